@@ -1,0 +1,1 @@
+"""Trajectories, barriers, the QP and the guard. Imports nothing of SUMO."""

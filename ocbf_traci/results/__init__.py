@@ -1,0 +1,1 @@
+"""Measurement, and the files of a run."""

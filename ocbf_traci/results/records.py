@@ -1,0 +1,94 @@
+"""What a simulation hands to the files and the reports."""
+
+from dataclasses import dataclass, field
+
+HEADWAY_BIN_S = 0.1
+HEADWAY_BINS = 60
+TRACE_PERIOD_S = 0.5
+TRACE_COLUMNS = (
+    "time_s",
+    "vehicle",  # VehicleRecord.number
+    "lane",  # Lane.number
+    "lane_position_m",  # front bumper
+    "zone_position_m",  # from where it entered the zone; empty outside a zone
+    "speed_mps",
+    "acceleration_mps2",
+    "margin_m",  # gap less φv + δ; empty with no leader
+    "leader",  # a vehicle's number, or empty
+    "partners",  # numbers of those it yields to, separated by spaces
+    "binding",  # name of the constraint that set its control, or empty
+)
+
+
+@dataclass(slots=True)
+class VehicleRecord:
+    """One row of vehicles.csv. Measures add up over the zones that the vehicle passed."""
+
+    id: str
+    number: int
+    kind: str  # cav or human
+    status: str = "never_entered"  # or unfinished, finished, removed
+    origin: str = ""  # the lane on which it entered its first zone
+    exit: str = ""  # the lane on which it left its last zone
+    length_m: float | None = None
+    arrival_s: float | None = None  # when it wanted to depart
+    entry_wait_s: float | None = None
+    entry_s: float | None = None
+    exit_s: float | None = None
+    entry_speed_mps: float | None = None
+    zones: int = 0
+    distance_m: float | None = None
+    travel_time_s: float | None = None
+    energy: float | None = None
+    objective: float | None = None
+    objective_with_wait: float | None = None
+    empty_road_objective: float | None = None
+    fuel_ml: float | None = None
+    co2_g: float | None = None
+    rms_jerk_mps3: float | None = None
+    min_acceleration_mps2: float | None = None
+    min_headway_s: float | None = None
+    min_headway_margin_m: float | None = None  # leaving out what was inherited or cut in
+    min_ttc_s: float | None = None
+    lane_changes: int = 0
+    headway_violation: int = 0  # 1 if it went inside the headway by its own driving
+    headway_inherited: int = 0  # 1 if a CAV was inside it when taken over
+    headway_cut_in: int = 0  # 1 if a human moved in too close ahead of a CAV
+    collided: int = 0
+    controlled: int = 0  # 1 if it was ever commanded
+
+
+@dataclass(slots=True)
+class Totals:
+    """Counts over a whole run."""
+
+    end_s: float = 0.0
+    steps: int = 0  # vehicle-steps in a zone
+    network_steps: int = 0  # vehicle-steps anywhere
+    collisions: int = 0  # pairs
+    cav_collisions: int = 0  # pairs with a CAV
+    teleports: int = 0
+    decisions: int = 0
+    qps: int = 0
+    infeasible_qps: int = 0
+    guard_interventions: int = 0
+    messages: int = 0
+    messages_lost: int = 0
+    reservations: int = 0
+    revisions: int = 0
+    handovers: int = 0  # CAVs left to SUMO's driver inside a zone, for a stop or a stand-off
+    entry_speed_cuts: int = 0  # CAVs that departed too fast to give way, and were slowed
+    # Vehicle-steps by time headway, in bins of HEADWAY_BIN_S; longer headways are left out.
+    headway_histogram: list[int] = field(default_factory=lambda: [0] * HEADWAY_BINS)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, slots=True)
+class Arrival:
+    """A vehicle that wants to enter a scenario at the start of a lane."""
+
+    id: str
+    time_s: float
+    lane: str  # SUMO's lane id
+    speed_mps: float
+    route: str  # id of a route that SUMO has loaded

@@ -1,0 +1,1 @@
+"""Lanes, conflicts, zones and paths, read from a SUMO network."""

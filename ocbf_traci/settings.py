@@ -1,0 +1,90 @@
+"""Every setting of a run, with its unit and its allowed range."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Settings(BaseModel):
+    """A run's settings. The defaults are the paper's."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    # Who drives
+    controller: str = Field("ocbf", description="ocbf, cbf, slot, human or MODULE:NAME")
+    order: str | None = Field(None, description="MODULE:NAME of a passing-order rule")
+    lane_choice: str | None = Field(None, description="MODULE:NAME of an exit-lane rule")
+    penetration: float = Field(1.0, ge=0, le=1, description="share of vehicles that are CAVs")
+    cav_types: tuple[str, ...] = Field((), description="only these vTypes can be CAVs")
+    seed: int = Field(0, ge=0, lt=2**31, description="seed of everything random")
+
+    # Where
+    zones: tuple[str, ...] = Field((), description="junctions to control; none means all")
+    zone_length: float = Field(400.0, ge=20, le=5000, description="longest approach, m")
+    labels: dict[str, str] = Field({}, description="names for lanes, by lane id")
+    points: dict[str, tuple[float, float]] = Field({}, description="names for points: x, y in m")
+
+    # The objective
+    alpha: float = Field(0.25, ge=0, lt=1, description="weight of time against energy")
+    normalisation: Literal["table", "text"] = Field(
+        "table", description="scale time by u_max² (Table I) or max(u_max², u_min²) (the text)"
+    )
+
+    # Limits
+    headway: float = Field(1.8, ge=0, le=10, description="φ, s")
+    standstill_gap: float = Field(0.0, ge=0, le=50, description="δ, front to front, m")
+    clearance: float = Field(1.0, ge=0.2, le=20, description="least room between bodies, m")
+    v_min: float = Field(0.0, ge=0, description="least speed that the QP asks for, m/s")
+    v_max: float = Field(30.0, gt=0, le=100, description="greatest speed, m/s")
+    u_min: float = Field(-5.886, ge=-15, le=-0.5, description="hardest braking, m/s²")
+    u_max: float = Field(3.924, ge=0.1, le=15, description="greatest acceleration, m/s²")
+
+    # The QP and the guard
+    solver: Literal["exact", "ecos", "clarabel"] = Field("exact", description="QP solver")
+    class_k: Literal["auto", "cubic", "linear"] = Field(
+        "auto", description="class-K function; auto is cubic, and linear for slot"
+    )
+    class_k_gain: float = Field(1.0, gt=0, le=100, description="factor of the class-K function")
+    clf_rate: float = Field(10.0, gt=0, description="ε, 1/s")
+    slack_weight: float = Field(1.0, gt=0, description="weight of the CLF's slack")
+    guard: bool = Field(True, description="keep every controller inside the safe set")
+
+    # The paper's noise
+    noise: bool = Field(False, description="disturb the CAVs' motion")
+    position_noise: float = Field(2.0, ge=0, le=5, description="bound of w1, m/s")
+    speed_noise: float = Field(0.05, ge=0, le=0.4, description="bound of w2, m/s²")
+
+    # The slot scheduler
+    slot_lane_choice: bool = Field(True, description="choose the exit lane by cost")
+    slot_reordering: bool = Field(True, description="let an arrival go before earlier ones")
+    slot_revision: bool = Field(True, description="move reservations to lower the total cost")
+    slot_max_passes: int = Field(3, ge=0, le=20, description="times a vehicle may be passed over")
+
+    # The link
+    delay: float = Field(0.0, ge=0, le=10, description="age of a message when it arrives, s")
+    loss: float = Field(0.0, ge=0, lt=1, description="share of messages lost")
+    loss_burst: float = Field(0.0, ge=0, le=60, description="mean length of a run of losses, s")
+    blackouts: tuple[tuple[float, float], ...] = Field(
+        (), description="[start, length] of each time when no message arrives, s"
+    )
+    sensor_gap_error: float = Field(0.0, ge=0, le=5, description="bound on a gap's error, m")
+    sensor_speed_error: float = Field(0.0, ge=0, le=5, description="bound on a speed's error, m/s")
+    trigger: Literal["time", "event"] = Field("time", description="when to solve and to send")
+    trigger_position: float = Field(0.5, gt=0, description="bound around a predicted position, m")
+    trigger_speed: float = Field(0.2, gt=0, description="bound around a predicted speed, m/s")
+    trigger_timeout: float = Field(0.5, gt=0, le=5, description="longest time between events, s")
+
+    @property
+    def time_cost(self) -> float:
+        """What a second of travel adds to the objective."""
+        scale = self.u_max if self.normalisation == "table" else max(self.u_max, -self.u_min)
+        return self.alpha * scale**2 / 2
+
+    @property
+    def time_weight(self) -> float:
+        """The paper's β: the weight of time when energy has weight one."""
+        return self.time_cost / (1 - self.alpha)
+
+    def objective(self, time_s: float, energy: float) -> float:
+        """Table I's objective."""
+        return self.time_cost * time_s + (1 - self.alpha) * energy
