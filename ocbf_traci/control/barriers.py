@@ -1,0 +1,71 @@
+"""Track a reference under the paper's control barrier functions.
+
+Each barrier b ≥ 0 gives the row  L_f b + L_g b·u + γ(b) ≥ 0.
+"""
+
+from ocbf_traci.control.qp import Problem, Row, Solver
+from ocbf_traci.control.view import Neighbour, View
+from ocbf_traci.settings import Settings
+
+SLOWEST_ENTRY_MPS = 5.0  # Φ(0) = −δ/v₀ has no value for a standing start
+SLOT_GAIN = 2.0  # 1/s; a reservation is tight, and a cubic γ would hold the vehicle off it
+
+
+def merge_barrier(view: View, partner: Neighbour) -> tuple[float, float, float]:
+    """b = z − Φ(x)·v − δ, with Φ and L_f b. Φ grows linearly to φ at the merging point.
+
+    A partner that starts behind has its handicap added to z, fading to nothing at the point.
+    """
+    speed, headway = view.speed, view.headway
+    value, drift = partner.gap - view.standstill_gap, partner.speed - speed
+    if partner.distance > 0.0 and partner.ramp > 0.0:
+        rise = headway + view.standstill_gap / max(view.entry_speed, SLOWEST_ENTRY_MPS)
+        share = partner.distance / partner.ramp
+        headway -= rise * share
+        value += partner.handicap * share
+        drift -= (rise * speed + partner.handicap) * speed / partner.ramp
+    return value - headway * speed, headway, drift
+
+
+class BarrierTracker:
+    """Builds and solves one vehicle's QP."""
+
+    __slots__ = ("_cubic", "_gain", "_problem", "_rate", "_solve", "_v_min", "binding")
+
+    def __init__(self, view: View, settings: Settings, solve: Solver) -> None:
+        slot = settings.class_k == "auto" and settings.controller == "slot"
+        self._cubic = settings.class_k != "linear" and not slot
+        held_s = view.step
+        if settings.trigger == "event":
+            held_s = max(held_s, settings.trigger_timeout)
+        # A rate above one for each time that the control is held would overshoot.
+        self._rate = min(settings.clf_rate, 1 / held_s)
+        self._gain = settings.class_k_gain * (min(SLOT_GAIN, 1 / held_s) if slot else 1.0)
+        self._v_min = settings.v_min
+        self._solve = solve
+        self._problem = Problem(view.u_min, view.u_max, settings.slack_weight)
+        self.binding = ""
+
+    def track(self, view: View, u_ref: float, v_ref: float) -> float:
+        speed, gain, cubic = view.speed, self._gain, self._cubic
+        above, below = view.speed_limit - speed, speed - self._v_min
+        rows: list[Row] = [
+            ("v_max", 1.0, gain * (above * above * above if cubic else above)),
+            ("v_min", -1.0, gain * (below * below * below if cubic else below)),
+        ]
+        leader = view.leader
+        if leader is not None:
+            b = leader.gap - view.headway * speed - view.standstill_gap
+            bound = leader.speed - speed + gain * (b * b * b if cubic else b)
+            rows.append(("rear_end", view.headway, bound))
+        for partner in view.merges:
+            b, headway, drift = merge_barrier(view, partner)
+            bound = drift + gain * (b * b * b if cubic else b)
+            rows.append(("merge:" + partner.point, headway, bound))
+        problem, error = self._problem, speed - v_ref
+        problem.rows = rows
+        problem.u_ref = u_ref
+        problem.clf_slope = 2.0 * error
+        problem.clf_offset = self._rate * error * error
+        u, self.binding = self._solve(problem)
+        return u

@@ -1,0 +1,119 @@
+"""The safe set: how far behind a vehicle must be, and the fastest next speed that keeps it so.
+
+A follower is safe when, if it and its leader both braked fully from now on, it would never be
+nearer than δ + φ·v, nor touch. Full braking keeps that true, so a safe control always exists.
+docs/safety.md has the argument. Gaps are front to front, in metres; speeds are in m/s.
+"""
+
+from math import sqrt
+
+
+class Guard:
+    """The safe set of one vehicle."""
+
+    __slots__ = ("braking", "drift", "headway", "lag", "overrun", "standstill_gap", "step")
+
+    def __init__(
+        self,
+        *,
+        headway: float,
+        standstill_gap: float,
+        braking: float,
+        step: float,
+        drift: float = 0.0,
+        ballistic: bool = True,
+    ) -> None:
+        self.braking = braking  # m/s² that it can count on
+        self.step = step
+        self.drift = drift  # bound of the position noise, m/s
+        # Under Euler stepping, x − v·Δ/2 moves exactly as a ballistic position does.
+        self.lag = 0.0 if ballistic else step / 2
+        self.headway = headway + self.lag
+        self.standstill_gap = standstill_gap
+        # The step in which a vehicle stops lasts a whole Δ, so it rolls this much further.
+        self.overrun = braking * step**2 / 8
+
+    def need(self, speed: float, ahead: float, ahead_braking: float, body: float) -> float:
+        """The least safe gap behind a vehicle with speed ``ahead``.
+
+        ``body`` is the least gap at a standstill: that vehicle's length and a clearance.
+        """
+        braking, drift, lag = self.braking, self.drift, self.lag
+        slowest = max(0.0, ahead - drift)
+        its_stop = slowest * slowest / (2 * max(braking, ahead_braking))
+        needs = []
+        for least, headway in ((self.standstill_gap, self.headway), (body + self.overrun, lag)):
+            excess = max(0.0, speed + drift - headway * braking)
+            needs.append(least + headway * speed + max(0.0, excess**2 / (2 * braking) - its_stop))
+        return max(needs) + (ahead - speed) * lag
+
+    def stopping_distance(self, speed: float) -> float:
+        return (speed + self.drift) ** 2 / (2 * self.braking) + self.overrun
+
+    def limit(
+        self,
+        wanted: float,
+        speed: float,
+        gap: float,
+        ahead: float,
+        ahead_braking: float,
+        body: float,
+        floor: float = -1.0,
+    ) -> float:
+        """The greatest next speed, up to ``wanted``, that is safe even if the leader brakes fully.
+
+        The headway alone never lowers it below ``floor``; the bodies always can. The result is
+        below what braking allows, or negative, only if the vehicle is not safe now.
+        """
+        braking, drift, step, lag = self.braking, self.drift, self.step, self.lag
+        half = 0.5 * step
+        # What is left of the gap before the next speed has any effect.
+        room = gap - (ahead - speed) * lag - speed * half - drift * step
+        ahead -= drift
+        if ahead > 0.0:
+            if ahead_braking < braking:
+                ahead_braking = braking
+            its_stop = 0.5 * ahead * ahead / ahead_braking
+            ahead -= ahead_braking * step
+            if ahead > 0.0:
+                left = 0.5 * ahead * ahead / ahead_braking
+                room += its_stop - left
+                its_stop = left
+            else:
+                room += its_stop
+                its_stop = 0.0
+        else:
+            its_stop = 0.0
+
+        # The same two conditions for the headway and for the bodies: now, and at the worst moment.
+        free, time = room - self.standstill_gap, self.headway + half
+        knee = self.headway * braking - drift
+        excess = wanted - knee
+        spare = free - time * wanted
+        if spare < 0.0 or (excess > 0.0 and 0.5 * excess * excess > (spare + its_stop) * braking):
+            fastest = _fastest(free, its_stop, time, knee, braking)
+            wanted = fastest if fastest > floor else min(wanted, floor)
+        free, time = room - body - self.overrun, lag + half
+        knee = lag * braking - drift
+        excess = wanted - knee
+        spare = free - time * wanted
+        if spare < 0.0 or (excess > 0.0 and 0.5 * excess * excess > (spare + its_stop) * braking):
+            return _fastest(free, its_stop, time, knee, braking)
+        return wanted
+
+    def limit_to_stop(self, wanted: float, speed: float, distance: float) -> float:
+        """The greatest next speed, up to ``wanted``, from which it can stop within ``distance``."""
+        half = 0.5 * self.step
+        free = distance + speed * (self.lag - half) - self.drift * self.step - self.overrun
+        knee = self.lag * self.braking - self.drift
+        return min(wanted, _fastest(free, 0.0, self.lag + half, knee, self.braking))
+
+
+def _fastest(free: float, its_stop: float, time: float, knee: float, braking: float) -> float:
+    """The greatest v with time·v ≤ free and time·v + max(0, v − knee)²/(2a) ≤ free + its_stop."""
+    speed = free / time
+    if speed > knee:
+        lead = braking * time
+        root = sqrt(lead * lead + 2.0 * braking * (free + its_stop - time * knee))
+        return min(speed, knee + root - lead)
+    return speed

@@ -1,0 +1,102 @@
+"""Load a user's controller, order or lane choice from ``MODULE:NAME``."""
+
+import importlib
+import importlib.util
+import math
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from ocbf_traci.errors import InputError, RunError
+from ocbf_traci.settings import Settings
+
+BUILT_IN = ("ocbf", "cbf", "slot", "human")
+
+
+def check(settings: Settings) -> None:
+    """Raise InputError unless everything that the settings name can be loaded."""
+    from ocbf_traci.control.solvers import solver_named
+
+    solver_named(settings.solver)
+    own = None if settings.controller in BUILT_IN else settings.controller
+    for name in (own, settings.order, settings.lane_choice):
+        if name is not None:
+            load(name)
+
+
+def load(name: str) -> Callable[..., Any]:
+    """The function or class that ``package.module:NAME`` or ``file.py:NAME`` names."""
+    module_name, _, attribute = name.rpartition(":")
+    if not module_name or not attribute:
+        raise InputError(
+            f"{name!r} is not one of {', '.join(BUILT_IN)}. Name your own as MODULE:NAME, "
+            "such as my_controller:follow for a function follow in my_controller.py."
+        )
+    try:
+        module = _import(module_name)
+    except Exception as error:
+        raise InputError(
+            f"Cannot import {module_name!r}: {type(error).__name__}: {error}. "
+            "Put it in the current folder, install it, or give the path of its .py file."
+        ) from None
+    found: Callable[..., Any] | None = getattr(module, attribute, None)
+    if not callable(found):
+        own = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
+        raise InputError(
+            f"{module_name} has no function or class {attribute!r}. It has: {', '.join(own)}."
+        )
+    return found
+
+
+def _import(name: str) -> ModuleType:
+    if name.endswith(".py"):
+        path = Path(name).resolve()
+        key = f"ocbf_traci_plugin:{path}"
+        spec = importlib.util.spec_from_file_location(key, path)
+        if key not in sys.modules and spec and spec.loader:
+            sys.modules[key] = module = importlib.util.module_from_spec(spec)
+            try:
+                spec.loader.exec_module(module)
+            except BaseException:
+                del sys.modules[key]
+                raise
+        return sys.modules[key]
+    # Last on the path, so that a user's file never shadows a library.
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+        importlib.invalidate_caches()
+    return importlib.import_module(name)
+
+
+class UserCode:
+    """Calls a user's function, or an instance of their class, and explains its failures."""
+
+    def __init__(self, name: str, found: Callable[..., Any]) -> None:
+        self._name = name
+        self._function = found
+        if isinstance(found, type):
+            self._function = self()
+
+    def __call__(self, *arguments: object) -> Any:
+        try:
+            return self._function(*arguments)
+        except Exception as error:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            raise RunError(
+                f"{self._name} raised {type(error).__name__}: {error} "
+                f"({frame.filename}, line {frame.lineno}). Correct it and run again."
+            ) from error
+
+    def number(self, *arguments: object) -> float:
+        """Call it, and insist on a finite number: SUMO takes a NaN without a word."""
+        answer = self(*arguments)
+        try:
+            value = float(answer)
+        except (TypeError, ValueError):
+            value = math.nan
+        if not math.isfinite(value):
+            raise RunError(f"{self._name} returned {answer!r}. It must return a finite number.")
+        return value

@@ -1,0 +1,32 @@
+"""What the barrier QP tracks: an acceleration and a speed, for each controller of the paper."""
+
+from collections.abc import Callable
+
+from ocbf_traci.control.optimal import optimum
+from ocbf_traci.control.view import View
+
+Reference = Callable[[View], tuple[float, float]]  # gives u_ref and v_ref
+
+RUN_UP_M = 20.0  # added to x* and to x, so that x*/x is 1 at entry
+GREATEST_RATIO = 1.5  # x*/x grows without bound for a vehicle that is held up
+
+
+def full_speed(view: View) -> tuple[float, float]:
+    """The CBF method: no plan, only the speed limit."""
+    return 0.0, view.speed_limit
+
+
+class OptimalReference:
+    """OCBF: the unconstrained optimum, scaled by x*/x for position feedback."""
+
+    __slots__ = ("plan",)
+
+    def __init__(self, view: View, time_weight: float) -> None:
+        self.plan = optimum(view.zone_length, view.entry_speed, time_weight)
+
+    def __call__(self, view: View) -> tuple[float, float]:
+        position, speed, u = self.plan.state(view.time - view.entry_time)
+        ratio = (position + RUN_UP_M) / (view.position + RUN_UP_M)
+        if ratio > GREATEST_RATIO:
+            ratio = GREATEST_RATIO
+        return ratio * u, ratio * speed

@@ -1,0 +1,102 @@
+"""The zones of a network as plain data, for ``inspect``, the GUI and the reports."""
+
+from typing import Any
+
+from ocbf_traci.road.conflicts import name_points
+from ocbf_traci.road.model import Edge, Lane, Network
+from ocbf_traci.road.zones import Zone, lanes_in_sight, motor_lanes
+from ocbf_traci.settings import Settings
+
+FORMAT = 1
+ORDINARY_BRAKING = 4.5  # m/s², SUMO's default car
+
+
+def describe(network: Network, zones: list[Zone], settings: Settings) -> dict[str, Any]:
+    owners = {edge: zone.id for zone in zones for edge in zone.starts}
+    return {
+        "format": FORMAT,
+        "signalised": network.signalised,
+        "with_pedestrian_crossings": sorted(
+            name for name, junction in network.junctions.items() if junction.has_footways
+        ),
+        "lanes": [_lane(lane, owners, settings) for lane in lanes_in_sight(network, zones)],
+        "zones": [_zone(network, zone, settings) for zone in zones],
+    }
+
+
+def _lane(lane: Lane, owners: dict[str, str], settings: Settings) -> dict[str, Any]:
+    return {
+        "number": lane.number,
+        "id": lane.id,
+        "label": settings.labels.get(lane.id, lane.id),
+        "edge": lane.edge,
+        "index": lane.index,
+        "length_m": lane.length,
+        "width_m": lane.width,
+        "speed_mps": lane.speed,
+        "internal": lane.internal,
+        "zone": owners.get(lane.link.source.edge if lane.link else lane.edge),
+        "shape": [[round(x, 2), round(y, 2)] for x, y in lane.shape],
+    }
+
+
+def approaches(network: Network, zone: Zone) -> list[Edge]:
+    """The edges on which vehicles come into a zone."""
+    edges = (network.edges[name] for name in zone.starts)
+    return [
+        edge
+        for edge in edges
+        if motor_lanes(edge)
+        and not any(
+            link.source.edge in zone.starts and not link.turns_round for link in edge.feeders
+        )
+    ]
+
+
+def short_approaches(network: Network, zone: Zone, v_max: float) -> list[str]:
+    """A note for each approach on which a vehicle at the speed limit cannot stop."""
+    notes = []
+    for edge in approaches(network, zone):
+        speed = min(v_max, max(lane.speed for lane in edge.lanes))
+        needed = speed**2 / (2 * ORDINARY_BRAKING)
+        if zone.reach[edge.id] < needed:
+            notes.append(
+                f"Approach {edge.id} is too short to stop in: {zone.reach[edge.id]:.0f} m, and a "
+                f"car at {speed:.1f} m/s needs {needed:.0f} m. Lengthen it or lower its limit."
+            )
+    return notes
+
+
+def _zone(network: Network, zone: Zone, settings: Settings) -> dict[str, Any]:
+    name_points(zone.points, settings.points)
+    entries = approaches(network, zone)
+    corners = [point.xy for point in zone.points]
+    for name, start in zone.starts.items():
+        for lane in network.edges[name].lanes:
+            corners += _shape_from(lane, start)
+            corners += [link.target.shape[0] for link in lane.links]
+    xs, ys = zip(*corners, strict=True)
+    return {
+        "id": zone.id,
+        "kind": zone.kind,
+        "junctions": zone.junctions,
+        "bounds": [min(xs), min(ys), max(xs), max(ys)],
+        "approaches": [
+            {"edge": edge.id, "lanes": len(motor_lanes(edge)), "length_m": zone.reach[edge.id]}
+            for edge in entries
+        ],
+        "usable_length_m": min((zone.reach[edge.id] for edge in entries), default=0.0),
+        "points": [
+            {"name": point.name, "kind": point.kind, "x": point.xy[0], "y": point.xy[1]}
+            for point in zone.points
+        ],
+        "notes": short_approaches(network, zone, settings.v_max),
+    }
+
+
+def _shape_from(lane: Lane, start_m: float) -> list[tuple[float, float]]:
+    from sumolib.geomhelper import polyLength, positionAtShapeOffset
+
+    drawn = polyLength(lane.shape)
+    offsets = (start_m + (lane.length - start_m) * tenth / 10 for tenth in range(11))
+    return [positionAtShapeOffset(lane.shape, drawn * at / lane.length) for at in offsets]

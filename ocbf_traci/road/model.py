@@ -1,0 +1,128 @@
+"""The road as plain data. Distances are in metres and speeds in m/s."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+XY = tuple[float, float]
+
+
+@dataclass(eq=False, slots=True)
+class Lane:
+    id: str
+    number: int
+    edge: str
+    index: int
+    length: float
+    speed: float
+    width: float
+    shape: tuple[XY, ...] = field(repr=False)
+    internal: bool
+    classes: frozenset[str] = field(repr=False)
+    # The vehicle classes that may leave the lane to that side; None allows all.
+    change_left: frozenset[str] | None = None
+    change_right: frozenset[str] | None = None
+    links: list[Link] = field(default_factory=list, repr=False)
+    feeders: list[Link] = field(default_factory=list, repr=False)
+    link: Link | None = field(default=None, repr=False)  # the one an internal lane is part of
+
+    def may_change_to(self, neighbour: Lane, vehicle_class: str) -> bool:
+        allowed = self.change_left if neighbour.index > self.index else self.change_right
+        return vehicle_class in neighbour.classes and (allowed is None or vehicle_class in allowed)
+
+
+@dataclass(eq=False, slots=True)
+class Point:
+    """A place where paths merge or cross: one of the paper's merging points."""
+
+    name: str
+    kind: str
+    xy: XY
+
+
+@dataclass(eq=False, slots=True)
+class Conflict:
+    """Where a link meets another. Each distance is from that link's own stop line."""
+
+    other: Link
+    point: Point
+    merges: bool
+    at: float
+    enter: float  # a front bumper short of this cannot touch a vehicle on the other link
+    leave: float  # nor can a rear bumper past this
+    other_at: float
+    other_enter: float
+    other_leave: float
+
+
+@dataclass(eq=False, slots=True)
+class Link:
+    """One way through a junction, from a lane's stop line to the start of another lane."""
+
+    source: Lane
+    target: Lane
+    via: tuple[Lane, ...]
+    junction: str
+    state: str  # SUMO's right of way: M has it, m gives way, Z is a zipper
+    turns_round: bool
+    classes: frozenset[str] = field(repr=False)
+    foes: list[Link] = field(default_factory=list, repr=False)
+    conflicts: list[Conflict] = field(default_factory=list, repr=False)
+    parting: float = 0.0  # a rear bumper past this is clear of the source lane's other links
+
+    @property
+    def length(self) -> float:
+        return sum(lane.length for lane in self.via)
+
+
+@dataclass(eq=False, slots=True)
+class Edge:
+    id: str
+    start: str
+    end: str
+    lanes: list[Lane]
+
+    @property
+    def length(self) -> float:
+        return self.lanes[0].length
+
+    @property
+    def links(self) -> list[Link]:
+        return [link for lane in self.lanes for link in lane.links]
+
+    @property
+    def feeders(self) -> list[Link]:
+        return [link for lane in self.lanes for link in lane.feeders]
+
+
+@dataclass(eq=False, slots=True)
+class Junction:
+    id: str
+    signalised: bool
+    has_footways: bool = False
+    incoming: list[Edge] = field(default_factory=list)
+
+    @property
+    def links(self) -> list[Link]:
+        return [link for edge in self.incoming for link in edge.links]
+
+    @property
+    def has_conflicts(self) -> bool:
+        return any(link.foes for link in self.links)
+
+    @property
+    def left_to_sumo(self) -> bool:
+        """Signals and people on foot are things that a commanded vehicle would not heed."""
+        return self.signalised or self.has_footways
+
+
+@dataclass(eq=False, slots=True)
+class Network:
+    lanes: dict[str, Lane]
+    edges: dict[str, Edge]  # not the internal ones
+    junctions: dict[str, Junction]
+    roundabouts: list[list[str]]
+
+    @property
+    def signalised(self) -> list[str]:
+        return sorted(name for name, junction in self.junctions.items() if junction.signalised)

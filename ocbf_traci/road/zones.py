@@ -1,0 +1,195 @@
+"""Find the places of a network that can be controlled, and the road that each one owns."""
+
+import heapq
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from ocbf_traci.errors import InputError
+from ocbf_traci.road.conflicts import find_conflicts
+from ocbf_traci.road.model import Edge, Junction, Lane, Network, Point
+from ocbf_traci.road.network import NOT_MOTORS
+
+CLUSTER_M = 70.0  # junctions nearer than this share one passing order
+LONGEST_WEAVE_M = 800.0
+SIGHT_M = 150.0  # vehicles this far outside a zone still matter to those in it
+
+
+@dataclass(eq=False, slots=True)
+class Zone:
+    """Junctions that share a passing order, with their approaches."""
+
+    id: str
+    kind: str
+    junctions: list[str]
+    starts: dict[str, float] = field(default_factory=dict)  # by edge: where the zone begins, m
+    reach: dict[str, float] = field(default_factory=dict)  # by edge: from there to the junction
+    points: list[Point] = field(default_factory=list)
+
+
+def find_zones(network: Network, length_m: float, only: Iterable[str] = ()) -> list[Zone]:
+    """Every zone of the network, or those that hold one of the junctions in ``only``."""
+    kinds = {
+        name: kind
+        for name, junction in network.junctions.items()
+        if (kind := _kind(network, junction))
+    }
+    zones: list[Zone] = []
+    frontier: list[tuple[float, str, int, float]] = []
+    for cluster in _clusters(network, kinds):
+        zone = Zone(cluster[0], kinds[cluster[0]], list(cluster))
+        if len(cluster) > 1:
+            in_ring = any(cluster[0] in ring for ring in network.roundabouts)
+            zone.kind = "roundabout" if in_ring else "group of junctions"
+        for name in cluster:
+            for edge in network.junctions[name].incoming:
+                # The approach to a ramp or a weave is measured from where the roads join.
+                join, section = _join_before(network, edge, kinds)
+                if join and join not in zone.junctions:
+                    zone.junctions.append(join)
+                    if len(cluster) == 1 and zone.kind in ("lane drop", "weave"):
+                        zone.id = join
+                        zone.kind = "weave" if zone.kind == "weave" else "on-ramp"
+                frontier.append((0.0, edge.id, len(zones), length_m + section))
+        zones.append(zone)
+    _grow_upstream(network, zones, frontier, kinds)
+    chosen = _choose(network, zones, list(only))
+    for zone in chosen:
+        for name in zone.junctions:
+            find_conflicts(network.junctions[name], zone.points)
+        for edge_id in zone.starts:  # roads also part at junctions along an approach
+            if network.edges[edge_id].end not in zone.junctions:
+                find_conflicts(network.junctions[network.edges[edge_id].end], [])
+    return chosen
+
+
+def motor_lanes(edge: Edge) -> list[Lane]:
+    return [lane for lane in edge.lanes if lane.classes - NOT_MOTORS - {"ignoring"}]
+
+
+def _kind(network: Network, junction: Junction) -> str | None:
+    roads = [edge for edge in junction.incoming if motor_lanes(edge)]
+    if junction.left_to_sumo or not roads:
+        return None
+    onward = [link for link in junction.links if not link.turns_round]
+    targets = {link.target.edge for link in onward}
+    if junction.has_conflicts and onward:
+        if len({link.source.edge for link in onward}) == 1:
+            return "lane drop"
+        return "merge" if len(targets) == 1 else "intersection"
+    for edge in roads:
+        ways = [
+            {link.target.edge for link in lane.links if not link.turns_round}
+            for lane in motor_lanes(edge)
+        ]
+        if any(ways) and not all(ways):
+            return "lane drop"
+        if any(way != ways[0] for way in ways) and _join_before(network, edge, {})[0]:
+            return "weave"
+    return None
+
+
+def _join_before(network: Network, edge: Edge, cores: dict[str, str]) -> tuple[str | None, float]:
+    """The junction upstream where roads join side by side, and the distance from it."""
+    length = edge.length
+    while length < LONGEST_WEAVE_M:
+        junction = network.junctions[edge.start]
+        sources = {link.source.edge for link in edge.feeders if not link.turns_round}
+        if not sources or not _is_free(junction, cores):
+            break
+        if len(sources) > 1:
+            return junction.id, length
+        edge = network.edges[sources.pop()]
+        length += edge.length
+    return None, 0.0
+
+
+def _is_free(junction: Junction, cores: dict[str, str]) -> bool:
+    """Whether an approach can run through a junction, because nobody gives way there."""
+    return not (junction.id in cores or junction.left_to_sumo or junction.has_conflicts)
+
+
+def _clusters(network: Network, cores: dict[str, str]) -> list[list[str]]:
+    groups = {name: {name} for name in cores}
+
+    def unite(names: Iterable[str]) -> None:
+        united = set().union(*(groups[name] for name in names if name in groups))
+        groups.update(dict.fromkeys(united, united))
+
+    for ring in network.roundabouts:
+        unite(ring)
+    for name in cores:
+        reached = [(edge, edge.length) for edge in network.junctions[name].incoming]
+        while reached:
+            edge, distance = reached.pop()
+            if distance >= CLUSTER_M:
+                continue
+            if edge.start in cores:
+                unite((name, edge.start))
+            elif _is_free(network.junctions[edge.start], cores):
+                sources = {link.source.edge for link in edge.feeders if not link.turns_round}
+                before = (network.edges[source] for source in sources)
+                reached += [(each, distance + max(each.length, 1.0)) for each in before]
+    return [list(group) for group in sorted({tuple(sorted(group)) for group in groups.values()})]
+
+
+def _grow_upstream(
+    network: Network,
+    zones: list[Zone],
+    frontier: list[tuple[float, str, int, float]],
+    cores: dict[str, str],
+) -> None:
+    """Give each edge to the nearest zone downstream, as far back as that zone reaches."""
+    heapq.heapify(frontier)
+    owned: set[str] = set()
+    while frontier:
+        distance, name, number, limit = heapq.heappop(frontier)
+        if name in owned:
+            continue
+        owned.add(name)
+        edge, zone = network.edges[name], zones[number]
+        zone.starts[name] = start = max(0.0, distance + edge.length - limit)
+        zone.reach[name] = distance + edge.length - start
+        if _is_free(network.junctions[edge.start], cores):
+            for link in edge.feeders:
+                further = distance + edge.length + link.length
+                if further < limit and not link.turns_round:
+                    heapq.heappush(frontier, (further, link.source.edge, number, limit))
+
+
+def _choose(network: Network, zones: list[Zone], names: list[str]) -> list[Zone]:
+    for name in names:
+        if any(name in zone.junctions for zone in zones):
+            continue
+        junction = network.junctions.get(name)
+        if junction is None:
+            cause = f"The network has no junction {name!r}"
+        elif junction.signalised:
+            cause = f"Junction {name!r} is signalised, and is left to SUMO"
+        elif junction.has_footways:
+            cause = f"Junction {name!r} has pedestrian crossings, and is left to SUMO"
+        else:
+            cause = f"No paths merge or cross at junction {name!r}"
+        real = sorted(each for zone in zones for each in zone.junctions)
+        listed = ", ".join(real[:40]) + (", ..." if len(real) > 40 else "")
+        remedy = f"Choose from: {listed}" if real else "It has no place that can be controlled"
+        raise InputError(f"{cause}. {remedy}.")
+    return [zone for zone in zones if not names or set(names) & set(zone.junctions)]
+
+
+def lanes_in_sight(network: Network, zones: list[Zone]) -> list[Lane]:
+    """The zones' lanes, and those near enough before and after them to matter."""
+    owned = [network.edges[name] for zone in zones for name in zone.starts]
+    seen = {lane for edge in owned for lane in edge.lanes}
+    for downstream in (True, False):
+        reached = [(edge, 0.0) for edge in owned]
+        nearest = {edge: 0.0 for edge in owned}
+        while reached:
+            edge, distance = reached.pop()
+            for link in edge.links if downstream else edge.feeders:
+                beyond = network.edges[(link.target if downstream else link.source).edge]
+                seen.update(link.via, beyond.lanes)
+                further = distance + link.length + beyond.length
+                if further < nearest.get(beyond, SIGHT_M):
+                    nearest[beyond] = further
+                    reached.append((beyond, further))
+    return sorted(seen, key=lambda lane: lane.number)
