@@ -1,0 +1,51 @@
+"""Drive automated vehicles through merges in SUMO with optimal control and barrier functions."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ocbf_traci.errors import InputError, OcbfError, RunError
+
+if TYPE_CHECKING:
+    from ocbf_traci.control.view import Neighbour, View
+    from ocbf_traci.coordination.policies import Entrant, LaneOption
+    from ocbf_traci.cosim.attach import attach
+    from ocbf_traci.runner import Result, run
+    from ocbf_traci.settings import Settings
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Entrant",
+    "InputError",
+    "LaneOption",
+    "Neighbour",
+    "OcbfError",
+    "Result",
+    "RunError",
+    "Settings",
+    "View",
+    "attach",
+    "run",
+]
+
+# Imported on first use, so that `--help` does not wait for them.
+_HOMES = {
+    "Entrant": "coordination.policies",
+    "LaneOption": "coordination.policies",
+    "Neighbour": "control.view",
+    "Result": "runner",
+    "Settings": "settings",
+    "View": "control.view",
+    "attach": "cosim.attach",
+    "run": "runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

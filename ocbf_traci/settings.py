@@ -1,8 +1,28 @@
 """Every setting of a run, with its unit and its allowed range."""
 
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+MAX_DURATION_S = 7 * 24 * 3600.0
+# Settings whose values are absolute paths. `driver` is one when it is not a driver's name.
+PATH_KEYS = ("sumocfg", "net", "routes", "nodes", "edges", "connections", "arrivals", "driver")
+OWN_DRIVERS = "own"
+
+Speed = Annotated[float, Field(ge=0, le=100)]
+
+
+class Stream(BaseModel):
+    """Poisson arrivals at the start of one lane."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    lane: str = Field(description="SUMO's lane id")
+    rate_vph: float = Field(ge=0, le=10_000, description="vehicles per hour")
+    routes: dict[str, Annotated[float, Field(gt=0)]] = Field(
+        min_length=1, description="share of each route, by its edge ids separated by spaces"
+    )
+    entry_speed: tuple[Speed, Speed] | None = Field(None, description="[least, greatest], m/s")
 
 
 class Settings(BaseModel):
@@ -10,7 +30,48 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    # The road
+    scenario: str = Field("merge", description="a shipped scenario, or a name for your own road")
+    junction: Literal["zipper", "priority"] | None = Field(
+        None, description="the rule that human drivers follow at a merge"
+    )
+    sumocfg: str | None = Field(None, description="your SUMO configuration")
+    net: str | None = Field(None, description="your SUMO network")
+    nodes: str | None = Field(None, description="your plain node file")
+    edges: str | None = Field(None, description="your plain edge file")
+    connections: str | None = Field(None, description="your plain connection file")
+    turn_acceleration: float = Field(
+        5.5, ge=0, le=20, description="sideways limit that slows turns, m/s²; 0 for none"
+    )
+
+    # The demand
+    routes: tuple[str, ...] = Field((), description="your SUMO route files")
+    streams: tuple[Stream, ...] = Field((), description="Poisson arrivals, by lane")
+    arrivals: str | None = Field(None, description="CSV file of measured arrivals")
+    entry_speed: tuple[Speed, Speed] = Field((15.0, 20.0), description="[least, greatest], m/s")
+    demand_scale: float = Field(1.0, gt=0, le=20, description="factor on the demand")
+    duration: float | None = Field(
+        None, gt=0, le=MAX_DURATION_S, description="time during which vehicles arrive, s"
+    )
+
+    # The simulation
+    step: float = Field(0.1, ge=0.001, le=2, description="SUMO's step length, s")
+    warmup: float = Field(0.0, ge=0, description="earlier arrivals are left out of the means, s")
+    drain_limit: float = Field(
+        14400.0, ge=0, le=MAX_DURATION_S, description="longest run after the last arrival, s"
+    )
+    stall_limit: float = Field(600.0, gt=0, description="longest time with nothing moving, s")
+    backend: Literal["libsumo", "traci"] = Field("libsumo", description="the GUI always uses traci")
+    gui: bool = Field(False, description="show the run in sumo-gui")
+    gui_speed: float = Field(2.0, ge=0.01, description="simulated seconds to a real one, at most")
+    fcd: bool = Field(False, description="write SUMO's trajectory file")
+    fcd_format: Literal["xml", "csv"] = Field("xml", description="form of the trajectory file")
+
     # Who drives
+    driver: str = Field("w99", description="human driver: a shipped name or a vType file")
+    driver_headway: float | None = Field(
+        None, ge=0.5, le=10, description="hold humans to this front-to-front headway, s"
+    )
     controller: str = Field("ocbf", description="ocbf, cbf, slot, human or MODULE:NAME")
     order: str | None = Field(None, description="MODULE:NAME of a passing-order rule")
     lane_choice: str | None = Field(None, description="MODULE:NAME of an exit-lane rule")
@@ -73,6 +134,28 @@ class Settings(BaseModel):
     trigger_position: float = Field(0.5, gt=0, description="bound around a predicted position, m")
     trigger_speed: float = Field(0.2, gt=0, description="bound around a predicted speed, m/s")
     trigger_timeout: float = Field(0.5, gt=0, le=5, description="longest time between events, s")
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.v_min >= self.v_max:
+            raise ValueError(f"v_min ({self.v_min:g}) must be below v_max ({self.v_max:g})")
+        if self.duration is not None and self.warmup >= self.duration:
+            raise ValueError(
+                f"warmup ({self.warmup:g} s) must be shorter than duration ({self.duration:g} s)"
+            )
+        if any(start < 0 or length <= 0 for start, length in self.blackouts):
+            raise ValueError("each of blackouts must be [start, length], with a length above 0")
+        return self
+
+    @property
+    def own_traffic(self) -> bool:
+        """Whether the user's route files supply the vehicles and their drivers."""
+        return bool(self.sumocfg or self.routes)
+
+    @property
+    def own_road(self) -> bool:
+        """Whether the user's files give the road, in place of a shipped scenario's."""
+        return bool(self.sumocfg or self.net or self.nodes)
 
     @property
     def time_cost(self) -> float:

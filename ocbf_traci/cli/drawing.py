@@ -1,0 +1,59 @@
+"""Draw a road's zones for `inspect --draw`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ocbf_traci.results.files import replacing
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_ZONE_COLOURS = ("#0072B2", "#009E73", "#56B4E9", "#CC79A7")
+_POINT_STYLES = {"merge": ("o", "#E69F00"), "cross": ("X", "#D55E00")}
+_MOST_NAMES = 12
+_CLOSE_UP_MARGIN_M = 15.0
+
+
+def draw_road(road: Mapping[str, Any], path: Path) -> None:
+    """Draw the whole road, and beside it a close-up of the conflict points if they lie together."""
+    points = [point for zone in road["zones"] for point in zone["points"]]
+    close_up = len(road["zones"]) == 1 and bool(points)
+    figure = Figure(figsize=(12, 5.5), layout="constrained")
+    whole, *rest = figure.subplots(1, 1 + close_up, squeeze=False)[0]
+    for axes in (whole, *rest):
+        _draw(axes, road, points)
+    for zone in road["zones"]:
+        left, _, right, top = zone["bounds"]
+        _name(whole, f"{zone['id']} ({zone['kind']})", (left + right) / 2, top)
+    if points:
+        whole.legend(loc="lower right")
+    for axes in rest:
+        xs, ys = [point["x"] for point in points], [point["y"] for point in points]
+        axes.set_adjustable("box")
+        axes.set_xlim(min(xs) - _CLOSE_UP_MARGIN_M, max(xs) + _CLOSE_UP_MARGIN_M)
+        axes.set_ylim(min(ys) - _CLOSE_UP_MARGIN_M, max(ys) + _CLOSE_UP_MARGIN_M)
+        for point in points if len(points) <= _MOST_NAMES else ():
+            _name(axes, point["name"], point["x"], point["y"])
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as part:
+        figure.savefig(part, format=path.suffix[1:].lower(), dpi=150)
+
+
+def _draw(axes: Any, road: Mapping[str, Any], points: list[dict[str, Any]]) -> None:
+    colours = {
+        zone["id"]: _ZONE_COLOURS[number % len(_ZONE_COLOURS)]
+        for number, zone in enumerate(road["zones"])
+    }
+    for lane in road["lanes"]:
+        axes.plot(*zip(*lane["shape"], strict=True), color=colours.get(lane["zone"], "0.7"), lw=1)
+    for kind, (marker, colour) in _POINT_STYLES.items():
+        if places := [(point["x"], point["y"]) for point in points if point["kind"] == kind]:
+            xs, ys = zip(*places, strict=True)
+            axes.scatter(xs, ys, marker=marker, color=colour, label=kind, zorder=3)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+
+
+def _name(axes: Any, text: str, x: float, y: float) -> None:
+    axes.annotate(text, (x, y), (0, 8), textcoords="offset points", ha="center", parse_math=False)

@@ -1,0 +1,50 @@
+"""The `ocbf-traci` command and its subcommands."""
+
+import argparse
+import io
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from ocbf_traci import __version__
+from ocbf_traci.cli.status import exit_status
+
+COMMANDS = {
+    "run": "run one simulation (the default command)",
+    "compare": "run every combination of settings over several seeds, and report",
+    "paper": "the paper's Table I and its two figures, beside the published values",
+    "inspect": "list the places in a network that can be controlled",
+    "report": "draw a run's or a study's report again",
+}
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of every command."""
+    parser = argparse.ArgumentParser(
+        prog="ocbf-traci",
+        description="Drive automated vehicles through merges in SUMO, and compare them with "
+        "human drivers.",
+        epilog="With no command it means `run`: try `ocbf-traci --gui`, or `ocbf-traci run --help` "
+        "for its options. Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, purpose in COMMANDS.items():
+        module = import_module(f"ocbf_traci.cli.{name}")
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(execute=module.main)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line. Returns its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
+        words.insert(0, "run")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console may lack α or a user's letters
+            stream.reconfigure(errors="backslashreplace")
+    args = build_parser().parse_args(words)
+    return exit_status(lambda: int(args.execute(args)))

@@ -1,0 +1,118 @@
+"""The `run` command."""
+
+import argparse
+import contextlib
+import functools
+import signal
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ocbf_traci.cli.options import add_run_options, new_folder, settings_from
+from ocbf_traci.errors import RunError
+
+if TYPE_CHECKING:
+    from ocbf_traci.settings import Settings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
+    add_run_options(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    """Run once, and print the result."""
+    from ocbf_traci.cli.supervise import Crashed, supervised
+
+    settings = settings_from(args)
+    out = args.out or new_folder(settings.scenario, settings.controller)
+    work = functools.partial(_run, settings, out, args.overwrite)
+    try:
+        # A crash in libsumo takes its process with it, so another one must be there to say so.
+        return supervised(work) if settings.backend == "libsumo" and not settings.gui else work()
+    except Crashed as crash:
+        raise _after_crash(crash, out) from None
+    finally:
+        if args.out is None:
+            with contextlib.suppress(OSError):  # only if bad input left them empty
+                out.rmdir()
+                out.parent.rmdir()
+
+
+def _run(settings: "Settings", out: Path, overwrite: bool) -> int:
+    from ocbf_traci.runner import run_settings
+
+    # A job scheduler's SIGTERM saves the results as Ctrl-C does.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    result = run_settings(settings, out, overwrite=overwrite, progress=True)
+    for warning in result.summary["warnings"]:
+        print(f"Warning: {warning}", file=sys.stderr)
+    print(_title(settings, result.summary["complete"]))
+    for name, value in _rows(result.summary, settings):
+        print(f"  {name:<14}{value}")
+    print(f"Report: {out / 'report.html'}")
+    return 0
+
+
+def _after_crash(crash: RunError, out: Path) -> RunError:
+    from ocbf_traci.results.folder import RunFolder
+
+    RunFolder(out).clear_after_crash()
+    error = RunError(
+        f"SUMO or the controller crashed ({crash}). With --backend traci, SUMO runs as a program "
+        "of its own, which shows which of them it was."
+    )
+    if (out / "summary.json").exists():
+        error.add_note(f"The results that were saved before it are in {out}.")
+    return error
+
+
+def _title(settings: "Settings", complete: bool) -> str:
+    parts = [settings.controller]
+    if settings.controller == "human" or settings.penetration < 1:
+        parts.append(f"{Path(settings.driver).stem} drivers")
+        if settings.junction:
+            parts.append(f"{settings.junction} junction")
+    parts += [f"alpha {settings.alpha:g}", f"seed {settings.seed}"]
+    return f"{settings.scenario}: {', '.join(parts)}{'' if complete else ' (INCOMPLETE)'}"
+
+
+def _rows(summary: Mapping[str, Any], settings: "Settings") -> list[tuple[str, str]]:
+    counts, mean, p95 = summary["vehicles"], summary["mean"], summary["p95"]
+    safety, control = summary["safety"], summary["control"]
+
+    def shown(value: float | None, unit: str = "", digits: int = 2) -> str:
+        return "-" if value is None else f"{value:.{digits}f} {unit}".strip()
+
+    def with_tail(key: str) -> str:
+        return f"{shown(mean[key], 's')} (95th percentile {shown(p95[key], 's')})"
+
+    rows = [
+        ("Vehicles", f"{counts['finished']} of {counts['demanded']} finished"),
+        ("Travel time", with_tail("travel_time_s")),
+        ("Entry wait", with_tail("entry_wait_s")),
+        ("Energy", shown(mean["energy"], "m^2/s^3")),
+        (
+            "Objective",
+            f"{shown(mean['objective'])} ({shown(mean['objective_with_wait'])} with the wait, "
+            f"{shown(mean['empty_road_objective'])} on an empty road)",
+        ),
+        ("Fuel", shown(mean["fuel_ml"], "ml")),
+        ("Throughput", shown(summary["throughput_vph"], "vehicles/h", 0)),
+        (
+            "Safety",
+            f"{safety['collisions']} collisions, {safety['teleports']} teleports, "
+            f"{safety['headway_violations']} vehicles broke the {settings.headway:g} s headway",
+        ),
+    ]
+    if counts["controlled"]:
+        rows.append(
+            (
+                "Control",
+                f"{control['qps']} QPs, {control['infeasible_qps']} infeasible, "
+                f"{control['guard_interventions']} guard interventions",
+            )
+        )
+    return rows

@@ -1,0 +1,33 @@
+"""Turn errors into messages and exit statuses."""
+
+import os
+import sys
+from collections.abc import Callable
+
+from ocbf_traci.errors import InputError, OcbfError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def exit_status(command: Callable[[], int]) -> int:
+    """Call a command, and print what went wrong in place of a traceback."""
+    try:
+        status = command()
+        sys.stdout.flush()
+    except KeyboardInterrupt as error:
+        return _tell("Interrupted.", error, INTERRUPTED)
+    except OcbfError as error:
+        return _tell(
+            f"Error: {error}", error, BAD_INPUT if isinstance(error, InputError) else FAILED
+        )
+    except BrokenPipeError:  # as after `| head`; Python would complain again when it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except OSError as error:
+        return _tell(f"Error: {error}", error, FAILED)
+    return status
+
+
+def _tell(message: str, error: BaseException, status: int) -> int:
+    print(message, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+    return status

@@ -1,0 +1,64 @@
+"""Open sumo-gui framed on the zones, running, with the conflict points marked."""
+
+import os
+import shutil
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ocbf_traci.errors import RunError
+from ocbf_traci.scenario.shipped import SCENARIO_FOLDER
+from ocbf_traci.settings import Settings
+
+VIEW = "View #0"
+NO_DISPLAY = (
+    "sumo-gui needs a display, and none can be opened. Leave out --gui to run without a window; "
+    "or use a desktop, ssh -X or xvfb-run (on macOS, start XQuartz)."
+)
+_MARGIN_M = 30.0
+_COLOURS = {"merge": (230, 159, 0, 255), "cross": (204, 121, 167, 255)}
+
+
+def require_display() -> None:
+    """Fail before anything is written if no window can open."""
+    if sys.platform != "win32" and not os.environ.get("DISPLAY"):
+        raise RunError(NO_DISPLAY)
+
+
+def add_view(settings: Settings, folder: Path) -> str:
+    """Put the scenario's view settings in `folder`. Returns the file's name."""
+    own = SCENARIO_FOLDER / settings.scenario / "view.xml"
+    source = own if not settings.own_road and own.is_file() else SCENARIO_FOLDER / "view.xml"
+    shutil.copyfile(source, folder / source.name)
+    return source.name
+
+
+def window_options(settings: Settings) -> dict[str, str]:
+    """The options that make the window run by itself."""
+    return {
+        "start": "true",
+        "quit-on-end": "true",
+        "delay": str(round(1000 * settings.step / settings.gui_speed)),
+        "window-size": "1280,760",
+    }
+
+
+def show_zones(sumo: Any, road: Mapping[str, Any]) -> None:
+    """Frame the zones of a road's description and mark their points."""
+    zones = road["zones"]
+    if not zones:
+        return
+    left, bottom, right, top = zip(*(zone["bounds"] for zone in zones), strict=True)
+    sumo.gui.setBoundary(
+        VIEW,
+        min(left) - _MARGIN_M,
+        min(bottom) - _MARGIN_M,
+        max(right) + 2 * _MARGIN_M,
+        max(top) + _MARGIN_M,
+    )
+    points = [point for zone in zones for point in zone["points"]]
+    for number, point in enumerate(points):
+        name = f"ocbf-point-{number}"
+        sumo.poi.add(name, point["x"], point["y"], _COLOURS[point["kind"]], layer=200)
+        sumo.poi.setParameter(name, "label", point["name"])

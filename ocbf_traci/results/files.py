@@ -1,0 +1,160 @@
+"""The stored formats. A file is either whole or absent, never half written."""
+
+import contextlib
+import csv
+import json
+import re
+import tomllib
+import uuid
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from ocbf_traci.errors import InputError
+from ocbf_traci.results.records import VehicleRecord
+from ocbf_traci.settings import Settings
+from ocbf_traci.textfile import read_text
+
+FORMAT = 1
+VEHICLE_COLUMNS = tuple(field.name for field in fields(VehicleRecord))
+PART_SUFFIX = ".part"
+
+# A spreadsheet runs text that starts with one of these as a formula; an apostrophe stops it.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+_INTEGER = re.compile(r"-?\d+")
+_DECIMAL = re.compile(r"-?\d+(\.\d+)?(e[+-]?\d+)?")
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """A run's folder, read back."""
+
+    summary: dict[str, Any]
+    vehicles: list[dict[str, Any]]
+    settings: Settings
+    folder: Path
+
+
+def read_run(folder: Path) -> StoredRun:
+    """Read the folder that a run wrote."""
+    path = folder / "summary.json"
+    if not path.is_file():
+        raise InputError(f"{folder} has no summary.json. Name the --out folder of a run.")
+    try:
+        summary = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: {error.msg}. Repeat the run.") from None
+    check_format(summary.get("format") if isinstance(summary, dict) else None, path)
+    settings = read_settings(folder / "config.toml")
+    return StoredRun(summary, read_csv(folder / "vehicles.csv"), settings, folder)
+
+
+def check_format(found: object, path: Path) -> None:
+    """Refuse a file that this version cannot know how to read."""
+    if type(found) is not int or found < 1:
+        raise InputError(f"{path}: format is {found!r}, and must be {FORMAT}.")
+    if found > FORMAT:
+        raise InputError(
+            f"{path} has format {found}, and this version of ocbf-traci reads up to format "
+            f"{FORMAT}. Upgrade ocbf-traci."
+        )
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The keys of a scenario or config.toml, less its format, which is checked."""
+    try:
+        values = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f'{path} is not valid TOML: {error}. Write lines like alpha = 0.25 or driver = "idm", '
+            "with a decimal point, straight quotes, and / in paths."
+        ) from None
+    check_format(values.pop("format", FORMAT), path)
+    return values
+
+
+def read_settings(path: Path) -> Settings:
+    """The settings in a config.toml. The files that they name need not exist any more."""
+    try:
+        return Settings.model_validate(read_toml(path))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = ".".join(map(str, problem["loc"]))
+        raise InputError(f"{path}: {key}: {problem['msg']}. Repeat the run.") from None
+
+
+def settings_text(settings: Settings) -> str:
+    """The text of config.toml: every setting that has a value, so that it repeats the run."""
+    return tomli_w.dumps({"format": FORMAT, **settings.model_dump(mode="json", exclude_none=True)})
+
+
+def write_json(path: Path, data: Mapping[str, Any]) -> None:
+    """Write strict JSON."""
+    write_atomic(path, json.dumps(data, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def write_atomic(path: Path, content: str | bytes) -> None:
+    """Replace a file with `content`, or leave it as it was."""
+    with replacing(path) as part:
+        part.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def write_csv(
+    path: Path, rows: Iterable[Mapping[str, Any]], columns: Iterable[str] | None = None
+) -> None:
+    """Write rows under `columns`, which default to every key of any row."""
+    if columns is None:
+        rows = list(rows)
+        columns = dict.fromkeys(key for row in rows for key in row)
+    header = list(columns)
+    with replacing(path) as part, part.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows([_cell(row.get(key)) for key in header] for row in rows)
+
+
+def read_csv(
+    path: Path, text_columns: Collection[str] = ("id", "origin", "exit", "run")
+) -> list[dict[str, Any]]:
+    """Read what write_csv wrote. An empty cell is None, except in `text_columns`."""
+    reader = csv.DictReader(read_text(path).splitlines(keepends=True), restval="")
+    try:
+        return [
+            {
+                key: cell.removeprefix("'") if key in text_columns else _value(cell)
+                for key, cell in row.items()
+                if key is not None
+            }
+            for row in reader
+        ]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}. Repeat the run.") from None
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return f"'{value}" if value.startswith(_FORMULA_STARTS) else value
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def _value(cell: str) -> Any:
+    if _INTEGER.fullmatch(cell):
+        return int(cell)
+    if _DECIMAL.fullmatch(cell):
+        return float(cell)
+    return {"": None, "true": True, "false": False}.get(cell, cell.removeprefix("'"))
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary file to write, which takes the place of `path` if nothing goes wrong."""
+    part = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{PART_SUFFIX}")
+    try:
+        yield part
+        part.replace(path)
+    finally:
+        part.unlink(missing_ok=True)

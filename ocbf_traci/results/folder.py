@@ -1,0 +1,162 @@
+"""A run's folder: claim it, replace an earlier result only on request, touch nothing else."""
+
+import contextlib
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from ocbf_traci.errors import InputError
+from ocbf_traci.results.files import PART_SUFFIX, write_atomic
+
+RUN_FILES = (
+    *("summary.json", "vehicles.csv", "config.toml"),
+    *("road.json", "trace.csv.gz", "report.html"),
+)
+_LISTING = ".written"  # in sumo/: the files there that the run made
+
+
+class RunFolder:
+    """Until `keep` is called, leaving `claim` puts the folder back as it was."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.sumo = path / "sumo"
+        self.kept = False
+        self._others: set[Path] = set()
+        self._earlier: Path | None = None
+
+    @contextlib.contextmanager
+    def claim(self, *, overwrite: bool, inputs: Iterable[Path] = ()) -> Iterator[None]:
+        """Hold the folder for one run."""
+        created = not os.path.lexists(self.path)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"--out {self.path} cannot be made a folder: {error.strerror}. Choose another."
+            ) from None
+        with _locked(self.path):
+            self._set_aside(self._earlier_result(overwrite, inputs))
+            try:
+                self.sumo.mkdir(exist_ok=True)
+                self._others = set(self.sumo.iterdir())
+                yield
+            finally:
+                if self.kept:
+                    with contextlib.suppress(OSError):
+                        self._list_sumo_files()
+                else:
+                    self._put_back(created)
+
+    def keep(self) -> None:
+        """The run is under way: let go of the earlier result."""
+        self._list_sumo_files()
+        self.kept = True
+        if self._earlier:
+            shutil.rmtree(self._earlier)
+
+    def clear_after_crash(self) -> None:
+        """Remove the files that a process was writing when it died."""
+        for name in RUN_FILES:
+            for part in self.path.glob(f".{name}.*{PART_SUFFIX}"):
+                part.unlink()
+        self.remove_cut_outputs()
+
+    def remove_cut_outputs(self) -> list[str]:
+        """Remove the XML outputs that SUMO did not finish, and name them."""
+        cut = [path for path in self._listed() if path.suffix == ".xml" and _is_cut(path)]
+        for path in cut:
+            path.unlink()
+        return [path.name for path in cut]
+
+    def _earlier_result(self, overwrite: bool, inputs: Iterable[Path]) -> list[Path]:
+        files = [self.path / name for name in RUN_FILES if os.path.lexists(self.path / name)]
+        if (self.sumo / _LISTING).is_file():
+            files += [*self._listed(), self.sumo / _LISTING]
+        elif self.sumo.exists() and (not self.sumo.is_dir() or any(self.sumo.iterdir())):
+            raise InputError(
+                f"{self.sumo} holds files that no finished run wrote. Choose another --out folder."
+            )
+        if files and not overwrite:
+            raise InputError(
+                f"{self.path} already holds a result ({files[0].name}). "
+                "Choose another --out folder, or add --overwrite."
+            )
+        for path in inputs:
+            if path.resolve() in {file.resolve() for file in files}:
+                raise InputError(
+                    f"This run reads {path}, and would replace it. Choose another --out."
+                )
+        for path in files:
+            if path.is_dir():
+                raise InputError(f"{path} is a folder, in a file's place. Choose another --out.")
+        return files
+
+    def _set_aside(self, files: list[Path]) -> None:
+        if files:
+            self._earlier = Path(tempfile.mkdtemp(prefix=".earlier-", dir=self.path))
+            (self._earlier / "sumo").mkdir()
+            for path in files:
+                path.rename(self._earlier / path.relative_to(self.path))
+
+    def _put_back(self, created: bool) -> None:
+        for path in [*self._new_sumo_files(), *(self.path / name for name in RUN_FILES)]:
+            path.unlink(missing_ok=True)
+        if self._earlier:
+            for path in [*self._earlier.glob("*.*"), *(self._earlier / "sumo").iterdir()]:
+                path.replace(self.path / path.relative_to(self._earlier))
+            shutil.rmtree(self._earlier)
+        with contextlib.suppress(OSError):  # they stay unless they are empty
+            self.sumo.rmdir()
+            if created:
+                self.path.rmdir()
+
+    def _new_sumo_files(self) -> list[Path]:
+        return sorted(path for path in self.sumo.glob("*") if path not in self._others)
+
+    def _list_sumo_files(self) -> None:
+        names = (path.name for path in self._new_sumo_files() if path.name != _LISTING)
+        write_atomic(self.sumo / _LISTING, "".join(f"{name}\n" for name in names))
+
+    def _listed(self) -> list[Path]:
+        if not (self.sumo / _LISTING).is_file():
+            return []
+        names = (self.sumo / _LISTING).read_text(encoding="utf-8").splitlines()
+        return [path for path in sorted(self.sumo.iterdir()) if path.name in names]
+
+
+def _is_cut(path: Path) -> bool:
+    """SUMO indents every closing tag but the root's."""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 200))
+        lines = file.read().rstrip().splitlines()
+    return not (lines and lines[-1].endswith(b">") and lines[-1].startswith(b"<"))
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Keep other runs out. The system releases the lock however the process ends."""
+    busy = InputError(f"Another run is writing to {folder}. Choose another --out folder.")
+    if sys.platform == "win32":
+        try:
+            handle = os.open(folder / ".lock", os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
+        except OSError:
+            raise busy from None
+    else:
+        import fcntl
+
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(handle)
+            raise busy from None
+        except OSError:
+            pass  # some network file systems have no locks
+    try:
+        yield
+    finally:
+        os.close(handle)

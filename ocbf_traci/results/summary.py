@@ -1,0 +1,159 @@
+"""The figures of summary.json, from a run's records."""
+
+import functools
+import math
+import platform
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from ocbf_traci import __version__
+from ocbf_traci.results.files import FORMAT
+from ocbf_traci.results.records import HEADWAY_BIN_S, Totals, VehicleRecord
+from ocbf_traci.settings import Settings
+
+HARD_BRAKING_MPS2 = -3.0
+_MEANS = (
+    *("travel_time_s", "entry_wait_s", "energy", "objective", "objective_with_wait"),
+    *("empty_road_objective", "fuel_ml", "co2_g", "rms_jerk_mps3"),
+)
+# The counters of Totals that have a place of their own. All others go under `control`.
+_NOT_CONTROL = (
+    *("end_s", "steps", "network_steps", "collisions", "cav_collisions", "teleports"),
+    *("headway_histogram", "warnings"),
+)
+
+
+def summarise(
+    records: Sequence[VehicleRecord],
+    totals: Totals,
+    settings: Settings,
+    *,
+    begin_s: float = 0.0,
+    wall_time_s: float | None = None,
+    stopped: str | None = None,
+) -> dict[str, Any]:
+    """`stopped` says why the run ended early, if it did. The warm-up counts from `begin_s`."""
+    start_s = begin_s + settings.warmup
+    whole = _group(records, start_s)
+    counts = whole["vehicles"] | {"steps": totals.steps, "network_steps": totals.network_steps}
+    incidents = {key: getattr(totals, key) for key in ("collisions", "cav_collisions", "teleports")}
+    warnings = [stopped] if stopped else []
+    left_out = counts["demanded"] - counts["finished"]
+    if left_out:
+        warnings.append(
+            f"{left_out} of {counts['demanded']} vehicles did not finish; the means leave them out."
+        )
+    if not counts["measured"]:
+        warnings.append("No vehicle was measured through a zone, so there are no means.")
+    return {
+        "format": FORMAT,
+        "complete": not (stopped or counts["unfinished"] or counts["never_entered"]),
+        "scenario": settings.scenario,
+        "controller": settings.controller,
+        "vehicles": counts,
+        "mean": whole["mean"],
+        "p95": whole["p95"],
+        "throughput_vph": _throughput(records, start_s),
+        "safety": incidents | whole["safety"],
+        "control": {key: n for key, n in asdict(totals).items() if key not in _NOT_CONTROL},
+        "headways": {"bin_s": HEADWAY_BIN_S, "counts": list(totals.headway_histogram)},
+        "by_origin": _groups(records, "origin", start_s),
+        "by_kind": _groups(records, "kind", start_s),
+        "warnings": warnings + totals.warnings,
+        "end_s": totals.end_s,
+        "versions": dict(versions()),
+        "wall_time_s": wall_time_s,
+    }
+
+
+@functools.cache
+def versions() -> dict[str, str | None]:
+    """The versions of everything that can change a result."""
+    found: dict[str, str | None] = {"ocbf_traci": __version__, "python": platform.python_version()}
+    for package in ("eclipse-sumo", "libsumo", "traci", "numpy", "scipy", "cvxpy"):
+        name = package.removeprefix("eclipse-")
+        try:
+            found[name] = version(package)
+        except PackageNotFoundError:
+            found[name] = None
+    return found
+
+
+def _groups(records: Sequence[VehicleRecord], key: str, start_s: float) -> dict[str, Any]:
+    members = defaultdict(list)
+    for record in records:
+        if name := getattr(record, key):
+            members[name].append(record)
+    return {name: _group(members[name], start_s) for name in sorted(members)}
+
+
+def _group(records: Sequence[VehicleRecord], start_s: float) -> dict[str, Any]:
+    measured = [
+        record
+        for record in records
+        if record.status == "finished"
+        and record.travel_time_s is not None
+        and (record.arrival_s is None or record.arrival_s >= start_s)
+    ]
+    mean = {key: _mean(_values(measured, key)) for key in _MEANS}
+    best, objective = mean["empty_road_objective"], mean["objective"]
+    mean["objective_ratio"] = objective / best if best and objective is not None else None
+    statuses = [record.status for record in records]
+    braking = _values(records, "min_acceleration_mps2")
+    return {
+        "vehicles": {
+            "demanded": len(records),
+            "entered": len(records) - statuses.count("never_entered"),
+            **{
+                status: statuses.count(status)
+                for status in ("finished", "unfinished", "never_entered", "removed")
+            },
+            "controlled": sum(record.controlled for record in records),
+            "measured": len(measured),
+        },
+        "mean": mean,
+        "p95": {key: _p95(_values(measured, key)) for key in ("travel_time_s", "entry_wait_s")},
+        "safety": {
+            "collided_vehicles": sum(record.collided for record in records),
+            "headway_violations": sum(record.headway_violation for record in records),
+            "headway_inherited": sum(record.headway_inherited for record in records),
+            "headway_cut_in": sum(record.headway_cut_in for record in records),
+            "min_headway_margin_m": min(_values(records, "min_headway_margin_m"), default=None),
+            "min_ttc_s": min(_values(records, "min_ttc_s"), default=None),
+            "hard_braking_share": _mean([least < HARD_BRAKING_MPS2 for least in braking]),
+        },
+    }
+
+
+def _throughput(records: Sequence[VehicleRecord], start_s: float) -> float | None:
+    """The rate of leaving, from the first exit after the warm-up to the last arrival."""
+    finished = [record for record in records if record.status == "finished"]
+    exits = sorted(time_s for time_s in _values(finished, "exit_s") if time_s >= start_s)
+    last_arrival_s = max(_values(records, "arrival_s"), default=math.inf)
+    # Later exits only drain the road, unless the run is too short to have any others.
+    steady = [time_s for time_s in exits if time_s <= last_arrival_s]
+    exits = steady if len(steady) >= 10 else exits
+    if len(exits) < 2 or exits[-1] == exits[0]:
+        return None
+    return 3600 * (len(exits) - 1) / (exits[-1] - exits[0])
+
+
+def _values(records: Iterable[VehicleRecord], key: str) -> list[float]:
+    values = (getattr(record, key) for record in records)
+    return [value for value in values if value is not None and math.isfinite(value)]
+
+
+def _mean(values: Sequence[float]) -> float | None:
+    return math.fsum(values) / len(values) if values else None
+
+
+def _p95(values: list[float]) -> float | None:
+    if not values:
+        return None
+    ordered = sorted(values)
+    index, fraction = divmod(0.95 * (len(ordered) - 1), 1)
+    below, above = ordered[int(index)], ordered[min(int(index) + 1, len(ordered) - 1)]
+    return below + fraction * (above - below)

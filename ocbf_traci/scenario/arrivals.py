@@ -1,0 +1,93 @@
+"""Seeded arrivals. They depend on the demand and the seed, never on who drives."""
+
+import heapq
+import random
+from collections.abc import Iterator
+from itertools import count, pairwise
+from pathlib import Path
+
+from ocbf_traci.errors import InputError
+from ocbf_traci.results.records import Arrival
+from ocbf_traci.road.network import Network
+from ocbf_traci.scenario.measured import read_measured
+from ocbf_traci.settings import Settings, Stream
+
+
+class Demand:
+    """The routes and arrivals of a generated scenario. Each iteration gives the same arrivals."""
+
+    def __init__(self, settings: Settings, network: Network) -> None:
+        for stream in settings.streams:
+            _check_stream(stream, settings, network)
+        self._settings = settings
+        edges = dict.fromkeys(route for stream in settings.streams for route in stream.routes)
+        self.route_ids = {route: f"route{number}" for number, route in enumerate(edges)}
+        self._measured = self._replay(Path(settings.arrivals)) if settings.arrivals else None
+        self.end_s = settings.duration or (self._measured[-1].time_s if self._measured else 0.0)
+
+    def __iter__(self) -> Iterator[Arrival]:
+        if self._measured is not None:
+            return iter(self._measured)
+        streams = (self._poisson(number) for number in range(len(self._settings.streams)))
+        return heapq.merge(*streams, key=lambda arrival: arrival.time_s)
+
+    def _poisson(self, number: int) -> Iterator[Arrival]:
+        settings = self._settings
+        stream = settings.streams[number]
+        rate_per_s = stream.rate_vph * settings.demand_scale / 3600
+        if rate_per_s == 0:
+            return
+        generator = random.Random(f"arrivals {settings.seed} {number}")
+        speeds = stream.entry_speed or settings.entry_speed
+        time_s = 0.0
+        for index in count():
+            time_s += generator.expovariate(rate_per_s)
+            if time_s >= self.end_s:
+                return
+            speed = min(round(generator.uniform(*speeds), 3), speeds[1])
+            route = self._route(stream, generator)
+            yield Arrival(f"s{number + 1}.{index}", round(time_s, 3), stream.lane, speed, route)
+
+    def _replay(self, path: Path) -> list[Arrival]:
+        settings = self._settings
+        streams = {stream.lane: stream for stream in settings.streams}
+        lanes = {label: lane for lane, label in settings.labels.items() if lane in streams}
+        rows = read_measured(path, lanes | {lane: lane for lane in streams}, settings.v_max)
+        generator = random.Random(f"routes {settings.seed}")
+        return [
+            Arrival(name, time_s, lane, speed, self._route(streams[lane], generator))
+            for name, time_s, lane, speed in rows
+            if settings.duration is None or time_s < settings.duration
+        ]
+
+    def _route(self, stream: Stream, generator: random.Random) -> str:
+        [route] = generator.choices(list(stream.routes), list(stream.routes.values()))
+        return self.route_ids[route]
+
+
+def _check_stream(stream: Stream, settings: Settings, network: Network) -> None:
+    lane = network.lanes.get(stream.lane)
+    if lane is None or lane.internal:
+        real = [other.id for other in network.lanes.values() if not other.internal]
+        raise InputError(
+            f"streams: the network has no lane {stream.lane!r}. Use one of {', '.join(real[:30])}."
+        )
+    fastest = (stream.entry_speed or settings.entry_speed)[1]
+    if not settings.arrivals and fastest > lane.speed + 1e-3:
+        raise InputError(
+            f"entry_speed: {fastest:g} m/s is above the limit of lane {lane.id}, "
+            f"{lane.speed:g} m/s. Lower entry_speed."
+        )
+    for route in stream.routes:
+        edges = route.split()
+        if edges[:1] != [lane.edge]:
+            raise InputError(
+                f"streams: the route {route!r} of lane {lane.id} must start with {lane.edge}."
+            )
+        for before, after in pairwise(edges):
+            edge = network.edges.get(after)
+            if edge is None or edge.start != network.edges[before].end:
+                raise InputError(
+                    f"streams: in the route {route!r}, no edge {after!r} follows {before!r}. "
+                    "List the route's edges in order, separated by spaces."
+                )

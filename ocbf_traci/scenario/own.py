@@ -1,0 +1,113 @@
+"""Copy a user's SUMO files into a run's folder, so that the run writes nothing beside them."""
+
+import xml.etree.ElementTree as ET
+from collections.abc import Iterator
+from pathlib import Path, PureWindowsPath
+
+from ocbf_traci.errors import InputError
+from ocbf_traci.scenario.departures import Departures
+from ocbf_traci.scenario.sumocfg import Sumocfg, locate
+from ocbf_traci.scenario.xmlfile import read_xml, write_xml
+from ocbf_traci.settings import Settings
+
+# Elements whose `file` SUMO reads. In all others, detectors for example, it writes to it.
+_READERS = ("rerouter", "variableSpeedSign", "calibrator")
+_OUTPUT_PARAMETERS = ("file", "device.ssm.file", "device.toc.file")
+_DISCARDED = ("nul", "NUL", "/dev/null")
+_DEMAND_ROOTS = ("routes", "additional", "additionals", "add", "flows", "trips")
+
+
+class Copies:
+    """Writes copies whose outputs lie in `folder` and whose vehicles stop arriving in time."""
+
+    def __init__(self, folder: Path, departures: Departures, taken: set[str]) -> None:
+        self._folder = folder
+        self._departures = departures
+        self._taken = {name.casefold() for name in taken}
+        self._names: dict[Path, str] = {}
+
+    def copy(self, path: Path, *, routes: bool = False) -> str:
+        """Copy a route or additional file and those that it includes. Returns the copy's name."""
+        if path in self._names:
+            return self._names[path]
+        name = self._name(path, path.name.removesuffix(".gz"))
+        root = read_xml(path)
+        if routes and root.tag not in _DEMAND_ROOTS and root.find("route") is None:
+            read_xml(path, "routes")
+        try:
+            self._departures.trim(root)
+        except ValueError as error:
+            raise InputError(f"{path}: {error}.") from None
+        for element, key in _outputs(root):
+            element.set(key, self.output(element.attrib[key], path.parent))
+        for element, key in _includes(root):
+            element.set(key, self.copy(locate(element.attrib[key], path.parent)))
+        for element, key in _other_inputs(root):
+            element.set(key, str(locate(element.attrib[key], path.parent)))
+        write_xml(self._folder / name, root)
+        return name
+
+    def output(self, name: str, folder: Path) -> str:
+        """The name in the run's folder for an output that a file in `folder` asks for."""
+        if name in _DISCARDED:
+            return "NUL"
+        path = folder / name
+        return self._names.get(path) or self._name(path, PureWindowsPath(name).name)
+
+    def _name(self, path: Path, wanted: str) -> str:
+        # SUMO takes a name with a colon for a socket, and one with a comma for a list.
+        name = wanted = "".join("_" if letter in ":,%$" else letter for letter in wanted)
+        number = 1
+        while name.casefold() in self._taken or name in ("stdout", "stderr", "-"):
+            number += 1
+            name = f"{number}-{wanted}"
+        self._taken.add(name.casefold())
+        self._names[path] = name
+        return name
+
+
+def referenced_files(settings: Settings) -> list[Path]:
+    """The files that a user's configuration, route and additional files name, at any depth."""
+    found: list[Path] = []
+    unread = [Path(name) for name in settings.routes]
+    if settings.sumocfg:
+        config = Sumocfg(Path(settings.sumocfg))
+        found += [path for name in config.named("input") for path in config.files(name)]
+        unread += config.files("route-files") + config.files("additional-files")
+    seen = set(unread)
+    while unread:
+        path = unread.pop()
+        root = read_xml(path)
+        included = {locate(element.attrib[key], path.parent) for element, key in _includes(root)}
+        found += sorted(included)
+        found += [locate(element.attrib[key], path.parent) for element, key in _other_inputs(root)]
+        unread += included - seen
+        seen |= included
+    return [path for path in found if path.is_file()]
+
+
+def _outputs(root: ET.Element) -> Iterator[tuple[ET.Element, str]]:
+    for element in root.iter():
+        if element.get("file") and element.tag not in _READERS:
+            yield element, "file"
+        if element.get("output"):
+            yield element, "output"
+        if element.tag == "timedEvent" and element.get("dest"):
+            yield element, "dest"
+        if element.get("key") in _OUTPUT_PARAMETERS and element.get("value"):
+            yield element, "value"
+
+
+def _includes(root: ET.Element) -> Iterator[tuple[ET.Element, str]]:
+    for element in root.iter():
+        if element.tag == "include" and element.get("href"):
+            yield element, "href"
+        if element.tag in _READERS and element.get("file"):
+            yield element, "file"
+
+
+def _other_inputs(root: ET.Element) -> Iterator[tuple[ET.Element, str]]:
+    for element in root.iter():
+        for key in ("edgesFile", "imgFile"):
+            if element.get(key):
+                yield element, key

@@ -1,0 +1,205 @@
+"""Write the files that SUMO loads for a run, and choose its options."""
+
+import math
+import os
+import xml.etree.ElementTree as ET
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from xml.sax.saxutils import quoteattr
+
+from ocbf_traci.errors import InputError
+from ocbf_traci.road.network import Network, read_network
+from ocbf_traci.scenario.arrivals import Demand
+from ocbf_traci.scenario.departures import Departures
+from ocbf_traci.scenario.drivers import vehicle_types
+from ocbf_traci.scenario.own import Copies
+from ocbf_traci.scenario.roads import network_text
+from ocbf_traci.scenario.sumocfg import Sumocfg, default_value, write_sumocfg
+from ocbf_traci.scenario.validation import MAX_VEHICLES
+from ocbf_traci.scenario.xmlfile import write_xml
+from ocbf_traci.settings import MAX_DURATION_S, Settings
+
+NETWORK = "network.net.xml"
+TYPES = "types.add.xml"
+ROUTES = "routes.rou.xml"
+CONFIG = "run.sumocfg"
+LOG = "sumo.log"
+_OUR_FILES = {NETWORK, TYPES, ROUTES, CONFIG, LOG, "fcd.xml", "fcd.csv", "view.xml"}
+
+# Count a collision when bodies touch, in junctions too, and leave the vehicles where they are.
+_MEASURING = {
+    "collision.check-junctions": "true",
+    "collision.action": "warn",
+    "collision.mingap-factor": "0",
+}
+_OUR_DYNAMICS = {"step-method.ballistic": "true", "time-to-teleport": "-1"}
+_FCD_OPTIONS = {
+    "precision": "6",
+    "fcd-output.attributes": "x,y,angle,speed,acceleration,lane,pos,odometer,type",
+}
+# A user's options for the console, the connection and the naming of outputs, which a run decides.
+_REPLACED = (
+    *("end", "random", "remote-port", "num-clients", "output-prefix", "output-suffix"),
+    *("verbose", "print-options", "duration-log.statistics", "no-warnings", "no-step-log"),
+    *("log", "message-log", "error-log", "start", "quit-on-end", "language"),
+    *("configuration-file", "save-configuration", "save-template", "save-schema"),
+)
+
+
+@dataclass
+class Plan:
+    """What SUMO needs for one run."""
+
+    folder: Path
+    network: Network
+    options: dict[str, str]
+    inputs: dict[str, list[str]]  # options that list files, by their names in the folder
+    outputs: dict[str, list[str]] = field(default_factory=dict)
+    demand: Demand | None = None  # None when the user's route files supply the vehicles
+    begin_s: float = 0.0
+    end_s: float = 0.0  # when the last vehicle arrives
+
+    def option(self, name: str) -> str:
+        """The value that SUMO will have for an option."""
+        files = ",".join(self.inputs.get(name, ()))
+        return self.options.get(name) or files or default_value(name)
+
+    def arguments(self) -> list[str]:
+        """SUMO's command line."""
+        folder = _folder_for_sumo(self.folder)
+        files = self.inputs | self.outputs | {"error-log": [LOG]}
+        options = self.options | {"no-step-log": "true", "no-warnings": "true"}
+        for name, paths in files.items():
+            if paths:
+                options[name] = ",".join(
+                    path if path == "NUL" else str(folder / path) for path in paths
+                )
+        return [word for name, value in options.items() for word in (f"--{name}", value)]
+
+    def write_replay(self, is_cav: Callable[[str], bool]) -> None:
+        """Write run.sumocfg, in which SUMO's own drivers meet the same arrivals."""
+        inputs = dict(self.inputs)
+        if self.demand is not None:
+            self._write_arrivals(self.demand, is_cav)
+            inputs["route-files"] = [ROUTES]
+        files = {name: ",".join(paths) for name, paths in inputs.items() if paths}
+        # The prefix keeps a replay from overwriting what the run's detectors wrote.
+        write_sumocfg(self.folder / CONFIG, files | self.options | {"output-prefix": "replay-"})
+
+    def _write_arrivals(self, demand: Demand, is_cav: Callable[[str], bool]) -> None:
+        with (self.folder / ROUTES).open("w", encoding="utf-8", newline="\n") as file:
+            file.write('<?xml version="1.0" encoding="UTF-8"?>\n<routes>\n')
+            for arrival in demand:
+                file.write(
+                    f'    <vehicle id={quoteattr(arrival.id)} route="{arrival.route}" '
+                    f'type="{"cav" if is_cav(arrival.id) else "human"}" depart="{arrival.time_s}" '
+                    f'departLane="{self.network.lanes[arrival.lane].index}" departPos="0" '
+                    f'departSpeed="{arrival.speed_mps}"/>\n'
+                )
+            file.write("</routes>\n")
+
+
+def write_network(settings: Settings, folder: Path) -> Network:
+    """Put the run's network in `folder` and read it."""
+    source = Sumocfg(Path(settings.sumocfg)).files("net-file")[0] if settings.sumocfg else None
+    if source:
+        settings = settings.model_copy(update={"net": str(source)})
+    (folder / NETWORK).write_text(network_text(settings), encoding="utf-8", newline="\n")
+    try:
+        return read_network(folder / NETWORK)
+    except InputError as error:
+        own_name = settings.net or settings.nodes or settings.scenario
+        raise InputError(str(error).replace(str(folder / NETWORK), own_name)) from None
+
+
+def prepare(settings: Settings, folder: Path) -> Plan:
+    """Fill `folder` with what SUMO loads."""
+    options = _MEASURING | {"step-length": str(settings.step), "seed": str(settings.seed)}
+    if not settings.sumocfg:
+        options |= _OUR_DYNAMICS
+    plan = Plan(folder, write_network(settings, folder), options, {"net-file": [NETWORK]})
+    if settings.own_traffic:
+        _add_own_traffic(plan, settings)
+    else:
+        _add_generated_traffic(plan, settings)
+    if settings.fcd:
+        # The user's filters and periods would leave vehicles or steps out of the file.
+        theirs = ("fcd-output.", "device.fcd.")
+        kept = {name: value for name, value in plan.options.items() if not name.startswith(theirs)}
+        plan.options = kept | _FCD_OPTIONS
+        plan.outputs["fcd-output"] = [f"fcd.{settings.fcd_format}"]
+        if settings.fcd_format == "csv":
+            plan.options["fcd-output.skip-empty"] = "true"
+    return plan
+
+
+def _add_generated_traffic(plan: Plan, settings: Settings) -> None:
+    plan.demand = Demand(settings, plan.network)
+    plan.end_s = plan.demand.end_s
+    root = ET.Element("additional")
+    root.extend(vehicle_types(settings))
+    for edges, name in plan.demand.route_ids.items():
+        ET.SubElement(root, "route", id=name, edges=edges)
+    write_xml(plan.folder / TYPES, root)
+    plan.inputs["additional-files"] = [TYPES]
+
+
+def _add_own_traffic(plan: Plan, settings: Settings) -> None:
+    config = Sumocfg(Path(settings.sumocfg)) if settings.sumocfg else None
+    plan.begin_s = config.number("begin", 0) if config else 0.0
+    their_end_s = config.number("end", -1) if config else -1
+    departures = Departures(
+        plan.begin_s,
+        plan.begin_s + (settings.duration or math.inf),
+        their_end_s if their_end_s >= 0 else None,
+    )
+    copies = Copies(plan.folder, departures, _OUR_FILES)
+    routes = config.files("route-files") if config else map(Path, settings.routes)
+    plan.inputs["route-files"] = [copies.copy(path, routes=True) for path in routes]
+    if config:
+        _add_own_options(plan, config, copies)
+    # Without a name, SUMO would write one file for each equipped vehicle in the user's directory.
+    plan.outputs.setdefault("device.ssm.file", [copies.output("ssm.xml", plan.folder)])
+    scale = settings.demand_scale * (config.number("scale", 1) if config else 1)
+    plan.options["scale"] = str(scale)
+    if not departures.in_order:
+        # SUMO drops vehicles that are out of order, unless it loads them all at the start.
+        plan.options["route-steps"] = "0"
+    plan.end_s = max(departures.last_s, plan.begin_s)
+    if departures.count * scale > MAX_VEHICLES or plan.end_s - plan.begin_s > MAX_DURATION_S:
+        raise InputError(
+            f"{settings.sumocfg or ', '.join(settings.routes)} brings about "
+            f"{departures.count * scale:,.0f} vehicles in {plan.end_s - plan.begin_s:,.0f} s. The "
+            f"limits for one run are {MAX_VEHICLES:,} and {MAX_DURATION_S:,.0f} s. Set --duration."
+        )
+
+
+def _add_own_options(plan: Plan, config: Sumocfg, copies: Copies) -> None:
+    plan.inputs["additional-files"] = list(map(copies.copy, config.files("additional-files")))
+    for name in config.named("input"):
+        if name not in plan.inputs and name not in _REPLACED:
+            plan.inputs[name] = [str(path) for path in config.files(name)]
+    wanted = {name: config.options[name] for name in config.named("output")}
+    if {"save-state.times", "save-state.period"} & set(config.options):
+        wanted.setdefault("save-state.prefix", "state")
+    for name, value in wanted.items():
+        if name not in _REPLACED:
+            plan.outputs[name] = [
+                copies.output(entry.strip(), config.path.parent) for entry in value.split(",")
+            ]
+    theirs = {name: config.options[name] for name in config.named("value") if name not in _REPLACED}
+    plan.options = theirs | plan.options
+
+
+def _folder_for_sumo(folder: Path) -> Path:
+    """A spelling of the folder that SUMO does not take for a list of files or for a socket."""
+    if not {",", ":"} & set(str(folder).removeprefix(folder.drive)):
+        return folder
+    relative = os.path.relpath(folder)
+    if {",", ":"} & set(relative):
+        raise InputError(
+            f"SUMO cannot use {folder}, because its path has a comma or a colon. "
+            "Choose another --out folder."
+        )
+    return Path(relative)

@@ -1,0 +1,81 @@
+"""Build a SUMO network from plain node, edge and connection files."""
+
+import contextlib
+import hashlib
+import os
+import re
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+from ocbf_traci.errors import InputError
+from ocbf_traci.results.files import write_atomic
+from ocbf_traci.scenario.programs import call
+from ocbf_traci.scenario.shipped import SCENARIO_FOLDER
+from ocbf_traci.scenario.xmlfile import read_xml, xml_text
+from ocbf_traci.settings import Settings
+
+_SUFFIXES = {"nodes": "nod", "edges": "edg", "connections": "con"}
+
+
+def network_text(settings: Settings) -> str:
+    """The network file of a run: the user's own in UTF-8, or one built from plain files."""
+    if settings.net:
+        return xml_text(read_xml(Path(settings.net), "net"))
+    sources = _plain_files(settings)
+    roots = {kind: read_xml(path, kind) for kind, path in sources.items()}
+    zippers = [node for node in roots["nodes"] if node.get("type") == "zipper"]
+    if settings.junction == "zipper" and not zippers:
+        raise InputError(
+            f"junction = zipper: the scenario {settings.scenario} has no junction where a zipper "
+            "can apply. Use --junction priority, or leave the option out."
+        )
+    for node in zippers:
+        node.set("type", settings.junction or "zipper")
+    texts = {kind: xml_text(root) for kind, root in roots.items()}
+    options = [
+        *("--default.speed", str(settings.v_max)),
+        *("--junctions.limit-turn-speed", str(settings.turn_acceleration or -1)),
+        *("--precision", "4", "--xml-validation", "never"),
+        *("--no-turnarounds", "--offset.disable-normalization"),
+    ]
+    key = hashlib.sha256(repr((texts, options, version("eclipse-sumo"))).encode()).hexdigest()
+    # The cache only saves time, so a run goes on without it.
+    with contextlib.suppress(OSError, RuntimeError, UnicodeError):
+        cached = (_cache_folder() / f"{key}.net.xml").read_text(encoding="utf-8")
+        if cached.rstrip().endswith("</net>"):
+            return cached
+    text = _convert(texts, options, sources)
+    with contextlib.suppress(OSError, RuntimeError):
+        _cache_folder().mkdir(parents=True, exist_ok=True)
+        write_atomic(_cache_folder() / f"{key}.net.xml", text)
+    return text
+
+
+def _plain_files(settings: Settings) -> dict[str, Path]:
+    if settings.nodes:
+        return {kind: Path(path) for kind in _SUFFIXES if (path := getattr(settings, kind))}
+    folder = SCENARIO_FOLDER / settings.scenario
+    return {
+        kind: path for kind, suffix in _SUFFIXES.items() for path in folder.glob(f"*.{suffix}.xml")
+    }
+
+
+def _convert(texts: dict[str, str], options: list[str], sources: dict[str, Path]) -> str:
+    with tempfile.TemporaryDirectory(prefix="ocbf-traci-") as name:
+        folder = Path(name)
+        arguments = [*options, "--output-file", "built.xml"]
+        for kind, text in texts.items():
+            (folder / f"{kind}.xml").write_text(text, encoding="utf-8")
+            arguments += [f"--{kind.removesuffix('s')}-files", f"{kind}.xml"]
+        if error := call("netconvert", arguments, folder):
+            files = ", ".join(map(str, sources.values()))
+            raise InputError(f"netconvert cannot build a network from {files}: {error}")
+        text = (folder / "built.xml").read_text(encoding="utf-8")
+    # netconvert's header holds the time of day, which would make equal runs differ.
+    return re.sub(r"<!--.*?-->\s*", "", text, count=1, flags=re.DOTALL)
+
+
+def _cache_folder() -> Path:
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    return (Path(base) if base else Path.home() / ".cache") / "ocbf-traci"

@@ -1,0 +1,122 @@
+"""Read and write SUMO configuration files."""
+
+import functools
+import math
+import os
+import re
+import tempfile
+import xml.etree.ElementTree as ET
+from pathlib import Path
+from typing import Literal, NamedTuple
+from urllib.parse import unquote
+
+from ocbf_traci.errors import InputError, RunError
+from ocbf_traci.scenario.programs import call
+from ocbf_traci.scenario.validation import suggestion
+from ocbf_traci.scenario.xmlfile import read_xml, seconds, write_xml
+
+Role = Literal["input", "output", "value"]
+
+# Outputs that SUMO's own list of options does not mark as such.
+_OTHER_OUTPUTS = ("device.ssm.file", "device.toc.file")
+
+
+class _Option(NamedTuple):
+    name: str
+    role: Role
+    default: str
+
+
+@functools.cache
+def _known_options() -> dict[str, _Option]:
+    """SUMO's options, by name and by synonym, as the installed SUMO lists them."""
+    with tempfile.TemporaryDirectory(prefix="ocbf-traci-") as folder:
+        if error := call("sumo", ["--save-template", "options.xml"], Path(folder)):
+            raise RunError(f"SUMO cannot list its options: {error}")
+        template = read_xml(Path(folder, "options.xml"))
+    known = {}
+    for topic in template:
+        for element in topic:
+            option = _Option(element.tag, _role(element, topic.tag), element.get("value", ""))
+            for name in (element.tag, *element.get("synonymes", "").split()):
+                known[name] = option
+    return known
+
+
+def default_value(name: str) -> str:
+    """What SUMO uses for an option that is not set."""
+    return _known_options()[name].default
+
+
+def _role(option: ET.Element, topic: str) -> Role:
+    if option.tag in _OTHER_OUTPUTS:
+        return "output"
+    if option.get("type") != "FILE":
+        return "value"
+    written = topic in ("output", "report") or option.tag.endswith("output")
+    return "output" if written and not option.tag.endswith("input-file") else "input"
+
+
+class Sumocfg:
+    """A user's configuration, with every option under its main name."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.options: dict[str, str] = {}
+        known = _known_options()
+        for element in read_xml(path, "configuration", "sumoConfiguration", "input").iter():
+            value = element.get("value", element.get("v", element.text or "")).strip()
+            if not value:
+                continue
+            if element.tag not in known:
+                raise InputError(
+                    f"{path}: SUMO has no option <{element.tag}>.{suggestion(element.tag, known)}"
+                )
+            self.options[known[element.tag].name] = re.sub(
+                r"\$\{(\w+)\}", lambda found: os.environ.get(found[1], ""), value
+            )
+        if len(self.files("net-file")) != 1:
+            raise InputError(f'{path} must name one network. Add <net-file value="..."/>.')
+
+    def named(self, role: Role) -> list[str]:
+        """The options that it sets to input files, to output files, or to anything else."""
+        return [name for name in self.options if _known_options()[name].role == role]
+
+    def files(self, name: str) -> list[Path]:
+        """The files that an option lists."""
+        entries = self.options.get(name, "").split(",")
+        return [locate(entry, self.path.parent) for entry in entries if entry.strip()]
+
+    def number(self, name: str, default: float) -> float:
+        """The value of an option that is a number or a time."""
+        if name not in self.options:
+            return default
+        try:
+            return seconds(self.options[name])
+        except ValueError:
+            raise InputError(
+                f'{self.path}: <{name} value="{self.options[name]}"/> is not a number. '
+                "Write one like 0.5, with a decimal point."
+            ) from None
+
+    @property
+    def duration_s(self) -> float:
+        """From its begin to its end; infinite if it names no end."""
+        end_s = self.number("end", -1)
+        return math.inf if end_s < 0 else end_s - self.number("begin", 0)
+
+
+def locate(name: str, folder: Path) -> Path:
+    """The file that a file in `folder` means by `name`, even if it was written on Windows."""
+    name = name.strip()
+    spellings = (name, unquote(name), unquote(name).replace("\\", "/"))
+    paths = [folder / os.path.expanduser(spelling) for spelling in spellings]  # noqa: PTH111
+    return Path(os.path.normpath(next(filter(os.path.exists, paths), paths[0])))
+
+
+def write_sumocfg(path: Path, options: dict[str, str]) -> None:
+    """Write a configuration that plain `sumo -c` opens."""
+    root = ET.Element("sumoConfiguration")
+    for name, value in options.items():
+        ET.SubElement(root, name, value=value)
+    write_xml(path, root)

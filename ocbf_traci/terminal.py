@@ -1,0 +1,67 @@
+"""What a run shows while it goes on, and how it hears Ctrl-C."""
+
+import contextlib
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+_INSIST_S = 2.0
+
+
+@contextlib.contextmanager
+def deferred_interrupt() -> Iterator[Callable[[], bool]]:
+    """Hold Ctrl-C back, so that a run stops between steps. Gives a test for whether it came.
+
+    Pressed again after two seconds, it interrupts at once, in case a controller never returns.
+    """
+    pressed: list[float] = []
+
+    def note(*_: object) -> None:
+        pressed.append(time.monotonic())
+        if pressed[-1] - pressed[0] > _INSIST_S:
+            raise KeyboardInterrupt
+
+    ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if ours:
+        signal.signal(signal.SIGINT, note)
+    try:
+        yield lambda: bool(pressed)
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+class Progress:
+    """One line on standard error: redrawn on a terminal, and repeated now and then in a log."""
+
+    def __init__(self, begin_s: float, end_s: float) -> None:
+        self._begin_s = begin_s
+        self._duration_s = end_s - begin_s
+        self._redraw = sys.stderr.isatty()
+        self._due = 0.0
+        self._width = 0
+
+    def update(self, time_s: float, finished: int) -> None:
+        """Show the state of the run, if it is time to."""
+        now = time.monotonic()
+        if now < self._due:
+            return
+        self._due = now + (0.1 if self._redraw else 5.0)
+        elapsed_s = time_s - self._begin_s
+        stage = f"of {self._duration_s:.0f} s" if elapsed_s < self._duration_s else "s, draining"
+        line = f"Simulated {elapsed_s:.0f} {stage}; {finished} vehicles finished"
+        if self._redraw:
+            self._width = max(self._width, len(line))
+            print(f"\r{line:{self._width}}", end="", file=sys.stderr, flush=True)
+        else:
+            print(line, file=sys.stderr, flush=True)
+
+    def clear(self) -> None:
+        """Make room for what is printed next."""
+        if self._width:
+            print(f"\r{'':{self._width}}\r", end="", file=sys.stderr, flush=True)
