@@ -1,0 +1,151 @@
+"""Draw charts with matplotlib, and save them as PDF and PNG."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib.style
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, StrMethodFormatter
+
+from ocbf_traci.report.charts import PALETTE, Chart, Panel, Series
+from ocbf_traci.results.files import write_atomic
+
+WIDTH_IN = 7.0  # a journal's full text width
+_MARKERS = "os^DvPX*<>h"
+_LONGEST_LABEL = 48
+_STYLE = {
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e9ed",
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "savefig.dpi": 200,
+    "text.parse_math": False,  # a $ in a user's name is only a $
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """The same look whatever the user's matplotlibrc says."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def shorten(label: str) -> str:
+    """A label that fits a legend; the end of a long path says the most."""
+    return label if len(label) <= _LONGEST_LABEL else "…" + label[1 - _LONGEST_LABEL :]
+
+
+def panel_grid(count: int, columns: int, row_in: float, extra_in: float = 0) -> list[Axes]:
+    """`count` axes on a new figure."""
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(WIDTH_IN, rows * row_in + extra_in), layout="constrained")
+    return [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def save_figure(figure: Figure, name: str, folder: Path) -> bytes:
+    """Write folder/figures/name.pdf and .png, and return the PNG."""
+    target = folder / "figures"
+    target.mkdir(exist_ok=True)
+    png, pdf = io.BytesIO(), io.BytesIO()
+    # Laying out is most of the work, so do it once for both files.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    figure.savefig(png, format="png", pil_kwargs={"compress_level": 3})
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    write_atomic(target / f"{name}.png", png.getvalue())
+    write_atomic(target / f"{name}.pdf", pdf.getvalue())
+    return png.getvalue()
+
+
+def _draw_series(axes: Axes, series: Series) -> Artist:
+    colour = PALETTE[series.style % len(PALETTE)]
+    dashes = "--" if series.dashed else "-"
+    if series.kind == "level":
+        return axes.axhline(series.y[0], color=colour, linestyle=":", linewidth=1.1)
+    if series.kind == "steps":
+        return axes.step(series.x, series.y, where="post", color=colour, linestyle=dashes)[0]
+    if series.kind == "curve":
+        return axes.plot(series.x, series.y, color=colour, linestyle=dashes)[0]
+    if any(series.x_error) or any(series.y_error):
+        axes.errorbar(
+            series.x,
+            series.y,
+            yerr=series.y_error or None,
+            xerr=series.x_error or None,
+            fmt="none",
+            ecolor=colour,
+            elinewidth=0.7,
+        )
+    for note, x, y in zip(series.notes, series.x, series.y, strict=False):
+        axes.annotate(note, (x, y), xytext=(4, 4), textcoords="offset points", fontsize=6.5)
+    return axes.plot(
+        series.x,
+        series.y,
+        color=colour,
+        linestyle=dashes if series.kind == "line" else "none",
+        marker=_MARKERS[series.style % len(_MARKERS)],
+        markerfacecolor="white" if series.dashed else colour,
+    )[0]
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Artist]:
+    drawn = {series.label: _draw_series(axes, series) for series in panel.series}
+    axes.set(xlabel=panel.x_label, ylabel=panel.y_label, title=panel.title)
+    if panel.x_names:
+        axes.set_xticks(range(len(panel.x_names)), panel.x_names)
+        axes.set_xlim(-0.4, len(panel.x_names) - 0.6)
+    values = [y for series in panel.series for y in series.y]
+    if not any(values):
+        axes.set_ylim(-0.05, 1)
+        axes.set_yticks([0, 1])
+    elif panel.log_y and 0 < 10 * min(values) < max(values):
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    if panel.x_mark:
+        x, name = panel.x_mark
+        axes.axvline(x, color="#555555", linestyle="--", linewidth=0.8)
+        axes.text(x, 0.98, f"{name} ", transform=axes.get_xaxis_transform(), ha="right", va="top")
+    return drawn
+
+
+def save_chart(chart: Chart, folder: Path) -> bytes:
+    """Save a chart's figure, and return its PNG."""
+    labels = {series.label for panel in chart.panels for series in panel.series}
+    legend_columns = 4 if max(map(len, labels)) <= 20 else 3 if max(map(len, labels)) <= 30 else 2
+    legend_in = 0.18 * math.ceil(len(labels) / legend_columns) if len(labels) > 1 else 0
+    with house_style():
+        count = len(chart.panels)
+        grid = panel_grid(count, 2 if count == 4 else min(count, 3), 2.4, legend_in)
+        drawn: dict[str, Artist] = {}
+        for axes, panel in zip(grid, chart.panels, strict=True):
+            drawn |= _draw_panel(axes, panel)
+        figure = figure_of(grid[0])
+        if legend_in:
+            names = [shorten(label) for label in drawn]
+            figure.legend(drawn.values(), names, loc="outside lower center", ncols=legend_columns)
+        return save_figure(figure, chart.name, folder)
+
+
+def figure_of(axes: Axes) -> Figure:
+    """The figure that panel_grid made."""
+    assert isinstance(axes.figure, Figure)
+    return axes.figure

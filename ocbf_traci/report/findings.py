@@ -1,0 +1,171 @@
+"""What a study's page says first: its faults, then its conclusion."""
+
+from collections import Counter
+from pathlib import Path
+
+from ocbf_traci.report.study_data import Row, Study, estimate, is_human, phrase, read_study
+from ocbf_traci.report.wording import counted, junction_rule, listed, percent, relative
+
+COST = "objective_with_wait"
+
+
+def _distinct_runs(study: Study) -> list[Row]:
+    """A human run has a row for each α, and counts once."""
+    return list({run["run"]: run for run in study.runs}.values())
+
+
+def study_alerts(study: Study) -> list[str]:
+    """Everything that a reader must know before trusting the figures."""
+    alerts = []
+    if not study.manifest["complete"]:
+        alerts.append("This study is incomplete. Run its command again to finish it.")
+    if failures := [f"{each['run']} ({each['error']})" for each in study.manifest["failures"]]:
+        alerts.append(f"{counted(len(failures), 'run')} failed: {listed(failures, '; ')}.")
+    if flagged := [f"{study.name(row)}: {row['flag']}" for row in study.rows if row["flag"]]:
+        alerts.append(
+            f"{counted(len(flagged), 'row')} flagged, and marked ! in the tables. A mean covers "
+            f"only the vehicles that finished, so it flatters a jam. {listed(flagged, '; ')}."
+        )
+    if not study.settings["guard"]:
+        alerts.append("The safety guard was switched off.")
+    return alerts
+
+
+def _verdict(row: Row) -> str:
+    """Who wins by the paired difference: 'controller', 'human', 'tie', or 'untested'."""
+    difference = estimate(row, f"{COST}_diff")
+    if difference is None or difference.half_width is None:
+        return "untested"
+    if abs(difference.value) <= difference.half_width:
+        return "tie"
+    return "human" if difference.value > 0 else "controller"
+
+
+def _figures(study: Study, row: Row) -> str:
+    """A row's cost, never without its headways."""
+    share, headway_s = row["headway_violation_share"], study.settings["headway"]
+    who = f"{percent(share)} of vehicles" if share else "no vehicle"
+    text = (
+        f"{row[COST]:.2f} ({row['travel_time_s']:.1f} s in the zone, {row['entry_wait_s']:.1f} s "
+        f"of waiting, energy {row['energy']:.1f} m²/s³; {who} broke the {headway_s:g} s headway"
+    )
+    return text + ("; flagged, see above)" if row["flag"] else ")")
+
+
+def _against_humans(study: Study, row: Row) -> str:
+    human, difference = study.reference_of(row), estimate(row, f"{COST}_diff")
+    text = f"{row['label']} costs {_figures(study, row)}."
+    if human is None or difference is None:
+        return text
+    gap = f"{abs(difference.value):.2f}"
+    if difference.half_width is not None:
+        gap += f" ± {difference.half_width:.2f}"
+    ahead = "Humans are" if difference.value > 0 else "It is"
+    verdicts = {
+        "controller": f"It beats the strongest human baseline by {gap}.",
+        "human": f"Humans win: the strongest baseline costs {gap} less.",
+        "tie": f"{ahead} ahead by {gap}, which these seeds cannot tell from chance.",
+        "untested": f"{ahead} ahead by {gap}, on one seed only.",
+    }
+    return f"{text} {verdicts[_verdict(row)]}"
+
+
+def _base_case(study: Study) -> list[str]:
+    rows = sorted(study.slice(), key=lambda row: (bool(row["flag"]), row[COST]))
+    if not rows:
+        return [f"No run at {study.case()} gave a mean."]
+    humans = [row for row in rows if is_human(row)]
+    lead = f"At {study.case()}, "
+    if len(rows) > 1:
+        among = (
+            " among the rows that are not flagged"
+            if rows[-1]["flag"] and not rows[0]["flag"]
+            else ""
+        )
+        lead += f"{rows[0]['label']} has the lowest cost{among}. "
+    else:
+        lead += f"only {rows[0]['label']} was measured. "
+    paragraphs = [lead + "Cost here is the mean objective with the entry wait included."]
+    paragraphs += [_against_humans(study, row) for row in rows if not is_human(row)]
+    if not humans:
+        return [*paragraphs, "There is no human baseline to compare with."]
+    rules = sorted({row["junction"] for row in humans if row["junction"]})
+    text = (
+        f"Humans drive under {junction_rule(study.settings, rules)}. The strongest baseline is "
+        f"{humans[0]['label']}, at {_figures(study, humans[0])}."
+    )
+    careful = min(humans, key=lambda row: row["headway_violation_share"])
+    if careful is not humans[0]:
+        text += f" The one that keeps the headway best is {careful['label']}, at "
+        text += f"{_figures(study, careful)}."
+    return [*paragraphs, text]
+
+
+def _all_cases(study: Study) -> list[str]:
+    compared = [
+        row
+        for row in study.measured
+        if not is_human(row) and study.reference_of(row) and row[f"{COST}_diff"] is not None
+    ]
+    if not study.swept or not compared:
+        return []
+    verdicts = Counter(_verdict(row) for row in compared)
+    text = (
+        f"Over all {counted(len(compared), 'comparison')} with the strongest human baseline, the "
+        f"controller wins {verdicts['controller']}, humans win {verdicts['human']}, and "
+        f"{verdicts['tie'] + verdicts['untested']} cannot be decided on these seeds."
+    )
+    if lost := [study.name(row) for row in compared if row[f"{COST}_diff"] > 0]:
+        text += f" Humans have the lower mean cost against {listed(lost)}."
+    return [text]
+
+
+def _published(study: Study) -> list[str]:
+    paragraphs = []
+    for demand in reversed(study.values["demand_scale"]):
+        distances = [
+            f"{relative(row['objective'], row['published_objective'])} it at "
+            f"{phrase('alpha', row['alpha'])}"
+            for row in study.slice("alpha", demand_scale=demand, noise=False)
+            if row["controller"] == "ocbf" and row.get("published_objective")
+        ]
+        if distances:
+            at = "the paper's stated demand" if demand == 1 else phrase("demand_scale", demand)
+            paragraphs.append(
+                f"Against Table I, at {at} and with no noise, ocbf's objective is "
+                f"{listed(distances)}."
+            )
+    return paragraphs
+
+
+def _safety(study: Study) -> str:
+    runs = [run for run in _distinct_runs(study) if run["status"] != "failed"]
+    parts = []
+    for name, human in (("controlled run", False), ("human run", True)):
+        if own := [run for run in runs if is_human(run) == human]:
+            totals = {
+                key: sum(run[key] or 0 for run in own)
+                for key in ("entered", "collisions", "cav_collisions", "headway_violations")
+            }
+            mixed = not human and any(run["penetration"] < 1 for run in own)
+            collisions = counted(totals["collisions"], "collision")
+            if mixed and totals["collisions"]:
+                collisions += f" ({totals['cav_collisions']:.0f} with a CAV)"
+            parts.append(
+                f"In {counted(len(own), name)}, {counted(totals['entered'], 'vehicle')} had "
+                f"{collisions} and {counted(totals['headway_violations'], 'headway violation')}"
+                f"{', those of the humans among them included' if mixed else ''}."
+            )
+    return " ".join(parts)
+
+
+def conclude(study: Study) -> list[str]:
+    """The conclusion, in paragraphs."""
+    if not study.measured:
+        return ["No run gave a mean, so there is nothing to conclude."]
+    return [*_published(study), *_base_case(study), *_all_cases(study), _safety(study)]
+
+
+def study_findings(folder: Path) -> list[str]:
+    """The conclusion of a stored study."""
+    return conclude(read_study(folder))

@@ -1,0 +1,158 @@
+"""The report of one run. Every run writes its page, so the page needs no heavy library."""
+
+import base64
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ocbf_traci.errors import InputError
+from ocbf_traci.report import charts
+from ocbf_traci.report.charts import Chart, Panel, Series
+from ocbf_traci.report.excerpt import Excerpt, read_excerpt
+from ocbf_traci.report.page import Opening, write_page
+from ocbf_traci.report.run_findings import run_alerts, run_findings
+from ocbf_traci.report.run_tables import run_tables
+from ocbf_traci.report.stored import read_road, top_speed
+from ocbf_traci.report.tables import save_tables
+from ocbf_traci.report.wording import counted, listed, objective_note, scenario_name
+from ocbf_traci.results.files import StoredRun, read_run
+from ocbf_traci.results.records import TRACE_PERIOD_S
+
+_VEHICLE_COLUMNS = ("number", "id", "kind", "length_m", "travel_time_s", "energy")
+_AFTER_EXIT_S = 60.0  # a vehicle can still be in the trace for a while after its zone
+
+
+def _charts(run: StoredRun) -> list[Chart]:
+    made = []
+    panels = [
+        Panel(charts.TIME_AXIS, label, [Series("", *charts.running_mean(run.vehicles, measure))])
+        for measure, label in (("travel_time_s", charts.TRAVEL_TIME), ("energy", charts.ENERGY))
+    ]
+    if panels[0].series[0].x:
+        caption = "Means over all vehicles that had left by each time, those of a warm-up too."
+        made.append(Chart("running-means", "Running means", caption, panels))
+    headways = run.summary["headways"]
+    if any(headways["counts"]):
+        series = charts.headway_series("", headways["counts"], headways["bin_s"])
+        made.append(charts.headway_chart([series], run.settings.headway))
+    return made
+
+
+def _vehicles_shown(run: StoredRun, excerpt: Excerpt) -> list[list[Any]]:
+    return [
+        [
+            round(value, 2) if isinstance(value := vehicle[column], float) else value
+            for column in _VEHICLE_COLUMNS
+        ]
+        for vehicle in run.vehicles
+        if (vehicle["arrival_s"] or 0) <= excerpt.end_s
+        and (vehicle["exit_s"] or math.inf) + _AFTER_EXIT_S >= excerpt.start_s
+    ]
+
+
+def _span(excerpt: Excerpt) -> str:
+    span = f"from {excerpt.start_s:g} s to {excerpt.end_s:g} s, every {TRACE_PERIOD_S:g} s"
+    if excerpt.whole:
+        return f"The whole run, {span}."
+    return (
+        f"Only a part of the run is replayed and drawn here: {span}. The tables cover all of it. "
+        "`report DIR --start SECONDS` shows another part."
+    )
+
+
+def _opening(
+    run: StoredRun, road: Mapping[str, Any], hindsight: Mapping[str, float] | None
+) -> Opening:
+    settings = run.settings
+    who = settings.controller
+    if who == "human":
+        who = f"Human drivers ({settings.driver})" if settings.driver else "Human drivers"
+    facts = [
+        f"α = {settings.alpha:g}",
+        f"demand × {settings.demand_scale:g}",
+        f"seed {settings.seed}",
+    ]
+    if settings.controller != "human":
+        optional = {
+            f"{settings.penetration:.0%} CAVs": settings.penetration < 1,
+            "with noise": settings.noise,
+            f"delay {settings.delay:g} s": settings.delay > 0,
+            f"{settings.loss:.0%} of messages lost": settings.loss > 0,
+            "event-triggered": settings.trigger == "event",
+        }
+        facts += [fact for fact, applies in optional.items() if applies]
+    notes = [objective_note(settings.normalisation)]
+    if len(road["zones"]) > 1:
+        facts.append(counted(len(road["zones"]), "zone"))
+        notes.append("A vehicle's measures add up over the zones that it passed.")
+    if road["signalised"]:
+        notes.append(f"Signalised junctions were left to SUMO: {listed(road['signalised'])}.")
+    if settings.warmup:
+        notes.append(f"Vehicles that arrived before {settings.warmup:g} s are not in the means.")
+    title = f"{who} on {scenario_name(settings.model_dump())}"
+    return Opening(title, " · ".join(facts), run_alerts(run), run_findings(run, hindsight), notes)
+
+
+def _write_page(
+    run: StoredRun,
+    road: Mapping[str, Any],
+    excerpt: Excerpt | None,
+    hindsight: Mapping[str, float] | None,
+) -> Path:
+    settings = run.settings
+    data = {
+        "lanes": road["lanes"],
+        "zones": road["zones"],
+        "vehicle_columns": _VEHICLE_COLUMNS,
+        "vehicles": _vehicles_shown(run, excerpt) if excerpt else [],
+        "charts": [asdict(chart) for chart in _charts(run)],
+        "palette": charts.PALETTE,
+        "period_s": TRACE_PERIOD_S,
+        "top_speed": top_speed(road, settings.v_max),
+        "u_min": settings.u_min,
+        "u_max": settings.u_max,
+    }
+    results, *tables = run_tables(run.summary, hindsight)
+    return write_page(
+        run.folder,
+        "run.html",
+        _opening(run, road, hindsight),
+        data=data,
+        trace=base64.b64encode(excerpt.packed).decode("ascii") if excerpt else "",
+        span=_span(excerpt) if excerpt else "",
+        leading_tables=[results],
+        tables=tables,
+        provenance=settings.model_dump(mode="json") | run.summary["versions"],
+    )
+
+
+def write_run_page(folder: Path) -> Path:
+    """Write report.html into a run's folder."""
+    return _write_page(read_run(folder), read_road(folder), read_excerpt(folder), None)
+
+
+def write_run_report(folder: Path, *, start_s: float = 0.0, with_hindsight: bool = False) -> Path:
+    """Write the page, and save the figures and tables beside it."""
+    run, road = read_run(folder), read_road(folder)
+    excerpt = read_excerpt(folder, start_s)
+    if start_s and not excerpt:
+        raise InputError(
+            f"The trace in {folder} ends before {start_s:g} s. Give an earlier --start."
+        )
+    hindsight = None
+    if with_hindsight:
+        from ocbf_traci.report.hindsight import solve_hindsight
+
+        hindsight = solve_hindsight(run)
+
+    from ocbf_traci.report.figures import save_chart
+    from ocbf_traci.report.trajectories import save_trajectory_figures
+
+    save_tables(run_tables(run.summary, hindsight), folder)
+    for chart in _charts(run):
+        save_chart(chart, folder)
+    if excerpt:
+        save_trajectory_figures(run, road, excerpt)
+    return _write_page(run, road, excerpt, hindsight)

@@ -1,0 +1,97 @@
+"""What a run's page says first: its faults, then its conclusion."""
+
+from collections.abc import Mapping
+
+from ocbf_traci.report.wording import counted, junction_rule, listed, percent, relative
+from ocbf_traci.results.files import StoredRun
+
+_FLAGS = (
+    ("status", "never_entered", "never entered and cannot be in the means"),
+    ("status", "unfinished", "did not finish and cannot be in the means"),
+    ("status", "removed", "vanished on the way and cannot be in the means"),
+    ("collided", 1, "collided"),
+)
+
+
+def run_alerts(run: StoredRun) -> list[str]:
+    """Everything that a reader must know before trusting the figures."""
+    summary = run.summary
+    alerts = []
+    if not summary["complete"]:
+        alerts.append(
+            "This run is incomplete. Its figures cover only what happened before it stopped."
+        )
+    for column, value, what in _FLAGS:
+        if ids := [str(vehicle["id"]) for vehicle in run.vehicles if vehicle[column] == value]:
+            alerts.append(f"{counted(len(ids), 'vehicle')} {what}: {listed(ids)}.")
+    if teleports := summary["safety"]["teleports"]:
+        alerts.append(f"SUMO made {counted(teleports, 'teleport')}.")
+    if not run.settings.guard and run.settings.controller != "human":
+        alerts.append("The safety guard was switched off.")
+    return alerts + list(summary["warnings"])
+
+
+def _cost(run: StoredRun, hindsight: Mapping[str, float] | None) -> list[str]:
+    mean, vehicles = run.summary["mean"], run.summary["vehicles"]
+    passed = f"{vehicles['finished']:,} of {counted(vehicles['demanded'], 'vehicle')} finished."
+    if mean["objective"] is None:
+        return [f"{passed} None was measured in a zone, so there is no mean to report."]
+    sentences = [
+        f"{passed} On average a vehicle took {mean['travel_time_s']:.2f} s and "
+        f"{mean['energy']:.2f} m²/s³ of energy, after waiting {mean['entry_wait_s']:.2f} s "
+        "to enter."
+    ]
+    cost = f"The objective at α = {run.settings.alpha:g} is {mean['objective']:.2f}"
+    cost += f" ({mean['objective_with_wait']:.2f} with the wait)"
+    if (empty := mean["empty_road_objective"]) is not None:
+        cost += f", {relative(mean['objective'], empty)} the {empty:.2f} of an empty road"
+    if hindsight:
+        cost += (
+            f" and {relative(hindsight['run_objective'], hindsight['objective'])} the "
+            f"{hindsight['objective']:.2f} of the best plan found in hindsight"
+        )
+    return [*sentences, cost + "."]
+
+
+def _safety(run: StoredRun) -> str:
+    safety, entered = run.summary["safety"], run.summary["vehicles"]["entered"]
+    violations = safety["headway_violations"]
+    text = f"The run had {counted(safety['collisions'], 'collision')}, and "
+    text += counted(violations, "vehicle")
+    if violations and entered:
+        text += f" ({percent(violations / entered)})"
+    text += f" broke the {run.settings.headway:g} s headway."
+    if inherited := safety["headway_inherited"]:
+        text += f" Apart from that, {counted(inherited, 'CAV')} arrived already inside it."
+    if cut_in := safety["headway_cut_in"]:
+        text += f" Humans cut in on {counted(cut_in, 'CAV')}."
+    return text
+
+
+def _drivers(run: StoredRun) -> list[str]:
+    kinds, control = run.summary["by_kind"], run.summary["control"]
+    sentences = []
+    if "human" in kinds:
+        settings = run.settings.model_dump()
+        rules = [settings["junction"]] if settings["junction"] else []
+        sentences.append(f"Humans drove under {junction_rule(settings, rules)}.")
+    if len(kinds) > 1:
+        for kind, name in (("cav", "CAVs"), ("human", "Humans")):
+            mean, safety = kinds[kind]["mean"], kinds[kind]["safety"]
+            if mean["objective"] is not None:
+                sentences.append(
+                    f"{name} had an objective of {mean['objective']:.2f}, with "
+                    f"{counted(safety['headway_violations'], 'headway violation')}."
+                )
+    if control["decisions"]:
+        share = percent(control["guard_interventions"] / control["decisions"])
+        sentences.append(f"The guard overruled {share} of the controller's decisions.")
+    if control["qps"]:
+        share = percent(control["infeasible_qps"] / control["qps"])
+        sentences.append(f"Of its QPs, {share} had no solution.")
+    return [" ".join(sentences)] if sentences else []
+
+
+def run_findings(run: StoredRun, hindsight: Mapping[str, float] | None) -> list[str]:
+    """The conclusion, a paragraph each for cost, safety and who drove."""
+    return [" ".join(_cost(run, hindsight)), _safety(run), *_drivers(run)]

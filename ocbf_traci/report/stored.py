@@ -1,0 +1,31 @@
+"""Read the stored JSON files that only the reports need."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ocbf_traci.errors import InputError
+from ocbf_traci.results.files import check_format
+from ocbf_traci.textfile import read_text
+
+
+def read_versioned(path: Path) -> dict[str, Any]:
+    """A JSON object whose format this version knows."""
+    try:
+        content: dict[str, Any] = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: {error.msg}. Repeat the run.") from None
+    check_format(content.get("format") if isinstance(content, dict) else None, path)
+    return content
+
+
+def top_speed(road: Mapping[str, Any], v_max: float) -> float:
+    """The highest speed allowed anywhere. On a user's network v_max is far above every lane's."""
+    return float(min(v_max, max((lane["speed_mps"] for lane in road["lanes"]), default=v_max)))
+
+
+def read_road(folder: Path) -> dict[str, Any]:
+    """A run's lanes and zones. A run inside a study keeps none."""
+    path = folder / "road.json"
+    return read_versioned(path) if path.is_file() else {"lanes": [], "zones": [], "signalised": []}

@@ -1,0 +1,154 @@
+"""A stored study, and the slices of it that its sentences, tables and figures show."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ocbf_traci.report.stored import read_versioned
+from ocbf_traci.report.tables import Estimate
+from ocbf_traci.results.files import read_csv
+
+Row = Mapping[str, Any]
+
+# What a study can sweep, and each one's heading. Only the first two apply to human drivers.
+AXES = {
+    "alpha": "α",
+    "demand_scale": "Demand scale",
+    "noise": "Noise",
+    "penetration": "Share of CAVs",
+    "delay": "Message delay (s)",
+    "loss": "Share of messages lost",
+    "trigger": "Trigger",
+}
+SHARED_AXES = ("alpha", "demand_scale")
+_PHRASES = {
+    "alpha": "α = {:g}",
+    "demand_scale": "demand × {:g}",
+    "penetration": "{:.0%} CAVs",
+    "delay": "delay {:g} s",
+    "loss": "loss {:.0%}",
+    "trigger": "{} trigger",
+}
+
+
+def is_human(row: Row) -> bool:
+    return bool(row["controller"] == "human")
+
+
+def estimate(row: Row, measure: str, factor: float = 1.0) -> Estimate | None:
+    """A measure of summary.csv with its interval."""
+    value, half_width = row.get(measure), row.get(f"{measure}_ci95")
+    if value is None:
+        return None
+    return Estimate(factor * value, None if half_width is None else factor * half_width)
+
+
+def phrase(axis: str, value: Any) -> str:
+    """A setting as it is said in a sentence."""
+    if axis == "noise":
+        return "with noise" if value else "no noise"
+    return _PHRASES[axis].format(value)
+
+
+@dataclass(frozen=True)
+class Study:
+    """study.json, the rows of summary.csv and the rows of runs.csv."""
+
+    folder: Path
+    manifest: Row
+    rows: list[Row]
+    runs: list[Row]
+
+    @property
+    def settings(self) -> Row:
+        settings: Row = self.manifest["settings"]
+        return settings
+
+    @cached_property
+    def measured(self) -> list[Row]:
+        """The rows that have means."""
+        return [row for row in self.rows if row["objective_with_wait"] is not None]
+
+    @cached_property
+    def values(self) -> dict[str, list[Any]]:
+        """The values that each axis takes."""
+        return {
+            axis: sorted({row[axis] for row in self.rows if axis in self.axes_of(row)})
+            for axis in AXES
+        }
+
+    @cached_property
+    def swept(self) -> list[str]:
+        return [axis for axis, values in self.values.items() if len(values) > 1]
+
+    @cached_property
+    def base(self) -> dict[str, Any]:
+        """On each axis, the value nearest to the study's own setting."""
+
+        def distance(axis: str, value: Any) -> float:
+            wanted = self.settings[axis]
+            return float(value != wanted) if isinstance(value, str) else abs(value - wanted)
+
+        return {
+            axis: min(values, key=lambda value: distance(axis, value))
+            for axis, values in self.values.items()
+            if values
+        }
+
+    @cached_property
+    def styles(self) -> dict[str, int]:
+        """A number for each label, so that it looks the same in every figure."""
+        labels = dict.fromkeys(row["label"] for row in sorted(self.rows, key=is_human))
+        return {label: index for index, label in enumerate(labels)}
+
+    @staticmethod
+    def axes_of(row: Row) -> tuple[str, ...]:
+        return SHARED_AXES if is_human(row) else tuple(AXES)
+
+    def slice(self, *free: str, **fixed: Any) -> list[Row]:
+        """The measured rows at the base case, but for the `free` axes and the `fixed` values."""
+        case = self.base | fixed
+        return [
+            row
+            for row in self.measured
+            if all(axis in free or row[axis] == case[axis] for axis in self.axes_of(row))
+        ]
+
+    def case(self, *free: str) -> str:
+        """The base case in words."""
+        axes = [axis for axis in AXES if axis in SHARED_AXES or axis in self.swept]
+        return ", ".join(phrase(axis, self.base[axis]) for axis in axes if axis not in free)
+
+    def name(self, row: Row) -> str:
+        """A row's label, with whatever else sets it apart from the others."""
+        facts = [phrase(axis, row[axis]) for axis in self.swept if axis in self.axes_of(row)]
+        return f"{row['label']} ({', '.join(facts)})" if facts else str(row["label"])
+
+    def reference_of(self, row: Row) -> Row | None:
+        """The human baseline that a row's differences are taken from."""
+        rivals = self.slice(**{axis: row[axis] for axis in SHARED_AXES})
+        return next((r for r in rivals if is_human(r) and r["label"] == row["reference"]), None)
+
+    def folders_of(self, row: Row) -> list[Path]:
+        """The stored runs behind a row, by seed."""
+        runs = [
+            run
+            for run in self.runs
+            if run["status"] == "ok" and all(run[key] == row[key] for key in ("label", *AXES))
+        ]
+        runs.sort(key=lambda run: run["seed"])
+        folders = [self.folder / "runs" / run["run"] for run in runs]
+        return [folder for folder in folders if (folder / "summary.json").is_file()]
+
+    def summaries_of(self, row: Row) -> list[Row]:
+        return [read_versioned(folder / "summary.json") for folder in self.folders_of(row)]
+
+
+def read_study(folder: Path) -> Study:
+    """Open a study's folder."""
+    manifest = read_versioned(folder / "study.json")
+    return Study(
+        folder, manifest, [*read_csv(folder / "summary.csv")], [*read_csv(folder / "runs.csv")]
+    )

@@ -1,0 +1,136 @@
+"""The saved figures that come from a run's trace."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ocbf_traci.report.charts import PALETTE, TIME_AXIS, Chart, Panel, Series
+from ocbf_traci.report.excerpt import Excerpt
+from ocbf_traci.report.figures import (
+    figure_of,
+    house_style,
+    panel_grid,
+    save_chart,
+    save_figure,
+    shorten,
+)
+from ocbf_traci.report.stored import top_speed
+from ocbf_traci.report.tracks import Floats, Track, read_tracks
+from ocbf_traci.results.files import StoredRun
+from ocbf_traci.results.records import TRACE_PERIOD_S
+
+WINDOW_S = 180.0  # more would be too dense to read in print
+_LANES_IN_A_FIGURE = 8
+_KINDS = {"cav": ("CAV", PALETTE[0]), "human": ("human", PALETTE[4])}
+
+
+def _segments(track: Track, start_s: float, *columns: Floats) -> Floats:
+    """Pairs of successive samples in the window, shaped (pair, 2, column)."""
+    time_s, values = track.time_s, np.column_stack(columns)
+    kept = (time_s[1:] <= start_s + WINDOW_S) & (np.diff(time_s) < 2 * TRACE_PERIOD_S)
+    return np.stack([values[:-1][kept], values[1:][kept]], axis=1)
+
+
+def _time_space(lanes: list[Mapping[str, Any]], pairs: Floats, top_mps: float) -> Figure:
+    """`pairs` has the columns time, position, speed and lane."""
+    grid = panel_grid(len(lanes), min(2, len(lanes)), 1.9, 0.2)
+    scale = Normalize(0, top_mps)
+    for axes, lane in zip(grid, lanes, strict=True):
+        own = pairs[pairs[:, 0, 3] == lane["number"]]
+        lines = LineCollection(
+            list(own[:, :, :2]), array=own[:, :, 2].mean(axis=1), norm=scale, cmap="viridis"
+        )
+        lines.set(linewidth=0.8, capstyle="round")
+        axes.add_collection(lines)
+        axes.autoscale_view()
+        axes.grid(False)
+        axes.set(xlabel=TIME_AXIS, ylabel="Position on the lane (m)")
+        axes.set_title(f"Lane {shorten(lane['label'])}")
+        axes.set_xlim(pairs[:, :, 0].min(), pairs[:, :, 0].max())
+    figure = figure_of(grid[0])
+    figure.colorbar(lines, ax=grid, label="Speed (m/s)", aspect=15 * len(lanes) ** 0.5)
+    return figure
+
+
+def _save_time_spaces(
+    run: StoredRun, road: Mapping[str, Any], tracks: dict[int, Track], start_s: float
+) -> None:
+    pairs = np.concatenate(
+        [
+            _segments(t, start_s, t.time_s, t.lane_position_m, t.speed_mps, t.lane)
+            for t in tracks.values()
+        ]
+    )
+    pairs = pairs[pairs[:, 0, 3] == pairs[:, 1, 3]]
+    used = set(pairs[:, 0, 3])
+    sheets = []
+    for zone in road["zones"]:
+        lanes = [
+            lane
+            for lane in sorted(road["lanes"], key=lambda lane: str(lane["label"]))
+            if lane["zone"] == zone["id"] and not lane["internal"] and lane["number"] in used
+        ]
+        step = _LANES_IN_A_FIGURE
+        sheets += [lanes[first : first + step] for first in range(0, len(lanes), step)]
+    # Files are numbered, because a zone's id need not be a legal file name.
+    for number, sheet in enumerate(sheets, 1):
+        figure = _time_space(sheet, pairs, top_speed(road, run.settings.v_max))
+        save_figure(figure, f"time-space-{number}", run.folder)
+
+
+def _save_profiles(
+    run: StoredRun, top_mps: float, tracks: dict[int, Track], start_s: float
+) -> None:
+    settings = run.settings
+    kinds = {vehicle["number"]: vehicle["kind"] for vehicle in run.vehicles}
+    speed, control = panel_grid(2, 2, 2.6)
+    shown = set()
+    for number, track in tracks.items():
+        kept = track.time_s <= start_s + WINDOW_S
+        if not kept.any():
+            continue
+        kind = kinds.get(number, "cav")
+        shown.add(kind)
+        # A gap in the line where one zone runs into the next.
+        restarts = np.diff(track.zone_position_m, prepend=0) < 0
+        distance_m = np.where(restarts, np.nan, track.zone_position_m)[kept]
+        for axes, values in ((speed, track.speed_mps), (control, track.acceleration_mps2)):
+            axes.plot(distance_m, values[kept], color=_KINDS[kind][1], linewidth=0.5, alpha=0.4)
+    for axes, label, limits in (
+        (speed, "Speed (m/s)", (0, top_mps)),
+        (control, "Acceleration (m/s²)", (settings.u_min, settings.u_max)),
+    ):
+        axes.set(xlabel="Distance into the zone (m)", ylabel=label)
+        for limit in limits:
+            line = axes.axhline(limit, color="#555555", linestyle="--", linewidth=0.8)
+    handles = [Line2D([], [], color=_KINDS[kind][1]) for kind in sorted(shown)]
+    names = [_KINDS[kind][0] for kind in sorted(shown)]
+    figure = figure_of(speed)
+    figure.legend([*handles, line], [*names, "limits"], loc="outside lower center", ncols=3)
+    save_figure(figure, "profiles", run.folder)
+
+
+def _margin_chart(tracks: dict[int, Track]) -> Chart:
+    every_time_s = np.concatenate([track.time_s for track in tracks.values()])
+    time_s, frame = np.unique(every_time_s, return_inverse=True)
+    least_m = np.full(len(time_s), np.nan)
+    np.fmin.at(least_m, frame, np.concatenate([track.margin_m for track in tracks.values()]))
+    series = [
+        Series("least gap less φv + δ among all vehicles", time_s.tolist(), least_m.tolist()),
+        Series("the headway", [], [0.0], style=6, kind="level"),
+    ]
+    return Chart("margin", "", "", [Panel(TIME_AXIS, "Least margin (m)", series)])
+
+
+def save_trajectory_figures(run: StoredRun, road: Mapping[str, Any], excerpt: Excerpt) -> None:
+    """Time-space diagrams and profiles for the excerpt's first minutes, and its least margin."""
+    tracks = read_tracks(excerpt)
+    with house_style():
+        _save_time_spaces(run, road, tracks, excerpt.start_s)
+        _save_profiles(run, top_speed(road, run.settings.v_max), tracks, excerpt.start_s)
+    save_chart(_margin_chart(tracks), run.folder)

@@ -1,0 +1,73 @@
+"""Phrases and notes that the pages of a run and of a study share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+HINDSIGHT_NOTE = (
+    "The empty road is each vehicle's optimum with nobody else about: a lower bound on the cost of "
+    "any undisturbed run within the speed limit. Hindsight is a joint plan for the same entry "
+    "times, entry speeds, lanes and order, made knowing every arrival, that keeps the speed, "
+    "control and headway limits at points along the way. It is a local optimum and not a lower "
+    "bound: the best such plan costs between the empty road and hindsight, so the distance from "
+    "hindsight is the least that foresight could save. It says nothing of other orders or lanes, "
+    "and leaves the entry wait as it was."
+)
+_MOST_LISTED = 6
+
+
+def objective_note(normalisation: str) -> str:
+    """How the measures are defined."""
+    scale = "u_max²" if normalisation == "table" else "max(u_max², u_min²)"
+    return (
+        "Travel time T and energy E = ∫½u²dt run from a zone's start to its end, and are measured "
+        f"alike for every driver. The objective is α·({scale}/2)·T + (1 − α)·E; lower is better. "
+        "The objective with wait adds to T the time spent waiting to enter. A headway violation "
+        "is a vehicle that by its own driving came more than 1 cm inside φv + δ."
+    )
+
+
+def counted(number: float, noun: str) -> str:
+    """'no collision', '1 collision', '2 collisions'."""
+    return f"no {noun}" if not number else f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Sequence[str], separator: str = ", ") -> str:
+    """Items in a sentence; a long list is cut, and says how many it leaves out."""
+    if len(items) > _MOST_LISTED:
+        items = [*items[: _MOST_LISTED - 1], f"{len(items) - _MOST_LISTED + 1:,} more"]
+    return items[0] if len(items) == 1 else f"{separator.join(items[:-1])} and {items[-1]}"
+
+
+def percent(share: float) -> str:
+    """A share that is never rounded to none or to all."""
+    if 0 < share < 0.001:
+        return "under 0.1%"
+    if 0.999 < share < 1:
+        return "over 99.9%"
+    return f"{share:.1%}".replace(".0%", "%")
+
+
+def excess_percent(value: float | None, yardstick: float | None) -> float | None:
+    """How far a value is above a yardstick."""
+    return None if value is None or not yardstick else 100 * (value / yardstick - 1)
+
+
+def relative(value: float, yardstick: float) -> str:
+    """'3.1% above' or '3.1% below'."""
+    side = "above" if value >= yardstick else "below"
+    return f"{abs(value / yardstick - 1):.1%} {side}" if yardstick else f"{abs(value):.2f} {side}"
+
+
+def scenario_name(settings: Mapping[str, Any]) -> str:
+    """The user's own file if there is one, or else the scenario's name."""
+    own_file = settings.get("sumocfg") or settings.get("net")
+    if not own_file:
+        return str(settings["scenario"])
+    return str(own_file).replace("\\", "/").rsplit("/", 1)[-1]
+
+
+def junction_rule(settings: Mapping[str, Any], rules: Sequence[str]) -> str:
+    """The rule under which human drivers merge."""
+    if settings.get("sumocfg") or settings.get("net") or not rules:
+        return "the network's own junction rules"
+    return f"the {listed(rules)} junction rule{'s' if len(rules) > 1 else ''}"
