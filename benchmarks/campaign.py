@@ -1,0 +1,202 @@
+"""A seeded safety sweep, judged from SUMO's trajectories.
+
+    python -m benchmarks.campaign --vehicles 200000    run the campaign, or resume it
+    python -m benchmarks.campaign --case 17            repeat one case, and keep its files
+
+The exit status is 1 if a case fails.
+"""
+
+import argparse
+import json
+import multiprocessing
+import os
+import shutil
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from ocbf_traci.runner import Result, run_settings
+
+from benchmarks.campaign_cases import draw_case
+from benchmarks.judge import Rules, Verdict, judge
+from benchmarks.judge_input import Road, read_bodies, read_trajectories
+from ocbf_traci.errors import OcbfError
+from ocbf_traci.scenario.load import load_settings
+from ocbf_traci.study.inputs import versions
+from ocbf_traci.study.process import available_cores
+from tests.generated_networks import generate
+
+Finding = dict[str, Any]
+FAULTS = ("errors", "cav_overlaps", "violations", "teleports", "unfinished", "never_entered")
+NOT_OF_OUR_MAKING = ("human_overlaps", "inherited", "cut_ins")
+CASE_TIMEOUT_S = 600
+
+
+def judge_run(result: Result) -> Verdict:
+    """Judge a run that was made with fcd=True and fcd_format="csv"."""
+    settings, folder = result.settings, result.out
+    home = Path(settings.sumocfg).parent if settings.sumocfg else folder / "sumo"
+    road = Road(next(home.glob("*.net.xml")))
+    bodies = read_bodies([*home.glob("*.rou.xml"), *home.glob("*.add.xml")])
+    lanes = json.loads((folder / "road.json").read_text(encoding="utf-8"))["lanes"]
+    rules = Rules(
+        cavs={vehicle["id"] for vehicle in result.vehicles if vehicle["kind"] == "cav"},
+        zone_lanes={
+            lane["id"]: (lane["zone_from_m"], lane["zone_to_m"]) for lane in lanes if lane["zone"]
+        },
+        headway_s=settings.headway,
+        standstill_gap_m=settings.standstill_gap,
+        braking_mps2=-settings.u_min,
+        own_departures=not settings.own_traffic,
+    )
+    rows = read_trajectories(folder / "sumo" / "fcd.csv", road, bodies, settings.step)
+    return judge(rows, road, rules)
+
+
+def try_case(number: int, folder: Path) -> Finding:
+    """Run one case in `folder`, and judge it. Each kind of finding is a list of sentences."""
+    case = draw_case(number)
+    if case.generated:
+        source = {"sumocfg": generate(case.scenario, number, folder / "input", case.duration_s)}
+    else:
+        source = {"scenario": case.scenario, "duration": case.duration_s}
+    try:
+        settings = load_settings(**source, **case.settings, fcd=True, fcd_format="csv")
+        result = run_settings(settings, folder / "run", overwrite=True, report=False)
+    except OcbfError as error:
+        return {"errors": [str(error)]}
+    finding = asdict(judge_run(result))
+    missing = result.summary["vehicles"]["demanded"] - finding["vehicles"]
+    return finding | {"never_entered": ["a vehicle is not in the trajectories"] * missing}
+
+
+def _leave_finding(number: int, folder: Path) -> None:
+    (folder / "finding.json").write_text(json.dumps(try_case(number, folder)), encoding="utf-8")
+
+
+def _try_apart(number: int) -> Finding:
+    """A process for each case: libsumo holds one simulation, and a crash is a finding too."""
+    context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
+    with tempfile.TemporaryDirectory(prefix="ocbf-campaign-") as name:
+        process = context.Process(target=_leave_finding, args=(number, Path(name)))
+        process.start()
+        process.join(CASE_TIMEOUT_S)
+        if process.is_alive():
+            process.kill()
+            process.join()
+            finding = {"errors": [f"it took over {CASE_TIMEOUT_S} s"]}
+        elif process.exitcode:
+            finding = {"errors": [f"its process ended with status {process.exitcode}"]}
+        else:
+            finding = json.loads(Path(name, "finding.json").read_text(encoding="utf-8"))
+    counts = {kind: len(finding.get(kind, ())) for kind in (*FAULTS, *NOT_OF_OUR_MAKING)}
+    counts |= {size: finding.get(size, 0) for size in ("vehicles", "rows")}
+    examples = [finding[kind][0] for kind in FAULTS if counts[kind]]
+    return {"case": number, "code": versions()["code"], "counts": counts, "examples": examples}
+
+
+def _sweep(done: dict[int, Finding], args: argparse.Namespace) -> Iterator[Finding]:
+    """New findings, until the cases in `done` hold enough vehicles or time is up."""
+    numbers = (number for number in count(args.first_case) if number not in done)
+    deadline = time.monotonic() + 60 * args.minutes
+    running: set[Future[Finding]] = set()
+    with ThreadPoolExecutor(args.jobs) as pool:
+        while True:
+            totals = _totals(done)
+            broken = totals["errors"] >= 20 and not totals["vehicles"]
+            wanted = totals["vehicles"] < args.vehicles and time.monotonic() < deadline
+            while wanted and not broken and len(running) < args.jobs:
+                running.add(pool.submit(_try_apart, next(numbers)))
+            if not running:
+                return
+            finished, running = wait(running, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in finished)
+
+
+def _stored(log: Path, keep_passed: bool) -> dict[int, Finding]:
+    """Earlier findings. One from another version of the code says nothing about this one."""
+    lines = log.read_text(encoding="utf-8").splitlines() if log.exists() else []
+    findings = {found["case"]: found for found in map(json.loads, lines)}
+    return {
+        number: found
+        for number, found in findings.items()
+        if found["code"] == versions()["code"] or (keep_passed and not found["examples"])
+    }
+
+
+def _totals(done: dict[int, Finding]) -> Counter[str]:
+    return sum((Counter(found["counts"]) for found in done.values()), Counter())
+
+
+def _print_failure(found: Finding) -> None:
+    faults = ", ".join(
+        f"{kind} {found['counts'][kind]}" for kind in FAULTS if found["counts"][kind]
+    )
+    print(f"python -m benchmarks.campaign --case {found['case']}  # {faults}")
+    print(f"    {draw_case(found['case'])}", *found["examples"], sep="\n    ", flush=True)
+
+
+def run_campaign(args: argparse.Namespace) -> bool:
+    log = args.out / "findings.jsonl"
+    done = _stored(log, args.keep_passed)
+    for found in done.values():
+        if found["examples"]:
+            _print_failure(found)
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    multiprocessing.set_forkserver_preload(["benchmarks.campaign", "libsumo"])
+    args.out.mkdir(parents=True, exist_ok=True)
+    with log.open("a", encoding="utf-8") as file:
+        for found in _sweep(done, args):
+            done[found["case"]] = found
+            print(json.dumps(found), file=file, flush=True)
+            if found["examples"]:
+                _print_failure(found)
+            if len(done) % 20 == 0:
+                print(f"{len(done)} cases, {_totals(done)['vehicles']:,} vehicles", file=sys.stderr)
+    totals, failed = _totals(done), sum(bool(found["examples"]) for found in done.values())
+    codes = len({found["code"] for found in done.values()})
+    print(f"{len(done):,} cases, {totals['vehicles']:,} vehicles, {totals['rows']:,} vehicle-steps")
+    print(f"Failed cases: {failed}. Versions of the code: {codes}.")
+    for title, kinds in (("Faults", FAULTS), ("Not of the CAVs' making", NOT_OF_OUR_MAKING)):
+        print(f"{title}: " + ", ".join(f"{kind} {totals[kind]:,}" for kind in kinds))
+    return not failed
+
+
+def repeat_case(number: int, out: Path) -> bool:
+    folder = out / f"case-{number}"
+    shutil.rmtree(folder, ignore_errors=True)
+    print(draw_case(number), flush=True)
+    finding = try_case(number, folder)
+    for kind in (*FAULTS, *NOT_OF_OUR_MAKING):
+        print(f"{kind}: {len(finding.get(kind, ()))}", *finding.get(kind, ())[:8], sep="\n    ")
+    print(f"Watch it: python run_cosim.py --gui --scenario {folder / 'run' / 'config.toml'}")
+    return not any(finding.get(kind) for kind in FAULTS)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--vehicles", type=int, default=200_000, help="stop after this many")
+    parser.add_argument("--minutes", type=float, default=float("inf"), help="or after this long")
+    parser.add_argument("--jobs", type=int, default=available_cores(), help="cases at once")
+    parser.add_argument("--first-case", type=int, default=0, help="start from this number")
+    parser.add_argument("--case", type=int, help="repeat this one case")
+    parser.add_argument(
+        "--keep-passed", action="store_true", help="count cases that passed on earlier code"
+    )
+    parser.add_argument("--out", type=Path, default=Path("runs/campaign"))
+    args = parser.parse_args()
+    passed = run_campaign(args) if args.case is None else repeat_case(args.case, args.out)
+    return 0 if passed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,128 @@
+"""Carry a study out: run what is missing, save each run as it ends, then write the tables."""
+
+import json
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Literal
+
+from ocbf_traci.errors import InputError
+from ocbf_traci.results.files import write_csv
+from ocbf_traci.settings import Settings
+from ocbf_traci.study.cluster import run_on_cluster
+from ocbf_traci.study.inputs import Inputs, digest, versions
+from ocbf_traci.study.paper import published
+from ocbf_traci.study.plan import Case, longest_first, swept_axes
+from ocbf_traci.study.process import Job, Outcome, run_locally
+from ocbf_traci.study.rows import Row, run_row
+from ocbf_traci.study.statistics import summary_rows
+from ocbf_traci.study.store import StudyFolder
+
+
+@dataclass(frozen=True)
+class Question:
+    """What a study asks. Where and how fast it runs changes no result, and is not in here."""
+
+    kind: Literal["compare", "paper"]
+    base: Settings
+    cases: Sequence[Case]
+    command: str
+    hindsight: bool = False
+
+
+class Study:
+    """A question and its folder. Without `out`, the folder is named after the question."""
+
+    def __init__(self, question: Question, out: Path | None, overwrite: bool = False) -> None:
+        self.question = question
+        self.runs = {case.run: case.settings for case in question.cases}
+        self.axes = swept_axes(question.cases)
+        self.failures: dict[str, str] = {}
+        self._inputs = Inputs()
+        marks = {run: self._fingerprint(settings) for run, settings in self.runs.items()}
+        alphas = sorted({case.keys.alpha for case in question.cases})
+        name = digest(json.dumps([sorted(marks.items()), alphas]).encode())[:8]
+        inputs: dict[str, str] = {}
+        for settings in self.runs.values():
+            inputs |= self._inputs.digests(settings)
+        self.folder = StudyFolder(
+            out or Path("runs", f"{question.kind}-{name}"),
+            {
+                "kind": question.kind,
+                "command": question.command,
+                "settings": question.base.model_dump(mode="json"),
+                "seeds": sorted({settings.seed for settings in self.runs.values()}),
+                "axes": self.axes,
+                "alphas": alphas,
+                "hindsight": question.hindsight,
+                "versions": versions(),
+                "inputs": inputs,
+                "runs": marks,
+            },
+        )
+        self.folder.open(overwrite)
+        self.pending = [run for run in longest_first(self.runs) if not self.folder.summary(run)]
+
+    def execute(
+        self, processes: int, scheduler: str | None, tell: Callable[[str], None]
+    ) -> Generator[Outcome, None, None]:
+        """Run what is missing, and yield each outcome once it is saved."""
+        if not self.pending:
+            return
+        jobs = [
+            Job(run, self.runs[run].model_dump(mode="json"), self.question.hindsight)
+            for run in self.pending
+        ]
+        if scheduler:
+            outcomes = run_on_cluster(jobs, self._inputs.parcel, scheduler, tell)
+        else:
+            outcomes = run_locally(jobs, processes)
+        with closing(outcomes):
+            for outcome in outcomes:
+                if outcome.bad_input:
+                    raise InputError(outcome.error)
+                if outcome.error:
+                    self.failures[outcome.run] = outcome.error
+                    tell(f"Run {outcome.run} failed: {outcome.error}")
+                else:
+                    self.folder.save(outcome, self.runs[outcome.run])
+                self.pending.remove(outcome.run)
+                yield outcome
+                if len(self.pending) == processes - 1:  # a core has just come free
+                    for module in ("scipy.special", "ocbf_traci.report.study"):
+                        import_module(module)
+
+    def write_tables(self) -> list[Row]:
+        """Write runs.csv and summary.csv from the stored runs alone, and return the summary."""
+        folder = self.folder
+        rows = [
+            run_row(
+                case,
+                folder.summary(case.run),
+                folder.run_folder(case.run),
+                self.failures.get(case.run, ""),
+            )
+            for case in self.question.cases
+        ]
+        summary = summary_rows(rows)
+        if self.question.kind == "paper":
+            summary = [row | published(row) for row in summary]
+        write_csv(folder.path / "runs.csv", rows)
+        write_csv(folder.path / "summary.csv", summary)
+        folder.update(
+            complete=not self.pending and not self.failures,
+            failures=[{"run": run, "error": why} for run, why in sorted(self.failures.items())],
+        )
+        return summary
+
+    def draw(self) -> None:
+        from ocbf_traci.report.study import write_study_report
+
+        drawn = write_study_report(self.folder.path)
+        self.folder.update(drawn=[path.relative_to(self.folder.path).as_posix() for path in drawn])
+
+    def _fingerprint(self, settings: Settings) -> str:
+        parts = [settings.model_dump(mode="json"), self._inputs.digests(settings), versions()]
+        return digest(json.dumps([*parts, self.question.hindsight], sort_keys=True).encode())

@@ -1,0 +1,97 @@
+"""A run's row of runs.csv."""
+
+import math
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from ocbf_traci.control.optimal import empty_road
+from ocbf_traci.results.files import read_csv
+from ocbf_traci.settings import Settings
+from ocbf_traci.study.plan import Case
+
+Row = dict[str, Any]
+
+
+def _under(group: str, *names: str) -> dict[str, tuple[str, ...]]:
+    return {name: (group, name) for name in names}
+
+
+_SCORES = ("objective", "objective_with_wait", "empty_road_objective", "objective_ratio")
+# Each measure, and where summary.json keeps it.
+MEASURES: dict[str, tuple[str, ...]] = {
+    **_under("vehicles", "demanded", "entered", "finished", "unfinished", "never_entered"),
+    **_under("mean", "travel_time_s"),
+    "travel_time_p95_s": ("p95", "travel_time_s"),
+    **_under("mean", "entry_wait_s"),
+    "entry_wait_p95_s": ("p95", "entry_wait_s"),
+    **_under("mean", "energy", *_SCORES, "fuel_ml", "co2_g"),
+    "throughput_vph": ("throughput_vph",),
+    **_under("mean", "rms_jerk_mps3"),
+    **_under("safety", "hard_braking_share", "min_ttc_s", "collisions", "cav_collisions"),
+    **_under("safety", "teleports", "headway_violations", "headway_violation_share"),
+    **_under("safety", "headway_inherited", "headway_cut_in", "min_headway_margin_m"),
+    **_under("control", "qps", "infeasible_qps", "guard_interventions", "messages"),
+    "cav_objective": ("by_kind", "cav", "mean", "objective"),
+    "human_objective": ("by_kind", "human", "mean", "objective"),
+    "hindsight_objective": ("hindsight", "objective"),
+}
+
+
+def run_row(case: Case, summary: dict[str, Any] | None, folder: Path, error: str = "") -> Row:
+    """`summary` is None for a run that failed, with `error`, or that has not run yet."""
+    status = "failed" if error else "ok" if summary and summary["complete"] else "incomplete"
+    row = {"run": case.run, **case.keys._asdict(), "seed": case.settings.seed, "status": status}
+    row["error"] = error or ("" if summary else "not run yet")
+    row |= {name: _look_up(summary, path) for name, path in MEASURES.items()}
+    if row["entered"]:
+        row["headway_violation_share"] = row["headway_violations"] / row["entered"]
+    if summary and row["objective"] is not None and case.keys.alpha != case.settings.alpha:
+        vehicles = _measured(folder, summary["vehicles"]["measured"])
+        row |= _scores_at(case.keys.alpha, row, case.settings, vehicles)
+    return row
+
+
+def _look_up(value: Any, path: tuple[str, ...]) -> Any:
+    for key in path:
+        value = value.get(key) if value else None
+    return value
+
+
+def _scores_at(alpha: float, row: Row, settings: Settings, vehicles: list[Row]) -> Row:
+    """Score a human run at another α. The objective is linear, so the means are enough."""
+    scored = settings.model_copy(update={"alpha": alpha})
+    objective = scored.objective(row["travel_time_s"], row["energy"])
+    optimum = None
+    # A vehicle's row holds one entry speed and no speed limit. Where that is too little to give
+    # the stored optimum back, it is too little for another α as well.
+    if math.isclose(_optimum(vehicles, settings), row["empty_road_objective"] or 0, rel_tol=1e-3):
+        optimum = _optimum(vehicles, scored)
+    return {
+        "objective": objective,
+        "objective_with_wait": objective + scored.time_cost * row["entry_wait_s"],
+        "empty_road_objective": optimum,
+        "objective_ratio": objective / optimum if optimum else None,
+        "human_objective": objective,
+        "hindsight_objective": None,
+    }
+
+
+def _measured(folder: Path, count: int) -> list[Row]:
+    """The vehicles in a run's means: those that finished, less the earliest for the warm-up."""
+    finished = [
+        vehicle
+        for vehicle in read_csv(folder / "vehicles.csv")
+        if vehicle["status"] == "finished" and vehicle["travel_time_s"] is not None
+    ]
+    return sorted(finished, key=lambda vehicle: vehicle["arrival_s"] or 0)[-count:]
+
+
+def _optimum(vehicles: list[Row], settings: Settings) -> float:
+    limit_mps, weight = settings.v_max, settings.time_weight
+    return fmean(
+        settings.objective(
+            *empty_road(row["distance_m"], row["entry_speed_mps"], limit_mps, weight)
+        )
+        for row in vehicles
+    )

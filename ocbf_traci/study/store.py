@@ -1,0 +1,146 @@
+"""A study's folder: what is done already, what has changed since, and what may be replaced."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ocbf_traci.errors import InputError
+from ocbf_traci.results.files import (
+    FORMAT,
+    VEHICLE_COLUMNS,
+    check_format,
+    settings_text,
+    write_atomic,
+    write_csv,
+    write_json,
+)
+from ocbf_traci.settings import Settings
+from ocbf_traci.study.process import Outcome
+
+_TABLES = ("runs.csv", "summary.csv", "report.html")
+_RUN_FILES = ("summary.json", "vehicles.csv", "config.toml", "sumo/fcd.xml", "sumo/fcd.csv")
+_REMEDY = "choose another --out, or add --overwrite to replace it"
+
+
+class StudyFolder:
+    """study.json lists each run with a fingerprint of all that its result depends on."""
+
+    def __init__(self, path: Path, manifest: dict[str, Any]) -> None:
+        self.path = path
+        self.manifest = {"format": FORMAT, "complete": False, "failures": [], **manifest}
+
+    def open(self, overwrite: bool) -> None:
+        """Start the study or take it up again. Stored results go only if `overwrite` says so."""
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"--out {self.path} is a file; name a folder")
+        earlier = self._earlier(overwrite)
+        known = earlier.get("runs", {})
+        if overwrite:
+            self._clear(earlier)
+        else:
+            self._refuse_others_files(earlier)
+            if any(self.has(run) for run in known):
+                self._refuse_changes(earlier)
+            self.manifest["drawn"] = earlier.get("drawn", [])
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self.update()
+        except OSError as error:
+            raise InputError(
+                f"cannot write to {self.path}: {error}; choose another --out"
+            ) from None
+
+    def update(self, **changes: Any) -> None:
+        self.manifest |= changes
+        write_json(self.path / "study.json", self.manifest)
+
+    def run_folder(self, run: str) -> Path:
+        return self.path / "runs" / run
+
+    def has(self, run: str) -> bool:
+        return all((self.run_folder(run) / name).is_file() for name in _RUN_FILES[:3])
+
+    def summary(self, run: str) -> dict[str, Any] | None:
+        """A stored run's summary. A damaged one counts as not run."""
+        if self.has(run):
+            with suppress(ValueError):
+                return dict(json.loads((self.run_folder(run) / "summary.json").read_bytes()))
+        return None
+
+    def save(self, outcome: Outcome, settings: Settings) -> None:
+        """summary.json comes last, because it marks the run as done."""
+        folder = self.run_folder(outcome.run)
+        folder.mkdir(parents=True, exist_ok=True)
+        write_atomic(folder / "config.toml", settings_text(settings))
+        write_csv(folder / "vehicles.csv", outcome.vehicles, VEHICLE_COLUMNS)
+        for name, content in outcome.trajectories.items():
+            (folder / "sumo").mkdir(exist_ok=True)
+            write_atomic(folder / "sumo" / name, content)
+        write_json(folder / "summary.json", outcome.summary)
+
+    def _earlier(self, overwrite: bool) -> dict[str, Any]:
+        file = self.path / "study.json"
+        try:
+            earlier = dict(json.loads(file.read_bytes()))
+            found = earlier["format"]
+        except FileNotFoundError:
+            return {}
+        except (OSError, ValueError, TypeError, KeyError):
+            if overwrite:
+                return {}
+            raise InputError(f"{file} is not a study that can be resumed; {_REMEDY}") from None
+        check_format(found, file)
+        return earlier
+
+    def _refuse_others_files(self, earlier: Mapping[str, Any]) -> None:
+        new_runs = [run for run in self.manifest["runs"] if run not in earlier.get("runs", {})]
+        taken = [self.run_folder(run) / name for run in new_runs for name in _RUN_FILES]
+        if not earlier:
+            taken += [self.path / name for name in _TABLES]
+            taken += [*self.path.glob("figures/*"), *self.path.glob("tables/*")]
+        for path in taken:
+            if path.exists():
+                raise InputError(f"{path} exists, and this study could overwrite it; {_REMEDY}")
+
+    def _refuse_changes(self, earlier: Mapping[str, Any]) -> None:
+        """A study may grow. It may not lose a stored run or a row, or mix two kinds of run."""
+        now = self.manifest
+        stale = [
+            run
+            for run, mark in earlier["runs"].items()
+            if now["runs"].get(run) != mark and self.has(run)
+        ]
+        lost_alphas = set(earlier.get("alphas", ())) - set(now["alphas"])
+        if not stale and not lost_alphas and earlier.get("kind") == now["kind"]:
+            return
+        changes = [
+            f"{key} was {value!r} and is {now[part].get(key)!r}"
+            for part in ("settings", "versions")
+            for key, value in earlier.get(part, {}).items()
+            if value != now[part].get(key)
+        ]
+        changes += [
+            f"{name} was edited"
+            for name, mark in earlier.get("inputs", {}).items()
+            if now["inputs"].get(name, mark) != mark
+        ]
+        if earlier.get("hindsight") != now["hindsight"]:
+            changes.append("--hindsight differs")
+        what = "; ".join(changes) or f"it was made by `{earlier.get('command')}`"
+        raise InputError(
+            f"the settings of the study in {self.path} have changed ({what}); {_REMEDY}"
+        )
+
+    def _clear(self, earlier: Mapping[str, Any]) -> None:
+        """Remove the files that a study wrote, and no others."""
+        runs = [self.run_folder(run) for run in {*earlier.get("runs", ()), *self.manifest["runs"]}]
+        files = [folder / name for folder in runs for name in _RUN_FILES]
+        files += [self.path / name for name in (*_TABLES, *earlier.get("drawn", ()))]
+        for file in files:
+            if file.resolve().is_relative_to(self.path.resolve()):
+                file.unlink(missing_ok=True)
+        for folder in (*(run / "sumo" for run in runs), *runs):
+            with suppress(OSError):
+                folder.rmdir()

@@ -1,0 +1,133 @@
+"""A study's results for the terminal."""
+
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ocbf_traci.study.rows import Row
+from ocbf_traci.study.statistics import DECIDING_MEASURE
+
+_HEADINGS = {"alpha": "α", "demand_scale": "demand", "penetration": "CAVs", "delay": "delay, s"}
+_PIPE_WIDTH = 200  # so that a file gets each row on one line
+
+
+def print_summary(summary: Sequence[Row], axes: Sequence[str]) -> None:
+    paper = "published_objective" in summary[0]
+    rows = sorted(summary, key=lambda row: (-row["demand_scale"] * paper, row["alpha"]))
+    rows = rows if paper else sorted(rows, key=lambda row: row["demand_scale"])
+    lines = [_keys(row, axes) | (_beside_table_one(row) if paper else _cells(row)) for row in rows]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for index, heading in enumerate(lines[0]):
+        table.add_column(heading, justify="right" if index else "left", overflow="fold")
+    for line in lines:
+        table.add_row(*map(Text, line.values()))
+    console = Console(highlight=False, markup=False, emoji=False)
+    if not console.is_terminal:
+        console.width = _PIPE_WIDTH
+    console.print(table)
+    for note in (_legend(rows, paper), *_flags(rows, axes), *verdicts(rows, axes)):
+        console.print(note, soft_wrap=not console.is_terminal)
+
+
+def verdicts(summary: Sequence[Row], axes: Sequence[str]) -> list[str]:
+    """For each controller's row, whether it or its reference has the lower objective."""
+    humans = {row["label"] for row in summary if row["controller"] == "human"}
+    sentences = []
+    for row in summary:
+        difference = row[f"{DECIDING_MEASURE}_diff"]
+        if row["controller"] == "human" or difference is None:
+            continue
+        own, other, spread = (
+            _name(row, axes),
+            row["reference"],
+            row[f"{DECIDING_MEASURE}_diff_ci95"],
+        )
+        size = _spread(abs(difference), spread)
+        if difference == 0 or (spread is not None and abs(difference) <= spread):
+            sentence = f"No clear difference between {own} and {other}"
+            size = _spread(difference, spread, "+")
+            sentences.append(f"{sentence}: {size}.")
+            continue
+        doubt = " (one seed, so this may be chance)" if spread is None else ""
+        if difference < 0:
+            sentences.append(f"{own} beats {other} by {size}{doubt}.")
+        else:
+            winner = "Humans win: " if other in humans else ""
+            sentences.append(f"{winner}{other} beats {own} by {size}{doubt}.")
+    return sentences
+
+
+def _keys(row: Row, axes: Sequence[str]) -> dict[str, str]:
+    cells = {"": row["label"] + (" *" if row["flag"] else "")}
+    return cells | {_HEADINGS.get(axis, axis): _value(row, axis) for axis in axes}
+
+
+def _cells(row: Row) -> dict[str, str]:
+    def estimate(measure: str, sign: str = "") -> str:
+        return _spread(row[measure], row[f"{measure}_ci95"], sign)
+
+    cells = {
+        "time,\ns": _spread(row["travel_time_s"]),
+        "wait,\ns": _spread(row["entry_wait_s"]),
+        "energy": _spread(row["energy"]),
+        "objective\nwith wait": estimate(DECIDING_MEASURE),
+        "less the\nreference": estimate(f"{DECIDING_MEASURE}_diff", "+"),
+        "inside\nheadway": _share(row["headway_violation_share"]),
+    }
+    if row["reference"] == row["label"]:
+        cells["less the\nreference"] = "reference"
+    return cells
+
+
+def _beside_table_one(row: Row) -> dict[str, str]:
+    cells = {}
+    for heading, measure in (("time, s", "travel_time_s"), ("energy",) * 2, ("objective",) * 2):
+        printed = row[f"published_{measure}"]
+        cells[heading] = _spread(row[measure]) + (f" ({printed:.2f})" if printed else "")
+    cells["wait, s"] = _spread(row["entry_wait_s"])
+    return cells | {"inside\nheadway": _share(row["headway_violation_share"])}
+
+
+def _legend(rows: Sequence[Row], paper: bool) -> str:
+    seeds = max(row["seeds"] for row in rows)
+    text = f"Means over {seeds} seed{'s' * (seeds != 1)}; ± gives a 95% interval. Lower is better."
+    text += " Table I's values are in brackets." if paper else ""
+    text += " Differences are in the objective with the entry wait, paired by seed."
+    humans = [row for row in rows if row["controller"] == "human"]
+    if humans:
+        rule = f"the {humans[0]['junction']}" if humans[0]["junction"] else "the network's own"
+        text += f" Humans follow {rule} junction rule, and the best of them are the reference."
+    return text
+
+
+def _flags(rows: Sequence[Row], axes: Sequence[str]) -> list[str]:
+    return [f"* {_name(row, axes)}: {row['flag']}." for row in rows if row["flag"]]
+
+
+def _name(row: Row, axes: Sequence[str]) -> str:
+    values = [f"{axis} {_value(row, axis)}" for axis in axes if _value(row, axis) != "-"]
+    return str(row["label"]) + (f" ({', '.join(values)})" if values else "")
+
+
+def _value(row: Row, axis: str) -> str:
+    value = row[axis]
+    if row["controller"] == "human" and axis not in ("alpha", "demand_scale"):
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return value if isinstance(value, str) else f"{value:g}"
+
+
+def _spread(mean: float | None, half_width: float | None = None, sign: str = "") -> str:
+    if mean is None:
+        return "-"
+    return f"{mean:{sign}.2f}" + ("" if half_width is None else f" ± {half_width:.2f}")
+
+
+def _share(share: float | None) -> str:
+    if share is None:
+        return "-"
+    return "<1%" if 0 < share < 0.01 else f"{share:.0%}"

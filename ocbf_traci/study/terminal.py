@@ -1,0 +1,68 @@
+"""Carry a study out from the command line, with progress on standard error."""
+
+import sys
+from contextlib import closing
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from ocbf_traci.errors import InputError, OcbfError
+from ocbf_traci.study.batch import Question, Study
+from ocbf_traci.study.process import available_cores
+from ocbf_traci.study.table import print_summary
+
+MAX_JOBS = 1024
+
+
+def conduct(
+    question: Question, out: Path | None, overwrite: bool, jobs: int | None, scheduler: str | None
+) -> int:
+    """Run a study, write its files, print its table, and return the exit status."""
+    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"--jobs is {jobs}. Give the number of runs at once, 1 to {MAX_JOBS}.")
+    study = Study(question, out, overwrite)
+    try:
+        _run_with_progress(study, jobs or available_cores(), scheduler)
+    except (KeyboardInterrupt, OcbfError):
+        done = len(study.runs) - len(study.pending) - len(study.failures)
+        if done:
+            study.write_tables()
+            _say(f"{done} of {len(study.runs)} runs are kept in {study.folder.path}.")
+            _say("The same command resumes the study.")
+        raise
+    summary = study.write_tables()
+    if len(study.failures) < len(study.runs):
+        print_summary(summary, study.axes)
+        study.draw()
+        print(f"Report: {study.folder.path / 'report.html'}")
+    if study.failures:
+        _say(f"{len(study.failures)} of {len(study.runs)} runs failed, as runs.csv records.")
+        _say("The same command tries them again, and keeps the others.")
+    return 1 if study.failures else 0
+
+
+def _run_with_progress(study: Study, processes: int, scheduler: str | None) -> None:
+    total = len(study.runs)
+    done = total - len(study.pending)
+    if done:
+        _say(f"Resuming {study.folder.path}: {done} of {total} runs are done already.")
+    console = Console(stderr=True)
+    bar = Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=console,
+        disable=not console.is_terminal,
+        refresh_per_second=2,
+        transient=True,
+    )
+    with bar, closing(study.execute(processes, scheduler, _say)) as outcomes:
+        task = bar.add_task("Runs", total=total, completed=done)
+        for count, outcome in enumerate(outcomes, done + 1):
+            bar.advance(task)
+            if not console.is_terminal:
+                _say(f"{count}/{total} {outcome.run}")
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)

@@ -1,0 +1,52 @@
+"""One run of a study. Reads job.json in the folder that it is given, and writes outcome.json."""
+
+import json
+import os
+import shutil
+import sys
+import threading
+from pathlib import Path
+from typing import Any
+
+from ocbf_traci.errors import InputError, OcbfError
+from ocbf_traci.runner import run_settings
+from ocbf_traci.settings import Settings
+
+
+def main(scratch: Path) -> None:
+    _end_with_the_study(scratch)
+    job = json.loads((scratch / "job.json").read_text(encoding="utf-8"))
+    try:
+        outcome = _run(Settings(**job["settings"]), job["hindsight"], scratch / "run")
+    except OcbfError as error:
+        outcome = {"error": str(error), "bad_input": isinstance(error, InputError)}
+    (scratch / "outcome.json").write_text(json.dumps(outcome), encoding="utf-8")
+
+
+def _run(settings: Settings, with_hindsight: bool, folder: Path) -> dict[str, Any]:
+    keep = with_hindsight or settings.fcd
+    result = run_settings(settings, folder if keep else None, report=False)
+    summary = result.summary
+    if with_hindsight:
+        from ocbf_traci.report.hindsight import hindsight
+
+        summary = summary | {"hindsight": hindsight(folder)}
+    return {"summary": summary, "vehicles": result.vehicles}
+
+
+def _end_with_the_study(scratch: Path) -> None:
+    """Stop as soon as the study closes our standard input, or dies."""
+    # On Windows, a read that waits on standard input itself blocks the loading of libraries.
+    lifeline = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+    def watch() -> None:
+        os.read(lifeline, 1)
+        shutil.rmtree(scratch, ignore_errors=True)
+        os._exit(130)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,98 @@
+"""A study's plan and its statistics, which need no simulation."""
+
+import pytest
+from scipy import stats
+
+from ocbf_traci.errors import InputError
+from ocbf_traci.scenario.load import load_settings
+from ocbf_traci.study.paper import paper_cases, published
+from ocbf_traci.study.plan import STRONGEST_DRIVER, Sweep, plan_cases, swept_axes
+from ocbf_traci.study.rows import MEASURES
+from ocbf_traci.study.statistics import summary_rows
+from ocbf_traci.study.table import print_summary
+
+
+def rows_with(scores, **changes):
+    """runs.csv for ocbf, and Krauss and IDM drivers, with these objectives by label and seed."""
+    sweep = Sweep(["ocbf", "human"], drivers=["krauss", "idm"])
+    return [
+        case.keys._asdict()
+        | dict.fromkeys(MEASURES, 0)
+        | {"seed": case.settings.seed, "status": "ok"}
+        | {"objective_with_wait": scores[case.keys.label][case.settings.seed]}
+        | changes.get(case.keys.driver, {})
+        for case in plan_cases(load_settings(), sweep, 3)
+    ]
+
+
+SCORES = {"ocbf": [52, 73, 61], "human krauss": [60, 90, 70], "human idm": [50, 70, 59]}
+
+
+def test_the_default_humans_are_the_usual_the_strongest_and_one_at_the_same_headway():
+    cases = plan_cases(load_settings(headway=1.5), Sweep(["human"]), 1)
+    assert [case.settings.driver for case in cases[:2]] == ["w99", STRONGEST_DRIVER]
+    assert [case.settings.driver_headway for case in cases] == [None, None, 1.5]
+    assert {case.keys.junction for case in cases} == {"zipper"}
+
+
+def test_runs_are_shared_only_where_a_setting_cannot_matter():
+    sweep = Sweep(
+        ["ocbf", "human"], [0.1, 0.4], ["krauss", "IDM"], penetrations=[0.5, 1], delays=[0, 0.5]
+    )
+    cases = plan_cases(load_settings(), sweep, 2)
+    runs = {case.run: case.settings for case in cases}
+    assert all(runs[case.run] == case.settings for case in cases)
+    humans = [run for run in runs.values() if run.controller == "human"]
+    assert len(humans) == 2 * 2  # drivers, seeds
+    assert len(runs) - len(humans) == 2 * 3 * 2 * 2  # α, two mixes and all CAVs, delays, seeds
+    assert swept_axes(cases) == ["alpha", "penetration", "delay"]
+
+
+@pytest.mark.parametrize(
+    ("sweep", "seeds", "words"),
+    [
+        (Sweep(), 0, "--seeds"),
+        (Sweep(), 10**9, "limit"),
+        (Sweep(alphas=[0.2, 1]), 1, "alpha"),
+        (Sweep(["human"], alphas=[float("nan")]), 1, "alpha"),
+        (Sweep(["ocfb"]), 1, "ocbf"),
+    ],
+)
+def test_a_wrong_study_is_refused(sweep, seeds, words):
+    with pytest.raises(InputError, match=words):
+        plan_cases(load_settings(), sweep, seeds)
+
+
+def test_differences_are_paired_with_the_best_humans():
+    ocbf = summary_rows(rows_with(SCORES))[0]
+    paired = stats.ttest_rel(SCORES["ocbf"], SCORES["human idm"]).confidence_interval()
+    alone = stats.ttest_1samp(SCORES["ocbf"], 0).confidence_interval()
+    assert ocbf["reference"] == "human idm"
+    for name, expected in (("objective_with_wait_diff", paired), ("objective_with_wait", alone)):
+        mean, spread = ocbf[name], ocbf[f"{name}_ci95"]
+        assert (mean - spread, mean + spread) == pytest.approx(tuple(expected))
+
+
+def test_the_table_says_where_humans_win(capsys):
+    print_summary(summary_rows(rows_with(SCORES)), [])
+    said = capsys.readouterr().out
+    assert "Humans win: human idm beats ocbf by 2.33" in said
+    assert "zipper" in said
+
+
+def test_means_that_leave_vehicles_out_are_flagged_and_are_not_the_reference():
+    table = summary_rows(rows_with(SCORES, idm={"entered": 9, "finished": 7, "never_entered": 1}))
+    assert [row["reference"] for row in table] == ["human krauss"] * 3
+    assert table[2]["flag"] == "vehicles that never entered: 3; vehicles that did not finish: 6"
+
+
+def test_every_row_of_table_one_is_run_and_its_objective_follows_from_its_time_and_energy():
+    base = load_settings()
+    for demand in (1, 0.5):
+        cases = [case for case in paper_cases(base, 1) if case.keys.demand_scale == demand]
+        rows = [(case.keys.alpha, *published(case.keys._asdict()).values()) for case in cases]
+        assert sum(time_s is not None for _, time_s, _, _ in rows) == 10
+        for alpha, time_s, energy, objective in rows:
+            if objective is not None:
+                ours = load_settings(alpha=alpha).objective(time_s, energy)
+                assert ours == pytest.approx(objective, abs=0.002)
