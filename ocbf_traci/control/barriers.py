@@ -3,7 +3,7 @@
 Each barrier b ≥ 0 gives the row  L_f b + L_g b·u + γ(b) ≥ 0.
 """
 
-from ocbf_traci.control.qp import Problem, Row, Solver
+from ocbf_traci.control.qp import Problem, Row, Solution, Solver
 from ocbf_traci.control.view import Neighbour, View
 from ocbf_traci.settings import Settings
 
@@ -30,7 +30,7 @@ def merge_barrier(view: View, partner: Neighbour) -> tuple[float, float, float]:
 class BarrierTracker:
     """Builds and solves one vehicle's QP."""
 
-    __slots__ = ("_cubic", "_gain", "_problem", "_rate", "_solve", "_v_min", "binding")
+    __slots__ = ("_cubic", "_gain", "_problem", "_rate", "_solve", "_v_min")
 
     def __init__(self, view: View, settings: Settings, solve: Solver) -> None:
         slot = settings.class_k == "auto" and settings.controller == "slot"
@@ -44,9 +44,8 @@ class BarrierTracker:
         self._v_min = settings.v_min
         self._solve = solve
         self._problem = Problem(view.u_min, view.u_max, settings.slack_weight)
-        self.binding = ""
 
-    def track(self, view: View, u_ref: float, v_ref: float) -> float:
+    def track(self, view: View, u_ref: float, v_ref: float) -> Solution:
         speed, gain, cubic = view.speed, self._gain, self._cubic
         above, below = view.speed_limit - speed, speed - self._v_min
         rows: list[Row] = [
@@ -67,5 +66,4 @@ class BarrierTracker:
         problem.u_ref = u_ref
         problem.clf_slope = 2.0 * error
         problem.clf_offset = self._rate * error * error
-        u, self.binding = self._solve(problem)
-        return u
+        return self._solve(problem)

@@ -47,6 +47,10 @@ class Guard:
             needs.append(least + headway * speed + max(0.0, excess**2 / (2 * braking) - its_stop))
         return max(needs) + (ahead - speed) * lag
 
+    def travel(self, speed: float, next_speed: float) -> float:
+        """The distance covered in one step, without noise."""
+        return (speed + next_speed) * self.step / 2 + (next_speed - speed) * self.lag
+
     def stopping_distance(self, speed: float) -> float:
         return (speed + self.drift) ** 2 / (2 * self.braking) + self.overrun
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from ocbf_traci.road.conflicts import name_points
-from ocbf_traci.road.model import Edge, Lane, Network
-from ocbf_traci.road.zones import Zone, lanes_in_sight, motor_lanes
+from ocbf_traci.road.model import Lane, Network, Point
+from ocbf_traci.road.zones import Zone, approaches, lanes_in_sight, motor_lanes
 from ocbf_traci.settings import Settings
 
 FORMAT = 1
@@ -13,18 +13,19 @@ ORDINARY_BRAKING = 4.5  # m/s², SUMO's default car
 
 def describe(network: Network, zones: list[Zone], settings: Settings) -> dict[str, Any]:
     owners = {edge: zone.id for zone in zones for edge in zone.starts}
+    starts = {edge: start for zone in zones for edge, start in zone.starts.items()}
     return {
         "format": FORMAT,
         "signalised": network.signalised,
         "with_pedestrian_crossings": sorted(
             name for name, junction in network.junctions.items() if junction.has_footways
         ),
-        "lanes": [_lane(lane, owners, settings) for lane in lanes_in_sight(network, zones)],
+        "lanes": [_lane(lane, owners, starts, settings) for lane in lanes_in_sight(network, zones)],
         "zones": [_zone(network, zone, settings) for zone in zones],
     }
 
 
-def _lane(lane: Lane, owners: dict[str, str], settings: Settings) -> dict[str, Any]:
+def _lane(lane: Lane, owners: dict[str, str], starts: dict[str, float], settings: Settings) -> dict[str, Any]:
     return {
         "number": lane.number,
         "id": lane.id,
@@ -36,21 +37,23 @@ def _lane(lane: Lane, owners: dict[str, str], settings: Settings) -> dict[str, A
         "speed_mps": lane.speed,
         "internal": lane.internal,
         "zone": owners.get(lane.link.source.edge if lane.link else lane.edge),
+        "zone_from_m": starts.get(lane.edge, 0.0),
+        "next": [each.number for each in lane.onward],
         "shape": [[round(x, 2), round(y, 2)] for x, y in lane.shape],
     }
 
 
-def approaches(network: Network, zone: Zone) -> list[Edge]:
-    """The edges on which vehicles come into a zone."""
-    edges = (network.edges[name] for name in zone.starts)
-    return [
-        edge
-        for edge in edges
-        if motor_lanes(edge)
-        and not any(
-            link.source.edge in zone.starts and not link.turns_round for link in edge.feeders
-        )
-    ]
+def _places(network: Network, zone: Zone, point: Point) -> list[tuple[int, float]]:
+    """Each lane on which a point lies, by number, and the position there."""
+    places = {}
+    for link in (link for name in zone.junctions for link in network.junctions[name].links):
+        at = next((each.at for each in link.conflicts if each.point is point), None)
+        if at is not None:
+            lanes = list(link.via) or [link.source]
+            while len(lanes) > 1 and at > lanes[0].length:
+                at -= lanes.pop(0).length
+            places[lanes[0].number] = round(at if link.via else link.source.length, 2)
+    return list(places.items())
 
 
 def short_approaches(network: Network, zone: Zone, v_max: float) -> list[str]:
@@ -87,7 +90,7 @@ def _zone(network: Network, zone: Zone, settings: Settings) -> dict[str, Any]:
         ],
         "usable_length_m": min((zone.reach[edge.id] for edge in entries), default=0.0),
         "points": [
-            {"name": point.name, "kind": point.kind, "x": point.xy[0], "y": point.xy[1]}
+            {"name": point.name, "kind": point.kind, "x": point.xy[0], "y": point.xy[1], "on": _places(network, zone, point)}
             for point in zone.points
         ],
         "notes": short_approaches(network, zone, settings.v_max),

@@ -26,6 +26,14 @@ class Lane:
     feeders: list[Link] = field(default_factory=list, repr=False)
     link: Link | None = field(default=None, repr=False)  # the one an internal lane is part of
 
+    @property
+    def onward(self) -> list[Lane]:
+        """The lanes that it leads straight to, internal ones included."""
+        if self.link:
+            lanes = (*self.link.via, self.link.target)
+            return [lanes[lanes.index(self) + 1]]
+        return [(*link.via, link.target)[0] for link in self.links]
+
     def may_change_to(self, neighbour: Lane, vehicle_class: str) -> bool:
         allowed = self.change_left if neighbour.index > self.index else self.change_right
         return vehicle_class in neighbour.classes and (allowed is None or vehicle_class in allowed)

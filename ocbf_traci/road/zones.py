@@ -193,3 +193,16 @@ def lanes_in_sight(network: Network, zones: list[Zone]) -> list[Lane]:
                     nearest[beyond] = further
                     reached.append((beyond, further))
     return sorted(seen, key=lambda lane: lane.number)
+
+
+def approaches(network: Network, zone: Zone) -> list[Edge]:
+    """The edges on which vehicles come into a zone."""
+    edges = (network.edges[name] for name in zone.starts)
+    return [
+        edge
+        for edge in edges
+        if motor_lanes(edge)
+        and not any(
+            link.source.edge in zone.starts and not link.turns_round for link in edge.feeders
+        )
+    ]

@@ -1,0 +1,240 @@
+"""The roadside unit of a zone. It keeps the order and names partners; it computes no control."""
+
+from collections import Counter
+from collections.abc import Sequence
+from math import inf
+
+from ocbf_traci.control.plugins import UserCode, load
+from ocbf_traci.coordination import blocking
+from ocbf_traci.coordination.changes import changes_along
+from ocbf_traci.coordination.fifo import TablePartners, rear_end_point
+from ocbf_traci.coordination.order import NEAR_M, Order
+from ocbf_traci.coordination.policies import (
+    Entrant,
+    LaneOption,
+    LaneRule,
+    OrderRule,
+    first_come,
+    shortest_queue,
+)
+from ocbf_traci.coordination.traffic import STANDING_MPS, Queues
+from ocbf_traci.coordination.trip import COMFORTABLE_BRAKING, Trip
+from ocbf_traci.errors import RunError
+from ocbf_traci.road.model import Network
+from ocbf_traci.road.paths import Leg, Path
+from ocbf_traci.road.zones import SIGHT_M, Zone, approaches
+from ocbf_traci.settings import Settings
+
+USUAL_SPEED_SHARE = 0.8  # of the highest limit
+SAME_TIME_S = 1.0  # approaches this alike count as equal, so that first come is first served
+SHORTEST_RUN_UP_M = 150.0  # for opening a gap before a lane change
+REVIEW_S = 1.0
+NOTICE_S = 3.0  # over an imperfect link, a place is made final this long before it is needed
+
+
+def link_is_perfect(settings: Settings) -> bool:
+    return not (settings.delay or settings.loss or settings.blackouts)
+
+
+class Coordinator:
+    """The paper's coordinator: a vehicle's lane and turn are settled when it arrives."""
+
+    def __init__(self, network: Network, zone: Zone, queues: Queues, settings: Settings) -> None:
+        self.zone = zone
+        self.order = Order(told_at_once=link_is_perfect(settings))
+        self.told_at_once = link_is_perfect(settings)
+        self.humans = 0  # vehicles in the zone that keep no order
+        self.among_humans = False
+        self.now = 0.0
+        # On a short approach, vehicles matter before they have been taken over.
+        self._exposed = any(
+            zone.reach[edge.id] < SIGHT_M and any(not link.turns_round for link in edge.feeders)
+            for edge in approaches(network, zone)
+        )
+        self._settings = settings
+        self._queues = queues
+        self._partners: TablePartners | None = self._tables(network)
+        self._order_rule: OrderRule = first_come
+        self._lane_rule: LaneRule = shortest_queue
+        if settings.order:
+            self._order_rule = UserCode(settings.order, load(settings.order)).number
+        if settings.lane_choice:
+            self._lane_rule = UserCode(settings.lane_choice, load(settings.lane_choice))
+        fastest = max(lane.speed for name in zone.starts for lane in network.edges[name].lanes)
+        self._usual_speed = USUAL_SPEED_SHARE * min(fastest, settings.v_max)
+        self._keeps_clear = zone.kind not in ("merge", "on-ramp", "lane drop", "weave")
+        self._reviewed = -inf
+
+    def _tables(self, network: Network) -> TablePartners | None:
+        return TablePartners(network, self.zone)
+
+    def admit(self, trip: Trip, paths: Sequence[Path]) -> None:
+        """Give a vehicle its path and its place."""
+        trip.cleared = self.told_at_once
+        entrant = self._entrant(trip)
+        trip.priority = self._order_rule(entrant)
+        self._take(trip, self._choose_lane(entrant, paths))
+        self._place_changes(trip, needed=paths[0].changes)
+        place = self._usual_place(trip, self._last_place(trip))
+        self.order.trips.insert(place, trip)
+        self._reordered(self.order.trips[place:], place)
+
+    def moved(self, trip: Trip, left: int, sideways: bool) -> None:
+        """A vehicle is on another lane of its path. It was on leg ``left`` before."""
+        self._note_links(trip, trip.path.legs[left : trip.leg])
+        if trip.changes:
+            assert trip.vehicle.queue is not None
+            lane = trip.vehicle.queue.lane
+            trip.changes = [
+                change
+                for change in trip.changes
+                if change.target is not lane and trip.distance_to(change.target, 0.0) is not None
+            ]
+        if sideways:
+            self.order.relink(self.order.trips.index(trip))
+        if self._partners:
+            self._partners.moved(trip, sideways)
+
+    def leave(self, trip: Trip) -> None:
+        """A vehicle has reached the end of the zone."""
+        self._note_links(trip, trip.legs)
+        self.order.trips.remove(trip)
+        trip.changes = []
+        if self._partners:
+            self._partners.leave(trip)
+
+    def withdraw(self, trip: Trip) -> None:
+        """A vehicle has vanished, has left its path, or is no longer commanded."""
+        self.order.trips.remove(trip)
+        trip.changes, trip.merges, trip.hold = [], [], inf
+        self.order.relink()
+        if self._partners:
+            self._partners.withdraw(trip)
+
+    def tick(self, now: float) -> None:
+        self.now = now
+        self.among_humans = self._exposed or self.humans > 0
+        trips = self.order.trips
+        if self._keeps_clear:
+            blocking.hold_for_room(trips, self._queues)
+        if not self.told_at_once:
+            self._make_places_final()
+        if now >= self._reviewed + REVIEW_S:
+            self._reviewed = now
+            self._review()
+
+    def may_change_lane(self, trip: Trip) -> bool:
+        """Whether the next lane change keeps the target lane in the order's sequence."""
+        target, position, earlier = trip.changes[0].target, trip.vehicle.position, True
+        for other in self.order.trips:
+            if other is trip:
+                earlier = False
+            elif earlier:
+                distance = other.distance_to(target, position)
+                if distance is not None and distance > 0:
+                    return False
+            elif other.vehicle.queue is self._queues[target] and other.vehicle.position > position:
+                return False
+        return True
+
+    def _review(self) -> None:
+        """Let those who can go pass those who cannot."""
+        trips = self.order.trips
+        if not any(trip.vehicle.v < blocking.SLOW_MPS or trip.hold < inf for trip in trips):
+            return
+        self._demote(blocking.tangled(trips), len(trips))
+        stuck = blocking.blocked(trips)
+        # Only vehicles that are about to need their turn gain from passing.
+        ready = [
+            place
+            for place, trip in enumerate(trips)
+            if trip not in stuck
+            and trip.next_line() - trip.vehicle.x < NEAR_M + trip.vehicle.v**2 / COMFORTABLE_BRAKING
+            or (trip.changes and trip not in stuck and trip.vehicle.v < blocking.SLOW_MPS)
+        ]
+        if ready:
+            self._demote(stuck, ready[-1] + 1)
+
+    def _demote(self, seeds: set[Trip], end: int) -> None:
+        first = next((place for place, trip in enumerate(self.order.trips) if trip in seeds), 0)
+        moved = self.order.demote(seeds, end)
+        if moved:
+            self._revoke(moved)
+            self._reordered(self.order.trips[first:], first)
+
+    def _last_place(self, trip: Trip) -> int:
+        place, moved = self.order.last_place(trip)
+        if moved:
+            self._revoke(moved)
+            self._reordered(self.order.trips, 0)
+        return place
+
+    def _usual_place(self, trip: Trip, last: int) -> int:
+        later = trip.priority + (0.0 if self._settings.order else SAME_TIME_S)
+        return self.order.earliest_place(trip, last, lambda other: other.priority > later)
+
+    def _revoke(self, moved: list[Trip]) -> None:
+        """Only a standing vehicle gives up a place that was final."""
+        for trip in moved:
+            if trip.vehicle.v <= STANDING_MPS:
+                trip.revoked_at = self.now
+
+    def _reordered(self, trips: list[Trip], first: int) -> None:
+        self.order.relink(first)
+        if self._partners:
+            self._partners.reorder(trips)
+
+    def _make_places_final(self) -> None:
+        notice_s = NOTICE_S + 2 * self._settings.delay
+        for trip in self.order.trips:
+            if not trip.cleared:
+                reach = trip.horizon + NEAR_M + notice_s * trip.vehicle.v
+                trip.cleared = trip.waiting_line() - trip.vehicle.x < reach
+
+    def _note_links(self, trip: Trip, legs: Sequence[Leg]) -> None:
+        for leg in legs:
+            if leg.link:
+                self.order.through[leg.link] = (trip.vehicle, trip.origin + leg.line)
+
+    def _entrant(self, trip: Trip) -> Entrant:
+        vehicle, build = trip.vehicle, trip.vehicle.build
+        line = trip.next_line()
+        distance = (trip.end if line == inf else line) - vehicle.x
+        expected = self.now + distance / self._usual_speed
+        return Entrant(
+            vehicle.id,
+            self.zone.id,
+            self.now,
+            vehicle.lane_id,
+            vehicle.v,
+            build.length,
+            build.vehicle_class,
+            expected,
+        )
+
+    def _choose_lane(self, entrant: Entrant, paths: Sequence[Path]) -> Path:
+        if len(paths) == 1:
+            return paths[0]
+        queued = Counter(trip.path.exit for trip in self.order.trips)
+        options = [LaneOption(p.exit.id, queued[p.exit], p.changes, p.end) for p in paths]
+        chosen = self._lane_rule(entrant, options)
+        if chosen not in options:
+            raise RunError(
+                f"{self._settings.lane_choice} returned {chosen!r}. It must return one of its options."
+            )
+        return paths[options.index(chosen)]
+
+    def _take(self, trip: Trip, path: Path) -> None:
+        trip.follow(path, self._queues)
+        trip.changes = changes_along(trip)
+
+    def _place_changes(self, trip: Trip, needed: int) -> None:
+        """A change that the route does not need waits for the paper's L_i,1."""
+        if len(trip.changes) != 1 or needed:
+            return
+        change, ahead = trip.changes[0], trip.vehicle.ahead
+        leader = next((other for other in self.order.trips if other.vehicle is ahead), None)
+        point = rear_end_point(trip, leader, self._settings.time_weight) if leader else inf
+        if not self.humans:  # among humans, the first gap may be the only one
+            change.earliest = max(change.earliest, min(point, change.point))
+        change.point = min(change.point, max(point, trip.vehicle.x + SHORTEST_RUN_UP_M))

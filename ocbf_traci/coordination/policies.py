@@ -1,0 +1,43 @@
+"""The two choices made for an arriving vehicle, which users can replace: its lane and its turn."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Entrant:
+    """A CAV that has just come into a zone."""
+
+    id: str
+    zone: str
+    time: float  # s
+    lane: str  # SUMO's id
+    speed: float  # m/s
+    length: float  # m
+    vehicle_class: str
+    expected_time: float  # when it would reach its first junction at the zone's usual speed, s
+
+
+@dataclass(frozen=True, slots=True)
+class LaneOption:
+    """An exit lane that suits the vehicle's route."""
+
+    lane: str
+    queue_length: int  # the CAVs in the zone that are heading for it
+    lane_changes: int
+    distance: float  # m
+
+
+# Gives a priority: a lower one goes first, wherever that is still safe.
+OrderRule = Callable[[Entrant], float]
+# Picks one of the options. The first of them is the plainest.
+LaneRule = Callable[[Entrant, Sequence[LaneOption]], LaneOption]
+
+
+def first_come(entrant: Entrant) -> float:
+    """First in, first out, with an allowance for approaches of different lengths."""
+    return entrant.expected_time
+
+
+def shortest_queue(entrant: Entrant, options: Sequence[LaneOption]) -> LaneOption:
+    return min(options, key=lambda option: option.queue_length)

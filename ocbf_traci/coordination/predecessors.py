@@ -1,0 +1,77 @@
+"""Everything that the guard will hold a vehicle behind, so that the schedule can reserve it all."""
+
+from collections.abc import Callable, Sequence
+from math import inf
+
+from ocbf_traci.coordination.planner import Motion, Predecessor
+from ocbf_traci.coordination.traffic import Vehicle
+from ocbf_traci.coordination.trip import Trip
+from ocbf_traci.coordination.yields import Users, yields_of
+from ocbf_traci.road.model import Lane
+
+LOOK_BACK = 40  # places in the order; those further ahead are long gone, or hidden by others
+MOST_ON_A_LANE = 3
+
+
+def predecessors(
+    trip: Trip, earlier: Sequence[Trip], through: Users, motion: Callable[[Vehicle], Motion]
+) -> list[Predecessor]:
+    earlier = earlier[-LOOK_BACK:]
+    users = dict(through)
+    for other in earlier:
+        for leg in other.legs:
+            if leg.link:
+                users[leg.link] = (other.vehicle, other.origin + leg.line)
+    found = [
+        Predecessor(owed.vehicle, motion(owed.vehicle), owed.shift, owed.body, owed.point, owed.line, owed.until)
+        for owed in yields_of(trip, users, {})
+    ]
+    for leg in trip.legs:
+        for lane in leg.lanes:
+            if trip.distance_to(lane, 0.0) is not None:
+                found += _on_lane(trip, lane, earlier, motion)
+    leader = trip.vehicle.ahead
+    if leader and not any(each.vehicle is leader for each in found):
+        body, shift = leader.build.length + trip.clearance, trip.vehicle.base - leader.base
+        end = _stretch(trip, trip.vehicle.queue.lane)[1] if trip.changes and trip.vehicle.queue else inf
+        found.append(Predecessor(leader, motion(leader), shift, body, -inf, -inf, end))
+    return found
+
+
+def _on_lane(
+    trip: Trip, lane: Lane, earlier: Sequence[Trip], motion: Callable[[Vehicle], Motion]
+) -> list[Predecessor]:
+    """The last earlier users of a lane, back to one that is on it for as long as we are."""
+    number, lane_start = trip.path.places[lane]
+    start, end = _stretch(trip, lane)
+    found: list[Predecessor] = []
+    for other in reversed(earlier):
+        if lane not in other.path.places or other.distance_to(lane, 0.0) is None:
+            continue
+        its_number, its_lane_start = other.path.places[lane]
+        shift = trip.origin + lane_start - other.origin - its_lane_start
+        its_start, its_end = _stretch(other, lane)
+        link = trip.path.legs[number].link
+        if its_end < inf or link is not other.path.legs[its_number].link:
+            parting = link.parting + other.vehicle.build.length if link else 0.0
+            its_end = min(its_end, other.origin + other.path.legs[its_number].line + parting)
+        elif number + 1 < len(trip.path.legs):
+            its_end = trip.origin + trip.path.legs[number + 1].start - shift + trip.horizon
+        body = other.vehicle.build.length + trip.clearance
+        found.append(Predecessor(other.vehicle, motion(other.vehicle), shift, body, -inf, start, end, its_start, its_end))
+        if len(found) == MOST_ON_A_LANE or (its_start + shift <= start and its_end + shift >= min(end, trip.origin + trip.path.legs[number].line + 50)):
+            break
+    return found
+
+
+def _stretch(trip: Trip, lane: Lane) -> tuple[float, float]:
+    """Where a vehicle will come onto a lane, and where it will change out of it."""
+    number, lane_start = trip.path.places[lane]
+    start = trip.origin + lane_start if number > trip.leg else -inf
+    end = inf
+    for change in trip.changes:
+        if change.target is lane:
+            start = change.earliest
+        elif change.source is lane:
+            end = change.point
+    return start, end

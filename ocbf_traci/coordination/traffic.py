@@ -1,0 +1,110 @@
+"""Vehicles as observed, and their order on each lane.
+
+A vehicle's position ``x`` is its own odometer, in metres. To compare two vehicles, subtract from
+each the reading at which it passes a place that they share.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from math import inf
+
+from ocbf_traci.road.model import Lane
+
+STANDING_MPS = 0.1
+
+
+@dataclass(frozen=True, slots=True)
+class Build:
+    """What a vehicle is, and what it can do."""
+
+    length: float
+    vehicle_class: str
+    top_speed: float
+    acceleration: float
+    braking: float  # ordinary, m/s²
+    min_gap: float  # the room that SUMO's driver leaves at a standstill
+    hardest_braking: float  # in an emergency: what a follower must allow for
+
+
+@dataclass(eq=False, slots=True)
+class Vehicle:
+    id: str
+    number: int
+    build: Build
+    automated: bool
+    x: float = inf  # infinite while it is out of sight
+    v: float = 0.0
+    lane_id: str = ""
+    queue: LaneQueue | None = None
+    base: float = 0.0  # its odometer at the start of its lane
+    ahead: Vehicle | None = None  # on the same lane
+    commanded: bool = False
+    steered: bool = False  # its lane is the controller's choice; this outlasts its speed a little
+    next_speed: float = 0.0  # what it was told to do, while it is commanded
+    appeared_at: float = -inf  # when it last came onto a lane from the side or from nowhere, s
+    moved_at: float = 0.0  # when it was last seen moving, s
+
+    @property
+    def position(self) -> float:
+        return self.x - self.base
+
+
+@dataclass(eq=False, slots=True)
+class LaneQueue:
+    """The vehicles on a lane, the first one first."""
+
+    lane: Lane
+    vehicles: list[Vehicle] = field(default_factory=list)
+    # The last vehicle to drive off the end, its odometer there, and where its rear is clear.
+    tail: tuple[Vehicle, float, float] | None = None
+    joining: Vehicle | None = None  # one that was told to change to this lane in this step
+
+    def add(self, vehicle: Vehicle) -> None:
+        index = self.index_at(vehicle.position)
+        self.vehicles.insert(index, vehicle)
+        vehicle.queue = self
+        vehicle.ahead = self.vehicles[index - 1] if index else None
+        if index + 1 < len(self.vehicles):
+            self.vehicles[index + 1].ahead = vehicle
+
+    def remove(self, vehicle: Vehicle) -> None:
+        index = self.vehicles.index(vehicle)
+        del self.vehicles[index]
+        if index < len(self.vehicles):
+            self.vehicles[index].ahead = vehicle.ahead
+        vehicle.queue = vehicle.ahead = None
+
+    def index_at(self, position: float) -> int:
+        """How many vehicles are at or beyond a position."""
+        index = len(self.vehicles)
+        while index and self.vehicles[index - 1].position < position:
+            index -= 1
+        return index
+
+    def sort(self) -> None:
+        """Restore the order after vehicles have passed through each other, or were moved."""
+        self.vehicles.sort(key=lambda vehicle: -vehicle.position)
+        for ahead, vehicle in zip([None, *self.vehicles], self.vehicles, strict=False):
+            vehicle.ahead = ahead
+
+
+Queues = dict[Lane, LaneQueue]
+
+
+def lanes_before(queues: Queues, lane: Lane, reach_m: float) -> Iterator[tuple[LaneQueue, float]]:
+    """The lanes that lead to a lane, each with its start relative to that lane's (negative)."""
+    reached, seen = [(lane, 0.0)], {lane}
+    while reached:
+        last, end = reached.pop(0)
+        for link in last.feeders:
+            start = end
+            for each in (*link.via[::-1], link.source):
+                if each not in queues or each in seen or start < -reach_m:
+                    break
+                start -= each.length
+                yield queues[each], start
+            else:
+                seen.add(link.source)
+                reached.append((link.source, start))

@@ -1,0 +1,76 @@
+"""Whom the guard makes a vehicle give way to: every conflict, whatever the tables say."""
+
+from math import inf
+
+from ocbf_traci.coordination.traffic import Vehicle
+from ocbf_traci.coordination.trip import LINE_MARGIN_M, Change, Trip, Yield
+from ocbf_traci.road.model import Conflict, Lane, Link
+from ocbf_traci.road.zones import SIGHT_M
+
+CORNER_M = 2.0  # bodies that merge at an angle touch sooner than those in line
+ROOM_TO_JOIN_M = 2.0
+
+Users = dict[Link, tuple[Vehicle, float]]  # a link's last user, and its odometer at the stop line
+Joiners = dict[Lane, tuple[Trip, Change, float]]  # a lane's last joiner, and the longest one
+
+
+def at_conflict(
+    conflict: Conflict, line: float, other: Vehicle, other_line: float, clearance: float
+) -> Yield:
+    point, length = line + conflict.at, other.build.length
+    shift = point - other_line - conflict.other_at
+    if conflict.merges:
+        body, cleared = length + clearance + CORNER_M, inf
+        until = point + conflict.other.length - conflict.other_at
+    else:
+        across = conflict.at - conflict.enter + conflict.other_leave - conflict.other_at
+        body, cleared = length + clearance + across, other_line + conflict.other_leave + length
+        until = point
+    return Yield(other, shift, point, line - LINE_MARGIN_M, body, cleared, until)
+
+
+def note_trip(trip: Trip, users: Users, joiners: Joiners) -> None:
+    """Record a trip as the last so far on each of its links and lane changes."""
+    for link, line in trip.links():
+        users[link] = (trip.vehicle, line)
+    for change in trip.changes:
+        longest = joiners[change.target][2] if change.target in joiners else 0.0
+        joiners[change.target] = (trip, change, max(longest, trip.vehicle.build.length))
+
+
+def yields_of(trip: Trip, users: Users, joiners: Joiners) -> list[Yield]:
+    """What a trip owes to the last earlier vehicle on each link or lane that it meets."""
+    found, x, clearance = [], trip.vehicle.x, trip.clearance
+    for link, line in trip.links():
+        for conflict in link.conflicts:
+            if conflict.other in users:
+                other, other_line = users[conflict.other]
+                if other.x - other_line - conflict.other_at < SIGHT_M:
+                    found.append(at_conflict(conflict, line, other, other_line, clearance))
+    for lane, (joiner, change, longest) in joiners.items():
+        distance = trip.distance_to(lane, 0.0)
+        if distance is not None:
+            shift = x + distance - change.start
+            room = clearance + ROOM_TO_JOIN_M + _one_step_of(trip)
+            line = change.deadline + shift - longest - room
+            body = joiner.vehicle.build.length + room
+            found.append(Yield(joiner.vehicle, shift, line, line, body, inf, inf, makes_room=True))
+    return [each for each in found if x < each.until]
+
+
+def _one_step_of(trip: Trip) -> float:
+    """The gap that a joiner needs to a standing vehicle which might set off in this very step."""
+    guard = trip.guard
+    speed = trip.u_max * guard.step
+    return guard.stopping_distance(speed) + guard.standstill_gap + (speed + 2 * guard.drift) * guard.step
+
+
+def is_kept(trip: Trip, owed: Yield, gently: bool) -> bool:
+    """Whether a vehicle is in the safe set for one yield."""
+    vehicle, other, guard = trip.vehicle, owed.vehicle, trip.guard
+    gap = other.x + owed.shift - vehicle.x
+    if gap >= guard.need(vehicle.v, other.v, other.build.hardest_braking, owed.body):
+        return True
+    if not trip.can_stop(owed.line + LINE_MARGIN_M / 2, gently):
+        return False
+    return owed.makes_room or owed.point - vehicle.x >= guard.need(vehicle.v, 0.0, 0.0, 0.0)

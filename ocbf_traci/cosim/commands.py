@@ -1,0 +1,133 @@
+"""Everything that is done to SUMO's vehicles, and undone when they are handed back."""
+
+from random import Random
+from typing import Any, cast
+
+from ocbf_traci.coordination.traffic import Vehicle
+from ocbf_traci.road.model import Lane, Link
+from ocbf_traci.settings import Settings
+
+NO_CHECKS, NO_LANE_CHANGES = 96, 0
+RUN_OUT_M = 70.0  # a vehicle keeps its lane this far after a zone, so as not to cut in on the next
+LANE_END_M = 0.05
+DECOY_STOP_S = 0.001
+# Okabe and Ito's colours, which suit colour-blind eyes.
+COLOURS = ((0, 158, 255), (255, 159, 0), (0, 200, 140), (204, 121, 167), (240, 228, 66), (213, 94, 0))
+
+
+def refusal_of(sumo: Any) -> type[Exception]:
+    """What a back end raises for a refused command. Importing libsumo rebinds traci's own name."""
+    if getattr(sumo, "isLibsumo", bool)():
+        return cast("type[Exception]", sumo.TraCIException)
+    from traci.connection import TraCIException
+
+    return cast("type[Exception]", TraCIException)
+
+
+class Commands:
+    def __init__(self, sumo: Any, settings: Settings, step: float, paint: bool, shared: bool) -> None:
+        self.decoys: dict[Vehicle, Lane] = {}
+        self._api = sumo.vehicle
+        self._refusal = refusal_of(sumo)
+        self._set_speed = sumo.vehicle.setSpeed
+        self._settings = settings
+        self._step = step
+        self._shared = shared  # someone else may send commands too
+        self._colours: dict[Lane, int] | None = {} if paint else None
+        self._modes: dict[Vehicle, tuple[int, int]] = {}
+        self._running_out: dict[Vehicle, float] = {}
+        self._noise: dict[Vehicle, Random] = {}
+
+    def take(self, vehicle: Vehicle) -> None:
+        api, name = self._api, vehicle.id
+        if vehicle not in self._modes:
+            self._modes[vehicle] = (api.getSpeedMode(name), api.getLaneChangeMode(name))
+        self._running_out.pop(vehicle, None)
+        api.setSpeedMode(name, NO_CHECKS)
+        api.setLaneChangeMode(name, NO_LANE_CHANGES)
+        if not vehicle.commanded:
+            vehicle.commanded, vehicle.steered, vehicle.next_speed = True, True, -1.0
+        if self._settings.noise and vehicle not in self._noise:
+            self._noise[vehicle] = Random(f"{self._settings.seed}:noise:{name}")
+
+    def hand_back(self, vehicle: Vehicle, keep_lane_m: float = 0.0) -> None:
+        """Return the speed to SUMO's driver at once, and the choice of lane after a distance."""
+        vehicle.commanded = False
+        self.steer(vehicle, None)
+        self._api.setSpeed(vehicle.id, -1)
+        self._api.setSpeedMode(vehicle.id, self._modes[vehicle][0])
+        self._running_out[vehicle] = vehicle.x + keep_lane_m
+        if not keep_lane_m:
+            self.end_run_outs()
+
+    def end_run_outs(self, everyone: bool = False) -> None:
+        for vehicle in [each for each, end in self._running_out.items() if everyone or each.x >= end]:
+            del self._running_out[vehicle]
+            vehicle.steered = False
+            self._api.setLaneChangeMode(vehicle.id, self._modes.pop(vehicle)[1])
+
+    def hand_all_back(self) -> None:
+        present = set(self._api.getIDList())
+        for vehicle in list(self._modes):
+            if vehicle.id not in present:
+                self.forget(vehicle)
+        for vehicle in list(self._modes):
+            if vehicle.commanded:
+                self.hand_back(vehicle)
+        self.end_run_outs(everyone=True)
+
+    def forget(self, vehicle: Vehicle) -> None:
+        vehicle.commanded = vehicle.steered = False
+        for table in (self._modes, self._running_out, self._noise, self.decoys):
+            table.pop(vehicle, None)
+
+    def drive(self, vehicle: Vehicle, speed: float) -> None:
+        """SUMO keeps a speed until told otherwise, so the same one is not sent again."""
+        if self._noise:
+            speed = self._disturb(vehicle, speed)
+        if speed != vehicle.next_speed or self._shared:
+            vehicle.next_speed = speed
+            self._set_speed(vehicle.id, speed)
+
+    def change_lane(self, vehicle: Vehicle, lane: Lane) -> None:
+        """The request lasts one step, so that none outlives the gap that it was made for."""
+        self._api.changeLane(vehicle.id, lane.index, 0.0)
+
+    def steer(self, vehicle: Vehicle, link: Link | None) -> None:
+        """Make a vehicle take this link at the end of its edge; None lets SUMO choose again.
+
+        Where one lane has several links to the same edge, TraCI cannot pick among them. But SUMO
+        heads for the lane of a vehicle's next stop, so one is set, and removed before it is due.
+        """
+        rivals = link and sum(each.target.edge == link.target.edge for each in link.source.links) > 1
+        target = link.target if link and rivals else None
+        if self.decoys.get(vehicle) is target:
+            return
+        for lane, duration in ((self.decoys.pop(vehicle, None), 0.0), (target, DECOY_STOP_S)):
+            if lane is not None:
+                try:
+                    self._api.setStop(vehicle.id, lane.edge, lane.length, lane.index, duration)
+                except self._refusal:
+                    continue  # too near to brake for; if it goes astray, SUMO's driver takes over
+                if duration:
+                    self.decoys[vehicle] = lane
+
+    def slow_at_departure(self, vehicle: Vehicle) -> None:
+        self._api.setPreviousSpeed(vehicle.id, vehicle.v, 0.0)
+
+    def paint(self, vehicle: Vehicle, exit_lane: Lane) -> None:
+        if self._colours is not None:
+            number = self._colours.setdefault(exit_lane, len(self._colours))
+            self._api.setColor(vehicle.id, (*COLOURS[number % len(COLOURS)], 255))
+
+    def _disturb(self, vehicle: Vehicle, speed: float) -> float:
+        """The paper's w1 and w2. Neither moves a vehicle that stands."""
+        assert vehicle.queue is not None
+        random, settings = self._noise[vehicle].random, self._settings
+        bound = min(settings.position_noise, vehicle.v, speed)
+        position = vehicle.position + (2 * random() - 1) * bound * self._step
+        # Moving across the end of a lane would corrupt SUMO's odometer.
+        if bound and 0 < position < vehicle.queue.lane.length - LANE_END_M:
+            self._api.moveTo(vehicle.id, vehicle.lane_id, position)
+        push = (2 * random() - 1) * settings.speed_noise * self._step
+        return max(0.0, speed + push) if speed else 0.0

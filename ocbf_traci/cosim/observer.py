@@ -1,0 +1,123 @@
+"""Read SUMO's state after each step: who is where, and who has changed lane, come or gone."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import inf
+from typing import Any
+
+from ocbf_traci.coordination.traffic import STANDING_MPS, Build, LaneQueue, Queues, Vehicle
+from ocbf_traci.road.model import Lane
+
+# TraCI's codes for speed, lane, distance, fuel and CO₂, and for the route's id.
+SPEED, LANE, DISTANCE, FUEL, CO2, ROUTE = 0x40, 0x51, 0x84, 0x65, 0x60, 0x53
+
+
+@dataclass(slots=True)
+class Events:
+    appeared: list[Vehicle] = field(default_factory=list)
+    vanished: list[Vehicle] = field(default_factory=list)
+    moved: list[tuple[Vehicle, Lane | None]] = field(default_factory=list)  # with the lane it left
+
+
+class Observer:
+    """Over libsumo a direct call is the quickest way to read; over a socket a subscription is."""
+
+    def __init__(
+        self, sumo: Any, queues: Queues, subscribe: bool, identify: Callable[[str, Build], Vehicle]
+    ) -> None:
+        self.vehicles: dict[str, Vehicle] = {}
+        self._api = api = sumo.vehicle
+        self._queues = {lane.id: queue for lane, queue in queues.items()}
+        self._identify = identify
+        self._subscribe = subscribe
+        self._ids: tuple[str, ...] = ()
+        self._results: dict[str, dict[int, Any]] = {}
+        self.speed: Callable[[str], float] = self._reader(SPEED, api.getSpeed)
+        self.lane: Callable[[str], str] = self._reader(LANE, api.getLaneID)
+        self.distance: Callable[[str], float] = self._reader(DISTANCE, api.getDistance)
+        self.fuel: Callable[[str], float] = self._reader(FUEL, api.getFuelConsumption)
+        self.co2: Callable[[str], float] = self._reader(CO2, api.getCO2Emission)
+        self.route_id: Callable[[str], str] = self._reader(ROUTE, api.getRouteID)
+
+    def _reader(self, code: int, direct: Callable[[str], Any]) -> Callable[[str], Any]:
+        return (lambda name: self._results[name][code]) if self._subscribe else direct
+
+    def read(self, now: float) -> Events:
+        events = Events()
+        ids = self._api.getIDList()
+        if ids != self._ids:
+            self._ids = ids
+            self._take_roll(ids, events)
+        if self._subscribe:
+            self._results = self._api.getAllSubscriptionResults()
+        lane_of, distance_of, speed_of = self.lane, self.distance, self.speed
+        moved = []
+        for name, vehicle in self.vehicles.items():
+            if lane_of(name) != vehicle.lane_id:
+                moved.append(vehicle)
+            elif vehicle.queue is None:
+                continue
+            vehicle.x = distance_of(name)
+            vehicle.v = speed = speed_of(name)
+            if speed > STANDING_MPS:
+                vehicle.moved_at = now
+        if moved:
+            # All leave their old lanes first, so that each new lane is sorted by fresh positions.
+            events.moved = [(vehicle, self._lift(vehicle)) for vehicle in moved]
+            for vehicle, left in events.moved:
+                self._put_down(vehicle, left, now)
+        return events
+
+    def _take_roll(self, ids: tuple[str, ...], events: Events) -> None:
+        present = set(ids)
+        for name in [name for name in self.vehicles if name not in present]:
+            vehicle = self.vehicles.pop(name)
+            self._lift(vehicle)
+            vehicle.x = inf
+            events.vanished.append(vehicle)
+        api = self._api
+        for name in ids:
+            if name not in self.vehicles:
+                braking = api.getDecel(name)
+                build = Build(
+                    length=api.getLength(name),
+                    vehicle_class=api.getVehicleClass(name),
+                    top_speed=api.getMaxSpeed(name),
+                    acceleration=max(api.getAccel(name), 0.1),
+                    braking=braking,
+                    min_gap=api.getMinGap(name),
+                    hardest_braking=max(braking, api.getEmergencyDecel(name)),
+                )
+                self.vehicles[name] = self._identify(name, build)
+                events.appeared.append(self.vehicles[name])
+                if self._subscribe:
+                    api.subscribe(name, (SPEED, LANE, DISTANCE, FUEL, CO2, ROUTE))
+
+    def _lift(self, vehicle: Vehicle) -> Lane | None:
+        queue = vehicle.queue
+        if queue is None:
+            return None
+        queue.remove(vehicle)
+        return queue.lane
+
+    def _put_down(self, vehicle: Vehicle, left: Lane | None, now: float) -> None:
+        vehicle.lane_id = self.lane(vehicle.id)
+        queue: LaneQueue | None = self._queues.get(vehicle.lane_id)
+        if queue is None:
+            vehicle.x = inf
+            return
+        lane, old_base = queue.lane, vehicle.base
+        vehicle.base = vehicle.x - self._api.getLanePosition(vehicle.id)
+        queue.add(vehicle)
+        link = None
+        if left is not None and left.edge != lane.edge:
+            onto = (each for each in left.links if lane in each.via or lane is each.target)
+            link = left.link or next(onto, None)
+        if left is None or link is None or lane not in (*link.via, link.target):
+            vehicle.appeared_at = now
+            if left is None:
+                vehicle.moved_at = now
+        if left is not None and left.edge != lane.edge:
+            end = old_base + left.length
+            parting = link.parting if link and not left.internal else 0.0
+            self._queues[left.id].tail = (vehicle, end, end + parting + vehicle.build.length)

@@ -1,0 +1,130 @@
+"""Meeting vehicles that keep no order, knowing only where they are and how fast they go."""
+
+from collections.abc import Iterator
+from math import sqrt
+
+from ocbf_traci.coordination.traffic import Queues, Vehicle, lanes_before
+from ocbf_traci.coordination.trip import LINE_MARGIN_M, Trip
+from ocbf_traci.coordination.yields import at_conflict
+from ocbf_traci.road.model import Conflict, Link
+from ocbf_traci.road.zones import SIGHT_M
+
+ORDINARY_BRAKING = 3.5  # m/s² that a CAV may ask of a human
+REACTION_S = 0.6
+PATIENCE_S = 1.5  # a human who has stood this long is taken to be waiting
+CREEP_MPS = 4.0  # for going before a waiting human who has the right of way
+SETTING_OFF = 1.5  # m/s² that the CAV counts on for itself
+LONGEST_GUESS_S = 6.0
+ZIPPER_SIGHT_M = 90.0  # SUMO's drivers make room for each other within 100 m of a zipper
+
+
+def human_need(human: Vehicle, speed: float, ahead: float, length: float) -> float:
+    """The gap from which a human follows a vehicle that moved in, with ordinary braking."""
+    closing = max(0.0, speed * speed - ahead * ahead)
+    braking = min(ORDINARY_BRAKING, human.build.braking)
+    return length + human.build.min_gap + REACTION_S * speed + closing / (2 * braking)
+
+
+class HumanWatch:
+    """Decides at every step, for each human who might take a conflicting link, who goes first."""
+
+    def __init__(self, trip: Trip, queues: Queues) -> None:
+        self._trip = trip
+        self._queues = queues
+        self.waiting_for: Vehicle | None = None
+
+    def limit(self, wanted: float, now: float) -> float:
+        trip = self._trip
+        x, self.waiting_for = trip.vehicle.x, None
+        for link, line in trip.links():
+            if line - x > 1.5 * trip.horizon:
+                break
+            for conflict in link.conflicts:
+                if x > line + conflict.leave:
+                    continue
+                for human, its_line in self._near(conflict):
+                    if not self._goes_first(link, line, conflict, human, human.x - its_line, now):
+                        limited = self._give_way(wanted, line, conflict, human, its_line)
+                        if limited < wanted:
+                            wanted, self.waiting_for = limited, human
+        return wanted
+
+    def _near(self, conflict: Conflict) -> Iterator[tuple[Vehicle, float]]:
+        """Humans who may still come to a conflict, each with its odometer at its stop line."""
+        link, queues = conflict.other, self._queues
+        lanes, start = [], 0.0
+        for lane in link.via:
+            lanes.append((queues[lane], start))
+            start += lane.length
+        if lanes and lanes[-1][0].tail:
+            last, end, _ = lanes[-1][0].tail
+            if not last.commanded and last.x - last.build.length < end - start + conflict.other_leave:
+                yield last, end - start
+        source = link.source
+        lanes.append((queues[source], -source.length))
+        if source.length < SIGHT_M:
+            before = lanes_before(queues, source, SIGHT_M - source.length)
+            lanes += [(queue, start - source.length) for queue, start in before]
+        for queue, start in lanes:
+            for other in queue.vehicles:
+                past_line = start + other.position
+                if past_line < -SIGHT_M:
+                    break
+                if not other.commanded and past_line - other.build.length < conflict.other_leave:
+                    yield other, other.x - past_line
+                if other.v < 0.1 and past_line < 0:
+                    break  # those queued behind it cannot come sooner
+
+    def _goes_first(
+        self, link: Link, line: float, conflict: Conflict, human: Vehicle, past_line: float, now: float
+    ) -> bool:
+        vehicle = self._trip.vehicle
+        lead = (conflict.other_at - past_line) - (line + conflict.at - vehicle.x)
+        inside = vehicle.x > line + conflict.enter
+        if past_line > conflict.other_enter:
+            return inside and lead > 0
+        if inside:
+            return lead > 0 or not conflict.merges or human.v < 0.1
+        it_gives_way = link.state == "M" and conflict.other.state != "M"
+        if now - human.moved_at > PATIENCE_S:
+            return it_gives_way or vehicle.v < CREEP_MPS or vehicle.x > line or past_line < -15
+        # SUMO's drivers brake for a line at their ordinary rate, and no sooner.
+        if it_gives_way and -past_line >= human.v**2 / (2.6 * human.build.braking):
+            return True
+        to_line = max(0.0, line - vehicle.x)
+        if link.state == "Z" and conflict.merges and to_line < ZIPPER_SIGHT_M:
+            return lead >= human_need(human, human.v, vehicle.v, vehicle.build.length)
+        # The human sees the CAV only once it is in the junction, and may speed up until then.
+        speed = min(sqrt(vehicle.v**2 + 2 * SETTING_OFF * to_line), max(vehicle.v, link.source.speed))
+        time = min(2 * to_line / max(vehicle.v + speed, 0.1), LONGEST_GUESS_S)
+        time += self._trip.guard.step
+        top = max(human.v, min(human.build.top_speed, 1.1 * conflict.other.source.speed))
+        its_speed = min(top, human.v + human.build.acceleration * time)
+        rising = (its_speed - human.v) / human.build.acceleration
+        past_line += its_speed * time - (its_speed - human.v) * rising / 2
+        if conflict.other_enter - past_line >= human_need(human, its_speed, 0.0, 0.0):
+            return True
+        lead = (conflict.other_at - past_line) - (conflict.at - max(0.0, vehicle.x - line))
+        return conflict.merges and lead >= human_need(human, its_speed, speed, vehicle.build.length)
+
+    def _give_way(
+        self, wanted: float, line: float, conflict: Conflict, human: Vehicle, its_line: float
+    ) -> float:
+        trip = self._trip
+        guard, x, speed = trip.guard, trip.vehicle.x, trip.vehicle.v
+        owed = at_conflict(conflict, line, human, its_line, trip.clearance)
+        gap = human.x + owed.shift - x
+        behind = guard.limit(wanted, speed, gap, human.v, human.build.hardest_braking, owed.body)
+        to_point = owed.point - x
+        stopping = guard.limit(wanted, speed, to_point, 0.0, 0.0, owed.point - owed.line)
+        slowest = max(0.0, speed - guard.braking * guard.step)
+        limited = max(behind, stopping)
+        if max(limited, 0.0) >= slowest - 1e-6 and x < line:
+            return limited
+        # It is too late to stop at the line. Stopping short of the conflict may still do.
+        room = line + conflict.enter - LINE_MARGIN_M - x
+        if speed * speed <= 2 * trip.vehicle.build.hardest_braking * room:
+            return max(behind, guard.limit_to_stop(wanted, speed, room))
+        if gap <= 0:
+            return wanted  # it is first after all, and braking would keep it in the way
+        return max(limited, guard.limit(wanted, speed, gap, human.v, 0.0, owed.body, slowest))

@@ -1,0 +1,76 @@
+"""Whether a vehicle can move into the next lane in this step, judged by the state after the step."""
+
+from collections.abc import Iterator, Mapping
+
+from ocbf_traci.coordination.traffic import LaneQueue, Queues, Vehicle, lanes_before
+from ocbf_traci.coordination.trip import Trip
+from ocbf_traci.onboard.humans import human_need
+from ocbf_traci.road.model import Network
+
+NOISE_ROOM_M = 0.02
+
+
+class GapCheck:
+    def __init__(
+        self, network: Network, queues: Queues, trips: Mapping[Vehicle, Trip], knows_commands: bool
+    ) -> None:
+        self._network = network
+        self._queues = queues
+        self._trips = trips
+        self._knows_commands = knows_commands  # or else it assumes the worst of every neighbour
+
+    def obstacle(self, trip: Trip) -> Vehicle | None:
+        """A vehicle that makes the next lane change unsafe now, if there is one."""
+        change = trip.changes[0]
+        queue = self._queues[change.target]
+        if queue.joining is not None:
+            return queue.joining
+        for other, position in self._around(trip, queue):
+            if not self._is_safe(trip, other, position, headway=True):
+                return other
+        # A human on the far side may pick the same gap in the same step.
+        lanes = self._network.edges[change.target.edge].lanes
+        far = 2 * change.target.index - change.source.index
+        if 0 <= far < len(lanes):
+            for other, position in self._around(trip, self._queues[lanes[far]]):
+                if not other.commanded and not self._is_safe(trip, other, position, headway=False):
+                    return other
+        return None
+
+    def _around(self, trip: Trip, queue: LaneQueue) -> Iterator[tuple[Vehicle, float]]:
+        """Those who would be just ahead and just behind, with their positions along the lane."""
+        index = queue.index_at(trip.vehicle.position)
+        for other in queue.vehicles[max(0, index - 1) : index + 1]:
+            yield other, other.position
+        if queue.tail and queue.tail[0].x <= queue.tail[2]:
+            yield queue.tail[0], queue.lane.length + queue.tail[0].x - queue.tail[1]
+        reach = 2 * trip.horizon - trip.vehicle.position
+        if index == len(queue.vehicles) and reach > 0:
+            for before, start in lanes_before(self._queues, queue.lane, reach):
+                if before.vehicles:
+                    yield before.vehicles[0], start + before.vehicles[0].position
+
+    def _is_safe(self, trip: Trip, other: Vehicle, position: float, headway: bool) -> bool:
+        vehicle, guard, build = trip.vehicle, trip.guard, other.build
+        speed, leads = vehicle.next_speed, position >= vehicle.position
+        if other.commanded and self._knows_commands:
+            its_speed = other.next_speed
+        elif leads:
+            its_speed = max(0.0, other.v - build.hardest_braking * guard.step)
+        else:
+            its_speed = other.v + build.acceleration * guard.step
+        gained = guard.travel(other.v, its_speed) - guard.travel(vehicle.v, speed)
+        gap = position - vehicle.position + gained
+        gap = (gap if leads else -gap) - 2 * guard.drift * guard.step - NOISE_ROOM_M
+        if not headway:
+            behind, ahead = (speed, its_speed) if leads else (its_speed, speed)
+            length = (other if leads else vehicle).build.length
+            return gap >= length + 1.0 + max(0.0, behind**2 - ahead**2) / (2 * guard.braking)
+        if leads:
+            body = build.length + trip.clearance
+            return gap >= guard.need(speed, its_speed, build.hardest_braking, body)
+        if not other.automated:
+            return gap >= human_need(other, its_speed, speed, vehicle.build.length)
+        follower = self._trips.get(other, trip)
+        body = vehicle.build.length + follower.clearance
+        return gap >= follower.guard.need(its_speed, speed, vehicle.build.hardest_braking, body)

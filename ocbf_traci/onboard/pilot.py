@@ -1,0 +1,193 @@
+"""One CAV's step: look, ask the controller, and let the guard have the last word."""
+
+from collections.abc import Callable
+from math import inf
+from random import Random
+
+from ocbf_traci.control.barriers import BarrierTracker
+from ocbf_traci.control.plugins import BUILT_IN, UserCode, load
+from ocbf_traci.control.qp import INFEASIBLE
+from ocbf_traci.control.references import OptimalReference, Reference, along_plan, full_speed
+from ocbf_traci.control.solvers import solver_named
+from ocbf_traci.control.view import Neighbour, View
+from ocbf_traci.coordination.coordinator import Coordinator, link_is_perfect
+from ocbf_traci.coordination.traffic import Queues
+from ocbf_traci.coordination.trip import Merge, Trip
+from ocbf_traci.onboard.limits import SpeedLimits
+from ocbf_traci.onboard.radio import Board, Briefing, Radio
+from ocbf_traci.onboard.shield import Shield
+from ocbf_traci.onboard.trigger import Trigger
+from ocbf_traci.results.records import Totals
+from ocbf_traci.settings import Settings
+
+ROUNDING_MPS = 1e-6
+EMERGENCY_MPS = 0.05  # a shortfall beyond this was made by someone else
+
+
+class Fleet:
+    """What the pilots of a run share."""
+
+    def __init__(self, settings: Settings, queues: Queues, totals: Totals) -> None:
+        self.settings = settings
+        self.queues = queues
+        self.totals = totals
+        self.solver = solver_named(settings.solver)
+        self.own_code = None if settings.controller in BUILT_IN else load(settings.controller)
+        self.uses_radio = settings.trigger == "event" or not link_is_perfect(settings)
+        self.board: Board = {}
+
+
+class Pilot:
+    def __init__(self, trip: Trip, coordinator: Coordinator, fleet: Fleet, now: float) -> None:
+        vehicle, settings, guard = trip.vehicle, fleet.settings, trip.guard
+        self.trip = trip
+        self.coordinator = coordinator
+        self.radio = Radio(trip, fleet.board, settings, fleet.totals, now) if fleet.uses_radio else None
+        self.told: Trip | Briefing = trip
+        self.shield = Shield(trip, fleet.queues, self.radio)
+        self.limits = SpeedLimits(trip)
+        self.binding = ""
+        self._totals = fleet.totals
+        self._guarded = settings.guard
+        self._noise_mps = settings.speed_noise * guard.step if settings.noise else 0.0
+        self._errors = (settings.sensor_gap_error, settings.sensor_speed_error)
+        self._sensor = Random(f"{settings.seed}:sensor:{vehicle.id}") if any(self._errors) else None
+        self._trigger = Trigger(settings) if settings.trigger == "event" else None
+        self._leader = Neighbour("", 0.0, 0.0, 0.0)
+        self._merges: list[Merge] = []
+        self._partners: list[tuple[Merge, Neighbour]] = []
+        self._view = view = View(
+            id=vehicle.id,
+            step=guard.step,
+            headway=settings.headway,
+            standstill_gap=settings.standstill_gap,
+            u_min=trip.u_min,
+            u_max=trip.u_max,
+            entry_time=now,
+            entry_speed=vehicle.v,
+            zone_length=trip.end - vehicle.x,
+            time=now,
+            position=0.0,
+            speed=vehicle.v,
+            speed_limit=self.limits.here,
+        )
+        self._start = vehicle.x
+        self._tracker = BarrierTracker(view, settings, fleet.solver)
+        self._own: Callable[[View], float] | None = None
+        self._reference: Reference = full_speed
+        if fleet.own_code:
+            self._own = UserCode(settings.controller, fleet.own_code).number
+        elif settings.controller == "ocbf":
+            self._reference = OptimalReference(view, settings.time_weight)
+        elif settings.controller == "slot":
+            self._reference = lambda view: along_plan(self.told.plan, vehicle.x, view)
+
+    def decide(self, now: float) -> float:
+        """The speed to have after the coming step."""
+        trip, view, totals, limits = self.trip, self._view, self._totals, self.limits
+        vehicle, leader, step = trip.vehicle, trip.leader, view.step
+        x, speed = vehicle.x, vehicle.v
+        if self.radio:
+            self.told = self.radio.receive(now)
+        told = self.told
+        allowed = limits.here
+        if limits.ahead or speed > allowed:
+            allowed = limits.next_speed(x, speed)
+            view.speed_limit = allowed if allowed > speed else speed
+        view.time, view.position, view.speed = now, x - self._start, speed
+
+        view.leader = None
+        gap = ahead = 0.0
+        if leader is not None:
+            seen = self._leader
+            seen.gap, seen.speed = gap, ahead = trip.gap, leader.v
+            if self._sensor:
+                gap, ahead = self._sense(self._sensor, seen)
+            # A barrier that starts broken would brake fully; the guard wins the gap back gently.
+            if not trip.excuse or self._own:
+                seen.id, seen.length = leader.id, leader.build.length
+                view.leader = seen
+        if told.merges:
+            self._see_partners(told.merges, x, now)
+        elif view.merges:
+            view.merges = []
+
+        trigger = self._trigger
+        if trigger and not trigger.fires(view):
+            u = trigger.held
+        else:
+            if self._own:
+                u, self.binding = min(max(self._own(view), view.u_min), view.u_max), ""
+            else:
+                u_ref, v_ref = self._reference(view)
+                u, self.binding = self._tracker.track(view, u_ref, v_ref)
+                totals.qps += 1
+                if self.binding is INFEASIBLE:
+                    totals.infeasible_qps += 1
+            if trigger:
+                trigger.hold(view, u)
+
+        wanted = speed + u * step
+        if wanted < 0.0:
+            wanted = 0.0
+        if not self._guarded:
+            return wanted
+        # The guard bounds the speed that will come about, which noise may add to.
+        safe = asked = wanted + self._noise_mps
+        if safe > allowed:
+            safe, self.shield.reason = allowed, "guard:speed_limit"
+        safe = self.shield.limit(safe, gap, ahead, told, now)
+        if self.coordinator.among_humans:
+            limited = self.shield.humans.limit(safe, now)
+            if limited < safe:
+                safe, self.shield.reason = limited, "guard:human"
+        if safe >= asked:
+            return wanted
+        safe = self._within_braking(safe - self._noise_mps)
+        if safe < wanted - ROUNDING_MPS:
+            totals.guard_interventions += 1
+            self.binding = self.shield.reason
+        return min(safe, wanted)
+
+    def _within_braking(self, safe: float) -> float:
+        """Brake harder than u_min only in an emergency of someone else's making."""
+        trip, step = self.trip, self._view.step
+        speed = trip.vehicle.v
+        slowest = speed + trip.u_min * step
+        if safe < slowest - EMERGENCY_MPS - 2 * self._noise_mps and (trip.excuse or not self._sensor):
+            slowest = speed - trip.vehicle.build.hardest_braking * step
+        return max(safe, slowest, 0.0)
+
+    def _sense(self, random: Random, seen: Neighbour) -> tuple[float, float]:
+        """Disturb a reading, and give the least gap and speed that it can stand for."""
+        gap_error, speed_error = self._errors
+        seen.gap += random.uniform(-gap_error, gap_error)
+        seen.speed += random.uniform(-speed_error, speed_error)
+        return seen.gap - gap_error, seen.speed - speed_error
+
+    def _see_partners(self, merges: list[Merge], x: float, now: float) -> None:
+        if merges is not self._merges:
+            self._merges = merges
+            self._partners = [
+                (m, Neighbour(m.vehicle.id, 0.0, 0.0, m.vehicle.build.length, m.name, 0.0, m.ramp, m.handicap))
+                for m in merges
+            ]
+        radio, shown = self.radio, []
+        for merge, seen in self._partners:
+            if merge.since <= x < merge.until:
+                other = merge.vehicle
+                if radio:
+                    its_x, seen.speed = radio.briefing.reports[other].predicted(now)
+                else:
+                    its_x, seen.speed = other.x, other.v
+                if its_x < inf:
+                    seen.gap, seen.distance = its_x + merge.shift - x, merge.point - x
+                    shown.append(seen)
+        self._view.merges = shown
+
+    @property
+    def partners(self) -> list[int]:
+        """The numbers of the vehicles that it now gives way to."""
+        x, told = self.trip.vehicle.x, self.told
+        owed = told.merges or told.yields
+        return list({each.vehicle.number: 0 for each in owed if x < each.until and each.vehicle.x < inf})

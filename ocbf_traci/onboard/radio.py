@@ -1,0 +1,157 @@
+"""The link between a vehicle and its coordinator: what is sent, and what arrives, and when."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from math import floor, inf
+from random import Random
+from typing import NamedTuple
+
+from ocbf_traci.control.arcs import Plan
+from ocbf_traci.coordination.traffic import Vehicle
+from ocbf_traci.coordination.trip import Merge, Trip, Yield
+from ocbf_traci.results.records import Totals
+from ocbf_traci.settings import Settings
+
+ROUNDING_S = 1e-6
+LONGEST_GUESS_S = 1.0  # an old acceleration is not extrapolated further than this
+
+
+class Report(NamedTuple):
+    """A vehicle's state, as it was sent."""
+
+    time: float
+    x: float
+    v: float
+    u: float
+
+    def predicted(self, now: float) -> tuple[float, float]:
+        age = now - self.time
+        lasts = min(age, LONGEST_GUESS_S, self.v / -self.u if self.u < 0 else inf)
+        speed = self.v + self.u * lasts
+        return self.x + (self.v + speed) * lasts / 2 + speed * (age - lasts), speed
+
+
+@dataclass(slots=True)
+class Briefing:
+    """One message from the coordinator. It is complete: none depends on an earlier one."""
+
+    time: float = -inf
+    yields: list[Yield] = field(default_factory=list)
+    merges: list[Merge] = field(default_factory=list)
+    plan: Plan | None = None
+    cleared: bool = False
+    reports: dict[Vehicle, Report] = field(default_factory=dict)
+
+
+Board = dict[Vehicle, Report]  # what the coordinators last heard from each CAV
+
+
+class Channel:
+    """One direction of one vehicle's link. Bursts of loss are a two-state Markov chain."""
+
+    def __init__(self, settings: Settings, step: float, name: str) -> None:
+        self._random = Random(f"{settings.seed}:{name}")
+        self._loss = settings.loss
+        self._blackouts = settings.blackouts
+        # The chain forgets its state at the rate that gives losses their mean length.
+        lasting = settings.loss_burst * (1 - settings.loss)
+        self._memory = max(0.0, 1 - step / lasting) if lasting else 0.0
+        self._step = step
+        self._down = False
+        self._time = -inf
+
+    def loses(self, now: float) -> bool:
+        if self._loss:
+            remembers = self._memory and self._memory ** ((now - self._time) / self._step)
+            if not remembers or self._random.random() >= remembers:
+                self._down = self._random.random() < self._loss
+            self._time = now
+        return self._down or any(0 <= now - start < length for start, length in self._blackouts)
+
+
+class Radio:
+    """Both ends of one vehicle's link."""
+
+    def __init__(self, trip: Trip, board: Board, settings: Settings, totals: Totals, now: float) -> None:
+        vehicle, step = trip.vehicle, trip.guard.step
+        self.briefing = Briefing()
+        self._trip = trip
+        self._board = board
+        self._settings = settings
+        self._totals = totals
+        self._up = Channel(settings, step, f"up:{vehicle.id}:{now:.3f}")
+        self._down = Channel(settings, step, f"down:{vehicle.id}:{now:.3f}")
+        self._rising: deque[Report] = deque()
+        self._falling: deque[Briefing] = deque()
+        self._last_speed = vehicle.v
+        self._sent_down = Briefing()
+        # The roadside detector reports a vehicle as it enters.
+        board[vehicle] = self._sent_up = Report(now, vehicle.x, vehicle.v, 0.0)
+
+    def send(self, now: float) -> None:
+        """Report the vehicle's state, and deliver earlier reports that are due."""
+        vehicle = self._trip.vehicle
+        u = (vehicle.v - self._last_speed) / self._trip.guard.step
+        self._last_speed = vehicle.v
+        if self._is_due(self._sent_up.time, now) or self._strays(self._sent_up, vehicle.x, vehicle.v, now):
+            self._sent_up = Report(now, vehicle.x, vehicle.v, u)
+            if self._carries(self._up, now):
+                self._rising.append(self._sent_up)
+        while self._rising and self._rising[0].time + self._settings.delay <= now + ROUNDING_S:
+            self._board[vehicle] = self._rising.popleft()
+
+    def receive(self, now: float) -> Briefing:
+        """Have the coordinator brief the vehicle, and give the last briefing that has arrived."""
+        trip, sent = self._trip, self._sent_down
+        partners = [each.vehicle for each in trip.yields] + [each.vehicle for each in trip.merges]
+        # Vehicles that are no longer commanded are seen from the roadside.
+        reports = {
+            other: self._board.get(other) or Report(now, other.x, other.v, 0.0) for other in partners
+        }
+        if (
+            self._is_due(sent.time, now)
+            or (trip.cleared, trip.plan) != (sent.cleared, sent.plan)
+            or reports.keys() != sent.reports.keys()
+            or sent.time < trip.revoked_at
+            or any(
+                self._strays(sent.reports[other], *report.predicted(now), now)
+                for other, report in reports.items()
+            )
+        ):
+            self._sent_down = Briefing(now, trip.yields, trip.merges, trip.plan, trip.cleared, reports)
+            if self._carries(self._down, now):
+                self._falling.append(self._sent_down)
+        while self._falling and self._falling[0].time + self._settings.delay <= now + ROUNDING_S:
+            self.briefing = self._falling.popleft()
+        if self.briefing.time < trip.revoked_at:
+            self.briefing.cleared = False
+        return self.briefing
+
+    def worst_case(self, other: Vehicle, now: float) -> tuple[float, float]:
+        """Where a partner is, and how fast, if it has braked fully since its report."""
+        report, guard = self.briefing.reports[other], self._trip.guard
+        braking = max(other.build.hardest_braking, guard.braking)
+        slowest = max(0.0, report.v - guard.drift)
+        lost = min(slowest, braking * (now - report.time))
+        travelled = (slowest - lost / 2) * lost / braking - guard.lag * lost
+        return report.x + max(0.0, travelled), max(0.0, report.v - braking * (now - report.time))
+
+    def _is_due(self, last: float, now: float) -> bool:
+        """All vehicles time out together, so that a relayed report is no older than it must be."""
+        if self._settings.trigger == "time" or last == -inf:
+            return True
+        period = self._settings.trigger_timeout
+        return floor((now + ROUNDING_S) / period) > floor((last + ROUNDING_S) / period)
+
+    def _strays(self, report: Report, x: float, speed: float, now: float) -> bool:
+        expected_x, expected_speed = report.predicted(now)
+        return (
+            abs(x - expected_x) > self._settings.trigger_position
+            or abs(speed - expected_speed) > self._settings.trigger_speed
+        )
+
+    def _carries(self, channel: Channel, now: float) -> bool:
+        lost = channel.loses(now)
+        self._totals.messages += 1
+        self._totals.messages_lost += lost
+        return not lost

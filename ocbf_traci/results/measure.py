@@ -1,0 +1,105 @@
+"""Time, energy and safety of one passage through a zone, from SUMO's states alone.
+
+Nothing here knows who was driving.
+"""
+
+from dataclasses import dataclass, field
+from math import inf
+
+import numpy as np
+
+from ocbf_traci.control.optimal import empty_road
+from ocbf_traci.coordination.trip import CUT_IN, INHERITED
+from ocbf_traci.results.records import HEADWAY_BIN_S, HEADWAY_BINS, Totals, VehicleRecord
+from ocbf_traci.settings import Settings
+
+# A sample is: position, speed, gap to the leader, the leader's speed and its length,
+# why a short gap is excused (0 if it is not), fuel in mg/s and CO₂ in mg/s.
+COLUMNS = 8
+TOLERANCE_M = 0.01
+PETROL_MG_PER_ML = 742.0
+MOVING_MPS = 0.1
+
+
+@dataclass(slots=True)
+class Passage:
+    """A vehicle's states at every step, from the last one before the zone to the first after it."""
+
+    first_time: float
+    start: float
+    top_speed: float  # the highest that it was allowed
+    samples: list[float] = field(default_factory=list)
+
+
+def measure(
+    passage: Passage, end: float, step: float, settings: Settings, record: VehicleRecord, totals: Totals
+) -> None:
+    """Add a passage that ends at position ``end`` to its vehicle's record."""
+    x, speed, gap, ahead, length, excuse, fuel, co2 = np.array(passage.samples).reshape(-1, COLUMNS).T
+    end = min(end, float(x[-1]))
+    inside = (x >= passage.start) & (x < end) if end > passage.start else x >= passage.start
+    totals.steps += int(np.count_nonzero(inside))
+    _safety(speed, np.where(inside, gap, inf), ahead, length, excuse, settings, record, totals)
+    if len(x) < 2:
+        return
+    # The time of each step that was spent in the zone: only the first and last can be partial.
+    seconds = np.full(len(x) - 1, step)
+    before = (passage.start - x[0]) / (x[1] - x[0]) if x[0] < passage.start < x[1] else 0.0
+    seconds[0] -= step * before
+    if x[-2] < end < x[-1]:
+        seconds[-1] -= step * (x[-1] - end) / (x[-1] - x[-2])
+    u = np.diff(speed) / step
+    time_s, energy = float(seconds.sum()), float(seconds @ (u * u)) / 2
+    entry_speed = float(speed[0] + before * (speed[1] - speed[0]))
+    entry_s = passage.first_time + step * float(before)
+    if not record.zones:
+        record.entry_s, record.entry_speed_mps = entry_s, entry_speed
+    best = empty_road(end - passage.start, entry_speed, passage.top_speed, settings.time_weight)
+    jerk_squared = float(np.square(np.diff(u)).sum()) / step
+    jerk_squared += (record.rms_jerk_mps3 or 0.0) ** 2 * (record.travel_time_s or 0.0)
+    record.zones += 1
+    record.exit_s = entry_s + time_s
+    record.distance_m = (record.distance_m or 0.0) + end - passage.start
+    record.travel_time_s = (record.travel_time_s or 0.0) + time_s
+    record.energy = (record.energy or 0.0) + energy
+    record.objective = settings.objective(record.travel_time_s, record.energy)
+    record.objective_with_wait = record.objective + settings.time_cost * (record.entry_wait_s or 0.0)
+    record.empty_road_objective = (record.empty_road_objective or 0.0) + settings.objective(*best)
+    record.fuel_ml = (record.fuel_ml or 0.0) + float(seconds @ fuel[1:]) / PETROL_MG_PER_ML
+    record.co2_g = (record.co2_g or 0.0) + float(seconds @ co2[1:]) / 1000
+    record.rms_jerk_mps3 = (jerk_squared / max(record.travel_time_s, step)) ** 0.5
+    record.min_acceleration_mps2 = _least(record.min_acceleration_mps2, u)
+
+
+def _safety(
+    speed: np.ndarray,
+    gap: np.ndarray,
+    ahead: np.ndarray,
+    length: np.ndarray,
+    excuse: np.ndarray,
+    settings: Settings,
+    record: VehicleRecord,
+    totals: Totals,
+) -> None:
+    margin = gap - settings.headway * speed - settings.standstill_gap
+    if excuse.any():
+        short = excuse[margin < -TOLERANCE_M]
+        record.headway_inherited |= INHERITED in short
+        record.headway_cut_in |= CUT_IN in short
+        margin = margin[excuse == 0]
+    record.min_headway_margin_m = least = _least(record.min_headway_margin_m, margin)
+    record.headway_violation = int(least is not None and least < -TOLERANCE_M)
+    moving, closing = speed > MOVING_MPS, speed - ahead > MOVING_MPS
+    headways = gap[moving] / speed[moving]
+    record.min_headway_s = _least(record.min_headway_s, headways)
+    room = np.maximum(gap - length, 0.0)
+    record.min_ttc_s = _least(record.min_ttc_s, room[closing] / (speed - ahead)[closing])
+    # The small allowance keeps a headway of exactly φ out of the bin below it.
+    bins = headways / HEADWAY_BIN_S + 1e-6
+    counts = np.bincount(bins[(bins >= 0) & (bins < HEADWAY_BINS)].astype(int), minlength=HEADWAY_BINS)
+    totals.headway_histogram = (counts + totals.headway_histogram).tolist()
+
+
+def _least(so_far: float | None, values: np.ndarray) -> float | None:
+    least = float(values.min(initial=inf if so_far is None else so_far))
+    return least if least < inf else None

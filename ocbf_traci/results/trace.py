@@ -1,0 +1,74 @@
+"""Stream a thinned record of every vehicle's motion, from which the report is drawn."""
+
+from collections.abc import Mapping
+from typing import TextIO
+
+from ocbf_traci.coordination.traffic import Vehicle
+from ocbf_traci.coordination.trip import Trip
+from ocbf_traci.onboard.pilot import Pilot
+from ocbf_traci.results.records import TRACE_COLUMNS, TRACE_PERIOD_S
+from ocbf_traci.settings import Settings
+
+AFTER_ZONE_M = 90.0
+
+
+class Trace:
+    def __init__(self, file: TextIO, settings: Settings, step: float) -> None:
+        self._file = file
+        self._settings = settings
+        self._step = step
+        self._every = max(1, round(TRACE_PERIOD_S / step))
+        self._count = 0
+        self._speeds: dict[Vehicle, float] = {}  # a step before the rows are written
+        self._ends: dict[Vehicle, float] = {}
+        file.write(",".join(TRACE_COLUMNS) + "\n")
+
+    def write(
+        self,
+        now: float,
+        vehicles: Mapping[str, Vehicle],
+        trips: Mapping[Vehicle, Trip],
+        pilots: Mapping[Vehicle, Pilot],
+    ) -> None:
+        if self._count % self._every == 0:
+            self._write_rows(f"{now:.2f}", vehicles, trips, pilots)
+        self._count += 1
+        if self._count % self._every == 0:
+            self._speeds = {vehicle: vehicle.v for vehicle in vehicles.values()}
+
+    def _write_rows(
+        self,
+        time: str,
+        vehicles: Mapping[str, Vehicle],
+        trips: Mapping[Vehicle, Trip],
+        pilots: Mapping[Vehicle, Pilot],
+    ) -> None:
+        headway, standstill_gap = self._settings.headway, self._settings.standstill_gap
+        rows, ends = [], {}
+        for vehicle in vehicles.values():
+            trip, x, speed = trips.get(vehicle), vehicle.x, vehicle.v
+            ends[vehicle] = end = trip.end if trip else self._ends.get(vehicle, -AFTER_ZONE_M)
+            if vehicle.queue is None or x >= end + AFTER_ZONE_M:
+                continue
+            along, following, told = "", ",", ","
+            if trip:
+                along = f"{x - trip.start:.2f}"
+                if trip.leader:
+                    margin = trip.gap - headway * speed - standstill_gap
+                    following = f"{margin:.2f},{trip.leader.number}"
+                if pilot := pilots.get(vehicle):
+                    told = f"{' '.join(map(str, pilot.partners))},{_quoted(pilot.binding)}"
+            u = (speed - self._speeds.get(vehicle, speed)) / self._step
+            rows.append(
+                f"{time},{vehicle.number},{vehicle.queue.lane.number},{x - vehicle.base:.2f},"
+                f"{along},{speed:.2f},{u:.2f},{following},{told}\n"
+            )
+        self._ends = ends
+        self._file.write("".join(rows))
+
+
+def _quoted(text: str) -> str:
+    """A point's name is the user's text."""
+    if "," in text or '"' in text or "\n" in text:
+        return '"' + text.replace('"', '""') + '"'
+    return text
