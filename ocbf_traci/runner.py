@@ -97,8 +97,8 @@ class _Run:
         self._folder = folder
         self._stored = stored
         self._plan = prepare(settings, folder.sumo)
-        if settings.sumocfg:
-            refuse_unsafe(self._plan.option)
+        if settings.controller != "human":
+            refuse_unsafe(lambda name: self._plan.options.get(name, ""))
         self._zones = find_zones(self._plan.network, settings.zone_length, settings.zones)
         self._simulation: Cosimulation | None = None
         if stored or settings.gui:
@@ -141,7 +141,7 @@ class _Run:
         session = (
             launch.in_subprocess(plan.arguments(), log, gui=settings.gui)
             if remote
-            else launch.in_process(plan.arguments(), log)
+            else launch.in_process(plan.arguments())
         )
         with self._trace() as trace, session as sumo:
             self._simulation = Cosimulation(
@@ -187,7 +187,7 @@ class _Run:
             if simulation.stalled_s > settings.stall_limit:
                 return f"Nothing moved for {settings.stall_limit:g} s (stall_limit)."
             if simulation.time_s > self._plan.end_s + settings.drain_limit:
-                return f"Vehicles remained {settings.drain_limit:g} s after the last came (drain_limit)."
+                return f"The road did not empty in {settings.drain_limit:g} s (drain_limit)."
 
     def _save(self, stopped: str | None) -> tuple[dict[str, Any], list[VehicleRecord]]:
         assert self._simulation is not None
@@ -202,7 +202,7 @@ class _Run:
         )
         if warnings := launch.logged_warnings(self._plan.folder / LOG):
             summary["warnings"].append(
-                f"SUMO gave {len(warnings)} warning(s), kept in sumo/{LOG}. The first: {warnings[0]}"
+                f"SUMO gave {len(warnings)} warning(s), in sumo/{LOG}. The first: {warnings[0]}"
             )
         if self._stored:
             path = self._folder.path

@@ -17,7 +17,11 @@ NO_DISPLAY = (
     "or use a desktop, ssh -X or xvfb-run (on macOS, start XQuartz)."
 )
 _MARGIN_M = 30.0
-_COLOURS = {"merge": (230, 159, 0, 255), "cross": (204, 121, 167, 255)}
+_MOST_NAMES = 5
+_NAME_SPACING_M = 16.0
+_NAME_HEIGHT_M = 8.0
+_ABOVE_ROADS = 20
+POINT_COLOURS = {"merge": (230, 40, 40, 255), "cross": (204, 121, 167, 255)}
 
 
 def require_display() -> None:
@@ -39,8 +43,9 @@ def window_options(settings: Settings) -> dict[str, str]:
     return {
         "start": "true",
         "quit-on-end": "true",
-        "delay": str(round(1000 * settings.step / settings.gui_speed)),
+        "delay": str(round(1000 / settings.gui_speed)),  # ms for each simulated second
         "window-size": "1280,760",
+        "window-pos": "40,40",
     }
 
 
@@ -57,8 +62,21 @@ def show_zones(sumo: Any, road: Mapping[str, Any]) -> None:
         max(right) + 2 * _MARGIN_M,
         max(top) + _MARGIN_M,
     )
-    points = [point for zone in zones for point in zone["points"]]
+    for zone in zones:
+        _mark(sumo, zone)
+
+
+def _mark(sumo: Any, zone: Mapping[str, Any]) -> None:
+    """Points lie too close together for their names, so these stand in a row above them."""
+    points = sorted(zone["points"], key=lambda point: point["x"])
     for number, point in enumerate(points):
-        name = f"ocbf-point-{number}"
-        sumo.poi.add(name, point["x"], point["y"], _COLOURS[point["kind"]], layer=200)
-        sumo.poi.setParameter(name, "label", point["name"])
+        name, colour = f"ocbf.{zone['id']}.{number}", POINT_COLOURS[point["kind"]]
+        sumo.poi.add(name, point["x"], point["y"], colour, layer=_ABOVE_ROADS)
+        if len(points) <= _MOST_NAMES:
+            middle = (points[0]["x"] + points[-1]["x"]) / 2
+            x = middle + (number - (len(points) - 1) / 2) * _NAME_SPACING_M
+            y = max(other["y"] for other in points) + _NAME_HEIGHT_M
+            line = [(point["x"], point["y"]), (x, y)]
+            sumo.polygon.add(name, line, colour, layer=_ABOVE_ROADS, lineWidth=0.25)
+            sumo.poi.add(f"{name}.name", x, y + 1, (0, 0, 0, 0), layer=_ABOVE_ROADS)
+            sumo.poi.setParameter(f"{name}.name", "label", point["name"])

@@ -1,6 +1,7 @@
 """Start SUMO, explain it when it fails, and leave no process behind."""
 
 import contextlib
+import os
 import subprocess
 import tempfile
 import time
@@ -21,7 +22,7 @@ class WindowClosed(OcbfError):
 
 
 @contextlib.contextmanager
-def in_process(arguments: list[str], log: Path) -> Iterator[Any]:
+def in_process(arguments: list[str]) -> Iterator[Any]:
     """Run SUMO inside this process. Gives the libsumo module."""
     try:
         import libsumo
@@ -32,21 +33,24 @@ def in_process(arguments: list[str], log: Path) -> Iterator[Any]:
         # Starting again would silently replace the other simulation.
         raise RunError('libsumo is already running here. Close it, or pass backend="traci".')
     failures = (libsumo.TraCIException, libsumo.FatalTraCIError)
-    try:
-        libsumo.start(["sumo", *arguments])
-    except failures as error:
-        with contextlib.suppress(*failures):
-            libsumo.close()
-        raise _refusal(_logged(log, error)) from None
-    try:
-        yield libsumo
-    except libsumo.FatalTraCIError as error:
-        raise _refusal(_logged(log, error)) from None
-    except libsumo.TraCIException as error:
-        raise RunError(f"SUMO refused a command: {_logged(log, error)}") from None
-    finally:
-        with contextlib.suppress(*failures):
-            libsumo.close()
+    started = False
+    with tempfile.TemporaryFile() as console:
+        try:
+            with _standard_error_to(console):
+                libsumo.start(["sumo", *arguments])
+            started = True
+            yield libsumo
+        except failures as error:
+            # Its exceptions often say no more than "Process Error", and the console the rest.
+            told = error_text(_text(console)) or " ".join(str(error).split())
+            if started and isinstance(error, libsumo.TraCIException):
+                raise RunError(f"SUMO refused a command: {told}") from None
+            raise _refusal(told) from None
+        finally:
+            with contextlib.suppress(*failures):
+                if not started:
+                    _load_nothing(libsumo)
+                libsumo.close()
 
 
 @contextlib.contextmanager
@@ -69,7 +73,7 @@ def in_subprocess(arguments: list[str], log: Path, *, gui: bool) -> Iterator[Any
         )
         connection = None
         try:
-            connection = _connect(port, process, log)
+            connection = _connect(port, process)
             if connection is None:
                 raise _explain_exit(process, console, log, gui)
             connection.getVersion()  # answered once SUMO has loaded its files
@@ -82,7 +86,7 @@ def in_subprocess(arguments: list[str], log: Path, *, gui: bool) -> Iterator[Any
             if connection is None:
                 process.kill()
             else:
-                # A connection that broke in mid-message can fail in any way; the process ends below.
+                # A connection that broke in mid-message can fail in any way.
                 with contextlib.suppress(Exception):
                     connection.close(wait=False)
             _end(process)
@@ -96,11 +100,19 @@ def logged_warnings(log: Path) -> list[str]:
     return []
 
 
-def _connect(port: int, process: "subprocess.Popen[bytes]", log: Path) -> Any:
-    """A connection, or None if SUMO gave up first. sumo-gui stays open after an error."""
+def _load_nothing(libsumo: Any) -> None:
+    """After a failed start, libsumo keeps its output files open until a good one is closed."""
+    with tempfile.TemporaryDirectory(prefix="ocbf-traci-") as folder:
+        network = Path(folder, "empty.net.xml")
+        network.write_text('<net version="1.20"/>', encoding="utf-8")
+        libsumo.start(["sumo", "--net-file", str(network), "--no-warnings"])
+
+
+def _connect(port: int, process: "subprocess.Popen[bytes]") -> Any:
+    """A connection, or None if SUMO gave up first."""
     from traci.connection import Connection
 
-    while process.poll() is None and not _logged(log):
+    while process.poll() is None:
         try:
             return Connection("localhost", port, process, None, True)
         except OSError:
@@ -121,15 +133,13 @@ def _end(process: "subprocess.Popen[bytes]") -> int:
 def _explain_exit(
     process: "subprocess.Popen[bytes]", console: IO[bytes], log: Path, gui: bool
 ) -> OcbfError:
-    if gui and _logged(log):
-        process.kill()
     status = _end(process)
-    console.seek(0)
-    output = console.read().decode(errors="replace")
+    output = _text(console)
     refuse_missing_library(output)
     if "unable to open display" in output:
         return RunError(NO_DISPLAY)
-    if error := _logged(log) or error_text(output):
+    logged = log.read_text(encoding="utf-8", errors="replace") if log.exists() else ""
+    if error := error_text(output) or error_text(logged):
         return RunError(f"SUMO stopped: {error}") if "socket" in error.lower() else _refusal(error)
     if gui and status == 0:
         return WindowClosed("The window was closed before the run had ended.")
@@ -141,13 +151,18 @@ def _refusal(error: str) -> InputError:
     return InputError(f"SUMO cannot run this scenario: {error}")
 
 
-def _logged(log: Path, raised: Exception | None = None) -> str:
-    """SUMO's error text. Its exceptions often say no more than "Process Error"."""
+def _text(console: IO[bytes]) -> str:
+    console.seek(0)
+    return console.read().decode(errors="replace")
+
+
+@contextlib.contextmanager
+def _standard_error_to(file: IO[bytes]) -> Iterator[None]:
+    """Native code writes to the descriptor, past sys.stderr."""
+    saved = os.dup(2)
+    os.dup2(file.fileno(), 2)
     try:
-        text = error_text(log.read_text(encoding="utf-8", errors="replace"))
-    except OSError:
-        text = ""
-    extra = " ".join(str(raised or "").split())
-    return (
-        text if text and (extra in text or extra == "Process Error") else f"{text} {extra}".strip()
-    )
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -129,11 +130,13 @@ class RunFolder:
 
 
 def _is_cut(path: Path) -> bool:
-    """SUMO indents every closing tag but the root's."""
+    """A whole XML file ends by closing its root, the only element that is not indented."""
     with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - 200))
-        lines = file.read().rstrip().splitlines()
-    return not (lines and lines[-1].endswith(b">") and lines[-1].startswith(b"<"))
+        if file.read(1) != b"<":
+            return False
+        file.seek(max(0, path.stat().st_size - 4096))
+        last = file.read().rstrip().splitlines()[-1]
+    return not re.fullmatch(rb"</.*>|<.*/>", last)
 
 
 @contextlib.contextmanager

@@ -9,13 +9,14 @@ from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.road.network import Network, read_network
+from ocbf_traci.road.model import Network
+from ocbf_traci.road.network import read_network
 from ocbf_traci.scenario.arrivals import Demand
 from ocbf_traci.scenario.departures import Departures
 from ocbf_traci.scenario.drivers import vehicle_types
 from ocbf_traci.scenario.own import Copies
 from ocbf_traci.scenario.roads import network_text
-from ocbf_traci.scenario.sumocfg import Sumocfg, default_value, write_sumocfg
+from ocbf_traci.scenario.sumocfg import Sumocfg, write_sumocfg
 from ocbf_traci.scenario.validation import MAX_VEHICLES
 from ocbf_traci.scenario.xmlfile import write_xml
 from ocbf_traci.settings import MAX_DURATION_S, Settings
@@ -59,11 +60,6 @@ class Plan:
     demand: Demand | None = None  # None when the user's route files supply the vehicles
     begin_s: float = 0.0
     end_s: float = 0.0  # when the last vehicle arrives
-
-    def option(self, name: str) -> str:
-        """The value that SUMO will have for an option."""
-        files = ",".join(self.inputs.get(name, ()))
-        return self.options.get(name) or files or default_value(name)
 
     def arguments(self) -> list[str]:
         """SUMO's command line."""

@@ -24,7 +24,6 @@ _OTHER_OUTPUTS = ("device.ssm.file", "device.toc.file")
 class _Option(NamedTuple):
     name: str
     role: Role
-    default: str
 
 
 @functools.cache
@@ -37,15 +36,10 @@ def _known_options() -> dict[str, _Option]:
     known = {}
     for topic in template:
         for element in topic:
-            option = _Option(element.tag, _role(element, topic.tag), element.get("value", ""))
+            option = _Option(element.tag, _role(element, topic.tag))
             for name in (element.tag, *element.get("synonymes", "").split()):
                 known[name] = option
     return known
-
-
-def default_value(name: str) -> str:
-    """What SUMO uses for an option that is not set."""
-    return _known_options()[name].default
 
 
 def _role(option: ET.Element, topic: str) -> Role:

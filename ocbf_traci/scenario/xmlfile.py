@@ -48,6 +48,8 @@ def read_xml(path: Path, *roots: str) -> ET.Element:
 
 def xml_text(root: ET.Element) -> str:
     """A whole file's text."""
+    if len(root) == 0:
+        root.text = None
     ET.indent(root, "    ")
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ET.tostring(root, encoding="unicode")}\n'
 
