@@ -39,7 +39,8 @@ class Panel:
     series: list[Series]
     title: str = ""
     x_names: Sequence[str] = ()
-    log_y: bool = False  # where the values span more than a factor of ten
+    log_y: bool = False  # where the values are far enough apart to need it
+    y_top: float | None = None  # higher values are cut off
     # A vertical line and its name.
     x_mark: tuple[float, str] | None = None
 

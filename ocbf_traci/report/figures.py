@@ -8,17 +8,20 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib.style
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from ocbf_traci.report.charts import PALETTE, Chart, Panel, Series
 from ocbf_traci.results.files import write_atomic
 
 WIDTH_IN = 7.0  # a journal's full text width
 _MARKERS = "os^DvPX*<>h"
+_BAR_SHARE = 0.25  # the axes make room for a bar of up to this share of its mean
 _LONGEST_LABEL = 48
+_LEGEND_LETTERS = 120  # that fit across a figure; a line's sample takes about eight
 _STYLE = {
     "font.size": 8,
     "axes.titlesize": 8.5,
@@ -84,16 +87,6 @@ def _draw_series(axes: Axes, series: Series) -> Artist:
         return axes.step(series.x, series.y, where="post", color=colour, linestyle=dashes)[0]
     if series.kind == "curve":
         return axes.plot(series.x, series.y, color=colour, linestyle=dashes)[0]
-    if any(series.x_error) or any(series.y_error):
-        axes.errorbar(
-            series.x,
-            series.y,
-            yerr=series.y_error or None,
-            xerr=series.x_error or None,
-            fmt="none",
-            ecolor=colour,
-            elinewidth=0.7,
-        )
     for note, x, y in zip(series.notes, series.x, series.y, strict=False):
         axes.annotate(note, (x, y), xytext=(4, 4), textcoords="offset points", fontsize=6.5)
     return axes.plot(
@@ -106,6 +99,31 @@ def _draw_series(axes: Axes, series: Series) -> Artist:
     )[0]
 
 
+def _draw_intervals(axes: Axes, panel: Panel) -> None:
+    """Few seeds give wide intervals. Those run off the axes, so that the means stay readable."""
+    uncertain = [series for series in panel.series if any(series.x_error) or any(series.y_error)]
+    for series in uncertain:
+        means = np.column_stack([series.x, series.y])
+        room = np.minimum(
+            np.column_stack([series.x_error, series.y_error]), _BAR_SHARE * abs(means)
+        )
+        axes.update_datalim(np.vstack([means - room, means + room]))
+    axes.autoscale_view()
+    axes.set_autoscale_on(False)
+    for series in uncertain:
+        colour = PALETTE[series.style % len(PALETTE)]
+        axes.errorbar(
+            series.x,
+            series.y,
+            yerr=series.y_error,
+            xerr=series.x_error,
+            fmt="none",
+            ecolor=colour,
+            elinewidth=0.7,
+            alpha=0.6,
+        )
+
+
 def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Artist]:
     drawn = {series.label: _draw_series(axes, series) for series in panel.series}
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label, title=panel.title)
@@ -113,13 +131,22 @@ def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Artist]:
         axes.set_xticks(range(len(panel.x_names)), panel.x_names)
         axes.set_xlim(-0.4, len(panel.x_names) - 0.6)
     values = [y for series in panel.series for y in series.y]
+    # A running mean's first points are a few vehicles', and should not choose the scale.
+    settled = [y for s in panel.series for y in (s.y[-1:] if s.kind == "curve" else s.y)]
     if not any(values):
         axes.set_ylim(-0.05, 1)
         axes.set_yticks([0, 1])
-    elif panel.log_y and 0 < 10 * min(values) < max(values):
+    elif panel.log_y and min(values) > 0 and max(settled) > 15 * min(settled):
         axes.set_yscale("log")
+        axes.yaxis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if max(values) < 300 * min(values) else (1,))
+        )
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
+    _draw_intervals(axes, panel)
+    if panel.y_top is not None:
+        bottom = min(y for y in values if math.isfinite(y))
+        axes.set_ylim(bottom - 0.06 * (panel.y_top - bottom), panel.y_top)
     if panel.x_mark:
         x, name = panel.x_mark
         axes.axvline(x, color="#555555", linestyle="--", linewidth=0.8)
@@ -130,8 +157,11 @@ def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Artist]:
 def save_chart(chart: Chart, folder: Path) -> bytes:
     """Save a chart's figure, and return its PNG."""
     labels = {series.label for panel in chart.panels for series in panel.series}
-    legend_columns = 4 if max(map(len, labels)) <= 20 else 3 if max(map(len, labels)) <= 30 else 2
-    legend_in = 0.18 * math.ceil(len(labels) / legend_columns) if len(labels) > 1 else 0
+    legend_rows = math.ceil(
+        len(labels) / (_LEGEND_LETTERS // (max(map(len, map(shorten, labels))) + 8))
+    )
+    legend_columns = math.ceil(len(labels) / legend_rows)
+    legend_in = 0.18 * legend_rows if any(labels) else 0
     with house_style():
         count = len(chart.panels)
         grid = panel_grid(count, 2 if count == 4 else min(count, 3), 2.4, legend_in)

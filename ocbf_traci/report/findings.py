@@ -52,11 +52,20 @@ def _figures(study: Study, row: Row) -> str:
     return text + ("; flagged, see above)" if row["flag"] else ")")
 
 
-def _against_humans(study: Study, row: Row) -> str:
-    human, difference = study.reference_of(row), estimate(row, f"{COST}_diff")
-    text = f"{row['label']} costs {_figures(study, row)}."
-    if human is None or difference is None:
-        return text
+def _controller(study: Study, row: Row) -> str:
+    sentences = [f"{row['label']} costs {_figures(study, row)}.", *_against_humans(study, row)]
+    if empty := row["empty_road_objective"]:
+        text = f"Without the wait it is {relative(row['objective'], empty)} an empty road"
+        if (excess := study.hindsight_of(row)[1]) is not None:
+            text += f" and {relative(100 + excess, 100)} the best plan found in hindsight"
+        sentences.append(f"{text}.")
+    return " ".join(sentences)
+
+
+def _against_humans(study: Study, row: Row) -> list[str]:
+    difference = estimate(row, f"{COST}_diff")
+    if difference is None or study.reference_of(row) is None:
+        return []
     gap = f"{abs(difference.value):.2f}"
     if difference.half_width is not None:
         gap += f" ± {difference.half_width:.2f}"
@@ -67,7 +76,7 @@ def _against_humans(study: Study, row: Row) -> str:
         "tie": f"{ahead} ahead by {gap}, which these seeds cannot tell from chance.",
         "untested": f"{ahead} ahead by {gap}, on one seed only.",
     }
-    return f"{text} {verdicts[_verdict(row)]}"
+    return [verdicts[_verdict(row)]]
 
 
 def _base_case(study: Study) -> list[str]:
@@ -86,7 +95,7 @@ def _base_case(study: Study) -> list[str]:
     else:
         lead += f"only {rows[0]['label']} was measured. "
     paragraphs = [lead + "Cost here is the mean objective with the entry wait included."]
-    paragraphs += [_against_humans(study, row) for row in rows if not is_human(row)]
+    paragraphs += [_controller(study, row) for row in rows if not is_human(row)]
     if not humans:
         return [*paragraphs, "There is no human baseline to compare with."]
     rules = sorted({row["junction"] for row in humans if row["junction"]})
@@ -98,6 +107,8 @@ def _base_case(study: Study) -> list[str]:
     if careful is not humans[0]:
         text += f" The one that keeps the headway best is {careful['label']}, at "
         text += f"{_figures(study, careful)}."
+        if cheaper := [r["label"] for r in rows if not is_human(r) and r[COST] < careful[COST]]:
+            text += f" That is more than the mean cost of {listed(cheaper)}."
     return [*paragraphs, text]
 
 
@@ -109,14 +120,19 @@ def _all_cases(study: Study) -> list[str]:
     ]
     if not study.swept or not compared:
         return []
-    verdicts = Counter(_verdict(row) for row in compared)
+    lost = Counter(row["label"] for row in compared if row[f"{COST}_diff"] > 0)
+    cases = Counter(row["label"] for row in compared)
+    shares = [f"{lost[label]} of {count} for {label}" for label, count in cases.items()]
     text = (
-        f"Over all {counted(len(compared), 'comparison')} with the strongest human baseline, the "
-        f"controller wins {verdicts['controller']}, humans win {verdicts['human']}, and "
-        f"{verdicts['tie'] + verdicts['untested']} cannot be decided on these seeds."
+        "Over all the cases in the table, the strongest human baseline has the lower mean cost in "
+        f"{listed(shares)}."
     )
-    if lost := [study.name(row) for row in compared if row[f"{COST}_diff"] > 0]:
-        text += f" Humans have the lower mean cost against {listed(lost)}."
+    verdicts = Counter(_verdict(row) for row in compared)
+    if verdicts["untested"] < len(compared):
+        text += (
+            f" By the 95% intervals, a controller wins {verdicts['controller']}, humans win "
+            f"{verdicts['human']}, and {verdicts['tie'] + verdicts['untested']} cannot be decided."
+        )
     return [text]
 
 

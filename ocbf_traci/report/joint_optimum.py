@@ -24,8 +24,10 @@ from ocbf_traci.report.tracks import Floats, Integers
 from ocbf_traci.settings import Settings
 
 _CREEP_MPS = 0.05  # a segment at speed zero would take for ever
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 40
 _LATE_TOLERANCE_S = 0.002
+# Entry times are fixed, and one segment cannot always copy how the run got out of a tight entry.
+_ENTRY_TOLERANCE_S = 0.05
 _CONTROL_TOLERANCE_MPS2 = 0.005
 _COST_TOLERANCE = 1e-4
 _PENALTY = 200.0  # price of a second inside the headway, in seconds of travel
@@ -187,8 +189,11 @@ def _step(problem: Problem, speeds: Floats, reach: float) -> Floats | None:
 def _within_limits(problem: Problem, speeds: Floats) -> bool:
     controls, settings = _controls(problem, speeds), problem.settings
     overshoot = max(controls.max() - settings.u_max, settings.u_min - controls.min())
-    late_s = lateness_s(problem, speeds).max(initial=0)
-    return bool(overshoot <= _CONTROL_TOLERANCE_MPS2 and late_s <= _LATE_TOLERANCE_S)
+    entering = problem.follower_m <= problem.segment_m[problem.follower]
+    on_time = lateness_s(problem, speeds) <= np.where(
+        entering, _ENTRY_TOLERANCE_S, _LATE_TOLERANCE_S
+    )
+    return bool(overshoot <= _CONTROL_TOLERANCE_MPS2 and on_time.all())
 
 
 def solve_jointly(problem: Problem) -> Floats | None:

@@ -14,11 +14,10 @@ from ocbf_traci.report.excerpt import Excerpt, read_excerpt
 from ocbf_traci.report.page import Opening, write_page
 from ocbf_traci.report.run_findings import run_alerts, run_findings
 from ocbf_traci.report.run_tables import run_tables
-from ocbf_traci.report.stored import read_road, top_speed
+from ocbf_traci.report.stored import read_road, sample_period_s, top_speed
 from ocbf_traci.report.tables import save_tables
 from ocbf_traci.report.wording import counted, listed, objective_note, scenario_name
 from ocbf_traci.results.files import StoredRun, read_run
-from ocbf_traci.results.records import TRACE_PERIOD_S
 
 _VEHICLE_COLUMNS = ("number", "id", "kind", "length_m", "travel_time_s", "energy")
 _AFTER_EXIT_S = 60.0  # a vehicle can still be in the trace for a while after its zone
@@ -52,13 +51,13 @@ def _vehicles_shown(run: StoredRun, excerpt: Excerpt) -> list[list[Any]]:
     ]
 
 
-def _span(excerpt: Excerpt) -> str:
-    span = f"from {excerpt.start_s:g} s to {excerpt.end_s:g} s, every {TRACE_PERIOD_S:g} s"
+def _span(excerpt: Excerpt, period_s: float) -> str:
+    span = f"from {excerpt.start_s:g} s to {excerpt.end_s:g} s, every {period_s:g} s"
     if excerpt.whole:
         return f"The whole run, {span}."
     return (
         f"Only a part of the run is replayed and drawn here: {span}. The tables cover all of it. "
-        "`report DIR --start SECONDS` shows another part."
+        "For another part, use ocbf-traci report DIR --start SECONDS."
     )
 
 
@@ -109,7 +108,7 @@ def _write_page(
         "vehicles": _vehicles_shown(run, excerpt) if excerpt else [],
         "charts": [asdict(chart) for chart in _charts(run)],
         "palette": charts.PALETTE,
-        "period_s": TRACE_PERIOD_S,
+        "period_s": sample_period_s(settings),
         "top_speed": top_speed(road, settings.v_max),
         "u_min": settings.u_min,
         "u_max": settings.u_max,
@@ -121,7 +120,7 @@ def _write_page(
         _opening(run, road, hindsight),
         data=data,
         trace=base64.b64encode(excerpt.packed).decode("ascii") if excerpt else "",
-        span=_span(excerpt) if excerpt else "",
+        span=_span(excerpt, sample_period_s(settings)) if excerpt else "",
         leading_tables=[results],
         tables=tables,
         provenance=settings.model_dump(mode="json") | run.summary["versions"],

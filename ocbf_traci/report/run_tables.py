@@ -57,7 +57,11 @@ def _yardsticks(summary: Group, hindsight: Mapping[str, float] | None) -> Table:
     ]
     rows.append(["This run", mean["objective"], None])
     columns = [Column("Plan"), Column(OBJECTIVE, 2), Column("This run is above it by (%)", 1)]
-    note = HINDSIGHT_NOTE if hindsight else "For a short run, `report --hindsight` adds a row."
+    note = (
+        HINDSIGHT_NOTE
+        if hindsight
+        else "For a short run, ocbf-traci report --hindsight adds a row."
+    )
     return Table("yardsticks", "Distance from the yardsticks", columns, rows, note)
 
 

@@ -1,4 +1,4 @@
-"""Read the stored JSON files that only the reports need."""
+"""What only the reports need from a stored run or study."""
 
 import json
 from collections.abc import Mapping
@@ -7,6 +7,8 @@ from typing import Any
 
 from ocbf_traci.errors import InputError
 from ocbf_traci.results.files import check_format
+from ocbf_traci.results.records import TRACE_PERIOD_S
+from ocbf_traci.settings import Settings
 from ocbf_traci.textfile import read_text
 
 
@@ -23,6 +25,11 @@ def read_versioned(path: Path) -> dict[str, Any]:
 def top_speed(road: Mapping[str, Any], v_max: float) -> float:
     """The highest speed allowed anywhere. On a user's network v_max is far above every lane's."""
     return float(min(v_max, max((lane["speed_mps"] for lane in road["lanes"]), default=v_max)))
+
+
+def sample_period_s(settings: Settings) -> float:
+    """The time between a trace's samples, which is a whole number of steps."""
+    return max(1, round(TRACE_PERIOD_S / settings.step)) * settings.step
 
 
 def read_road(folder: Path) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from math import isclose
 from statistics import fmean
 
 from ocbf_traci.report import charts
@@ -13,7 +14,7 @@ from ocbf_traci.results.files import read_run
 
 Reading = Callable[[Row], Estimate | None]
 
-_BARS = "Bars are 95% intervals over seeds, and ! marks a flagged mean."
+_BARS = "Bars are 95% intervals over seeds, cut at the axes, and ! marks a flagged mean."
 _COST = "Objective with wait (m²/s³)"
 _VIOLATIONS = "Broke the headway (%)"
 _MEASURES = {  # by axis label: the measure and its factor
@@ -70,7 +71,7 @@ def _lines(study: Study, rows: list[Row], axis: str, x: Reading, y: Reading) -> 
     series = []
     for (label, human), own in points.items():
         xs, ys, notes, flags = zip(*own, strict=True)
-        if len({(across.value, up.value) for across, up in zip(xs, ys, strict=True)}) == 1:
+        if all(isclose(each.value, way[0].value, rel_tol=0.04) for way in (xs, ys) for each in way):
             notes = ("",) * len(notes)  # α does not move this driver
         series.append(
             Series(
@@ -210,7 +211,10 @@ def _sweep(study: Study, axis: str) -> Chart:
     if rows and (human := study.reference_of(rows[0])):
         label, cost = human["label"], human["objective_with_wait"]
         panels[0].series.append(Series(label, [], [cost], study.styles[label], "level"))
-    return Chart(axis, f"Cost and safety against {axis}", f"At {study.case(axis)}. {_BARS}", panels)
+    caption = f"At {study.case(axis)}. {_BARS}"
+    if axis == "penetration":
+        caption += " Panels that name neither CAVs nor humans count all vehicles."
+    return Chart(axis, f"Cost and safety against {axis}", caption, panels)
 
 
 def study_charts(study: Study) -> list[Chart]:

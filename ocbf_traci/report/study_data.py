@@ -1,5 +1,6 @@
 """A stored study, and the slices of it that its sentences, tables and figures show."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any
 
 from ocbf_traci.report.stored import read_versioned
 from ocbf_traci.report.tables import Estimate
+from ocbf_traci.report.wording import excess_percent, listed
 from ocbf_traci.results.files import read_csv
 
 Row = Mapping[str, Any]
@@ -35,6 +37,10 @@ _PHRASES = {
 
 def is_human(row: Row) -> bool:
     return bool(row["controller"] == "human")
+
+
+def _key(row: Row) -> tuple[Any, ...]:
+    return tuple(row[key] for key in ("label", *AXES))
 
 
 def estimate(row: Row, measure: str, factor: float = 1.0) -> Estimate | None:
@@ -100,7 +106,8 @@ class Study:
     @cached_property
     def styles(self) -> dict[str, int]:
         """A number for each label, so that it looks the same in every figure."""
-        labels = dict.fromkeys(row["label"] for row in sorted(self.rows, key=is_human))
+        rows = sorted(self.rows, key=lambda row: (is_human(row), row["controller"] != "ocbf"))
+        labels = dict.fromkeys(row["label"] for row in rows)
         return {label: index for index, label in enumerate(labels)}
 
     @staticmethod
@@ -119,7 +126,7 @@ class Study:
     def case(self, *free: str) -> str:
         """The base case in words."""
         axes = [axis for axis in AXES if axis in SHARED_AXES or axis in self.swept]
-        return ", ".join(phrase(axis, self.base[axis]) for axis in axes if axis not in free)
+        return listed([phrase(axis, self.base[axis]) for axis in axes if axis not in free])
 
     def name(self, row: Row) -> str:
         """A row's label, with whatever else sets it apart from the others."""
@@ -128,17 +135,30 @@ class Study:
 
     def reference_of(self, row: Row) -> Row | None:
         """The human baseline that a row's differences are taken from."""
-        rivals = self.slice(**{axis: row[axis] for axis in SHARED_AXES})
-        return next((r for r in rivals if is_human(r) and r["label"] == row["reference"]), None)
+        return self._humans.get((row["reference"], row["alpha"], row["demand_scale"]))
+
+    @cached_property
+    def _humans(self) -> dict[tuple[str, float, float], Row]:
+        return {
+            (r["label"], r["alpha"], r["demand_scale"]): r for r in self.measured if is_human(r)
+        }
+
+    @cached_property
+    def _runs(self) -> dict[tuple[Any, ...], list[Row]]:
+        groups = defaultdict(list)
+        for run in sorted(self.runs, key=lambda run: run["seed"]):
+            groups[_key(run)].append(run)
+        return groups
+
+    def hindsight_of(self, row: Row) -> tuple[int, float | None]:
+        """How many of a row's runs have a hindsight optimum, and their objective's % above it."""
+        runs = [run for run in self._runs[_key(row)] if run["hindsight_objective"] is not None]
+        totals = (sum(run[key] for run in runs) for key in ("objective", "hindsight_objective"))
+        return len(runs), excess_percent(*totals)
 
     def folders_of(self, row: Row) -> list[Path]:
         """The stored runs behind a row, by seed."""
-        runs = [
-            run
-            for run in self.runs
-            if run["status"] == "ok" and all(run[key] == row[key] for key in ("label", *AXES))
-        ]
-        runs.sort(key=lambda run: run["seed"])
+        runs = [run for run in self._runs[_key(row)] if run["status"] != "failed"]
         folders = [self.folder / "runs" / run["run"] for run in runs]
         return [folder for folder in folders if (folder / "summary.json").is_file()]
 

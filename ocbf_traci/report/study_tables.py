@@ -41,11 +41,11 @@ _RESULTS = [
 ]
 _PAPER = [
     _TIME,
-    _plain("published_travel_time_s", "Published time"),
+    _plain("published_travel_time_s", "Published time (s)"),
     _ENERGY,
-    _plain("published_energy", "Published energy"),
+    _plain("published_energy", "Published energy (m²/s³)"),
     _OBJECTIVE,
-    _plain("published_objective", "Published objective"),
+    _plain("published_objective", "Published objective (m²/s³)"),
     _above("published_objective", "Above it by (%)"),
     _VIOLATIONS,
 ]
@@ -54,7 +54,6 @@ _YARDSTICKS = [
     _measure("empty_road_objective", "Empty road (m²/s³)"),
     _above("empty_road_objective", "Above the empty road (%)"),
     _measure("hindsight_objective", "Hindsight (m²/s³)"),
-    _above("hindsight_objective", "Above hindsight (%)"),
 ]
 _SAFETY = [
     _plain("collisions", "Collisions in a run", 1),
@@ -154,13 +153,18 @@ def study_tables(study: Study) -> list[Table]:
         "demand here. Its human drivers are Vissim's."
     )
     has_hindsight = any(row.get("hindsight_objective") is not None for row in rows)
+    yardsticks: list[Field] = [
+        *_YARDSTICKS,
+        (Column("Above hindsight (%)", 1), lambda row: study.hindsight_of(row)[1]),
+        (Column("Seeds with hindsight", 0), lambda row: study.hindsight_of(row)[0] or None),
+    ]
     tables = [
         replace(
             _table(study, "paper", "Beside the paper's Table I", _PAPER, published), note=paper_note
         ),
         replace(_table(study, "results", "Means for a vehicle", _RESULTS, rows), note=results_note),
         replace(
-            _table(study, "yardsticks", "Distance from the yardsticks", _YARDSTICKS, rows),
+            _table(study, "yardsticks", "Distance from the yardsticks", yardsticks, rows),
             note=HINDSIGHT_NOTE if has_hindsight else "",
         ),
         _table(study, "by-kind", "Objective in mixed traffic", _KINDS, mixed),

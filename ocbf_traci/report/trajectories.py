@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -19,20 +20,22 @@ from ocbf_traci.report.figures import (
     save_figure,
     shorten,
 )
-from ocbf_traci.report.stored import top_speed
+from ocbf_traci.report.stored import sample_period_s, top_speed
 from ocbf_traci.report.tracks import Floats, Track, read_tracks
 from ocbf_traci.results.files import StoredRun
-from ocbf_traci.results.records import TRACE_PERIOD_S
 
 WINDOW_S = 180.0  # more would be too dense to read in print
 _LANES_IN_A_FIGURE = 8
+# Viridis without its last yellows, which thin lines lose on white.
+_SPEED_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 128)))
 _KINDS = {"cav": ("CAV", PALETTE[0]), "human": ("human", PALETTE[4])}
 
 
-def _segments(track: Track, start_s: float, *columns: Floats) -> Floats:
+def _segments(track: Track, start_s: float, period_s: float) -> Floats:
     """Pairs of successive samples in the window, shaped (pair, 2, column)."""
-    time_s, values = track.time_s, np.column_stack(columns)
-    kept = (time_s[1:] <= start_s + WINDOW_S) & (np.diff(time_s) < 2 * TRACE_PERIOD_S)
+    time_s = track.time_s
+    values = np.column_stack([time_s, track.lane_position_m, track.speed_mps, track.lane])
+    kept = (time_s[1:] <= start_s + WINDOW_S) & (np.diff(time_s) < 2 * period_s)
     return np.stack([values[:-1][kept], values[1:][kept]], axis=1)
 
 
@@ -43,14 +46,15 @@ def _time_space(lanes: list[Mapping[str, Any]], pairs: Floats, top_mps: float) -
     for axes, lane in zip(grid, lanes, strict=True):
         own = pairs[pairs[:, 0, 3] == lane["number"]]
         lines = LineCollection(
-            list(own[:, :, :2]), array=own[:, :, 2].mean(axis=1), norm=scale, cmap="viridis"
+            list(own[:, :, :2]), array=own[:, :, 2].mean(axis=1), norm=scale, cmap=_SPEED_COLOURS
         )
         lines.set(linewidth=0.8, capstyle="round")
         axes.add_collection(lines)
         axes.autoscale_view()
         axes.grid(False)
         axes.set(xlabel=TIME_AXIS, ylabel="Position on the lane (m)")
-        axes.set_title(f"Lane {shorten(lane['label'])}")
+        name = lane["id"] if lane["label"] == lane["id"] else f"{lane['label']} ({lane['id']})"
+        axes.set_title(f"Lane {shorten(name)}")
         axes.set_xlim(pairs[:, :, 0].min(), pairs[:, :, 0].max())
     figure = figure_of(grid[0])
     figure.colorbar(lines, ax=grid, label="Speed (m/s)", aspect=15 * len(lanes) ** 0.5)
@@ -60,12 +64,8 @@ def _time_space(lanes: list[Mapping[str, Any]], pairs: Floats, top_mps: float) -
 def _save_time_spaces(
     run: StoredRun, road: Mapping[str, Any], tracks: dict[int, Track], start_s: float
 ) -> None:
-    pairs = np.concatenate(
-        [
-            _segments(t, start_s, t.time_s, t.lane_position_m, t.speed_mps, t.lane)
-            for t in tracks.values()
-        ]
-    )
+    period_s = sample_period_s(run.settings)
+    pairs = np.concatenate([_segments(track, start_s, period_s) for track in tracks.values()])
     pairs = pairs[pairs[:, 0, 3] == pairs[:, 1, 3]]
     used = set(pairs[:, 0, 3])
     sheets = []
@@ -124,7 +124,10 @@ def _margin_chart(tracks: dict[int, Track]) -> Chart:
         Series("least gap less φv + δ among all vehicles", time_s.tolist(), least_m.tolist()),
         Series("the headway", [], [0.0], style=6, kind="level"),
     ]
-    return Chart("margin", "", "", [Panel(TIME_AXIS, "Least margin (m)", series)])
+    # Wide margins on a nearly empty road would flatten the part that matters.
+    known_m = least_m[np.isfinite(least_m)]
+    top_m = max(5.0, float(np.quantile(known_m, 0.9))) if known_m.size else None
+    return Chart("margin", "", "", [Panel(TIME_AXIS, "Least margin (m)", series, y_top=top_m)])
 
 
 def save_trajectory_figures(run: StoredRun, road: Mapping[str, Any], excerpt: Excerpt) -> None:

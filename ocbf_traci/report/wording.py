@@ -12,7 +12,7 @@ HINDSIGHT_NOTE = (
     "hindsight is the least that foresight could save. It says nothing of other orders or lanes, "
     "and leaves the entry wait as it was."
 )
-_MOST_LISTED = 6
+_MOST_LISTED = 7
 
 
 def objective_note(normalisation: str) -> str:

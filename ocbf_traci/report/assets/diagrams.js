@@ -40,7 +40,7 @@ function drawTimeSpace(zoneLanes, samples, span, chosen, pick) {
       yRange: extent(onLane.map((sample) => sample.position)),
       xLabel: TIME_LABEL,
       yLabel: "Position on the lane (m)",
-      title: `Lane ${lane.label}`,
+      title: lane.label === lane.id ? `Lane ${lane.id}` : `Lane ${lane.label} (${lane.id})`,
     });
     drawTracks(canvas, frame, onLane, {
       x: "time",
@@ -89,7 +89,7 @@ function drawMargin(frames, seek) {
   const sorted = least.map(([, margin]) => margin).sort((a, b) => a - b);
   const frame = axes(canvas, {
     xRange: extent(frames.map(({ time }) => time)),
-    yRange: extent([0, 1, sorted[0], sorted[Math.floor(0.9 * sorted.length)]], 0.08),
+    yRange: extent([0, 5, sorted[0], sorted[Math.floor(0.9 * sorted.length)]], 0.08),
     xLabel: TIME_LABEL,
     yLabel: "Least margin (m)",
   });

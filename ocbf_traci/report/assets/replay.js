@@ -39,12 +39,25 @@ class Replay {
     legend(byId("profile-legend"), ROAD_LEGEND.slice(0, 3));
     this.listenToControls();
     this.listenToRoad();
-    this.view.frame(this.zone.bounds, 15);
+    this.showZone();
     this.drawAll();
   }
 
   get zone() {
     return data.zones[byId("zone").selectedIndex];
+  }
+
+  showZone() {
+    const [x0, y0, x1, y1] = this.zone.bounds;
+    const after = 0.12 * (x1 - x0); // room for vehicles that have just left
+    this.view.frame([x0 - after, y0, x1 + after, y1], 15);
+  }
+
+  /** The pixel that the zoom buttons hold still: the chosen vehicle's, or a conflict point's. */
+  focus() {
+    const { x, y } = this.zone.points[0] ?? this.view.centre;
+    const pixel = this.view.drawn.get(this.chosen) ?? this.view.at(x, y);
+    return this.view.shows(pixel) ? pixel : undefined;
   }
 
   on(id, event, action) {
@@ -59,10 +72,10 @@ class Replay {
     this.on("scrub", "input", ({ target }) => (this.time = +target.value));
     this.on("window", "change", () => {});
     this.on("follow", "change", () => {});
-    this.on("zone", "change", () => this.view.frame(this.zone.bounds, 15));
-    this.on("zoom-zone", "click", () => this.view.frame(this.zone.bounds, 15));
-    this.on("zoom-in", "click", () => this.view.zoom(1.6));
-    this.on("zoom-out", "click", () => this.view.zoom(1 / 1.6));
+    this.on("zone", "change", () => this.showZone());
+    this.on("zoom-zone", "click", () => this.showZone());
+    this.on("zoom-in", "click", () => this.view.zoom(1.6, this.focus()));
+    this.on("zoom-out", "click", () => this.view.zoom(1 / 1.6, this.focus()));
     this.on("zoom-points", "click", () => {
       const { points, bounds } = this.zone;
       const [[x0, x1], [y0, y1]] = [extent(points.map((p) => p.x)), extent(points.map((p) => p.y))];

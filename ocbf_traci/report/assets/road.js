@@ -44,6 +44,10 @@ class RoadView {
     ];
   }
 
+  shows([x, y]) {
+    return x >= 0 && y >= 0 && x <= this.canvas.clientWidth && y <= this.canvas.clientHeight;
+  }
+
   vehicleNear(x, y) {
     let [nearest, reach] = [null, Math.max(14, 3 * this.scale)];
     for (const [number, [middleX, middleY]] of this.drawn) {

@@ -1,0 +1,119 @@
+"""A study's conclusion, figures and tables."""
+
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+from browser import chromium, opened
+
+from ocbf_traci.report.findings import conclude, study_alerts
+from ocbf_traci.report.study import write_study_report
+from ocbf_traci.report.study_charts import study_charts
+from ocbf_traci.report.study_data import read_study
+from ocbf_traci.report.study_tables import study_tables
+from ocbf_traci.results.files import read_csv, read_run, write_csv
+
+COST = "objective_with_wait"
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    out = tmp_path_factory.mktemp("study") / "out"
+    command = "compare --controllers ocbf human --drivers krauss --penetrations 0.5 1"
+    command += " --seeds 2 --duration 25 --jobs 1 --out"
+    program = "import sys; from ocbf_traci.cli.main import main; sys.exit(main())"
+    subprocess.run([sys.executable, "-c", program, *command.split(), out], check=True)
+    return read_study(out)
+
+
+def with_controller(study, **changes):
+    rows = [row | changes if row["controller"] == "ocbf" else row for row in study.rows]
+    return replace(study, rows=rows)
+
+
+def test_the_page_gives_the_conclusion_first_with_headways_and_the_junction_rule(study):
+    with chromium() as browser, opened(browser, study.folder) as page:
+        assert page.locator("h2").first.inner_text() == "Conclusion"
+        conclusion = page.inner_text("#conclusion")
+        for row in study.slice():
+            assert f"{row[COST]:.2f} ({row['travel_time_s']:.1f} s" in conclusion
+        assert "zipper junction rule" in conclusion
+        assert "no vehicle broke the 1.8 s headway" in conclusion
+        assert "% of vehicles broke the 1.8 s headway" in conclusion
+        widths = [
+            image.evaluate("image => image.naturalWidth") for image in page.locator("img").all()
+        ]
+        assert widths == [1400] * 4
+
+
+@pytest.mark.parametrize(
+    ("difference", "half_width", "verdict", "tally"),
+    [
+        (5.0, 1.0, "Humans win: the strongest baseline costs 5.00 ± 1.00 less", "humans win 2"),
+        (-5.0, 1.0, "beats the strongest human baseline by 5.00 ± 1.00", "controller wins 2"),
+        (-5.0, 6.0, "ahead by 5.00 ± 6.00, which these seeds cannot tell", "2 cannot be decided"),
+        (5.0, None, "Humans are ahead by 5.00, on one seed only", "lower mean cost in 2 of 2"),
+    ],
+)
+def test_the_verdict_follows_the_paired_difference(study, difference, half_width, verdict, tally):
+    changes = {f"{COST}_diff": difference, f"{COST}_diff_ci95": half_width}
+    text = " ".join(conclude(with_controller(study, **changes)))
+    assert verdict in text and tally in text
+
+
+def test_figures_show_the_stored_numbers(study):
+    charts = {chart.name: chart for chart in study_charts(study)}
+    rows = sorted((r for r in study.rows if r["label"] == "ocbf"), key=lambda r: r["penetration"])
+    curve, level = charts["penetration"].panels[0].series
+    assert (curve.x, curve.y) == ([0.5, 1], [row[COST] for row in rows])
+    assert curve.y_error == [row[f"{COST}_ci95"] for row in rows]
+    assert level.label == "human krauss"
+    first_seed = read_run(study.folders_of(rows[1])[0]).summary["mean"]
+    ends = [panel.series[0].y[-1] for panel in charts["running-means"].panels]
+    assert ends == pytest.approx([first_seed["travel_time_s"], first_seed["energy"]])
+
+
+def test_mixed_traffic_is_given_for_cavs_humans_and_all(study):
+    (mixed,) = (row for row in study.rows if row["penetration"] == 0.5)
+    (saved,) = read_csv(study.folder / "tables/by-kind.csv")
+    assert saved["CAVs (m²/s³)"] == mixed["cav_objective"]
+    assert saved["Humans (m²/s³) ci95"] == mixed["human_objective_ci95"]
+    assert saved["All (m²/s³)"] == mixed["objective"]
+
+
+def test_flags_and_failures_are_said_at_the_top(study):
+    failure = {"run": "ocbf_s1", "error": "SUMO crashed"}
+    broken = replace(study, manifest=study.manifest | {"complete": False, "failures": [failure]})
+    broken = with_controller(broken, flag="vehicles that never entered: 7")
+    alerts = " ".join(study_alerts(broken))
+    assert all(words in alerts for words in ("incomplete", "SUMO crashed", "never entered: 7"))
+    assert study_tables(broken)[0].rows[0][0] == "ocbf !"
+    assert study_alerts(study) == []
+
+
+def test_a_paper_study_stands_beside_the_published_values(study):
+    published = {"published_travel_time_s": 16.16, "published_objective": 40.0, "objective": 50.0}
+    paper = with_controller(
+        replace(study, manifest=study.manifest | {"kind": "paper"}), **published
+    )
+    assert "25.0% above it at α = 0.25" in conclude(paper)[0]
+    assert {"16.16", "40.00", "25.0"} <= set(study_tables(paper)[0].text_rows()[0])
+    assert {"running-mean-time", "running-mean-energy"} <= {c.name for c in study_charts(paper)}
+
+
+def test_a_hostile_label_stays_text(study, tmp_path):
+    folder = shutil.copytree(study.folder, tmp_path / "copy")
+    label = r"=1+1<b>$\nope{$"  # as mathtext it would stop matplotlib
+    for name in ("runs.csv", "summary.csv"):
+        rows = read_csv(folder / name)
+        write_csv(
+            folder / name, [r | {"label": label} if r["label"] == "ocbf" else r for r in rows]
+        )
+    page, *saved = write_study_report(folder)
+    assert sorted(saved) == sorted([*folder.glob("figures/*"), *folder.glob("tables/*")])
+    assert "<b>" not in page.read_text(encoding="utf-8")
+    assert "=1+1&lt;b&gt;" in page.read_text(encoding="utf-8")
+    assert f"\n'{label}," in (folder / "tables/results.csv").read_text(encoding="utf-8")
+    assert r"\$\textbackslash{}nope\{\$" in (folder / "tables/results.tex").read_text("utf-8")
