@@ -16,7 +16,7 @@ from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.scenario.prepare import LOG, prepare
 
 PICTURE = Path(__file__).resolve().parent.parent / "docs" / "images" / "merge.gif"
-CLOSE_UP_M = (290, -38, 470, 20)
+CLOSE_UP_M = (290, -38.08, 470, 19.92)
 SIZE = (1080, 348)
 START_S, LENGTH_S, STEPS_PER_FRAME = 30, 20, 2
 

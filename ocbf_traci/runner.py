@@ -22,7 +22,7 @@ from ocbf_traci.results.summary import summarise
 from ocbf_traci.road.describe import describe
 from ocbf_traci.road.zones import find_zones
 from ocbf_traci.scenario.load import input_files, load_settings
-from ocbf_traci.scenario.prepare import LOG, prepare
+from ocbf_traci.scenario.prepare import LOG, plainly_named, prepare
 from ocbf_traci.settings import Settings
 from ocbf_traci.terminal import Progress, deferred_interrupt
 
@@ -108,6 +108,7 @@ class _Run:
             self._plan.write_replay(functools.partial(is_cav, settings))
             files.write_atomic(folder.path / "config.toml", files.settings_text(settings))
             files.write_json(folder.path / "road.json", self._road)
+            folder.list_sumo_files()
 
     def execute(self, progress: bool) -> tuple[dict[str, Any], list[VehicleRecord]]:
         with deferred_interrupt() as interrupted:
@@ -123,7 +124,7 @@ class _Run:
                     with contextlib.suppress(OSError):  # the last saved results stay
                         self._save(_reason(error))
                 raise
-            cut = self._folder.remove_cut_outputs()
+            cut = self._folder.remove_cut_outputs(empty_too=False)
             results = self._save(stopped)
             if cut and not stopped:
                 raise RunError(f"SUMO could not write {', '.join(cut)}. Is the disk full?")
@@ -137,13 +138,13 @@ class _Run:
         remote = settings.gui or settings.backend == "traci"
         if settings.gui:
             plan.options |= gui.window_options(settings)
-        log = plan.folder / LOG
-        session = (
-            launch.in_subprocess(plan.arguments(), log, gui=settings.gui)
+        with (
+            plainly_named(plan.folder) as place,
+            self._trace() as trace,
+            launch.in_subprocess(plan.arguments(place), place / LOG, gui=settings.gui)
             if remote
-            else launch.in_process(plan.arguments())
-        )
-        with self._trace() as trace, session as sumo:
+            else launch.in_process(plan.arguments(place)) as sumo,
+        ):
             self._simulation = Cosimulation(
                 sumo,
                 plan.network,
@@ -204,6 +205,8 @@ class _Run:
             summary["warnings"].append(
                 f"SUMO gave {len(warnings)} warning(s), in sumo/{LOG}. The first: {warnings[0]}"
             )
+        if not self._folder.kept:
+            self._folder.list_sumo_files()
         if self._stored:
             path = self._folder.path
             files.write_csv(path / "vehicles.csv", map(_row, records), files.VEHICLE_COLUMNS)

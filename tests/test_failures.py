@@ -21,7 +21,7 @@ LONG = ("--duration", 36000, "--out", "out")
 def under_way(process, out):
     """Wait for the first saved results. Returns the processes that the command started."""
     deadline = time.monotonic() + 120
-    while not (out / "sumo" / ".written").exists():
+    while not (out / "summary.json").exists():
         assert process.poll() is None, process.stderr.read()
         assert time.monotonic() < deadline
         time.sleep(0.02)

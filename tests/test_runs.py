@@ -66,7 +66,7 @@ def test_plain_sumo_replays_the_same_arrivals(first):
 
 
 def test_a_result_is_replaced_only_on_request_and_other_files_stay(tmp_path):
-    out = tmp_path / "out"
+    out = tmp_path / "α=0.25, $1 车"
     run_into(out, duration=3, fcd=True)
     notes = [out / "notes.txt", out / "sumo" / "notes.xml"]
     for path in notes:

@@ -118,12 +118,19 @@ def test_measured_arrivals_read_as_spreadsheets_save_them(tmp_path, text):
         ("-3,l1,15", "0 or more"),
         ("3,5,l1,15", "semicolons"),
         ('"1,234",l1,15', "could be 1234 or 1.234"),
+        ('1.234,l1,"15,5"', "could be 1234 or 1.234"),
     ],
 )
 def test_a_wrong_measured_row_is_named(tmp_path, row, told):
     (tmp_path / "a.csv").write_text(CLEAN + row, encoding="utf-8")
     with pytest.raises(InputError, match=rf"a\.csv, line 4: .*{told}"):
         read_measured(tmp_path / "a.csv", LANES, 30)
+
+
+@pytest.mark.parametrize("time", ["1,234.5", "1.234,5", "1\u00a0234,5"])
+def test_thousands_separators_are_read_where_they_are_certain(tmp_path, time):
+    (tmp_path / "a.csv").write_text(f"time;lane;speed\n{time};l1;15", encoding="utf-8")
+    assert read_measured(tmp_path / "a.csv", LANES, 30)[0].time_s == 1234.5
 
 
 def test_measured_arrivals_are_replayed(tmp_path):

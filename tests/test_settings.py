@@ -29,6 +29,12 @@ def test_an_unmarked_code_page_is_not_guessed(tmp_path):
         load_settings(tmp_path / "a.toml")
 
 
+def test_an_empty_file_is_not_taken_for_the_defaults(tmp_path):
+    (tmp_path / "a.toml").touch()
+    with pytest.raises(InputError, match="holds no settings"):
+        load_settings(tmp_path / "a.toml")
+
+
 def test_paths_in_a_file_count_from_its_folder(tmp_path):
     (tmp_path / "drivers").mkdir()
     (tmp_path / "drivers" / "calm.xml").write_text("<vType id='a'/>", encoding="utf-8")

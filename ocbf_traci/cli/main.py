@@ -24,8 +24,8 @@ def build_parser() -> argparse.ArgumentParser:
         prog="ocbf-traci",
         description="Drive automated vehicles through merges in SUMO, and compare them with "
         "human drivers.",
-        epilog="With no command it means `run`: try `ocbf-traci --gui`, or `ocbf-traci run --help` "
-        "for its options. Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted.",
+        epilog="With no command it means `run`: try `ocbf-traci --gui`. "
+        "Exit status: 0 done, 1 the run failed, 2 bad input, 130 interrupted.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
@@ -46,5 +46,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console may lack α or a user's letters
             stream.reconfigure(errors="backslashreplace")
-    args = build_parser().parse_args(words)
+    parser = build_parser()
+    if words[0] in ("-h", "--help"):  # the default command's options belong in the main help
+        print(parser.format_help())
+        words = ["run", "--help"]
+    args = parser.parse_args(words)
     return exit_status(lambda: int(args.execute(args)))

@@ -57,7 +57,7 @@ def _run(settings: "Settings", out: Path, overwrite: bool) -> int:
 
 
 def _after_crash(crash: RunError, out: Path) -> RunError:
-    from ocbf_traci.results.folder import RunFolder
+    from ocbf_traci.results.folder import EARLIER_PREFIX, RunFolder
 
     RunFolder(out).clear_after_crash()
     error = RunError(
@@ -66,6 +66,8 @@ def _after_crash(crash: RunError, out: Path) -> RunError:
     )
     if (out / "summary.json").exists():
         error.add_note(f"The results that were saved before it are in {out}.")
+    for earlier in out.glob(f"{EARLIER_PREFIX}*"):
+        error.add_note(f"The result that it was to replace is in {earlier}.")
     return error
 
 

@@ -20,6 +20,9 @@ def exit_status(command: Callable[[], int]) -> int:
         return _tell(
             f"Error: {error}", error, BAD_INPUT if isinstance(error, InputError) else FAILED
         )
+    except ModuleNotFoundError as error:
+        remedy = "Run `make demo`, or `python -m pip install -e .` in the project's folder."
+        return _tell(f"Error: {error.name} is not installed. {remedy}", error, FAILED)
     except BrokenPipeError:  # as after `| head`; Python would complain again when it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED

@@ -16,6 +16,7 @@ RUN_FILES = (
     *("summary.json", "vehicles.csv", "config.toml"),
     *("road.json", "trace.csv.gz", "report.html"),
 )
+EARLIER_PREFIX = "earlier-result-"  # where a result waits until its replacement has started
 _LISTING = ".written"  # in sumo/: the files there that the run made
 
 
@@ -48,16 +49,20 @@ class RunFolder:
             finally:
                 if self.kept:
                     with contextlib.suppress(OSError):
-                        self._list_sumo_files()
+                        self.list_sumo_files()
                 else:
                     self._put_back(created)
 
     def keep(self) -> None:
         """The run is under way: let go of the earlier result."""
-        self._list_sumo_files()
         self.kept = True
         if self._earlier:
             shutil.rmtree(self._earlier)
+
+    def list_sumo_files(self) -> None:
+        """Record which files in sumo/ are the run's own, for whoever replaces it later."""
+        names = (path.name for path in self._new_sumo_files() if path.name != _LISTING)
+        write_atomic(self.sumo / _LISTING, "".join(f"{name}\n" for name in names))
 
     def clear_after_crash(self) -> None:
         """Remove the files that a process was writing when it died."""
@@ -66,9 +71,13 @@ class RunFolder:
                 part.unlink()
         self.remove_cut_outputs()
 
-    def remove_cut_outputs(self) -> list[str]:
+    def remove_cut_outputs(self, *, empty_too: bool = True) -> list[str]:
         """Remove the XML outputs that SUMO did not finish, and name them."""
-        cut = [path for path in self._listed() if path.suffix == ".xml" and _is_cut(path)]
+        cut = [
+            path
+            for path in self._listed()
+            if path.suffix == ".xml" and (_is_cut(path) if path.stat().st_size else empty_too)
+        ]
         for path in cut:
             path.unlink()
         return [path.name for path in cut]
@@ -79,7 +88,7 @@ class RunFolder:
             files += [*self._listed(), self.sumo / _LISTING]
         elif self.sumo.exists() and (not self.sumo.is_dir() or any(self.sumo.iterdir())):
             raise InputError(
-                f"{self.sumo} holds files that no finished run wrote. Choose another --out folder."
+                f"{self.sumo} holds files that no run wrote. Choose another --out folder."
             )
         if files and not overwrite:
             raise InputError(
@@ -98,7 +107,7 @@ class RunFolder:
 
     def _set_aside(self, files: list[Path]) -> None:
         if files:
-            self._earlier = Path(tempfile.mkdtemp(prefix=".earlier-", dir=self.path))
+            self._earlier = Path(tempfile.mkdtemp(prefix=EARLIER_PREFIX, dir=self.path))
             (self._earlier / "sumo").mkdir()
             for path in files:
                 path.rename(self._earlier / path.relative_to(self.path))
@@ -117,10 +126,6 @@ class RunFolder:
 
     def _new_sumo_files(self) -> list[Path]:
         return sorted(path for path in self.sumo.glob("*") if path not in self._others)
-
-    def _list_sumo_files(self) -> None:
-        names = (path.name for path in self._new_sumo_files() if path.name != _LISTING)
-        write_atomic(self.sumo / _LISTING, "".join(f"{name}\n" for name in names))
 
     def _listed(self) -> list[Path]:
         if not (self.sumo / _LISTING).is_file():

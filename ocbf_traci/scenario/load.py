@@ -47,6 +47,8 @@ def _gather(
     elif scenario is not None:
         path = _scenario_file(scenario)
         values = read_toml(path)
+        if not values:
+            raise InputError(f"{path} holds no settings. Add some, such as alpha = 0.25.")
         sources = _places(path, values)
         values = _tidy(values, path.parent, sources)
     values |= _tidy(overrides, Path.cwd(), {})

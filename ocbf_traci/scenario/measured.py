@@ -19,8 +19,10 @@ _UNITS = {
     "lane": {"": 1.0},
     "id": {"": 1.0},
 }
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
+_NUMBER = re.compile(r"\+?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_ONE_GROUP = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_GROUPS = re.compile(r"[1-9]\d{0,2}([.,\s])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_DECIMAL_COMMA = re.compile(r"\d[\d.\s]*,(\d{1,2}|\d{4,})")
 _NOT_IN_IDS = re.compile(r"""[\s|\\'";,<>&]""")  # SUMO refuses these
 
 
@@ -37,12 +39,13 @@ def read_measured(path: Path, lanes: dict[str, str], v_max: float) -> list[Measu
     """The arrivals in order of time. `lanes` gives the lane id for each name that may be used."""
     text = unicodedata.normalize("NFC", read_text(path))
     rows, header, delimiter = _find_table(text, path)
+    unsure = _unsure_marks(rows, delimiter)
     arrivals: dict[str, Measured] = {}
     for line, cells in rows:
         if cells == header:
             continue
         try:
-            arrival = _arrival(cells, header, delimiter, lanes, f"m.{len(arrivals)}")
+            arrival = _arrival(cells, header, unsure, lanes, f"m.{len(arrivals)}")
             if arrival.speed_mps > v_max:
                 raise ValueError(
                     f"the speed {arrival.speed_mps:g} m/s is above v_max ({v_max:g}). Raise "
@@ -58,7 +61,7 @@ def read_measured(path: Path, lanes: dict[str, str], v_max: float) -> list[Measu
     return sorted(arrivals.values(), key=lambda arrival: arrival.time_s)
 
 
-def _find_table(text: str, path: Path) -> tuple[Iterator[tuple[int, list[str]]], list[str], str]:
+def _find_table(text: str, path: Path) -> tuple[list[tuple[int, list[str]]], list[str], str]:
     """The rows after the header, the header, and the delimiter that makes it one."""
     for delimiter in ",;\t|":
         rows = _rows(text, delimiter, path)
@@ -67,7 +70,7 @@ def _find_table(text: str, path: Path) -> tuple[Iterator[tuple[int, list[str]]],
             if {"time", "lane", "speed"} <= set(names):
                 if len(names) > len(set(names)):
                     raise InputError(f"{path}, line {line}: a column appears twice. Remove one.")
-                return rows, cells, delimiter
+                return list(rows), cells, delimiter
     raise InputError(
         f"{path} has no header with the columns time (s), lane and speed (m/s, km/h or mph). "
         "Start it with the line: time,lane,speed"
@@ -95,7 +98,7 @@ def _column(title: str) -> tuple[str, float] | None:
 
 
 def _arrival(
-    cells: list[str], header: list[str], delimiter: str, lanes: dict[str, str], name: str
+    cells: list[str], header: list[str], unsure: str, lanes: dict[str, str], name: str
 ) -> Measured:
     if any(cells[len(header) :]):
         raise ValueError(
@@ -106,7 +109,7 @@ def _arrival(
         for title, cell in zip(header, cells + [""] * len(header), strict=False)
         if (column := _column(title))
     }
-    time_s = _number("time", *row["time"], delimiter)
+    time_s = _number("time", *row["time"], unsure)
     if time_s > MAX_DURATION_S:
         raise ValueError(f"the time is past the limit of {MAX_DURATION_S:g} s. Count from 0")
     name = row.get("id", (name,))[0]
@@ -114,7 +117,7 @@ def _arrival(
         raise ValueError(
             f"SUMO cannot use the id {name!r}. Write one without spaces or any of |\\'\";,<>&"
         )
-    speed = _number("speed", *row["speed"], delimiter)
+    speed = _number("speed", *row["speed"], unsure)
     return Measured(name, time_s, _lane(row["lane"][0], lanes), speed)
 
 
@@ -127,13 +130,22 @@ def _lane(name: str, lanes: dict[str, str]) -> str:
     return alike.pop()
 
 
-def _number(name: str, text: str, factor: float, delimiter: str) -> float:
-    if not _NUMBER.fullmatch(text) or text.startswith("-"):
-        raise ValueError(f"the {name} {text!r} is not a number of 0 or more. Write one like 12.5")
-    # Where commas separate cells, a comma in a number may just as well group thousands.
-    if name == "time" and delimiter != ";" and _GROUPED.fullmatch(text):
+def _number(name: str, text: str, factor: float, unsure: str) -> float:
+    """`unsure` holds the marks that, before three digits, might group thousands in this file."""
+    if (grouped := _ONE_GROUP.fullmatch(text)) and grouped[1] in unsure and name == "time":
         raise ValueError(
-            f"the time {text!r} could be {text.replace(',', '')} or {text.replace(',', '.')}. "
-            "Write the one that is meant"
+            f"the time {text!r} could be {text.replace(grouped[1], '')} or "
+            f"{text.replace(',', '.')}. Save the file without thousands separators"
         )
-    return round(float(text.replace(",", ".")) * factor, 6)
+    plain = text
+    if not _NUMBER.fullmatch(text) and (grouped := _GROUPS.fullmatch(text)):
+        plain = text.replace(grouped[1], "")
+    if not _NUMBER.fullmatch(plain):
+        raise ValueError(f"the {name} {text!r} is not a number of 0 or more. Write one like 12.5")
+    return round(float(plain.replace(",", ".")) * factor, 6)
+
+
+def _unsure_marks(rows: list[tuple[int, list[str]]], delimiter: str) -> str:
+    if any(_DECIMAL_COMMA.fullmatch(cell) for _, cells in rows for cell in cells):
+        return "."
+    return "" if delimiter == ";" else ","

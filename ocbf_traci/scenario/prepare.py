@@ -1,9 +1,10 @@
 """Write the files that SUMO loads for a run, and choose its options."""
 
+import contextlib
 import math
-import os
+import tempfile
 import xml.etree.ElementTree as ET
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
@@ -61,9 +62,9 @@ class Plan:
     begin_s: float = 0.0
     end_s: float = 0.0  # when the last vehicle arrives
 
-    def arguments(self) -> list[str]:
-        """SUMO's command line."""
-        folder = _folder_for_sumo(self.folder)
+    def arguments(self, folder: Path | None = None) -> list[str]:
+        """SUMO's command line. `folder` may be another path to the same folder."""
+        folder = folder or self.folder
         files = self.inputs | self.outputs | {"error-log": [LOG]}
         options = self.options | {"no-step-log": "true", "no-warnings": "true"}
         for name, paths in files.items():
@@ -188,14 +189,18 @@ def _add_own_options(plan: Plan, config: Sumocfg, copies: Copies) -> None:
     plan.options = theirs | plan.options
 
 
-def _folder_for_sumo(folder: Path) -> Path:
-    """A spelling of the folder that SUMO does not take for a list of files or for a socket."""
-    if not {",", ":"} & set(str(folder).removeprefix(folder.drive)):
-        return folder
-    relative = os.path.relpath(folder)
-    if {",", ":"} & set(relative):
-        raise InputError(
-            f"SUMO cannot use {folder}, because its path has a comma or a colon. "
-            "Choose another --out folder."
-        )
-    return Path(relative)
+@contextlib.contextmanager
+def plainly_named(folder: Path) -> Iterator[Path]:
+    """A path to the folder that SUMO takes for neither a list, a socket nor a variable."""
+    if not set(",:$") & set(str(folder).removeprefix(folder.drive)):
+        yield folder
+        return
+    with tempfile.TemporaryDirectory(prefix="ocbf-traci-") as temporary:
+        link = Path(temporary, "sumo")
+        try:
+            link.symlink_to(folder, target_is_directory=True)
+        except OSError:
+            raise InputError(
+                f"SUMO cannot use {folder}. Choose an --out folder with none of , : $ in its path."
+            ) from None
+        yield link
