@@ -22,12 +22,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ocbf_traci.runner import Result, run_settings
-
 from benchmarks.campaign_cases import draw_case
 from benchmarks.judge import Rules, Verdict, judge
 from benchmarks.judge_input import Road, read_bodies, read_trajectories
 from ocbf_traci.errors import OcbfError
+from ocbf_traci.runner import Result, run_settings
 from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.study.inputs import versions
 from ocbf_traci.study.process import available_cores
@@ -49,7 +48,7 @@ def judge_run(result: Result) -> Verdict:
     rules = Rules(
         cavs={vehicle["id"] for vehicle in result.vehicles if vehicle["kind"] == "cav"},
         zone_lanes={
-            lane["id"]: (lane["zone_from_m"], lane["zone_to_m"]) for lane in lanes if lane["zone"]
+            lane["id"]: (lane["zone_from_m"], lane["length_m"]) for lane in lanes if lane["zone"]
         },
         headway_s=settings.headway,
         standstill_gap_m=settings.standstill_gap,
@@ -78,7 +77,11 @@ def try_case(number: int, folder: Path) -> Finding:
 
 
 def _leave_finding(number: int, folder: Path) -> None:
-    (folder / "finding.json").write_text(json.dumps(try_case(number, folder)), encoding="utf-8")
+    try:
+        finding = try_case(number, folder)
+    except Exception as error:  # --case shows the whole traceback
+        finding = {"errors": [f"{type(error).__name__}: {error}"]}
+    (folder / "finding.json").write_text(json.dumps(finding), encoding="utf-8")
 
 
 def _try_apart(number: int) -> Finding:
@@ -150,7 +153,7 @@ def run_campaign(args: argparse.Namespace) -> bool:
         if found["examples"]:
             _print_failure(found)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    multiprocessing.set_forkserver_preload(["benchmarks.campaign", "libsumo"])
+    multiprocessing.set_forkserver_preload(["benchmarks.judge", "ocbf_traci.runner", "libsumo"])
     args.out.mkdir(parents=True, exist_ok=True)
     with log.open("a", encoding="utf-8") as file:
         for found in _sweep(done, args):

@@ -59,14 +59,17 @@ def draw_case(number: int) -> Case:
         settings |= _link_faults(rng)
     if rng.random() < 0.2:
         settings["trigger"] = "event"
+    # Cases that take many steps for each vehicle are kept short, so that they still come often.
+    pace = 0.3 if settings["controller"].endswith("erratic") else 1.0
     if rng.random() < 0.45:  # the generator varies step, demand and vehicle types itself
-        return Case(number, rng.choice(KINDS), 300, settings)
+        return Case(number, rng.choice(KINDS), 300 * pace, settings)
     settings["step"] = rng.choice((0.05, 0.1, 0.1, 0.1, 0.2, 0.2, 0.5))
     settings["demand_scale"] = rng.choice((0.25, 0.5, 0.5, 0.75, 0.75, 1.0, 1.0, 1.25, 2.0))
     if "penetration" in settings:
         settings["driver"] = rng.choice(("krauss", "idm", "eidm", "w99"))
-    # About as many vehicles at any demand, which keeps the jams short.
-    return Case(number, _weighted(rng, SHIPPED), 240 / settings["demand_scale"], settings)
+    scenario = _weighted(rng, SHIPPED)
+    pace *= min(settings["step"] / 0.1, 3) * (0.4 if scenario == "corridor" else 1)
+    return Case(number, scenario, round(240 * pace / settings["demand_scale"] ** 1.5), settings)
 
 
 def _link_faults(rng: random.Random) -> dict[str, Any]:

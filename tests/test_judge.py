@@ -76,9 +76,9 @@ def test_the_headway_is_judged_to_a_centimetre_and_across_a_junction(net):
     for lane, found in (("c-e_0", 1), ("c-e_1", 0)):
 
         def crossing(time_s):
-            return steady(150)(time_s) if time_s < 3.85 else ("car", "c-e_0", 0.0, 0)
+            return steady(157)(time_s) if time_s < 3.85 else ("car", "c-e_0", 0.0, 0)
 
-        verdict = staged(net, "a", a=crossing, b=steady(5.5, 0, lane))
+        verdict = staged(net, "a", a=crossing, b=steady(5.2, 0, lane))
         assert len(verdict.violations) == found
 
 
@@ -96,7 +96,7 @@ def test_a_vehicle_that_skips_steps_or_stops_short_is_found(net):
     assert (len(verdict.teleports), len(verdict.unfinished)) == (1, 1)
 
 
-@pytest.mark.parametrize(("late_s", "crashes"), [(0, 1), (2, 0)])
+@pytest.mark.parametrize(("late_s", "crashes"), [(1.1, 1), (3, 0)])
 def test_a_crash_on_a_crossing_in_sumo_is_found(net, tmp_path, late_s, crashes):
     routes, fcd = tmp_path / "crash.rou.xml", tmp_path / "fcd.csv"
     car = {"type": "steady", "departSpeed": 10}

@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -15,9 +16,10 @@ import pytest
 from generated_networks import generate
 
 import ocbf_traci
-from ocbf_traci.errors import InputError
+from ocbf_traci.errors import InputError, RunError
 from ocbf_traci.results.files import read_csv
 from ocbf_traci.scenario.load import load_settings
+from ocbf_traci.study import cluster as dask_cluster
 from ocbf_traci.study.batch import Question, Study
 from ocbf_traci.study.plan import Sweep, plan_cases
 
@@ -123,6 +125,13 @@ def test_a_study_may_grow_but_not_change_or_shrink_unasked(undisturbed, tmp_path
     assert {path for path in out.rglob("*") if path.is_file()} == {*notes, out / "study.json"}
 
 
+def test_bad_input_is_found_before_a_study_is_cleared(undisturbed, tmp_path):
+    out = shutil.copytree(undisturbed, tmp_path / "study")
+    with pytest.raises(InputError, match="nowhere"):
+        open_study(out, overwrite=True, **SMALL, zones=["nowhere"])
+    assert tables(out) == tables(undisturbed)
+
+
 def test_files_that_are_not_a_studys_and_newer_studies_are_left_alone(tmp_path):
     (tmp_path / "report.html").write_text("mine", encoding="utf-8")
     with pytest.raises(InputError, match=r"report\.html exists"):
@@ -153,6 +162,17 @@ def test_a_failed_run_and_a_dead_process_lose_nothing_else(tmp_path):
     code.write_text(code.read_text(encoding="utf-8").replace("1.0", "2.0"), encoding="utf-8")
     with pytest.raises(InputError, match=r"faulty\.py was edited"):
         open_study(tmp_path / "out", sweep, seeds=1)
+
+
+def test_a_scheduler_that_is_not_there_gets_a_message(tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    with pytest.raises(InputError, match="tcp://HOST"):
+        dask_cluster.check_address("tcp://127.0.0.1:port")
+    monkeypatch.setattr(dask_cluster, "CONNECT_TIMEOUT_S", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        with pytest.raises(RunError, match="dask scheduler"):
+            finish(open_study(tmp_path), f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
 @pytest.fixture

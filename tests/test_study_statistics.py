@@ -6,7 +6,7 @@ from scipy import stats
 from ocbf_traci.errors import InputError
 from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.study.paper import paper_cases, published
-from ocbf_traci.study.plan import STRONGEST_DRIVER, Sweep, plan_cases, swept_axes
+from ocbf_traci.study.plan import Sweep, plan_cases, swept_axes
 from ocbf_traci.study.rows import MEASURES
 from ocbf_traci.study.statistics import summary_rows
 from ocbf_traci.study.table import print_summary
@@ -29,9 +29,9 @@ SCORES = {"ocbf": [52, 73, 61], "human krauss": [60, 90, 70], "human idm": [50, 
 
 
 def test_the_default_humans_are_the_usual_the_strongest_and_one_at_the_same_headway():
-    cases = plan_cases(load_settings(headway=1.5), Sweep(["human"]), 1)
-    assert [case.settings.driver for case in cases[:2]] == ["w99", STRONGEST_DRIVER]
-    assert [case.settings.driver_headway for case in cases] == [None, None, 1.5]
+    cases = plan_cases(load_settings(headway=1.5, driver="idm"), Sweep(["human"]), 1)
+    assert [case.settings.driver for case in cases] == ["idm", "w99", "eidm", "acc"]
+    assert [case.settings.driver_headway for case in cases] == [None, None, None, 1.5]
     assert {case.keys.junction for case in cases} == {"zipper"}
 
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _SWEEPS: dict[str, tuple[type, str, str]] = {
     "controllers": (str, "NAME", "controllers to compare (default: ocbf cbf slot human)"),
     "alphas": (float, "ALPHA", "weights of time against energy"),
-    "drivers": (str, "DRIVER", "only these human drivers, in place of the three fair baselines"),
+    "drivers": (str, "DRIVER", "only these human drivers, in place of the fair baselines"),
     "demand-scales": (float, "FACTOR", "factors on the demand"),
     "penetrations": (float, "SHARE", "shares of CAVs"),
     "delays": (float, "SECONDS", "message delays"),

@@ -6,7 +6,7 @@ from pathlib import Path
 from ocbf_traci.cli.compare import add_study_options, answer, command_line
 
 FULL_SEEDS, FULL_DURATION_S = 5, 3600.0
-QUICK_SEEDS, QUICK_DURATION_S = 2, 600.0
+QUICK_SEEDS, QUICK_DURATION_S = 3, 600.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

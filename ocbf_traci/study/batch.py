@@ -1,6 +1,8 @@
 """Carry a study out: run what is missing, save each run as it ends, then write the tables."""
 
 import json
+import tempfile
+from collections import Counter
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -8,8 +10,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Literal
 
+from ocbf_traci.cosim.options import refuse_unsafe
 from ocbf_traci.errors import InputError
 from ocbf_traci.results.files import write_csv
+from ocbf_traci.road.zones import find_zones
+from ocbf_traci.scenario.load import DRIVERS
+from ocbf_traci.scenario.prepare import prepare
 from ocbf_traci.settings import Settings
 from ocbf_traci.study.cluster import run_on_cluster
 from ocbf_traci.study.inputs import Inputs, digest, versions
@@ -19,6 +25,8 @@ from ocbf_traci.study.process import Job, Outcome, run_locally
 from ocbf_traci.study.rows import Row, run_row
 from ocbf_traci.study.statistics import summary_rows
 from ocbf_traci.study.store import StudyFolder
+
+MAX_WARNINGS = 5
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,15 @@ class Question:
     cases: Sequence[Case]
     command: str
     hindsight: bool = False
+
+
+def _check_files(settings: Settings) -> None:
+    """Find bad input before a folder is made, or cleared."""
+    with tempfile.TemporaryDirectory(prefix="ocbf-study-") as folder:
+        plan = prepare(settings, Path(folder))
+        if settings.controller != "human":
+            refuse_unsafe(lambda name: plan.options.get(name, ""))
+        find_zones(plan.network, settings.zone_length, settings.zones)
 
 
 class Study:
@@ -62,6 +79,13 @@ class Study:
                 "runs": marks,
             },
         )
+        # Runs differ in their files only by the user's drivers, and humans refuse no option.
+        samples = {
+            (run.controller == "human", run.driver in DRIVERS or run.driver): run
+            for run in self.runs.values()
+        }
+        for settings in samples.values():
+            _check_files(settings)
         self.folder.open(overwrite)
         self.pending = [run for run in longest_first(self.runs) if not self.folder.summary(run)]
 
@@ -116,6 +140,13 @@ class Study:
             failures=[{"run": run, "error": why} for run, why in sorted(self.failures.items())],
         )
         return summary
+
+    def warnings(self) -> list[str]:
+        """What runs say about the scenario: a warning of one run alone stays in its summary."""
+        summaries = filter(None, map(self.folder.summary, self.runs))
+        counts = Counter(text for summary in summaries for text in summary["warnings"])
+        seeds = len(self.folder.manifest["seeds"])
+        return [text for text, count in counts.most_common(MAX_WARNINGS) if count >= seeds]
 
     def draw(self) -> None:
         from ocbf_traci.report.study import write_study_report

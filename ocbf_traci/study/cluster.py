@@ -13,18 +13,23 @@ from ocbf_traci.study.process import Job, Outcome, run_remotely
 CONNECT_TIMEOUT_S = 5
 
 
+def check_address(address: str) -> None:
+    """Refuse at once what Dask would take long to refuse."""
+    try:
+        import_module("distributed.comm").get_address_host_port(address, strict=False)
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'ocbf-traci[dask]'") from None
+    except ValueError:
+        raise InputError(f"--scheduler {address} is no address; write tcp://HOST:8786") from None
+
+
 def run_on_cluster(
     jobs: Sequence[Job], parcel: Parcel, address: str, tell: Callable[[str], None]
 ) -> Generator[Outcome, None, None]:
     """Outcomes as they come. The scheduler gives a lost worker's runs to the others."""
-    try:
-        distributed = import_module("distributed")
-    except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'ocbf-traci[dask]'") from None
+    distributed = import_module("distributed")
     try:
         client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
-    except ValueError as error:
-        raise InputError(f"--scheduler {address}: {error}; write it as tcp://HOST:8786") from None
     except OSError:
         raise RunError(
             f"no Dask scheduler answers at {address}; start one with `dask scheduler`, "

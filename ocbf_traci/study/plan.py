@@ -15,10 +15,10 @@ from ocbf_traci.settings import Settings
 
 MAX_ROWS = 50_000
 DEFAULT_CONTROLLERS = ("ocbf", "cbf", "slot", "human")
-# The shipped drivers with the lowest objective on the paper's merge: as they come, and when
-# held to the CAVs' headway. docs/studies.md gives the commands that rank them.
-STRONGEST_DRIVER = "eidm"
-STRONGEST_HELD_DRIVER = "eidm"
+# The shipped drivers with the lowest objective on the paper's merge: as they come, and among
+# those that do keep the CAVs' headway when held to it. docs/studies.md ranks them.
+STRONGEST_DRIVERS = ("w99", "eidm")
+STRONGEST_HELD_DRIVER = "acc"
 AXES = ("alpha", "noise", "demand_scale", "penetration", "delay", "loss", "trigger")
 _NO_CAV_EFFECTS: dict[str, Any] = {"noise": False, "delay": 0.0, "loss": 0.0, "trigger": "time"}
 
@@ -131,9 +131,10 @@ def _humans(base: Settings, sweep: Sweep) -> Iterator[Case]:
     if not baselines:
         baselines = [(base.driver, base.driver_headway)]
         if not base.own_traffic and base.driver_headway is None:
-            baselines += [(STRONGEST_DRIVER, None)]
+            baselines += [(driver, None) for driver in STRONGEST_DRIVERS]
             baselines += [(STRONGEST_HELD_DRIVER, base.headway)] if base.headway else []
-    for (driver, held_s), demand in product(baselines, sweep.demand_scales or [base.demand_scale]):
+    demands = sweep.demand_scales or [base.demand_scale]
+    for (driver, held_s), demand in product(dict.fromkeys(baselines), dict.fromkeys(demands)):
         settings = revise(
             base,
             controller="human",

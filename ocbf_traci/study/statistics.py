@@ -80,6 +80,8 @@ def _gaps(runs: Sequence[Row]) -> list[str]:
         "failed runs": failed,
         "runs still to do": missing - failed,
         "runs cut short": sum(run["status"] != "ok" for run in runs) - missing,
+        "runs with no vehicle in the means": sum(run["objective"] is None for run in runs)
+        - missing,
         "vehicles that never entered": _total(runs, "never_entered"),
         "vehicles that did not finish": _total(runs, "entered") - _total(runs, "finished"),
     }

@@ -1,6 +1,6 @@
 """A study's results for the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from rich import box
 from rich.console import Console
@@ -10,14 +10,14 @@ from rich.text import Text
 from ocbf_traci.study.rows import Row
 from ocbf_traci.study.statistics import DECIDING_MEASURE
 
-_HEADINGS = {"alpha": "α", "demand_scale": "demand", "penetration": "CAVs", "delay": "delay, s"}
+_HEADINGS = {"alpha": "α", "demand_scale": "demand", "penetration": "CAVs"}
 _PIPE_WIDTH = 200  # so that a file gets each row on one line
 
 
 def print_summary(summary: Sequence[Row], axes: Sequence[str]) -> None:
     paper = "published_objective" in summary[0]
-    rows = sorted(summary, key=lambda row: (-row["demand_scale"] * paper, row["alpha"]))
-    rows = rows if paper else sorted(rows, key=lambda row: row["demand_scale"])
+    direction = -1 if paper else 1  # the paper's own demand comes first
+    rows = sorted(summary, key=lambda row: (direction * row["demand_scale"], row["alpha"]))
     lines = [_keys(row, axes) | (_beside_table_one(row) if paper else _cells(row)) for row in rows]
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for index, heading in enumerate(lines[0]):
@@ -28,36 +28,34 @@ def print_summary(summary: Sequence[Row], axes: Sequence[str]) -> None:
     if not console.is_terminal:
         console.width = _PIPE_WIDTH
     console.print(table)
-    for note in (_legend(rows, paper), *_flags(rows, axes), *verdicts(rows, axes)):
+    for note in (_legend(rows, paper), *_flags(rows, axes), *_verdicts(rows, axes)):
         console.print(note, soft_wrap=not console.is_terminal)
 
 
-def verdicts(summary: Sequence[Row], axes: Sequence[str]) -> list[str]:
+def _verdicts(summary: Sequence[Row], axes: Sequence[str]) -> Iterator[str]:
     """For each controller's row, whether it or its reference has the lower objective."""
-    humans = {row["label"] for row in summary if row["controller"] == "human"}
-    sentences = []
+    humans = {
+        (row["label"], row["alpha"], row["demand_scale"]): row
+        for row in summary
+        if row["controller"] == "human"
+    }
     for row in summary:
-        difference = row[f"{DECIDING_MEASURE}_diff"]
+        difference, spread = row[f"{DECIDING_MEASURE}_diff"], row[f"{DECIDING_MEASURE}_diff_ci95"]
         if row["controller"] == "human" or difference is None:
             continue
-        own, other, spread = (
-            _name(row, axes),
-            row["reference"],
-            row[f"{DECIDING_MEASURE}_diff_ci95"],
-        )
-        size = _spread(abs(difference), spread)
-        if difference == 0 or (spread is not None and abs(difference) <= spread):
-            sentence = f"No clear difference between {own} and {other}"
+        own, other, size = _name(row, axes), row["reference"], _spread(abs(difference), spread)
+        size += " (one seed, so this may be chance)" if spread is None else ""
+        human = humans.get((other, row["alpha"], row["demand_scale"]))
+        if abs(difference) <= (spread or 0):
             size = _spread(difference, spread, "+")
-            sentences.append(f"{sentence}: {size}.")
-            continue
-        doubt = " (one seed, so this may be chance)" if spread is None else ""
-        if difference < 0:
-            sentences.append(f"{own} beats {other} by {size}{doubt}.")
+            yield f"No clear difference between {own} and {other}: {size}."
+        elif difference < 0:
+            yield f"{own} beats {other} by {size}."
+        elif human:
+            close = _share(human["headway_violation_share"])
+            yield f"Humans win: {other} beats {own} by {size}; {close} of them broke the headway."
         else:
-            winner = "Humans win: " if other in humans else ""
-            sentences.append(f"{winner}{other} beats {own} by {size}{doubt}.")
-    return sentences
+            yield f"{other} beats {own} by {size}."
 
 
 def _keys(row: Row, axes: Sequence[str]) -> dict[str, str]:
@@ -93,8 +91,9 @@ def _beside_table_one(row: Row) -> dict[str, str]:
 
 def _legend(rows: Sequence[Row], paper: bool) -> str:
     seeds = max(row["seeds"] for row in rows)
-    text = f"Means over {seeds} seed{'s' * (seeds != 1)}; ± gives a 95% interval. Lower is better."
-    text += " Table I's values are in brackets." if paper else ""
+    text = f"Means over {seeds} seed{'s' * (seeds != 1)}. Lower is better."
+    text += " ± gives a 95% interval." if seeds > 1 else ""
+    text += " Table I's values are in brackets; summary.csv has every interval." if paper else ""
     text += " Differences are in the objective with the entry wait, paired by seed."
     humans = [row for row in rows if row["controller"] == "human"]
     if humans:
@@ -108,7 +107,8 @@ def _flags(rows: Sequence[Row], axes: Sequence[str]) -> list[str]:
 
 
 def _name(row: Row, axes: Sequence[str]) -> str:
-    values = [f"{axis} {_value(row, axis)}" for axis in axes if _value(row, axis) != "-"]
+    shown = [axis for axis in axes if _value(row, axis) != "-"]
+    values = [f"{_HEADINGS.get(axis, axis)} {_value(row, axis)}" for axis in shown]
     return str(row["label"]) + (f" ({', '.join(values)})" if values else "")
 
 

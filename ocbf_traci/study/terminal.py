@@ -9,6 +9,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from ocbf_traci.errors import InputError, OcbfError
 from ocbf_traci.study.batch import Question, Study
+from ocbf_traci.study.cluster import check_address
 from ocbf_traci.study.process import available_cores
 from ocbf_traci.study.table import print_summary
 
@@ -21,6 +22,8 @@ def conduct(
     """Run a study, write its files, print its table, and return the exit status."""
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"--jobs is {jobs}. Give the number of runs at once, 1 to {MAX_JOBS}.")
+    if scheduler:
+        check_address(scheduler)
     study = Study(question, out, overwrite)
     try:
         _run_with_progress(study, jobs or available_cores(), scheduler)
@@ -33,6 +36,8 @@ def conduct(
         raise
     summary = study.write_tables()
     if len(study.failures) < len(study.runs):
+        for warning in study.warnings():
+            _say(f"Warning: {warning}")
         print_summary(summary, study.axes)
         study.draw()
         print(f"Report: {study.folder.path / 'report.html'}")
