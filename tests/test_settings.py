@@ -9,7 +9,7 @@ from ocbf_traci import InputError, Settings
 from ocbf_traci.cli.main import build_parser, main
 from ocbf_traci.cli.options import settings_from
 from ocbf_traci.results.files import settings_text
-from ocbf_traci.scenario.load import SCENARIOS, load_settings
+from ocbf_traci.scenario.load import SCENARIOS, attached_settings, load_settings
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 TOML = '# Straße\nscenario = "Single-Lane"\nalpha = 0.4\ndriver = "IDM"\n'
@@ -68,6 +68,7 @@ def test_the_stored_settings_load_as_they_were(tmp_path, scenario):
         ("scenario = 'marge'", "Did you mean merge?"),
         ("net = 'absent.xml'", "there is no file"),
         ("[[streams]]\nlane = 'a'\nrate_vhp = 1", "streams[1].rate_vhp is not a setting. Did you"),
+        ("[labels]\ndriver = 'idm'", "Move it above"),
         ("format = 2", "Upgrade ocbf-traci"),
     ],
 )
@@ -86,6 +87,14 @@ def test_options_override_the_scenario_and_set_reaches_every_setting():
     settings = settings_from(build_parser().parse_args(words.split()))
     assert (settings.alpha, settings.guard, settings.v_max) == (0.1, False, 13.89)
     assert (settings.entry_speed, settings.zones) == ((5, 6), ("7",))
+
+
+def test_attaching_takes_nothing_from_a_shipped_scenario(own_scenario):
+    net = own_scenario.with_name("mine.net.xml")
+    settings = attached_settings(net=net, alpha=0.1)
+    assert (settings.alpha, settings.v_max, settings.labels, settings.streams) == (0.1, 100, {}, ())
+    with pytest.raises(InputError, match="duration does not apply to attach"):
+        attached_settings(net=net, duration=60)
 
 
 def test_the_manual_lists_every_setting_with_its_default():

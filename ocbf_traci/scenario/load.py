@@ -16,7 +16,15 @@ from ocbf_traci.scenario.validation import suggestion, validate
 from ocbf_traci.settings import OWN_DRIVERS, PATH_KEYS, Settings
 from ocbf_traci.textfile import read_text
 
-__all__ = ["DRIVERS", "SCENARIOS", "input_files", "load_road", "load_settings", "revise"]
+__all__ = [
+    "DRIVERS",
+    "SCENARIOS",
+    "attached_settings",
+    "input_files",
+    "load_road",
+    "load_settings",
+    "revise",
+]
 
 CONTROLLERS = ("ocbf", "cbf", "slot", "human")
 DEFAULT_DURATION_S = 600.0
@@ -24,6 +32,12 @@ NO_SPEED_LIMIT = 100.0  # m/s: above any lane's or vehicle's own
 
 _WORDS = ("junction", "backend", "solver", "trigger", "class_k", "normalisation", "fcd_format")
 _LISTS = ("routes", "zones", "cav_types")
+_RUN_ONLY = (
+    *("scenario", "junction", "sumocfg", "nodes", "edges", "connections", "turn_acceleration"),
+    *("routes", "streams", "arrivals", "entry_speed", "demand_scale", "duration", "step"),
+    *("drain_limit", "stall_limit", "backend", "gui", "gui_speed", "fcd", "fcd_format"),
+    *("driver", "driver_headway", "out"),
+)
 
 
 def load_settings(scenario: str | Path | None = None, **overrides: Any) -> Settings:
@@ -34,6 +48,16 @@ def load_settings(scenario: str | Path | None = None, **overrides: Any) -> Setti
 def load_road(scenario: str | Path | None = None, **overrides: Any) -> Settings:
     """As load_settings, for looking at a road, which needs no demand."""
     return validate(*_gather(scenario, overrides), demand=False)
+
+
+def attached_settings(**overrides: Any) -> Settings:
+    """The settings for control of a simulation that the user runs. They must include `net`."""
+    for key in overrides:
+        if key in _RUN_ONLY:
+            raise InputError(
+                f"{key} does not apply to attach(): your own simulation decides that. Leave it out."
+            )
+    return load_road(**{"driver": OWN_DRIVERS, "v_max": NO_SPEED_LIMIT} | overrides)
 
 
 def _gather(

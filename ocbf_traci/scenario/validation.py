@@ -73,6 +73,8 @@ def _traffic_conflict(settings: Settings) -> tuple[str, str] | None:
 
 
 def _road_conflict(settings: Settings) -> tuple[str, str] | None:
+    if misplaced := sorted(settings.labels.keys() & Settings.model_fields.keys()):
+        return "labels", f"{misplaced[0]} is under [labels]. Move it above the first [table]."
     roads = [key for key in ("sumocfg", "net", "nodes") if getattr(settings, key)]
     if len(roads) > 1:
         return roads[1], f"{' and '.join(roads)} each give a road. Name only one of them."

@@ -1,0 +1,122 @@
+"""What users rely on: files of format 1 still open, and no public name goes away."""
+
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import ocbf_traci
+from ocbf_traci.cli.main import main
+from ocbf_traci.results.files import read_csv, read_run
+from ocbf_traci.scenario.load import DRIVERS, SCENARIOS
+
+FORMAT_1 = Path(__file__).parent / "data" / "format1"
+
+PUBLIC_ATTRIBUTES = {
+    "Entrant": "id zone time lane speed length vehicle_class expected_time",
+    "LaneOption": "lane queue_length lane_changes distance",
+    "Neighbour": "id gap speed length point distance",
+    "Result": "summary vehicles settings out",
+    "View": """id step headway standstill_gap u_min u_max entry_time entry_speed zone_length time
+        position speed speed_limit leader merges""",
+}
+SETTINGS = """
+    scenario junction sumocfg net nodes edges connections turn_acceleration routes streams
+    arrivals entry_speed demand_scale duration step warmup drain_limit stall_limit backend
+    gui gui_speed fcd fcd_format driver driver_headway controller order lane_choice
+    penetration cav_types seed zones zone_length labels points alpha normalisation headway
+    standstill_gap clearance v_min v_max u_min u_max solver class_k class_k_gain clf_rate
+    slack_weight guard noise position_noise speed_noise slot_lane_choice slot_reordering
+    slot_revision slot_max_passes delay loss loss_burst blackouts sensor_gap_error
+    sensor_speed_error trigger trigger_position trigger_speed trigger_timeout
+"""
+ROAD = "--scenario --sumocfg --net --zone --zone-length"
+RUN = f"""{ROAD} --routes --controller --alpha --driver --junction --duration --demand-scale --seed
+    --solver --backend --arrivals --penetration --delay --loss --trigger --gui --noise --fcd --set
+    --out --overwrite"""
+STUDY = "--seeds --first-seed --jobs --scheduler"
+FLAGS = {
+    "run": RUN,
+    "compare": f"""{RUN} {STUDY} --controllers --alphas --drivers --demand-scales --penetrations
+        --delays --losses --triggers --hindsight""",
+    "paper": f"{STUDY} --quick --duration --out --overwrite",
+    "inspect": f"{ROAD} --json --draw --overwrite",
+    "report": "--hindsight --start",
+}
+
+
+def key_paths(data, prefix=""):
+    """Every key of a summary, but for those that name a run's own lanes."""
+    paths = {prefix + key for key in data}
+    for key, value in data.items():
+        if isinstance(value, dict) and key != "by_origin":
+            paths |= key_paths(value, f"{prefix}{key}.")
+    return paths
+
+
+def test_the_public_python_names_stay():
+    others = {"InputError", "OcbfError", "RunError", "Settings", "attach", "run"}
+    assert set(ocbf_traci.__all__) == others | set(PUBLIC_ATTRIBUTES)
+    assert all(callable(getattr(ocbf_traci, name)) for name in ocbf_traci.__all__)
+    for name, attributes in PUBLIC_ATTRIBUTES.items():
+        assert set(attributes.split()) <= set(getattr(ocbf_traci, name).__annotations__)
+    assert list(inspect.signature(ocbf_traci.run).parameters)[:2] == ["scenario", "out"]
+    assert list(inspect.signature(ocbf_traci.attach).parameters)[:2] == ["sumo", "zones"]
+
+
+def test_the_names_of_settings_scenarios_and_drivers_stay():
+    assert set(SETTINGS.split()) <= set(ocbf_traci.Settings.model_fields)
+    assert {"merge", "single-lane", "intersection", "corridor"} <= set(SCENARIOS)
+    assert {"w99", "wiedemann", "krauss", "idm", "eidm", "acc", "cacc"} <= set(DRIVERS)
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_the_flags_of_each_command_stay(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    lines = capsys.readouterr().out.splitlines()
+    flags = {line.split()[0] for line in lines if line.startswith("  --")}
+    assert set(FLAGS[command].split()) <= flags
+
+
+def test_a_scenario_of_format_1_runs():
+    result = ocbf_traci.run(FORMAT_1 / "scenario.toml")
+    assert (result.settings.controller, result.settings.alpha) == ("cbf", 0.4)
+    assert {(row["origin"], row["entry_speed_mps"]) for row in result.vehicles} == {("main", 12)}
+
+
+def test_a_run_of_format_1_repeats_with_every_key_and_column():
+    stored = read_run(FORMAT_1 / "run")
+    again = ocbf_traci.run(FORMAT_1 / "run" / "config.toml")
+    assert key_paths(stored.summary) <= key_paths(again.summary)
+    assert set(stored.vehicles[0]) <= set(again.vehicles[0])
+    arrivals = [(row["id"], row["arrival_s"]) for row in stored.vehicles]
+    assert [(row["id"], row["arrival_s"]) for row in again.vehicles] == arrivals
+
+
+def test_a_run_of_format_1_is_drawn_again(tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "run", tmp_path / "run")
+    assert main(["report", str(folder)]) == 0
+    objective = read_run(folder).summary["mean"]["objective"]
+    assert f"{objective:.2f}" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_study_of_format_1_is_drawn_again(tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "study", tmp_path / "study")
+    assert main(["report", str(folder)]) == 0
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    rows = read_csv(folder / "summary.csv")
+    assert len(rows) == 2
+    assert all(f"{row['objective']:.2f}" in page for row in rows)
+
+
+@pytest.mark.parametrize("name", ["run/summary.json", "study/study.json"])
+def test_a_newer_format_gets_a_clear_message(tmp_path, capsys, name):
+    path = shutil.copytree(FORMAT_1, tmp_path / "copy") / name
+    path.write_text(json.dumps(json.loads(path.read_bytes()) | {"format": 2}), encoding="utf-8")
+    assert main(["report", str(path.parent)]) == 2
+    message = capsys.readouterr().err
+    assert "format 2" in message
+    assert "upgrade" in message.lower()
