@@ -53,7 +53,12 @@ def test_the_page_gives_the_conclusion_first_with_headways_and_the_junction_rule
     [
         (5.0, 1.0, "Humans win: the strongest baseline costs 5.00 ± 1.00 less", "humans win 2"),
         (-5.0, 1.0, "beats the strongest human baseline by 5.00 ± 1.00", "controller wins 2"),
-        (-5.0, 6.0, "ahead by 5.00 ± 6.00, which these seeds cannot tell", "2 cannot be decided"),
+        (
+            -5.0,
+            6.0,
+            "of the humans by 5.00 ± 6.00, which these seeds cannot",
+            "2 cannot be decided",
+        ),
         (5.0, None, "Humans are ahead by 5.00, on one seed only", "lower mean cost in 2 of 2"),
     ],
 )
@@ -81,6 +86,15 @@ def test_mixed_traffic_is_given_for_cavs_humans_and_all(study):
     assert saved["CAVs (m²/s³)"] == mixed["cav_objective"]
     assert saved["Humans (m²/s³) ci95"] == mixed["human_objective_ci95"]
     assert saved["All (m²/s³)"] == mixed["objective"]
+
+
+def test_one_collision_among_the_seeds_is_not_rounded_away(study):
+    first, *others = study.runs
+    crashed = replace(study, runs=[first | {"collisions": 1}, *others])
+    (safety,) = (table for table in study_tables(crashed) if table.name == "safety")
+    column = [column.heading for column in safety.columns].index("Collisions")
+    before = sum(run["collisions"] for run in others)
+    assert sum(int(row[column]) for row in safety.text_rows()) == before + 1
 
 
 def test_flags_and_failures_are_said_at_the_top(study):

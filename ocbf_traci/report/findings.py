@@ -1,9 +1,8 @@
 """What a study's page says first: its faults, then its conclusion."""
 
 from collections import Counter
-from pathlib import Path
 
-from ocbf_traci.report.study_data import Row, Study, estimate, is_human, phrase, read_study
+from ocbf_traci.report.study_data import Row, Study, estimate, is_human, phrase
 from ocbf_traci.report.wording import counted, junction_rule, listed, percent, relative
 
 COST = "objective_with_wait"
@@ -69,12 +68,12 @@ def _against_humans(study: Study, row: Row) -> list[str]:
     gap = f"{abs(difference.value):.2f}"
     if difference.half_width is not None:
         gap += f" ± {difference.half_width:.2f}"
-    ahead = "Humans are" if difference.value > 0 else "It is"
+    ahead = "Humans are ahead" if difference.value > 0 else "It is ahead of the humans"
     verdicts = {
         "controller": f"It beats the strongest human baseline by {gap}.",
         "human": f"Humans win: the strongest baseline costs {gap} less.",
-        "tie": f"{ahead} ahead by {gap}, which these seeds cannot tell from chance.",
-        "untested": f"{ahead} ahead by {gap}, on one seed only.",
+        "tie": f"{ahead} by {gap}, which these seeds cannot tell from chance.",
+        "untested": f"{ahead} by {gap}, on one seed only.",
     }
     return [verdicts[_verdict(row)]]
 
@@ -180,8 +179,3 @@ def conclude(study: Study) -> list[str]:
     if not study.measured:
         return ["No run gave a mean, so there is nothing to conclude."]
     return [*_published(study), *_base_case(study), *_all_cases(study), _safety(study)]
-
-
-def study_findings(folder: Path) -> list[str]:
-    """The conclusion of a stored study."""
-    return conclude(read_study(folder))

@@ -36,6 +36,8 @@ def write_page(folder: Path, template: str, opening: Opening, **values: object) 
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = environment.get_template(template).render(opening=opening, asset=_asset, **values)
+    pieces = environment.get_template(template).generate(opening=opening, asset=_asset, **values)
+    # Joined as text, one Greek letter would double the memory that the embedded trace takes.
+    page = b"".join(piece.encode("utf-8", "backslashreplace") for piece in pieces)
     write_atomic(folder / PAGE_FILE, page)
     return folder / PAGE_FILE

@@ -150,6 +150,10 @@ class Study:
             groups[_key(run)].append(run)
         return groups
 
+    def by_seed(self, row: Row, measure: str) -> list[float]:
+        """A measure in each of a row's runs that has it."""
+        return [run[measure] for run in self._runs[_key(row)] if run[measure] is not None]
+
     def hindsight_of(self, row: Row) -> tuple[int, float | None]:
         """How many of a row's runs have a hindsight optimum, and their objective's % above it."""
         runs = [run for run in self._runs[_key(row)] if run["hindsight_objective"] is not None]

@@ -55,17 +55,17 @@ _YARDSTICKS = [
     _above("empty_road_objective", "Above the empty road (%)"),
     _measure("hindsight_objective", "Hindsight (m²/s³)"),
 ]
-_SAFETY = [
-    _plain("collisions", "Collisions in a run", 1),
-    _plain("cav_collisions", "With a CAV", 1),
-    _plain("teleports", "Teleports", 1),
-    _plain("headway_violations", "Headway violations", 1),
-    _plain("headway_inherited", "Inherited", 1),
-    _plain("headway_cut_in", "Cut in on", 1),
-    _measure("min_headway_margin_m", "Least margin (m)"),
-    _measure("min_ttc_s", "Least time to collision (s)"),
-    _measure("hard_braking_share", "Braked over 3 m/s² (%)", 1, 100),
-]
+_COUNTS = {
+    "demanded": "Vehicles",
+    "unfinished": "Unfinished",
+    "never_entered": "Never entered",
+    "collisions": "Collisions",
+    "cav_collisions": "With a CAV",
+    "teleports": "Teleports",
+    "headway_violations": "Headway violations",
+    "headway_inherited": "Inherited",
+    "headway_cut_in": "Cut in on",
+}
 _TRAFFIC = [
     _measure("travel_time_p95_s", "Travel time, p95 (s)", 1),
     _measure("entry_wait_p95_s", "Entry wait, p95 (s)", 1),
@@ -73,8 +73,7 @@ _TRAFFIC = [
     _measure("fuel_ml", "Fuel (ml)", 1),
     _measure("co2_g", "CO₂ (g)", 1),
     _measure("rms_jerk_mps3", "RMS jerk (m/s³)"),
-    _plain("unfinished", "Unfinished", 1),
-    _plain("never_entered", "Never entered", 1),
+    _measure("hard_braking_share", "Braked over 3 m/s² (%)", 1, 100),
 ]
 _CONTROL = [
     _measure("qps", "QPs in a run", 0),
@@ -114,6 +113,19 @@ def _table(study: Study, name: str, title: str, fields: list[Field], rows: list[
     return Table(name, title, columns, cells).without_empty_columns()
 
 
+def _safety_fields(study: Study) -> list[Field]:
+    """Totals and worst cases, because a mean over seeds would round a rare fault away."""
+
+    def over_seeds(column: Column, key: str, combine: Callable[[list[float]], float]) -> Field:
+        return column, lambda row: combine(values) if (values := study.by_seed(row, key)) else None
+
+    return [
+        *(over_seeds(Column(heading, 0), key, sum) for key, heading in _COUNTS.items()),
+        over_seeds(Column("Least margin (m)", 2), "min_headway_margin_m", min),
+        over_seeds(Column("Least time to collision (s)", 2), "min_ttc_s", min),
+    ]
+
+
 def _by_origin(study: Study) -> Table:
     measures = [
         (part, key) for key in ("travel_time_s", "entry_wait_s") for part in ("mean", "p95")
@@ -137,7 +149,7 @@ def _by_origin(study: Study) -> Table:
 
 def study_tables(study: Study) -> list[Table]:
     """The tables that have rows, the main one first."""
-    if not study.rows:
+    if not study.measured:
         return []
     rows = sorted(study.rows, key=lambda row: (-row["demand_scale"], row["alpha"], is_human(row)))
     controlled = [row for row in rows if not is_human(row)]
@@ -152,7 +164,10 @@ def study_tables(study: Study) -> list[Table]:
         "The paper gives one value for each row, at its stated demand; it is repeated beside every "
         "demand here. Its human drivers are Vissim's."
     )
-    has_hindsight = any(row.get("hindsight_objective") is not None for row in rows)
+    hindsight_note = (
+        f"{HINDSIGHT_NOTE} It is found only for a short run in one zone, in which every vehicle "
+        "finished and kept the headway."
+    )
     yardsticks: list[Field] = [
         *_YARDSTICKS,
         (Column("Above hindsight (%)", 1), lambda row: study.hindsight_of(row)[1]),
@@ -165,10 +180,10 @@ def study_tables(study: Study) -> list[Table]:
         replace(_table(study, "results", "Means for a vehicle", _RESULTS, rows), note=results_note),
         replace(
             _table(study, "yardsticks", "Distance from the yardsticks", yardsticks, rows),
-            note=HINDSIGHT_NOTE if has_hindsight else "",
+            note=hindsight_note if study.manifest.get("hindsight") else "",
         ),
         _table(study, "by-kind", "Objective in mixed traffic", _KINDS, mixed),
-        _table(study, "safety", "Safety", _SAFETY, rows),
+        _table(study, "safety", "Safety, over all seeds together", _safety_fields(study), rows),
         _table(study, "traffic", "Traffic, fuel and comfort", _TRAFFIC, rows),
         _table(study, "control", "Computation and messages", _CONTROL, controlled),
         _by_origin(study),

@@ -126,7 +126,7 @@ def _margin_chart(tracks: dict[int, Track]) -> Chart:
     ]
     # Wide margins on a nearly empty road would flatten the part that matters.
     known_m = least_m[np.isfinite(least_m)]
-    top_m = max(5.0, float(np.quantile(known_m, 0.9))) if known_m.size else None
+    top_m = max(2.0, float(np.quantile(known_m, 0.9))) if known_m.size else None
     return Chart("margin", "", "", [Panel(TIME_AXIS, "Least margin (m)", series, y_top=top_m)])
 
 

@@ -89,7 +89,7 @@ function drawMargin(frames, seek) {
   const sorted = least.map(([, margin]) => margin).sort((a, b) => a - b);
   const frame = axes(canvas, {
     xRange: extent(frames.map(({ time }) => time)),
-    yRange: extent([0, 5, sorted[0], sorted[Math.floor(0.9 * sorted.length)]], 0.08),
+    yRange: extent([0, 2, sorted[0], sorted[Math.floor(0.9 * sorted.length)]], 0.08),
     xLabel: TIME_LABEL,
     yLabel: "Least margin (m)",
   });

@@ -94,6 +94,7 @@ class RoadView {
       stroke(pen, [[x - 3, y - 3], [x + 3, y + 3]], "#555");
       stroke(pen, [[x - 3, y + 3], [x + 3, y - 3]], "#555");
       const width = pen.measureText(point.name).width + 6;
+      if (width > 40 + 10 * this.scale) continue; // A long name waits for a closer view.
       if (named.some(([u, v, w]) => x < u + w && u < x + width && Math.abs(v - y) < 13)) continue;
       named.push([x, y, width]);
       this.write(pen, point.name, x + 4, y - 6);
