@@ -133,7 +133,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Artist]:
     values = [y for series in panel.series for y in series.y]
     # A running mean's first points are a few vehicles', and should not choose the scale.
     settled = [y for s in panel.series for y in (s.y[-1:] if s.kind == "curve" else s.y)]
-    if not any(values):
+    if not any(abs(y) > 1e-6 for y in values):  # zero, but for rounding
         axes.set_ylim(-0.05, 1)
         axes.set_yticks([0, 1])
     elif panel.log_y and min(values) > 0 and max(settled) > 15 * min(settled):
