@@ -1,5 +1,6 @@
 """Run a study's jobs on a Dask cluster that shares no disk with the user."""
 
+import logging
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
 from copy import copy
@@ -28,6 +29,7 @@ def run_on_cluster(
 ) -> Generator[Outcome, None, None]:
     """Outcomes as they come. The scheduler gives a lost worker's runs to the others."""
     distributed = import_module("distributed")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we report its failures ourselves
     try:
         client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except OSError:
@@ -36,29 +38,38 @@ def run_on_cluster(
             "or leave out --scheduler to run on this machine"
         ) from None
     with client:
-        workers = set(client.nthreads())
-        if not workers:
-            tell(f"Waiting for a worker. Start one with: dask worker {address}")
-        # As a task, not as scattered data, the parcel outlives the worker that holds it.
-        shipped = client.submit(copy, parcel, pure=False)
-        runs = {
-            client.submit(run_remotely, job, shipped, versions(), pure=False, priority=-k): job.run
-            for k, job in enumerate(jobs)
-        }
-        for future in distributed.as_completed(runs, loop=client.loop):
-            yield _outcome(runs.pop(future), future)
-            future.release()
-            present = set(client.nthreads())
-            for lost in sorted(workers - present):
-                tell(f"The worker at {lost} is gone. Its runs go to the others.")
-            workers = present
+        try:
+            yield from _gather(distributed, client, jobs, parcel, tell)
+        except (CancelledError, OSError):
+            raise RunError(f"the Dask scheduler at {address} went away; start it again") from None
+
+
+def _gather(
+    distributed: Any, client: Any, jobs: Sequence[Job], parcel: Parcel, tell: Callable[[str], None]
+) -> Generator[Outcome, None, None]:
+    workers = set(client.nthreads())
+    if not workers:
+        tell(f"Waiting for a worker. Start one with: dask worker {client.scheduler.address}")
+    # As a task, not as scattered data, the parcel outlives the worker that holds it.
+    shipped = client.submit(copy, parcel, pure=False)
+    runs = {
+        client.submit(run_remotely, job, shipped, versions(), pure=False, priority=-k): job.run
+        for k, job in enumerate(jobs)
+    }
+    for future in distributed.as_completed(runs, loop=client.loop):
+        yield _outcome(runs.pop(future), future)
+        future.release()
+        present = set(client.nthreads())
+        for lost in sorted(workers - present):
+            tell(f"The worker at {lost} is gone. Its runs go to the others.")
+        workers = present
 
 
 def _outcome(run: str, future: Any) -> Outcome:
     try:
         outcome: Outcome = future.result()
     except CancelledError:
-        raise RunError("the Dask scheduler went away; the same command resumes the study") from None
+        raise
     except Exception as error:  # Dask raises here whatever went wrong on the worker
         return Outcome(run, f"{type(error).__name__} on the cluster: {error}")
     return outcome
