@@ -125,9 +125,11 @@ class _Run:
                         self._save(_reason(error))
                 raise
             cut = self._folder.remove_cut_outputs(empty_too=False)
-            results = self._save(stopped)
             if cut and not stopped:
-                raise RunError(f"SUMO could not write {', '.join(cut)}. Is the disk full?")
+                failure = RunError(f"SUMO could not write {', '.join(cut)}. Is the disk full?")
+                self._save(_reason(failure))
+                raise failure
+            results = self._save(stopped)
             if interrupted():
                 raise KeyboardInterrupt
         return results

@@ -56,7 +56,7 @@ def _human(settings: Settings) -> ET.Element:
     human.attrib.setdefault("length", str(LENGTH_M))
     human.attrib.setdefault("width", str(WIDTH_M))
     human.attrib.setdefault("emissionClass", EMISSION_CLASS)
-    human.attrib.setdefault("color", "130,130,130")
+    human.attrib.setdefault("color", "255,255,255")
     top_speed = min(settings.v_max, _number(human, "maxSpeed", settings.v_max, path))
     human.set("maxSpeed", str(top_speed))
     if settings.driver_headway is not None:
