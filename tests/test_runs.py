@@ -1,5 +1,6 @@
 """A run's files: repeatable, complete, and never at the cost of other files."""
 
+import re
 import xml.etree.ElementTree as ET
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 import ocbf_traci
 from ocbf_traci import InputError, Settings
 from ocbf_traci.results.files import read_csv, read_run, write_csv
+from ocbf_traci.results.folder import RunFolder
 from ocbf_traci.results.records import Totals, VehicleRecord
 from ocbf_traci.results.summary import summarise
 from ocbf_traci.runner import run_settings
@@ -86,6 +88,18 @@ def test_a_result_is_replaced_only_on_request_and_other_files_stay(tmp_path):
     assert read_run(out).settings.seed == 9
     assert set(tree(out)) == set(before) - {out / "sumo" / "fcd.xml"}
     assert [path.read_text(encoding="utf-8") for path in notes] == ["mine", "mine"]
+
+
+def test_sumos_output_is_removed_wherever_it_was_cut(first, tmp_path):
+    whole = (first.out / "sumo" / "fcd.xml").read_bytes().rstrip()
+    ends = [match.end() for match in re.finditer(rb"\n", whole[:5000])]
+    folder = RunFolder(tmp_path)
+    folder.sumo.mkdir()
+    for end in [0, *ends, len(whole) - 1, len(whole)]:
+        (folder.sumo / f"{end}.xml").write_bytes(whole[:end])
+    folder.list_sumo_files()
+    folder.remove_cut_outputs()
+    assert [path.stem for path in folder.sumo.glob("*.xml")] == [str(len(whole))]
 
 
 def test_a_run_that_meets_its_limit_keeps_its_unfinished_vehicles():

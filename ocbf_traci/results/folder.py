@@ -17,6 +17,7 @@ RUN_FILES = (
     *("road.json", "trace.csv.gz", "report.html"),
 )
 EARLIER_PREFIX = "earlier-result-"  # where a result waits until its replacement has started
+_HEAD_BYTES = 1 << 16
 _LISTING = ".written"  # in sumo/: the files there that the run made
 
 
@@ -135,13 +136,17 @@ class RunFolder:
 
 
 def _is_cut(path: Path) -> bool:
-    """A whole XML file ends by closing its root, the only element that is not indented."""
+    """Whether an XML file lacks the end of its root. It may be too long to parse."""
     with path.open("rb") as file:
-        if file.read(1) != b"<":
-            return False
-        file.seek(max(0, path.stat().st_size - 4096))
-        last = file.read().rstrip().splitlines()[-1]
-    return not re.fullmatch(rb"</.*>|<.*/>", last)
+        head = file.read(_HEAD_BYTES)
+        file.seek(max(0, path.stat().st_size - _HEAD_BYTES))
+        tail = file.read().rstrip()
+    if not head.startswith(b"<"):
+        return False  # SUMO can be told to write CSV under any name
+    # SUMO's header is a comment that holds its whole configuration.
+    body = re.sub(rb"<!--.*?(-->|\Z)", b"", head, flags=re.DOTALL)
+    root = re.search(rb"<([\w.-]+)[^>]*>", body)
+    return not (root and (root[0].endswith(b"/>") or tail.endswith(b"</%s>" % root[1])))
 
 
 @contextlib.contextmanager

@@ -57,7 +57,8 @@ def attached_settings(**overrides: Any) -> Settings:
             raise InputError(
                 f"{key} does not apply to attach(): your own simulation decides that. Leave it out."
             )
-    return load_road(**{"driver": OWN_DRIVERS, "v_max": NO_SPEED_LIMIT} | overrides)
+    overrides.setdefault("v_max", NO_SPEED_LIMIT)
+    return load_road(driver=OWN_DRIVERS, **overrides)
 
 
 def _gather(
