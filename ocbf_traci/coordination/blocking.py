@@ -1,50 +1,53 @@
 """Vehicles that cannot go although it is their turn, and that must not hold up the rest."""
 
+from collections.abc import Set
 from math import inf
 
 from ocbf_traci.coordination.order import NEAR_M
 from ocbf_traci.coordination.traffic import Queues
 from ocbf_traci.coordination.trip import LINE_MARGIN_M, Trip
+from ocbf_traci.road.model import Lane
 from ocbf_traci.road.paths import Path
 
 SLOW_MPS = 2.0
 QUEUE_GAP_M = 2.5
+SPARE_PLACE_M = 15.0
 
 
-def hold_for_room(trips: list[Trip], queues: Queues) -> None:
-    """Keep a vehicle at its stop line while the road after the zone has no room for it."""
-    room: dict[object, float] = {}
+def hold_for_room(trips: list[Trip], queues: Queues, fringe: Set[str]) -> None:
+    """Keep a vehicle at its stop line while the road after the zone has no room for it.
+
+    One that comes from the ``fringe`` of the network also leaves a spare place there. That keeps
+    a ring of junctions from filling up and locking.
+    """
+    room: dict[Lane, tuple[float, bool]] = {}
     for trip in trips:
         path, length = trip.path, trip.vehicle.build.length
-        if path.exit not in room:
-            room[path.exit] = _room(path, queues)
-        held = trip.hold < inf
-        trip.hold = inf
-        if room[path.exit] < length:
+        free, empty = room.get(path.exit) or _room(path, queues)
+        spare = SPARE_PLACE_M if path.halt < inf and path.legs[0].lanes[0].edge in fringe else 0.0
+        held, trip.hold = trip.hold < inf, inf
+        # A road too short for even one vehicle must still take one at a time.
+        if free < length + spare and not empty:
             line = next((leg.line for leg in path.legs if leg.link and leg.link.conflicts), inf)
             line += trip.origin
             near = line - trip.vehicle.x < trip.horizon + NEAR_M
             if near and (trip.can_stop(line) or (held and trip.vehicle.x < line)):
                 trip.hold = line - LINE_MARGIN_M
-                continue
-        room[path.exit] -= length + QUEUE_GAP_M
+        if trip.hold == inf:
+            free, empty = free - length - QUEUE_GAP_M, False
+        room[path.exit] = (free, empty)
 
 
-def _room(path: Path, queues: Queues) -> float:
-    """The free length after the zone, once the vehicles now moving there have closed up."""
-    taken, empty = 0.0, True
+def _room(path: Path, queues: Queues) -> tuple[float, bool]:
+    """The free length after the zone once those moving there have closed up; whether it is empty."""
+    taken = 0.0
     for lane, start in path.onward:
         for vehicle in reversed(queues[lane].vehicles if lane in queues else ()):
             if vehicle.v < SLOW_MPS:
                 rear = start - path.end + vehicle.position - vehicle.build.length
-                return rear - taken - QUEUE_GAP_M
+                return rear - taken - QUEUE_GAP_M, False
             taken += vehicle.build.length + QUEUE_GAP_M
-            empty = False
-    # A road too short for even one vehicle must still take one at a time.
-    return max(path.halt - path.end - taken, 0.0 if not empty else _ONE_VEHICLE_M)
-
-
-_ONE_VEHICLE_M = 20.0
+    return path.halt - path.end - taken, not taken
 
 
 def blocked(trips: list[Trip]) -> set[Trip]:

@@ -29,11 +29,16 @@ USUAL_SPEED_SHARE = 0.8  # of the highest limit
 SAME_TIME_S = 1.0  # approaches this alike count as equal, so that first come is first served
 SHORTEST_RUN_UP_M = 150.0  # for opening a gap before a lane change
 REVIEW_S = 1.0
+QUEUE_SPEED_MPS = 8.0
 NOTICE_S = 3.0  # over an imperfect link, a place is made final this long before it is needed
 
 
 def link_is_perfect(settings: Settings) -> bool:
     return not (settings.delay or settings.loss or settings.blackouts)
+
+
+def _due_in(trip: Trip) -> float:
+    return (trip.waiting_line() - trip.vehicle.x) / max(trip.vehicle.v, QUEUE_SPEED_MPS)
 
 
 class Coordinator:
@@ -47,10 +52,9 @@ class Coordinator:
         self.among_humans = False
         self.now = 0.0
         # On a short approach, vehicles matter before they have been taken over.
-        self._exposed = any(
-            zone.reach[edge.id] < SIGHT_M and any(not link.turns_round for link in edge.feeders)
-            for edge in approaches(network, zone)
-        )
+        entries = approaches(network, zone)
+        self._fringe = {e.id for e in entries if all(link.turns_round for link in e.feeders)}
+        self._exposed = any(zone.reach[e.id] < SIGHT_M and e.id not in self._fringe for e in entries)
         self._settings = settings
         self._queues = queues
         self._partners: TablePartners | None = self._tables(network)
@@ -116,7 +120,7 @@ class Coordinator:
         self.among_humans = self._exposed or self.humans > 0
         trips = self.order.trips
         if self._keeps_clear:
-            blocking.hold_for_room(trips, self._queues)
+            blocking.hold_for_room(trips, self._queues, self._fringe)
         if not self.told_at_once:
             self._make_places_final()
         if now >= self._reviewed + REVIEW_S:
@@ -140,6 +144,11 @@ class Coordinator:
     def _review(self) -> None:
         """Let those who can go pass those who cannot."""
         trips = self.order.trips
+        if self.humans and not self._settings.order:
+            # Humans hold some lanes up more than others, so arrival soon says little.
+            first = self.order.sort(_due_in, SAME_TIME_S)
+            if first < len(trips):
+                self._reordered(trips[first:], first)
         if not any(trip.vehicle.v < blocking.SLOW_MPS or trip.hold < inf for trip in trips):
             return
         self._demote(blocking.tangled(trips), len(trips))
@@ -235,6 +244,6 @@ class Coordinator:
         change, ahead = trip.changes[0], trip.vehicle.ahead
         leader = next((other for other in self.order.trips if other.vehicle is ahead), None)
         point = rear_end_point(trip, leader, self._settings.time_weight) if leader else inf
-        if not self.humans:  # among humans, the first gap may be the only one
+        if not self.among_humans:  # among humans, the first gap may be the only one
             change.earliest = max(change.earliest, min(point, change.point))
         change.point = min(change.point, max(point, trip.vehicle.x + SHORTEST_RUN_UP_M))

@@ -1,6 +1,7 @@
 """The road ahead of a vehicle as the scheduler sees it: a goal to aim at, and the rest."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 from math import sqrt
 
 from ocbf_traci.control.arcs import Tail
@@ -15,7 +16,7 @@ SPEED_GRID_MPS = 0.25
 
 @dataclass(slots=True)
 class Course:
-    """A vehicle flies one arc to the goal: the next change of speed limit, or the zone's end.
+    """A vehicle flies one arc to the goal: the next lower speed limit, or the zone's end.
 
     Beyond the goal it is taken to speed up to each limit. Distances are from the goal.
     """
@@ -63,8 +64,9 @@ class Courses:
     def ahead_of(self, trip: Trip) -> tuple[float, Course]:
         """The goal on the vehicle's odometer, and the course."""
         limits, x = trip.limits(), trip.vehicle.x
-        goal = next((at for at, _ in limits[1:] if x + NEAREST_GOAL_M < at < trip.end), trip.end)
-        fastest = [limit for at, limit in limits if at < goal or at <= x][-1]
+        drops = (at for (_, was), (at, limit) in pairwise(limits) if limit < was)
+        goal = next((at for at in drops if x + NEAREST_GOAL_M < at < trip.end), trip.end)
+        fastest = max(limit for at, limit in limits if at < goal or at <= x)
         later = tuple((round(at - goal, 2), limit) for at, limit in limits[1:] if at >= goal)
         key = (fastest, later, round(trip.end - goal, 2), min(SPEEDING_UP, trip.u_max))
         if key not in self._known:

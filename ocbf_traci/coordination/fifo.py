@@ -6,6 +6,7 @@ from math import inf
 from ocbf_traci.control.optimal import Optimum, optimum
 from ocbf_traci.coordination.tables import QueueTables, Row
 from ocbf_traci.coordination.trip import Merge, Trip
+from ocbf_traci.coordination.yields import LANE_CHANGE
 from ocbf_traci.road.model import Lane, Link, Network, Point
 from ocbf_traci.road.zones import Zone
 
@@ -136,7 +137,7 @@ class TablePartners:
             joins += [each.point + shift for each in other.who.changes if each.target is point]
             if not joins:
                 return None
-            name, place, until = "lane change", joins[0], inf
+            name, place, until = LANE_CHANGE, joins[0], inf
             shift -= JOIN_MARGIN_M + 2 * trip.guard.drift * trip.guard.step
         handicap = max(0.0, x - vehicle.x - shift)
         return Merge(vehicle, shift, name, place, until, max(0.0, place - x), handicap)

@@ -12,6 +12,7 @@ from ocbf_traci.coordination.yields import Joiners, Users, is_kept, note_trip, y
 from ocbf_traci.road.model import Lane
 
 NEAR_M = 40.0  # waiting places, for a lane change too, are within this of a stop line
+FURTHEST_MOVE = 6  # places, at one sorting
 
 
 class Order:
@@ -71,6 +72,18 @@ class Order:
                 break
             place -= 1
         return place
+
+    def sort(self, due: Callable[[Trip], float], tolerance: float) -> int:
+        """Move trips forward past those due later, where that is safe. Gives the first moved."""
+        times = {trip: due(trip) for trip in self.trips}
+        first = len(self.trips)
+        for old, trip in enumerate(self.trips.copy()):
+            sooner = {other for other in self.trips[max(0, old - FURTHEST_MOVE) : old] if times[other] > times[trip] + tolerance}
+            new = self.earliest_place(trip, old, sooner.__contains__) if sooner else old
+            if new < old:
+                self.trips.insert(new, self.trips.pop(old))
+                first = min(first, new)
+        return first
 
     def demote(self, seeds: Collection[Trip], end: int) -> list[Trip]:
         """Put some trips, and all that depend on them, last among the first ``end``."""

@@ -5,6 +5,7 @@ number of instants, against the same conditions as the guard's.
 """
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 from math import inf
 
 import numpy as np
@@ -14,7 +15,8 @@ from ocbf_traci.control.arcs import Arc, Plan, least_energy
 from ocbf_traci.control.optimal import empty_road
 from ocbf_traci.coordination.course import Course
 from ocbf_traci.coordination.traffic import Vehicle
-from ocbf_traci.coordination.trip import COMFORTABLE_BRAKING, Trip
+from ocbf_traci.coordination.trip import COMFORTABLE_BRAKING, Merge, Trip
+from ocbf_traci.road.zones import SIGHT_M
 
 Floats = NDArray[np.float64]
 import os
@@ -29,7 +31,9 @@ FRACTIONS[0] = 0.07
 # The cost of a metre of missing gap. Early on, the barriers can still put it right cheaply.
 SHORTFALL_COST = P("K0", 0.1) + P("K1", 3) * FRACTIONS**3
 HARSH_COST = 5.0  # for each m/s² of braking beyond the comfortable
-FAR_S = 1e4
+FAR_S = FAR_M = 1e4
+GUESSED_S = np.array([0, 1, 2, 4, 6, 9, 12, 16, 20, 30, FAR_S])
+GUESSED_ACCELERATION = P('GA',1.0)  # m/s²
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,9 +45,15 @@ class Motion:
     speeds: Floats
 
     @staticmethod
-    def steady(vehicle: Vehicle, now: float) -> "Motion":
-        x, speed = vehicle.x, vehicle.v
-        return Motion(np.array([now, now + FAR_S]), np.array([x, x + speed * FAR_S]), np.full(2, speed))
+    def guessed(vehicle: Vehicle, now: float) -> "Motion":
+        """For a vehicle with no reservation. Hope is the better guess: the guard covers a wrong one,
+        whereas planning for a queue that has gone would make a new one."""
+        top = max(vehicle.v, vehicle.queue.lane.speed if vehicle.queue else 0.0)
+        top = min(top, vehicle.build.top_speed)
+        rising = np.minimum(GUESSED_S, max(0.0, top - vehicle.v) / GUESSED_ACCELERATION)
+        speeds = vehicle.v + GUESSED_ACCELERATION * rising
+        positions = vehicle.x + speeds * GUESSED_S - GUESSED_ACCELERATION * rising**2 / 2
+        return Motion(now + GUESSED_S, positions, speeds)
 
 
 @dataclass(slots=True)
@@ -59,6 +69,7 @@ class Predecessor:
     end: float
     its_start: float = -inf  # and on its own
     its_end: float = inf
+    name: str = ""  # of the conflict point, or of a lane change by either vehicle
 
 
 @dataclass(slots=True)
@@ -69,6 +80,8 @@ class Booking:
     exit_time: float
     behind: Vehicle | None  # the predecessor that makes it later than it would like
     delay: float  # s
+    made_at: float
+    merges: list[Merge] = field(default_factory=list)
     promised: list[tuple[Vehicle, float]] = field(default_factory=list)  # predecessors' exits
 
 
@@ -92,7 +105,7 @@ def book(
     arcs: list[Arc] = []
     ends: list[float] = []
     for later in LATER_S:
-        duration = first + later * max(1.0, (first - liked) / 5)
+        duration = first + later
         cheapest = max(0.5, 1.5 * distance / duration - speed / 2 + speed_reward * duration / 4)
         for faster in FASTER_MPS:
             end_speed = min(top, cheapest + faster)
@@ -111,6 +124,9 @@ def book(
     positions += x
     exits, prices = times[:, -1], SHORTFALL_COST
     costs = table[:, 6] + HARSH_COST * np.maximum(0, -table[:, (1, 7)].min(axis=1) - COMFORTABLE_BRAKING)
+    for (_, limit), (rises_at, _) in pairwise(trip.limits()):
+        if limit < course.fastest and rises_at < goal:
+            costs += HARSH_COST * ((speeds - max(limit, speed)) * (positions < rises_at)).max(axis=1, initial=0)
     if inside := course.samples_inside:
         tails = [course.tail(end) for end in ends]
         beyond = np.array([(t.times, t.positions, t.speeds) for t in tails])[:, :, 1 : inside + 1]
@@ -120,7 +136,7 @@ def book(
         exits, prices = times[:, -1], np.concatenate((prices, np.full(inside, prices[-1])))
         costs += course.speeding_up / 2 * np.maximum(0, speeds[:, -1] - end_speeds)
     if ahead:
-        costs += (_shortfall(trip, ahead, times, positions, speeds, margin) * prices).max(axis=1)
+        costs += _shortfall(trip, ahead, times, positions, speeds, margin, prices).max(axis=1)
     costs += time_weight * exits
     best = int(np.argmin(costs + time_price * exits - speed_reward * end_speeds))
     delay = arcs[best].duration - liked
@@ -144,6 +160,11 @@ def _earliest(
                 time -= float(np.interp(place - goal, tail.positions, tail.times))
             else:
                 time += (goal - place) / course.fastest
+            if other.name and other.point == -inf:  # the gap is needed from the lane change on
+                place = max(other.start, other.its_start + other.shift - guard.headway * top)
+                if trip.vehicle.x < place < goal:
+                    ready = float(np.interp(place - other.shift + margin, motion.positions, motion.times))
+                    time = max(time, ready + guard.headway - now + (goal - place) / course.fastest)
             if time > earliest:
                 earliest, behind = time, other.vehicle
     return earliest, behind
@@ -160,7 +181,7 @@ def _sample(table: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _shortfall(
-    trip: Trip, ahead: list[Predecessor], times: Floats, positions: Floats, speeds: Floats, margin: float
+    trip: Trip, ahead: list[Predecessor], times: Floats, positions: Floats, speeds: Floats, margin: float, prices: Floats
 ) -> Floats:
     """By how many metres each instant of each candidate is outside the guard's safe set."""
     guard = trip.guard
@@ -178,16 +199,24 @@ def _shortfall(
         short = np.maximum(np.maximum(need, headway_gap), other.body) + positions - its_position - other.shift
         if other.point > -inf:
             short = np.minimum(short, np.maximum(headway_stop, body_stop + other.point - other.start) + positions - other.point)
-        elif other.start > trip.vehicle.x:
-            short *= positions >= other.start - 0.5 * speeds
-        if other.end < trip.end:
-            short *= positions <= other.end + 0.5 * speeds
-        if other.its_start > -inf:
-            short *= its_position >= other.its_start - 0.5 * its_speed
-        if other.its_end < inf:
-            short *= its_position <= other.its_end
-        np.maximum(worst, short, out=worst)
+        if other.end < trip.end or other.its_end < trip.end - other.shift + SIGHT_M:
+            over = (positions > other.end) | (its_position > other.its_end)
+            short[:, 1:][over[:, :-1]] = -FAR_M
+        if other.point == -inf and (other.start > trip.vehicle.x or other.its_start > -inf):
+            _from_start(short, np.maximum(other.start - positions, other.its_start - its_position))
+        # A lane change that is not ready in time cannot be put right later.
+        np.maximum(worst, short * (prices[-1] if other.name else prices), out=worst)
     return worst
+
+
+def _from_start(short: Floats, to_go: Floats) -> None:
+    """Count a shortfall only from where ``to_go`` reaches zero, which is between two instants."""
+    before = to_go[:, :-1] > 0
+    last_before = before & (to_go[:, 1:] <= 0)
+    share = to_go[:, :-1][last_before] / -np.diff(to_go)[last_before]
+    at_start = short[:, :-1][last_before] + share * np.diff(short)[last_before]
+    short[to_go > 0] = -FAR_M
+    short[:, :-1][last_before] = at_start
 
 
 def _booking(
@@ -195,7 +224,7 @@ def _booking(
 ) -> Booking:
     plan = Plan(now, trip.vehicle.x, goal, arc, course.tail(end_speed))
     exit_time = plan.goal_time + plan.tail.times[course.samples_inside]
-    return Booking(plan, motion_of(plan), cost, exit_time, behind, delay)
+    return Booking(plan, motion_of(plan), cost, exit_time, behind, delay, now)
 
 
 _SAMPLED = np.linspace(0, 1, 25)[:-1].tolist()

@@ -5,8 +5,8 @@ from math import inf
 
 from ocbf_traci.coordination.planner import Motion, Predecessor
 from ocbf_traci.coordination.traffic import Vehicle
-from ocbf_traci.coordination.trip import Trip
-from ocbf_traci.coordination.yields import Users, yields_of
+from ocbf_traci.coordination.trip import Merge, Trip
+from ocbf_traci.coordination.yields import LANE_CHANGE, Users, yields_of
 from ocbf_traci.road.model import Lane
 
 LOOK_BACK = 40  # places in the order; those further ahead are long gone, or hidden by others
@@ -23,7 +23,7 @@ def predecessors(
             if leg.link:
                 users[leg.link] = (other.vehicle, other.origin + leg.line)
     found = [
-        Predecessor(owed.vehicle, motion(owed.vehicle), owed.shift, owed.body, owed.point, owed.line, owed.until)
+        Predecessor(owed.vehicle, motion(owed.vehicle), owed.shift, owed.body, owed.point, owed.line, owed.until, name=owed.name)
         for owed in yields_of(trip, users, {})
     ]
     for leg in trip.legs:
@@ -36,6 +36,30 @@ def predecessors(
         end = _stretch(trip, trip.vehicle.queue.lane)[1] if trip.changes and trip.vehicle.queue else inf
         found.append(Predecessor(leader, motion(leader), shift, body, -inf, -inf, end))
     return found
+
+
+def meet(trip: Trip, other: Trip) -> bool:
+    """Whether two vehicles share a lane or a conflict, so that their order matters."""
+    links = {link for link, _ in other.links()}
+    return not trip.path.places.keys().isdisjoint(other.path.places) or any(
+        conflict.other in links for link, _ in trip.links() for conflict in link.conflicts
+    )
+
+
+def merges_for(trip: Trip, ahead: Sequence[Predecessor], speed: float) -> list[Merge]:
+    """The QP's merge constraints, each from where the reservation has the full headway ready."""
+    merges = []
+    for other in ahead:
+        if other.point > -inf:
+            point, since = other.point, other.point - trip.guard.need(speed, 0.0, 0.0, 0.0)
+            until = other.point
+        elif other.name:
+            point = since = max(other.start, other.its_start + other.shift - trip.guard.headway * speed)
+            until = min(other.end, since + trip.horizon)
+        else:
+            continue
+        merges.append(Merge(other.vehicle, other.shift, other.name, point, until, since=since))
+    return merges
 
 
 def _on_lane(
@@ -57,8 +81,10 @@ def _on_lane(
             its_end = min(its_end, other.origin + other.path.legs[its_number].line + parting)
         elif number + 1 < len(trip.path.legs):
             its_end = trip.origin + trip.path.legs[number + 1].start - shift + trip.horizon
+        joins = any(change.target is lane for change in (*trip.changes, *other.changes))
+        name = LANE_CHANGE if joins else ""
         body = other.vehicle.build.length + trip.clearance
-        found.append(Predecessor(other.vehicle, motion(other.vehicle), shift, body, -inf, start, end, its_start, its_end))
+        found.append(Predecessor(other.vehicle, motion(other.vehicle), shift, body, -inf, start, end, its_start, its_end, name))
         if len(found) == MOST_ON_A_LANE or (its_start + shift <= start and its_end + shift >= min(end, trip.origin + trip.path.legs[number].line + 50)):
             break
     return found

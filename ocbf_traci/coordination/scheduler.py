@@ -9,7 +9,7 @@ from ocbf_traci.coordination.coordinator import Coordinator
 from ocbf_traci.coordination.course import Courses
 from ocbf_traci.coordination.order import is_far
 from ocbf_traci.coordination.planner import Booking, Motion, P, book, motion_of
-from ocbf_traci.coordination.predecessors import predecessors
+from ocbf_traci.coordination.predecessors import meet, merges_for, predecessors
 from ocbf_traci.coordination.traffic import Queues, Vehicle
 from ocbf_traci.coordination.trip import COMFORTABLE_BRAKING, Merge, Trip
 from ocbf_traci.results.records import Totals
@@ -24,14 +24,18 @@ TIME_PRICE = P("TP", 0.4)  # share of β
 SPEED_REWARD = P("SR", 0.1)  # share of β, for each m/s
 LEAST_TIME_WEIGHT = P("LW", 0.5)  # for those two, when time itself is nearly free
 CROSSING_COST_S = P("CC", 0.3)  # for each further link that a path keeps others from using
+ROAD_PRICE = P("RP", 2.0)
 CHECK_PERIOD_S = 0.5
 OFF_PLAN_M = 1.0
 OFF_PLAN_MPS = 0.6
 SLIP_S = 0.05
 WORTH_REVISING_S = P("WR", 0.8)
 LONGEST_CHAIN = int(P("LC", 3))
-MOST_PASSED = int(P("MP", 2))
+MOST_PASSED = int(P("MP", 5))
+MOST_TRIES = 2
+WORTH_PASSING_S = P("WP", 0.3)
 MOST_REPAIRS = 4  # at one check
+CALM_PERIOD_S = 3.0
 
 
 class Scheduler(Coordinator):
@@ -42,10 +46,10 @@ class Scheduler(Coordinator):
         self._totals = totals
         self._courses = Courses()
         self._bookings: dict[Vehicle, Booking] = {}
-        self._promised: dict[Vehicle, list[tuple[Vehicle, float]]] = {}  # predecessors' exit times
         self._worth = max(settings.time_weight, LEAST_TIME_WEIGHT)
         self._checked = -inf
-        self._turn = 0
+        self._liked: dict[Trip, float] = {}  # when each would have left an empty zone, s
+        self._stale: set[Trip] = set()  # their places in the order have changed
 
     def _tables(self, network: Network) -> None:
         return None
@@ -66,39 +70,46 @@ class Scheduler(Coordinator):
             self._take(trip, path)
             place = self._usual_place(trip, last)
             booking = self._book(trip, trips[:place])
-            crossed = sum(not c.merges for link, _ in trip.links() for c in link.conflicts)
-            cost = booking.cost + self._worth * (TIME_PRICE * booking.exit_time + CROSSING_COST_S * crossed + P("LCC", 0) * path.changes)
+            cost = booking.cost + self._worth * (TIME_PRICE * booking.exit_time + CROSSING_COST_S * path.crossings + P("LCC", 0.2) * path.changes)
             if best is None or cost < best[0]:
                 best = (cost, path, place, booking)
         assert best is not None
         _, path, place, booking = best
         self._take(trip, path)
         trips.insert(place, trip)
+        self._stale.update(trips[place + 1 :])
         self._keep(trip, booking)
         self._totals.reservations += 1
+        self._liked[trip] = booking.exit_time - booking.delay
         if booking.delay > WORTH_REVISING_S:
             if self._settings.slot_reordering and not self._settings.order:
                 place = self._try_passing(place)
             if self._settings.slot_revision:
                 self._try_hurrying(trip)
-        self._reordered(trips[place:], place)
+        self.order.relink(place)
+
+    def _reordered(self, trips: list[Trip], first: int) -> None:
+        self.order.relink(first)
+        self._stale.update(trips)
+        for trip in trips:
+            trip.merges = []
 
     def _shortlist(self, paths: Sequence[Path]) -> list[Path]:
         trips = self.order.trips
         return [paths[0], *sorted(paths[1:], key=lambda p: sum(t.path.exit is p.exit for t in trips))[:2]]
 
     def _take(self, trip: Trip, path: Path) -> None:
-        needed = trip.path.changes if trip.changes else 0
         super()._take(trip, path)
-        if not self.humans:
+        if not self.among_humans:
             for change in trip.changes:
-                change.earliest = change.point = max(change.earliest, change.point - P("EC", 0))
+                change.earliest = max(change.earliest, change.point - P("EC", 30))
 
     def _book(self, trip: Trip, earlier: Sequence[Trip], price: float = 0.0) -> Booking:
         goal, course = self._courses.ahead_of(trip)
         ahead = predecessors(trip, earlier, self.order.through, self._motion)
         weights = (self._settings.time_weight, self._worth * TIME_PRICE + price, self._worth * SPEED_REWARD)
         booking = book(trip, goal, course, ahead, self.now, weights, self._margin(trip))
+        booking.merges = merges_for(trip, ahead, booking.plan.tail.speeds[0])
         booking.promised = [(each.vehicle, self._bookings[each.vehicle].exit_time) for each in ahead if each.vehicle in self._bookings]
         return booking
 
@@ -111,24 +122,29 @@ class Scheduler(Coordinator):
 
     def _motion(self, vehicle: Vehicle) -> Motion:
         booking = self._bookings.get(vehicle)
-        return booking.motion if booking else Motion.steady(vehicle, self.now)
+        return booking.motion if booking else Motion.guessed(vehicle, self.now)
 
     def _keep(self, trip: Trip, booking: Booking) -> None:
-        self._bookings[trip.vehicle], trip.plan = booking, booking.plan
+        self._bookings[trip.vehicle], trip.plan, trip.merges = booking, booking.plan, booking.merges
+        self._stale.discard(trip)
 
-    def _remaining(self, trip: Trip) -> float:
-        """What a reservation will still cost, on the scale of a new booking's cost."""
-        booking = self._bookings[trip.vehicle]
-        return booking.cost - booking.plan.arc.spent(self.now - booking.plan.start_time) + self._worth * P("TP2", 0.4) * booking.exit_time
+    def _total_cost(self, trips: list[Trip]) -> float:
+        """What some reservations will still cost, with a price on the road that they take up."""
+        total, last = 0.0, {}
+        for trip in trips:
+            booking = self._bookings[trip.vehicle]
+            total += booking.cost - booking.plan.arc.spent(self.now - booking.plan.start_time)
+            last[trip.path.exit] = booking.exit_time
+        return total + self._worth * ROAD_PRICE * sum(last.values())
 
     def _rebook(self, order: list[Trip], places: Sequence[int], prices: Sequence[float]) -> bool:
         """Book some trips again in a new order, and keep that if it lowers their total cost."""
         chosen = [order[place] for place in places]
         old = [self._bookings[trip.vehicle] for trip in chosen]
-        before = sum(map(self._remaining, chosen))
+        before = self._total_cost(chosen)
         for place, price in zip(places, prices, strict=True):
             self._keep(order[place], self._book(order[place], order[:place], price))
-        if sum(map(self._remaining, chosen)) < before - 1e-3:
+        if self._total_cost(chosen) < before - 1e-3:
             self._totals.revisions += len(chosen)
             return True
         for trip, booking in zip(chosen, old, strict=True):
@@ -136,24 +152,27 @@ class Scheduler(Coordinator):
         return False
 
     def _try_passing(self, place: int) -> int:
-        """Let a delayed newcomer go before the vehicle that delays it."""
-        trips = self.order.trips
+        """Let a delayed newcomer go before those who delay it, if alone it would be there sooner."""
+        trips, settings = self.order.trips, self._settings
         trip = trips[place]
-        blocker = self._bookings[trip.vehicle].behind
-        first = next((at for at in range(max(0, place - MOST_PASSED), place) if trips[at].vehicle is blocker), place)
-        passed = trips[first:place]
-        if not passed or not all(
-            other.passed_over < self._settings.slot_max_passes and self.order.may_precede(trip, other, gently=True)
-            for other in passed
-        ):
-            return place
-        order = [*trips[:first], trip, *passed, *trips[place + 1 :]]
-        if not self._rebook(order, range(first, place + 1), [0.0] * (len(passed) + 1)):
-            return place
-        trips[:] = order
-        for other in passed:
-            other.passed_over += 1
-        return first
+        for _ in range(MOST_TRIES):
+            blocker = self._bookings[trip.vehicle].behind
+            near = range(max(0, place - MOST_PASSED), place)
+            first = next((at for at in near if trips[at].vehicle is blocker), None)
+            if first is None or self._liked[trips[first]] < self._liked[trip] + WORTH_PASSING_S:
+                break
+            met = [at for at in range(first, place) if meet(trip, trips[at])]
+            if any(trips[at].passed_over >= settings.slot_max_passes for at in met) or not all(
+                self.order.may_precede(trip, other, gently=True) for other in trips[first:place]
+            ):
+                break
+            order = [*trips[:first], trip, *trips[first:place], *trips[place + 1 :]]
+            if not self._rebook(order, [first, *(at + 1 for at in met)], [0.0] * (len(met) + 1)):
+                break
+            for at in met:
+                trips[at].passed_over += 1
+            trips[:], place = order, first
+        return place
 
     def _try_hurrying(self, trip: Trip) -> None:
         """Make the vehicles that delay a newcomer pay for that, so that they go sooner."""
@@ -172,10 +191,14 @@ class Scheduler(Coordinator):
     def leave(self, trip: Trip) -> None:
         super().leave(trip)
         self._bookings.pop(trip.vehicle, None)
+        self._liked.pop(trip, None)
+        self._stale.discard(trip)
 
     def withdraw(self, trip: Trip) -> None:
         super().withdraw(trip)
         self._bookings.pop(trip.vehicle, None)
+        self._liked.pop(trip, None)
+        self._stale.discard(trip)
 
     def tick(self, now: float) -> None:
         super().tick(now)
@@ -192,8 +215,10 @@ class Scheduler(Coordinator):
                 other in bookings and bookings[other].exit_time > promised + SLIP_S
                 for other, promised in booking.promised
             )
-            if slipped or not self._can_keep(trip, booking):
-                if self.now - booking.plan.start_time < 1.0 and repairs >= MOST_REPAIRS:
+            if slipped or trip in self._stale or not self._can_keep(trip, booking):
+                # When much is going wrong, as among humans, it is no use to revise at every check.
+                hurried = repairs < MOST_REPAIRS and not self.humans
+                if not hurried and self.now - booking.made_at < CALM_PERIOD_S:
                     continue
                 repairs += 1
                 self._keep(trip, self._book(trip, trips[:place]))
@@ -211,7 +236,7 @@ class Scheduler(Coordinator):
         duration, distance = plan.goal_time - now, plan.goal - vehicle.x
         if duration < 2.0 or distance <= 0:
             return off < 3 * OFF_PLAN_M + trip.guard.drift and abs(speed - vehicle.v) < 3 * OFF_PLAN_MPS
-        fastest = max(vehicle.v, trip.limits()[0][1])
+        fastest = max(vehicle.v, self._courses.ahead_of(trip)[1].fastest)
         arc = least_energy(distance, duration, vehicle.v, min(fastest, plan.tail.speeds[0]), 0.0, fastest)
         if not arc or arc.cruise_from > arc.cruise_to or not -COMFORTABLE_BRAKING < min(arc.u, arc.end_u) or max(arc.u, arc.end_u) > trip.u_max:
             return False

@@ -40,6 +40,9 @@ class Vehicle:
     queue: LaneQueue | None = None
     base: float = 0.0  # its odometer at the start of its lane
     ahead: Vehicle | None = None  # on the same lane
+    # One that took another link from the same lane just before it: the shift to its odometer, and
+    # where on that odometer it is clear.
+    parting: tuple[Vehicle, float, float] | None = None
     commanded: bool = False
     steered: bool = False  # its lane is the controller's choice; this outlasts its speed a little
     next_speed: float = 0.0  # what it was told to do, while it is commanded

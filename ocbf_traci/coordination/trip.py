@@ -29,6 +29,7 @@ class Yield:
     body: float  # the least gap at which the two cannot touch
     cleared: float  # beyond this on its own odometer, it is out of the way
     until: float
+    name: str
     makes_room: bool = False  # for its lane change; a headway to the point is not needed
 
 

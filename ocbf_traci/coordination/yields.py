@@ -9,6 +9,7 @@ from ocbf_traci.road.zones import SIGHT_M
 
 CORNER_M = 2.0  # bodies that merge at an angle touch sooner than those in line
 ROOM_TO_JOIN_M = 2.0
+LANE_CHANGE = "lane change"
 
 Users = dict[Link, tuple[Vehicle, float]]  # a link's last user, and its odometer at the stop line
 Joiners = dict[Lane, tuple[Trip, Change, float]]  # a lane's last joiner, and the longest one
@@ -26,7 +27,7 @@ def at_conflict(
         across = conflict.at - conflict.enter + conflict.other_leave - conflict.other_at
         body, cleared = length + clearance + across, other_line + conflict.other_leave + length
         until = point
-    return Yield(other, shift, point, line - LINE_MARGIN_M, body, cleared, until)
+    return Yield(other, shift, point, line - LINE_MARGIN_M, body, cleared, until, conflict.point.name)
 
 
 def note_trip(trip: Trip, users: Users, joiners: Joiners) -> None:
@@ -54,7 +55,7 @@ def yields_of(trip: Trip, users: Users, joiners: Joiners) -> list[Yield]:
             room = clearance + ROOM_TO_JOIN_M + _one_step_of(trip)
             line = change.deadline + shift - longest - room
             body = joiner.vehicle.build.length + room
-            found.append(Yield(joiner.vehicle, shift, line, line, body, inf, inf, makes_room=True))
+            found.append(Yield(joiner.vehicle, shift, line, line, body, inf, inf, LANE_CHANGE, makes_room=True))
     return [each for each in found if x < each.until]
 
 

@@ -82,10 +82,10 @@ class Commands:
             table.pop(vehicle, None)
 
     def drive(self, vehicle: Vehicle, speed: float) -> None:
-        """SUMO keeps a speed until told otherwise, so the same one is not sent again."""
+        """SUMO keeps a speed until told otherwise, except for a vehicle with a stop ahead."""
         if self._noise:
             speed = self._disturb(vehicle, speed)
-        if speed != vehicle.next_speed or self._shared:
+        if speed != vehicle.next_speed or self._shared or vehicle in self.decoys:
             vehicle.next_speed = speed
             self._set_speed(vehicle.id, speed)
 

@@ -176,6 +176,8 @@ class Control:
         vehicle, coordinator = trip.vehicle, self.coordinators[trip.zone]
         trip.follow(paths[0], self._queues)
         coordinator.now = now
+        if coordinator.among_humans:  # they would not make way for a needless crossing
+            paths = [path for path in paths if path.crossings <= paths[0].crossings or path.changes > paths[0].changes]
         coordinator.admit(trip, paths)
         if not self._can_comply(trip):
             if self._api.getDeparture(vehicle.id) < now - trip.guard.step / 2:

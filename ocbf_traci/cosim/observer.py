@@ -120,4 +120,7 @@ class Observer:
         if left is not None and left.edge != lane.edge:
             end = old_base + left.length
             parting = link.parting if link and not left.internal else 0.0
-            self._queues[left.id].tail = (vehicle, end, end + parting + vehicle.build.length)
+            queue = self._queues[left.id]
+            if queue.tail and not left.internal and queue.tail[0].x <= queue.tail[2]:
+                vehicle.parting = (queue.tail[0], end - queue.tail[1], queue.tail[2])
+            queue.tail = (vehicle, end, end + parting + vehicle.build.length)

@@ -65,6 +65,7 @@ class Passages:
         self._finders = {zone: PathFinder(network, zone) for zone in set(self._zones.values())}
         # Vehicles in sight and in no zone: where one starts, and their state a step ago.
         self._outside: dict[Vehicle, tuple[float, float, float]] = {}
+        self._just_left: dict[Vehicle, int] = {}  # one zone can run into the next: no new excuse
 
     def paths(self, vehicle: Vehicle, zone: Zone) -> tuple[Path, ...]:
         """The ways on from a vehicle's lane; none from inside a junction."""
@@ -105,6 +106,7 @@ class Passages:
                 begun.append((self._begin(vehicle, zone, paths[0], (start, x, speed), now), paths))
             else:  # its route cannot be driven from here, which is for SUMO to settle
                 self._outside[vehicle] = (inf, inf, 0.0)
+        self._just_left.clear()
         return sorted(begun, key=lambda each: each[0].end - each[0].vehicle.x)
 
     def _begin(
@@ -127,7 +129,7 @@ class Passages:
             u_max=min(settings.u_max, build.acceleration),
             u_min=u_min,
             clearance=self._clearance(build),
-            excuse=INHERITED if vehicle.automated else 0,
+            excuse=self._just_left.get(vehicle, INHERITED if vehicle.automated else 0),
         )
         trip.follow(path, self._queues)
         limit = max(limit for at, limit in trip.limits() if at < trip.end or at <= vehicle.x)
@@ -197,6 +199,7 @@ class Passages:
         if passage.samples:
             measure(passage, end, self._physics.step, self._settings, record, totals)
         if end < inf:
+            self._just_left[vehicle] = trip.excuse
             record.exit = self._ledger.label(trip.path.exit.id)
             if len(passage.samples) > 8:
                 self._outside[vehicle] = (inf, passage.samples[-16], passage.samples[-15])

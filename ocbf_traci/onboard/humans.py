@@ -7,7 +7,6 @@ from ocbf_traci.coordination.traffic import Queues, Vehicle, lanes_before
 from ocbf_traci.coordination.trip import LINE_MARGIN_M, Trip
 from ocbf_traci.coordination.yields import at_conflict
 from ocbf_traci.road.model import Conflict, Link
-from ocbf_traci.road.zones import SIGHT_M
 
 ORDINARY_BRAKING = 3.5  # m/s² that a CAV may ask of a human
 REACTION_S = 0.6
@@ -15,7 +14,10 @@ PATIENCE_S = 1.5  # a human who has stood this long is taken to be waiting
 CREEP_MPS = 4.0  # for going before a waiting human who has the right of way
 SETTING_OFF = 1.5  # m/s² that the CAV counts on for itself
 LONGEST_GUESS_S = 6.0
-ZIPPER_SIGHT_M = 90.0  # SUMO's drivers make room for each other within 100 m of a zipper
+MAKING_ROOM = 2.5  # m/s² at which a human drops back at a zipper
+FALLING_IN = 1.5  # m/s² at which the CAV does
+FALLING_IN_S = 2.5  # the time constant of that
+RUN_UP_M = 150.0  # over which the full headway is opened, before the guard would ask for it
 
 
 def human_need(human: Vehicle, speed: float, ahead: float, length: float) -> float:
@@ -37,7 +39,7 @@ class HumanWatch:
         trip = self._trip
         x, self.waiting_for = trip.vehicle.x, None
         for link, line in trip.links():
-            if line - x > 1.5 * trip.horizon:
+            if line - x > trip.horizon + RUN_UP_M:
                 break
             for conflict in link.conflicts:
                 if x > line + conflict.leave:
@@ -51,7 +53,7 @@ class HumanWatch:
 
     def _near(self, conflict: Conflict) -> Iterator[tuple[Vehicle, float]]:
         """Humans who may still come to a conflict, each with its odometer at its stop line."""
-        link, queues = conflict.other, self._queues
+        link, queues, sight = conflict.other, self._queues, self._trip.horizon + RUN_UP_M
         lanes, start = [], 0.0
         for lane in link.via:
             lanes.append((queues[lane], start))
@@ -62,15 +64,16 @@ class HumanWatch:
                 yield last, end - start
         source = link.source
         lanes.append((queues[source], -source.length))
-        if source.length < SIGHT_M:
-            before = lanes_before(queues, source, SIGHT_M - source.length)
+        if source.length < sight:
+            before = lanes_before(queues, source, sight - source.length)
             lanes += [(queue, start - source.length) for queue, start in before]
         for queue, start in lanes:
             for other in queue.vehicles:
                 past_line = start + other.position
-                if past_line < -SIGHT_M:
+                if past_line < -sight:
                     break
-                if not other.commanded and past_line - other.build.length < conflict.other_leave:
+                may_come = not other.commanded and other.build.vehicle_class in link.classes
+                if may_come and past_line - other.build.length < conflict.other_leave:
                     yield other, other.x - past_line
                 if other.v < 0.1 and past_line < 0:
                     break  # those queued behind it cannot come sooner
@@ -92,8 +95,13 @@ class HumanWatch:
         if it_gives_way and -past_line >= human.v**2 / (2.6 * human.build.braking):
             return True
         to_line = max(0.0, line - vehicle.x)
-        if link.state == "Z" and conflict.merges and to_line < ZIPPER_SIGHT_M:
-            return lead >= human_need(human, human.v, vehicle.v, vehicle.build.length)
+        if link.state == "Z" and -past_line < conflict.other.visibility:
+            # At a zipper the human falls in behind whoever is nearer, if there is time to.
+            time = min((to_line + conflict.enter) / max(vehicle.v, CREEP_MPS), human.v / MAKING_ROOM)
+            slowed = human.v - MAKING_ROOM * time
+            later = lead + (vehicle.v - (human.v + slowed) / 2) * time
+            stops = conflict.other_enter - past_line >= human.v**2 / (2 * ORDINARY_BRAKING)
+            return lead > 0 and (stops or later >= human_need(human, slowed, vehicle.v, vehicle.build.length))
         # The human sees the CAV only once it is in the junction, and may speed up until then.
         speed = min(sqrt(vehicle.v**2 + 2 * SETTING_OFF * to_line), max(vehicle.v, link.source.speed))
         time = min(2 * to_line / max(vehicle.v + speed, 0.1), LONGEST_GUESS_S)
@@ -119,6 +127,11 @@ class HumanWatch:
         stopping = guard.limit(wanted, speed, to_point, 0.0, 0.0, owed.point - owed.line)
         slowest = max(0.0, speed - guard.braking * guard.step)
         limited = max(behind, stopping)
+        if gap > 0 and human.v > CREEP_MPS:
+            early = max(0.0, to_point - guard.need(speed, 0.0, 0.0, 0.0)) / RUN_UP_M
+            spare = gap - max(0.0, 1 - early) * max(guard.headway * speed + 1, owed.body)
+            u = (human.v - speed + spare / FALLING_IN_S) / FALLING_IN_S
+            limited = min(limited, speed + max(u, -FALLING_IN) * guard.step)
         if max(limited, 0.0) >= slowest - 1e-6 and x < line:
             return limited
         # It is too late to stop at the line. Stopping short of the conflict may still do.

@@ -68,6 +68,12 @@ class Shield:
         trip = self._trip
         vehicle = trip.vehicle
         assert vehicle.queue is not None
+        if vehicle.parting:
+            other, shift, clear = vehicle.parting
+            if other.x > clear:
+                vehicle.parting = None
+            else:
+                wanted = self._behind(wanted, other, other.x + shift)
         lanes = [(vehicle.queue, vehicle.base), *trip.upcoming]
         for queue, start in lanes:
             if start > reach:

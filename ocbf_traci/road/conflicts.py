@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from ocbf_traci.road.model import XY, Conflict, Junction, Link, Point
 
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 
 SAMPLE_M = 0.1
-MOST_SAMPLES = 400
+MOST_SAMPLES = 250
 CAR_REACH_M = 2.0  # centre lines closer than this put two cars side to side
-LORRY_REACH_M = 2.7  # the same for the widest road vehicles
+LORRY_REACH_M = 2.9  # the same for the widest road vehicles
 LORRY_LENGTH_M = 12.0
 SAME_POINT_M = 1.0
 
@@ -25,7 +26,7 @@ class _Line:
 
     along: Floats
     xy: Floats
-    sweep_m: float  # how far a long, straight body cuts inside its bends
+    cut: Floats  # the middle of a long, straight body, which cuts inside the bends
 
 
 def find_conflicts(junction: Junction, points: list[Point]) -> None:
@@ -34,15 +35,19 @@ def find_conflicts(junction: Junction, points: list[Point]) -> None:
     for link in lines:
         link.conflicts.clear()
     for a, b in combinations(lines, 2):
-        apart = np.hypot(*(lines[a].xy[:, None] - lines[b].xy[None]).transpose(2, 0, 1))
-        reach = LORRY_REACH_M + lines[a].sweep_m + lines[b].sweep_m
+        one, other = lines[a], lines[b]
+        apart = _distances(one.xy, other.xy)
+        swept = np.minimum(apart, _distances(one.cut, other.cut))
+        swept = np.minimum(swept, np.minimum(_distances(one.xy, other.cut), _distances(one.cut, other.xy)))
+        near = swept < LORRY_REACH_M
         if a.source is b.source:
-            a.parting = max(a.parting, _span(lines[a], apart, reach)[1])
-            b.parting = max(b.parting, _span(lines[b], apart.T, reach)[1])
-        elif b in a.foes and (apart.min() < reach or a.target is b.target or not a.via):
-            _meet(a, b, lines, apart, reach, points)
+            a.parting = max(a.parting, _span(one, near)[1])
+            b.parting = max(b.parting, _span(other, near.T)[1])
+        elif b in a.foes:
+            if near.any() or a.target is b.target or not a.via:
+                _meet(a, b, lines, apart, near, points)
         elif a.via and apart.min() < CAR_REACH_M and a.source.edge != b.source.edge:
-            _meet(a, b, lines, apart, CAR_REACH_M, points)
+            _meet(a, b, lines, apart, near, points)
     for link in lines:
         link.conflicts.sort(key=lambda conflict: conflict.at)
 
@@ -50,7 +55,7 @@ def find_conflicts(junction: Junction, points: list[Point]) -> None:
 def _line(link: Link) -> _Line:
     if not link.via:  # SUMO jumps over the junction, so all of it is at the stop line
         middle = (np.array(link.source.shape[-1]) + link.target.shape[0]) / 2
-        return _Line(np.zeros(1), middle[None], 0.0)
+        return _Line(np.zeros(1), middle[None], middle[None])
     marks, corners, start = [], [], 0.0
     for lane in link.via:
         shape = np.array(lane.shape)
@@ -58,30 +63,40 @@ def _line(link: Link) -> _Line:
         marks.append(start + drawn * lane.length / max(drawn[-1], 1e-9))
         corners.append(shape)
         start += lane.length
-    mark, corner = np.concatenate(marks), np.concatenate(corners)
+    half = LORRY_LENGTH_M / 2
+    before, after = _beyond(link.source.shape[:-3:-1], half), _beyond(link.target.shape[:2], half)
+    mark = np.concatenate([[-half], *marks, [start + half]])
+    corner = np.concatenate([[before], *corners, [after]])
 
     def at(distance: Floats) -> Floats:
         return np.stack([np.interp(distance, mark, axis) for axis in corner.T], axis=1)
 
     along = np.linspace(0, start, min(MOST_SAMPLES, int(start / SAMPLE_M) + 2))
-    half = min(LORRY_LENGTH_M, start) / 2
-    middles = np.linspace(half, start - half, 20)
-    sweep = np.hypot(*((at(middles - half) + at(middles + half)) / 2 - at(middles)).T).max()
-    return _Line(along, at(along), float(sweep))
+    return _Line(along, at(along), (at(along - half) + at(along + half)) / 2)
 
 
-def _span(line: _Line, apart: Floats, reach: float) -> tuple[float, float]:
-    near = line.along[apart.min(axis=1) < reach]
-    return (float(near[0]), float(near[-1])) if near.size else (0.0, float(line.along[-1]))
+def _beyond(segment: tuple[XY, ...], distance: float) -> Floats:
+    """The place at a distance from a segment's first point, toward its second."""
+    first, second = np.array(segment)
+    return np.asarray(first + (second - first) * distance / max(math.dist(first, second), 1e-9))
+
+
+def _distances(a: Floats, b: Floats) -> Floats:
+    return np.hypot(a[:, 0, None] - b[:, 0], a[:, 1, None] - b[:, 1])
+
+
+def _span(line: _Line, near: Flags) -> tuple[float, float]:
+    along = line.along[near.any(axis=1)]
+    return (float(along[0]), float(along[-1])) if along.size else (0.0, float(line.along[-1]))
 
 
 def _meet(
-    a: Link, b: Link, lines: dict[Link, _Line], apart: Floats, reach: float, points: list[Point]
+    a: Link, b: Link, lines: dict[Link, _Line], apart: Floats, near: Flags, points: list[Point]
 ) -> None:
     line_a, line_b = lines[a], lines[b]
     merges = a.target is b.target
     if merges:  # the point is where the two lines become one
-        separate = np.flatnonzero(apart.min(axis=1) > SAMPLE_M)
+        separate = np.flatnonzero(apart.min(axis=1) > max(SAMPLE_M, b.length / MOST_SAMPLES))
         i = min(int(separate[-1]) + 1, len(line_a.along) - 1) if separate.size else 0
         shared = min(a.length - float(line_a.along[i]), b.length)
         at_a, at_b = a.length - shared, b.length - shared
@@ -90,7 +105,7 @@ def _meet(
         at_a, at_b = float(line_a.along[i]), float(line_b.along[j])
     xy = (float(line_a.xy[i, 0]), float(line_a.xy[i, 1]))
     point = _point_at(xy, "merge" if merges else "cross", a.junction, points)
-    span_a, span_b = _span(line_a, apart, reach), _span(line_b, apart.T, reach)
+    span_a, span_b = _span(line_a, near), _span(line_b, near.T)
     a.conflicts.append(Conflict(b, point, merges, at_a, *span_a, at_b, *span_b))
     b.conflicts.append(Conflict(a, point, merges, at_b, *span_b, at_a, *span_a))
 

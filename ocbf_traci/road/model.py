@@ -72,6 +72,7 @@ class Link:
     via: tuple[Lane, ...]
     junction: str
     state: str  # SUMO's right of way: M has it, m gives way, Z is a zipper
+    visibility: float  # how far before the line SUMO's drivers heed a zipper
     turns_round: bool
     classes: frozenset[str] = field(repr=False)
     foes: list[Link] = field(default_factory=list, repr=False)

@@ -10,6 +10,7 @@ from sumolib.net import NetReader
 from ocbf_traci.errors import InputError
 from ocbf_traci.road.model import Edge, Junction, Lane, Link, Network
 
+ZIPPER_VISIBILITY_M = 100.0  # SUMO's default
 _SIGNALS = ("traffic_light", "rail_signal", "rail_crossing")
 # Lanes that only these may use carry nothing that the controller drives.
 NOT_MOTORS = frozenset(
@@ -19,11 +20,12 @@ NOT_MOTORS = frozenset(
 
 
 class _Reader(NetReader):  # type: ignore[misc]
-    """sumolib's reader, which also keeps lane-change permissions and pedestrian crossings."""
+    """sumolib's reader, which also keeps lane-change permissions and visibilities."""
 
     def __init__(self) -> None:
         super().__init__(withInternal=True, withMacroConnectors=True)
         self.root = ""
+        self.visibilities: dict[str, float] = {}
         self.changes: dict[tuple[str, str], frozenset[str]] = {}
 
     def startElement(self, name: str, attrs: Any) -> None:  # noqa: N802
@@ -32,6 +34,8 @@ class _Reader(NetReader):  # type: ignore[misc]
             for side in ("changeLeft", "changeRight"):
                 if attrs.get(side, "all") != "all":
                     self.changes[attrs["id"], side] = frozenset(attrs[side].split())
+        if name == "connection" and "visibility" in attrs:
+            self.visibilities[f"{attrs['from']}_{attrs['fromLane']}"] = float(attrs["visibility"])
         if self.root == "net":
             super().startElement(name, attrs)
 
@@ -81,6 +85,9 @@ def _convert(reader: _Reader) -> Network:
             junctions[made.end].incoming.append(made)
     for node in net.getNodes():
         _link_junction(net, node, junctions[node.getID()], lanes)
+    for name, visibility in reader.visibilities.items():
+        for link in lanes[name].links if name in lanes else ():
+            link.visibility = visibility
     rings = [list(ring.getNodes()) for ring in net.getRoundabouts()]
     return Network(lanes, edges, junctions, rings)
 
@@ -142,6 +149,7 @@ def _link(net: Any, connection: Any, source: Lane, target: Lane, lanes: dict[str
         via=tuple(via),
         junction=connection.getJunction().getID(),
         state=connection.getState(),
+        visibility=ZIPPER_VISIBILITY_M,
         turns_round=connection.getDirection() in ("t", "T"),
         classes=classes,
     )

@@ -36,6 +36,11 @@ class Path:
     halt: float  # where the vehicle may have to stop after the zone; infinite if nowhere
     changes: int
 
+    @property
+    def crossings(self) -> int:
+        links = (leg.link for leg in self.legs if leg.link)
+        return sum(not conflict.merges for link in links for conflict in link.conflicts)
+
 
 @dataclass(frozen=True, slots=True)
 class _Partial:

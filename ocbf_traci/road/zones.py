@@ -9,7 +9,7 @@ from ocbf_traci.road.conflicts import find_conflicts
 from ocbf_traci.road.model import Edge, Junction, Lane, Network, Point
 from ocbf_traci.road.network import NOT_MOTORS
 
-CLUSTER_M = 70.0  # junctions nearer than this share one passing order
+CLUSTER_M = 45.0  # junctions nearer than this share one passing order
 LONGEST_WEAVE_M = 800.0
 SIGHT_M = 150.0  # vehicles this far outside a zone still matter to those in it
 
