@@ -118,7 +118,9 @@ class Settings(BaseModel):
     # The slot scheduler
     slot_lane_choice: bool = Field(True, description="choose the exit lane by cost")
     slot_reordering: bool = Field(True, description="let an arrival go before earlier ones")
-    slot_revision: bool = Field(True, description="move reservations to lower the total cost")
+    slot_revision: bool = Field(
+        True, description="change earlier vehicles' lanes to lower the total cost"
+    )
     slot_max_passes: int = Field(3, ge=0, le=20, description="times a vehicle may be passed over")
 
     # The link
@@ -133,7 +135,7 @@ class Settings(BaseModel):
     trigger: Literal["time", "event"] = Field("time", description="when to solve and to send")
     trigger_position: float = Field(0.5, gt=0, description="bound around a predicted position, m")
     trigger_speed: float = Field(0.2, gt=0, description="bound around a predicted speed, m/s")
-    trigger_timeout: float = Field(0.5, gt=0, le=5, description="longest time between events, s")
+    trigger_timeout: float = Field(0.3, gt=0, le=5, description="longest time between events, s")
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

@@ -41,17 +41,17 @@ class Arc(NamedTuple):
 
 
 def least_energy(
-    distance: float, duration: float, speed: float, end_speed: float, slowest: float, fastest: float
+    distance: float, duration: float, speed: float, end_speed: float, fastest: float
 ) -> Arc | None:
-    """None if no trajectory between the two speed limits can do it."""
+    """None if no trajectory between standstill and ``fastest`` can do it."""
     gain = end_speed - speed
     u = (6 * (distance / duration - speed) - 2 * gain) / duration
     end_u = 2 * gain / duration - u
     jerk = (end_u - u) / duration
     if u * end_u < 0:
         peak = speed - u * u / (2 * jerk)
-        if not slowest <= peak <= fastest:
-            return _with_cruise(distance, duration, speed, end_speed, fastest if u > 0 else slowest)
+        if not 0 <= peak <= fastest:
+            return _with_cruise(distance, duration, speed, end_speed, fastest if u > 0 else 0.0)
     energy = duration * (u * u + u * end_u + end_u * end_u) / 6
     return Arc(speed, u, jerk, duration, duration, duration, energy, end_u)
 
@@ -66,6 +66,8 @@ def _with_cruise(
     root_before, root_after = sqrt(abs(before)), sqrt(abs(after))
     scale = 3 * abs(spare) / (root_before**3 + root_after**3)
     rise, fall = scale * root_before, scale * root_after
+    if rise + fall > duration:
+        return None
     jerk = (-2 if spare > 0 else 2) / scale**2
     energy = jerk * jerk * (rise**3 + fall**3) / 6
     return Arc(speed, -jerk * rise, jerk, rise, duration - fall, duration, energy, jerk * fall)

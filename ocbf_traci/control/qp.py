@@ -1,9 +1,9 @@
 """The QP of one vehicle at one step, and its closed-form solution.
 
-    minimise    ½(u − u_ref)² + slack_weight·e²        over u and e
-    subject to  clf_slope·u + clf_offset ≤ e           the CLF
-                factor·u ≤ bound                       for each named row
-                u_min ≤ u ≤ u_max
+minimise    ½(u − u_ref)² + slack_weight·e²        over u and e
+subject to  clf_slope·u + clf_offset ≤ e           the CLF
+            factor·u ≤ bound                       for each named row
+            u_min ≤ u ≤ u_max
 """
 
 from collections.abc import Callable

@@ -69,7 +69,7 @@ def _scaled(row: Row, problem: Problem) -> Row:
 
 
 def _compile(rows: int) -> Any:
-    """The slack is scaled so that the cost is half a squared norm; the norm has the same minimum."""
+    """The slack is scaled so that the cost is half a squared norm. The norm is minimised."""
     import cvxpy as cp
 
     u, slack = cp.Variable(name="u"), cp.Variable(name="slack")

@@ -39,7 +39,7 @@ def hold_for_room(trips: list[Trip], queues: Queues, fringe: Set[str]) -> None:
 
 
 def _room(path: Path, queues: Queues) -> tuple[float, bool]:
-    """The free length after the zone once those moving there have closed up; whether it is empty."""
+    """The free length after the zone once all there have closed up, and whether it is empty."""
     taken = 0.0
     for lane, start in path.onward:
         for vehicle in reversed(queues[lane].vehicles if lane in queues else ()):

@@ -50,11 +50,14 @@ class Coordinator:
         self.told_at_once = link_is_perfect(settings)
         self.humans = 0  # vehicles in the zone that keep no order
         self.among_humans = False
+        self.rerouted: list[Trip] = []  # given another path since they were admitted
         self.now = 0.0
         # On a short approach, vehicles matter before they have been taken over.
         entries = approaches(network, zone)
         self._fringe = {e.id for e in entries if all(link.turns_round for link in e.feeders)}
-        self._exposed = any(zone.reach[e.id] < SIGHT_M and e.id not in self._fringe for e in entries)
+        self._exposed = any(
+            zone.reach[e.id] < SIGHT_M and e.id not in self._fringe for e in entries
+        )
         self._settings = settings
         self._queues = queues
         self._partners: TablePartners | None = self._tables(network)
@@ -74,9 +77,7 @@ class Coordinator:
 
     def admit(self, trip: Trip, paths: Sequence[Path]) -> None:
         """Give a vehicle its path and its place."""
-        trip.cleared = self.told_at_once
-        entrant = self._entrant(trip)
-        trip.priority = self._order_rule(entrant)
+        entrant = self._register(trip)
         self._take(trip, self._choose_lane(entrant, paths))
         self._place_changes(trip, needed=paths[0].changes)
         place = self._usual_place(trip, self._last_place(trip))
@@ -157,8 +158,8 @@ class Coordinator:
         ready = [
             place
             for place, trip in enumerate(trips)
-            if trip not in stuck
-            and trip.next_line() - trip.vehicle.x < NEAR_M + trip.vehicle.v**2 / COMFORTABLE_BRAKING
+            if (trip not in stuck
+            and trip.next_line() - trip.vehicle.x < NEAR_M + trip.vehicle.v**2 / COMFORTABLE_BRAKING)
             or (trip.changes and trip not in stuck and trip.vehicle.v < blocking.SLOW_MPS)
         ]
         if ready:
@@ -205,12 +206,12 @@ class Coordinator:
             if leg.link:
                 self.order.through[leg.link] = (trip.vehicle, trip.origin + leg.line)
 
-    def _entrant(self, trip: Trip) -> Entrant:
+    def _register(self, trip: Trip) -> Entrant:
         vehicle, build = trip.vehicle, trip.vehicle.build
         line = trip.next_line()
         distance = (trip.end if line == inf else line) - vehicle.x
         expected = self.now + distance / self._usual_speed
-        return Entrant(
+        entrant = Entrant(
             vehicle.id,
             self.zone.id,
             self.now,
@@ -220,6 +221,8 @@ class Coordinator:
             build.vehicle_class,
             expected,
         )
+        trip.cleared, trip.priority = self.told_at_once, self._order_rule(entrant)
+        return entrant
 
     def _choose_lane(self, entrant: Entrant, paths: Sequence[Path]) -> Path:
         if len(paths) == 1:
@@ -229,7 +232,7 @@ class Coordinator:
         chosen = self._lane_rule(entrant, options)
         if chosen not in options:
             raise RunError(
-                f"{self._settings.lane_choice} returned {chosen!r}. It must return one of its options."
+                f"{self._settings.lane_choice} returned {chosen!r}. Return one of the options."
             )
         return paths[options.index(chosen)]
 

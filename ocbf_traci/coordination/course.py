@@ -22,10 +22,15 @@ class Course:
     """
 
     fastest: float  # before the goal
+    before: tuple[tuple[float, float], ...]  # rising limits up to it, if there are several
     limits: tuple[tuple[float, float], ...]  # from the goal on
     rest: float  # from the goal to the zone's end
     speeding_up: float
+    top: float = field(init=False)  # at the goal
     _tails: dict[float, Tail] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.top = min(self.fastest, self.allowed(0.0))
 
     def allowed(self, distance: float) -> float:
         here = self.fastest
@@ -67,8 +72,16 @@ class Courses:
         drops = (at for (_, was), (at, limit) in pairwise(limits) if limit < was)
         goal = next((at for at in drops if x + NEAREST_GOAL_M < at < trip.end), trip.end)
         fastest = max(limit for at, limit in limits if at < goal or at <= x)
-        later = tuple((round(at - goal, 2), limit) for at, limit in limits[1:] if at >= goal)
-        key = (fastest, later, round(trip.end - goal, 2), min(SPEEDING_UP, trip.u_max))
+        marks = [(round(at - goal, 2), limit) for at, limit in limits]
+        before = (marks[0], *(mark for mark in marks[1:] if mark[0] < 0))
+        later = tuple(mark for mark in marks[1:] if mark[0] >= 0)
+        key = (
+            fastest,
+            before if len(before) > 1 else (),
+            later,
+            round(trip.end - goal, 2),
+            min(SPEEDING_UP, trip.u_max),
+        )
         if key not in self._known:
             self._known[key] = Course(*key)
         return goal, self._known[key]

@@ -57,7 +57,9 @@ class TablePartners:
             places.update(dict.fromkeys(leg.lanes, trip.origin + leg.start))
             for conflict in leg.link.conflicts if leg.link else ():
                 places.setdefault(conflict.point, trip.origin + leg.line + conflict.at)
-        row = Row(trip, trip.path.exit, trip.vehicle.queue.lane, trip.path.legs[0].lanes[0], tuple(places))
+        row = Row(
+            trip, trip.path.exit, trip.vehicle.queue.lane, trip.path.legs[0].lanes[0], tuple(places)
+        )
         self._rows[trip], self._places[row] = row, places
         row.passed = self._passed(row)
         self.tables.arrive(row)

@@ -78,7 +78,11 @@ class Order:
         times = {trip: due(trip) for trip in self.trips}
         first = len(self.trips)
         for old, trip in enumerate(self.trips.copy()):
-            sooner = {other for other in self.trips[max(0, old - FURTHEST_MOVE) : old] if times[other] > times[trip] + tolerance}
+            sooner = {
+                other
+                for other in self.trips[max(0, old - FURTHEST_MOVE) : old]
+                if times[other] > times[trip] + tolerance
+            }
             new = self.earliest_place(trip, old, sooner.__contains__) if sooner else old
             if new < old:
                 self.trips.insert(new, self.trips.pop(old))
@@ -111,7 +115,9 @@ class Order:
         for trip in self.trips[:end]:
             if (
                 trip in seeds
-                or any(trip.is_behind(foremost[lane]) for lane in trip.path.places if lane in foremost)
+                or any(
+                    trip.is_behind(foremost[lane]) for lane in trip.path.places if lane in foremost
+                )
                 or any(not self.can_yield(other, trip) for other in near)
             ):
                 moved.append(trip)

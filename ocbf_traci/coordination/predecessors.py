@@ -3,14 +3,16 @@
 from collections.abc import Callable, Sequence
 from math import inf
 
-from ocbf_traci.coordination.planner import Motion, Predecessor
+from ocbf_traci.coordination.bookings import Motion, Predecessor
 from ocbf_traci.coordination.traffic import Vehicle
 from ocbf_traci.coordination.trip import Merge, Trip
+from ocbf_traci.coordination.windows import NARROWEST_M
 from ocbf_traci.coordination.yields import LANE_CHANGE, Users, yields_of
 from ocbf_traci.road.model import Lane
 
 LOOK_BACK = 40  # places in the order; those further ahead are long gone, or hidden by others
 MOST_ON_A_LANE = 3
+JOIN_MARGIN_M = 0.2  # a barrier only approaches zero, and a lane change needs it above
 
 
 def predecessors(
@@ -23,7 +25,16 @@ def predecessors(
             if leg.link:
                 users[leg.link] = (other.vehicle, other.origin + leg.line)
     found = [
-        Predecessor(owed.vehicle, motion(owed.vehicle), owed.shift, owed.body, owed.point, owed.line, owed.until, name=owed.name)
+        Predecessor(
+            owed.vehicle,
+            motion(owed.vehicle),
+            owed.shift,
+            owed.body,
+            owed.line,
+            owed.until,
+            point=owed.point,
+            name=owed.name,
+        )
         for owed in yields_of(trip, users, {})
     ]
     for leg in trip.legs:
@@ -33,8 +44,12 @@ def predecessors(
     leader = trip.vehicle.ahead
     if leader and not any(each.vehicle is leader for each in found):
         body, shift = leader.build.length + trip.clearance, trip.vehicle.base - leader.base
-        end = _stretch(trip, trip.vehicle.queue.lane)[1] if trip.changes and trip.vehicle.queue else inf
-        found.append(Predecessor(leader, motion(leader), shift, body, -inf, -inf, end))
+        end = (
+            _stretch(trip, trip.vehicle.queue.lane)[1]
+            if trip.changes and trip.vehicle.queue
+            else inf
+        )
+        found.append(Predecessor(leader, motion(leader), shift, body, -inf, end))
     return found
 
 
@@ -54,11 +69,14 @@ def merges_for(trip: Trip, ahead: Sequence[Predecessor], speed: float) -> list[M
             point, since = other.point, other.point - trip.guard.need(speed, 0.0, 0.0, 0.0)
             until = other.point
         elif other.name:
-            point = since = max(other.start, other.its_start + other.shift - trip.guard.headway * speed)
+            point = since = max(
+                other.start, other.its_start + other.shift - trip.guard.headway * speed
+            )
             until = min(other.end, since + trip.horizon)
         else:
             continue
-        merges.append(Merge(other.vehicle, other.shift, other.name, point, until, since=since))
+        shift = other.shift - (JOIN_MARGIN_M if other.lane else 0.0)
+        merges.append(Merge(other.vehicle, shift, other.name, point, until, since=since))
     return merges
 
 
@@ -67,37 +85,51 @@ def _on_lane(
 ) -> list[Predecessor]:
     """The last earlier users of a lane, back to one that is on it for as long as we are."""
     number, lane_start = trip.path.places[lane]
-    start, end = _stretch(trip, lane)
+    leg, (start, end) = trip.path.legs[number], _stretch(trip, lane)
+    line = trip.origin + leg.line
     found: list[Predecessor] = []
     for other in reversed(earlier):
         if lane not in other.path.places or other.distance_to(lane, 0.0) is None:
             continue
         its_number, its_lane_start = other.path.places[lane]
         shift = trip.origin + lane_start - other.origin - its_lane_start
-        its_start, its_end = _stretch(other, lane)
-        link = trip.path.legs[number].link
-        if its_end < inf or link is not other.path.legs[its_number].link:
-            parting = link.parting + other.vehicle.build.length if link else 0.0
-            its_end = min(its_end, other.origin + other.path.legs[its_number].line + parting)
-        elif number + 1 < len(trip.path.legs):
-            its_end = trip.origin + trip.path.legs[number + 1].start - shift + trip.horizon
+        its_start, its_end = _stretch(other, lane, hopeful=True)
+        if leg.link is not other.path.legs[its_number].link:
+            parting = leg.link.parting + other.vehicle.build.length if leg.link else 0.0
+            its_end = min(its_end, line - shift + parting)
+        elif number + 1 < len(trip.path.legs):  # the next leg has predecessors of its own
+            its_end = min(its_end, line - shift + trip.horizon)
         joins = any(change.target is lane for change in (*trip.changes, *other.changes))
         name = LANE_CHANGE if joins else ""
         body = other.vehicle.build.length + trip.clearance
-        found.append(Predecessor(other.vehicle, motion(other.vehicle), shift, body, -inf, start, end, its_start, its_end, name))
-        if len(found) == MOST_ON_A_LANE or (its_start + shift <= start and its_end + shift >= min(end, trip.origin + trip.path.legs[number].line + 50)):
+        found.append(
+            Predecessor(
+                other.vehicle,
+                motion(other.vehicle),
+                shift,
+                body,
+                start,
+                end,
+                its_start,
+                its_end,
+                lane=lane,
+                name=name,
+            )
+        )
+        covers = its_start + shift <= start and its_end + shift >= min(end, line + trip.horizon / 2)
+        if covers or len(found) == MOST_ON_A_LANE:
             break
     return found
 
 
-def _stretch(trip: Trip, lane: Lane) -> tuple[float, float]:
+def _stretch(trip: Trip, lane: Lane, hopeful: bool = False) -> tuple[float, float]:
     """Where a vehicle will come onto a lane, and where it will change out of it."""
     number, lane_start = trip.path.places[lane]
     start = trip.origin + lane_start if number > trip.leg else -inf
     end = inf
     for change in trip.changes:
         if change.target is lane:
-            start = change.earliest
+            start = max(change.earliest, change.point - NARROWEST_M)
         elif change.source is lane:
-            end = change.point
+            end = min(change.point, change.earliest + NARROWEST_M) if hopeful else change.point
     return start, end

@@ -1,41 +1,48 @@
-"""The slot coordinator: it reserves each vehicle's way through the zone, and revises that."""
+"""The slot coordinator: it chooses each vehicle's lane and place by cost, and revises both."""
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from math import inf
+from typing import NamedTuple
 
-from ocbf_traci.control.arcs import least_energy
+from ocbf_traci.coordination.bookings import Booking
+from ocbf_traci.coordination.changes import changes_along
 from ocbf_traci.coordination.coordinator import Coordinator
-from ocbf_traci.coordination.course import Courses
 from ocbf_traci.coordination.order import is_far
-from ocbf_traci.coordination.planner import Booking, Motion, P, book, motion_of
-from ocbf_traci.coordination.predecessors import meet, merges_for, predecessors
-from ocbf_traci.coordination.traffic import Queues, Vehicle
-from ocbf_traci.coordination.trip import COMFORTABLE_BRAKING, Merge, Trip
+from ocbf_traci.coordination.predecessors import meet
+from ocbf_traci.coordination.reservations import TIME_PRICE, Reservations
+from ocbf_traci.coordination.traffic import Queues
+from ocbf_traci.coordination.trip import Change, Trip
+from ocbf_traci.coordination.windows import NARROWEST_M
 from ocbf_traci.results.records import Totals
-from ocbf_traci.road.model import Network
+from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.paths import Path
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.settings import Settings
 
-MARGIN_M = P("M", 0.6)  # beyond the guard's need, so that the guard stays idle
-# Leaving sooner and faster leaves more room for vehicles that have not arrived yet.
-TIME_PRICE = P("TP", 0.4)  # share of β
-SPEED_REWARD = P("SR", 0.1)  # share of β, for each m/s
-LEAST_TIME_WEIGHT = P("LW", 0.5)  # for those two, when time itself is nearly free
-CROSSING_COST_S = P("CC", 0.3)  # for each further link that a path keeps others from using
-ROAD_PRICE = P("RP", 2.0)
 CHECK_PERIOD_S = 0.5
-OFF_PLAN_M = 1.0
-OFF_PLAN_MPS = 0.6
-SLIP_S = 0.05
-WORTH_REVISING_S = P("WR", 0.8)
-LONGEST_CHAIN = int(P("LC", 3))
-MOST_PASSED = int(P("MP", 5))
-MOST_TRIES = 2
-WORTH_PASSING_S = P("WP", 0.3)
-MOST_REPAIRS = 4  # at one check
-CALM_PERIOD_S = 3.0
+MOST_PATHS = 3
+SPEED_ALLOWANCE_MPS = 2.0  # over the speed of the queue that a vehicle joins
+# Costs to vehicles that have not arrived yet, in seconds of travel time.
+CROSSING_COST_S = 0.6  # for each link that a path crosses
+ROAD_PRICE = 2.0  # for each second until an exit lane is free again
+BALANCE_PRICE = 1.0  # and once more for the lane that is free last
+# A revision is tried for a newcomer with this delay, and kept only for this gain.
+WORTH_REVISING_S = 0.8
+IDLE_ROAD_S = 0.3
+PASSING_GAIN_S = 0.1
+SWITCHING_GAIN_S = 1.0
+FURTHEST_PASS = 5  # places
+FURTHEST_SWITCH = 3
+LATEST_SWITCH_M = 100.0  # after entry
+
+
+class _Option(NamedTuple):
+    cost: float
+    path: Path
+    changes: list[Change]
+    place: int
+    booking: Booking
 
 
 class Scheduler(Coordinator):
@@ -44,206 +51,188 @@ class Scheduler(Coordinator):
     ) -> None:
         super().__init__(network, zone, queues, settings)
         self._totals = totals
-        self._courses = Courses()
-        self._bookings: dict[Vehicle, Booking] = {}
-        self._worth = max(settings.time_weight, LEAST_TIME_WEIGHT)
+        self._reserved = Reservations(self.order, settings)
+        self._alternatives: dict[Trip, Sequence[Path]] = {}
+        self._exits: dict[Lane, None] = {}
+        self._liked = 0.0  # when the newcomer would leave an empty zone, s
         self._checked = -inf
-        self._liked: dict[Trip, float] = {}  # when each would have left an empty zone, s
-        self._stale: set[Trip] = set()  # their places in the order have changed
 
     def _tables(self, network: Network) -> None:
         return None
 
     def admit(self, trip: Trip, paths: Sequence[Path]) -> None:
-        trip.cleared = self.told_at_once
-        entrant = self._entrant(trip)
-        trip.priority = self._order_rule(entrant)
-        if self._settings.lane_choice or not self._settings.slot_lane_choice:
+        settings, reserved = self._settings, self._reserved
+        entrant = self._register(trip)
+        if settings.lane_choice or not settings.slot_lane_choice:
             paths = [self._choose_lane(entrant, paths)]
         self._take(trip, paths[0])
-        if not is_far(trip):
-            paths = paths[:1]
+        paths = self._shortlist(paths) if is_far(trip) else paths[:1]
         last = self._last_place(trip)
-        trips = self.order.trips
-        best: tuple[float, Path, int, Booking] | None = None
-        for path in paths[:3] if len(paths) <= 3 else self._shortlist(paths):
-            self._take(trip, path)
-            place = self._usual_place(trip, last)
-            booking = self._book(trip, trips[:place])
-            cost = booking.cost + self._worth * (TIME_PRICE * booking.exit_time + CROSSING_COST_S * path.crossings + P("LCC", 0.2) * path.changes)
-            if best is None or cost < best[0]:
-                best = (cost, path, place, booking)
-        assert best is not None
-        _, path, place, booking = best
-        self._take(trip, path)
-        trips.insert(place, trip)
-        self._stale.update(trips[place + 1 :])
-        self._keep(trip, booking)
+        options = [self._option(trip, path, last) for path in paths]
+        _, path, trip.changes, place, booking = min(options, key=lambda option: option.cost)
+        trip.follow(path, self._queues)
+        self.order.trips.insert(place, trip)
+        reserved.stale.update(self.order.trips[place + 1 :])
+        reserved.keep(trip, booking)
         self._totals.reservations += 1
-        self._liked[trip] = booking.exit_time - booking.delay
+        self._alternatives[trip] = paths
+        self._exits.update(dict.fromkeys(path.exit for path in paths))
+        self._liked = booking.exit_time - booking.delay
         if booking.delay > WORTH_REVISING_S:
-            if self._settings.slot_reordering and not self._settings.order:
-                place = self._try_passing(place)
-            if self._settings.slot_revision:
-                self._try_hurrying(trip)
+            passed = settings.slot_reordering and not settings.order and self._try_passing(place)
+            if passed:
+                place -= passed
+            elif settings.slot_revision:
+                place -= self._try_switching(place)
+        reserved.fit_windows(self.among_humans)
         self.order.relink(place)
-
-    def _reordered(self, trips: list[Trip], first: int) -> None:
-        self.order.relink(first)
-        self._stale.update(trips)
-        for trip in trips:
-            trip.merges = []
-
-    def _shortlist(self, paths: Sequence[Path]) -> list[Path]:
-        trips = self.order.trips
-        return [paths[0], *sorted(paths[1:], key=lambda p: sum(t.path.exit is p.exit for t in trips))[:2]]
-
-    def _take(self, trip: Trip, path: Path) -> None:
-        super()._take(trip, path)
-        if not self.among_humans:
-            for change in trip.changes:
-                change.earliest = max(change.earliest, change.point - P("EC", 30))
-
-    def _book(self, trip: Trip, earlier: Sequence[Trip], price: float = 0.0) -> Booking:
-        goal, course = self._courses.ahead_of(trip)
-        ahead = predecessors(trip, earlier, self.order.through, self._motion)
-        weights = (self._settings.time_weight, self._worth * TIME_PRICE + price, self._worth * SPEED_REWARD)
-        booking = book(trip, goal, course, ahead, self.now, weights, self._margin(trip))
-        booking.merges = merges_for(trip, ahead, booking.plan.tail.speeds[0])
-        booking.promised = [(each.vehicle, self._bookings[each.vehicle].exit_time) for each in ahead if each.vehicle in self._bookings]
-        return booking
-
-    def _margin(self, trip: Trip) -> float:
-        settings, guard = self._settings, trip.guard
-        age = 2 * settings.delay + (2 * guard.step * settings.loss / (1 - settings.loss))
-        age += settings.trigger_timeout - guard.step if settings.trigger == "event" else 0.0
-        blind = trip.vehicle.build.hardest_braking * (max(age, 0.0) + guard.step) ** 2 / 2
-        return MARGIN_M + blind + P("NM", 1.0) * guard.drift + 2 * settings.sensor_gap_error
-
-    def _motion(self, vehicle: Vehicle) -> Motion:
-        booking = self._bookings.get(vehicle)
-        return booking.motion if booking else Motion.guessed(vehicle, self.now)
-
-    def _keep(self, trip: Trip, booking: Booking) -> None:
-        self._bookings[trip.vehicle], trip.plan, trip.merges = booking, booking.plan, booking.merges
-        self._stale.discard(trip)
-
-    def _total_cost(self, trips: list[Trip]) -> float:
-        """What some reservations will still cost, with a price on the road that they take up."""
-        total, last = 0.0, {}
-        for trip in trips:
-            booking = self._bookings[trip.vehicle]
-            total += booking.cost - booking.plan.arc.spent(self.now - booking.plan.start_time)
-            last[trip.path.exit] = booking.exit_time
-        return total + self._worth * ROAD_PRICE * sum(last.values())
-
-    def _rebook(self, order: list[Trip], places: Sequence[int], prices: Sequence[float]) -> bool:
-        """Book some trips again in a new order, and keep that if it lowers their total cost."""
-        chosen = [order[place] for place in places]
-        old = [self._bookings[trip.vehicle] for trip in chosen]
-        before = self._total_cost(chosen)
-        for place, price in zip(places, prices, strict=True):
-            self._keep(order[place], self._book(order[place], order[:place], price))
-        if self._total_cost(chosen) < before - 1e-3:
-            self._totals.revisions += len(chosen)
-            return True
-        for trip, booking in zip(chosen, old, strict=True):
-            self._keep(trip, booking)
-        return False
-
-    def _try_passing(self, place: int) -> int:
-        """Let a delayed newcomer go before those who delay it, if alone it would be there sooner."""
-        trips, settings = self.order.trips, self._settings
-        trip = trips[place]
-        for _ in range(MOST_TRIES):
-            blocker = self._bookings[trip.vehicle].behind
-            near = range(max(0, place - MOST_PASSED), place)
-            first = next((at for at in near if trips[at].vehicle is blocker), None)
-            if first is None or self._liked[trips[first]] < self._liked[trip] + WORTH_PASSING_S:
-                break
-            met = [at for at in range(first, place) if meet(trip, trips[at])]
-            if any(trips[at].passed_over >= settings.slot_max_passes for at in met) or not all(
-                self.order.may_precede(trip, other, gently=True) for other in trips[first:place]
-            ):
-                break
-            order = [*trips[:first], trip, *trips[first:place], *trips[place + 1 :]]
-            if not self._rebook(order, [first, *(at + 1 for at in met)], [0.0] * (len(met) + 1)):
-                break
-            for at in met:
-                trips[at].passed_over += 1
-            trips[:], place = order, first
-        return place
-
-    def _try_hurrying(self, trip: Trip) -> None:
-        """Make the vehicles that delay a newcomer pay for that, so that they go sooner."""
-        trips = self.order.trips
-        places = {each.vehicle: place for place, each in enumerate(trips)}
-        chain = [trip.vehicle]
-        while (blocker := self._bookings[chain[0]].behind) is not None:
-            if blocker not in places or len(chain) > LONGEST_CHAIN:
-                return
-            chain.insert(0, blocker)
-        if len(chain) > 1:
-            price = self._worth * P("HP", 0.3)
-            prices = [price * (len(chain) - 1 - at) for at in range(len(chain))]
-            self._rebook(trips, [places[vehicle] for vehicle in chain], prices)
 
     def leave(self, trip: Trip) -> None:
         super().leave(trip)
-        self._bookings.pop(trip.vehicle, None)
-        self._liked.pop(trip, None)
-        self._stale.discard(trip)
+        self._forget(trip)
 
     def withdraw(self, trip: Trip) -> None:
         super().withdraw(trip)
-        self._bookings.pop(trip.vehicle, None)
-        self._liked.pop(trip, None)
-        self._stale.discard(trip)
+        self._forget(trip)
 
     def tick(self, now: float) -> None:
         super().tick(now)
         if now >= self._checked + CHECK_PERIOD_S - 1e-6:
             self._checked = now
-            self._repair()
+            self._totals.revisions += self._reserved.repair(now, self.humans > 0)
+            self._reserved.fit_windows(self.among_humans)
 
-    def _repair(self) -> None:
-        """Revise the reservations that can no longer be kept, the earliest first."""
-        trips, bookings, repairs = self.order.trips, self._bookings, 0
-        for place, trip in enumerate(trips):
-            booking = bookings[trip.vehicle]
-            slipped = any(
-                other in bookings and bookings[other].exit_time > promised + SLIP_S
-                for other, promised in booking.promised
-            )
-            if slipped or trip in self._stale or not self._can_keep(trip, booking):
-                # When much is going wrong, as among humans, it is no use to revise at every check.
-                hurried = repairs < MOST_REPAIRS and not self.humans
-                if not hurried and self.now - booking.made_at < CALM_PERIOD_S:
-                    continue
-                repairs += 1
-                self._keep(trip, self._book(trip, trips[:place]))
-                self._totals.revisions += 1
+    def _forget(self, trip: Trip) -> None:
+        self._reserved.cancel(trip)
+        self._alternatives.pop(trip, None)
 
-    def _can_keep(self, trip: Trip, booking: Booking) -> bool:
-        """A vehicle that is off its trajectory gets a new one to the same reservation, if it can."""
-        plan, vehicle, now = booking.plan, trip.vehicle, self.now
-        position, speed, _ = plan.state(now)
-        if vehicle.x > plan.goal and trip.end - vehicle.x > 30:
-            return False
-        off = abs(position - vehicle.x)
-        if off < OFF_PLAN_M + trip.guard.drift and abs(speed - vehicle.v) < OFF_PLAN_MPS:
+    def _reordered(self, trips: list[Trip], first: int) -> None:
+        self.order.relink(first)
+        self._reserved.stale.update(trips)
+        for trip in trips:
+            trip.merges = []
+
+    def _shortlist(self, paths: Sequence[Path]) -> Sequence[Path]:
+        """The plainest path, and those with the shortest queues."""
+        if len(paths) <= MOST_PATHS:
+            return paths
+        queued = Counter(trip.path.exit for trip in self.order.trips)
+        return [paths[0], *sorted(paths[1:], key=lambda path: queued[path.exit])[: MOST_PATHS - 1]]
+
+    def _option(self, trip: Trip, path: Path, last: int) -> _Option:
+        self._take(trip, path)
+        place = self._usual_place(trip, last)
+        booking = self._reserved.quote(trip, self.order.trips[:place], self.now)
+        seconds = TIME_PRICE * booking.exit_time + CROSSING_COST_S * path.crossings
+        cost = booking.cost + self._reserved.second * seconds
+        return _Option(cost, path, trip.changes, place, booking)
+
+    def _take(self, trip: Trip, path: Path, place: int | None = None) -> None:
+        """In a slow queue a lane change can be left until later, where it wastes less road."""
+        trip.follow(path, self._queues)
+        last = self._last_to(path.exit, place)
+        speed = (
+            last.plan.tail.speeds[0] if last and last.plan and last.plan.goal >= last.end else inf
+        )
+        trip.changes = changes_along(trip, speed + SPEED_ALLOWANCE_MPS)
+        if not self.among_humans:  # among them, the first gap may be the only one
+            for change in trip.changes:
+                change.earliest = max(change.first, change.point - NARROWEST_M)
+
+    def _last_to(self, lane: Lane, place: int | None = None) -> Trip | None:
+        earlier = reversed(self.order.trips[:place])
+        return next((trip for trip in earlier if trip.path.exit is lane), None)
+
+    def _free_at(self, lane: Lane, place: int | None = None) -> float:
+        """When the newcomer could leave by an exit lane, behind those before a place."""
+        last = self._last_to(lane, place)
+        taken = self._reserved.bookings[last.vehicle].exit_time if last else -inf
+        return max(self._liked, taken + self._settings.headway)
+
+    def _total_cost(self, trips: Sequence[Trip]) -> float:
+        """What some reservations will still cost, with a price on the road that they take up."""
+        free = [self._free_at(lane) for lane in self._exits]
+        seconds = ROAD_PRICE * sum(free) + BALANCE_PRICE * max(free)
+        seconds += CROSSING_COST_S * sum(trip.path.crossings for trip in trips)
+        own = sum(self._reserved.still_to_pay(trip, self.now) for trip in trips)
+        return own + self._reserved.second * seconds
+
+    def _rebook(self, order: list[Trip], places: Sequence[int], most: float) -> bool:
+        """Book some trips again in a new order, and keep that if it costs less than ``most``."""
+        reserved, chosen = self._reserved, [order[place] for place in places]
+        old = [reserved.bookings[trip.vehicle] for trip in chosen]
+        old_order, stale = self.order.trips, reserved.stale.copy()
+        self.order.trips = order
+        for place, trip in zip(places, chosen, strict=True):
+            reserved.keep(trip, reserved.quote(trip, order[:place], self.now))
+        if self._total_cost(chosen) < most:
+            self._totals.revisions += len(chosen) - 1
             return True
-        duration, distance = plan.goal_time - now, plan.goal - vehicle.x
-        if duration < 2.0 or distance <= 0:
-            return off < 3 * OFF_PLAN_M + trip.guard.drift and abs(speed - vehicle.v) < 3 * OFF_PLAN_MPS
-        fastest = max(vehicle.v, self._courses.ahead_of(trip)[1].fastest)
-        arc = least_energy(distance, duration, vehicle.v, min(fastest, plan.tail.speeds[0]), 0.0, fastest)
-        if not arc or arc.cruise_from > arc.cruise_to or not -COMFORTABLE_BRAKING < min(arc.u, arc.end_u) or max(arc.u, arc.end_u) > trip.u_max:
-            return False
-        extra = arc.energy - plan.arc.energy + plan.arc.spent(now - plan.start_time)
-        if extra > P("EX", 0.5):
-            return False
-        plan = replace(plan, start_time=now, start=vehicle.x, arc=arc)
-        cost = booking.cost - booking.plan.arc.energy + arc.energy
-        self._keep(trip, replace(booking, plan=plan, motion=motion_of(plan), cost=cost))
-        return True
+        for trip, booking in zip(chosen, old, strict=True):
+            reserved.keep(trip, booking)
+        self.order.trips, reserved.stale = old_order, stale
+        return False
+
+    def _try_passing(self, place: int) -> int:
+        """Let a newcomer go before the vehicle that delays it. Gives the places gained."""
+        trips, bookings = self.order.trips, self._reserved.bookings
+        trip = trips[place]
+        near = range(max(0, place - FURTHEST_PASS), place)
+        first = next(
+            (at for at in near if trips[at].vehicle is bookings[trip.vehicle].behind), None
+        )
+        if first is None:
+            return 0
+        # Passing pays only if it puts to use road that would be idle before that vehicle.
+        idle = bookings[trips[first].vehicle].exit_time - self._free_at(trip.path.exit, first)
+        met = [at for at in range(first, place) if meet(trip, trips[at])]
+        if (
+            idle < IDLE_ROAD_S
+            or any(trips[at].passed_over >= self._settings.slot_max_passes for at in met)
+            or not all(
+                self.order.may_precede(trip, each, gently=True) for each in trips[first:place]
+            )
+        ):
+            return 0
+        cost = self._total_cost([trip, *(trips[at] for at in met)])
+        order = [*trips[:first], trip, *trips[first:place], *trips[place + 1 :]]
+        most = cost - self._reserved.second * PASSING_GAIN_S
+        if not self._rebook(order, [first, *(at + 1 for at in met)], most):
+            return 0
+        for at in met:
+            trips[at].passed_over += 1
+        return place - first
+
+    def _try_switching(self, place: int) -> int:
+        """Send a recent arrival who delays the newcomer to another exit lane, now that more is
+        known. Gives how many places before the newcomer it is."""
+        trips = self.order.trips
+        near = range(place - 1, max(len(trips) - 1 - FURTHEST_SWITCH, 0) - 1, -1)
+        same_exit = (at for at in near if trips[at].path.exit is trips[place].path.exit)
+        first = next((at for at in same_exit if self._can_switch(trips[at])), None)
+        if first is None:
+            return 0
+        other, later = trips[first], trips[first + 1 :]
+        path, changes = other.path, other.changes
+        most = self._total_cost(trips[first:]) - self._reserved.second * SWITCHING_GAIN_S
+        paths = (each for each in self._alternatives[other] if each is not path)
+        self._take(other, min(paths, key=lambda each: self._free_at(each.exit)), first)
+        if (
+            all(is_far(each) and (self.told_at_once or not each.cleared) for each in trips[first:])
+            and not any(other.is_behind(each.vehicle) for each in later)
+            and self._rebook(trips, range(first, len(trips)), most)
+        ):
+            self.rerouted.append(other)
+            return place - first
+        other.follow(path, self._queues)
+        other.changes = changes
+        return 0
+
+    def _can_switch(self, trip: Trip) -> bool:
+        queue = trip.vehicle.queue
+        return (
+            len(self._alternatives[trip]) > 1
+            and trip.vehicle.x < trip.start + LATEST_SWITCH_M
+            and queue is not None
+            and queue.lane is trip.path.legs[0].lanes[0]
+        )

@@ -54,6 +54,7 @@ class Change:
     source: Lane
     target: Lane
     start: float  # of the lanes
+    first: float  # before this, part of the vehicle is still on the edge before
     earliest: float  # it is made at the first safe moment from here
     point: float  # the paper's M_i,1: the gap is to be ready by here
     latest: float  # after this it must brake for the deadline
@@ -169,7 +170,9 @@ class Trip:
         marks: list[tuple[float, float]] = []
         for leg in path.legs:
             marks.append((leg.start, min(lane.speed for lane in leg.lanes)))
-            marks += [(path.places[lane][1], lane.speed) for lane in (leg.link.via if leg.link else ())]
+            marks += [
+                (path.places[lane][1], lane.speed) for lane in (leg.link.via if leg.link else ())
+            ]
         marks += [(at, lane.speed) for lane, at in path.onward]
         limits: list[tuple[float, float]] = []
         for at, speed in marks:

@@ -27,7 +27,9 @@ def at_conflict(
         across = conflict.at - conflict.enter + conflict.other_leave - conflict.other_at
         body, cleared = length + clearance + across, other_line + conflict.other_leave + length
         until = point
-    return Yield(other, shift, point, line - LINE_MARGIN_M, body, cleared, until, conflict.point.name)
+    return Yield(
+        other, shift, point, line - LINE_MARGIN_M, body, cleared, until, conflict.point.name
+    )
 
 
 def note_trip(trip: Trip, users: Users, joiners: Joiners) -> None:
@@ -55,7 +57,11 @@ def yields_of(trip: Trip, users: Users, joiners: Joiners) -> list[Yield]:
             room = clearance + ROOM_TO_JOIN_M + _one_step_of(trip)
             line = change.deadline + shift - longest - room
             body = joiner.vehicle.build.length + room
-            found.append(Yield(joiner.vehicle, shift, line, line, body, inf, inf, LANE_CHANGE, makes_room=True))
+            found.append(
+                Yield(
+                    joiner.vehicle, shift, line, line, body, inf, inf, LANE_CHANGE, makes_room=True
+                )
+            )
     return [each for each in found if x < each.until]
 
 
@@ -63,7 +69,11 @@ def _one_step_of(trip: Trip) -> float:
     """The gap that a joiner needs to a standing vehicle which might set off in this very step."""
     guard = trip.guard
     speed = trip.u_max * guard.step
-    return guard.stopping_distance(speed) + guard.standstill_gap + (speed + 2 * guard.drift) * guard.step
+    return (
+        guard.stopping_distance(speed)
+        + guard.standstill_gap
+        + (speed + 2 * guard.drift) * guard.step
+    )
 
 
 def is_kept(trip: Trip, owed: Yield, gently: bool) -> bool:

@@ -12,7 +12,14 @@ RUN_OUT_M = 70.0  # a vehicle keeps its lane this far after a zone, so as not to
 LANE_END_M = 0.05
 DECOY_STOP_S = 0.001
 # Okabe and Ito's colours, which suit colour-blind eyes.
-COLOURS = ((0, 158, 255), (255, 159, 0), (0, 200, 140), (204, 121, 167), (240, 228, 66), (213, 94, 0))
+COLOURS = (
+    (0, 158, 255),
+    (255, 159, 0),
+    (0, 200, 140),
+    (204, 121, 167),
+    (240, 228, 66),
+    (213, 94, 0),
+)
 
 
 def refusal_of(sumo: Any) -> type[Exception]:
@@ -25,7 +32,9 @@ def refusal_of(sumo: Any) -> type[Exception]:
 
 
 class Commands:
-    def __init__(self, sumo: Any, settings: Settings, step: float, paint: bool, shared: bool) -> None:
+    def __init__(
+        self, sumo: Any, settings: Settings, step: float, paint: bool, shared: bool
+    ) -> None:
         self.decoys: dict[Vehicle, Lane] = {}
         self._api = sumo.vehicle
         self._refusal = refusal_of(sumo)
@@ -61,7 +70,9 @@ class Commands:
             self.end_run_outs()
 
     def end_run_outs(self, everyone: bool = False) -> None:
-        for vehicle in [each for each, end in self._running_out.items() if everyone or each.x >= end]:
+        for vehicle in [
+            each for each, end in self._running_out.items() if everyone or each.x >= end
+        ]:
             del self._running_out[vehicle]
             vehicle.steered = False
             self._api.setLaneChangeMode(vehicle.id, self._modes.pop(vehicle)[1])
@@ -99,7 +110,9 @@ class Commands:
         Where one lane has several links to the same edge, TraCI cannot pick among them. But SUMO
         heads for the lane of a vehicle's next stop, so one is set, and removed before it is due.
         """
-        rivals = link and sum(each.target.edge == link.target.edge for each in link.source.links) > 1
+        rivals = (
+            link and sum(each.target.edge == link.target.edge for each in link.source.links) > 1
+        )
         target = link.target if link and rivals else None
         if self.decoys.get(vehicle) is target:
             return

@@ -177,8 +177,19 @@ class Control:
         trip.follow(paths[0], self._queues)
         coordinator.now = now
         if coordinator.among_humans:  # they would not make way for a needless crossing
-            paths = [path for path in paths if path.crossings <= paths[0].crossings or path.changes > paths[0].changes]
+            paths = [
+                path
+                for path in paths
+                if path.crossings <= paths[0].crossings or path.changes > paths[0].changes
+            ]
         coordinator.admit(trip, paths)
+        while coordinator.rerouted:
+            other = coordinator.rerouted.pop()
+            self.pilots[other.vehicle].limits = SpeedLimits(
+                other, self._halts.get(other.vehicle, inf)
+            )
+            self._steer(other)
+            self._commands.paint(other.vehicle, other.path.exit)
         if not self._can_comply(trip):
             if self._api.getDeparture(vehicle.id) < now - trip.guard.step / 2:
                 coordinator.withdraw(trip)
@@ -198,7 +209,9 @@ class Control:
 
     def _steer(self, trip: Trip) -> None:
         queue = trip.vehicle.queue
-        self._commands.steer(trip.vehicle, None if queue and queue.lane.internal else trip.legs[0].link)
+        self._commands.steer(
+            trip.vehicle, None if queue and queue.lane.internal else trip.legs[0].link
+        )
 
     def _can_comply(self, trip: Trip) -> bool:
         lines = [change.deadline for change in trip.changes[:1]]

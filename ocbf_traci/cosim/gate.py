@@ -50,7 +50,11 @@ class Gate:
             queue.append((self._next, self._announce(self._next)))
             self._next = next(self._coming, None)
         for lane, waiting in self._waiting.items():
-            if waiting and lane not in self._adding and self._is_clear(lane, waiting[0][0].speed_mps):
+            if (
+                waiting
+                and lane not in self._adding
+                and self._is_clear(lane, waiting[0][0].speed_mps)
+            ):
                 arrival, vehicle_type = waiting.popleft()
                 self._adding[lane] = arrival.id
                 self._api.add(

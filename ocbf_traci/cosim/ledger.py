@@ -13,7 +13,7 @@ PENDING_PERIOD_S = 1.0
 
 
 def is_cav(settings: Settings, vehicle_id: str) -> bool:
-    """A seeded draw for each id. A vehicle that is a CAV at one penetration is at every higher one."""
+    """A seeded draw for each id. A CAV at one penetration is a CAV at every higher one."""
     if settings.controller == "human":
         return False
     digest = hashlib.blake2b(f"{settings.seed}:{vehicle_id}".encode(), digest_size=6).digest()

@@ -52,7 +52,9 @@ class Cosimulation:
             ballistic=options.is_ballistic(option),
             min_gap_collides=options.number(option, "collision.mingap-factor", -1) != 0,
         )
-        self._queues = queues = {lane: LaneQueue(lane) for lane in lanes_in_sight(network, list(zones))}
+        self._queues = queues = {
+            lane: LaneQueue(lane) for lane in lanes_in_sight(network, list(zones))
+        }
         self._ledger = ledger = Ledger(sumo, settings)
         self._observer = observer = Observer(sumo, queues, subscribe, ledger.identify)
         self._passages = Passages(sumo, network, zones, queues, observer, ledger, settings, physics)
@@ -62,7 +64,9 @@ class Cosimulation:
         self._gate = None
         if arrivals is not None:
             guard = guard_for(settings, physics, -settings.u_min)
-            self._gate = Gate(sumo, network, queues, arrivals, guard, settings.clearance, ledger.announce)
+            self._gate = Gate(
+                sumo, network, queues, arrivals, guard, settings.clearance, ledger.announce
+            )
         self._trace = Trace(trace, settings, physics.step) if trace else None
         for zone in zones:
             ledger.totals.warnings += short_approaches(network, zone, settings.v_max)
@@ -81,7 +85,9 @@ class Cosimulation:
     def done(self) -> bool:
         if self._observer.vehicles:
             return False
-        return (self._gate is None or self._gate.empty) and not self._sumo.simulation.getMinExpectedNumber()
+        return (
+            self._gate is None or self._gate.empty
+        ) and not self._sumo.simulation.getMinExpectedNumber()
 
     def step(self) -> None:
         now = self._advance_clock()

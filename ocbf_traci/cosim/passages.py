@@ -110,7 +110,12 @@ class Passages:
         return sorted(begun, key=lambda each: each[0].end - each[0].vehicle.x)
 
     def _begin(
-        self, vehicle: Vehicle, zone: Zone, path: Path, before: tuple[float, float, float], now: float
+        self,
+        vehicle: Vehicle,
+        zone: Zone,
+        path: Path,
+        before: tuple[float, float, float],
+        now: float,
     ) -> Trip:
         settings, build, step = self._settings, vehicle.build, self._physics.step
         start, x, speed = before
@@ -173,7 +178,14 @@ class Passages:
                 passages[trip].samples += (x, vehicle.v, inf, 0.0, 0.0, 0, fuel(name), co2(name))
             else:
                 passages[trip].samples += (
-                    x, vehicle.v, gap, leader.v, leader.build.length, trip.excuse, fuel(name), co2(name)
+                    x,
+                    vehicle.v,
+                    gap,
+                    leader.v,
+                    leader.build.length,
+                    trip.excuse,
+                    fuel(name),
+                    co2(name),
                 )
 
     def _judge(self, trip: Trip, leader: Vehicle | None, now: float) -> None:

@@ -60,7 +60,10 @@ class HumanWatch:
             start += lane.length
         if lanes and lanes[-1][0].tail:
             last, end, _ = lanes[-1][0].tail
-            if not last.commanded and last.x - last.build.length < end - start + conflict.other_leave:
+            if (
+                not last.commanded
+                and last.x - last.build.length < end - start + conflict.other_leave
+            ):
                 yield last, end - start
         source = link.source
         lanes.append((queues[source], -source.length))
@@ -79,7 +82,13 @@ class HumanWatch:
                     break  # those queued behind it cannot come sooner
 
     def _goes_first(
-        self, link: Link, line: float, conflict: Conflict, human: Vehicle, past_line: float, now: float
+        self,
+        link: Link,
+        line: float,
+        conflict: Conflict,
+        human: Vehicle,
+        past_line: float,
+        now: float,
     ) -> bool:
         vehicle = self._trip.vehicle
         lead = (conflict.other_at - past_line) - (line + conflict.at - vehicle.x)
@@ -97,13 +106,19 @@ class HumanWatch:
         to_line = max(0.0, line - vehicle.x)
         if link.state == "Z" and -past_line < conflict.other.visibility:
             # At a zipper the human falls in behind whoever is nearer, if there is time to.
-            time = min((to_line + conflict.enter) / max(vehicle.v, CREEP_MPS), human.v / MAKING_ROOM)
+            time = min(
+                (to_line + conflict.enter) / max(vehicle.v, CREEP_MPS), human.v / MAKING_ROOM
+            )
             slowed = human.v - MAKING_ROOM * time
             later = lead + (vehicle.v - (human.v + slowed) / 2) * time
             stops = conflict.other_enter - past_line >= human.v**2 / (2 * ORDINARY_BRAKING)
-            return lead > 0 and (stops or later >= human_need(human, slowed, vehicle.v, vehicle.build.length))
+            return lead > 0 and (
+                stops or later >= human_need(human, slowed, vehicle.v, vehicle.build.length)
+            )
         # The human sees the CAV only once it is in the junction, and may speed up until then.
-        speed = min(sqrt(vehicle.v**2 + 2 * SETTING_OFF * to_line), max(vehicle.v, link.source.speed))
+        speed = min(
+            sqrt(vehicle.v**2 + 2 * SETTING_OFF * to_line), max(vehicle.v, link.source.speed)
+        )
         time = min(2 * to_line / max(vehicle.v + speed, 0.1), LONGEST_GUESS_S)
         time += self._trip.guard.step
         top = max(human.v, min(human.build.top_speed, 1.1 * conflict.other.source.speed))

@@ -1,4 +1,4 @@
-"""Whether a vehicle can move into the next lane in this step, judged by the state after the step."""
+"""Whether a vehicle can move into the next lane in this step, judged by the state after it."""
 
 from collections.abc import Iterator, Mapping
 

@@ -42,7 +42,9 @@ class Pilot:
         vehicle, settings, guard = trip.vehicle, fleet.settings, trip.guard
         self.trip = trip
         self.coordinator = coordinator
-        self.radio = Radio(trip, fleet.board, settings, fleet.totals, now) if fleet.uses_radio else None
+        self.radio = (
+            Radio(trip, fleet.board, settings, fleet.totals, now) if fleet.uses_radio else None
+        )
         self.told: Trip | Briefing = trip
         self.shield = Shield(trip, fleet.queues, self.radio)
         self.limits = SpeedLimits(trip)
@@ -154,7 +156,9 @@ class Pilot:
         trip, step = self.trip, self._view.step
         speed = trip.vehicle.v
         slowest = speed + trip.u_min * step
-        if safe < slowest - EMERGENCY_MPS - 2 * self._noise_mps and (trip.excuse or not self._sensor):
+        if safe < slowest - EMERGENCY_MPS - 2 * self._noise_mps and (
+            trip.excuse or not self._sensor
+        ):
             slowest = speed - trip.vehicle.build.hardest_braking * step
         return max(safe, slowest, 0.0)
 
@@ -169,7 +173,19 @@ class Pilot:
         if merges is not self._merges:
             self._merges = merges
             self._partners = [
-                (m, Neighbour(m.vehicle.id, 0.0, 0.0, m.vehicle.build.length, m.name, 0.0, m.ramp, m.handicap))
+                (
+                    m,
+                    Neighbour(
+                        m.vehicle.id,
+                        0.0,
+                        0.0,
+                        m.vehicle.build.length,
+                        m.name,
+                        0.0,
+                        m.ramp,
+                        m.handicap,
+                    ),
+                )
                 for m in merges
             ]
         radio, shown = self.radio, []
@@ -190,4 +206,6 @@ class Pilot:
         """The numbers of the vehicles that it now gives way to."""
         x, told = self.trip.vehicle.x, self.told
         owed = told.merges or told.yields
-        return list({each.vehicle.number: 0 for each in owed if x < each.until and each.vehicle.x < inf})
+        return list(
+            {each.vehicle.number: 0 for each in owed if x < each.until and each.vehicle.x < inf}
+        )

@@ -72,7 +72,9 @@ class Channel:
 class Radio:
     """Both ends of one vehicle's link."""
 
-    def __init__(self, trip: Trip, board: Board, settings: Settings, totals: Totals, now: float) -> None:
+    def __init__(
+        self, trip: Trip, board: Board, settings: Settings, totals: Totals, now: float
+    ) -> None:
         vehicle, step = trip.vehicle, trip.guard.step
         self.briefing = Briefing()
         self._trip = trip
@@ -93,7 +95,9 @@ class Radio:
         vehicle = self._trip.vehicle
         u = (vehicle.v - self._last_speed) / self._trip.guard.step
         self._last_speed = vehicle.v
-        if self._is_due(self._sent_up.time, now) or self._strays(self._sent_up, vehicle.x, vehicle.v, now):
+        if self._is_due(self._sent_up.time, now) or self._strays(
+            self._sent_up, vehicle.x, vehicle.v, now
+        ):
             self._sent_up = Report(now, vehicle.x, vehicle.v, u)
             if self._carries(self._up, now):
                 self._rising.append(self._sent_up)
@@ -106,7 +110,8 @@ class Radio:
         partners = [each.vehicle for each in trip.yields] + [each.vehicle for each in trip.merges]
         # Vehicles that are no longer commanded are seen from the roadside.
         reports = {
-            other: self._board.get(other) or Report(now, other.x, other.v, 0.0) for other in partners
+            other: self._board.get(other) or Report(now, other.x, other.v, 0.0)
+            for other in partners
         }
         if (
             self._is_due(sent.time, now)
@@ -118,7 +123,9 @@ class Radio:
                 for other, report in reports.items()
             )
         ):
-            self._sent_down = Briefing(now, trip.yields, trip.merges, trip.plan, trip.cleared, reports)
+            self._sent_down = Briefing(
+                now, trip.yields, trip.merges, trip.plan, trip.cleared, reports
+            )
             if self._carries(self._down, now):
                 self._falling.append(self._sent_down)
         while self._falling and self._falling[0].time + self._settings.delay <= now + ROUNDING_S:

@@ -21,7 +21,9 @@ class Shield:
         self.humans = HumanWatch(trip, queues)
         self.reason = ""  # why the speed was last lowered
 
-    def limit(self, wanted: float, gap: float, ahead: float, told: Trip | Briefing, now: float) -> float:
+    def limit(
+        self, wanted: float, gap: float, ahead: float, told: Trip | Briefing, now: float
+    ) -> float:
         """``gap`` and ``ahead`` are the least that the leader's distance and speed can be."""
         trip = self._trip
         vehicle, leader = trip.vehicle, trip.leader
@@ -32,7 +34,9 @@ class Shield:
             else:
                 build, reason = leader.build, "guard:leader"
                 body = build.length + trip.clearance
-                limited = trip.guard.limit(wanted, vehicle.v, gap, ahead, build.hardest_braking, body)
+                limited = trip.guard.limit(
+                    wanted, vehicle.v, gap, ahead, build.hardest_braking, body
+                )
             if limited < wanted:
                 wanted, self.reason = limited, reason
         if trip.lane_end < reach or vehicle.ahead is None:
@@ -58,7 +62,10 @@ class Shield:
         closing = max(0.0, speed - RECOVERY_SPEED_SHARE * ahead)
         braking = min(guard.braking, RECOVERY_BRAKING + closing**2 / max(gap - body, 1.0))
         floor = max(speed - braking * guard.step, min(speed, RECOVERY_SPEED_SHARE * ahead - 0.3))
-        bodies = guard.limit(wanted, speed, gap, ahead, leader.build.braking, body, floor=wanted)
+        # A headway that is still whole is worth braking for.
+        whole = gap >= guard.standstill_gap + guard.headway * speed
+        least = speed - guard.braking * guard.step if whole else wanted
+        bodies = guard.limit(wanted, speed, gap, ahead, leader.build.braking, body, floor=least)
         fully = guard.limit(wanted, speed, gap, ahead, leader.build.hardest_braking, body)
         return min(bodies, max(floor, fully))
 
@@ -99,7 +106,9 @@ class Shield:
             limited = self._recovering(wanted, other, gap, other.v)
         else:
             body = build.length + trip.clearance
-            limited = trip.guard.limit(wanted, trip.vehicle.v, gap, other.v, build.hardest_braking, body)
+            limited = trip.guard.limit(
+                wanted, trip.vehicle.v, gap, other.v, build.hardest_braking, body
+            )
         if limited < wanted:
             self.reason = "guard:leader"
         return limited
@@ -115,14 +124,18 @@ class Shield:
             return wanted
         if owed.makes_room:
             return max(behind, guard.limit_to_stop(wanted, speed, owed.line - x))
-        return max(behind, guard.limit(wanted, speed, owed.point - x, 0.0, 0.0, owed.point - owed.line))
+        return max(
+            behind, guard.limit(wanted, speed, owed.point - x, 0.0, 0.0, owed.point - owed.line)
+        )
 
     def _stopping(self, wanted: float, line: float, headway: bool = True) -> float:
         """None of these lines is a vehicle, so none is worth more than ordinary braking."""
         guard, vehicle = self._trip.guard, self._trip.vehicle
         if headway:
             standing = guard.standstill_gap
-            limited = guard.limit(wanted, vehicle.v, line - vehicle.x + standing, 0.0, 0.0, standing)
+            limited = guard.limit(
+                wanted, vehicle.v, line - vehicle.x + standing, 0.0, 0.0, standing
+            )
         else:
             limited = guard.limit_to_stop(wanted, vehicle.v, line - vehicle.x)
         limited = max(limited, vehicle.v - guard.braking * guard.step)

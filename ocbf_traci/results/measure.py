@@ -32,10 +32,17 @@ class Passage:
 
 
 def measure(
-    passage: Passage, end: float, step: float, settings: Settings, record: VehicleRecord, totals: Totals
+    passage: Passage,
+    end: float,
+    step: float,
+    settings: Settings,
+    record: VehicleRecord,
+    totals: Totals,
 ) -> None:
     """Add a passage that ends at position ``end`` to its vehicle's record."""
-    x, speed, gap, ahead, length, excuse, fuel, co2 = np.array(passage.samples).reshape(-1, COLUMNS).T
+    x, speed, gap, ahead, length, excuse, fuel, co2 = (
+        np.array(passage.samples).reshape(-1, COLUMNS).T
+    )
     end = min(end, float(x[-1]))
     inside = (x >= passage.start) & (x < end) if end > passage.start else x >= passage.start
     totals.steps += int(np.count_nonzero(inside))
@@ -63,7 +70,9 @@ def measure(
     record.travel_time_s = (record.travel_time_s or 0.0) + time_s
     record.energy = (record.energy or 0.0) + energy
     record.objective = settings.objective(record.travel_time_s, record.energy)
-    record.objective_with_wait = record.objective + settings.time_cost * (record.entry_wait_s or 0.0)
+    record.objective_with_wait = record.objective + settings.time_cost * (
+        record.entry_wait_s or 0.0
+    )
     record.empty_road_objective = (record.empty_road_objective or 0.0) + settings.objective(*best)
     record.fuel_ml = (record.fuel_ml or 0.0) + float(seconds @ fuel[1:]) / PETROL_MG_PER_ML
     record.co2_g = (record.co2_g or 0.0) + float(seconds @ co2[1:]) / 1000
@@ -96,7 +105,9 @@ def _safety(
     record.min_ttc_s = _least(record.min_ttc_s, room[closing] / (speed - ahead)[closing])
     # The small allowance keeps a headway of exactly φ out of the bin below it.
     bins = headways / HEADWAY_BIN_S + 1e-6
-    counts = np.bincount(bins[(bins >= 0) & (bins < HEADWAY_BINS)].astype(int), minlength=HEADWAY_BINS)
+    counts = np.bincount(
+        bins[(bins >= 0) & (bins < HEADWAY_BINS)].astype(int), minlength=HEADWAY_BINS
+    )
     totals.headway_histogram = (counts + totals.headway_histogram).tolist()
 
 

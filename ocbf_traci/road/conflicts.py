@@ -38,7 +38,9 @@ def find_conflicts(junction: Junction, points: list[Point]) -> None:
         one, other = lines[a], lines[b]
         apart = _distances(one.xy, other.xy)
         swept = np.minimum(apart, _distances(one.cut, other.cut))
-        swept = np.minimum(swept, np.minimum(_distances(one.xy, other.cut), _distances(one.cut, other.xy)))
+        swept = np.minimum(
+            swept, np.minimum(_distances(one.xy, other.cut), _distances(one.cut, other.xy))
+        )
         near = swept < LORRY_REACH_M
         if a.source is b.source:
             a.parting = max(a.parting, _span(one, near)[1])

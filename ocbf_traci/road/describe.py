@@ -25,7 +25,9 @@ def describe(network: Network, zones: list[Zone], settings: Settings) -> dict[st
     }
 
 
-def _lane(lane: Lane, owners: dict[str, str], starts: dict[str, float], settings: Settings) -> dict[str, Any]:
+def _lane(
+    lane: Lane, owners: dict[str, str], starts: dict[str, float], settings: Settings
+) -> dict[str, Any]:
     return {
         "number": lane.number,
         "id": lane.id,
@@ -90,7 +92,13 @@ def _zone(network: Network, zone: Zone, settings: Settings) -> dict[str, Any]:
         ],
         "usable_length_m": min((zone.reach[edge.id] for edge in entries), default=0.0),
         "points": [
-            {"name": point.name, "kind": point.kind, "x": point.xy[0], "y": point.xy[1], "on": _places(network, zone, point)}
+            {
+                "name": point.name,
+                "kind": point.kind,
+                "x": point.xy[0],
+                "y": point.xy[1],
+                "on": _places(network, zone, point),
+            }
             for point in zone.points
         ],
         "notes": short_approaches(network, zone, settings.v_max),

@@ -28,7 +28,7 @@ class _Reader(NetReader):  # type: ignore[misc]
         self.visibilities: dict[str, float] = {}
         self.changes: dict[tuple[str, str], frozenset[str]] = {}
 
-    def startElement(self, name: str, attrs: Any) -> None:  # noqa: N802
+    def startElement(self, name: str, attrs: Any) -> None:
         self.root = self.root or name
         if name == "lane":
             for side in ("changeLeft", "changeRight"):

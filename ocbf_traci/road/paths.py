@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ocbf_traci.road.model import Edge, Lane, Link, Network
 from ocbf_traci.road.zones import SIGHT_M, Zone
@@ -84,7 +85,9 @@ class PathFinder:
         if not after:
             best = {
                 last: _Partial(
-                    part.cost, (*part.legs, Leg((last,), part.start, None)), part.start + last.length
+                    part.cost,
+                    (*part.legs, Leg((last,), part.start, None)),
+                    part.start + last.length,
                 )
                 for last, part in best.items()
             }
@@ -160,7 +163,7 @@ def _sideways(lane: Lane, edge: Edge, vehicle_class: str) -> list[tuple[Lane, ..
 
 def _cost_onward(lane: Lane, after: list[Edge], vehicle_class: str) -> float:
     best = {lane: _Partial(0.0, (), 0.0)}
-    for edge, following in zip(after, after[1:], strict=False):
+    for edge, following in pairwise(after):
         best = _extend(best, edge, following, vehicle_class)
     return min((part.cost for part in best.values()), default=1e6)
 

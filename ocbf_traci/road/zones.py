@@ -182,7 +182,7 @@ def lanes_in_sight(network: Network, zones: list[Zone]) -> list[Lane]:
     seen = {lane for edge in owned for lane in edge.lanes}
     for downstream in (True, False):
         reached = [(edge, 0.0) for edge in owned]
-        nearest = {edge: 0.0 for edge in owned}
+        nearest = dict.fromkeys(owned, 0.0)
         while reached:
             edge, distance = reached.pop()
             for link in edge.links if downstream else edge.feeders:

@@ -1,0 +1,140 @@
+"""The reservations of a zone: making them, and mending those that can no longer be kept."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ocbf_traci.control.arcs import least_energy
+from ocbf_traci.coordination.bookings import Booking, Motion
+from ocbf_traci.coordination.course import Courses
+from ocbf_traci.coordination.order import Order
+from ocbf_traci.coordination.planner import Prices, book
+from ocbf_traci.coordination.predecessors import LOOK_BACK, merges_for, predecessors
+from ocbf_traci.coordination.traffic import Vehicle
+from ocbf_traci.coordination.trip import COMFORTABLE_BRAKING, Trip
+from ocbf_traci.coordination.windows import fit_window
+from ocbf_traci.settings import Settings
+
+MARGIN_M = 0.25  # beyond the guard's need, so that the guard stays idle
+# Leaving sooner and faster leaves more room for vehicles that have not arrived yet. Both are
+# priced as shares of β, or of the least weight if time itself is nearly free.
+TIME_PRICE = 0.8
+SPEED_REWARD = 0.2  # for each m/s
+LEAST_TIME_WEIGHT = 0.5
+OFF_PLAN_M = 1.0
+OFF_PLAN_MPS = 0.6
+LAST_MOMENTS_S = 2.0  # a new arc this short would be harsh, so more is tolerated
+NEXT_GOAL_M = 30.0  # with this much of the zone left after a goal, the next one is booked
+DEARER_ARC = 0.5  # m²/s³; for more than this, a later reservation may be the better buy
+SLIP_S = 0.05
+MOST_REPAIRS = 4  # at one check, before the rest must wait for the calm period
+CALM_PERIOD_S = 3.0
+
+
+class Reservations:
+    def __init__(self, order: Order, settings: Settings) -> None:
+        self.bookings: dict[Vehicle, Booking] = {}
+        self.stale: set[Trip] = set()  # their places in the order have changed
+        self.second = max(settings.time_weight, LEAST_TIME_WEIGHT)  # what a second is worth
+        self._order = order
+        self._settings = settings
+        self._courses = Courses()
+        self._touched: set[Vehicle] = set()  # whose lane changes may have new windows
+
+    def quote(self, trip: Trip, earlier: Sequence[Trip], now: float) -> Booking:
+        """The best reservation behind the given trips. Nothing is changed."""
+        bookings = self.bookings
+
+        def motion(vehicle: Vehicle) -> Motion:
+            return bookings[vehicle].motion if vehicle in bookings else Motion.guessed(vehicle, now)
+
+        goal, course = self._courses.ahead_of(trip)
+        ahead = predecessors(trip, earlier, self._order.through, motion)
+        prices = Prices(
+            self._settings.time_weight,
+            self.second * TIME_PRICE,
+            self.second * SPEED_REWARD,
+            self._margin(trip),
+        )
+        booking = book(trip, goal, course, ahead, now, prices)
+        booking.ahead = ahead
+        booking.merges = merges_for(trip, ahead, booking.plan.tail.speeds[0])
+        booking.promised = [
+            (each.vehicle, bookings[each.vehicle].exit_time)
+            for each in ahead
+            if each.vehicle in bookings
+        ]
+        return booking
+
+    def keep(self, trip: Trip, booking: Booking) -> None:
+        self.bookings[trip.vehicle], trip.plan, trip.merges = booking, booking.plan, booking.merges
+        self.stale.discard(trip)
+        self._touched.update([trip.vehicle, *(each.vehicle for each in booking.ahead if each.lane)])
+
+    def cancel(self, trip: Trip) -> None:
+        self.bookings.pop(trip.vehicle, None)
+        self.stale.discard(trip)
+
+    def still_to_pay(self, trip: Trip, now: float) -> float:
+        booking = self.bookings[trip.vehicle]
+        return booking.cost - booking.plan.arc.spent(now - booking.plan.start_time)
+
+    def fit_windows(self, among_humans: bool) -> None:
+        """Bring the lane changes up to date with the reservations that have changed."""
+        trips, touched = self._order.trips, self._touched
+        if touched and not among_humans:
+            for place, trip in enumerate(trips):
+                if trip.vehicle in touched and len(trip.changes) == 1:
+                    fit_window(trip, trips[place + 1 : place + LOOK_BACK], self.bookings)
+        touched.clear()
+
+    def repair(self, now: float, among_humans: bool) -> int:
+        """Book again those that cannot be kept, the earliest first. Gives their number."""
+        trips, bookings, repairs = self._order.trips, self.bookings, 0
+        for place, trip in enumerate(trips):
+            booking = bookings[trip.vehicle]
+            # When much is going wrong, it is no use to revise at every check.
+            if (among_humans or repairs >= MOST_REPAIRS) and now - booking.made_at < CALM_PERIOD_S:
+                continue
+            sound = trip not in self.stale
+            for other, promised in booking.promised:
+                if other in bookings and bookings[other].exit_time > promised + SLIP_S:
+                    sound = False
+            if not (sound and self._can_keep(trip, booking, now)):
+                repairs += 1
+                self.keep(trip, self.quote(trip, trips[:place], now))
+        return repairs
+
+    def _can_keep(self, trip: Trip, booking: Booking, now: float) -> bool:
+        """A vehicle off its trajectory gets a new one to the same reservation, if it can."""
+        plan, vehicle = booking.plan, trip.vehicle
+        if vehicle.x > plan.goal and trip.end - vehicle.x > NEXT_GOAL_M:
+            return False
+        position, speed, _ = plan.state(now)
+        off = max(
+            (abs(position - vehicle.x) - trip.guard.drift) / OFF_PLAN_M,
+            abs(speed - vehicle.v) / OFF_PLAN_MPS,
+        )
+        duration, distance = plan.goal_time - now, plan.goal - vehicle.x
+        if off < 1 or duration < LAST_MOMENTS_S or distance <= 0:
+            return off < 3
+        fastest = max(vehicle.v, self._courses.ahead_of(trip)[1].fastest)
+        arc = least_energy(
+            distance, duration, vehicle.v, min(fastest, plan.tail.speeds[0]), fastest
+        )
+        if not (arc and all(-COMFORTABLE_BRAKING < u <= trip.u_max for u in (arc.u, arc.end_u))):
+            return False
+        if arc.energy > plan.arc.energy - plan.arc.spent(now - plan.start_time) + DEARER_ARC:
+            return False
+        cost = booking.cost - plan.arc.energy + arc.energy
+        plan = replace(plan, start_time=now, start=vehicle.x, arc=arc)
+        self.keep(trip, replace(booking, plan=plan, sampled=None, cost=cost))
+        return True
+
+    def _margin(self, trip: Trip) -> float:
+        """Noise and the usual age of a message widen the guard, so they widen the slots too."""
+        settings, guard = self._settings, trip.guard
+        age = guard.step + 2 * settings.delay + 2 * guard.step * settings.loss / (1 - settings.loss)
+        if settings.trigger == "event":
+            age += max(0.0, settings.trigger_timeout - guard.step)
+        blind = trip.vehicle.build.hardest_braking * age**2 / 2
+        return MARGIN_M + blind + guard.drift + 2 * settings.sensor_gap_error
