@@ -37,6 +37,13 @@ def link_is_perfect(settings: Settings) -> bool:
     return not (settings.delay or settings.loss or settings.blackouts)
 
 
+def _is_near(trip: Trip) -> bool:
+    vehicle = trip.vehicle
+    if trip.changes and vehicle.v < blocking.SLOW_MPS:
+        return True
+    return trip.next_line() - vehicle.x < NEAR_M + vehicle.v**2 / COMFORTABLE_BRAKING
+
+
 def _due_in(trip: Trip) -> float:
     return (trip.waiting_line() - trip.vehicle.x) / max(trip.vehicle.v, QUEUE_SPEED_MPS)
 
@@ -155,13 +162,7 @@ class Coordinator:
         self._demote(blocking.tangled(trips), len(trips))
         stuck = blocking.blocked(trips)
         # Only vehicles that are about to need their turn gain from passing.
-        ready = [
-            place
-            for place, trip in enumerate(trips)
-            if (trip not in stuck
-            and trip.next_line() - trip.vehicle.x < NEAR_M + trip.vehicle.v**2 / COMFORTABLE_BRAKING)
-            or (trip.changes and trip not in stuck and trip.vehicle.v < blocking.SLOW_MPS)
-        ]
+        ready = [at for at, trip in enumerate(trips) if trip not in stuck and _is_near(trip)]
         if ready:
             self._demote(stuck, ready[-1] + 1)
 

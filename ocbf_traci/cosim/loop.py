@@ -146,8 +146,8 @@ class Cosimulation:
         now: float = round(self._sumo.simulation.getTime() - step, 3)
         if now - self.time_s > 1.5 * step and self._control.pilots:
             raise RunError(
-                f"SUMO went from {self.time_s + step:g} s to {now + step:g} s in one call, and CAVs "
-                "need a command at every step. Call simulationStep() with no time."
+                f"SUMO went from {self.time_s + step:g} s to {now + step:g} s in one call, and "
+                "CAVs need a command at every step. Call simulationStep() with no time."
             )
         self.time_s = self._ledger.now = now
         return now

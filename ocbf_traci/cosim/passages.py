@@ -10,7 +10,7 @@ from ocbf_traci.coordination.traffic import Build, Queues, Vehicle
 from ocbf_traci.coordination.trip import CUT_IN, INHERITED, Trip
 from ocbf_traci.cosim.ledger import Ledger
 from ocbf_traci.cosim.observer import Observer
-from ocbf_traci.results.measure import Passage, measure
+from ocbf_traci.results.measure import SAMPLE, Passage, measure
 from ocbf_traci.road.model import Network
 from ocbf_traci.road.paths import Path, PathFinder
 from ocbf_traci.road.zones import Zone
@@ -143,7 +143,7 @@ class Passages:
         trip.horizon = guard.need(fastest, 0.0, 0.0, body) + 2 * fastest * step
         passage = Passage(now - step if seen_before else now, start, limit)
         if seen_before:
-            passage.samples += (x, speed, inf, 0.0, 0.0, 0, 0.0, 0.0)
+            passage.samples += SAMPLE.pack(x, speed, inf, 0.0, 0.0, 0, 0.0, 0.0)
         self.trips[vehicle], self.open[trip] = trip, passage
         record = self._ledger.records[vehicle.id]
         record.origin = record.origin or self._ledger.label(vehicle.lane_id)
@@ -156,6 +156,7 @@ class Passages:
     def sample(self, trips: Iterable[Trip], now: float) -> None:
         """Find each vehicle's leader, and record its state."""
         fuel, co2, passages = self._observer.fuel, self._observer.co2, self.open
+        pack = SAMPLE.pack
         for trip in trips:
             vehicle = trip.vehicle
             x, leader = vehicle.x, vehicle.ahead
@@ -175,9 +176,11 @@ class Passages:
                 self._judge(trip, leader, now)
             name = vehicle.id
             if leader is None:
-                passages[trip].samples += (x, vehicle.v, inf, 0.0, 0.0, 0, fuel(name), co2(name))
+                passages[trip].samples += pack(
+                    x, vehicle.v, inf, 0.0, 0.0, 0, fuel(name), co2(name)
+                )
             else:
-                passages[trip].samples += (
+                passages[trip].samples += pack(
                     x,
                     vehicle.v,
                     gap,
@@ -213,6 +216,7 @@ class Passages:
         if end < inf:
             self._just_left[vehicle] = trip.excuse
             record.exit = self._ledger.label(trip.path.exit.id)
-            if len(passage.samples) > 8:
-                self._outside[vehicle] = (inf, passage.samples[-16], passage.samples[-15])
+            if len(passage.samples) > SAMPLE.size:
+                x, speed = SAMPLE.unpack_from(passage.samples, -2 * SAMPLE.size)[:2]
+                self._outside[vehicle] = (inf, x, speed)
         self.watch(vehicle)

@@ -62,13 +62,12 @@ class GapCheck:
         gained = guard.travel(other.v, its_speed) - guard.travel(vehicle.v, speed)
         gap = position - vehicle.position + gained
         gap = (gap if leads else -gap) - 2 * guard.drift * guard.step - NOISE_ROOM_M
-        if not headway:
-            behind, ahead = (speed, its_speed) if leads else (its_speed, speed)
-            length = (other if leads else vehicle).build.length
-            return gap >= length + 1.0 + max(0.0, behind**2 - ahead**2) / (2 * guard.braking)
         if leads:
             body = build.length + trip.clearance
             return gap >= guard.need(speed, its_speed, build.hardest_braking, body)
+        if not headway:
+            closing = max(0.0, its_speed**2 - speed**2)
+            return gap >= vehicle.build.length + trip.clearance + closing / (2 * build.braking)
         if not other.automated:
             return gap >= human_need(other, its_speed, speed, vehicle.build.length)
         follower = self._trips.get(other, trip)

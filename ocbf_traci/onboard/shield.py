@@ -63,7 +63,7 @@ class Shield:
         braking = min(guard.braking, RECOVERY_BRAKING + closing**2 / max(gap - body, 1.0))
         floor = max(speed - braking * guard.step, min(speed, RECOVERY_SPEED_SHARE * ahead - 0.3))
         # A headway that is still whole is worth braking for.
-        whole = gap >= guard.standstill_gap + guard.headway * speed
+        whole = gap >= guard.standstill_gap + (guard.headway - guard.lag) * speed
         least = speed - guard.braking * guard.step if whole else wanted
         bodies = guard.limit(wanted, speed, gap, ahead, leader.build.braking, body, floor=least)
         fully = guard.limit(wanted, speed, gap, ahead, leader.build.hardest_braking, body)

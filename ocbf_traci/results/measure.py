@@ -5,6 +5,7 @@ Nothing here knows who was driving.
 
 from dataclasses import dataclass, field
 from math import inf
+from struct import Struct
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ocbf_traci.settings import Settings
 
 # A sample is: position, speed, gap to the leader, the leader's speed and its length,
 # why a short gap is excused (0 if it is not), fuel in mg/s and CO₂ in mg/s.
-COLUMNS = 8
+SAMPLE = Struct("8d")
 TOLERANCE_M = 0.01
 PETROL_MG_PER_ML = 742.0
 MOVING_MPS = 0.1
@@ -28,7 +29,7 @@ class Passage:
     first_time: float
     start: float
     top_speed: float  # the highest that it was allowed
-    samples: list[float] = field(default_factory=list)
+    samples: bytearray = field(default_factory=bytearray)  # packed, which is quick and small
 
 
 def measure(
@@ -40,9 +41,8 @@ def measure(
     totals: Totals,
 ) -> None:
     """Add a passage that ends at position ``end`` to its vehicle's record."""
-    x, speed, gap, ahead, length, excuse, fuel, co2 = (
-        np.array(passage.samples).reshape(-1, COLUMNS).T
-    )
+    columns = np.frombuffer(bytes(passage.samples)).reshape(-1, 8).T
+    x, speed, gap, ahead, length, excuse, fuel, co2 = columns
     end = min(end, float(x[-1]))
     inside = (x >= passage.start) & (x < end) if end > passage.start else x >= passage.start
     totals.steps += int(np.count_nonzero(inside))
