@@ -34,14 +34,15 @@ from tests.generated_networks import generate
 
 Finding = dict[str, Any]
 FAULTS = ("errors", "cav_overlaps", "violations", "teleports", "unfinished", "never_entered")
-NOT_OF_OUR_MAKING = ("human_overlaps", "inherited", "cut_ins")
+NOT_OF_OUR_MAKING = ("human_overlaps", "drawn_across", "inherited", "cut_ins")
 CASE_TIMEOUT_S = 600
 
 
 def judge_run(result: Result) -> Verdict:
     """Judge a run that was made with fcd=True and fcd_format="csv"."""
     settings, folder = result.settings, result.out
-    home = Path(settings.sumocfg).parent if settings.sumocfg else folder / "sumo"
+    own = settings.sumocfg or settings.net
+    home = Path(own).parent if own else folder / "sumo"
     road = Road(next(home.glob("*.net.xml")))
     bodies = read_bodies([*home.glob("*.rou.xml"), *home.glob("*.add.xml")])
     lanes = json.loads((folder / "road.json").read_text(encoding="utf-8"))["lanes"]

@@ -16,6 +16,7 @@ OVERLAP_TOLERANCE_M = 0.02
 HEADWAY_TOLERANCE_M = 0.01
 LOOK_AHEAD_M = 300.0
 WIDEST_JUNCTION_M = 60.0  # a network without internal links jumps over its junctions
+AFTER_ZONE_S = 5.0  # a crash this soon after a hand-back is still the controller's
 HUMAN_BRAKING_MPS2 = 9.0
 TAKEOVER_SLACK_M = 0.5  # noise can carry a vehicle this far in before its first command acts
 
@@ -41,6 +42,9 @@ class Verdict:
     rows: int = 0
     cav_overlaps: list[str] = field(default_factory=list)
     human_overlaps: list[str] = field(default_factory=list)
+    # Without internal links SUMO draws a body straight across the junction that it jumps over,
+    # and so through vehicles beside it or waiting outside. They are listed here.
+    drawn_across: list[str] = field(default_factory=list)
     violations: list[str] = field(default_factory=list)
     inherited: list[str] = field(default_factory=list)
     cut_ins: list[str] = field(default_factory=list)
@@ -52,13 +56,27 @@ def judge(rows: Trajectories, road: Road, rules: Rules) -> Verdict:
     verdict = Verdict(vehicles=len(rows.names), rows=len(rows.step))
     if verdict.rows:
         is_cav = np.array([name in rules.cavs for name in rows.names])[rows.vehicle]
-        _judge_overlaps(rows, is_cav, verdict)
+        _judge_overlaps(rows, road, _answerable(rows, road, rules, is_cav), verdict)
         _judge_headways(rows, road, rules, is_cav, verdict)
         _judge_journeys(rows, road, verdict)
     return verdict
 
 
-def _judge_overlaps(rows: Trajectories, is_cav: np.ndarray, verdict: Verdict) -> None:
+def _in_zone(rows: Trajectories, road: Road, rules: Rules) -> np.ndarray:
+    stretch = np.array([rules.zone_lanes.get(lane, (np.inf, np.inf)) for lane in road.lanes])
+    start_m, end_m = stretch[rows.lane].T
+    return (rows.position >= start_m) & (rows.position <= end_m)
+
+
+def _answerable(rows: Trajectories, road: Road, rules: Rules, is_cav: np.ndarray) -> np.ndarray:
+    """CAVs in a zone or just out of one. Elsewhere SUMO's driver has them."""
+    index = np.arange(len(rows.step))
+    last = np.maximum.accumulate(np.where(_in_zone(rows, road, rules), index, -1))
+    recent = (index - last) * rows.step_s <= AFTER_ZONE_S
+    return is_cav & (last >= 0) & (rows.vehicle[last] == rows.vehicle) & recent
+
+
+def _judge_overlaps(rows: Trajectories, road: Road, is_cav: np.ndarray, verdict: Verdict) -> None:
     east, north = np.sin(np.radians(rows.angle)), np.cos(np.radians(rows.angle))
     half_length, half_width = rows.length / 2, rows.width / 2
     x, y = rows.x - half_length * east, rows.y - half_length * north
@@ -80,7 +98,18 @@ def _judge_overlaps(rows: Trajectories, is_cav: np.ndarray, verdict: Verdict) ->
     for k in deepest.values():
         a, b = first[k], second[k]
         found = verdict.cav_overlaps if is_cav[a] or is_cav[b] else verdict.human_overlaps
+        if _is_drawn_across(rows, road, a, b) or _is_drawn_across(rows, road, b, a):
+            found = verdict.drawn_across
         found.append(f"{rows.where(a)} overlaps {rows.who(b)} by {depth[k]:.2f} m")
+
+
+def _is_drawn_across(rows: Trajectories, road: Road, jumping: int, waiting: int) -> bool:
+    """One body spans a jump. The other is beside it, or waits on a road that leads elsewhere."""
+    own, other = int(rows.lane[jumping]), int(rows.lane[waiting])
+    if road.has_internal_lanes or own == other or rows.position[jumping] >= rows.length[jumping]:
+        return False
+    waits = rows.position[waiting] >= rows.length[waiting] and not road.leads_to(other, own)
+    return bool(waits or road.edges[own] == road.edges[other])
 
 
 def _near_pairs(step: Ints, x: Floats, y: Floats, radius: Floats) -> tuple[Ints, Ints]:
@@ -144,9 +173,7 @@ def _judge_headways(
 
     A spell is excused only if the CAV had no safe state since the takeover or the cut-in.
     """
-    stretch = np.array([rules.zone_lanes.get(lane, (np.inf, np.inf)) for lane in road.lanes])
-    start_m, end_m = stretch[rows.lane].T
-    driven = is_cav & (rows.position >= start_m) & (rows.position <= end_m)
+    driven = is_cav & _in_zone(rows, road, rules)
     leader, gap = _leaders(rows, road)
     margin = gap - rules.headway_s * rows.speed - rules.standstill_gap_m
     inside = driven & (margin < -HEADWAY_TOLERANCE_M)

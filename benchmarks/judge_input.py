@@ -44,6 +44,7 @@ class Road:
         ]
         self.lanes = [lane.attrib["id"] for _, lane in lanes]
         self.numbers = {name: number for number, name in enumerate(self.lanes)}
+        self.has_internal_lanes = any(name.startswith(":") for name in self.lanes)
         self.edges = np.array([edge for edge, _ in lanes])
         self.lengths = np.array([float(lane.attrib["length"]) for _, lane in lanes])
         following: dict[int, list[int]] = defaultdict(list)
@@ -61,6 +62,9 @@ class Road:
                     way += (following[way[-1]][0],)
                 self._ways[lane].append(way)
         self._known: dict[tuple[tuple[int, ...], float], tuple[int, ...]] = {}
+
+    def leads_to(self, lane: int, target: int) -> bool:
+        return any(target in way for way in self._ways[lane])
 
     def lanes_ahead(self, driven: tuple[int, ...], reach_m: float) -> tuple[int, ...]:
         """Where the first lane leads, with no lane change, for a vehicle that drove the rest."""

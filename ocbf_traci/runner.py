@@ -15,9 +15,9 @@ from ocbf_traci.cosim import gui, launch
 from ocbf_traci.cosim.loop import Cosimulation, is_cav
 from ocbf_traci.cosim.options import refuse_unsafe
 from ocbf_traci.errors import OcbfError, RunError
+from ocbf_traci.records import VehicleRecord
 from ocbf_traci.results import files
 from ocbf_traci.results.folder import RunFolder
-from ocbf_traci.results.records import VehicleRecord
 from ocbf_traci.results.summary import summarise
 from ocbf_traci.road.describe import describe
 from ocbf_traci.road.zones import find_zones

@@ -114,7 +114,9 @@ def test_a_crash_on_a_crossing_in_sumo_is_found(net, tmp_path, late_s, crashes):
     road = Road(net)
     rows = read_trajectories(fcd, road, read_bodies([routes]), STEP_S)
     verdict = judge(rows, road, Rules("ab", {}))
-    assert len(verdict.cav_overlaps) == crashes
+    assert len(verdict.human_overlaps) == crashes, "outside a zone SUMO's driver has them"
+    zone = dict.fromkeys(road.lanes, (0.0, 1000.0))
+    assert len(judge(rows, road, Rules("ab", zone)).cav_overlaps) == crashes
     assert (verdict.vehicles, verdict.teleports, verdict.unfinished) == (2, [], [])
 
 

@@ -7,9 +7,9 @@ import pytest
 
 import ocbf_traci
 from ocbf_traci import InputError, Settings
+from ocbf_traci.records import Totals, VehicleRecord
 from ocbf_traci.results.files import read_csv, read_run, write_csv
 from ocbf_traci.results.folder import RunFolder
-from ocbf_traci.results.records import Totals, VehicleRecord
 from ocbf_traci.results.summary import summarise
 from ocbf_traci.runner import run_settings
 from ocbf_traci.scenario.load import load_settings

@@ -28,7 +28,14 @@ def hold_for_room(trips: list[Trip], queues: Queues, fringe: Set[str]) -> None:
         held, trip.hold = trip.hold < inf, inf
         # A road too short for even one vehicle must still take one at a time.
         if free < length + spare and not empty:
-            line = next((leg.line for leg in path.legs if leg.link and leg.link.conflicts), inf)
+            line = next(
+                (
+                    leg.line - leg.link.setback
+                    for leg in path.legs
+                    if leg.link and leg.link.conflicts
+                ),
+                inf,
+            )
             line += trip.origin
             near = line - trip.vehicle.x < trip.horizon + NEAR_M
             if near and (trip.can_stop(line) or (held and trip.vehicle.x < line)):

@@ -19,6 +19,7 @@ from ocbf_traci.coordination.policies import (
 )
 from ocbf_traci.coordination.traffic import STANDING_MPS, Queues
 from ocbf_traci.coordination.trip import COMFORTABLE_BRAKING, Trip
+from ocbf_traci.coordination.yields import note_user
 from ocbf_traci.errors import RunError
 from ocbf_traci.road.model import Network
 from ocbf_traci.road.paths import Leg, Path
@@ -205,7 +206,7 @@ class Coordinator:
     def _note_links(self, trip: Trip, legs: Sequence[Leg]) -> None:
         for leg in legs:
             if leg.link:
-                self.order.through[leg.link] = (trip.vehicle, trip.origin + leg.line)
+                note_user(self.order.through, leg.link, trip.vehicle, trip.origin + leg.line)
 
     def _register(self, trip: Trip) -> Entrant:
         vehicle, build = trip.vehicle, trip.vehicle.build
@@ -218,7 +219,7 @@ class Coordinator:
             self.now,
             vehicle.lane_id,
             vehicle.v,
-            build.length,
+            build.true_length,
             build.vehicle_class,
             expected,
         )

@@ -20,6 +20,7 @@ from ocbf_traci.road.zones import SIGHT_M
 
 LATER_S = (0.0, 0.04, 0.1, 0.2, 0.4, 0.7, 1.2, 2.0, 3.5, 6.0)  # than the earliest that might do
 FASTER_MPS = (0.0, 1.0, 2.2, 4.0, 8.0)  # than the end speed that costs least
+LONGEST_DELAY_S = 60.0  # in a longer queue it is better to close up than to wait far back
 SLOWEST_END_MPS = 0.5
 # Instants along an arc, closer together near its end, where the conflicts are.
 _TO_GO = np.linspace(1, 0, 15)[1:]
@@ -47,9 +48,11 @@ def book(
     distance, fastest = max(goal - x, 0.1), max(course.fastest, speed)
     liked = empty_road(distance, speed, fastest, prices.time_weight + prices.time_price)[0]
     earliest, behind = _earliest(trip, goal, course, ahead, prices.margin)
-    first = max(liked, earliest - now)
+    first = max(liked, min(earliest - now, liked + LONGEST_DELAY_S))
     reward = prices.speed_reward * min(2.0, max(1.0, (first - liked) / LONG_QUEUE_S))
     reward = min(reward, GREATEST_SPEED_REWARD)
+    if earliest - now > first:  # roll up to the queue, and let the guard stop it there
+        reward, ahead = 0.0, []
     arcs, ends = _candidates(trip, distance, course, first, reward)
     if not arcs:  # it is all but there: go on, and leave the rest to the guard
         plan = Plan(now, x, x, Arc(speed, 0, 0, 0, 0, 0, 0, 0), course.tail(speed))

@@ -7,7 +7,7 @@ from ocbf_traci.coordination.bookings import Motion, Predecessor
 from ocbf_traci.coordination.traffic import Vehicle
 from ocbf_traci.coordination.trip import Merge, Trip
 from ocbf_traci.coordination.windows import NARROWEST_M
-from ocbf_traci.coordination.yields import LANE_CHANGE, Users, yields_of
+from ocbf_traci.coordination.yields import LANE_CHANGE, Users, note_user, yields_of
 from ocbf_traci.road.model import Lane
 
 LOOK_BACK = 40  # places in the order; those further ahead are long gone, or hidden by others
@@ -23,7 +23,7 @@ def predecessors(
     for other in earlier:
         for leg in other.legs:
             if leg.link:
-                users[leg.link] = (other.vehicle, other.origin + leg.line)
+                note_user(users, leg.link, other.vehicle, other.origin + leg.line)
     found = [
         Predecessor(
             owed.vehicle,
@@ -57,7 +57,9 @@ def meet(trip: Trip, other: Trip) -> bool:
     """Whether two vehicles share a lane or a conflict, so that their order matters."""
     links = {link for link, _ in other.links()}
     return not trip.path.places.keys().isdisjoint(other.path.places) or any(
-        conflict.other in links for link, _ in trip.links() for conflict in link.conflicts
+        conflict.other in links
+        for link, _ in trip.links()
+        for conflict in (*link.conflicts, *link.brushes)
     )
 
 

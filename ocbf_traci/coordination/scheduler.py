@@ -14,7 +14,7 @@ from ocbf_traci.coordination.reservations import TIME_PRICE, Reservations
 from ocbf_traci.coordination.traffic import Queues
 from ocbf_traci.coordination.trip import Change, Trip
 from ocbf_traci.coordination.windows import NARROWEST_M
-from ocbf_traci.results.records import Totals
+from ocbf_traci.records import Totals
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.paths import Path
 from ocbf_traci.road.zones import Zone

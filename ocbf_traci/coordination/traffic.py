@@ -19,7 +19,8 @@ STANDING_MPS = 0.1
 class Build:
     """What a vehicle is, and what it can do."""
 
-    length: float
+    length: float  # the lane that it takes up: in a bend, a long body's rear swings out further
+    true_length: float
     vehicle_class: str
     top_speed: float
     acceleration: float

@@ -73,6 +73,7 @@ class Trip:
     u_max: float
     u_min: float
     clearance: float  # the least room that it leaves to a body ahead
+    deadline_room: float = 0.0  # left free at the end of a lane that it must change out of
     horizon: float = 0.0  # nothing further ahead than this can make the guard brake
 
     path: Path = field(init=False)
@@ -131,7 +132,10 @@ class Trip:
 
     def next_line(self) -> float:
         """The stop line of the next junction at which it meets others, or is meeting them."""
-        return next((line for link, line in self.links() if link.conflicts), inf)
+        return next(
+            (line - link.setback for link, line in self.links() if link.conflicts or link.brushes),
+            inf,
+        )
 
     def waiting_line(self) -> float:
         """The first line that it must not cross without knowing whom to give way to."""
@@ -145,7 +149,7 @@ class Trip:
         own = self.vehicle.queue.lane
         if place[0] == self.leg and not lane.internal and lane is not own:
             lanes = self.path.legs[self.leg].lanes
-            if own.internal or lanes.index(lane) < lanes.index(own):
+            if own not in lanes or lanes.index(lane) < lanes.index(own):
                 return None
         return self.origin + place[1] + position - self.vehicle.x
 

@@ -10,13 +10,15 @@ from ocbf_traci.road.zones import SIGHT_M
 CORNER_M = 2.0  # bodies that merge at an angle touch sooner than those in line
 ROOM_TO_JOIN_M = 2.0
 LANE_CHANGE = "lane change"
+LONG_M = 7.0
 
-Users = dict[Link, tuple[Vehicle, float]]  # a link's last user, and its odometer at the stop line
+# A link's last user, and its odometer at the stop line. With True, its last long user.
+Users = dict[tuple[Link, bool], tuple[Vehicle, float]]
 Joiners = dict[Lane, tuple[Trip, Change, float]]  # a lane's last joiner, and the longest one
 
 
 def at_conflict(
-    conflict: Conflict, line: float, other: Vehicle, other_line: float, clearance: float
+    link: Link, conflict: Conflict, line: float, other: Vehicle, other_line: float, clearance: float
 ) -> Yield:
     point, length = line + conflict.at, other.build.length
     shift = point - other_line - conflict.other_at
@@ -28,14 +30,25 @@ def at_conflict(
         body, cleared = length + clearance + across, other_line + conflict.other_leave + length
         until = point
     return Yield(
-        other, shift, point, line - LINE_MARGIN_M, body, cleared, until, conflict.point.name
+        other,
+        shift,
+        point,
+        line - link.setback - LINE_MARGIN_M,
+        body,
+        cleared,
+        until,
+        conflict.point.name,
     )
+
+
+def note_user(users: Users, link: Link, vehicle: Vehicle, line: float) -> None:
+    users[link, False] = users[link, vehicle.build.length > LONG_M] = (vehicle, line)
 
 
 def note_trip(trip: Trip, users: Users, joiners: Joiners) -> None:
     """Record a trip as the last so far on each of its links and lane changes."""
     for link, line in trip.links():
-        users[link] = (trip.vehicle, line)
+        note_user(users, link, trip.vehicle, line)
     for change in trip.changes:
         longest = joiners[change.target][2] if change.target in joiners else 0.0
         joiners[change.target] = (trip, change, max(longest, trip.vehicle.build.length))
@@ -45,11 +58,12 @@ def yields_of(trip: Trip, users: Users, joiners: Joiners) -> list[Yield]:
     """What a trip owes to the last earlier vehicle on each link or lane that it meets."""
     found, x, clearance = [], trip.vehicle.x, trip.clearance
     for link, line in trip.links():
-        for conflict in link.conflicts:
-            if conflict.other in users:
-                other, other_line = users[conflict.other]
+        for conflict in (*link.conflicts, *link.brushes):
+            only_long = conflict in link.brushes and trip.vehicle.build.length <= LONG_M
+            if (conflict.other, only_long) in users:
+                other, other_line = users[conflict.other, only_long]
                 if other.x - other_line - conflict.other_at < SIGHT_M:
-                    found.append(at_conflict(conflict, line, other, other_line, clearance))
+                    found.append(at_conflict(link, conflict, line, other, other_line, clearance))
     for lane, (joiner, change, longest) in joiners.items():
         distance = trip.distance_to(lane, 0.0)
         if distance is not None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ocbf_traci.control.guard import Guard
 from ocbf_traci.coordination.traffic import LaneQueue, Queues, Vehicle
-from ocbf_traci.results.records import Arrival
+from ocbf_traci.records import Arrival
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import SIGHT_M
 

@@ -5,7 +5,7 @@ import hashlib
 from typing import Any
 
 from ocbf_traci.coordination.traffic import Build, Vehicle
-from ocbf_traci.results.records import Arrival, Totals, VehicleRecord
+from ocbf_traci.records import Arrival, Totals, VehicleRecord
 from ocbf_traci.road.network import NOT_MOTORS
 from ocbf_traci.settings import Settings
 
@@ -50,7 +50,7 @@ class Ledger:
             if record.arrival_s is None:
                 record.arrival_s = departure - api.getDepartDelay(name)
             record.entry_wait_s = max(0.0, departure - record.arrival_s)
-        record.status, record.length_m = "unfinished", build.length
+        record.status, record.length_m = "unfinished", build.true_length
         return Vehicle(name, record.number, build, automated=record.kind == "cav")
 
     def note_gone(self, vehicle: Vehicle, short_of_its_end: bool) -> None:

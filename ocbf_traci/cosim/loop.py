@@ -13,10 +13,10 @@ from ocbf_traci.cosim.gate import Gate
 from ocbf_traci.cosim.ledger import Ledger, is_cav
 from ocbf_traci.cosim.observer import Observer
 from ocbf_traci.cosim.passages import Passages, Physics, guard_for
+from ocbf_traci.cosim.trace import Trace
 from ocbf_traci.errors import RunError
+from ocbf_traci.records import Arrival, Totals, VehicleRecord
 from ocbf_traci.results.measure import measure
-from ocbf_traci.results.records import Arrival, Totals, VehicleRecord
-from ocbf_traci.results.trace import Trace
 from ocbf_traci.road.describe import short_approaches
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import Zone, lanes_in_sight
@@ -95,6 +95,8 @@ class Cosimulation:
         events = self._observer.read(now)
         ledger.totals.network_steps += len(self._observer.vehicles)
         ledger.note_incidents()
+        # All trips learn where they are before any coordinator looks at them.
+        legs = [passages.locate(vehicle) for vehicle, _ in events.moved]
         for vehicle in events.vanished:
             self._vanish(vehicle)
         if self._gate is None:
@@ -102,8 +104,8 @@ class Cosimulation:
         else:
             for vehicle in events.appeared:
                 self._gate.departed(vehicle.id)
-        for vehicle, left in events.moved:
-            self._move(vehicle, left, now)
+        for (vehicle, left), leg in zip(events.moved, legs, strict=True):
+            self._move(vehicle, left, leg, now)
         if self._gate is None:
             control.heed_users(now)
         control.retake(now)
@@ -163,7 +165,7 @@ class Cosimulation:
         self._commands.forget(vehicle)
         self._ledger.note_gone(vehicle, short_of_its_end=early)
 
-    def _move(self, vehicle: Vehicle, left: Lane | None, now: float) -> None:
+    def _move(self, vehicle: Vehicle, left: Lane | None, left_leg: int | None, now: float) -> None:
         passages, trip = self._passages, self._passages.trips.get(vehicle)
         if trip is None:
             passages.watch(vehicle)
@@ -171,11 +173,8 @@ class Cosimulation:
         lane = vehicle.queue.lane if vehicle.queue else None
         sideways = lane is not None and left is not None and lane.edge == left.edge
         self._ledger.records[vehicle.id].lane_changes += sideways
-        place = trip.path.places.get(lane) if lane else None
-        if place and place[0] >= trip.leg:
-            before = trip.leg
-            trip.locate(self._queues)
-            self._control.moved(trip, before, sideways)
+        if left_leg is not None:
+            self._control.moved(trip, left_leg, sideways)
         elif paths := passages.paths(vehicle, trip.zone) if vehicle.x < trip.end else ():
             self._control.replan(trip, paths, now)
         elif lane is None:

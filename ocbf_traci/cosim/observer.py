@@ -10,6 +10,8 @@ from ocbf_traci.road.model import Lane
 
 # TraCI's codes for speed, lane, distance, fuel and CO₂, and for the route's id.
 SPEED, LANE, DISTANCE, FUEL, CO2, ROUTE = 0x40, 0x51, 0x84, 0x65, 0x60, 0x53
+CAR_LENGTH_M = 5.0
+SWING_SHARE = 0.2  # of the length beyond a car's
 
 
 @dataclass(slots=True)
@@ -78,9 +80,10 @@ class Observer:
         api = self._api
         for name in ids:
             if name not in self.vehicles:
-                braking = api.getDecel(name)
+                braking, length = api.getDecel(name), api.getLength(name)
                 build = Build(
-                    length=api.getLength(name),
+                    length=length + SWING_SHARE * max(0.0, length - CAR_LENGTH_M),
+                    true_length=length,
                     vehicle_class=api.getVehicleClass(name),
                     top_speed=api.getMaxSpeed(name),
                     acceleration=max(api.getAccel(name), 0.1),

@@ -17,6 +17,7 @@ from ocbf_traci.road.zones import Zone
 from ocbf_traci.settings import Settings
 
 LONGEST_VEHICLE_M = 20.0
+ROOM_FOR_A_HUMAN_M = 18.0  # two vehicles side by side at the end of their lanes cannot swap
 ROUNDING_M = 1e-6
 
 
@@ -77,6 +78,16 @@ class Passages:
             return ()
         return self._finders[zone].paths(queue.lane, route, vehicle.build.vehicle_class)
 
+    def locate(self, vehicle: Vehicle) -> int | None:
+        """Follow a vehicle onto a new lane of its path. Gives the leg that it was on, if so."""
+        trip = self.trips.get(vehicle)
+        place = trip.path.places.get(vehicle.queue.lane) if trip and vehicle.queue else None
+        if trip is None or place is None or place[0] < trip.leg:
+            return None
+        before = trip.leg
+        trip.locate(self._queues)
+        return before
+
     def watch(self, vehicle: Vehicle) -> None:
         """Look out for the moment when a vehicle that is in no zone enters one."""
         queue = vehicle.queue
@@ -123,6 +134,7 @@ class Passages:
         start = start if seen_before else vehicle.x
         u_min = max(settings.u_min, -build.braking)
         guard = guard_for(settings, self._physics, -u_min)
+        room = ROOM_FOR_A_HUMAN_M if settings.penetration < 1 or settings.cav_types else 0.0
         trip = Trip(
             vehicle,
             zone,
@@ -134,6 +146,7 @@ class Passages:
             u_max=min(settings.u_max, build.acceleration),
             u_min=u_min,
             clearance=self._clearance(build),
+            deadline_room=room,
             excuse=self._just_left.get(vehicle, INHERITED if vehicle.automated else 0),
         )
         trip.follow(path, self._queues)
@@ -185,7 +198,7 @@ class Passages:
                     vehicle.v,
                     gap,
                     leader.v,
-                    leader.build.length,
+                    leader.build.true_length,
                     trip.excuse,
                     fuel(name),
                     co2(name),

@@ -46,7 +46,7 @@ class HumanWatch:
                     continue
                 for human, its_line in self._near(conflict):
                     if not self._goes_first(link, line, conflict, human, human.x - its_line, now):
-                        limited = self._give_way(wanted, line, conflict, human, its_line)
+                        limited = self._give_way(wanted, link, line, conflict, human, its_line)
                         if limited < wanted:
                             wanted, self.waiting_for = limited, human
         return wanted
@@ -93,7 +93,8 @@ class HumanWatch:
         vehicle = self._trip.vehicle
         lead = (conflict.other_at - past_line) - (line + conflict.at - vehicle.x)
         inside = vehicle.x > line + conflict.enter
-        if past_line > conflict.other_enter:
+        # A human who waits at the line counts as outside, even where a lorry would sweep.
+        if past_line > max(0.0, conflict.other_enter):
             return inside and lead > 0
         if inside:
             return lead > 0 or not conflict.merges or human.v < 0.1
@@ -131,11 +132,17 @@ class HumanWatch:
         return conflict.merges and lead >= human_need(human, its_speed, speed, vehicle.build.length)
 
     def _give_way(
-        self, wanted: float, line: float, conflict: Conflict, human: Vehicle, its_line: float
+        self,
+        wanted: float,
+        link: Link,
+        line: float,
+        conflict: Conflict,
+        human: Vehicle,
+        its_line: float,
     ) -> float:
         trip = self._trip
         guard, x, speed = trip.guard, trip.vehicle.x, trip.vehicle.v
-        owed = at_conflict(conflict, line, human, its_line, trip.clearance)
+        owed = at_conflict(link, conflict, line, human, its_line, trip.clearance)
         gap = human.x + owed.shift - x
         behind = guard.limit(wanted, speed, gap, human.v, human.build.hardest_braking, owed.body)
         to_point = owed.point - x
@@ -147,7 +154,7 @@ class HumanWatch:
             spare = gap - max(0.0, 1 - early) * max(guard.headway * speed + 1, owed.body)
             u = (human.v - speed + spare / FALLING_IN_S) / FALLING_IN_S
             limited = min(limited, speed + max(u, -FALLING_IN) * guard.step)
-        if max(limited, 0.0) >= slowest - 1e-6 and x < line:
+        if max(limited, 0.0) >= slowest - 1e-6 and x < line - link.setback:
             return limited
         # It is too late to stop at the line. Stopping short of the conflict may still do.
         room = line + conflict.enter - LINE_MARGIN_M - x

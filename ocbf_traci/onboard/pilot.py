@@ -17,7 +17,7 @@ from ocbf_traci.onboard.limits import SpeedLimits
 from ocbf_traci.onboard.radio import Board, Briefing, Radio
 from ocbf_traci.onboard.shield import Shield
 from ocbf_traci.onboard.trigger import Trigger
-from ocbf_traci.results.records import Totals
+from ocbf_traci.records import Totals
 from ocbf_traci.settings import Settings
 
 ROUNDING_MPS = 1e-6
@@ -46,7 +46,7 @@ class Pilot:
             Radio(trip, fleet.board, settings, fleet.totals, now) if fleet.uses_radio else None
         )
         self.told: Trip | Briefing = trip
-        self.shield = Shield(trip, fleet.queues, self.radio)
+        self.shield = Shield(trip, fleet.queues, self.radio, 2 * settings.sensor_gap_error)
         self.limits = SpeedLimits(trip)
         self.binding = ""
         self._totals = fleet.totals
@@ -107,7 +107,7 @@ class Pilot:
                 gap, ahead = self._sense(self._sensor, seen)
             # A barrier that starts broken would brake fully; the guard wins the gap back gently.
             if not trip.excuse or self._own:
-                seen.id, seen.length = leader.id, leader.build.length
+                seen.id, seen.length = leader.id, leader.build.true_length
                 view.leader = seen
         if told.merges:
             self._see_partners(told.merges, x, now)
@@ -167,7 +167,7 @@ class Pilot:
         gap_error, speed_error = self._errors
         seen.gap += random.uniform(-gap_error, gap_error)
         seen.speed += random.uniform(-speed_error, speed_error)
-        return seen.gap - gap_error, seen.speed - speed_error
+        return seen.gap - gap_error, max(0.0, seen.speed - speed_error)
 
     def _see_partners(self, merges: list[Merge], x: float, now: float) -> None:
         if merges is not self._merges:
@@ -179,7 +179,7 @@ class Pilot:
                         m.vehicle.id,
                         0.0,
                         0.0,
-                        m.vehicle.build.length,
+                        m.vehicle.build.true_length,
                         m.name,
                         0.0,
                         m.ramp,

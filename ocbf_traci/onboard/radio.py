@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ocbf_traci.control.arcs import Plan
 from ocbf_traci.coordination.traffic import Vehicle
 from ocbf_traci.coordination.trip import Merge, Trip, Yield
-from ocbf_traci.results.records import Totals
+from ocbf_traci.records import Totals
 from ocbf_traci.settings import Settings
 
 ROUNDING_S = 1e-6

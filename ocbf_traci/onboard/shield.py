@@ -13,9 +13,10 @@ WAITING_ROOM_M = 20.0  # left for lane changes by a vehicle that has not been to
 
 
 class Shield:
-    __slots__ = ("_radio", "_trip", "humans", "reason")
+    __slots__ = ("_doubt", "_radio", "_trip", "humans", "reason")
 
-    def __init__(self, trip: Trip, queues: Queues, radio: Radio | None) -> None:
+    def __init__(self, trip: Trip, queues: Queues, radio: Radio | None, doubt: float) -> None:
+        self._doubt = doubt  # how far a gap can be above the least that its reading allows
         self._trip = trip
         self._radio = radio
         self.humans = HumanWatch(trip, queues)
@@ -63,8 +64,8 @@ class Shield:
         braking = min(guard.braking, RECOVERY_BRAKING + closing**2 / max(gap - body, 1.0))
         floor = max(speed - braking * guard.step, min(speed, RECOVERY_SPEED_SHARE * ahead - 0.3))
         # A headway that is still whole is worth braking for.
-        whole = gap >= guard.standstill_gap + (guard.headway - guard.lag) * speed
-        least = speed - guard.braking * guard.step if whole else wanted
+        whole = gap + self._doubt >= guard.standstill_gap + (guard.headway - guard.lag) * speed
+        least = speed - guard.braking * guard.step if whole and speed > ahead else wanted
         bodies = guard.limit(wanted, speed, gap, ahead, leader.build.braking, body, floor=least)
         fully = guard.limit(wanted, speed, gap, ahead, leader.build.hardest_braking, body)
         return min(bodies, max(floor, fully))

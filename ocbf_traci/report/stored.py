@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ocbf_traci.errors import InputError
+from ocbf_traci.records import TRACE_PERIOD_S
 from ocbf_traci.results.files import check_format
-from ocbf_traci.results.records import TRACE_PERIOD_S
 from ocbf_traci.settings import Settings
 from ocbf_traci.textfile import read_text
 

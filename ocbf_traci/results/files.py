@@ -15,7 +15,7 @@ import tomli_w
 from pydantic import ValidationError
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.results.records import VehicleRecord
+from ocbf_traci.records import VehicleRecord
 from ocbf_traci.settings import Settings
 from ocbf_traci.textfile import read_text
 

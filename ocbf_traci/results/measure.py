@@ -11,7 +11,7 @@ import numpy as np
 
 from ocbf_traci.control.optimal import empty_road
 from ocbf_traci.coordination.trip import CUT_IN, INHERITED
-from ocbf_traci.results.records import HEADWAY_BIN_S, HEADWAY_BINS, Totals, VehicleRecord
+from ocbf_traci.records import HEADWAY_BIN_S, HEADWAY_BINS, Totals, VehicleRecord
 from ocbf_traci.settings import Settings
 
 # A sample is: position, speed, gap to the leader, the leader's speed and its length,

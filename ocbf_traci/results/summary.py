@@ -10,8 +10,8 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from ocbf_traci import __version__
+from ocbf_traci.records import HEADWAY_BIN_S, Totals, VehicleRecord
 from ocbf_traci.results.files import FORMAT
-from ocbf_traci.results.records import HEADWAY_BIN_S, Totals, VehicleRecord
 from ocbf_traci.settings import Settings
 
 HARD_BRAKING_MPS2 = -3.0

@@ -16,6 +16,7 @@ SAMPLE_M = 0.1
 MOST_SAMPLES = 250
 CAR_REACH_M = 2.0  # centre lines closer than this put two cars side to side
 LORRY_REACH_M = 2.9  # the same for the widest road vehicles
+BRUSH_REACH_M = 3.05  # with the swing of a rear end
 LORRY_LENGTH_M = 12.0
 SAME_POINT_M = 1.0
 
@@ -34,6 +35,7 @@ def find_conflicts(junction: Junction, points: list[Point]) -> None:
     lines = {link: _line(link) for link in junction.links}
     for link in lines:
         link.conflicts.clear()
+        link.brushes.clear()
     for a, b in combinations(lines, 2):
         one, other = lines[a], lines[b]
         apart = _distances(one.xy, other.xy)
@@ -41,17 +43,28 @@ def find_conflicts(junction: Junction, points: list[Point]) -> None:
         swept = np.minimum(
             swept, np.minimum(_distances(one.xy, other.cut), _distances(one.cut, other.xy))
         )
-        near = swept < LORRY_REACH_M
+        near = swept < min(LORRY_REACH_M, _lanes_apart(a, b) - SAMPLE_M)
         if a.source is b.source:
             a.parting = max(a.parting, _span(one, near)[1])
             b.parting = max(b.parting, _span(other, near.T)[1])
-        elif b in a.foes:
-            if near.any() or a.target is b.target or not a.via:
-                _meet(a, b, lines, apart, near, points)
-        elif a.via and apart.min() < CAR_REACH_M and a.source.edge != b.source.edge:
-            _meet(a, b, lines, apart, near, points)
+        elif (b in a.foes and (near.any() or a.target is b.target or not a.via)) or (
+            a.via and apart.min() < CAR_REACH_M
+        ):
+            ours, theirs = _meet(a, b, lines, apart, near, points)
+            a.conflicts.append(ours)
+            b.conflicts.append(theirs)
+        elif a.via and swept.min() < (brush := min(BRUSH_REACH_M, _lanes_apart(a, b) - SAMPLE_M)):
+            ours, theirs = _meet(a, b, lines, apart, swept < brush, [])
+            a.brushes.append(ours)
+            b.brushes.append(theirs)
     for link in lines:
         link.conflicts.sort(key=lambda conflict: conflict.at)
+        link.setback = max([0.0, *(-each.enter for each in (*link.conflicts, *link.brushes))])
+
+
+def _lanes_apart(a: Link, b: Link) -> float:
+    """The distance between centre lines that merely run side by side."""
+    return (a.source.width + b.source.width) / 2
 
 
 def _line(link: Link) -> _Line:
@@ -66,14 +79,19 @@ def _line(link: Link) -> _Line:
         corners.append(shape)
         start += lane.length
     half = LORRY_LENGTH_M / 2
-    before, after = _beyond(link.source.shape[:-3:-1], half), _beyond(link.target.shape[:2], half)
-    mark = np.concatenate([[-half], *marks, [start + half]])
+    before, after = (
+        _beyond(link.source.shape[:-3:-1], 2 * half),
+        _beyond(link.target.shape[:2], half),
+    )
+    mark = np.concatenate([[-2 * half], *marks, [start + half]])
     corner = np.concatenate([[before], *corners, [after]])
 
     def at(distance: Floats) -> Floats:
         return np.stack([np.interp(distance, mark, axis) for axis in corner.T], axis=1)
 
-    along = np.linspace(0, start, min(MOST_SAMPLES, int(start / SAMPLE_M) + 2))
+    # A long body that turns also sweeps the road before the stop line.
+    inside = np.linspace(0, start, min(MOST_SAMPLES, int(start / SAMPLE_M) + 2))
+    along = np.concatenate((np.linspace(-half, 0, 13)[:-1], inside))
     return _Line(along, at(along), (at(along - half) + at(along + half)) / 2)
 
 
@@ -94,22 +112,24 @@ def _span(line: _Line, near: Flags) -> tuple[float, float]:
 
 def _meet(
     a: Link, b: Link, lines: dict[Link, _Line], apart: Floats, near: Flags, points: list[Point]
-) -> None:
+) -> tuple[Conflict, Conflict]:
     line_a, line_b = lines[a], lines[b]
     merges = a.target is b.target
     if merges:  # the point is where the two lines become one
         separate = np.flatnonzero(apart.min(axis=1) > max(SAMPLE_M, b.length / MOST_SAMPLES))
         i = min(int(separate[-1]) + 1, len(line_a.along) - 1) if separate.size else 0
-        shared = min(a.length - float(line_a.along[i]), b.length)
+        shared = min(a.length - float(line_a.along[i]), a.length, b.length)
         at_a, at_b = a.length - shared, b.length - shared
     else:
         i, j = divmod(int(apart.argmin()), apart.shape[1])
-        at_a, at_b = float(line_a.along[i]), float(line_b.along[j])
+        at_a, at_b = max(0.0, float(line_a.along[i])), max(0.0, float(line_b.along[j]))
     xy = (float(line_a.xy[i, 0]), float(line_a.xy[i, 1]))
     point = _point_at(xy, "merge" if merges else "cross", a.junction, points)
     span_a, span_b = _span(line_a, near), _span(line_b, near.T)
-    a.conflicts.append(Conflict(b, point, merges, at_a, *span_a, at_b, *span_b))
-    b.conflicts.append(Conflict(a, point, merges, at_b, *span_b, at_a, *span_a))
+    return (
+        Conflict(b, point, merges, at_a, *span_a, at_b, *span_b),
+        Conflict(a, point, merges, at_b, *span_b, at_a, *span_a),
+    )
 
 
 def _point_at(xy: XY, kind: str, junction: str, points: list[Point]) -> Point:

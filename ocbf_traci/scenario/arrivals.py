@@ -7,7 +7,7 @@ from itertools import count, pairwise
 from pathlib import Path
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.results.records import Arrival
+from ocbf_traci.records import Arrival
 from ocbf_traci.road.model import Network
 from ocbf_traci.scenario.measured import read_measured
 from ocbf_traci.settings import Settings, Stream

@@ -6,7 +6,7 @@ from typing import TextIO
 from ocbf_traci.coordination.traffic import Vehicle
 from ocbf_traci.coordination.trip import Trip
 from ocbf_traci.onboard.pilot import Pilot
-from ocbf_traci.results.records import TRACE_COLUMNS, TRACE_PERIOD_S
+from ocbf_traci.records import TRACE_COLUMNS, TRACE_PERIOD_S
 from ocbf_traci.settings import Settings
 
 AFTER_ZONE_M = 90.0

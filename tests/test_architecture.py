@@ -1,0 +1,45 @@
+"""Imports run one way, and only ``cosim`` talks to SUMO."""
+
+import ast
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parent.parent / "ocbf_traci"
+LAYERS = [
+    "road",
+    "control",
+    "coordination",
+    "onboard",
+    "results",
+    "scenario",
+    "cosim",
+    "report",
+    "runner",
+    "study",
+    "cli",
+]
+
+
+def imports():
+    for path in PACKAGE.rglob("*.py"):
+        layer = path.relative_to(PACKAGE).with_suffix("").parts[0]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((path, layer, alias.name.split(".")) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from ((path, layer, [*node.module.split("."), a.name]) for a in node.names)
+
+
+def test_no_layer_imports_a_later_one():
+    backward = [
+        (path.name, name)
+        for path, layer, name in imports()
+        if name[0] == "ocbf_traci"
+        and layer in LAYERS
+        and name[1:2]
+        and name[1] in LAYERS[LAYERS.index(layer) + 1 :]
+    ]
+    assert backward == []
+
+
+def test_only_cosim_touches_traci_or_libsumo():
+    assert {layer for _, layer, name in imports() if name[0] in ("traci", "libsumo")} == {"cosim"}
