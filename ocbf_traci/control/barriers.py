@@ -47,20 +47,28 @@ class BarrierTracker:
 
     def track(self, view: View, u_ref: float, v_ref: float) -> Solution:
         speed, gain, cubic = view.speed, self._gain, self._cubic
-        above, below = view.speed_limit - speed, speed - self._v_min
-        rows: list[Row] = [
-            ("v_max", 1.0, gain * (above * above * above if cubic else above)),
-            ("v_min", -1.0, gain * (below * below * below if cubic else below)),
-        ]
+        # A row that the control bounds already satisfy is left out.
+        rows: list[Row] = []
+        u_max, b = view.u_max, view.speed_limit - speed
+        bound = gain * (b * b * b if cubic else b)
+        if bound < u_max:
+            rows.append(("v_max", 1.0, bound))
+        b = speed - self._v_min
+        bound = gain * (b * b * b if cubic else b)
+        if bound < -view.u_min:
+            rows.append(("v_min", -1.0, bound))
         leader = view.leader
         if leader is not None:
-            b = leader.gap - view.headway * speed - view.standstill_gap
+            headway = view.headway
+            b = leader.gap - headway * speed - view.standstill_gap
             bound = leader.speed - speed + gain * (b * b * b if cubic else b)
-            rows.append(("rear_end", view.headway, bound))
+            if bound < headway * u_max:
+                rows.append(("rear_end", headway, bound))
         for partner in view.merges:
             b, headway, drift = merge_barrier(view, partner)
             bound = drift + gain * (b * b * b if cubic else b)
-            rows.append(("merge:" + partner.point, headway, bound))
+            if bound < headway * (u_max if headway > 0.0 else view.u_min):
+                rows.append(("merge:" + partner.point, headway, bound))
         problem, error = self._problem, speed - v_ref
         problem.rows = rows
         problem.u_ref = u_ref

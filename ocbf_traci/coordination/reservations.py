@@ -20,6 +20,7 @@ MARGIN_M = 0.25  # beyond the guard's need, so that the guard stays idle
 TIME_PRICE = 0.8
 SPEED_REWARD = 0.2  # for each m/s
 LEAST_TIME_WEIGHT = 0.5
+WIDEST_BLIND_M = 8.0  # more would throttle a slow queue, whose vehicles cannot lose so much
 OFF_PLAN_M = 1.0
 OFF_PLAN_MPS = 0.6
 LAST_MOMENTS_S = 2.0  # a new arc this short would be harsh, so more is tolerated
@@ -136,5 +137,5 @@ class Reservations:
         age = guard.step + 2 * settings.delay + 2 * guard.step * settings.loss / (1 - settings.loss)
         if settings.trigger == "event":
             age += max(0.0, settings.trigger_timeout - guard.step)
-        blind = trip.vehicle.build.hardest_braking * age**2 / 2
+        blind = min(trip.vehicle.build.hardest_braking * age**2 / 2, WIDEST_BLIND_M)
         return MARGIN_M + blind + guard.drift + 2 * settings.sensor_gap_error

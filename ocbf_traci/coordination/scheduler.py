@@ -22,6 +22,7 @@ from ocbf_traci.settings import Settings
 
 CHECK_PERIOD_S = 0.5
 MOST_PATHS = 3
+HOPELESS_S = 0.7  # an exit lane that is free this much later than another is not worth a quote
 SPEED_ALLOWANCE_MPS = 2.0  # over the speed of the queue that a vehicle joins
 # Costs to vehicles that have not arrived yet, in seconds of travel time.
 CROSSING_COST_S = 0.6  # for each link that a path crosses
@@ -68,7 +69,15 @@ class Scheduler(Coordinator):
         self._take(trip, paths[0])
         paths = self._shortlist(paths) if is_far(trip) else paths[:1]
         last = self._last_place(trip)
-        options = [self._option(trip, path, last) for path in paths]
+        self._liked = -inf
+        options: list[_Option] = []
+        for path in sorted(paths, key=lambda path: self._free_at(path.exit, last)):
+            # A lane that is still taken when another has already let the vehicle out cannot win.
+            if (
+                not options
+                or self._free_at(path.exit, last) < options[0].booking.exit_time + HOPELESS_S
+            ):
+                options.append(self._option(trip, path, last))
         _, path, trip.changes, place, booking = min(options, key=lambda option: option.cost)
         trip.follow(path, self._queues)
         self.order.trips.insert(place, trip)
@@ -216,7 +225,10 @@ class Scheduler(Coordinator):
         path, changes = other.path, other.changes
         most = self._total_cost(trips[first:]) - self._reserved.second * SWITCHING_GAIN_S
         paths = (each for each in self._alternatives[other] if each is not path)
-        self._take(other, min(paths, key=lambda each: self._free_at(each.exit)), first)
+        new = min(paths, key=lambda each: self._free_at(each.exit))
+        if self._free_at(new.exit) > self._free_at(path.exit) - HOPELESS_S:
+            return 0
+        self._take(other, new, first)
         if (
             all(is_far(each) and (self.told_at_once or not each.cleared) for each in trips[first:])
             and not any(other.is_behind(each.vehicle) for each in later)

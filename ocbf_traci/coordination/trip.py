@@ -82,6 +82,7 @@ class Trip:
     leg: int = 0
     lane_end: float = inf
     upcoming: list[tuple[LaneQueue, float]] = field(default_factory=list)  # with their starts
+    in_view: list[tuple[LaneQueue, float]] = field(default_factory=list)  # its own lane too
 
     leader: Vehicle | None = None
     gap: float = inf
@@ -120,6 +121,7 @@ class Trip:
             for each, at in (*ahead, *path.onward)
             if at > start and each in queues
         ]
+        self.in_view = [(self.vehicle.queue, self.vehicle.base), *self.upcoming]
 
     @property
     def legs(self) -> tuple[Leg, ...]:

@@ -1,9 +1,10 @@
 """Everything that is done to SUMO's vehicles, and undone when they are handed back."""
 
 from random import Random
-from typing import Any, cast
+from typing import Any
 
 from ocbf_traci.coordination.traffic import Vehicle
+from ocbf_traci.cosim.backend import refusal_of, vehicle_call
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.settings import Settings
 
@@ -22,15 +23,6 @@ COLOURS = (
 )
 
 
-def refusal_of(sumo: Any) -> type[Exception]:
-    """What a back end raises for a refused command. Importing libsumo rebinds traci's own name."""
-    if getattr(sumo, "isLibsumo", bool)():
-        return cast("type[Exception]", sumo.TraCIException)
-    from traci.connection import TraCIException
-
-    return cast("type[Exception]", TraCIException)
-
-
 class Commands:
     def __init__(
         self, sumo: Any, settings: Settings, step: float, paint: bool, shared: bool
@@ -38,7 +30,7 @@ class Commands:
         self.decoys: dict[Vehicle, Lane] = {}
         self._api = sumo.vehicle
         self._refusal = refusal_of(sumo)
-        self._set_speed = sumo.vehicle.setSpeed
+        self._set_speed = vehicle_call(sumo, "setSpeed")
         self._settings = settings
         self._step = step
         self._shared = shared  # someone else may send commands too

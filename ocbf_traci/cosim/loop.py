@@ -135,6 +135,7 @@ class Cosimulation:
 
     def results(self) -> tuple[list[VehicleRecord], Totals]:
         """What has been measured so far. It asks nothing of SUMO."""
+        self._passages.measure_closed()
         records, totals = self._ledger.snapshot()
         for trip, passage in self._passages.open.items():
             if passage.samples:

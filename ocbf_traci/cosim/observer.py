@@ -6,6 +6,7 @@ from math import inf
 from typing import Any
 
 from ocbf_traci.coordination.traffic import STANDING_MPS, Build, LaneQueue, Queues, Vehicle
+from ocbf_traci.cosim.backend import vehicle_call
 from ocbf_traci.road.model import Lane
 
 # TraCI's codes for speed, lane, distance, fuel and CO₂, and for the route's id.
@@ -28,18 +29,22 @@ class Observer:
         self, sumo: Any, queues: Queues, subscribe: bool, identify: Callable[[str, Build], Vehicle]
     ) -> None:
         self.vehicles: dict[str, Vehicle] = {}
-        self._api = api = sumo.vehicle
+        self._api = sumo.vehicle
         self._queues = {lane.id: queue for lane, queue in queues.items()}
         self._identify = identify
         self._subscribe = subscribe
         self._ids: tuple[str, ...] = ()
         self._results: dict[str, dict[int, Any]] = {}
-        self.speed: Callable[[str], float] = self._reader(SPEED, api.getSpeed)
-        self.lane: Callable[[str], str] = self._reader(LANE, api.getLaneID)
-        self.distance: Callable[[str], float] = self._reader(DISTANCE, api.getDistance)
-        self.fuel: Callable[[str], float] = self._reader(FUEL, api.getFuelConsumption)
-        self.co2: Callable[[str], float] = self._reader(CO2, api.getCO2Emission)
-        self.route_id: Callable[[str], str] = self._reader(ROUTE, api.getRouteID)
+        self.speed: Callable[[str], float] = self._reader(SPEED, vehicle_call(sumo, "getSpeed"))
+        self.lane: Callable[[str], str] = self._reader(LANE, vehicle_call(sumo, "getLaneID"))
+        self.distance: Callable[[str], float] = self._reader(
+            DISTANCE, vehicle_call(sumo, "getDistance")
+        )
+        self.fuel: Callable[[str], float] = self._reader(
+            FUEL, vehicle_call(sumo, "getFuelConsumption")
+        )
+        self.co2: Callable[[str], float] = self._reader(CO2, vehicle_call(sumo, "getCO2Emission"))
+        self.route_id: Callable[[str], str] = self._reader(ROUTE, vehicle_call(sumo, "getRouteID"))
 
     def _reader(self, code: int, direct: Callable[[str], Any]) -> Callable[[str], Any]:
         return (lambda name: self._results[name][code]) if self._subscribe else direct

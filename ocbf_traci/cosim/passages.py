@@ -10,6 +10,7 @@ from ocbf_traci.coordination.traffic import Build, Queues, Vehicle
 from ocbf_traci.coordination.trip import CUT_IN, INHERITED, Trip
 from ocbf_traci.cosim.ledger import Ledger
 from ocbf_traci.cosim.observer import Observer
+from ocbf_traci.records import VehicleRecord
 from ocbf_traci.results.measure import SAMPLE, Passage, measure
 from ocbf_traci.road.model import Network
 from ocbf_traci.road.paths import Path, PathFinder
@@ -18,6 +19,7 @@ from ocbf_traci.settings import Settings
 
 LONGEST_VEHICLE_M = 20.0
 ROOM_FOR_A_HUMAN_M = 18.0  # two vehicles side by side at the end of their lanes cannot swap
+BATCH = 64  # passages are measured together, while numpy's code is in the processor's cache
 ROUNDING_M = 1e-6
 
 
@@ -56,6 +58,7 @@ class Passages:
     ) -> None:
         self.trips: dict[Vehicle, Trip] = {}
         self.open: dict[Trip, Passage] = {}
+        self._closed: list[tuple[Passage, float, VehicleRecord]] = []
         self._api = sumo.vehicle
         self._queues = queues
         self._observer = observer
@@ -220,12 +223,20 @@ class Passages:
         elif not trip.excuse and leader.appeared_at == now and not leader.steered:
             trip.excuse = INHERITED
 
+    def measure_closed(self) -> None:
+        step, totals = self._physics.step, self._ledger.totals
+        for passage, end, record in self._closed:
+            measure(passage, end, step, self._settings, record, totals)
+        self._closed.clear()
+
     def close(self, trip: Trip, end: float) -> None:
         vehicle, passage = trip.vehicle, self.open.pop(trip)
         del self.trips[vehicle]
-        record, totals = self._ledger.records[vehicle.id], self._ledger.totals
+        record = self._ledger.records[vehicle.id]
         if passage.samples:
-            measure(passage, end, self._physics.step, self._settings, record, totals)
+            self._closed.append((passage, end, record))
+            if len(self._closed) >= BATCH:
+                self.measure_closed()
         if end < inf:
             self._just_left[vehicle] = trip.excuse
             record.exit = self._ledger.label(trip.path.exit.id)

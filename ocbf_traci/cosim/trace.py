@@ -1,6 +1,7 @@
 """Stream a thinned record of every vehicle's motion, from which the report is drawn."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import TextIO
 
 from ocbf_traci.coordination.traffic import Vehicle
@@ -10,6 +11,9 @@ from ocbf_traci.records import TRACE_COLUMNS, TRACE_PERIOD_S
 from ocbf_traci.settings import Settings
 
 AFTER_ZONE_M = 90.0
+OUTSIDE = "%s,%d,%d,%.2f,,%.2f,%.2f,,,,\n"
+ALONE = "%s,%d,%d,%.2f,%.2f,%.2f,%.2f,,,%s,%s\n"
+FOLLOWING = "%s,%d,%d,%.2f,%.2f,%.2f,%.2f,%.2f,%d,%s,%s\n"
 
 
 class Trace:
@@ -44,29 +48,29 @@ class Trace:
         pilots: Mapping[Vehicle, Pilot],
     ) -> None:
         headway, standstill_gap = self._settings.headway, self._settings.standstill_gap
-        rows, ends = [], {}
+        rows, ends, speeds, step = [], {}, self._speeds, self._step
         for vehicle in vehicles.values():
             trip, x, speed = trips.get(vehicle), vehicle.x, vehicle.v
             ends[vehicle] = end = trip.end if trip else self._ends.get(vehicle, -AFTER_ZONE_M)
             if vehicle.queue is None or x >= end + AFTER_ZONE_M:
                 continue
-            along, following, told = "", ",", ","
-            if trip:
-                along = f"{x - trip.start:.2f}"
-                if trip.leader:
-                    margin = trip.gap - headway * speed - standstill_gap
-                    following = f"{margin:.2f},{trip.leader.number}"
-                if pilot := pilots.get(vehicle):
-                    told = f"{' '.join(map(str, pilot.partners))},{_quoted(pilot.binding)}"
-            u = (speed - self._speeds.get(vehicle, speed)) / self._step
-            rows.append(
-                f"{time},{vehicle.number},{vehicle.queue.lane.number},{x - vehicle.base:.2f},"
-                f"{along},{speed:.2f},{u:.2f},{following},{told}\n"
-            )
+            u = (speed - speeds.get(vehicle, speed)) / step
+            start = (time, vehicle.number, vehicle.queue.lane.number, x - vehicle.base)
+            if trip is None:
+                rows.append(OUTSIDE % (*start, speed, u))
+                continue
+            pilot = pilots.get(vehicle)
+            told = (pilot.partners, _quoted(pilot.binding)) if pilot else ("", "")
+            if trip.leader is None:
+                rows.append(ALONE % (*start, x - trip.start, speed, u, *told))
+            else:
+                margin, leader = trip.gap - headway * speed - standstill_gap, trip.leader.number
+                rows.append(FOLLOWING % (*start, x - trip.start, speed, u, margin, leader, *told))
         self._ends = ends
         self._file.write("".join(rows))
 
 
+@cache
 def _quoted(text: str) -> str:
     """A point's name is the user's text."""
     if "," in text or '"' in text or "\n" in text:

@@ -7,6 +7,7 @@ from ocbf_traci.coordination.traffic import Queues, Vehicle, lanes_before
 from ocbf_traci.coordination.trip import LINE_MARGIN_M, Trip
 from ocbf_traci.coordination.yields import at_conflict
 from ocbf_traci.road.model import Conflict, Link
+from ocbf_traci.road.zones import SIGHT_M
 
 ORDINARY_BRAKING = 3.5  # m/s² that a CAV may ask of a human
 REACTION_S = 0.6
@@ -17,7 +18,8 @@ LONGEST_GUESS_S = 6.0
 MAKING_ROOM = 2.5  # m/s² at which a human drops back at a zipper
 FALLING_IN = 1.5  # m/s² at which the CAV does
 FALLING_IN_S = 2.5  # the time constant of that
-RUN_UP_M = 150.0  # over which the full headway is opened, before the guard would ask for it
+NEAR_M = 10.0
+RUN_UP_S = 5.0  # over which the full headway is opened, before the guard would ask for it
 
 
 def human_need(human: Vehicle, speed: float, ahead: float, length: float) -> float:
@@ -38,8 +40,10 @@ class HumanWatch:
     def limit(self, wanted: float, now: float) -> float:
         trip = self._trip
         x, self.waiting_for = trip.vehicle.x, None
+        speed = max(wanted, trip.vehicle.v)
+        reach = trip.guard.need(speed, 0.0, 0.0, NEAR_M) + (RUN_UP_S + 2 * trip.guard.step) * speed
         for link, line in trip.links():
-            if line - x > trip.horizon + RUN_UP_M:
+            if line - x > reach:
                 break
             for conflict in link.conflicts:
                 if x > line + conflict.leave:
@@ -53,7 +57,7 @@ class HumanWatch:
 
     def _near(self, conflict: Conflict) -> Iterator[tuple[Vehicle, float]]:
         """Humans who may still come to a conflict, each with its odometer at its stop line."""
-        link, queues, sight = conflict.other, self._queues, self._trip.horizon + RUN_UP_M
+        link, queues, sight = conflict.other, self._queues, self._trip.horizon + SIGHT_M
         lanes, start = [], 0.0
         for lane in link.via:
             lanes.append((queues[lane], start))
@@ -150,7 +154,9 @@ class HumanWatch:
         slowest = max(0.0, speed - guard.braking * guard.step)
         limited = max(behind, stopping)
         if gap > 0 and human.v > CREEP_MPS:
-            early = max(0.0, to_point - guard.need(speed, 0.0, 0.0, 0.0)) / RUN_UP_M
+            early = max(0.0, to_point - guard.need(speed, 0.0, 0.0, 0.0)) / (
+                RUN_UP_S * max(speed, CREEP_MPS)
+            )
             spare = gap - max(0.0, 1 - early) * max(guard.headway * speed + 1, owed.body)
             u = (human.v - speed + spare / FALLING_IN_S) / FALLING_IN_S
             limited = min(limited, speed + max(u, -FALLING_IN) * guard.step)

@@ -74,6 +74,7 @@ class Pilot:
             speed_limit=self.limits.here,
         )
         self._start = vehicle.x
+        self._named: tuple[object, float, str] = (None, inf, "")
         self._tracker = BarrierTracker(view, settings, fleet.solver)
         self._own: Callable[[View], float] | None = None
         self._reference: Reference = full_speed
@@ -202,10 +203,12 @@ class Pilot:
         self._view.merges = shown
 
     @property
-    def partners(self) -> list[int]:
-        """The numbers of the vehicles that it now gives way to."""
-        x, told = self.trip.vehicle.x, self.told
-        owed = told.merges or told.yields
-        return list(
-            {each.vehicle.number: 0 for each in owed if x < each.until and each.vehicle.x < inf}
-        )
+    def partners(self) -> str:
+        """The numbers of the vehicles that it now gives way to, separated by spaces."""
+        owed, x = self.told.merges or self.told.yields, self.trip.vehicle.x
+        named, until, text = self._named
+        if owed is not named or x >= until:
+            active = [each for each in owed if x < each.until]
+            text = " ".join(dict.fromkeys(str(each.vehicle.number) for each in active))
+            self._named = (owed, min((each.until for each in active), default=inf), text)
+        return text

@@ -75,15 +75,13 @@ class Shield:
         that still overhangs a lane's end."""
         trip = self._trip
         vehicle = trip.vehicle
-        assert vehicle.queue is not None
         if vehicle.parting:
             other, shift, clear = vehicle.parting
             if other.x > clear:
                 vehicle.parting = None
             else:
                 wanted = self._behind(wanted, other, other.x + shift)
-        lanes = [(vehicle.queue, vehicle.base), *trip.upcoming]
-        for queue, start in lanes:
+        for queue, start in trip.in_view:
             if start > reach:
                 break
             if queue.vehicles and queue is not vehicle.queue:

@@ -1,0 +1,24 @@
+"""The small differences between libsumo and a traci connection."""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+
+def is_libsumo(sumo: Any) -> bool:
+    return bool(getattr(sumo, "isLibsumo", bool)())
+
+
+def refusal_of(sumo: Any) -> type[Exception]:
+    """What a back end raises for a refused command. Importing libsumo rebinds traci's own name."""
+    if is_libsumo(sumo):
+        return cast("type[Exception]", sumo.TraCIException)
+    from traci.connection import TraCIException
+
+    return cast("type[Exception]", TraCIException)
+
+
+def vehicle_call(sumo: Any, name: str) -> Callable[..., Any]:
+    """A vehicle function for use at every step: libsumo's own, without its wrapper, if possible."""
+    compiled = getattr(sumo, "_libsumo", None) if is_libsumo(sumo) else None
+    call: Callable[..., Any] = getattr(compiled, f"vehicle_{name}", getattr(sumo.vehicle, name))
+    return call
