@@ -73,6 +73,18 @@ def blocked(trips: list[Trip]) -> set[Trip]:
     return found
 
 
+def free_to_go(trips: list[Trip]) -> list[Trip]:
+    """Standing vehicles with room ahead, the ones inside a junction first."""
+    free = [
+        trip
+        for trip in trips
+        if trip.vehicle.v < SLOW_MPS
+        and trip.hold == inf
+        and (trip.leader is None or trip.gap > trip.leader.build.length + 2 * QUEUE_GAP_M)
+    ]
+    return sorted(free, key=lambda trip: not trip.is_inside)
+
+
 def tangled(trips: list[Trip]) -> set[Trip]:
     """Slow vehicles that find a later one in their way, as after a reroute or a takeover."""
     places = {trip.vehicle: place for place, trip in enumerate(trips)}

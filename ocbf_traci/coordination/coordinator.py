@@ -30,6 +30,7 @@ USUAL_SPEED_SHARE = 0.8  # of the highest limit
 SAME_TIME_S = 1.0  # approaches this alike count as equal, so that first come is first served
 SHORTEST_RUN_UP_M = 150.0  # for opening a gap before a lane change
 REVIEW_S = 1.0
+LOCKED_S = 4.0
 QUEUE_SPEED_MPS = 8.0
 NOTICE_S = 3.0  # over an imperfect link, a place is made final this long before it is needed
 
@@ -78,7 +79,8 @@ class Coordinator:
         fastest = max(lane.speed for name in zone.starts for lane in network.edges[name].lanes)
         self._usual_speed = USUAL_SPEED_SHARE * min(fastest, settings.v_max)
         self._keeps_clear = zone.kind not in ("merge", "on-ramp", "lane drop", "weave")
-        self._reviewed = -inf
+        self._reviewed = self._unlocked = -inf
+        self._turns = -1
 
     def _tables(self, network: Network) -> TablePartners | None:
         return TablePartners(network, self.zone)
@@ -160,12 +162,36 @@ class Coordinator:
                 self._reordered(trips[first:], first)
         if not any(trip.vehicle.v < blocking.SLOW_MPS or trip.hold < inf for trip in trips):
             return
+        if self.zone.is_group and self._break_lock():
+            return
         self._demote(blocking.tangled(trips), len(trips))
         stuck = blocking.blocked(trips)
         # Only vehicles that are about to need their turn gain from passing.
         ready = [at for at, trip in enumerate(trips) if trip not in stuck and _is_near(trip)]
         if ready:
             self._demote(stuck, ready[-1] + 1)
+
+    def _break_lock(self) -> bool:
+        """Paths that loop through a group of junctions can leave the first vehicle behind one that
+        waits for it. Then the vehicles that have room take turns at being first."""
+        trips = self.order.trips
+        if any(self.now - trip.vehicle.moved_at < LOCKED_S for trip in trips):
+            return False
+        free = [
+            trip
+            for trip in blocking.free_to_go(trips)
+            if all(
+                self.order.can_yield(other, trip) or other.is_inside
+                for other in trips
+                if other is not trip
+            )
+        ]
+        if free and self.now >= self._unlocked + LOCKED_S:
+            self._unlocked, self._turns = self.now, self._turns + 1
+            trips.insert(0, trips.pop(trips.index(free[self._turns % len(free)])))
+            self._revoke(trips)
+            self._reordered(trips, 0)
+        return bool(free)
 
     def _demote(self, seeds: set[Trip], end: int) -> None:
         first = next((place for place, trip in enumerate(self.order.trips) if trip in seeds), 0)

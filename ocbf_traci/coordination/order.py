@@ -8,7 +8,14 @@ from collections.abc import Callable, Collection
 
 from ocbf_traci.coordination.traffic import STANDING_MPS, Vehicle
 from ocbf_traci.coordination.trip import Trip
-from ocbf_traci.coordination.yields import Joiners, Users, is_kept, note_trip, yields_of
+from ocbf_traci.coordination.yields import (
+    Joiners,
+    Users,
+    is_kept,
+    make_way_for_committed,
+    note_trip,
+    yields_of,
+)
 from ocbf_traci.road.model import Lane
 
 NEAR_M = 40.0  # waiting places, for a lane change too, are within this of a stop line
@@ -29,6 +36,7 @@ class Order:
             if index >= first:
                 trip.yields = yields_of(trip, users, joiners)
             note_trip(trip, users, joiners)
+        make_way_for_committed(self.trips, first)
 
     def can_yield(self, trip: Trip, other: Trip, gently: bool = False) -> bool:
         """Whether ``trip`` could safely be told, now, to let ``other`` go first."""
@@ -61,6 +69,9 @@ class Order:
             # It cannot go before its own leader, so only those whom it blocks give way.
             seeds = {other for other in seeds if other.is_behind(trip.vehicle)}
             moved = self._with_dependants(seeds, len(self.trips))
+        if trip.zone.is_group and not all(self.may_precede(trip, other) for other in moved):
+            # Paths that loop can leave no right order for now. It is mended when they meet.
+            moved = []
         self._move(moved, len(self.trips))
         return len(self.trips) - len(moved), moved
 

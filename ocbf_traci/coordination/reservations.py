@@ -45,11 +45,16 @@ class Reservations:
         """The best reservation behind the given trips. Nothing is changed."""
         bookings = self.bookings
 
+        before = {other.vehicle for other in earlier[-LOOK_BACK:]}
+
         def motion(vehicle: Vehicle) -> Motion:
-            return bookings[vehicle].motion if vehicle in bookings else Motion.guessed(vehicle, now)
+            # Waiting on the reservation of a later vehicle could be waiting on oneself.
+            return bookings[vehicle].motion if vehicle in before else Motion.guessed(vehicle, now)
 
         goal, course = self._courses.ahead_of(trip)
         ahead = predecessors(trip, earlier, self._order.through, motion)
+        if trip.zone.is_group:  # later junctions are booked when they are the next goal
+            ahead = [each for each in ahead if each.start < goal + NEXT_GOAL_M]
         prices = Prices(
             self._settings.time_weight,
             self.second * TIME_PRICE,
@@ -62,7 +67,7 @@ class Reservations:
         booking.promised = [
             (each.vehicle, bookings[each.vehicle].exit_time)
             for each in ahead
-            if each.vehicle in bookings
+            if each.vehicle in before
         ]
         return booking
 

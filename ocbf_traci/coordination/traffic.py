@@ -36,6 +36,7 @@ class Vehicle:
     build: Build
     automated: bool
     x: float = inf  # infinite while it is out of sight
+    last_x: float = 0.0  # where it was last seen, once it has vanished
     v: float = 0.0
     lane_id: str = ""
     queue: LaneQueue | None = None

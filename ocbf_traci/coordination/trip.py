@@ -128,6 +128,11 @@ class Trip:
         """Those not yet left behind."""
         return self.path.legs[self.leg :]
 
+    @property
+    def is_inside(self) -> bool:
+        """Whether it is past a stop line, and not yet on the next edge."""
+        return self.vehicle.x > self.origin + self.path.legs[self.leg].line
+
     def links(self) -> Iterator[tuple[Link, float]]:
         """The links not yet left behind, each with its stop line."""
         return ((leg.link, self.origin + leg.line) for leg in self.legs if leg.link)

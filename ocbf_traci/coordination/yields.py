@@ -12,8 +12,10 @@ ROOM_TO_JOIN_M = 2.0
 LANE_CHANGE = "lane change"
 LONG_M = 7.0
 
-# A link's last user, and its odometer at the stop line. With True, its last long user.
-Users = dict[tuple[Link, bool], tuple[Vehicle, float]]
+# Who of a link's earlier users matters: the last in the order, the last long one, and one that
+# is earlier still but further from the link, as can happen in a group of junctions.
+LAST, LAST_LONG, STRAGGLER = range(3)
+Users = dict[tuple[Link, int], tuple[Vehicle, float]]  # with its odometer at the stop line
 Joiners = dict[Lane, tuple[Trip, Change, float]]  # a lane's last joiner, and the longest one
 
 
@@ -42,7 +44,13 @@ def at_conflict(
 
 
 def note_user(users: Users, link: Link, vehicle: Vehicle, line: float) -> None:
-    users[link, False] = users[link, vehicle.build.length > LONG_M] = (vehicle, line)
+    furthest = line - vehicle.x
+    for before in (users.get((link, LAST)), users.pop((link, STRAGGLER), None)):
+        if before and before[1] - before[0].x > furthest:
+            users[link, STRAGGLER], furthest = before, before[1] - before[0].x
+    users[link, LAST] = (vehicle, line)
+    if vehicle.build.length > LONG_M:
+        users[link, LAST_LONG] = (vehicle, line)
 
 
 def note_trip(trip: Trip, users: Users, joiners: Joiners) -> None:
@@ -57,11 +65,14 @@ def note_trip(trip: Trip, users: Users, joiners: Joiners) -> None:
 def yields_of(trip: Trip, users: Users, joiners: Joiners) -> list[Yield]:
     """What a trip owes to the last earlier vehicle on each link or lane that it meets."""
     found, x, clearance = [], trip.vehicle.x, trip.clearance
+    usual = (LAST, STRAGGLER) if trip.zone.is_group else (LAST,)
     for link, line in trip.links():
         for conflict in (*link.conflicts, *link.brushes):
             only_long = conflict in link.brushes and trip.vehicle.build.length <= LONG_M
-            if (conflict.other, only_long) in users:
-                other, other_line = users[conflict.other, only_long]
+            for which in (LAST_LONG,) if only_long else usual:
+                if (conflict.other, which) not in users:
+                    continue
+                other, other_line = users[conflict.other, which]
                 if other.x - other_line - conflict.other_at < SIGHT_M:
                     found.append(at_conflict(link, conflict, line, other, other_line, clearance))
     for lane, (joiner, change, longest) in joiners.items():
@@ -77,6 +88,41 @@ def yields_of(trip: Trip, users: Users, joiners: Joiners) -> list[Yield]:
                 )
             )
     return [each for each in found if x < each.until]
+
+
+def make_way_for_committed(trips: list[Trip], first: int) -> None:
+    """Whatever the order says, one that is nearer a point and can no longer stop goes first.
+
+    The order can say otherwise after a reroute, or when a vehicle in a junction is moved back.
+    """
+    for place in range(max(first, 1), len(trips)):
+        trip = trips[place]
+        link, line = trip.legs[0].link, trip.origin + trip.legs[0].line
+        speed, guard = trip.vehicle.v, trip.guard
+        least = max(0.0, speed * speed / (2 * guard.braking) - speed * guard.step)
+        if link is None or trip.vehicle.x + least <= line:
+            continue
+        for earlier in trips[:place]:
+            for its_link, its_line in earlier.links():
+                for conflict in its_link.conflicts:
+                    if conflict.other is not link:
+                        continue
+                    owed = at_conflict(
+                        its_link, conflict, its_line, trip.vehicle, line, earlier.clearance
+                    )
+                    x, ahead = earlier.vehicle.x, trip.vehicle.x + owed.shift
+                    if x < min(ahead, owed.until):
+                        known = [
+                            each
+                            for each in earlier.yields
+                            if each.point != owed.point or each.vehicle is not trip.vehicle
+                        ]
+                        earlier.yields = [*known, owed]
+                        trip.yields = [
+                            each
+                            for each in trip.yields
+                            if each.vehicle is not earlier.vehicle or each.line > line
+                        ]
 
 
 def _one_step_of(trip: Trip) -> float:

@@ -36,6 +36,7 @@ class Commands:
         self._shared = shared  # someone else may send commands too
         self._colours: dict[Lane, int] | None = {} if paint else None
         self._modes: dict[Vehicle, tuple[int, int]] = {}
+        self._reactions: dict[Vehicle, float] = {}
         self._running_out: dict[Vehicle, float] = {}
         self._noise: dict[Vehicle, Random] = {}
 
@@ -43,6 +44,10 @@ class Commands:
         api, name = self._api, vehicle.id
         if vehicle not in self._modes:
             self._modes[vehicle] = (api.getSpeedMode(name), api.getLaneChangeMode(name))
+            # A driver who acts less often than every step would miss lane-change requests.
+            if (reaction := api.getActionStepLength(name)) > self._step + 1e-6:
+                self._reactions[vehicle] = reaction
+                api.setActionStepLength(name, self._step)
         self._running_out.pop(vehicle, None)
         api.setSpeedMode(name, NO_CHECKS)
         api.setLaneChangeMode(name, NO_LANE_CHANGES)
@@ -68,6 +73,8 @@ class Commands:
             del self._running_out[vehicle]
             vehicle.steered = False
             self._api.setLaneChangeMode(vehicle.id, self._modes.pop(vehicle)[1])
+            if vehicle in self._reactions:
+                self._api.setActionStepLength(vehicle.id, self._reactions.pop(vehicle))
 
     def hand_all_back(self) -> None:
         present = set(self._api.getIDList())
@@ -81,7 +88,7 @@ class Commands:
 
     def forget(self, vehicle: Vehicle) -> None:
         vehicle.commanded = vehicle.steered = False
-        for table in (self._modes, self._running_out, self._noise, self.decoys):
+        for table in (self._modes, self._reactions, self._running_out, self._noise, self.decoys):
             table.pop(vehicle, None)
 
     def drive(self, vehicle: Vehicle, speed: float) -> None:

@@ -240,15 +240,17 @@ class Control:
 
     def _next_stop(self, trip: Trip) -> float:
         """Where the vehicle's next scheduled stop is, if that is in the zone or just after it."""
-        stops = self._api.getStops(trip.vehicle.id, 2)
-        if trip.vehicle in self._commands.decoys:
-            stops = [stop for stop in stops if not 0 <= stop.duration <= 2 * DECOY_STOP_S]
-        lane = self._network.lanes.get(stops[0].lane) if stops else None
-        if lane is not None:
+        name = trip.vehicle.id
+        for number, stop in enumerate(self._api.getStops(name, 2)):
+            if trip.vehicle in self._commands.decoys and 0 <= stop.duration <= 2 * DECOY_STOP_S:
+                continue
+            # A stop that was given by its edge has no lane.
+            edge = stop.lane.rpartition("_")[0] or self._api.getStopParameter(name, number, "edge")
             starts = [(leg.lanes[0], leg.start) for leg in trip.legs] + list(trip.path.onward)
-            for each, start in starts:
-                if each.edge == lane.edge:
-                    return trip.origin + start + min(float(stops[0].endPos), lane.length - 0.01)
+            for lane, start in starts:
+                if lane.edge == edge:
+                    return trip.origin + start + min(float(stop.endPos), lane.length - 0.01)
+            break
         return inf
 
 

@@ -101,6 +101,10 @@ class Cosimulation:
             self._vanish(vehicle)
         if self._gate is None:
             ledger.note_pending()
+            for vehicle in () if self._physics.ballistic else events.appeared:
+                # SUMO turns ballistic stepping on by itself once it loads such a driver.
+                reaction = self._sumo.vehicle.getActionStepLength(vehicle.id)
+                self._physics.ballistic |= reaction > self._physics.step + 1e-6
         else:
             for vehicle in events.appeared:
                 self._gate.departed(vehicle.id)
@@ -158,7 +162,9 @@ class Cosimulation:
     def _vanish(self, vehicle: Vehicle) -> None:
         trip = self._passages.trips.get(vehicle)
         # SUMO lists a vehicle that was removed as arrived.
-        early = trip is not None and trip.path.exit.length > 50 and bool(trip.path.onward)
+        step = self._physics.step
+        reach = vehicle.last_x + 2 * (vehicle.v + vehicle.build.acceleration * step) * step
+        early = trip is not None and bool(trip.path.onward) and reach < trip.end
         if trip:
             self._control.end(trip, completed=False)
             self._passages.close(trip, inf)

@@ -80,7 +80,7 @@ class Observer:
         for name in [name for name in self.vehicles if name not in present]:
             vehicle = self.vehicles.pop(name)
             self._lift(vehicle)
-            vehicle.x = inf
+            vehicle.last_x, vehicle.x = vehicle.x, inf
             events.vanished.append(vehicle)
         api = self._api
         for name in ids:

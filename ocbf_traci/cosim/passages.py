@@ -23,7 +23,7 @@ BATCH = 64  # passages are measured together, while numpy's code is in the proce
 ROUNDING_M = 1e-6
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Physics:
     """How this simulation moves vehicles."""
 

@@ -199,7 +199,9 @@ class Pilot:
                     its_x, seen.speed = other.x, other.v
                 if its_x < inf:
                     seen.gap, seen.distance = its_x + merge.shift - x, merge.point - x
-                    shown.append(seen)
+                    # Inside a junction it is too late to fall in behind one that is further back.
+                    if seen.gap >= 0.0 or not self.trip.is_inside:
+                        shown.append(seen)
         self._view.merges = shown
 
     @property

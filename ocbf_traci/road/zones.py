@@ -9,7 +9,7 @@ from ocbf_traci.road.conflicts import find_conflicts
 from ocbf_traci.road.model import Edge, Junction, Lane, Network, Point
 from ocbf_traci.road.network import NOT_MOTORS
 
-CLUSTER_M = 45.0  # junctions nearer than this share one passing order
+CLUSTER_M = 22.0  # junctions with no room to wait between them share one passing order
 LONGEST_WEAVE_M = 800.0
 SIGHT_M = 150.0  # vehicles this far outside a zone still matter to those in it
 
@@ -24,6 +24,11 @@ class Zone:
     starts: dict[str, float] = field(default_factory=dict)  # by edge: where the zone begins, m
     reach: dict[str, float] = field(default_factory=dict)  # by edge: from there to the junction
     points: list[Point] = field(default_factory=list)
+
+    @property
+    def is_group(self) -> bool:
+        """Whether a path can meet others at more than one junction."""
+        return self.kind in ("roundabout", "group of junctions")
 
 
 def find_zones(network: Network, length_m: float, only: Iterable[str] = ()) -> list[Zone]:

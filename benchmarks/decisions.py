@@ -1,0 +1,53 @@
+"""How long the slot coordinator takes over one decision, on the paper's merge.
+
+python -m benchmarks.decisions [--duration 3600] [--demand-scale 1.0]
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import ocbf_traci
+from ocbf_traci.coordination.reservations import Reservations
+from ocbf_traci.coordination.scheduler import Scheduler
+
+
+def timed(owner: type, name: str, counts: Callable[[Any], bool]) -> list[float]:
+    """Wrap a method, and collect the milliseconds of each call whose result counts."""
+    method, taken = getattr(owner, name), []
+
+    def wrapper(*arguments: Any) -> Any:
+        started = time.perf_counter()
+        result = method(*arguments)
+        if counts(result):
+            taken.append(1000 * (time.perf_counter() - started))
+        return result
+
+    setattr(owner, name, wrapper)
+    return taken
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--duration", type=float, default=3600)
+    parser.add_argument("--demand-scale", type=float, default=1.0)
+    args = parser.parse_args()
+    decisions = {
+        "an arrival, with its revisions": timed(Scheduler, "admit", lambda _: True),
+        "a check that repairs reservations": timed(Reservations, "repair", bool),
+    }
+    ocbf_traci.run(controller="slot", duration=args.duration, demand_scale=args.demand_scale)
+    for name, taken in decisions.items():
+        if taken:
+            median, high, most = np.percentile(taken, [50, 99, 100])
+            print(
+                f"{name}: {len(taken)} times, median {median:.2f} ms, "
+                f"99th percentile {high:.2f} ms, longest {most:.2f} ms"
+            )
+
+
+if __name__ == "__main__":
+    main()
