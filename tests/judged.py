@@ -21,7 +21,7 @@ def controller_named(name, folder):
     return f"{folder / 'wild.py'}:{name}"
 
 
-def run_safely(folder, scenario=None, **settings):
+def run_safely(folder, scenario=None, *, ends_anywhere=False, **settings):
     """Assert that a run is safe and whole, by SUMO's own counts and by its trajectories."""
     settings = load_settings(scenario, fcd=True, fcd_format="csv", stall_limit=90, **settings)
     result = run_settings(settings, folder / "run", report=False, overwrite=True)
@@ -30,5 +30,7 @@ def run_safely(folder, scenario=None, **settings):
     assert summary["vehicles"]["finished"] == summary["vehicles"]["demanded"] > 0
     assert summary["safety"]["cav_collisions"] == summary["safety"]["teleports"] == 0
     assert summary["by_kind"]["cav"]["safety"]["headway_violations"] == 0
-    assert verdict.cav_overlaps + verdict.violations + verdict.teleports + verdict.unfinished == []
+    assert verdict.cav_overlaps + verdict.violations + verdict.teleports == []
+    # The judge knows that a route was completed only if it runs to the edge of the network.
+    assert ends_anywhere or verdict.unfinished == []
     return result

@@ -25,6 +25,10 @@ def test_cavs_are_safe_among_humans(tmp_path, controller, driver, share, junctio
     assert result.summary["by_kind"].keys() == {"cav", "human"}
 
 
+def test_a_cav_gives_way_to_a_human_who_sets_off_beside_it_at_a_zipper(tmp_path):
+    run_safely(tmp_path, controller="slot", driver="eidm", penetration=0.5, seed=4, duration=170)
+
+
 def test_a_cav_that_waits_to_cross_stays_where_it_is_told(tmp_path):
     # SUMO forgets a set speed after one step if a stop is ahead, as it is for a steered vehicle.
     run_safely(tmp_path, controller="cbf", demand_scale=2.5, duration=45, seed=3)

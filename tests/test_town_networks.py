@@ -20,9 +20,8 @@ def town(folder, layout, options=None, driver=None, stops=False, vehicles=45):
     for k in range(vehicles):
         edges = network.getShortestPath(*draw.sample(network.getEdges(), 2))[0]
         middle, stopping = edges[len(edges) // 2], stops and k % 5 == 0
-        stop = (
-            f'<stop edge="{middle.getID()}" endPos="{middle.getLength() * 0.8:.0f}" duration="8"/>'
-        )
+        end = 0.8 * middle.getLength()
+        stop = f'<stop edge="{middle.getID()}" endPos="{end:.0f}" duration="8"/>'
         rows.append(
             f'<vehicle id="v{k}" type="t" depart="{1.5 * k}" departLane="best" departSpeed="max" '
             f'departPos="{"base" if k % 2 or stopping else "random"}" '
@@ -49,4 +48,5 @@ def town(folder, layout, options=None, driver=None, stops=False, vehicles=45):
     ids=["one-second steps", "rerouting", "signals and turn lanes", "stops", "slow drivers"],
 )
 def test_a_town_is_driven_safely_to_the_end(tmp_path, controller, layout, extras):
-    run_safely(tmp_path, sumocfg=town(tmp_path, layout, **extras), controller=controller)
+    config = town(tmp_path, layout, **extras)
+    run_safely(tmp_path, sumocfg=config, controller=controller, ends_anywhere=True)

@@ -109,6 +109,9 @@ class HumanWatch:
         if it_gives_way and -past_line >= human.v**2 / (2.6 * human.build.braking):
             return True
         to_line = max(0.0, line - vehicle.x)
+        if link.state == "Z" and past_line > 0:
+            # A human who has crossed the line has taken a turn, and no longer zips.
+            return lead >= human_need(human, human.v, vehicle.v, vehicle.build.length)
         if link.state == "Z" and -past_line < conflict.other.visibility:
             # At a zipper the human falls in behind whoever is nearer, if there is time to.
             time = min(
