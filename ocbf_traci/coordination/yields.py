@@ -103,26 +103,20 @@ def make_way_for_committed(trips: list[Trip], first: int) -> None:
         if link is None or trip.vehicle.x + least <= line:
             continue
         for earlier in trips[:place]:
-            for its_link, its_line in earlier.links():
-                for conflict in its_link.conflicts:
-                    if conflict.other is not link:
-                        continue
-                    owed = at_conflict(
-                        its_link, conflict, its_line, trip.vehicle, line, earlier.clearance
-                    )
-                    x, ahead = earlier.vehicle.x, trip.vehicle.x + owed.shift
-                    if x < min(ahead, owed.until):
-                        known = [
-                            each
-                            for each in earlier.yields
-                            if each.point != owed.point or each.vehicle is not trip.vehicle
-                        ]
-                        earlier.yields = [*known, owed]
-                        trip.yields = [
-                            each
-                            for each in trip.yields
-                            if each.vehicle is not earlier.vehicle or each.line > line
-                        ]
+            _reverse_if_behind(earlier, trip, link, line)
+
+
+def _reverse_if_behind(earlier: Trip, committed: Trip, link: Link, line: float) -> None:
+    first = committed.vehicle
+    for its_link, its_line in earlier.links():
+        for conflict in (each for each in its_link.conflicts if each.other is link):
+            owed = at_conflict(its_link, conflict, its_line, first, line, earlier.clearance)
+            if earlier.vehicle.x < min(first.x + owed.shift, owed.until):
+                others = [y for y in earlier.yields if (y.vehicle, y.point) != (first, owed.point)]
+                earlier.yields = [*others, owed]
+                committed.yields = [
+                    y for y in committed.yields if y.vehicle is not earlier.vehicle or y.line > line
+                ]
 
 
 def _one_step_of(trip: Trip) -> float:

@@ -11,7 +11,7 @@ FIRM_BRAKING = 4.0  # m/s², for one taken over too near a lower limit
 class SpeedLimits:
     """The limit of each lane on a path, with comfortable braking for the lower ones ahead."""
 
-    __slots__ = ("_braking", "_step", "ahead", "here")
+    __slots__ = ("_braking", "_firm", "_step", "ahead", "here")
 
     def __init__(self, trip: Trip, halt: float = inf) -> None:
         (_, self.here), *self.ahead = trip.limits()
@@ -19,6 +19,7 @@ class SpeedLimits:
         if halt < inf:  # SUMO's driver, or the next zone, may have to stop there
             self.ahead.append((max(halt - 1.0, trip.end + 1.0), 0.0))
         self._braking = min(COMFORTABLE_BRAKING, trip.guard.braking)
+        self._firm = min(FIRM_BRAKING, trip.guard.braking)
         self._step = trip.guard.step
 
     def next_speed(self, x: float, speed: float) -> float:
@@ -35,4 +36,4 @@ class SpeedLimits:
         """The next speed from which comfortable braking reaches ``limit`` within ``distance``."""
         loss = self._braking * self._step
         room = loss * loss + limit * limit + 2 * self._braking * max(0.0, distance)
-        return max(sqrt(room) - loss, limit, speed - FIRM_BRAKING * self._step)
+        return max(sqrt(room) - loss, limit, speed - self._firm * self._step)

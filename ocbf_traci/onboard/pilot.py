@@ -96,7 +96,7 @@ class Pilot:
         allowed = limits.here
         if limits.ahead or speed > allowed:
             allowed = limits.next_speed(x, speed)
-            view.speed_limit = allowed if allowed > speed else speed
+        view.speed_limit = allowed if allowed > speed else speed
         view.time, view.position, view.speed = now, x - self._start, speed
 
         view.leader = None
