@@ -218,7 +218,7 @@ class Passages:
         need = trip.guard.need(vehicle.v, leader.v, leader.build.hardest_braking, body)
         if trip.gap >= need - ROUNDING_M:
             trip.excuse = 0
-        elif not trip.excuse and not leader.automated:
+        elif not leader.automated and (not trip.excuse or leader.appeared_at == now):
             trip.excuse = CUT_IN
         elif not trip.excuse and leader.appeared_at == now and not leader.steered:
             trip.excuse = INHERITED
