@@ -143,3 +143,8 @@ def test_a_second_opinion_agrees(tmp_path):
     found = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
     for key in ("travel_time_s", "energy"):
         assert found[key] == pytest.approx(summary["mean"][key], rel=0.005)
+
+
+def test_noisy_slots_do_not_crawl_when_time_is_cheap():
+    settings = {"alpha": 0.01, "noise": True, "demand_scale": 1.3, "duration": 150, "seed": 102}
+    assert ocbf_traci.run(controller="slot", **settings).summary["throughput_vph"] > 3300
