@@ -134,7 +134,7 @@ class Settings(BaseModel):
     sensor_speed_error: float = Field(0.0, ge=0, le=5, description="bound on a speed's error, m/s")
     trigger: Literal["time", "event"] = Field("time", description="when to solve and to send")
     trigger_position: float = Field(0.5, gt=0, description="bound around a predicted position, m")
-    trigger_speed: float = Field(0.2, gt=0, description="bound around a predicted speed, m/s")
+    trigger_speed: float = Field(0.04, gt=0, description="bound around a predicted speed, m/s")
     trigger_timeout: float = Field(0.3, gt=0, le=5, description="longest time between events, s")
 
     @model_validator(mode="after")
