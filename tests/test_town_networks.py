@@ -22,11 +22,12 @@ def town(folder, layout, options=None, driver=None, stops=False, vehicles=45):
         middle, stopping = edges[len(edges) // 2], stops and k % 5 == 0
         end = 0.8 * middle.getLength()
         stop = f'<stop edge="{middle.getID()}" endPos="{end:.0f}" duration="8"/>'
+        names = " ".join(edge.getID() for edge in edges)
         rows.append(
             f'<vehicle id="v{k}" type="t" depart="{1.5 * k}" departLane="best" departSpeed="max" '
             f'departPos="{"base" if k % 2 or stopping else "random"}" '
             f'arrivalPos="{"max" if stopping else "random"}">'
-            f'<route edges="{" ".join(edge.getID() for edge in edges)}"/>{stop * stopping}</vehicle>'
+            f'<route edges="{names}"/>{stop * stopping}</vehicle>'
         )
     routes = f'<routes><vType id="t" {driver or ""}/>{"".join(rows)}</routes>'
     (folder / "town.rou.xml").write_text(routes, encoding="utf-8")

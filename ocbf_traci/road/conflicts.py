@@ -105,7 +105,7 @@ def _distances(a: Floats, b: Floats) -> Floats:
     # As one matrix product, because a large network has many thousands of these.
     a, b = a - a[0], b - a[0]
     squares = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
-    return np.sqrt(np.maximum(squares, 0.0))
+    return np.asarray(np.sqrt(np.maximum(squares, 0.0)))
 
 
 def _span(line: _Line, near: Flags) -> tuple[float, float]:
