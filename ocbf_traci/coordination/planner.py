@@ -31,8 +31,6 @@ SHORTFALL_COST = 0.1 + 3 * FRACTIONS**3
 HARSH_COST = 5.0  # for each m/s² beyond comfortable braking, and each m/s beyond a lane's limit
 LONG_QUEUE_S = 4.0  # from this delay on, more vehicles stand to gain from a brisk exit
 GREATEST_SPEED_REWARD = 1.0
-MARGIN_REWARD = 0.25  # for each m/s, and each metre of margin between these two
-USUAL_MARGIN_M, WIDE_MARGIN_M = 0.3, 2.3
 NO_SHORTFALL_M = -1e4
 
 
@@ -52,9 +50,6 @@ def book(
     earliest, behind = _earliest(trip, goal, course, ahead, prices.margin)
     first = max(liked, min(earliest - now, liked + LONGEST_DELAY_S))
     reward = prices.speed_reward * min(2.0, max(1.0, (first - liked) / LONG_QUEUE_S))
-    # A wide margin takes longer to pass the slower the queue is, however cheap time may be.
-    width = min(prices.margin, WIDE_MARGIN_M) - USUAL_MARGIN_M
-    reward = max(reward, MARGIN_REWARD * width * min(2.0, (first - liked) / LONG_QUEUE_S))
     reward = min(reward, GREATEST_SPEED_REWARD)
     if earliest - now > first:  # roll up to the queue, and let the guard stop it there
         reward, ahead = 0.0, []

@@ -20,6 +20,8 @@ MARGIN_M = 0.25  # beyond the guard's need, so that the guard stays idle
 TIME_PRICE = 0.8
 SPEED_REWARD = 0.2  # for each m/s
 LEAST_TIME_WEIGHT = 0.5
+WEIGHT_PER_M = 1.0  # added to that for margin beyond the usual, up to the wide one
+USUAL_MARGIN_M, WIDE_MARGIN_M = 0.3, 2.0
 WIDEST_BLIND_M = 8.0  # more would throttle a slow queue, whose vehicles cannot lose so much
 OFF_PLAN_M = 1.0
 OFF_PLAN_MPS = 0.6
@@ -55,11 +57,12 @@ class Reservations:
         ahead = predecessors(trip, earlier, self._order.through, motion)
         if trip.zone.is_group:  # later junctions are booked when they are the next goal
             ahead = [each for each in ahead if each.start < goal + NEXT_GOAL_M]
+        # A wide margin takes longer to pass the slower the traffic is, however cheap time may be.
+        margin = self._margin(trip)
+        width = min(max(margin - USUAL_MARGIN_M, 0.0), WIDE_MARGIN_M)
+        second = max(self.second, LEAST_TIME_WEIGHT + WEIGHT_PER_M * width)
         prices = Prices(
-            self._settings.time_weight,
-            self.second * TIME_PRICE,
-            self.second * SPEED_REWARD,
-            self._margin(trip),
+            self._settings.time_weight, second * TIME_PRICE, second * SPEED_REWARD, margin
         )
         booking = book(trip, goal, course, ahead, now, prices)
         booking.ahead = ahead
