@@ -78,16 +78,21 @@ def _against_humans(study: Study, row: Row) -> list[str]:
     return [verdicts[_verdict(row)]]
 
 
+def _is_partial(row: Row) -> bool:
+    return bool(row["unfinished"] or row["never_entered"])
+
+
 def _base_case(study: Study) -> list[str]:
-    rows = sorted(study.slice(), key=lambda row: (bool(row["flag"]), row[COST]))
+    # A mean that leaves vehicles out ranks last. A collision is only flagged.
+    rows = sorted(study.slice(), key=lambda row: (_is_partial(row), row[COST]))
     if not rows:
         return [f"No run at {study.case()} gave a mean."]
     humans = [row for row in rows if is_human(row)]
     lead = f"At {study.case()}, "
     if len(rows) > 1:
         among = (
-            " among the rows that are not flagged"
-            if rows[-1]["flag"] and not rows[0]["flag"]
+            " among the rows where every vehicle finished"
+            if _is_partial(rows[-1]) and not _is_partial(rows[0])
             else ""
         )
         lead += f"{rows[0]['label']} has the lowest cost{among}. "
