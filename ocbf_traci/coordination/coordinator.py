@@ -55,8 +55,8 @@ class Coordinator:
 
     def __init__(self, network: Network, zone: Zone, queues: Queues, settings: Settings) -> None:
         self.zone = zone
-        self.order = Order(told_at_once=link_is_perfect(settings))
         self.told_at_once = link_is_perfect(settings)
+        self.order = Order(self.told_at_once)
         self.humans = 0  # vehicles in the zone that keep no order
         self.among_humans = False
         self.rerouted: list[Trip] = []  # given another path since they were admitted

@@ -21,9 +21,8 @@ def predecessors(
     earlier = earlier[-LOOK_BACK:]
     users = dict(through)
     for other in earlier:
-        for leg in other.legs:
-            if leg.link:
-                note_user(users, leg.link, other.vehicle, other.origin + leg.line)
+        for link, line in other.links():
+            note_user(users, link, other.vehicle, line)
     found = [
         Predecessor(
             owed.vehicle,

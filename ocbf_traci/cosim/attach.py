@@ -10,6 +10,7 @@ from typing import Any, Self
 from traci.step import StepListener
 
 from ocbf_traci.control import plugins
+from ocbf_traci.cosim.backend import is_libsumo
 from ocbf_traci.cosim.loop import Cosimulation
 from ocbf_traci.errors import InputError
 from ocbf_traci.results.summary import summarise
@@ -42,7 +43,7 @@ class Attachment:
     def __init__(self, sumo: Any, zones: list[str], overrides: dict[str, Any]) -> None:
         if not getattr(sumo, "isLoaded", lambda: True)():
             raise InputError("No simulation is running. Call start() before attach().")
-        if hasattr(sumo, "getConnection") and not sumo.isLibsumo():
+        if hasattr(sumo, "getConnection") and not is_libsumo(sumo):
             sumo = sumo.getConnection(sumo.getLabel())  # stay with it if the user switches
         overrides.setdefault("net", sumo.simulation.getOption("net-file"))
         self._settings = settings = attached_settings(zones=zones, **overrides)

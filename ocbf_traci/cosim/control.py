@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import inf
 from typing import Any
 
-from ocbf_traci.coordination.coordinator import Coordinator
+from ocbf_traci.coordination.coordinator import Coordinator, link_is_perfect
 from ocbf_traci.coordination.traffic import LaneQueue, Queues, Vehicle
 from ocbf_traci.coordination.trip import INHERITED, Trip
 from ocbf_traci.coordination.yields import is_kept
@@ -42,7 +42,7 @@ class Control:
         self._observer, self._ledger, self._passages, self._commands = parts
         self._fleet = Fleet(settings, queues, self._ledger.totals)
         self.coordinators = {zone: self._coordinator(zone, settings) for zone in zones}
-        perfect = all(each.told_at_once for each in self.coordinators.values())
+        perfect = link_is_perfect(settings)
         self._gaps = GapCheck(network, queues, self._passages.trips, knows_commands=perfect)
         self._lent: dict[Trip, float] = {}  # left to SUMO's driver until at least this position
         self._routes: dict[Vehicle, str] = {}

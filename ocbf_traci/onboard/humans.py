@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import sqrt
 
-from ocbf_traci.coordination.traffic import Queues, Vehicle, lanes_before
+from ocbf_traci.coordination.traffic import STANDING_MPS, Queues, Vehicle, lanes_before
 from ocbf_traci.coordination.trip import LINE_MARGIN_M, Trip
 from ocbf_traci.coordination.yields import at_conflict
 from ocbf_traci.road.model import Conflict, Link
@@ -82,7 +82,7 @@ class HumanWatch:
                 may_come = not other.commanded and other.build.vehicle_class in link.classes
                 if may_come and past_line - other.build.length < conflict.other_leave:
                     yield other, other.x - past_line
-                if other.v < 0.1 and past_line < 0:
+                if other.v < STANDING_MPS and past_line < 0:
                     break  # those queued behind it cannot come sooner
 
     def _goes_first(
@@ -101,7 +101,7 @@ class HumanWatch:
         if past_line > max(0.0, conflict.other_enter):
             return inside and lead > 0
         if inside:
-            return lead > 0 or not conflict.merges or human.v < 0.1
+            return lead > 0 or not conflict.merges or human.v < STANDING_MPS
         it_gives_way = link.state == "M" and conflict.other.state != "M"
         if now - human.moved_at > PATIENCE_S:
             return it_gives_way or vehicle.v < CREEP_MPS or vehicle.x > line or past_line < -15

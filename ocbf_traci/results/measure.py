@@ -10,6 +10,7 @@ from struct import Struct
 import numpy as np
 
 from ocbf_traci.control.optimal import empty_road
+from ocbf_traci.coordination.traffic import STANDING_MPS
 from ocbf_traci.coordination.trip import CUT_IN, INHERITED
 from ocbf_traci.records import HEADWAY_BIN_S, HEADWAY_BINS, Totals, VehicleRecord
 from ocbf_traci.settings import Settings
@@ -19,7 +20,6 @@ from ocbf_traci.settings import Settings
 SAMPLE = Struct("8d")
 TOLERANCE_M = 0.01
 PETROL_MG_PER_ML = 742.0
-MOVING_MPS = 0.1
 
 
 @dataclass(slots=True)
@@ -98,7 +98,7 @@ def _safety(
         margin = margin[excuse == 0]
     record.min_headway_margin_m = least = _least(record.min_headway_margin_m, margin)
     record.headway_violation = int(least is not None and least < -TOLERANCE_M)
-    moving, closing = speed > MOVING_MPS, speed - ahead > MOVING_MPS
+    moving, closing = speed > STANDING_MPS, speed - ahead > STANDING_MPS
     headways = gap[moving] / speed[moving]
     record.min_headway_s = _least(record.min_headway_s, headways)
     room = np.maximum(gap - length, 0.0)
