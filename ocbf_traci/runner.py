@@ -12,7 +12,8 @@ from typing import Any, TextIO
 
 from ocbf_traci.control import plugins
 from ocbf_traci.cosim import gui, launch
-from ocbf_traci.cosim.loop import Cosimulation, is_cav
+from ocbf_traci.cosim.loop import Cosimulation
+from ocbf_traci.cosim.ledger import is_cav
 from ocbf_traci.cosim.options import refuse_unsafe
 from ocbf_traci.errors import OcbfError, RunError
 from ocbf_traci.records import VehicleRecord
@@ -29,7 +30,7 @@ from ocbf_traci.terminal import Progress, deferred_interrupt
 # Results are saved this often, so that a crash of the whole process loses little...
 _SAVE_PERIOD_S = 2.0
 # ...but less often in a long run, so that saving takes at most this share of its time.
-_SAVE_SHARE = 0.02
+_SAVE_SHARE = 0.01
 
 
 @dataclass(frozen=True)

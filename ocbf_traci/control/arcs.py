@@ -22,13 +22,14 @@ class Arc(NamedTuple):
 
     def state(self, t: float) -> tuple[float, float, float]:
         """Position, speed and acceleration at time ``t``."""
-        speed, u, jerk, cruise_from, cruise_to = self[:5]
+        speed, u, jerk, cruise_from, cruise_to, _, _, _ = self
         first, second, third = t, t * t, t * t * t
         if t > cruise_from:
-            a, b = t - cruise_from, max(0.0, t - cruise_to)
-            first, second, third = first - a + b, second - a * a + b * b, third - a**3 + b**3
+            a, b = t - cruise_from, t - cruise_to if t > cruise_to else 0.0
+            first, second = first - a + b, second - a * a + b * b
+            third = third - a * a * a + b * b * b
         return (
-            t * (speed + 0.5 * u * t) + jerk * third / 6,
+            t * (speed + 0.5 * u * t) + jerk * third / 6.0,
             speed + u * t + 0.5 * jerk * second,
             u + jerk * first,
         )

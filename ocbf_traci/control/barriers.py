@@ -19,7 +19,8 @@ def merge_barrier(view: View, partner: Neighbour) -> tuple[float, float, float]:
     speed, headway = view.speed, view.headway
     value, drift = partner.gap - view.standstill_gap, partner.speed - speed
     if partner.distance > 0.0 and partner.ramp > 0.0:
-        rise = headway + view.standstill_gap / max(view.entry_speed, SLOWEST_ENTRY_MPS)
+        entry = view.entry_speed if view.entry_speed > SLOWEST_ENTRY_MPS else SLOWEST_ENTRY_MPS
+        rise = headway + view.standstill_gap / entry
         share = partner.distance / partner.ramp
         headway -= rise * share
         value += partner.handicap * share

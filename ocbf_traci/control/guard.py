@@ -39,13 +39,16 @@ class Guard:
         ``body`` is the least gap at a standstill: that vehicle's length and a clearance.
         """
         braking, drift, lag = self.braking, self.drift, self.lag
-        slowest = max(0.0, ahead - drift)
-        its_stop = slowest * slowest / (2 * max(braking, ahead_braking))
-        needs = []
+        slowest = ahead - drift if ahead > drift else 0.0
+        its_stop = 0.5 * slowest * slowest / (ahead_braking if ahead_braking > braking else braking)
+        most = 0.0
         for least, headway in ((self.standstill_gap, self.headway), (body + self.overrun, lag)):
-            excess = max(0.0, speed + drift - headway * braking)
-            needs.append(least + headway * speed + max(0.0, excess**2 / (2 * braking) - its_stop))
-        return max(needs) + (ahead - speed) * lag
+            need, excess = least + headway * speed, speed + drift - headway * braking
+            if excess > 0.0 and (closing := 0.5 * excess * excess / braking - its_stop) > 0.0:
+                need += closing
+            if need > most:
+                most = need
+        return most + (ahead - speed) * lag
 
     def travel(self, speed: float, next_speed: float) -> float:
         """The distance covered in one step, without noise."""

@@ -21,8 +21,8 @@ class Optimum:
             position, speed, _ = self.state(duration)
             return position + speed * (t - duration), speed, 0.0
         return (
-            t * (self.entry_speed + jerk * t * (t / 6 - duration / 2)),
-            self.entry_speed + jerk * t * (t / 2 - duration),
+            t * (self.entry_speed + jerk * t * (t / 6.0 - 0.5 * duration)),
+            self.entry_speed + jerk * t * (0.5 * t - duration),
             jerk * (t - duration),
         )
 

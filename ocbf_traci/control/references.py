@@ -32,17 +32,15 @@ def along_plan(plan: Plan | None, x: float, view: View) -> tuple[float, float]:
     return u + SPEED_RATE * (speed - view.speed), speed
 
 
-class OptimalReference:
+def along_optimum(at_entry: View, time_weight: float) -> Reference:
     """OCBF: the unconstrained optimum, scaled by x*/x for position feedback."""
+    plan = optimum(at_entry.zone_length, at_entry.entry_speed, time_weight)
 
-    __slots__ = ("plan",)
-
-    def __init__(self, view: View, time_weight: float) -> None:
-        self.plan = optimum(view.zone_length, view.entry_speed, time_weight)
-
-    def __call__(self, view: View) -> tuple[float, float]:
-        position, speed, u = self.plan.state(view.time - view.entry_time)
+    def reference(view: View) -> tuple[float, float]:
+        position, speed, u = plan.state(view.time - view.entry_time)
         ratio = (position + RUN_UP_M) / (view.position + RUN_UP_M)
         if ratio > GREATEST_RATIO:
             ratio = GREATEST_RATIO
         return ratio * u, ratio * speed
+
+    return reference

@@ -11,7 +11,7 @@ from ocbf_traci.coordination.coordinator import Coordinator
 from ocbf_traci.coordination.order import is_far
 from ocbf_traci.coordination.predecessors import meet
 from ocbf_traci.coordination.reservations import TIME_PRICE, Reservations
-from ocbf_traci.coordination.traffic import Queues
+from ocbf_traci.coordination.traffic import ROUNDING_S, Queues
 from ocbf_traci.coordination.trip import Change, Trip
 from ocbf_traci.coordination.windows import NARROWEST_M
 from ocbf_traci.records import Totals
@@ -106,7 +106,7 @@ class Scheduler(Coordinator):
 
     def tick(self, now: float) -> None:
         super().tick(now)
-        if now >= self._checked + CHECK_PERIOD_S - 1e-6:
+        if now >= self._checked + CHECK_PERIOD_S - ROUNDING_S:
             self._checked = now
             self._totals.revisions += self._reserved.repair(now, self.humans > 0)
             self._reserved.fit_windows(self.among_humans)

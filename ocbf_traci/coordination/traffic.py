@@ -13,6 +13,7 @@ from math import inf
 from ocbf_traci.road.model import Lane
 
 STANDING_MPS = 0.1
+ROUNDING_S = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +48,7 @@ class Vehicle:
     parting: tuple[Vehicle, float, float] | None = None
     commanded: bool = False
     steered: bool = False  # its lane is the controller's choice; this outlasts its speed a little
+    keeps_lane_to: float = -inf  # short of here, nothing can have moved it to another lane
     next_speed: float = 0.0  # what it was told to do, while it is commanded
     appeared_at: float = -inf  # when it last came onto a lane from the side or from nowhere, s
     moved_at: float = 0.0  # when it was last seen moving, s

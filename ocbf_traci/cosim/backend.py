@@ -17,8 +17,9 @@ def refusal_of(sumo: Any) -> type[Exception]:
     return cast("type[Exception]", TraCIException)
 
 
-def vehicle_call(sumo: Any, name: str) -> Callable[..., Any]:
-    """A vehicle function for use at every step: libsumo's own, without its wrapper, if possible."""
+def quick_call(sumo: Any, name: str, domain: str = "vehicle") -> Callable[..., Any]:
+    """A function for use at every step: libsumo's own, without its wrapper, if possible."""
     compiled = getattr(sumo, "_libsumo", None) if is_libsumo(sumo) else None
-    call: Callable[..., Any] = getattr(compiled, f"vehicle_{name}", getattr(sumo.vehicle, name))
+    wrapped = getattr(getattr(sumo, domain), name)
+    call: Callable[..., Any] = getattr(compiled, f"{domain}_{name}", wrapped)
     return call

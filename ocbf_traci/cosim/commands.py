@@ -1,10 +1,11 @@
 """Everything that is done to SUMO's vehicles, and undone when they are handed back."""
 
+from math import inf
 from random import Random
 from typing import Any
 
-from ocbf_traci.coordination.traffic import Vehicle
-from ocbf_traci.cosim.backend import refusal_of, vehicle_call
+from ocbf_traci.coordination.traffic import ROUNDING_S, Vehicle
+from ocbf_traci.cosim.backend import refusal_of, quick_call
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.settings import Settings
 
@@ -30,7 +31,7 @@ class Commands:
         self.decoys: dict[Vehicle, Lane] = {}
         self._api = sumo.vehicle
         self._refusal = refusal_of(sumo)
-        self._set_speed = vehicle_call(sumo, "setSpeed")
+        self._set_speed = quick_call(sumo, "setSpeed")
         self._settings = settings
         self._step = step
         self._shared = shared  # someone else may send commands too
@@ -45,7 +46,7 @@ class Commands:
         if vehicle not in self._modes:
             self._modes[vehicle] = (api.getSpeedMode(name), api.getLaneChangeMode(name))
             # A driver who acts less often than every step would miss lane-change requests.
-            if (reaction := api.getActionStepLength(name)) > self._step + 1e-6:
+            if (reaction := api.getActionStepLength(name)) > self._step + ROUNDING_S:
                 self._reactions[vehicle] = reaction
                 api.setActionStepLength(name, self._step)
         self._running_out.pop(vehicle, None)
@@ -53,8 +54,14 @@ class Commands:
         api.setLaneChangeMode(name, NO_LANE_CHANGES)
         if not vehicle.commanded:
             vehicle.commanded, vehicle.steered, vehicle.next_speed = True, True, -1.0
+            self.note_lane(vehicle)
         if self._settings.noise and vehicle not in self._noise:
             self._noise[vehicle] = Random(f"{self._settings.seed}:noise:{name}")
+
+    def note_lane(self, vehicle: Vehicle) -> None:
+        """A vehicle that only we steer keeps its lane, so SUMO need not be asked about that."""
+        queue = vehicle.queue if vehicle.steered and not self._shared else None
+        vehicle.keeps_lane_to = vehicle.base + queue.lane.length - LANE_END_M if queue else -inf
 
     def hand_back(self, vehicle: Vehicle, keep_lane_m: float = 0.0) -> None:
         """Return the speed to SUMO's driver at once, and the choice of lane after a distance."""
@@ -67,11 +74,11 @@ class Commands:
             self.end_run_outs()
 
     def end_run_outs(self, everyone: bool = False) -> None:
-        for vehicle in [
-            each for each, end in self._running_out.items() if everyone or each.x >= end
-        ]:
+        for vehicle, end in tuple(self._running_out.items()):
+            if vehicle.x < end and not everyone:
+                continue
             del self._running_out[vehicle]
-            vehicle.steered = False
+            vehicle.steered, vehicle.keeps_lane_to = False, -inf
             self._api.setLaneChangeMode(vehicle.id, self._modes.pop(vehicle)[1])
             if vehicle in self._reactions:
                 self._api.setActionStepLength(vehicle.id, self._reactions.pop(vehicle))
@@ -101,6 +108,7 @@ class Commands:
 
     def change_lane(self, vehicle: Vehicle, lane: Lane) -> None:
         """The request lasts one step, so that none outlives the gap that it was made for."""
+        vehicle.keeps_lane_to = -inf
         self._api.changeLane(vehicle.id, lane.index, 0.0)
 
     def steer(self, vehicle: Vehicle, link: Link | None) -> None:

@@ -5,12 +5,11 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from ocbf_traci.control.guard import Guard
-from ocbf_traci.coordination.traffic import LaneQueue, Queues, Vehicle
+from ocbf_traci.coordination.traffic import ROUNDING_S, LaneQueue, Queues, Vehicle
 from ocbf_traci.records import Arrival
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import SIGHT_M
 
-ROUNDING_S = 1e-6
 
 
 class Gate:

@@ -5,6 +5,7 @@ import hashlib
 from typing import Any
 
 from ocbf_traci.coordination.traffic import Build, Vehicle
+from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.records import Arrival, Totals, VehicleRecord
 from ocbf_traci.road.network import NOT_MOTORS
 from ocbf_traci.settings import Settings
@@ -30,6 +31,8 @@ class Ledger:
         self._settings = settings
         self._crashes: set[frozenset[str]] = set()
         self._pending_at = 0.0
+        self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
+        self._colliding = quick_call(sumo, "getCollidingVehiclesNumber", "simulation")
 
     def announce(self, arrival: Arrival) -> str:
         """Note an arrival at the gate, and give its vType."""
@@ -59,11 +62,10 @@ class Ledger:
         self.finished += arrived
 
     def note_incidents(self) -> None:
-        simulation = self._sumo.simulation
-        self.totals.teleports += simulation.getStartingTeleportNumber()
-        if not simulation.getCollidingVehiclesNumber():
+        self.totals.teleports += self._teleporting()
+        if not self._colliding():
             return
-        for collision in simulation.getCollisions():
+        for collision in self._sumo.simulation.getCollisions():
             pair = frozenset((collision.collider, collision.victim))
             if pair not in self._crashes:  # SUMO repeats one for as long as the bodies overlap
                 self._crashes.add(pair)

@@ -4,14 +4,15 @@ from collections.abc import Iterable, Sequence
 from math import inf
 from typing import Any, TextIO
 
-from ocbf_traci.coordination.traffic import LaneQueue, Vehicle
+from ocbf_traci.coordination.traffic import ROUNDING_S, LaneQueue, Vehicle
 from ocbf_traci.coordination.trip import Trip
 from ocbf_traci.cosim import options
+from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.commands import Commands
 from ocbf_traci.cosim.control import Control
 from ocbf_traci.cosim.gate import Gate
-from ocbf_traci.cosim.ledger import Ledger, is_cav
-from ocbf_traci.cosim.observer import Observer
+from ocbf_traci.cosim.ledger import Ledger
+from ocbf_traci.cosim.observer import Events, Observer
 from ocbf_traci.cosim.passages import Passages, Physics, guard_for
 from ocbf_traci.cosim.trace import Trace
 from ocbf_traci.errors import RunError
@@ -22,9 +23,8 @@ from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import Zone, lanes_in_sight
 from ocbf_traci.settings import Settings
 
-__all__ = ["Cosimulation", "is_cav"]
-
 REVIEW_S = 1.0
+MS_PER_S = 1000.0  # SUMO's clock counts whole milliseconds
 
 
 class Cosimulation:
@@ -44,6 +44,7 @@ class Cosimulation:
     ) -> None:
         self._sumo = sumo
         self._settings = settings
+        self._read_time = quick_call(sumo, "getTime", "simulation")
         option = sumo.simulation.getOption
         if settings.controller != "human":
             options.refuse_unsafe(option)
@@ -95,32 +96,19 @@ class Cosimulation:
         events = self._observer.read(now)
         ledger.totals.network_steps += len(self._observer.vehicles)
         ledger.note_incidents()
-        # All trips learn where they are before any coordinator looks at them.
-        legs = [passages.locate(vehicle) for vehicle, _ in events.moved]
-        for vehicle in events.vanished:
-            self._vanish(vehicle)
+        if events:
+            self._follow(events, now)
         if self._gate is None:
             ledger.note_pending()
-            for vehicle in () if self._physics.ballistic else events.appeared:
-                # SUMO turns ballistic stepping on by itself once it loads such a driver.
-                reaction = self._sumo.vehicle.getActionStepLength(vehicle.id)
-                self._physics.ballistic |= reaction > self._physics.step + 1e-6
-        else:
-            for vehicle in events.appeared:
-                self._gate.departed(vehicle.id)
-        for (vehicle, left), leg in zip(events.moved, legs, strict=True):
-            self._move(vehicle, left, leg, now)
-        if self._gate is None:
             control.heed_users(now)
         control.retake(now)
 
-        passages.sample(passages.open, now)
-        for trip in [trip for trip in passages.open if trip.vehicle.x >= trip.end]:
+        for trip in passages.sample(passages.open.items(), now):
             control.end(trip, completed=True)
             passages.close(trip, trip.end)
         for trip, paths in passages.entering(now):
             control.begin(trip, paths, now, may_stop=self._gate is None)
-            passages.sample((trip,), now)
+            passages.sample([(trip, passages.open[trip])], now)
 
         self._commands.end_run_outs()
         if now >= self._reviewed + REVIEW_S:
@@ -150,7 +138,7 @@ class Cosimulation:
 
     def _advance_clock(self) -> float:
         step = self._physics.step
-        now: float = round(self._sumo.simulation.getTime() - step, 3)
+        now: float = round((self._read_time() - step) * MS_PER_S) / MS_PER_S
         if now - self.time_s > 1.5 * step and self._control.pilots:
             raise RunError(
                 f"SUMO went from {self.time_s + step:g} s to {now + step:g} s in one call, and "
@@ -158,6 +146,22 @@ class Cosimulation:
             )
         self.time_s = self._ledger.now = now
         return now
+
+    def _follow(self, events: Events, now: float) -> None:
+        # All trips learn where they are before any coordinator looks at them.
+        legs = [self._passages.locate(vehicle) for vehicle, _ in events.moved]
+        for vehicle in events.vanished:
+            self._vanish(vehicle)
+        for vehicle in events.appeared:
+            if self._gate:
+                self._gate.departed(vehicle.id)
+            elif not self._physics.ballistic:
+                # SUMO turns ballistic stepping on by itself once it loads such a driver.
+                reaction = self._sumo.vehicle.getActionStepLength(vehicle.id)
+                self._physics.ballistic = reaction > self._physics.step + ROUNDING_S
+        for (vehicle, left), leg in zip(events.moved, legs, strict=True):
+            self._commands.note_lane(vehicle)
+            self._move(vehicle, left, leg, now)
 
     def _vanish(self, vehicle: Vehicle) -> None:
         trip = self._passages.trips.get(vehicle)

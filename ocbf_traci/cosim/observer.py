@@ -6,7 +6,7 @@ from math import inf
 from typing import Any
 
 from ocbf_traci.coordination.traffic import STANDING_MPS, Build, LaneQueue, Queues, Vehicle
-from ocbf_traci.cosim.backend import vehicle_call
+from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.road.model import Lane
 
 # TraCI's codes for speed, lane, distance, fuel and CO₂, and for the route's id.
@@ -34,49 +34,52 @@ class Observer:
         self._identify = identify
         self._subscribe = subscribe
         self._ids: tuple[str, ...] = ()
+        self._read_ids = quick_call(sumo, "getIDList")
         self._results: dict[str, dict[int, Any]] = {}
-        self.speed: Callable[[str], float] = self._reader(SPEED, vehicle_call(sumo, "getSpeed"))
-        self.lane: Callable[[str], str] = self._reader(LANE, vehicle_call(sumo, "getLaneID"))
+        self.speed: Callable[[str], float] = self._reader(SPEED, quick_call(sumo, "getSpeed"))
+        self.lane: Callable[[str], str] = self._reader(LANE, quick_call(sumo, "getLaneID"))
         self.distance: Callable[[str], float] = self._reader(
-            DISTANCE, vehicle_call(sumo, "getDistance")
+            DISTANCE, quick_call(sumo, "getDistance")
         )
         self.fuel: Callable[[str], float] = self._reader(
-            FUEL, vehicle_call(sumo, "getFuelConsumption")
+            FUEL, quick_call(sumo, "getFuelConsumption")
         )
-        self.co2: Callable[[str], float] = self._reader(CO2, vehicle_call(sumo, "getCO2Emission"))
-        self.route_id: Callable[[str], str] = self._reader(ROUTE, vehicle_call(sumo, "getRouteID"))
+        self.co2: Callable[[str], float] = self._reader(CO2, quick_call(sumo, "getCO2Emission"))
+        self.route_id: Callable[[str], str] = self._reader(ROUTE, quick_call(sumo, "getRouteID"))
 
     def _reader(self, code: int, direct: Callable[[str], Any]) -> Callable[[str], Any]:
         return (lambda name: self._results[name][code]) if self._subscribe else direct
 
-    def read(self, now: float) -> Events:
-        events = Events()
-        ids = self._api.getIDList()
+    def read(self, now: float) -> Events | None:
+        """None after most steps, in which vehicles only move along their lanes."""
+        events = None
+        ids = self._read_ids()
         if ids != self._ids:
             self._ids = ids
-            self._take_roll(ids, events)
+            events = self._take_roll(ids)
         if self._subscribe:
             self._results = self._api.getAllSubscriptionResults()
         lane_of, distance_of, speed_of = self.lane, self.distance, self.speed
         moved = []
         for name, vehicle in self.vehicles.items():
-            if lane_of(name) != vehicle.lane_id:
-                moved.append(vehicle)
-            elif vehicle.queue is None:
+            if vehicle.queue is None and lane_of(name) == vehicle.lane_id:
                 continue
-            vehicle.x = distance_of(name)
+            vehicle.x = x = distance_of(name)
             vehicle.v = speed = speed_of(name)
             if speed > STANDING_MPS:
                 vehicle.moved_at = now
+            if x >= vehicle.keeps_lane_to and lane_of(name) != vehicle.lane_id:
+                moved.append(vehicle)
         if moved:
+            events = events or Events()
             # All leave their old lanes first, so that each new lane is sorted by fresh positions.
             events.moved = [(vehicle, self._lift(vehicle)) for vehicle in moved]
             for vehicle, left in events.moved:
                 self._put_down(vehicle, left, now)
         return events
 
-    def _take_roll(self, ids: tuple[str, ...], events: Events) -> None:
-        present = set(ids)
+    def _take_roll(self, ids: tuple[str, ...]) -> Events:
+        events, present = Events(), set(ids)
         for name in [name for name in self.vehicles if name not in present]:
             vehicle = self.vehicles.pop(name)
             self._lift(vehicle)
@@ -100,6 +103,7 @@ class Observer:
                 events.appeared.append(self.vehicles[name])
                 if self._subscribe:
                     api.subscribe(name, (SPEED, LANE, DISTANCE, FUEL, CO2, ROUTE))
+        return events
 
     def _lift(self, vehicle: Vehicle) -> Lane | None:
         queue = vehicle.queue

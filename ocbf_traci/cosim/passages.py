@@ -108,7 +108,7 @@ class Passages:
     def entering(self, now: float) -> list[tuple[Trip, tuple[Path, ...]]]:
         """Begin a trip for each vehicle that has come into a zone, the foremost first."""
         begun = []
-        for vehicle, (start, x, speed) in list(self._outside.items()):
+        for vehicle, (start, x, speed) in tuple(self._outside.items()):
             if vehicle.x < start - ROUNDING_M:
                 self._outside[vehicle] = (start, vehicle.x, vehicle.v)
                 continue
@@ -121,7 +121,9 @@ class Passages:
             else:  # its route cannot be driven from here, which is for SUMO to settle
                 self._outside[vehicle] = (inf, inf, 0.0)
         self._just_left.clear()
-        return sorted(begun, key=lambda each: each[0].end - each[0].vehicle.x)
+        if len(begun) > 1:
+            begun.sort(key=lambda each: each[0].end - each[0].vehicle.x)
+        return begun
 
     def _begin(
         self,
@@ -169,11 +171,11 @@ class Passages:
         least = build.min_gap + 0.05 if self._physics.min_gap_collides else 0.0
         return max(self._settings.clearance, least)
 
-    def sample(self, trips: Iterable[Trip], now: float) -> None:
-        """Find each vehicle's leader, and record its state."""
-        fuel, co2, passages = self._observer.fuel, self._observer.co2, self.open
-        pack = SAMPLE.pack
-        for trip in trips:
+    def sample(self, passages: Iterable[tuple[Trip, Passage]], now: float) -> list[Trip]:
+        """Find each vehicle's leader, and record its state. Gives the trips that are over."""
+        fuel, co2, pack = self._observer.fuel, self._observer.co2, SAMPLE.pack
+        over = []
+        for trip, passage in passages:
             vehicle = trip.vehicle
             x, leader = vehicle.x, vehicle.ahead
             if leader is not None:
@@ -192,20 +194,15 @@ class Passages:
                 self._judge(trip, leader, now)
             name = vehicle.id
             if leader is None:
-                passages[trip].samples += pack(
-                    x, vehicle.v, inf, 0.0, 0.0, 0, fuel(name), co2(name)
-                )
+                ahead = length = 0.0
             else:
-                passages[trip].samples += pack(
-                    x,
-                    vehicle.v,
-                    gap,
-                    leader.v,
-                    leader.build.true_length,
-                    trip.excuse,
-                    fuel(name),
-                    co2(name),
-                )
+                ahead, length = leader.v, leader.build.true_length
+            passage.samples += pack(
+                x, vehicle.v, gap, ahead, length, trip.excuse, fuel(name), co2(name)
+            )
+            if x >= trip.end:
+                over.append(trip)
+        return over
 
     def _judge(self, trip: Trip, leader: Vehicle | None, now: float) -> None:
         """A CAV is excused for a gap that it was given, until that gap is first safe."""

@@ -7,7 +7,7 @@ from random import Random
 from ocbf_traci.control.barriers import BarrierTracker
 from ocbf_traci.control.plugins import BUILT_IN, UserCode, load
 from ocbf_traci.control.qp import INFEASIBLE
-from ocbf_traci.control.references import OptimalReference, Reference, along_plan, full_speed
+from ocbf_traci.control.references import Reference, along_optimum, along_plan, full_speed
 from ocbf_traci.control.solvers import solver_named
 from ocbf_traci.control.view import Neighbour, View
 from ocbf_traci.coordination.coordinator import Coordinator, link_is_perfect
@@ -81,13 +81,13 @@ class Pilot:
         if fleet.own_code:
             self._own = UserCode(settings.controller, fleet.own_code).number
         elif settings.controller == "ocbf":
-            self._reference = OptimalReference(view, settings.time_weight)
+            self._reference = along_optimum(view, settings.time_weight)
         elif settings.controller == "slot":
             self._reference = lambda view: along_plan(self.told.plan, vehicle.x, view)
 
     def decide(self, now: float) -> float:
         """The speed to have after the coming step."""
-        trip, view, totals, limits = self.trip, self._view, self._totals, self.limits
+        trip, view, limits = self.trip, self._view, self.limits
         vehicle, leader, step = trip.vehicle, trip.leader, view.step
         x, speed = vehicle.x, vehicle.v
         if self.radio:
@@ -124,9 +124,9 @@ class Pilot:
             else:
                 u_ref, v_ref = self._reference(view)
                 u, self.binding = self._tracker.track(view, u_ref, v_ref)
-                totals.qps += 1
+                self._totals.qps += 1
                 if self.binding is INFEASIBLE:
-                    totals.infeasible_qps += 1
+                    self._totals.infeasible_qps += 1
             if trigger:
                 trigger.hold(view, u)
 
@@ -148,9 +148,9 @@ class Pilot:
             return wanted
         safe = self._within_braking(safe - self._noise_mps)
         if safe < wanted - ROUNDING_MPS:
-            totals.guard_interventions += 1
+            self._totals.guard_interventions += 1
             self.binding = self.shield.reason
-        return min(safe, wanted)
+        return safe if safe < wanted else wanted
 
     def _within_braking(self, safe: float) -> float:
         """Brake harder than u_min only in an emergency of someone else's making."""

@@ -7,12 +7,11 @@ from random import Random
 from typing import NamedTuple
 
 from ocbf_traci.control.arcs import Plan
-from ocbf_traci.coordination.traffic import Vehicle
+from ocbf_traci.coordination.traffic import ROUNDING_S, Vehicle
 from ocbf_traci.coordination.trip import Merge, Trip, Yield
 from ocbf_traci.records import Totals
 from ocbf_traci.settings import Settings
 
-ROUNDING_S = 1e-6
 LONGEST_GUESS_S = 1.0  # an old acceleration is not extrapolated further than this
 
 

@@ -3,9 +3,9 @@
 from math import inf
 
 from ocbf_traci.control.view import View
+from ocbf_traci.coordination.traffic import ROUNDING_S
 from ocbf_traci.settings import Settings
 
-ROUNDING_S = 1e-6
 
 
 class Trigger:
