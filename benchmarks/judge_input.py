@@ -34,6 +34,11 @@ def read_bodies(files: Iterable[Path]) -> dict[str, Body]:
     return bodies
 
 
+def _drawn_length(shape: str) -> float:
+    corners = np.array([corner.split(",")[:2] for corner in shape.split()], dtype=float)
+    return float(np.hypot(*np.diff(corners, axis=0).T).sum())
+
+
 class Road:
     """A network's lanes, by number, and the ways from each to the next edge."""
 
@@ -47,6 +52,7 @@ class Road:
         self.has_internal_lanes = any(name.startswith(":") for name in self.lanes)
         self.edges = np.array([edge for edge, _ in lanes])
         self.lengths = np.array([float(lane.attrib["length"]) for _, lane in lanes])
+        self.drawn_lengths = np.array([_drawn_length(lane.attrib["shape"]) for _, lane in lanes])
         following: dict[int, list[int]] = defaultdict(list)
         for link in (node.attrib for node in root.iter("connection")):
             target = link.get("via") or f"{link['to']}_{link['toLane']}"

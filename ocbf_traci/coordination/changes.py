@@ -19,7 +19,8 @@ def changes_along(trip: Trip, expected_speed: float = inf) -> list[Change]:
         if leg is trip.legs[0]:
             lanes = () if own.internal else lanes[lanes.index(own) :]
         start, deadline = trip.origin + leg.start, trip.origin + leg.line
-        room = min(trip.deadline_room, (deadline - start) / 3)
+        room = max([trip.deadline_room, *(lane.swept for lane in lanes[:-1])])
+        room = min(room, (deadline - start) / 3)
         deadline -= max(DEADLINE_M, trip.guard.standstill_gap, room)
         # A vehicle changes lane only once its whole body is on this edge.
         earliest = start + min(trip.vehicle.build.length, (deadline - start) / 2)

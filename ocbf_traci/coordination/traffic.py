@@ -57,6 +57,9 @@ class Vehicle:
     def position(self) -> float:
         return self.x - self.base
 
+    def slowest_after(self, time_s: float) -> float:
+        return max(0.0, self.v - self.build.hardest_braking * time_s)
+
 
 @dataclass(eq=False, slots=True)
 class LaneQueue:

@@ -6,10 +6,10 @@ from typing import Any
 
 from ocbf_traci.control.guard import Guard
 from ocbf_traci.coordination.traffic import ROUNDING_S, LaneQueue, Queues, Vehicle
+from ocbf_traci.cosim.commands import NO_LANE_CHANGES
 from ocbf_traci.records import Arrival
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import SIGHT_M
-
 
 
 class Gate:
@@ -25,7 +25,7 @@ class Gate:
     ) -> None:
         """``announce`` is told of each arrival, and gives its vType."""
         self._api = sumo.vehicle
-        self._lanes = network.lanes
+        self._network = network
         self._queues = queues
         self._guard = guard
         self._clearance = clearance
@@ -33,29 +33,25 @@ class Gate:
         self._coming = iter(arrivals)
         self._next = next(self._coming, None)
         self._waiting: dict[Lane, deque[tuple[Arrival, str]]] = {}
-        self._adding: dict[Lane, str] = {}  # given to SUMO, and not yet seen on the road
+        self._adding: dict[Lane, tuple[Arrival, str]] = {}  # given to SUMO, and not yet seen
+        self._held: dict[str, int] = {}  # humans kept in their lanes, with their own modes
 
     @property
     def empty(self) -> bool:
         return self._next is None and not self._adding and not any(self._waiting.values())
 
     def departed(self, name: str) -> None:
-        self._adding = {lane: each for lane, each in self._adding.items() if each != name}
+        self._adding = {lane: each for lane, each in self._adding.items() if each[0].id != name}
 
     def admit(self, now: float) -> None:
         """Add the vehicles that are to be on the road after the coming step."""
         while self._next and self._next.time_s <= now + self._guard.step + ROUNDING_S:
-            queue = self._waiting.setdefault(self._lanes[self._next.lane], deque())
+            queue = self._waiting.setdefault(self._network.lanes[self._next.lane], deque())
             queue.append((self._next, self._announce(self._next)))
             self._next = next(self._coming, None)
         for lane, waiting in self._waiting.items():
-            if (
-                waiting
-                and lane not in self._adding
-                and self._is_clear(lane, waiting[0][0].speed_mps)
-            ):
-                arrival, vehicle_type = waiting.popleft()
-                self._adding[lane] = arrival.id
+            if waiting and lane not in self._adding and self._is_clear(lane, waiting[0][0]):
+                arrival, vehicle_type = self._adding[lane] = waiting.popleft()
                 self._api.add(
                     arrival.id,
                     arrival.route,
@@ -64,25 +60,53 @@ class Gate:
                     departPos="0",
                     departSpeed=repr(arrival.speed_mps),
                 )
+        if self._held or self._adding:
+            self._hold_humans()
 
-    def _is_clear(self, lane: Lane, speed: float) -> bool:
-        guard = self._guard
-        for other, position in self._ahead(lane, 0.0):
-            slowest = max(0.0, other.v - other.build.hardest_braking * guard.step)
-            gap = position + guard.travel(other.v, slowest) - guard.drift * guard.step
-            body = other.build.length + self._clearance
-            if gap < guard.need(speed, slowest, other.build.hardest_braking, body):
-                return False
+    def _is_clear(self, lane: Lane, arrival: Arrival) -> bool:
+        for queue, start in self._in_view(lane, 0.0):
+            for other in (*queue.vehicles[-1:], queue.joining):
+                if other and not self._can_follow(arrival, other, start):
+                    return False
         return True
 
-    def _ahead(self, lane: Lane, start: float) -> Iterator[tuple[Vehicle, float]]:
-        """The last vehicle on a lane, and on each way on from it if the lane is short."""
-        queue: LaneQueue | None = self._queues.get(lane)
+    def _hold_humans(self) -> None:
+        """SUMO changes lanes before it inserts, so a driver could take the gap of a CAV that it
+        cannot see yet. Those who are that near put off a lane change until it is there."""
+        if self._held:
+            for name in self._held.keys() & self._api.getIDList():
+                self._api.setLaneChangeMode(name, self._held[name])
+            self._held.clear()
+        for lane, (arrival, vehicle_type) in self._adding.items():
+            for other, start in self._beside(lane) if vehicle_type == "cav" else ():
+                if other.id not in self._held and not self._can_follow(arrival, other, start):
+                    self._held[other.id] = self._api.getLaneChangeMode(other.id)
+                    self._api.setLaneChangeMode(other.id, NO_LANE_CHANGES)
+
+    def _can_follow(self, arrival: Arrival, other: Vehicle, lane_start: float) -> bool:
+        guard, build = self._guard, other.build
+        slowest = other.slowest_after(guard.step)
+        gap = lane_start + other.position + guard.travel(other.v, slowest)
+        gap -= guard.drift * guard.step
+        body = build.length + self._clearance
+        return gap >= guard.need(arrival.speed_mps, slowest, build.hardest_braking, body)
+
+    def _beside(self, entry: Lane) -> Iterator[tuple[Vehicle, float]]:
+        """The humans on the lanes next to those in view, each with the start of its lane."""
+        for queue, start in self._in_view(entry, 0.0):
+            own = queue.lane
+            for lane in () if own.internal else self._network.edges[own.edge].lanes:
+                if abs(lane.index - own.index) == 1:
+                    others = self._queues[lane].vehicles
+                    yield from ((other, start) for other in others if not other.automated)
+
+    def _in_view(self, lane: Lane, start: float) -> Iterator[tuple[LaneQueue, float]]:
+        """A lane, and each way on from it if it is short and empty; each with its start."""
+        queue = self._queues.get(lane)
         if queue is None:
             return
-        for other in (*queue.vehicles[-1:], *filter(None, [queue.joining])):
-            yield other, start + other.position
+        yield queue, start
         end = start + lane.length
         if end < SIGHT_M and not queue.vehicles:
             for following in lane.onward:
-                yield from self._ahead(following, end)
+                yield from self._in_view(following, end)

@@ -56,7 +56,7 @@ class GapCheck:
         if other.commanded and self._knows_commands:
             its_speed = other.next_speed
         elif leads:
-            its_speed = max(0.0, other.v - build.hardest_braking * guard.step)
+            its_speed = other.slowest_after(guard.step)
         else:
             its_speed = other.v + build.acceleration * guard.step
         gained = guard.travel(other.v, its_speed) - guard.travel(vehicle.v, speed)

@@ -65,7 +65,8 @@ class Shield:
         floor = max(speed - braking * guard.step, min(speed, RECOVERY_SPEED_SHARE * ahead - 0.3))
         # A headway that is still whole is worth braking for.
         whole = gap + self._doubt >= guard.standstill_gap + (guard.headway - guard.lag) * speed
-        least = speed - guard.braking * guard.step if whole and speed > ahead else wanted
+        shrinks = speed + 2 * guard.drift > ahead - leader.build.braking * guard.step / 2
+        least = speed - guard.braking * guard.step if whole and shrinks else wanted
         bodies = guard.limit(wanted, speed, gap, ahead, leader.build.braking, body, floor=least)
         fully = guard.limit(wanted, speed, gap, ahead, leader.build.hardest_braking, body)
         return min(bodies, max(floor, fully))

@@ -7,7 +7,6 @@ from ocbf_traci.coordination.traffic import ROUNDING_S
 from ocbf_traci.settings import Settings
 
 
-
 class Trigger:
     """The vehicle is predicted under its held control, and its partners at their last trend."""
 

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from ocbf_traci.road.model import XY, Conflict, Junction, Link, Point
+from ocbf_traci.road.model import XY, Conflict, Junction, Lane, Link, Point
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -19,6 +19,8 @@ LORRY_REACH_M = 2.9  # the same for the widest road vehicles
 BRUSH_REACH_M = 3.05  # with the swing of a rear end
 LORRY_LENGTH_M = 12.0
 SAME_POINT_M = 1.0
+# A long body that turns also sweeps the road before the stop line.
+BEFORE_THE_LINE_M = np.linspace(-LORRY_LENGTH_M / 2, 0, 13)[:-1]
 
 
 @dataclass(slots=True)
@@ -43,7 +45,8 @@ def find_conflicts(junction: Junction, points: list[Point]) -> None:
         swept = np.minimum(
             swept, np.minimum(_distances(one.xy, other.cut), _distances(one.cut, other.xy))
         )
-        near = swept < min(LORRY_REACH_M, _lanes_apart(a, b) - SAMPLE_M)
+        beside = _lanes_apart(a.source, b.source) - SAMPLE_M
+        near = swept < min(LORRY_REACH_M, beside)
         if a.source is b.source:
             a.parting = max(a.parting, _span(one, near)[1])
             b.parting = max(b.parting, _span(other, near.T)[1])
@@ -53,31 +56,57 @@ def find_conflicts(junction: Junction, points: list[Point]) -> None:
             ours, theirs = _meet(a, b, lines, apart, near, points)
             a.conflicts.append(ours)
             b.conflicts.append(theirs)
-        elif a.via and swept.min() < (brush := min(BRUSH_REACH_M, _lanes_apart(a, b) - SAMPLE_M)):
+        elif a.via and swept.min() < (brush := min(BRUSH_REACH_M, beside)):
             ours, theirs = _meet(a, b, lines, apart, swept < brush, [])
             a.brushes.append(ours)
             b.brushes.append(theirs)
     for link in lines:
         link.conflicts.sort(key=lambda conflict: conflict.at)
         link.setback = max([0.0, *(-each.enter for each in (*link.conflicts, *link.brushes))])
+    for lane in (lane for edge in junction.incoming for lane in edge.lanes):
+        lane.swept = _swept(lane, lines)
+        for link in lane.links:
+            if not link.via and link.conflicts:
+                link.setback = lane.swept
 
 
-def _lanes_apart(a: Link, b: Link) -> float:
+def _swept(lane: Lane, lines: dict[Link, _Line]) -> float:
+    """This holds for a vehicle that takes none of the lane's links, as before a lane change."""
+    end = np.array([_beyond(lane.shape[:-3:-1], -along) for along in BEFORE_THE_LINE_M])
+    touched = np.zeros(len(end), dtype=bool)
+    for link, line in lines.items():
+        if link.source is not lane:
+            cut = line.cut if link.via else _drawn_line(link).cut
+            reach = min(BRUSH_REACH_M, _lanes_apart(lane, link.source) - SAMPLE_M)
+            touched |= _distances(end, cut).min(axis=1) < reach
+    return -float(BEFORE_THE_LINE_M[touched].min(initial=0.0))
+
+
+def _lanes_apart(a: Lane, b: Lane) -> float:
     """The distance between centre lines that merely run side by side."""
-    return (a.source.width + b.source.width) / 2
+    return (a.width + b.width) / 2
 
 
 def _line(link: Link) -> _Line:
-    if not link.via:  # SUMO jumps over the junction, so all of it is at the stop line
-        middle = (np.array(link.source.shape[-1]) + link.target.shape[0]) / 2
-        return _Line(np.zeros(1), middle[None], middle[None])
+    if link.via:
+        return _drawn_line(link)
+    # SUMO jumps over the junction, so all of it is at the stop line.
+    middle = (np.array(link.source.shape[-1]) + link.target.shape[0]) / 2
+    return _Line(np.zeros(1), middle[None], middle[None])
+
+
+def _drawn_line(link: Link) -> _Line:
+    pieces = [(lane.shape, lane.length) for lane in link.via]
+    if not pieces:
+        jump = (link.source.shape[-1], link.target.shape[0])
+        pieces = [(jump, math.dist(*jump))]
     marks, corners, start = [], [], 0.0
-    for lane in link.via:
-        shape = np.array(lane.shape)
+    for points, length in pieces:
+        shape = np.array(points)
         drawn = np.concatenate(([0.0], np.cumsum(np.hypot(*np.diff(shape, axis=0).T))))
-        marks.append(start + drawn * lane.length / max(drawn[-1], 1e-9))
+        marks.append(start + drawn * length / max(drawn[-1], 1e-9))
         corners.append(shape)
-        start += lane.length
+        start += length
     half = LORRY_LENGTH_M / 2
     before, after = (
         _beyond(link.source.shape[:-3:-1], 2 * half),
@@ -89,9 +118,8 @@ def _line(link: Link) -> _Line:
     def at(distance: Floats) -> Floats:
         return np.stack([np.interp(distance, mark, axis) for axis in corner.T], axis=1)
 
-    # A long body that turns also sweeps the road before the stop line.
     inside = np.linspace(0, start, min(MOST_SAMPLES, int(start / SAMPLE_M) + 2))
-    along = np.concatenate((np.linspace(-half, 0, 13)[:-1], inside))
+    along = np.concatenate((BEFORE_THE_LINE_M, inside))
     return _Line(along, at(along), (at(along - half) + at(along + half)) / 2)
 
 

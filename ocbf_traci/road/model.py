@@ -25,6 +25,7 @@ class Lane:
     links: list[Link] = field(default_factory=list, repr=False)
     feeders: list[Link] = field(default_factory=list, repr=False)
     link: Link | None = field(default=None, repr=False)  # the one an internal lane is part of
+    swept: float = 0.0  # so much of its end can be swept by a long vehicle from another lane
 
     @property
     def onward(self) -> list[Lane]:
