@@ -5,7 +5,7 @@ from random import Random
 from typing import Any
 
 from ocbf_traci.coordination.traffic import ROUNDING_S, Vehicle
-from ocbf_traci.cosim.backend import refusal_of, quick_call
+from ocbf_traci.cosim.backend import quick_call, refusal_of
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.settings import Settings
 
