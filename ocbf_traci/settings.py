@@ -8,6 +8,7 @@ MAX_DURATION_S = 7 * 24 * 3600.0
 # Settings whose values are absolute paths. `driver` is one when it is not a driver's name.
 PATH_KEYS = ("sumocfg", "net", "routes", "nodes", "edges", "connections", "arrivals", "driver")
 OWN_DRIVERS = "own"
+MIN_DRIVER_HEADWAY_S = 0.5
 
 Speed = Annotated[float, Field(ge=0, le=100)]
 
@@ -70,7 +71,10 @@ class Settings(BaseModel):
     # Who drives
     driver: str = Field("w99", description="human driver: a shipped name or a vType file")
     driver_headway: float | None = Field(
-        None, ge=0.5, le=10, description="hold humans to this front-to-front headway, s"
+        None,
+        ge=MIN_DRIVER_HEADWAY_S,
+        le=10,
+        description="hold humans to this front-to-front headway, s",
     )
     controller: str = Field("ocbf", description="ocbf, cbf, slot, human or MODULE:NAME")
     order: str | None = Field(None, description="MODULE:NAME of a passing-order rule")

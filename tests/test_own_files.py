@@ -119,6 +119,10 @@ def test_inspect_lists_and_draws_the_zones(own_scenario, tmp_path, capsys):
 
     picture = tmp_path / "merge.png"
     assert main(["inspect", "--draw", str(picture)]) == 0
-    assert "road (388 m x 2)" in capsys.readouterr().out
+    listing = capsys.readouterr().out
+    assert "road (388 m x 2)" in listing
+    assert "M3 merge at (406.9, 0.0)" in listing
     assert picture.read_bytes().startswith(b"\x89PNG")
     assert main(["inspect", "--draw", str(picture)]) == 2
+    assert main(["inspect", "--draw", str(picture / "inside.png")]) == 2
+    assert "inside.png cannot be written" in capsys.readouterr().err

@@ -36,7 +36,9 @@ COMMAND = [
 
 def open_study(out, sweep=SWEEP, seeds=2, overwrite=False, **settings):
     base = load_settings(**(settings or SMALL))
-    return Study(Question("compare", base, plan_cases(base, sweep, seeds), ""), out, overwrite)
+    study = Study(Question("compare", base, plan_cases(base, sweep, seeds), ""), out)
+    with study.claim(overwrite):
+        return study
 
 
 def finish(study, scheduler=None):
@@ -107,6 +109,23 @@ def is_running(process):
     with contextlib.suppress(psutil.NoSuchProcess):
         return process.status() != psutil.STATUS_ZOMBIE
     return False
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
+def test_a_study_keeps_a_second_one_out_and_saves_its_tables_on_sigterm(
+    start_command, run_command, tmp_path
+):
+    words = ("compare", "--controllers", "ocbf", "--duration", 5, "--seeds", 500, "--jobs", 1)
+    first = start_command(*words, "--out", "out")
+    wait_until(lambda: any(tmp_path.glob("out/runs/*/summary.json")))
+    second = run_command(*words, "--out", "out", "--overwrite")
+    assert (second.returncode, first.poll()) == (2, None)
+    assert "Another run is writing" in second.stderr
+    first.terminate()
+    _, message = first.communicate(timeout=60)
+    assert first.returncode == 130
+    assert "The same command resumes the study" in message
+    assert read_csv(tmp_path / "out" / "runs.csv")[0]["status"] == "ok"
 
 
 def test_a_study_may_grow_but_not_change_or_shrink_unasked(undisturbed, tmp_path):

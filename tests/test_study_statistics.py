@@ -96,3 +96,24 @@ def test_every_row_of_table_one_is_run_and_its_objective_follows_from_its_time_a
             if objective is not None:
                 ours = load_settings(alpha=alpha).objective(time_s, energy)
                 assert ours == pytest.approx(objective, abs=0.002)
+
+
+def test_a_controllers_name_is_read_in_any_letter_case():
+    def planned(*names):
+        return plan_cases(load_settings(), Sweep(names, drivers=["idm"]), 1)
+
+    assert [case.keys.label for case in planned("OCBF", "Human")] == ["ocbf", "human idm"]
+    assert planned("OCBF", "Human") == planned("ocbf", "human")
+
+
+def test_no_human_is_held_to_a_headway_that_is_too_short_for_one():
+    cases = plan_cases(load_settings(headway=0.3), Sweep(["human"]), 1)
+    assert [case.keys.label for case in cases] == ["human w99", "human eidm"]
+
+
+def test_one_controller_alone_has_no_column_of_differences(capsys):
+    rows = [row for row in rows_with(SCORES) if row["label"] == "ocbf"]
+    print_summary(summary_rows(rows), [])
+    printed = capsys.readouterr().out
+    assert "62.00" in printed
+    assert "reference" not in printed

@@ -6,11 +6,13 @@ import sys
 from typing import TYPE_CHECKING
 
 from ocbf_traci.cli.options import add_run_options, settings_from
+from ocbf_traci.cli.status import stop_gently_on_signals
 from ocbf_traci.errors import InputError
 
 if TYPE_CHECKING:
     from ocbf_traci.study.batch import Question
 
+DEFAULT_SEEDS = 5
 # Each sweep's option, the type of its values, and what they are.
 _SWEEPS: dict[str, tuple[type, str, str]] = {
     "controllers": (str, "NAME", "controllers to compare (default: ocbf cbf slot human)"),
@@ -33,11 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--hindsight", action="store_true", help="add the best trajectories in hindsight (slow)"
     )
-    add_study_options(parser, default_seeds="5")
+    add_study_options(parser, DEFAULT_SEEDS)
     add_run_options(parser)
 
 
-def add_study_options(parser: argparse.ArgumentParser, default_seeds: str) -> None:
+def add_study_options(parser: argparse.ArgumentParser, default_seeds: int) -> None:
     group = parser.add_argument_group("the study")
     group.add_argument(
         "--seeds", type=int, metavar="N", help=f"how many (default: {default_seeds})"
@@ -48,26 +50,25 @@ def add_study_options(parser: argparse.ArgumentParser, default_seeds: str) -> No
 
 
 def main(args: argparse.Namespace) -> int:
+    from ocbf_traci.scenario.load import CONTROLLERS
     from ocbf_traci.study.batch import Question
-    from ocbf_traci.study.plan import DEFAULT_CONTROLLERS, Sweep, plan_cases
+    from ocbf_traci.study.plan import Sweep, plan_cases
 
     base = settings_from(args, **({} if args.first_seed is None else {"seed": args.first_seed}))
     if base.gui:
         raise InputError("A study runs headless. Leave out --gui, or watch one run with `run`.")
-    named = args.controller or base.controller != DEFAULT_CONTROLLERS[0]
+    named = args.controller or base.controller != CONTROLLERS[0]
     axes = {name: getattr(args, name) or () for name in (n.replace("-", "_") for n in _SWEEPS)}
-    axes["controllers"] = args.controllers or (
-        (base.controller, "human") if named else DEFAULT_CONTROLLERS
-    )
-    cases = plan_cases(base, Sweep(**axes), 5 if args.seeds is None else args.seeds)
+    axes["controllers"] = args.controllers or ((base.controller, "human") if named else CONTROLLERS)
+    cases = plan_cases(base, Sweep(**axes), DEFAULT_SEEDS if args.seeds is None else args.seeds)
     return answer(Question("compare", base, cases, command_line(), args.hindsight), args)
 
 
 def answer(question: "Question", args: argparse.Namespace) -> int:
     from ocbf_traci.study.terminal import conduct
 
-    out = args.out and args.out.expanduser()
-    return conduct(question, out, args.overwrite, args.jobs, args.scheduler)
+    stop_gently_on_signals()
+    return conduct(question, args.out, args.overwrite, args.jobs, args.scheduler)
 
 
 def command_line() -> str:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ocbf_traci.cli.options import add_road_options
+from ocbf_traci.cli.options import ROAD_KEYS, add_road_options, user_path
 from ocbf_traci.errors import InputError
 
 _PICTURE_TYPES = (".png", ".pdf", ".svg")
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     add_road_options(parser)
     parser.add_argument("--json", action="store_true", help="print JSON in place of the list")
-    parser.add_argument("--draw", type=Path, metavar="FILE", help="draw a .png, .pdf or .svg")
+    parser.add_argument("--draw", type=user_path, metavar="FILE", help="draw a .png, .pdf or .svg")
     parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
 
 
@@ -32,16 +32,20 @@ def main(args: argparse.Namespace) -> int:
         raise InputError(f"--draw {args.draw}: end the name with {', '.join(_PICTURE_TYPES)}.")
     if args.draw and args.draw.exists() and not args.overwrite:
         raise InputError(f"{args.draw} exists. Choose another name, or add --overwrite.")
-    keys = ("sumocfg", "net", "zones", "zone_length")
-    given = {key: value for key in keys if (value := getattr(args, key)) is not None}
-    settings = load_road(args.scenario, **given)
+    given = {key: value for key in ROAD_KEYS if (value := getattr(args, key)) is not None}
+    settings = load_road(**given)
     with tempfile.TemporaryDirectory(prefix="ocbf-traci-") as folder:
         network = write_network(settings, Path(folder))
     road = describe(network, find_zones(network, settings.zone_length, settings.zones), settings)
     if args.draw:
         from ocbf_traci.cli.drawing import draw_road
 
-        draw_road(road, args.draw)
+        try:
+            draw_road(road, args.draw)
+        except OSError as error:
+            raise InputError(
+                f"--draw {args.draw} cannot be written: {error.strerror}. Choose another place."
+            ) from None
     print(json.dumps(road, indent=2) if args.json else _listing(road))
     return 0
 
@@ -54,7 +58,7 @@ def _listing(road: Mapping[str, Any]) -> str:
             for way in zone["approaches"]
         )
         points = [
-            f"{point['name']} {point['kind']} at ({point['x']:.1f}, {point['y']:.1f})"
+            f"{point['name']} {point['kind']} at ({point['x']:z.1f}, {point['y']:z.1f})"
             for point in zone["points"]
         ]
         lines += [

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import os
 import sys
 import time
 import tomllib
@@ -37,8 +38,17 @@ _SWITCHES = (
     ("--noise", "disturb the CAVs' motion as in the paper"),
     ("--fcd", "write SUMO's trajectory file, sumo/fcd.xml"),
 )
-_ROAD_KEYS = ("sumocfg", "net", "routes", "zones", "zone_length")
-_KEYS = _ROAD_KEYS + tuple(flag[2:].replace("-", "_") for flag, *_ in _VALUE_OPTIONS + _SWITCHES)
+ROAD_KEYS = ("scenario", "sumocfg", "net", "zones", "zone_length")
+_KEYS = (
+    *ROAD_KEYS,
+    "routes",
+    *(flag[2:].replace("-", "_") for flag, *_ in _VALUE_OPTIONS + _SWITCHES),
+)
+
+
+def user_path(text: str) -> Path:
+    """An option's path. Windows, quotes and --out=~/x leave the ~ to us."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111 (Path's raises on an unknown user)
 
 
 def add_road_options(parser: argparse.ArgumentParser) -> None:
@@ -78,7 +88,9 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="any setting of docs/settings.md, such as headway=1.2",
     )
-    group.add_argument("--out", type=Path, metavar="DIR", help="where to write (a new ./runs/...)")
+    group.add_argument(
+        "--out", type=user_path, metavar="DIR", help="where to write (a new ./runs/...)"
+    )
     group.add_argument("--overwrite", action="store_true", help="replace a result that is in DIR")
 
 
@@ -89,14 +101,13 @@ def settings_from(args: argparse.Namespace, **overrides: Any) -> "Settings":
     # A user's MODULE:NAME is found in the current folder, also by the installed command.
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
-    values = {key: value for key in _KEYS if (value := getattr(args, key, None)) is not None}
-    for assignment in getattr(args, "set", None) or ():
+    values = {key: value for key in _KEYS if (value := getattr(args, key)) is not None}
+    for assignment in args.set or ():
         key, value = _parse_assignment(assignment)
-        if key in _KEYS and getattr(args, key, None) is not None:
+        if key in _KEYS and getattr(args, key) is not None:
             raise InputError(f"{key} is given both by its own option and by --set. Remove one.")
         values[key] = value
-    values |= overrides
-    return load_settings(values.pop("scenario", args.scenario), **values)
+    return load_settings(**values | overrides)
 
 
 def new_folder(*words: str) -> Path:

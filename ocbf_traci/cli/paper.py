@@ -1,9 +1,9 @@
 """`paper`: the paper's Table I and its two figures, beside the published values."""
 
 import argparse
-from pathlib import Path
 
 from ocbf_traci.cli.compare import add_study_options, answer, command_line
+from ocbf_traci.cli.options import user_path
 
 FULL_SEEDS, FULL_DURATION_S = 5, 3600.0
 QUICK_SEEDS, QUICK_DURATION_S = 3, 600.0
@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--quick",
         action="store_true",
-        help=f"{QUICK_SEEDS} seeds of {QUICK_DURATION_S:g} s: about two minutes on two cores",
+        help=f"{QUICK_SEEDS} seeds of {QUICK_DURATION_S:g} s, in place of the full study",
     )
     parser.add_argument(
         "--duration",
@@ -21,9 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help=f"time during which vehicles arrive (default: {FULL_DURATION_S:g})",
     )
-    parser.add_argument("--out", type=Path, metavar="DIR", help="the study's folder")
+    parser.add_argument("--out", type=user_path, metavar="DIR", help="the study's folder")
     parser.add_argument("--overwrite", action="store_true", help="replace the study in --out")
-    add_study_options(parser, default_seeds=str(FULL_SEEDS))
+    add_study_options(parser, FULL_SEEDS)
 
 
 def main(args: argparse.Namespace) -> int:

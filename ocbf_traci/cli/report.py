@@ -4,11 +4,12 @@ import argparse
 import math
 from pathlib import Path
 
+from ocbf_traci.cli.options import user_path
 from ocbf_traci.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="DIR", type=Path, help="a run's or a study's folder")
+    parser.add_argument("folder", metavar="DIR", type=user_path, help="a run's or a study's folder")
     parser.add_argument(
         "--hindsight",
         action="store_true",

@@ -3,13 +3,13 @@
 import argparse
 import contextlib
 import functools
-import signal
 import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ocbf_traci.cli.options import add_run_options, new_folder, settings_from
+from ocbf_traci.cli.status import stop_gently_on_signals
 from ocbf_traci.errors import RunError
 
 if TYPE_CHECKING:
@@ -43,9 +43,7 @@ def main(args: argparse.Namespace) -> int:
 def _run(settings: "Settings", out: Path, overwrite: bool) -> int:
     from ocbf_traci.runner import run_settings
 
-    # A job scheduler's SIGTERM saves the results as Ctrl-C does.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    stop_gently_on_signals()
     result = run_settings(settings, out, overwrite=overwrite, progress=True)
     for warning in result.summary["warnings"]:
         print(f"Warning: {warning}", file=sys.stderr)

@@ -1,12 +1,15 @@
 """Turn errors into messages and exit statuses."""
 
+import errno
 import os
+import signal
 import sys
 from collections.abc import Callable
 
 from ocbf_traci.errors import InputError, OcbfError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def exit_status(command: Callable[[], int]) -> int:
@@ -27,8 +30,15 @@ def exit_status(command: Callable[[], int]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     except OSError as error:
-        return _tell(f"Error: {error}", error, FAILED)
+        remedy = "Free some space, and give the command again." if error.errno in _FULL else ""
+        return _tell(f"Error: {error}. {remedy}".strip(), error, FAILED)
     return status
+
+
+def stop_gently_on_signals() -> None:
+    """Make a job scheduler's SIGTERM save the results, as Ctrl-C does."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
 
 
 def _tell(message: str, error: BaseException, status: int) -> int:

@@ -35,13 +35,7 @@ class RunFolder:
     def claim(self, *, overwrite: bool, inputs: Iterable[Path] = ()) -> Iterator[None]:
         """Hold the folder for one run."""
         created = not os.path.lexists(self.path)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"--out {self.path} cannot be made a folder: {error.strerror}. Choose another."
-            ) from None
-        with _locked(self.path):
+        with held(self.path):
             self._set_aside(self._earlier_result(overwrite, inputs))
             try:
                 self.sumo.mkdir(exist_ok=True)
@@ -150,8 +144,14 @@ def _is_cut(path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Keep other runs out. The system releases the lock however the process ends."""
+def held(folder: Path) -> Iterator[None]:
+    """Make a folder and keep other runs out. The lock goes however the process ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"--out {folder} cannot be made a folder: {error.strerror}. Choose another."
+        ) from None
     busy = InputError(f"Another run is writing to {folder}. Choose another --out folder.")
     if sys.platform == "win32":
         try:

@@ -3,8 +3,8 @@
 import json
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -13,9 +13,10 @@ from typing import Literal
 from ocbf_traci.cosim.options import refuse_unsafe
 from ocbf_traci.errors import InputError
 from ocbf_traci.results.files import write_csv
+from ocbf_traci.results.folder import held
 from ocbf_traci.road.zones import find_zones
-from ocbf_traci.scenario.load import DRIVERS
 from ocbf_traci.scenario.prepare import prepare
+from ocbf_traci.scenario.shipped import DRIVERS
 from ocbf_traci.settings import Settings
 from ocbf_traci.study.cluster import run_on_cluster
 from ocbf_traci.study.inputs import Inputs, digest, versions
@@ -52,11 +53,12 @@ def _check_files(settings: Settings) -> None:
 class Study:
     """A question and its folder. Without `out`, the folder is named after the question."""
 
-    def __init__(self, question: Question, out: Path | None, overwrite: bool = False) -> None:
+    def __init__(self, question: Question, out: Path | None) -> None:
         self.question = question
         self.runs = {case.run: case.settings for case in question.cases}
         self.axes = swept_axes(question.cases)
         self.failures: dict[str, str] = {}
+        self.pending: list[str] = []
         self._inputs = Inputs()
         marks = {run: self._fingerprint(settings) for run, settings in self.runs.items()}
         alphas = sorted({case.keys.alpha for case in question.cases})
@@ -86,8 +88,14 @@ class Study:
         }
         for settings in samples.values():
             _check_files(settings)
-        self.folder.open(overwrite)
-        self.pending = [run for run in longest_first(self.runs) if not self.folder.summary(run)]
+
+    @contextmanager
+    def claim(self, overwrite: bool) -> Iterator[None]:
+        """Hold the folder, and find the runs that it still lacks."""
+        with held(self.folder.path):
+            self.folder.open(overwrite)
+            self.pending = [run for run in longest_first(self.runs) if not self.folder.summary(run)]
+            yield
 
     def execute(
         self, processes: int, scheduler: str | None, tell: Callable[[str], None]

@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.scenario.load import revise
-from ocbf_traci.settings import Settings
+from ocbf_traci.scenario.load import CONTROLLERS, revise
+from ocbf_traci.settings import MIN_DRIVER_HEADWAY_S, Settings
 
 MAX_ROWS = 50_000
-DEFAULT_CONTROLLERS = ("ocbf", "cbf", "slot", "human")
 # The shipped drivers with the lowest objective on the paper's merge: as they come, and among
 # those that do keep the CAVs' headway when held to it. docs/studies.md ranks them.
 STRONGEST_DRIVERS = ("w99", "eidm")
@@ -68,7 +67,7 @@ class Case:
 class Sweep:
     """The values to try. An empty axis takes the base settings' value."""
 
-    controllers: Sequence[str] = DEFAULT_CONTROLLERS
+    controllers: Sequence[str] = CONTROLLERS
     alphas: Sequence[float] = ()
     drivers: Sequence[str] = ()
     noises: Sequence[bool] = ()
@@ -85,7 +84,8 @@ def plan_cases(base: Settings, sweep: Sweep, seeds: int) -> list[Case]:
         raise InputError(f"--seeds is {seeds}; give the number of seeds to run, 1 or more")
     combinations: dict[Keys, Case] = {}
     _check_size(math.prod(len(set(axis)) or 1 for axis in vars(sweep).values()), seeds)
-    for controller in sweep.controllers:
+    for name in sweep.controllers:
+        controller = revise(base, controller=name).controller  # in its usual letter case
         found = _humans(base, sweep) if controller == "human" else _cavs(base, controller, sweep)
         for case in found:
             if combinations.setdefault(case.keys, case) != case:
@@ -132,7 +132,8 @@ def _humans(base: Settings, sweep: Sweep) -> Iterator[Case]:
         baselines = [(base.driver, base.driver_headway)]
         if not base.own_traffic and base.driver_headway is None:
             baselines += [(driver, None) for driver in STRONGEST_DRIVERS]
-            baselines += [(STRONGEST_HELD_DRIVER, base.headway)] if base.headway else []
+            if base.headway >= MIN_DRIVER_HEADWAY_S:
+                baselines.append((STRONGEST_HELD_DRIVER, base.headway))
     demands = sweep.demand_scales or [base.demand_scale]
     for (driver, held_s), demand in product(dict.fromkeys(baselines), dict.fromkeys(demands)):
         settings = revise(
@@ -160,7 +161,7 @@ def _cavs(base: Settings, controller: str, sweep: Sweep) -> Iterator[Case]:
         "loss": sweep.losses,
         "trigger": sweep.triggers,
     }
-    mixed = bool(base.cav_types) or min(sweep.penetrations or [base.penetration]) < 1
+    mixed = min(sweep.penetrations or [base.penetration]) < 1
     axes = {"driver": sweep.drivers if mixed else (), **axes}
     axes = {key: list(dict.fromkeys(axis)) or [getattr(base, key)] for key, axis in axes.items()}
     for values in product(*axes.values()):

@@ -33,8 +33,6 @@ class StudyFolder:
 
     def open(self, overwrite: bool) -> None:
         """Start the study or take it up again. Stored results go only if `overwrite` says so."""
-        if self.path.exists() and not self.path.is_dir():
-            raise InputError(f"--out {self.path} is a file; name a folder")
         earlier = self._earlier(overwrite)
         known = earlier.get("runs", {})
         if overwrite:
@@ -45,7 +43,6 @@ class StudyFolder:
                 self._refuse_changes(earlier)
             self.manifest["drawn"] = earlier.get("drawn", [])
         try:
-            self.path.mkdir(parents=True, exist_ok=True)
             self.update()
         except OSError as error:
             raise InputError(

@@ -11,6 +11,7 @@ from ocbf_traci.study.rows import Row
 from ocbf_traci.study.statistics import DECIDING_MEASURE
 
 _HEADINGS = {"alpha": "α", "demand_scale": "demand", "penetration": "CAVs"}
+_DIFFERENCE = "less the\nreference"
 _PIPE_WIDTH = 200  # so that a file gets each row on one line
 
 
@@ -19,6 +20,9 @@ def print_summary(summary: Sequence[Row], axes: Sequence[str]) -> None:
     direction = -1 if paper else 1  # the paper's own demand comes first
     rows = sorted(summary, key=lambda row: (direction * row["demand_scale"], row["alpha"]))
     lines = [_keys(row, axes) | (_beside_table_one(row) if paper else _cells(row)) for row in rows]
+    if not _compares(rows):
+        for line in lines:
+            line.pop(_DIFFERENCE, None)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for index, heading in enumerate(lines[0]):
         table.add_column(heading, justify="right" if index else "left", overflow="fold")
@@ -30,6 +34,11 @@ def print_summary(summary: Sequence[Row], axes: Sequence[str]) -> None:
     console.print(table)
     for note in (_legend(rows, paper), *_flags(rows, axes), *_verdicts(rows, axes)):
         console.print(note, soft_wrap=not console.is_terminal)
+
+
+def _compares(rows: Sequence[Row]) -> bool:
+    """A sweep of one controller has nothing to take a difference from."""
+    return any(row["reference"] != row["label"] for row in rows)
 
 
 def _verdicts(summary: Sequence[Row], axes: Sequence[str]) -> Iterator[str]:
@@ -72,11 +81,11 @@ def _cells(row: Row) -> dict[str, str]:
         "wait,\ns": _spread(row["entry_wait_s"]),
         "energy": _spread(row["energy"]),
         "objective\nwith wait": estimate(DECIDING_MEASURE),
-        "less the\nreference": estimate(f"{DECIDING_MEASURE}_diff", "+"),
+        _DIFFERENCE: estimate(f"{DECIDING_MEASURE}_diff", "+"),
         "inside\nheadway": _share(row["headway_violation_share"]),
     }
     if row["reference"] == row["label"]:
-        cells["less the\nreference"] = "reference"
+        cells[_DIFFERENCE] = "reference"
     return cells
 
 
@@ -94,7 +103,8 @@ def _legend(rows: Sequence[Row], paper: bool) -> str:
     text = f"Means over {seeds} seed{'s' * (seeds != 1)}. Lower is better."
     text += " ± gives a 95% interval." if seeds > 1 else ""
     text += " Table I's values are in brackets; summary.csv has every interval." if paper else ""
-    text += " Differences are in the objective with the entry wait, paired by seed."
+    if _compares(rows):
+        text += " Differences are in the objective with the entry wait, paired by seed."
     humans = [row for row in rows if row["controller"] == "human"]
     if humans:
         rule = f"the {humans[0]['junction']}" if humans[0]["junction"] else "the network's own"

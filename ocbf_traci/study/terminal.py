@@ -24,9 +24,14 @@ def conduct(
         raise InputError(f"--jobs is {jobs}. Give the number of runs at once, 1 to {MAX_JOBS}.")
     if scheduler:
         check_address(scheduler)
-    study = Study(question, out, overwrite)
+    study = Study(question, out)
+    with study.claim(overwrite):
+        return _carry_out(study, jobs or available_cores(), scheduler)
+
+
+def _carry_out(study: Study, processes: int, scheduler: str | None) -> int:
     try:
-        _run_with_progress(study, jobs or available_cores(), scheduler)
+        _run_with_progress(study, processes, scheduler)
     except (KeyboardInterrupt, OcbfError):
         done = len(study.runs) - len(study.pending) - len(study.failures)
         if done:
