@@ -10,9 +10,10 @@ import pytest
 import ocbf_traci
 from ocbf_traci import InputError
 from ocbf_traci.scenario.drivers import vehicle_types
-from ocbf_traci.scenario.load import DRIVERS, load_settings
+from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.scenario.measured import read_measured
 from ocbf_traci.scenario.prepare import prepare
+from ocbf_traci.scenario.shipped import DRIVERS
 
 LANES = {"l1": "road_1", "l4": "ramp_1"}
 CLEAN = "time,lane,speed\n0.5,l1,18\n2.25,l4,15.5\n"
@@ -95,6 +96,19 @@ def test_a_users_driver_keeps_its_parameters_but_not_a_higher_speed(tmp_path):
     assert human.get("emissionClass") == cav.get("emissionClass")
 
 
+def test_a_driver_file_may_spell_its_model_in_any_case_but_not_with_decimal_commas(tmp_path):
+    path = tmp_path / "mine.xml"
+    path.write_text('<vType id="a" carFollowModel="idm"/>', encoding="utf-8")
+    own, shipped = (
+        ocbf_traci.run(controller="human", driver=driver, duration=5).vehicles
+        for driver in (path, "idm")
+    )
+    assert own == shipped != []
+    path.write_text('<vType id="a" color="1,0,0" tau="1,4"/>', encoding="utf-8")
+    with pytest.raises(InputError, match=r'mine\.xml: tau="1,4" has a decimal comma'):
+        ocbf_traci.run(driver=path)
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -139,3 +153,9 @@ def test_measured_arrivals_are_replayed(tmp_path):
     replayed = [(row["arrival_s"], row["origin"], row["entry_speed_mps"]) for row in rows]
     assert replayed == [(0.5, "l1", 18), (2.25, "l4", 15.5)]
     assert {row["status"] for row in rows} == {"finished"}
+
+
+def test_measured_arrivals_that_all_come_after_the_duration_are_refused(tmp_path):
+    (tmp_path / "a.csv").write_text("time,lane,speed\n28800,l1,18\n", encoding="utf-8")
+    with pytest.raises(InputError, match=r"a\.csv: the first arrival is at 28800 s.*from 0"):
+        ocbf_traci.run(arrivals=tmp_path / "a.csv", duration=600)

@@ -9,7 +9,8 @@ from ocbf_traci import InputError, Settings
 from ocbf_traci.cli.main import build_parser, main
 from ocbf_traci.cli.options import settings_from
 from ocbf_traci.results.files import settings_text
-from ocbf_traci.scenario.load import SCENARIOS, attached_settings, load_settings
+from ocbf_traci.scenario.load import attached_settings, load_settings
+from ocbf_traci.scenario.shipped import SCENARIOS
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 TOML = '# Straße\nscenario = "Single-Lane"\nalpha = 0.4\ndriver = "IDM"\n'
@@ -59,6 +60,8 @@ def test_the_stored_settings_load_as_they_were(tmp_path, scenario):
         ("headway = true", "cannot be true or false"),
         ("u_min = 3", "u_min = 3 is not allowed"),
         ("entry_speed = [15, 35]", "above v_max"),
+        ("v_max = 10", "line 2: entry_speed = [15, 20] of lane road_1 is above v_max (10)"),
+        ("[streams]\nlane = 'a'", "start each stream with the line [[streams]]"),
         ("v_min = 31", "must be below v_max"),
         ("step = 0.0333", "milliseconds"),
         ("duration = 1e9", "604800"),
@@ -87,6 +90,20 @@ def test_options_override_the_scenario_and_set_reaches_every_setting():
     settings = settings_from(build_parser().parse_args(words.split()))
     assert (settings.alpha, settings.guard, settings.v_max) == (0.1, False, 13.89)
     assert (settings.entry_speed, settings.zones) == ((5, 6), ("7",))
+
+
+@pytest.mark.parametrize(("key", "value"), [("scenario", "corridor"), ("alpha", "0.1")])
+def test_a_setting_that_is_given_twice_is_refused(key, value, capsys):
+    assert main([f"--{key}", value, "--set", f"{key}={value}"]) == 2
+    assert f"{key} is given both" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "words", ["run --out", "compare --out", "paper --out", "inspect --draw", "report"]
+)
+def test_a_tilde_is_the_home_folder(words):
+    args = build_parser().parse_args([*words.split(), "~/x"])
+    assert Path.home() / "x" in vars(args).values()
 
 
 def test_attaching_takes_nothing_from_a_shipped_scenario(own_scenario):

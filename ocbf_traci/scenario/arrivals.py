@@ -53,6 +53,11 @@ class Demand:
         streams = {stream.lane: stream for stream in settings.streams}
         lanes = {label: lane for lane, label in settings.labels.items() if lane in streams}
         rows = read_measured(path, lanes | {lane: lane for lane in streams}, settings.v_max)
+        if settings.duration is not None and rows[0].time_s >= settings.duration:
+            raise InputError(
+                f"{path}: the first arrival is at {rows[0].time_s:g} s, and duration is "
+                f"{settings.duration:g} s. Count the times from 0, or raise duration."
+            )
         generator = random.Random(f"routes {settings.seed}")
         return [
             Arrival(name, time_s, lane, speed, self._route(streams[lane], generator))

@@ -1,6 +1,7 @@
 """The two vehicle types of a generated scenario: `human` and `cav`."""
 
 import math
+import re
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
@@ -13,6 +14,10 @@ LENGTH_M = 5.0
 WIDTH_M = 1.8
 MIN_GAP_M = 2.5  # SUMO's default
 EMISSION_CLASS = "HBEFA4/PC_petrol_Euro-4"  # SUMO's default for a car
+_MODELS = {
+    name.casefold(): name
+    for name in ("Krauss", "IDM", "IDMM", "EIDM", "W99", "Wiedemann", "ACC", "CACC")
+}
 
 
 def driver_file(settings: Settings) -> Path:
@@ -53,6 +58,12 @@ def _human(settings: Settings) -> ET.Element:
         )
     human = types[0]
     human.set("id", "human")
+    # SUMO's own complaints would name neither the file nor the remedy.
+    for key, value in human.items():
+        if re.fullmatch(r"-?\d+,\d+", value):
+            raise InputError(f'{path}: {key}="{value}" has a decimal comma. Write a point.')
+    if model := _MODELS.get(human.get("carFollowModel", "").strip().casefold()):
+        human.set("carFollowModel", model)
     human.attrib.setdefault("length", str(LENGTH_M))
     human.attrib.setdefault("width", str(WIDTH_M))
     human.attrib.setdefault("emissionClass", EMISSION_CLASS)

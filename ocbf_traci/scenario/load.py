@@ -16,16 +16,6 @@ from ocbf_traci.scenario.validation import suggestion, validate
 from ocbf_traci.settings import OWN_DRIVERS, PATH_KEYS, Settings
 from ocbf_traci.textfile import read_text
 
-__all__ = [
-    "DRIVERS",
-    "SCENARIOS",
-    "attached_settings",
-    "input_files",
-    "load_road",
-    "load_settings",
-    "revise",
-]
-
 CONTROLLERS = ("ocbf", "cbf", "slot", "human")
 DEFAULT_DURATION_S = 600.0
 NO_SPEED_LIMIT = 100.0  # m/s: above any lane's or vehicle's own

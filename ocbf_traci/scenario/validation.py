@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.settings import Settings, Stream
+from ocbf_traci.settings import OWN_DRIVERS, Settings, Stream
 
 MAX_VEHICLES = 1_000_000
 
@@ -36,6 +36,8 @@ def validate(
         raise InputError("\n".join(problems)) from None
     if conflict := _road_conflict(settings) or (demand and _traffic_conflict(settings)):
         key, message = conflict
+        if key not in sources and "v_max" in message:  # the speeds are the shipped scenario's
+            key = "v_max"
         raise InputError(f"{sources[key]}: {message}" if key in sources else message)
     return settings
 
@@ -62,6 +64,8 @@ def _explain(problem: ErrorDetails, sources: Mapping[str, str]) -> str:
     rule = problem["msg"].replace("Input should", "it must").replace("valid tuple", "list")
     if problem["type"] == "float_parsing":
         rule = "it must be a number, written with a decimal point and no unit"
+    if name == "streams":
+        rule = "start each stream with the line [[streams]]"
     return f"{where}{key} = {problem['input']!r} is not allowed: {rule} ({meaning})."
 
 
@@ -91,7 +95,7 @@ def _road_conflict(settings: Settings) -> tuple[str, str] | None:
 
 def _own_traffic_conflict(settings: Settings) -> tuple[str, str] | None:
     given = {
-        "driver": settings.driver != "own",
+        "driver": settings.driver != OWN_DRIVERS,
         "driver_headway": settings.driver_headway,
         "streams": settings.streams,
         "arrivals": settings.arrivals,
@@ -108,7 +112,7 @@ def _own_traffic_conflict(settings: Settings) -> tuple[str, str] | None:
 def _demand_conflict(settings: Settings) -> tuple[str, str] | None:
     if not settings.streams:
         return "streams", "There is no demand. Give --routes FILE, or [[streams]] in a scenario."
-    if settings.driver == "own":
+    if settings.driver == OWN_DRIVERS:
         return "driver", "driver = own needs your own route files. Name a driver, such as w99."
     if settings.arrivals:
         if settings.demand_scale != 1:
