@@ -70,6 +70,17 @@ def test_a_run_of_one_vehicle_gets_its_empty_road_optimum(tmp_path):
     assert found["objective"] == pytest.approx(run.vehicles[0]["empty_road_objective"], rel=1e-3)
 
 
+@pytest.mark.parametrize("entry_mps", [0, 15, 22])
+def test_a_vehicle_keeps_to_the_top_speed_of_its_own_type(own_scenario, tmp_path, entry_mps):
+    own_scenario.with_name("mine.rou.xml").write_text(
+        '<routes><vType id="van" maxSpeed="22"/><trip id="a" type="van" depart="0" from="road" '
+        f'to="exit" departSpeed="{entry_mps}"/></routes>',
+        encoding="utf-8",
+    )
+    found = yardstick.hindsight(ocbf_traci.run(sumocfg=own_scenario, out=tmp_path / "run").out)
+    assert 1 - 1e-6 <= found["objective"] / found["empty_road_objective"] < 1.02
+
+
 def test_it_lies_between_the_empty_road_and_the_run(busy, capsys):
     assert main(["report", str(busy), "--hindsight"]) == 0
     empty, hindsight, own = (

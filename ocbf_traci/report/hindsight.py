@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
+from ocbf_traci.control.optimal import empty_road
 from ocbf_traci.errors import InputError
 from ocbf_traci.report.excerpt import read_excerpt
 from ocbf_traci.report.joint_optimum import Problem, solve_jointly, times_and_energies
@@ -21,6 +23,8 @@ from ocbf_traci.settings import Settings
 
 MOST_VEHICLES = 200
 SEGMENTS = 20
+_SAME_COST = 1e-6
+_SLOWEST_MPS = 0.1
 
 
 class NoHindsightError(InputError):
@@ -49,6 +53,22 @@ def _refuse_unsuitable(run: StoredRun, records: list[dict[str, Any]]) -> None:
             f"{safety['collisions']} collisions, so an optimum that keeps the headway says "
             "nothing about it. Use a run that keeps the headway"
         )
+
+
+def _own_top_speed(record: Mapping[str, Any], settings: Settings) -> float:
+    """A vType's top speed is not stored, but the vehicle's empty road was held to it."""
+
+    def excess(top_mps: float) -> float:
+        best = empty_road(record["distance_m"], entry_mps, top_mps, settings.time_weight)
+        return settings.objective(*best) - float(record["empty_road_objective"])
+
+    entry_mps = record["entry_speed_mps"]
+    least_mps = max(entry_mps, _SLOWEST_MPS)
+    if excess(settings.v_max) > -_SAME_COST:
+        return settings.v_max
+    if excess(least_mps) < _SAME_COST:
+        return float(least_mps)
+    return float(brentq(excess, least_mps, settings.v_max))
 
 
 def _top_speeds(passage: Passage, nodes_m: Floats, lanes: Lanes, v_max: float) -> Floats:
@@ -81,7 +101,7 @@ def build_problem(passages: list[Passage], road: Mapping[str, Any], settings: Se
     )
     needed_m = np.maximum(settings.headway * speed_mps + settings.standstill_gap, body_m)
     top_speeds = [
-        _top_speeds(passage, nodes, lanes, settings.v_max)
+        _top_speeds(passage, nodes, lanes, _own_top_speed(passage.record, settings))
         for passage, nodes in zip(passages, nodes_m, strict=True)
     ]
     return Problem(
