@@ -3,6 +3,7 @@
 import csv
 import gzip
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -14,6 +15,8 @@ import ocbf_traci
 from ocbf_traci.cli.main import main
 from ocbf_traci.report.excerpt import read_excerpt
 from ocbf_traci.report.run import write_run_page
+from ocbf_traci.report.tables import Column, Table, latex_text, to_latex
+from ocbf_traci.report.wording import scenario_name
 from ocbf_traci.results.files import read_csv
 from ocbf_traci.scenario.load import load_settings
 
@@ -197,3 +200,43 @@ def test_bad_requests_are_refused_with_a_remedy(copy, capsys):
     (copy / "road.json").write_text(json.dumps({"format": 2}), encoding="utf-8")
     assert main(["report", str(copy)]) == 2
     assert "Upgrade" in capsys.readouterr().err
+
+
+def test_a_table_that_a_spreadsheet_saved_again_is_named(copy, capsys):
+    path = copy / "vehicles.csv"
+    path.write_bytes(path.read_bytes().replace(b",", b";"))
+    assert main(["report", str(copy)]) == 2
+    assert "vehicles.csv has no 'number'" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX limits")
+def test_a_full_disk_gets_the_remedy_and_leaves_no_part_of_a_file(copy, run_command):
+    import resource
+
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+    done = run_command("report", copy, preexec_fn=limit_file_size, env=environment)
+    assert done.returncode == 1
+    assert "Free some space" in done.stderr
+    assert list(copy.rglob("*.part")) == []
+
+
+def test_latex_joins_no_letters_of_a_name():
+    assert latex_text("--E0 ,, !`a''") == (
+        r"-{}-E0 ,{}, !\textasciigrave{}a\textquotesingle{}\textquotesingle{}"
+    )
+
+
+def test_a_long_heading_is_set_in_several_lines_in_latex():
+    table = Table("t", "Title", [Column("Lane"), Column("Travel time (s)", 1)], [["a", -1.0]])
+    lines = to_latex(table).splitlines()
+    assert lines[3] == r"Lane & \begin{tabular}[b]{@{}r@{}}Travel\\time (s)\end{tabular} \\"
+    assert lines[5] == r"a & $-$1.0 \\"
+
+
+def test_a_page_is_called_after_the_users_file_unless_the_scenario_has_a_name():
+    settings = {"scenario": "exit12", "net": "/roads/exit12.net.xml"}
+    assert scenario_name(settings) == "exit12.net.xml"
+    assert scenario_name(settings | {"scenario": "Exit 12"}) == "Exit 12"

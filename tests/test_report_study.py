@@ -8,6 +8,7 @@ from dataclasses import replace
 import pytest
 from browser import chromium, opened
 
+from ocbf_traci.errors import InputError
 from ocbf_traci.report.findings import conclude, study_alerts
 from ocbf_traci.report.study import write_study_report
 from ocbf_traci.report.study_charts import study_charts
@@ -131,3 +132,20 @@ def test_a_hostile_label_stays_text(study, tmp_path):
     assert "=1+1&lt;b&gt;" in page.read_text(encoding="utf-8")
     assert f"\n'{label}," in (folder / "tables/results.csv").read_text(encoding="utf-8")
     assert r"\$\textbackslash{}nope\{\$" in (folder / "tables/results.tex").read_text("utf-8")
+
+
+def test_the_strongest_baseline_is_the_one_that_the_differences_use(study):
+    [human] = [row for row in study.slice() if row["controller"] == "human"]
+    lucky = human | {"label": "human lucky", COST: 1.0, "flag": "failed runs: 1"}
+    text = " ".join(conclude(replace(study, rows=[*study.rows, lucky])))
+    assert "The strongest baseline is human krauss" in text
+
+
+def test_tables_that_are_missing_or_were_saved_again_are_named(study, tmp_path):
+    path = shutil.copytree(study.folder, tmp_path / "copy") / "summary.csv"
+    path.write_bytes(path.read_bytes().replace(b",", b";"))
+    with pytest.raises(InputError, match=r"summary\.csv has no 'label'.*Restore it"):
+        write_study_report(path.parent)
+    path.unlink()
+    with pytest.raises(InputError, match="command again to finish it"):
+        write_study_report(path.parent)

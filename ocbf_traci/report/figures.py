@@ -130,6 +130,9 @@ def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Artist]:
     if panel.x_names:
         axes.set_xticks(range(len(panel.x_names)), panel.x_names)
         axes.set_xlim(-0.4, len(panel.x_names) - 0.6)
+    elif not any(x for series in panel.series for x in series.x):  # as when no headway is broken
+        axes.set_xlim(-0.05, 1)
+        axes.set_xticks([0, 1])
     values = [y for series in panel.series for y in series.y]
     # A running mean's first points are a few vehicles', and should not choose the scale.
     settled = [y for s in panel.series for y in (s.y[-1:] if s.kind == "curve" else s.y)]

@@ -103,12 +103,13 @@ def _base_case(study: Study) -> list[str]:
     if not humans:
         return [*paragraphs, "There is no human baseline to compare with."]
     rules = sorted({row["junction"] for row in humans if row["junction"]})
+    strongest = study.reference_of(humans[0]) or humans[0]  # the one that the differences use
     text = (
         f"Humans drive under {junction_rule(study.settings, rules)}. The strongest baseline is "
-        f"{humans[0]['label']}, at {_figures(study, humans[0])}."
+        f"{strongest['label']}, at {_figures(study, strongest)}."
     )
     careful = min(humans, key=lambda row: row["headway_violation_share"])
-    if careful is not humans[0]:
+    if careful is not strongest:
         text += f" The one that keeps the headway best is {careful['label']}, at "
         text += f"{_figures(study, careful)}."
         if cheaper := [r["label"] for r in rows if not is_human(r) and r[COST] < careful[COST]]:

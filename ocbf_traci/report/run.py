@@ -14,12 +14,13 @@ from ocbf_traci.report.excerpt import Excerpt, read_excerpt
 from ocbf_traci.report.page import Opening, write_page
 from ocbf_traci.report.run_findings import run_alerts, run_findings
 from ocbf_traci.report.run_tables import run_tables
-from ocbf_traci.report.stored import read_road, sample_period_s, top_speed
+from ocbf_traci.report.stored import read_road, require_keys, sample_period_s, top_speed
 from ocbf_traci.report.tables import save_tables
 from ocbf_traci.report.wording import counted, listed, objective_note, scenario_name
 from ocbf_traci.results.files import StoredRun, read_run
 
 _VEHICLE_COLUMNS = ("number", "id", "kind", "length_m", "travel_time_s", "energy")
+_SUMMARY_PARTS = ("vehicles", "mean", "safety", "control", "headways", "by_origin", "by_kind")
 _AFTER_EXIT_S = 60.0  # a vehicle can still be in the trace for a while after its zone
 
 
@@ -67,7 +68,7 @@ def _opening(
     settings = run.settings
     who = settings.controller
     if who == "human":
-        who = f"Human drivers ({settings.driver})" if settings.driver else "Human drivers"
+        who = f"Human drivers ({Path(settings.driver).name})"
     facts = [
         f"α = {settings.alpha:g}",
         f"demand × {settings.demand_scale:g}",
@@ -135,6 +136,9 @@ def write_run_page(folder: Path) -> Path:
 def write_run_report(folder: Path, *, start_s: float = 0.0, with_hindsight: bool = False) -> Path:
     """Write the page, and save the figures and tables beside it."""
     run, road = read_run(folder), read_road(folder)
+    require_keys(run.summary, _SUMMARY_PARTS, folder / "summary.json")
+    if run.vehicles:
+        require_keys(run.vehicles[0], _VEHICLE_COLUMNS, folder / "vehicles.csv")
     excerpt = read_excerpt(folder, start_s)
     if start_s and not excerpt:
         raise InputError(

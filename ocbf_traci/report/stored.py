@@ -1,7 +1,7 @@
 """What only the reports need from a stored run or study."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,15 @@ def read_versioned(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}, line {error.lineno}: {error.msg}. Repeat the run.") from None
     check_format(content.get("format") if isinstance(content, dict) else None, path)
     return content
+
+
+def require_keys(found: Mapping[str, Any], keys: Iterable[str], path: Path) -> None:
+    """Refuse a file that was edited, or saved again by a spreadsheet in its own way."""
+    if missing := [key for key in keys if key not in found]:
+        raise InputError(
+            f"{path} has no {missing[0]!r}, so it was changed after it was written. Restore it, "
+            "or give the command that wrote it again."
+        )
 
 
 def top_speed(road: Mapping[str, Any], v_max: float) -> float:

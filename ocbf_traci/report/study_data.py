@@ -7,7 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ocbf_traci.report.stored import read_versioned
+from ocbf_traci.errors import InputError
+from ocbf_traci.report.stored import read_versioned, require_keys
 from ocbf_traci.report.tables import Estimate
 from ocbf_traci.report.wording import excess_percent, listed
 from ocbf_traci.results.files import read_csv
@@ -173,6 +174,12 @@ class Study:
 def read_study(folder: Path) -> Study:
     """Open a study's folder."""
     manifest = read_versioned(folder / "study.json")
-    return Study(
-        folder, manifest, [*read_csv(folder / "summary.csv")], [*read_csv(folder / "runs.csv")]
-    )
+    return Study(folder, manifest, _rows(folder / "summary.csv"), _rows(folder / "runs.csv"))
+
+
+def _rows(path: Path) -> list[Row]:
+    if not path.is_file():
+        raise InputError(f"{path} is not written yet. Give the study's command again to finish it.")
+    rows = read_csv(path)
+    require_keys(rows[0] if rows else {}, ("label", *AXES, "objective_with_wait"), path)
+    return list(rows)

@@ -156,6 +156,7 @@ def study_tables(study: Study) -> list[Table]:
     mixed = [row for row in controlled if row["cav_objective"] and row["human_objective"]]
     published = [row for row in rows if row.get("published_travel_time_s") is not None]
     references = ", ".join(dict.fromkeys(row["reference"] for row in rows if row["reference"]))
+    compared = any(row["reference"] != row["label"] for row in rows)
     results_note = (
         f"Differences are paired by seed, from the reference at the same α and demand "
         f"({references}), whose own cell is empty."
@@ -177,7 +178,10 @@ def study_tables(study: Study) -> list[Table]:
         replace(
             _table(study, "paper", "Beside the paper's Table I", _PAPER, published), note=paper_note
         ),
-        replace(_table(study, "results", "Means for a vehicle", _RESULTS, rows), note=results_note),
+        replace(
+            _table(study, "results", "Means for a vehicle", _RESULTS, rows),
+            note=results_note if compared else "",
+        ),
         replace(
             _table(study, "yardsticks", "Distance from the yardsticks", yardsticks, rows),
             note=hindsight_note if study.manifest.get("hindsight") else "",

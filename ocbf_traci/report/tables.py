@@ -1,12 +1,15 @@
 """A table of results, and its forms as page text, CSV and LaTeX."""
 
 import re
+import textwrap
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from ocbf_traci.results.files import write_atomic, write_csv
 
 MISSING = "\N{EN DASH}"
+_HEADING_LETTERS = 9  # in a line; on one line, headings make a table twice as wide as a page
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -19,6 +22,8 @@ _LATEX = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     '"': r"\texttt{\char34}",
+    "`": r"\textasciigrave{}",
+    "'": r"\textquotesingle{}",
     "±": r"$\pm$",
     "²": r"\textsuperscript{2}",
     "³": r"\textsuperscript{3}",
@@ -27,7 +32,7 @@ _LATEX = {
     "δ": r"$\delta$",
     "\N{GREEK SMALL LETTER ALPHA}": r"$\alpha$",
     "\N{MULTIPLICATION SIGN}": r"$\times$",
-    MISSING: "--",
+    MISSING: r"\textendash{}",
 }
 
 
@@ -93,23 +98,30 @@ def _text(cell: Cell, column: Column) -> str:
 
 def latex_text(text: str) -> str:
     """Text that LaTeX prints as it is."""
-    return "".join(_LATEX.get(character, character) for character in re.sub(r"\s+", " ", text))
+    escaped = "".join(_LATEX.get(character, character) for character in re.sub(r"\s+", " ", text))
+    return re.sub(r"([-,])(?=\1)", r"\1{}", escaped)  # TeX would set -- and ,, as one sign
+
+
+def _stacked(column: Column, side: str) -> str:
+    parts = textwrap.wrap(column.heading, _HEADING_LETTERS, break_long_words=False)
+    text = r"\\".join(map(latex_text, parts))
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{text}\end{{tabular}}" if parts[1:] else text
 
 
 def to_latex(table: Table) -> str:
     """A booktabs tabular, to \\input inside the author's own table environment."""
 
-    def line(cells: list[str]) -> str:
-        return " & ".join(re.sub(r"^-(?=\d)", "$-$", latex_text(cell)) for cell in cells) + r" \\"
+    def line(cells: Iterable[str]) -> str:
+        return " & ".join(re.sub(r"^-(?=\d)", "$-$", cell) for cell in cells) + r" \\"
 
     alignment = "".join("l" if column.decimals is None else "r" for column in table.columns)
     lines = [
-        f"% {latex_text(table.title)}. Needs \\usepackage{{booktabs}}.",
+        f"% {table.title}. Needs \\usepackage{{booktabs}}.",
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
-        line([column.heading for column in table.columns]),
+        line(map(_stacked, table.columns, alignment)),
         r"\midrule",
-        *(line(row) for row in table.text_rows()),
+        *(line(map(latex_text, row)) for row in table.text_rows()),
         r"\bottomrule",
         r"\end{tabular}",
     ]

@@ -1,6 +1,7 @@
 """Phrases and notes that the pages of a run and of a study share."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import PureWindowsPath
 from typing import Any
 
 HINDSIGHT_NOTE = (
@@ -59,11 +60,10 @@ def relative(value: float, yardstick: float) -> str:
 
 
 def scenario_name(settings: Mapping[str, Any]) -> str:
-    """The user's own file if there is one, or else the scenario's name."""
-    own_file = settings.get("sumocfg") or settings.get("net")
-    if not own_file:
-        return str(settings["scenario"])
-    return str(own_file).replace("\\", "/").rsplit("/", 1)[-1]
+    """The scenario's name, or the user's whole file name if it is only called after that."""
+    own_file = PureWindowsPath(settings.get("sumocfg") or settings.get("net") or "").name
+    name = str(settings["scenario"])
+    return own_file if own_file.partition(".")[0] == name else name
 
 
 def junction_rule(settings: Mapping[str, Any], rules: Sequence[str]) -> str:
