@@ -1,0 +1,63 @@
+"""A locale with a decimal comma changes no result."""
+
+import json
+import locale
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+GERMAN = "de_DE.UTF-8"
+ROOT = Path(__file__).resolve().parent.parent
+PROGRAM = """
+import locale, sys
+import ocbf_traci
+from ocbf_traci.cli.main import main
+
+backend, adopt = sys.argv[1:]
+if adopt == "True":
+    locale.setlocale(locale.LC_ALL, "")
+ocbf_traci.run(out="out", backend=backend, duration=8, penetration=0.5, fcd=True)
+main(["report", "out"])
+print(locale.localeconv()["decimal_point"])
+"""
+
+
+def results(folder, name, backend, adopt):
+    """What a user's program writes under a locale. `adopt` makes it call setlocale first."""
+    environment = {"LC_ALL": name, "XDG_CACHE_HOME": str(folder), "PYTHONPATH": str(ROOT)}
+    done = subprocess.run(
+        [sys.executable, "-c", PROGRAM, backend, str(adopt)],
+        cwd=folder,
+        env=os.environ | environment,
+        capture_output=True,
+        encoding="utf-8",
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.split()[-1] == ("," if adopt else "."), "the program keeps its own locale"
+    out = folder / "out"
+    files = [out / "vehicles.csv", out / "road.json", *out.glob("tables/*")]
+    files += out.glob("figures/*.png")
+    found = {path.name: path.read_bytes() for path in files}
+    found["fcd.xml"] = (out / "sumo" / "fcd.xml").read_bytes().partition(b"-->")[2]
+    found["summary.json"] = json.loads((out / "summary.json").read_bytes()) | {"wall_time_s": 0}
+    return found
+
+
+@pytest.fixture(scope="module")
+def plain(tmp_path_factory):
+    before = locale.setlocale(locale.LC_NUMERIC)
+    try:
+        locale.setlocale(locale.LC_NUMERIC, GERMAN)
+    except locale.Error:
+        pytest.skip(f"needs the locale {GERMAN}")
+    locale.setlocale(locale.LC_NUMERIC, before)
+    return results(tmp_path_factory.mktemp("plain"), "C.UTF-8", "libsumo", False)
+
+
+@pytest.mark.parametrize(("backend", "adopt"), [("libsumo", False), ("traci", True)])
+def test_a_decimal_comma_locale_gives_the_same_files(plain, tmp_path, backend, adopt):
+    assert plain["summary.json"]["vehicles"]["finished"] > 0
+    assert results(tmp_path, GERMAN, backend, adopt) == plain
