@@ -1,4 +1,7 @@
-"""What users rely on: files of format 1 still open, and no public name goes away."""
+"""What users rely on: files of format 1 still open, and no public name goes away.
+
+The lists of names are exact, so that a new name is pinned from the day that it is added.
+"""
 
 import inspect
 import json
@@ -9,15 +12,17 @@ import pytest
 
 import ocbf_traci
 from ocbf_traci.cli.main import main
+from ocbf_traci.cosim.attach import Attachment
 from ocbf_traci.results.files import read_csv, read_run
-from ocbf_traci.scenario.load import DRIVERS, SCENARIOS
+from ocbf_traci.scenario.shipped import DRIVERS, SCENARIOS
+from ocbf_traci.settings import Stream
 
 FORMAT_1 = Path(__file__).parent / "data" / "format1"
 
 PUBLIC_ATTRIBUTES = {
     "Entrant": "id zone time lane speed length vehicle_class expected_time",
     "LaneOption": "lane queue_length lane_changes distance",
-    "Neighbour": "id gap speed length point distance",
+    "Neighbour": "id gap speed length point distance ramp handicap",
     "Result": "summary vehicles settings out",
     "View": """id step headway standstill_gap u_min u_max entry_time entry_speed zone_length time
         position speed speed_limit leader merges""",
@@ -32,6 +37,15 @@ SETTINGS = """
     slot_revision slot_max_passes delay loss loss_burst blackouts sensor_gap_error
     sensor_speed_error trigger trigger_position trigger_speed trigger_timeout
 """
+CHOICES = {
+    "junction": "zipper priority",
+    "backend": "libsumo traci",
+    "fcd_format": "xml csv",
+    "normalisation": "table text",
+    "solver": "exact ecos clarabel",
+    "class_k": "auto cubic linear",
+    "trigger": "time event",
+}
 ROAD = "--scenario --sumocfg --net --zone --zone-length"
 RUN = f"""{ROAD} --routes --controller --alpha --driver --junction --duration --demand-scale --seed
     --solver --backend --arrivals --penetration --delay --loss --trigger --gui --noise --fcd --set
@@ -61,13 +75,25 @@ def test_the_public_python_names_stay():
     assert set(ocbf_traci.__all__) == others | set(PUBLIC_ATTRIBUTES)
     assert all(callable(getattr(ocbf_traci, name)) for name in ocbf_traci.__all__)
     for name, attributes in PUBLIC_ATTRIBUTES.items():
-        assert set(attributes.split()) <= set(getattr(ocbf_traci, name).__annotations__)
-    assert list(inspect.signature(ocbf_traci.run).parameters)[:2] == ["scenario", "out"]
+        assert set(attributes.split()) == set(getattr(ocbf_traci, name).__annotations__)
+    assert list(inspect.signature(ocbf_traci.run).parameters)[:3] == [
+        "scenario",
+        "out",
+        "overwrite",
+    ]
+    for name in ("detach", "summary", "vehicles", "__enter__", "__exit__"):
+        assert hasattr(Attachment, name)
+    assert issubclass(ocbf_traci.InputError, ocbf_traci.OcbfError)
+    assert issubclass(ocbf_traci.RunError, ocbf_traci.OcbfError)
     assert list(inspect.signature(ocbf_traci.attach).parameters)[:2] == ["sumo", "zones"]
 
 
 def test_the_names_of_settings_scenarios_and_drivers_stay():
-    assert set(SETTINGS.split()) <= set(ocbf_traci.Settings.model_fields)
+    assert set(SETTINGS.split()) == set(ocbf_traci.Settings.model_fields)
+    assert set(Stream.model_fields) == {"lane", "rate_vph", "routes", "entry_speed"}
+    fields = ocbf_traci.Settings.model_fields
+    for key, words in CHOICES.items():
+        assert all(repr(word) in repr(fields[key].annotation) for word in words.split())
     assert {"merge", "single-lane", "intersection", "corridor"} <= set(SCENARIOS)
     assert {"w99", "wiedemann", "krauss", "idm", "eidm", "acc", "cacc"} <= set(DRIVERS)
 
@@ -78,7 +104,7 @@ def test_the_flags_of_each_command_stay(command, capsys):
         main([command, "--help"])
     lines = capsys.readouterr().out.splitlines()
     flags = {line.split()[0] for line in lines if line.startswith("  --")}
-    assert set(FLAGS[command].split()) <= flags
+    assert set(FLAGS[command].split()) == flags
 
 
 def test_a_scenario_of_format_1_runs():
