@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import gzip
 import tempfile
 import time
@@ -12,9 +13,11 @@ from typing import Any, TextIO
 
 from ocbf_traci.control import plugins
 from ocbf_traci.cosim import gui, launch
-from ocbf_traci.cosim.loop import Cosimulation
+from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.ledger import is_cav
+from ocbf_traci.cosim.loop import Cosimulation
 from ocbf_traci.cosim.options import refuse_unsafe
+from ocbf_traci.cosim.trace import Trace
 from ocbf_traci.errors import OcbfError, RunError
 from ocbf_traci.records import VehicleRecord
 from ocbf_traci.results import files
@@ -27,10 +30,12 @@ from ocbf_traci.scenario.prepare import LOG, plainly_named, prepare
 from ocbf_traci.settings import Settings
 from ocbf_traci.terminal import Progress, deferred_interrupt
 
+_LOOK_PERIOD_S = 0.02  # for Ctrl-C, the progress line and the time to save
 # Results are saved this often, so that a crash of the whole process loses little...
 _SAVE_PERIOD_S = 2.0
 # ...but less often in a long run, so that saving takes at most this share of its time.
 _SAVE_SHARE = 0.01
+_OBJECTS_BETWEEN_COLLECTIONS = 30_000
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,7 @@ def run_settings(
     plugins.check(settings)
     if settings.gui:
         gui.require_display()
-    with contextlib.ExitStack() as stack:
+    with _collecting_seldom(), contextlib.ExitStack() as stack:
         place = out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ocbf-traci-")))
         folder = RunFolder(place.expanduser().absolute())
         try:
@@ -143,11 +148,12 @@ class _Run:
             plan.options |= gui.window_options(settings)
         with (
             plainly_named(plan.folder) as place,
-            self._trace() as trace,
+            self._trace_file() as file,
             launch.in_subprocess(plan.arguments(place), place / LOG, gui=settings.gui)
             if remote
             else launch.in_process(plan.arguments(place)) as sumo,
         ):
+            trace = Trace(file, settings, sumo.simulation.getDeltaT()) if file else None
             self._simulation = Cosimulation(
                 sumo,
                 plan.network,
@@ -166,6 +172,8 @@ class _Run:
             finally:
                 if meter:
                     meter.clear()
+                if trace:
+                    trace.flush()
 
     def _step(
         self,
@@ -175,22 +183,26 @@ class _Run:
         meter: Progress | None,
     ) -> str | None:
         settings = self._settings
-        save_at = 0.0
+        advance = quick_call(sumo, "step", "simulation")
+        last_s = self._plan.end_s + settings.drain_limit
+        look_at = save_at = 0.0
         while True:
-            sumo.simulationStep()
+            advance()
             simulation.step()
-            if (now := time.monotonic()) >= save_at:
-                self._save("The run was still going when these results were saved.")
-                save_at = now + max(_SAVE_PERIOD_S, (time.monotonic() - now) / _SAVE_SHARE)
-            if meter:
-                meter.update(simulation.time_s, simulation.finished)
             if simulation.done:
                 return None
-            if interrupted():
-                return _reason(KeyboardInterrupt())
+            if (now := time.monotonic()) >= look_at:
+                look_at = now + _LOOK_PERIOD_S
+                if now >= save_at:
+                    self._save("The run was still going when these results were saved.")
+                    save_at = now + max(_SAVE_PERIOD_S, (time.monotonic() - now) / _SAVE_SHARE)
+                if meter:
+                    meter.update(simulation.time_s, simulation.finished)
+                if interrupted():
+                    return _reason(KeyboardInterrupt())
             if simulation.stalled_s > settings.stall_limit:
                 return f"Nothing moved for {settings.stall_limit:g} s (stall_limit)."
-            if simulation.time_s > self._plan.end_s + settings.drain_limit:
+            if simulation.time_s > last_s:
                 return f"The road did not empty in {settings.drain_limit:g} s (drain_limit)."
 
     def _save(self, stopped: str | None) -> tuple[dict[str, Any], list[VehicleRecord]]:
@@ -219,7 +231,7 @@ class _Run:
         return summary, records
 
     @contextlib.contextmanager
-    def _trace(self) -> Iterator[TextIO | None]:
+    def _trace_file(self) -> Iterator[TextIO | None]:
         """The trace is kept when the run fails too, unless it is the trace that failed."""
         if not self._stored:
             yield None
@@ -235,6 +247,17 @@ class _Run:
                 failure = error
         if failure:
             raise failure
+
+
+@contextlib.contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A run leaves few cycles, so searching for them at Python's usual rate wastes time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and max(usual[0], _OBJECTS_BETWEEN_COLLECTIONS))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _row(record: VehicleRecord) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from ocbf_traci import Settings
-from ocbf_traci.control.arcs import least_energy
+from ocbf_traci.control.arcs import Arc, least_energy
 from ocbf_traci.control.optimal import empty_road, optimum
 from ocbf_traci.coordination.bookings import sample_arcs
 
@@ -69,7 +69,7 @@ def test_the_objective_is_that_of_table_one(alpha, time, energy, objective):
     ids=["free", "at the limit", "back from the limit", "with a stop", "from rest"],
 )
 def test_an_arc_has_the_least_energy(duration, speed, end_speed):
-    arc = least_energy(407, duration, speed, end_speed, 30)
+    arc = Arc(*least_energy(407, duration, speed, end_speed, 30))
     assert arc.state(duration)[:2] == pytest.approx((407, end_speed))
     assert arc.energy == pytest.approx(
         numerical_energy(407, duration, speed, 30, end_speed), rel=2e-3
@@ -79,6 +79,7 @@ def test_an_arc_has_the_least_energy(duration, speed, end_speed):
     assert speeds.min() > -1e-9
     assert speeds.max() < 30 + 1e-9
     assert positions[0] == pytest.approx([arc.state(t)[0] for t in times[0]])
+    assert speeds[0] == pytest.approx([arc.state(t)[1] for t in times[0]])
 
 
 def test_there_is_no_arc_faster_than_the_limit_allows():

@@ -41,25 +41,29 @@ class Arc(NamedTuple):
         return first * (self.u**2 + self.u * u + u**2) / 6 + self.jerk**2 * last**3 / 6
 
 
+# An arc's fields. Most arcs are only candidates, and a plain tuple is much quicker to make.
+ArcFields = tuple[float, float, float, float, float, float, float, float]
+
+
 def least_energy(
     distance: float, duration: float, speed: float, end_speed: float, fastest: float
-) -> Arc | None:
+) -> ArcFields | None:
     """None if no trajectory between standstill and ``fastest`` can do it."""
     gain = end_speed - speed
-    u = (6 * (distance / duration - speed) - 2 * gain) / duration
-    end_u = 2 * gain / duration - u
+    u = (6.0 * (distance / duration - speed) - 2.0 * gain) / duration
+    end_u = 2.0 * gain / duration - u
     jerk = (end_u - u) / duration
-    if u * end_u < 0:
-        peak = speed - u * u / (2 * jerk)
-        if not 0 <= peak <= fastest:
+    if u * end_u < 0.0:
+        peak = speed - u * u / (2.0 * jerk)
+        if not 0.0 <= peak <= fastest:
             return _with_cruise(distance, duration, speed, end_speed, fastest if u > 0 else 0.0)
-    energy = duration * (u * u + u * end_u + end_u * end_u) / 6
-    return Arc(speed, u, jerk, duration, duration, duration, energy, end_u)
+    energy = duration * (u * u + u * end_u + end_u * end_u) / 6.0
+    return speed, u, jerk, duration, duration, duration, energy, end_u
 
 
 def _with_cruise(
     distance: float, duration: float, speed: float, end_speed: float, limit: float
-) -> Arc | None:
+) -> ArcFields | None:
     before, after = limit - speed, limit - end_speed
     spare = limit * duration - distance
     if before * spare < 0 or after * spare < 0 or spare == 0 or before == after == 0:
@@ -71,7 +75,7 @@ def _with_cruise(
         return None
     jerk = (-2 if spare > 0 else 2) / scale**2
     energy = jerk * jerk * (rise**3 + fall**3) / 6
-    return Arc(speed, -jerk * rise, jerk, rise, duration - fall, duration, energy, jerk * fall)
+    return speed, -jerk * rise, jerk, rise, duration - fall, duration, energy, jerk * fall
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import inf
 
@@ -16,40 +18,66 @@ from ocbf_traci.road.model import Lane
 Floats = NDArray[np.float64]
 
 FAR_S = 1e4
-ALONG_AN_ARC = np.linspace(0, 1, 25)[:-1]
+ALONG_AN_ARC = [k / 24 for k in range(24)]
 GUESSED_S = np.array([0, 1, 2, 4, 6, 9, 12, 16, 20, 30, FAR_S])
 GUESSED_ACCELERATION = 1.0  # m/s²
 
 
 def sample_arcs(arcs: Floats, fractions: Floats) -> tuple[Floats, Floats, Floats]:
     """``Arc.state`` for a table of arcs: times, positions and speeds, a row for each."""
-    speed, u, jerk, cruise_from, cruise_to, duration = arcs.T[:6, :, None]
+    # Small arrays are much quicker to combine when they all have one shape.
+    spread = arcs.T[:6].repeat(len(fractions), axis=1).reshape(6, len(arcs), -1)
+    speed, u, jerk, cruise_from, cruise_to, duration = spread
     t = duration * fractions
-    a, b = np.maximum(t - cruise_from, 0), np.maximum(t - cruise_to, 0)
-    t2, a2, b2 = t * t, a * a, b * b
-    positions = speed * t + u / 2 * t2 + jerk / 6 * (t2 * t - a2 * a + b2 * b)
-    return t, positions, speed + u * t + jerk / 2 * (t2 - a2 + b2)
+    before, after = np.minimum(t, cruise_from), t - np.minimum(t, cruise_to)
+    # The change of speed that the jerk makes before the cruise, and after it.
+    half = 0.5 * jerk
+    early, late = half * before * before, half * after * after
+    pushed = u * before
+    cruising = speed + pushed + early
+    positions = cruising * t - before * (0.5 * pushed + early / 1.5) + late * after / 3.0
+    return t, positions, cruising + late
 
 
-@dataclass(frozen=True, slots=True)
+def between(at: float, marks: Sequence[float], values: Sequence[float]) -> float:
+    """``np.interp`` for one number, which numpy takes ten times as long over."""
+    index = bisect_right(marks, at)
+    if not 0 < index < len(marks):
+        return values[index and -1]
+    mark, value = marks[index - 1], values[index - 1]
+    return value + (values[index] - value) / (marks[index] - mark) * (at - mark)
+
+
 class Motion:
     """Where a vehicle is expected to be: samples on its own odometer."""
 
-    times: Floats
-    positions: Floats
-    speeds: Floats
+    __slots__ = ("_states", "_times", "positions", "times")
+
+    def __init__(self, times: list[float], positions: list[float], speeds: list[float]) -> None:
+        self.times, self.positions = times, positions
+        self._times = np.array(times)
+        # As complex numbers, both are looked up in one search.
+        self._states = np.array(list(map(complex, positions, speeds)))
+
+    def at(self, times: Floats) -> tuple[Floats, Floats]:
+        """Positions and speeds."""
+        states = np.interp(times, self._times, self._states)
+        return states.real, states.imag
 
     @staticmethod
     def planned(plan: Plan) -> Motion:
-        tail = plan.tail
-        times, positions, speeds = sample_arcs(np.array([plan.arc]), ALONG_AN_ARC)
-        beyond = [*tail.positions, tail.positions[-1] + tail.speeds[-1] * FAR_S]
-        later = [*tail.times, tail.times[-1] + FAR_S]
-        return Motion(
-            np.concatenate((times[0] + plan.start_time, np.add(later, plan.goal_time))),
-            np.concatenate((positions[0] + plan.start, np.add(beyond, plan.goal))),
-            np.concatenate((speeds[0], tail.speeds, tail.speeds[-1:])),
-        )
+        arc, tail, times, positions, speeds = plan.arc, plan.tail, [], [], []
+        for fraction in ALONG_AN_ARC:
+            t = fraction * arc.duration
+            position, speed, _ = arc.state(t)
+            times.append(plan.start_time + t)
+            positions.append(plan.start + position)
+            speeds.append(speed)
+        goal, goal_time = plan.goal, plan.goal_time
+        times += [goal_time + t for t in (*tail.times, tail.times[-1] + FAR_S)]
+        furthest = tail.positions[-1] + tail.speeds[-1] * FAR_S
+        positions += [goal + position for position in (*tail.positions, furthest)]
+        return Motion(times, positions, [*speeds, *tail.speeds, tail.speeds[-1]])
 
     @staticmethod
     def guessed(vehicle: Vehicle, now: float) -> Motion:
@@ -59,7 +87,7 @@ class Motion:
         rising = np.minimum(GUESSED_S, max(0.0, top - vehicle.v) / GUESSED_ACCELERATION)
         speeds = vehicle.v + GUESSED_ACCELERATION * rising
         positions = vehicle.x + speeds * GUESSED_S - GUESSED_ACCELERATION * rising**2 / 2
-        return Motion(now + GUESSED_S, positions, speeds)
+        return Motion((now + GUESSED_S).tolist(), positions.tolist(), speeds.tolist())
 
 
 @dataclass(slots=True)

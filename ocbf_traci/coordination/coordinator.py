@@ -230,9 +230,8 @@ class Coordinator:
                 trip.cleared = trip.waiting_line() - trip.vehicle.x < reach
 
     def _note_links(self, trip: Trip, legs: Sequence[Leg]) -> None:
-        for leg in legs:
-            if leg.link:
-                note_user(self.order.through, leg.link, trip.vehicle, trip.origin + leg.line)
+        links = [(leg.link, trip.origin + leg.line) for leg in legs if leg.link]
+        note_user(self.order.through, trip, links)
 
     def _register(self, trip: Trip) -> Entrant:
         vehicle, build = trip.vehicle, trip.vehicle.build

@@ -4,15 +4,16 @@ Candidates are least-energy arcs over a grid of arrival times and speeds. Each i
 number of instants, against the same conditions as the guard's.
 """
 
-from itertools import chain, pairwise
+from itertools import pairwise, starmap
 from math import inf
+from struct import Struct
 from typing import NamedTuple
 
 import numpy as np
 
-from ocbf_traci.control.arcs import Arc, Plan, least_energy
+from ocbf_traci.control.arcs import Arc, ArcFields, Plan, least_energy
 from ocbf_traci.control.optimal import empty_road
-from ocbf_traci.coordination.bookings import Booking, Floats, Predecessor, sample_arcs
+from ocbf_traci.coordination.bookings import Booking, Floats, Predecessor, between, sample_arcs
 from ocbf_traci.coordination.course import Course
 from ocbf_traci.coordination.traffic import Vehicle
 from ocbf_traci.coordination.trip import COMFORTABLE_BRAKING, Trip
@@ -22,6 +23,7 @@ LATER_S = (0.0, 0.04, 0.1, 0.2, 0.4, 0.7, 1.2, 2.0, 3.5, 6.0)  # than the earlie
 FASTER_MPS = (0.0, 1.0, 2.2, 4.0, 8.0)  # than the end speed that costs least
 LONGEST_DELAY_S = 60.0  # in a longer queue it is better to close up than to wait far back
 SLOWEST_END_MPS = 0.5
+U, ENERGY, END_U = map(Arc._fields.index, ("u", "energy", "end_u"))
 # Instants along an arc, closer together near its end, where the conflicts are.
 _TO_GO = np.linspace(1, 0, 15)[1:]
 FRACTIONS = 1 - (0.3 * _TO_GO + 0.7 * _TO_GO**2)
@@ -32,6 +34,7 @@ HARSH_COST = 5.0  # for each m/s² beyond comfortable braking, and each m/s beyo
 LONG_QUEUE_S = 4.0  # from this delay on, more vehicles stand to gain from a brisk exit
 GREATEST_SPEED_REWARD = 1.0
 NO_SHORTFALL_M = -1e4
+_ARC = Struct(f"{len(Arc._fields)}d")  # the quickest way into an array
 
 
 class Prices(NamedTuple):
@@ -59,13 +62,13 @@ def book(
         exit_time = now + plan.tail.times[course.samples_inside]
         return Booking(plan, prices.time_weight * exit_time, exit_time, now)
 
-    table = np.fromiter(chain.from_iterable(arcs), float).reshape(len(arcs), -1)
+    table = np.frombuffer(b"".join(starmap(_ARC.pack, arcs))).reshape(len(arcs), -1)
     end_speeds = np.array(ends)
     times, positions, speeds = sample_arcs(table, FRACTIONS)
     times += now
     positions += x
-    hardest = np.minimum(np.minimum(table[:, 1], table[:, 7]), -COMFORTABLE_BRAKING)
-    costs = table[:, 6] - HARSH_COST * (hardest + COMFORTABLE_BRAKING)
+    hardest = np.minimum(np.minimum(table[:, U], table[:, END_U]), -COMFORTABLE_BRAKING)
+    costs = table[:, ENERGY] - HARSH_COST * (hardest + COMFORTABLE_BRAKING)
     for (_, limit), (rises_at, _) in pairwise(course.before):
         over = (speeds - max(limit, speed)) * (positions < goal + rises_at)
         costs += HARSH_COST * over.max(axis=1, initial=0)
@@ -84,26 +87,27 @@ def book(
     exits = times[:, -1]
     costs += prices.time_weight * exits
     best = int((costs + prices.time_price * exits - reward * end_speeds).argmin())
-    plan = Plan(now, x, goal, arcs[best], course.tail(ends[best]))
-    behind, delay = behind if first > liked else None, arcs[best].duration - liked
+    plan = Plan(now, x, goal, Arc(*arcs[best]), course.tail(ends[best]))
+    behind, delay = behind if first > liked else None, plan.arc.duration - liked
     return Booking(plan, float(costs[best]), float(exits[best]), now, behind, delay)
 
 
 def _candidates(
     trip: Trip, distance: float, course: Course, first: float, reward: float
-) -> tuple[list[Arc], list[float]]:
+) -> tuple[list[ArcFields], list[float]]:
     """Arcs that keep the speed and control limits, and their end speeds."""
     speed, u_max, top = trip.vehicle.v, trip.u_max, course.top
     fastest = max(course.fastest, speed)
     arcs, ends = [], []
     for later in LATER_S:
         duration = first + later
-        cheapest = 1.5 * distance / duration - speed / 2 + reward * duration / 4
-        cheapest = max(cheapest, SLOWEST_END_MPS)
+        cheapest = 1.5 * distance / duration - 0.5 * speed + 0.25 * reward * duration
+        if cheapest < SLOWEST_END_MPS:
+            cheapest = SLOWEST_END_MPS
         for faster in FASTER_MPS:
             end_speed = cheapest + faster if cheapest + faster < top else top
             arc = least_energy(distance, duration, speed, end_speed, fastest)
-            if arc and arc.u <= u_max >= arc.end_u:
+            if arc and arc[U] <= u_max >= arc[END_U]:
                 arcs.append(arc)
                 ends.append(end_speed)
             if end_speed == top:
@@ -127,9 +131,9 @@ def _earliest(
         for place in places:
             at = place - other.shift + guard.standstill_gap + margin
             if place > trip.vehicle.x and at < motion.positions[-1]:
-                time = float(np.interp(at, motion.positions, motion.times)) + guard.headway
+                time = between(at, motion.positions, motion.times) + guard.headway
                 if place > goal:
-                    time -= float(np.interp(place - goal, tail.positions, tail.times))
+                    time -= between(place - goal, tail.positions, tail.times)
                 else:
                     time += (goal - place) / course.fastest
                 if time > earliest:
@@ -150,17 +154,18 @@ def _shortfall(
     braking, drift = guard.braking, guard.drift
     # How far ahead a leader must be now, and where it must come to a stop: ``Guard.need``.
     clear = positions + guard.headway * speeds + (guard.standstill_gap + margin)
-    excess = np.maximum(speeds + (drift - guard.headway * braking), 0)
+    excess = np.maximum(speeds + (drift - guard.headway * braking), 0.0)
     clear_stop = clear + excess * excess / (2 * braking)
-    own_stop = positions + (speeds + drift) ** 2 / (2 * braking)
-    worst = np.zeros_like(times)
+    own_stop = positions + np.square(speeds + drift) / (2 * braking)
+    worst = np.zeros(times.shape)
+    body = None
     for other in ahead:
-        motion = other.motion
-        its_position = np.interp(times, motion.times, motion.positions)
-        its_speed = np.interp(times, motion.times, motion.speeds) - drift
+        if other.body != body:
+            body = other.body
+            stop, now = np.maximum(clear_stop, own_stop + body), np.maximum(clear, positions + body)
+        its_position, its_speed = other.motion.at(times)
         its_braking = max(braking, other.vehicle.build.hardest_braking)
-        short = np.maximum(clear_stop, own_stop + other.body) - its_speed**2 / (2 * its_braking)
-        short = np.maximum(np.maximum(short, clear), positions + other.body)
+        short = np.maximum(stop - np.square(its_speed - drift) / (2 * its_braking), now)
         short -= its_position + other.shift
         if other.point > -inf:
             np.minimum(

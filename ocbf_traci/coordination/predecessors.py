@@ -21,8 +21,7 @@ def predecessors(
     earlier = earlier[-LOOK_BACK:]
     users = dict(through)
     for other in earlier:
-        for link, line in other.links():
-            note_user(users, link, other.vehicle, line)
+        note_user(users, other, other.links)
     found = [
         Predecessor(
             owed.vehicle,
@@ -54,10 +53,10 @@ def predecessors(
 
 def meet(trip: Trip, other: Trip) -> bool:
     """Whether two vehicles share a lane or a conflict, so that their order matters."""
-    links = {link for link, _ in other.links()}
+    links = {link for link, _ in other.links}
     return not trip.path.places.keys().isdisjoint(other.path.places) or any(
         conflict.other in links
-        for link, _ in trip.links()
+        for link, _ in trip.links
         for conflict in (*link.conflicts, *link.brushes)
     )
 

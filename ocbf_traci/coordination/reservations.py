@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ocbf_traci.control.arcs import least_energy
+from ocbf_traci.control.arcs import Arc, least_energy
 from ocbf_traci.coordination.bookings import Booking, Motion
 from ocbf_traci.coordination.course import Courses
 from ocbf_traci.coordination.order import Order
@@ -127,9 +127,9 @@ class Reservations:
         if off < 1 or duration < LAST_MOMENTS_S or distance <= 0:
             return off < 3
         fastest = max(vehicle.v, self._courses.ahead_of(trip)[1].fastest)
-        arc = least_energy(
-            distance, duration, vehicle.v, min(fastest, plan.tail.speeds[0]), fastest
-        )
+        end_speed = min(fastest, plan.tail.speeds[0])
+        fields = least_energy(distance, duration, vehicle.v, end_speed, fastest)
+        arc = Arc(*fields) if fields else None
         if not (arc and all(-COMFORTABLE_BRAKING < u <= trip.u_max for u in (arc.u, arc.end_u))):
             return False
         if arc.energy > plan.arc.energy - plan.arc.spent(now - plan.start_time) + DEARER_ARC:

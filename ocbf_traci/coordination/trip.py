@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import inf
 
@@ -80,6 +79,8 @@ class Trip:
     origin: float = 0.0  # where the path starts
     end: float = inf
     leg: int = 0
+    legs: tuple[Leg, ...] = ()  # those not yet left behind
+    links: list[tuple[Link, float]] = field(default_factory=list)  # theirs, with the stop lines
     lane_end: float = inf
     upcoming: list[tuple[LaneQueue, float]] = field(default_factory=list)  # with their starts
     in_view: list[tuple[LaneQueue, float]] = field(default_factory=list)  # its own lane too
@@ -112,8 +113,11 @@ class Trip:
         self.leg, start = path.places[lane]
         self.origin = origin = self.vehicle.base - start
         self.end, self.lane_end = origin + path.end, self.vehicle.base + lane.length
+        self.legs, self.links = path.legs[self.leg :], []
         ahead: list[tuple[Lane, float]] = []
-        for leg in path.legs[self.leg :]:
+        for leg in self.legs:
+            if leg.link:
+                self.links.append((leg.link, origin + leg.line))
             for each in (leg.lanes[0], *(leg.link.via if leg.link else ())):
                 ahead.append((each, path.places[each][1]))
         self.upcoming = [
@@ -124,25 +128,16 @@ class Trip:
         self.in_view = [(self.vehicle.queue, self.vehicle.base), *self.upcoming]
 
     @property
-    def legs(self) -> tuple[Leg, ...]:
-        """Those not yet left behind."""
-        return self.path.legs[self.leg :]
-
-    @property
     def is_inside(self) -> bool:
         """Whether it is past a stop line, and not yet on the next edge."""
         return self.vehicle.x > self.origin + self.path.legs[self.leg].line
 
-    def links(self) -> Iterator[tuple[Link, float]]:
-        """The links not yet left behind, each with its stop line."""
-        return ((leg.link, self.origin + leg.line) for leg in self.legs if leg.link)
-
     def next_line(self) -> float:
         """The stop line of the next junction at which it meets others, or is meeting them."""
-        return next(
-            (line - link.setback for link, line in self.links() if link.conflicts or link.brushes),
-            inf,
-        )
+        for link, line in self.links:
+            if link.conflicts or link.brushes:
+                return line - link.setback
+        return inf
 
     def waiting_line(self) -> float:
         """The first line that it must not cross without knowing whom to give way to."""

@@ -30,12 +30,10 @@ def fit_window(trip: Trip, later: Sequence[Trip], bookings: Mapping[Vehicle, Boo
     def shortfall(follower: Trip, ahead: Predecessor) -> Floats:
         motion, guard = bookings[follower.vehicle].motion, follower.guard
         leader = bookings[ahead.vehicle].motion if ahead.vehicle in bookings else ahead.motion
-        gap = np.interp(times, leader.times, leader.positions) + ahead.shift
-        gap -= np.interp(times, motion.times, motion.positions)
-        headway = guard.standstill_gap + guard.headway * np.interp(
-            times, motion.times, motion.speeds
-        )
-        return np.maximum(headway + 2 * guard.drift * guard.step, ahead.body) - gap
+        positions, speeds = motion.at(times)
+        gap = leader.at(times)[0] - positions + ahead.shift
+        headway = guard.headway * speeds + (guard.standstill_gap + 2 * guard.drift * guard.step)
+        return np.maximum(headway, ahead.body) - gap
 
     pairs = [(trip, each) for each in bookings[trip.vehicle].ahead]
     for other in later:
@@ -45,12 +43,12 @@ def fit_window(trip: Trip, later: Sequence[Trip], bookings: Mapping[Vehicle, Boo
     opens, closes = 0, len(places) - 1
     for follower, ahead in pairs:
         if ahead.lane is change.target:
-            unsafe = np.flatnonzero(shortfall(follower, ahead) > 0)
+            unsafe = (shortfall(follower, ahead) > 0.0).nonzero()[0]
             opens = max(opens, int(unsafe[-1]) + 1) if unsafe.size else opens
     opens = min(opens, closes)
     for follower, ahead in pairs:
         if ahead.lane is change.source:
-            unsafe = np.flatnonzero(shortfall(follower, ahead)[opens:] > TOLERANCE_M)
+            unsafe = (shortfall(follower, ahead)[opens:] > TOLERANCE_M).nonzero()[0]
             closes = min(closes, opens + int(unsafe[0])) if unsafe.size else closes
     change.point = min(
         change.latest, max(float(places[closes]), float(places[opens]) + NARROWEST_M)

@@ -1,5 +1,6 @@
 """Whom the guard makes a vehicle give way to: every conflict, whatever the tables say."""
 
+from collections.abc import Iterable
 from math import inf
 
 from ocbf_traci.coordination.traffic import Vehicle
@@ -43,20 +44,23 @@ def at_conflict(
     )
 
 
-def note_user(users: Users, link: Link, vehicle: Vehicle, line: float) -> None:
-    furthest = line - vehicle.x
-    for before in (users.get((link, LAST)), users.pop((link, STRAGGLER), None)):
-        if before and before[1] - before[0].x > furthest:
-            users[link, STRAGGLER], furthest = before, before[1] - before[0].x
-    users[link, LAST] = (vehicle, line)
-    if vehicle.build.length > LONG_M:
-        users[link, LAST_LONG] = (vehicle, line)
+def note_user(users: Users, trip: Trip, links: Iterable[tuple[Link, float]]) -> None:
+    """Record a trip as the last so far on some links, each given with its stop line."""
+    vehicle = trip.vehicle
+    for link, line in links:
+        if trip.zone.is_group:
+            furthest = line - vehicle.x
+            for before in (users.get((link, LAST)), users.pop((link, STRAGGLER), None)):
+                if before and before[1] - before[0].x > furthest:
+                    users[link, STRAGGLER], furthest = before, before[1] - before[0].x
+        users[link, LAST] = (vehicle, line)
+        if vehicle.build.length > LONG_M:
+            users[link, LAST_LONG] = (vehicle, line)
 
 
 def note_trip(trip: Trip, users: Users, joiners: Joiners) -> None:
     """Record a trip as the last so far on each of its links and lane changes."""
-    for link, line in trip.links():
-        note_user(users, link, trip.vehicle, line)
+    note_user(users, trip, trip.links)
     for change in trip.changes:
         longest = joiners[change.target][2] if change.target in joiners else 0.0
         joiners[change.target] = (trip, change, max(longest, trip.vehicle.build.length))
@@ -66,7 +70,7 @@ def yields_of(trip: Trip, users: Users, joiners: Joiners) -> list[Yield]:
     """What a trip owes to the last earlier vehicle on each link or lane that it meets."""
     found, x, clearance = [], trip.vehicle.x, trip.clearance
     usual = (LAST, STRAGGLER) if trip.zone.is_group else (LAST,)
-    for link, line in trip.links():
+    for link, line in trip.links:
         for conflict in (*link.conflicts, *link.brushes):
             only_long = conflict in link.brushes and trip.vehicle.build.length <= LONG_M
             for which in (LAST_LONG,) if only_long else usual:
@@ -108,7 +112,7 @@ def make_way_for_committed(trips: list[Trip], first: int) -> None:
 
 def _reverse_if_behind(earlier: Trip, committed: Trip, link: Link, line: float) -> None:
     first = committed.vehicle
-    for its_link, its_line in earlier.links():
+    for its_link, its_line in earlier.links:
         for conflict in (each for each in its_link.conflicts if each.other is link):
             owed = at_conflict(its_link, conflict, its_line, first, line, earlier.clearance)
             if earlier.vehicle.x < min(first.x + owed.shift, owed.until):

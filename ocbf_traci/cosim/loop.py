@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from math import inf
-from typing import Any, TextIO
+from typing import Any
 
 from ocbf_traci.coordination.traffic import ROUNDING_S, LaneQueue, Vehicle
 from ocbf_traci.coordination.trip import Trip
@@ -38,7 +38,7 @@ class Cosimulation:
         settings: Settings,
         *,
         arrivals: Iterable[Arrival] | None = None,
-        trace: TextIO | None = None,
+        trace: Trace | None = None,
         subscribe: bool = False,
         paint: bool = False,
     ) -> None:
@@ -68,7 +68,7 @@ class Cosimulation:
             self._gate = Gate(
                 sumo, network, queues, arrivals, guard, settings.clearance, ledger.announce
             )
-        self._trace = Trace(trace, settings, physics.step) if trace else None
+        self._trace = trace
         for zone in zones:
             ledger.totals.warnings += short_approaches(network, zone, settings.v_max)
         # SUMO's outputs give a state the time of the step that made it, and so does this.

@@ -11,6 +11,7 @@ from ocbf_traci.records import TRACE_COLUMNS, TRACE_PERIOD_S
 from ocbf_traci.settings import Settings
 
 AFTER_ZONE_M = 90.0
+BATCH = 4000  # rows are formatted and compressed together, which is quicker than between steps
 OUTSIDE = "%s,%d,%d,%.2f,,%.2f,%.2f,,,,\n"
 ALONE = "%s,%d,%d,%.2f,%.2f,%.2f,%.2f,,,%s,%s\n"
 FOLLOWING = "%s,%d,%d,%.2f,%.2f,%.2f,%.2f,%.2f,%d,%s,%s\n"
@@ -25,6 +26,8 @@ class Trace:
         self._count = 0
         self._speeds: dict[Vehicle, float] = {}  # a step before the rows are written
         self._ends: dict[Vehicle, float] = {}
+        self._forms: list[str] = []
+        self._values: list[object] = []
         file.write(",".join(TRACE_COLUMNS) + "\n")
 
     def write(
@@ -35,12 +38,19 @@ class Trace:
         pilots: Mapping[Vehicle, Pilot],
     ) -> None:
         if self._count % self._every == 0:
-            self._write_rows(f"{now:.2f}", vehicles, trips, pilots)
+            self._note_rows(f"{now:.2f}", vehicles, trips, pilots)
+            if len(self._forms) >= BATCH:
+                self.flush()
         self._count += 1
         if self._count % self._every == 0:
             self._speeds = {vehicle: vehicle.v for vehicle in vehicles.values()}
 
-    def _write_rows(
+    def flush(self) -> None:
+        text = "".join(self._forms) % tuple(self._values)
+        self._forms, self._values = [], []
+        self._file.write(text)
+
+    def _note_rows(
         self,
         time: str,
         vehicles: Mapping[str, Vehicle],
@@ -48,26 +58,28 @@ class Trace:
         pilots: Mapping[Vehicle, Pilot],
     ) -> None:
         headway, standstill_gap = self._settings.headway, self._settings.standstill_gap
-        rows, ends, speeds, step = [], {}, self._speeds, self._step
+        forms, values, ends, speeds, step = self._forms, self._values, {}, self._speeds, self._step
         for vehicle in vehicles.values():
             trip, x, speed = trips.get(vehicle), vehicle.x, vehicle.v
             ends[vehicle] = end = trip.end if trip else self._ends.get(vehicle, -AFTER_ZONE_M)
             if vehicle.queue is None or x >= end + AFTER_ZONE_M:
                 continue
             u = (speed - speeds.get(vehicle, speed)) / step
-            start = (time, vehicle.number, vehicle.queue.lane.number, x - vehicle.base)
+            values += (time, vehicle.number, vehicle.queue.lane.number, x - vehicle.base)
             if trip is None:
-                rows.append(OUTSIDE % (*start, speed, u))
+                forms.append(OUTSIDE)
+                values += (speed, u)
                 continue
-            pilot = pilots.get(vehicle)
-            told = (pilot.partners, _quoted(pilot.binding)) if pilot else ("", "")
             if trip.leader is None:
-                rows.append(ALONE % (*start, x - trip.start, speed, u, *told))
+                forms.append(ALONE)
+                values += (x - trip.start, speed, u)
             else:
-                margin, leader = trip.gap - headway * speed - standstill_gap, trip.leader.number
-                rows.append(FOLLOWING % (*start, x - trip.start, speed, u, margin, leader, *told))
+                forms.append(FOLLOWING)
+                margin = trip.gap - headway * speed - standstill_gap
+                values += (x - trip.start, speed, u, margin, trip.leader.number)
+            pilot = pilots.get(vehicle)
+            values += (pilot.partners, _quoted(pilot.binding)) if pilot else ("", "")
         self._ends = ends
-        self._file.write("".join(rows))
 
 
 @cache

@@ -42,7 +42,7 @@ class HumanWatch:
         x, self.waiting_for = trip.vehicle.x, None
         speed = max(wanted, trip.vehicle.v)
         reach = trip.guard.need(speed, 0.0, 0.0, NEAR_M) + (RUN_UP_S + 2 * trip.guard.step) * speed
-        for link, line in trip.links():
+        for link, line in trip.links:
             if line - x > reach:
                 break
             for conflict in link.conflicts:

@@ -77,13 +77,13 @@ class Pilot:
         self._named: tuple[object, float, str] = (None, inf, "")
         self._tracker = BarrierTracker(view, settings, fleet.solver)
         self._own: Callable[[View], float] | None = None
-        self._reference: Reference = full_speed
+        self._reference: Reference | None = full_speed  # None for a reservation, which can change
         if fleet.own_code:
             self._own = UserCode(settings.controller, fleet.own_code).number
         elif settings.controller == "ocbf":
             self._reference = along_optimum(view, settings.time_weight)
         elif settings.controller == "slot":
-            self._reference = lambda view: along_plan(self.told.plan, vehicle.x, view)
+            self._reference = None
 
     def decide(self, now: float) -> float:
         """The speed to have after the coming step."""
@@ -122,7 +122,8 @@ class Pilot:
             if self._own:
                 u, self.binding = min(max(self._own(view), view.u_min), view.u_max), ""
             else:
-                u_ref, v_ref = self._reference(view)
+                reference = self._reference
+                u_ref, v_ref = reference(view) if reference else along_plan(told.plan, x, view)
                 u, self.binding = self._tracker.track(view, u_ref, v_ref)
                 self._totals.qps += 1
                 if self.binding is INFEASIBLE:

@@ -24,11 +24,7 @@ class Zone:
     starts: dict[str, float] = field(default_factory=dict)  # by edge: where the zone begins, m
     reach: dict[str, float] = field(default_factory=dict)  # by edge: from there to the junction
     points: list[Point] = field(default_factory=list)
-
-    @property
-    def is_group(self) -> bool:
-        """Whether a path can meet others at more than one junction."""
-        return self.kind in ("roundabout", "group of junctions")
+    is_group: bool = False  # a path can meet others at more than one junction
 
 
 def find_zones(network: Network, length_m: float, only: Iterable[str] = ()) -> list[Zone]:
@@ -44,6 +40,7 @@ def find_zones(network: Network, length_m: float, only: Iterable[str] = ()) -> l
         zone = Zone(cluster[0], kinds[cluster[0]], list(cluster))
         if len(cluster) > 1:
             in_ring = any(cluster[0] in ring for ring in network.roundabouts)
+            zone.is_group = True
             zone.kind = "roundabout" if in_ring else "group of junctions"
         for name in cluster:
             for edge in network.junctions[name].incoming:
