@@ -10,7 +10,6 @@ from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.settings import Settings
 
 NO_CHECKS, NO_LANE_CHANGES = 96, 0
-RUN_OUT_M = 70.0  # a vehicle keeps its lane this far after a zone, so as not to cut in on the next
 LANE_END_M = 0.05
 DECOY_STOP_S = 0.001
 # Okabe and Ito's colours, which suit colour-blind eyes.
@@ -146,8 +145,9 @@ class Commands:
         random, settings = self._noise[vehicle].random, self._settings
         bound = min(settings.position_noise, vehicle.v, speed)
         position = vehicle.position + (2 * random() - 1) * bound * self._step
-        # Moving across the end of a lane would corrupt SUMO's odometer.
-        if bound and 0 < position < vehicle.queue.lane.length - LANE_END_M:
+        # Moving across the end of a lane would corrupt SUMO's odometer, and moving a body that
+        # spans two lanes would hide its rear from the drivers behind.
+        if bound and vehicle.build.true_length < position < vehicle.queue.lane.length - LANE_END_M:
             self._api.moveTo(vehicle.id, vehicle.lane_id, position)
         push = (2 * random() - 1) * settings.speed_noise * self._step
         return max(0.0, speed + push) if speed else 0.0

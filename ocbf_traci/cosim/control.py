@@ -8,7 +8,7 @@ from ocbf_traci.coordination.coordinator import Coordinator, link_is_perfect
 from ocbf_traci.coordination.traffic import LaneQueue, Queues, Vehicle
 from ocbf_traci.coordination.trip import INHERITED, Trip
 from ocbf_traci.coordination.yields import is_kept
-from ocbf_traci.cosim.commands import DECOY_STOP_S, RUN_OUT_M, Commands
+from ocbf_traci.cosim.commands import DECOY_STOP_S, Commands
 from ocbf_traci.cosim.ledger import Ledger
 from ocbf_traci.cosim.observer import Observer
 from ocbf_traci.cosim.passages import Passages
@@ -23,6 +23,7 @@ from ocbf_traci.settings import Settings
 STAND_OFF_S = 10.0  # after this long at a standstill with a human, SUMO's driver settles it
 RETAKE_AFTER_M = 15.0
 SPEED_CUT_MPS = 0.5
+SHORTEST_RUN_OUT_M, RUN_OUT_SPARE_M = 70.0, 16.0
 
 
 class Control:
@@ -71,8 +72,7 @@ class Control:
             coordinator.humans -= 1
         elif completed:
             coordinator.leave(trip)
-            room = min(trip.path.halt - trip.path.end, trip.path.exit.length) / 2
-            self._commands.hand_back(vehicle, min(RUN_OUT_M, room))
+            self._commands.hand_back(vehicle, _run_out(trip))
         else:
             coordinator.withdraw(trip)
             if vehicle.id in self._observer.vehicles:
@@ -252,6 +252,15 @@ class Control:
                     return trip.origin + start + min(float(stop.endPos), lane.length - 0.01)
             break
         return inf
+
+
+def _run_out(trip: Trip) -> float:
+    """How far after the zone a vehicle keeps its lane, so as not to cut in on those still in it."""
+    guard, path = trip.guard, trip.path
+    headway = guard.standstill_gap + guard.headway * trip.speed_cap
+    wanted = max(SHORTEST_RUN_OUT_M, headway + RUN_OUT_SPARE_M)
+    # Half of the road is left for the lane changes that its route may need.
+    return wanted if path.halt == inf else min(wanted, (path.halt - path.end) / 2)
 
 
 def _same_way(trip: Trip, path: Path) -> bool:

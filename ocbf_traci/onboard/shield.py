@@ -9,6 +9,7 @@ from ocbf_traci.onboard.radio import Briefing, Radio
 
 RECOVERY_BRAKING = 1.0  # m/s², to win back a headway that was inherited or taken
 RECOVERY_SPEED_SHARE = 0.9  # of the leader's, at which the gap opens fast enough
+ROUNDING_M = 0.005
 WAITING_ROOM_M = 20.0  # left for lane changes by a vehicle that has not been told its place
 
 
@@ -64,7 +65,7 @@ class Shield:
         braking = min(guard.braking, RECOVERY_BRAKING + closing**2 / max(gap - body, 1.0))
         floor = max(speed - braking * guard.step, min(speed, RECOVERY_SPEED_SHARE * ahead - 0.3))
         # A headway that is still whole is worth braking for.
-        whole = gap + self._doubt >= guard.standstill_gap + (guard.headway - guard.lag) * speed
+        whole = gap + self._doubt + ROUNDING_M >= guard.standstill_gap + (guard.headway - guard.lag) * speed
         shrinks = speed + 2 * guard.drift > ahead - leader.build.braking * guard.step / 2
         least = speed - guard.braking * guard.step if whole and shrinks else wanted
         bodies = guard.limit(wanted, speed, gap, ahead, leader.build.braking, body, floor=least)

@@ -30,6 +30,7 @@ class _Line:
     along: Floats
     xy: Floats
     cut: Floats  # the middle of a long, straight body, which cuts inside the bends
+    rear: Floats  # and its rear end, which swings outside them
 
 
 def find_conflicts(junction: Junction, points: list[Point]) -> None:
@@ -56,8 +57,8 @@ def find_conflicts(junction: Junction, points: list[Point]) -> None:
             ours, theirs = _meet(a, b, lines, apart, near, points)
             a.conflicts.append(ours)
             b.conflicts.append(theirs)
-        elif a.via and swept.min() < (brush := min(BRUSH_REACH_M, beside)):
-            ours, theirs = _meet(a, b, lines, apart, swept < brush, [])
+        elif a.via and (brushed := _swung(one, other, swept) < min(BRUSH_REACH_M, beside)).any():
+            ours, theirs = _meet(a, b, lines, apart, brushed, [])
             a.brushes.append(ours)
             b.brushes.append(theirs)
     for link in lines:
@@ -68,6 +69,16 @@ def find_conflicts(junction: Junction, points: list[Point]) -> None:
         for link in lane.links:
             if not link.via and link.conflicts:
                 link.setback = lane.swept
+
+
+def _swung(one: _Line, other: _Line, swept: Floats) -> Floats:
+    """The distances between two links' long bodies, counting the swing of their rear ends."""
+    if swept.min() > LORRY_LENGTH_M / 2:
+        return swept
+    pairs = [(one.rear, each) for each in (other.xy, other.cut, other.rear)]
+    for pair in (*pairs, (one.xy, other.rear), (one.cut, other.rear)):
+        swept = np.minimum(swept, _distances(*pair))
+    return swept
 
 
 def _swept(lane: Lane, lines: dict[Link, _Line]) -> float:
@@ -92,7 +103,7 @@ def _line(link: Link) -> _Line:
         return _drawn_line(link)
     # SUMO jumps over the junction, so all of it is at the stop line.
     middle = (np.array(link.source.shape[-1]) + link.target.shape[0]) / 2
-    return _Line(np.zeros(1), middle[None], middle[None])
+    return _Line(np.zeros(1), middle[None], middle[None], middle[None])
 
 
 def _drawn_line(link: Link) -> _Line:
@@ -110,9 +121,9 @@ def _drawn_line(link: Link) -> _Line:
     half = LORRY_LENGTH_M / 2
     before, after = (
         _beyond(link.source.shape[:-3:-1], 2 * half),
-        _beyond(link.target.shape[:2], half),
+        _beyond(link.target.shape[:2], 2 * half),
     )
-    mark = np.concatenate([[-2 * half], *marks, [start + half]])
+    mark = np.concatenate([[-2 * half], *marks, [start + 2 * half]])
     corner = np.concatenate([[before], *corners, [after]])
 
     def at(distance: Floats) -> Floats:
@@ -120,7 +131,10 @@ def _drawn_line(link: Link) -> _Line:
 
     inside = np.linspace(0, start, min(MOST_SAMPLES, int(start / SAMPLE_M) + 2))
     along = np.concatenate((BEFORE_THE_LINE_M, inside))
-    return _Line(along, at(along), (at(along - half) + at(along + half)) / 2)
+    xy, front = at(along), at(along + 2 * half)
+    chord = xy - front
+    rear = front + chord * 2 * half / np.maximum(np.hypot(*chord.T), 1e-9)[:, None]
+    return _Line(along, xy, (at(along - half) + at(along + half)) / 2, rear)
 
 
 def _beyond(segment: tuple[XY, ...], distance: float) -> Floats:
