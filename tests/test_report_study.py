@@ -9,6 +9,8 @@ import pytest
 from browser import chromium, opened
 
 from ocbf_traci.errors import InputError
+from ocbf_traci.report.charts import Panel, Series
+from ocbf_traci.report.figures import _draw_panel, panel_grid
 from ocbf_traci.report.findings import conclude, study_alerts
 from ocbf_traci.report.study import write_study_report
 from ocbf_traci.report.study_charts import study_charts
@@ -149,3 +151,15 @@ def test_tables_that_are_missing_or_were_saved_again_are_named(study, tmp_path):
     path.unlink()
     with pytest.raises(InputError, match="command again to finish it"):
         write_study_report(path.parent)
+
+
+def test_an_axis_of_zeros_shows_no_negative_share():
+    [axes] = panel_grid(1, 1, 2.0)
+    _draw_panel(axes, Panel("Broke the headway (%)", "Cost", [Series("a", [0], [38], kind="line")]))
+    assert list(axes.get_xticks()) == [0, 1]
+
+
+def test_the_note_on_differences_needs_something_to_differ_from(study):
+    alone = [row | {"reference": "ocbf"} for row in study.rows if row["controller"] == "ocbf"]
+    assert "paired by seed" in study_tables(study)[0].note
+    assert study_tables(replace(study, rows=alone))[0].note == ""
