@@ -41,7 +41,7 @@ def record(folder: Path) -> list[Path]:
                 sumo.gui.screenshot(gui.VIEW, str(shots[-1]), *SIZE)
             sumo.simulationStep()
             simulation.step()
-    return shots
+    return shots[1:]  # the first is drawn before the view has taken its size
 
 
 def main() -> None:

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import gc
 import gzip
+import io
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -239,7 +240,10 @@ class _Run:
         failure = None
         with (
             files.replacing(self._folder.path / "trace.csv.gz") as part,
-            gzip.open(part, "wt", compresslevel=1, encoding="utf-8", newline="") as trace,
+            part.open("wb") as file,
+            # With no name or time in its header, the same run gives the same bytes.
+            gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as packed,
+            io.TextIOWrapper(packed, encoding="utf-8", newline="") as trace,
         ):
             try:
                 yield trace

@@ -9,13 +9,13 @@ from ocbf_traci.control.guard import Guard
 BODY_M = 6.0
 
 
-def random_guard(draw):
+def random_guard(draw, drifts=(0.0, 2.0)):
     return Guard(
         headway=draw.choice([0.0, 0.6, 1.8, 3.0]),
         standstill_gap=draw.choice([0.0, 8.0]),
         braking=draw.uniform(2, 8),
         step=draw.choice([0.05, 0.1, 0.5, 1.0]),
-        drift=draw.choice([0.0, 2.0]),
+        drift=draw.choice(drifts),
         ballistic=draw.random() < 0.5,
     )
 
@@ -48,8 +48,8 @@ def test_full_throttle_behind_a_hostile_leader_keeps_the_headway_and_never_touch
 def test_the_limit_is_the_fastest_speed_that_is_still_safe():
     draw, pressed = random.Random(9), 0
     for _ in range(2000):
-        guard = random_guard(draw)
-        guard.drift, hardest = 0.0, max(guard.braking, draw.uniform(2, 10))
+        guard = random_guard(draw, drifts=[0.0])
+        hardest = max(guard.braking, draw.uniform(2, 10))
         speed, ahead = draw.uniform(10, 35), draw.uniform(11, 35)
         gap = guard.need(speed, ahead, hardest, BODY_M) + draw.uniform(0, 1)
         new = guard.limit(60.0, speed, gap, ahead, hardest, BODY_M)

@@ -57,7 +57,9 @@ def plain(tmp_path_factory):
     return results(tmp_path_factory.mktemp("plain"), "C.UTF-8", "libsumo", False)
 
 
-@pytest.mark.parametrize(("backend", "adopt"), [("libsumo", False), ("traci", True)])
+@pytest.mark.parametrize(
+    ("backend", "adopt"), [("libsumo", False), ("libsumo", True), ("traci", True)]
+)
 def test_a_decimal_comma_locale_gives_the_same_files(plain, tmp_path, backend, adopt):
     assert plain["summary.json"]["vehicles"]["finished"] > 0
     assert results(tmp_path, GERMAN, backend, adopt) == plain

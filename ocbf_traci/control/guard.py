@@ -11,8 +11,6 @@ from math import sqrt
 class Guard:
     """The safe set of one vehicle."""
 
-    __slots__ = ("braking", "drift", "headway", "lag", "overrun", "standstill_gap", "step")
-
     def __init__(
         self,
         *,
@@ -32,6 +30,13 @@ class Guard:
         self.standstill_gap = standstill_gap
         # The step in which a vehicle stops lasts a whole Δ, so it rolls this much further.
         self.overrun = braking * step**2 / 8
+        self._half, self._drift_m = step / 2, drift * step
+        # The time for which the next speed counts, and the speed above which braking does too.
+        self._for_headway = (self.headway + step / 2, self.headway * braking - drift)
+        self._for_bodies = (self.lag + step / 2, self.lag * braking - drift)
+        # Above that speed the headway's conditions imply the bodies', for a body shorter than this.
+        gained = headway * ((self.headway + self.lag) * braking / 2 - drift)
+        self._covered = standstill_gap + gained - self.overrun
 
     def need(self, speed: float, ahead: float, ahead_braking: float, body: float) -> float:
         """The least safe gap behind a vehicle with speed ``ahead``.
@@ -72,48 +77,41 @@ class Guard:
         The headway alone never lowers it below ``floor``; the bodies always can. The result is
         below what braking allows, or negative, only if the vehicle is not safe now.
         """
-        braking, drift, step, lag = self.braking, self.drift, self.step, self.lag
-        half = 0.5 * step
+        braking = self.braking
         # What is left of the gap before the next speed has any effect.
-        room = gap - (ahead - speed) * lag - speed * half - drift * step
-        ahead -= drift
+        room = gap - speed * self._half - self._drift_m
+        if self.lag:
+            room -= (ahead - speed) * self.lag
+        ahead -= self.drift
+        its_stop = 0.0
         if ahead > 0.0:
             if ahead_braking < braking:
                 ahead_braking = braking
-            its_stop = 0.5 * ahead * ahead / ahead_braking
-            ahead -= ahead_braking * step
-            if ahead > 0.0:
-                left = 0.5 * ahead * ahead / ahead_braking
-                room += its_stop - left
-                its_stop = left
+            slower = ahead - ahead_braking * self.step
+            if slower > 0.0:
+                room += (ahead + slower) * self._half
+                its_stop = 0.5 * slower * slower / ahead_braking
             else:
-                room += its_stop
-                its_stop = 0.0
-        else:
-            its_stop = 0.0
+                room += 0.5 * ahead * ahead / ahead_braking
 
         # The same two conditions for the headway and for the bodies: now, and at the worst moment.
-        free, time = room - self.standstill_gap, self.headway + half
-        knee = self.headway * braking - drift
-        excess = wanted - knee
-        spare = free - time * wanted
+        free, (time, knee) = room - self.standstill_gap, self._for_headway
+        spare, excess = free - time * wanted, wanted - knee
         if spare < 0.0 or (excess > 0.0 and 0.5 * excess * excess > (spare + its_stop) * braking):
             fastest = _fastest(free, its_stop, time, knee, braking)
             wanted = fastest if fastest > floor else min(wanted, floor)
-        free, time = room - body - self.overrun, lag + half
-        knee = lag * braking - drift
-        excess = wanted - knee
-        spare = free - time * wanted
+        elif excess > 0.0 and body < self._covered:
+            return wanted
+        free, (time, knee) = room - body - self.overrun, self._for_bodies
+        spare, excess = free - time * wanted, wanted - knee
         if spare < 0.0 or (excess > 0.0 and 0.5 * excess * excess > (spare + its_stop) * braking):
             return _fastest(free, its_stop, time, knee, braking)
         return wanted
 
     def limit_to_stop(self, wanted: float, speed: float, distance: float) -> float:
         """The greatest next speed, up to ``wanted``, from which it can stop within ``distance``."""
-        half = 0.5 * self.step
-        free = distance + speed * (self.lag - half) - self.drift * self.step - self.overrun
-        knee = self.lag * self.braking - self.drift
-        return min(wanted, _fastest(free, 0.0, self.lag + half, knee, self.braking))
+        free = distance + speed * (self.lag - self._half) - self._drift_m - self.overrun
+        return min(wanted, _fastest(free, 0.0, *self._for_bodies, self.braking))
 
 
 def _fastest(free: float, its_stop: float, time: float, knee: float, braking: float) -> float:

@@ -4,7 +4,6 @@ The same objects are updated at every step: copy the numbers that you want to ke
 Distances are in metres, speeds in m/s and accelerations in m/s².
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 
@@ -41,7 +40,3 @@ class View:
     speed_limit: float
     leader: Neighbour | None = None
     merges: list[Neighbour] = field(default_factory=list)
-
-
-# Given a view, the acceleration that the vehicle should have until the next step.
-Controller = Callable[[View], float]

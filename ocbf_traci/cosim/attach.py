@@ -51,7 +51,7 @@ class Attachment:
         network = read_network(Path(str(settings.net)))
         found = find_zones(network, settings.zone_length, settings.zones)
         self._sumo = sumo
-        self._simulation = Cosimulation(sumo, network, found, settings)
+        self._simulation = Cosimulation(sumo, network, found, settings, scripted=True)
         self._began = (sumo.simulation.getTime(), time.monotonic())
         self._listener: int | None = sumo.addStepListener(_Listener(self._simulation))
 

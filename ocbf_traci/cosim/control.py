@@ -99,14 +99,21 @@ class Control:
         if trip.vehicle in self.pilots:
             self._give_up(trip, 0.0)
 
-    def heed_users(self, now: float) -> None:
-        """A user's scenario or script may stop or reroute a vehicle at any step."""
+    def heed_users(self, now: float, all_stops: bool) -> None:
+        """A user's scenario or script may stop or reroute a vehicle at any step.
+
+        Without ``all_stops``, only a vehicle with a new route is asked about its stops.
+        """
+        routes, route_of = self._routes, self._observer.route_id
         for vehicle, pilot in list(self.pilots.items()):
-            trip, route = pilot.trip, self._observer.route_id(vehicle.id)
-            if self._routes.setdefault(vehicle, route) != route:
+            trip, route = pilot.trip, route_of(vehicle.id)
+            if routes.get(vehicle) == route:
+                if not all_stops:
+                    continue
+            elif routes.setdefault(vehicle, route) != route:
                 paths = self._passages.paths(vehicle, trip.zone)
                 if paths:  # or else it is in a junction, and is asked again on its next lane
-                    self._routes[vehicle] = route
+                    routes[vehicle] = route
                     if not any(_same_way(trip, path) for path in paths):
                         self.replan(trip, paths, now)
                         continue

@@ -1,6 +1,7 @@
 """Start SUMO, explain it when it fails, and leave no process behind."""
 
 import contextlib
+import locale
 import os
 import subprocess
 import tempfile
@@ -34,7 +35,7 @@ def in_process(arguments: list[str]) -> Iterator[Any]:
         raise RunError('libsumo is already running here. Close it, or pass backend="traci".')
     failures = (libsumo.TraCIException, libsumo.FatalTraCIError)
     started = False
-    with tempfile.TemporaryFile() as console:
+    with tempfile.TemporaryFile() as console, _decimal_point():
         try:
             with _standard_error_to(console):
                 libsumo.start(["sumo", *arguments])
@@ -154,6 +155,17 @@ def _refusal(error: str) -> InputError:
 def _text(console: IO[bytes]) -> str:
     console.seek(0)
     return console.read().decode(errors="replace")
+
+
+@contextlib.contextmanager
+def _decimal_point() -> Iterator[None]:
+    """libsumo reads numbers by the process's locale, which a user's program may have set."""
+    before = locale.setlocale(locale.LC_NUMERIC)
+    locale.setlocale(locale.LC_NUMERIC, "C")
+    try:
+        yield
+    finally:
+        locale.setlocale(locale.LC_NUMERIC, before)
 
 
 @contextlib.contextmanager

@@ -41,7 +41,10 @@ class Cosimulation:
         trace: Trace | None = None,
         subscribe: bool = False,
         paint: bool = False,
+        scripted: bool = False,
     ) -> None:
+        """``scripted`` says that a user's program may send commands between steps."""
+        self._scripted = scripted
         self._sumo = sumo
         self._settings = settings
         self._read_time = quick_call(sumo, "getTime", "simulation")
@@ -92,6 +95,7 @@ class Cosimulation:
 
     def step(self) -> None:
         now = self._advance_clock()
+        review = now >= self._reviewed + REVIEW_S
         ledger, passages, control = self._ledger, self._passages, self._control
         events = self._observer.read(now)
         ledger.totals.network_steps += len(self._observer.vehicles)
@@ -100,7 +104,8 @@ class Cosimulation:
             self._follow(events, now)
         if self._gate is None:
             ledger.note_pending()
-            control.heed_users(now)
+            # What SUMO's own files do to a vehicle's stops, they do with a new route.
+            control.heed_users(now, all_stops=self._scripted or review)
         control.retake(now)
 
         for trip in passages.sample(passages.open.items(), now):
@@ -111,7 +116,7 @@ class Cosimulation:
             passages.sample([(trip, passages.open[trip])], now)
 
         self._commands.end_run_outs()
-        if now >= self._reviewed + REVIEW_S:
+        if review:
             self._review(now)
         for coordinator in control.coordinators.values():
             coordinator.tick(now)

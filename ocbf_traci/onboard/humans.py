@@ -103,6 +103,11 @@ class HumanWatch:
         if inside:
             return lead > 0 or not conflict.merges or human.v < STANDING_MPS
         it_gives_way = link.state == "M" and conflict.other.state != "M"
+        # One that has nowhere left to wait takes its turn for granted, even after a halt.
+        via = conflict.other.via
+        last_line = via[0].length if it_gives_way and len(via) > 1 else 0.0
+        if past_line > last_line and vehicle.x <= line and link.state != "Z":
+            return False
         if now - human.moved_at > PATIENCE_S:
             return it_gives_way or vehicle.v < CREEP_MPS or vehicle.x > line or past_line < -15
         # SUMO's drivers brake for a line at their ordinary rate, and no sooner.

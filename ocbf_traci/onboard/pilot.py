@@ -99,17 +99,18 @@ class Pilot:
         view.speed_limit = allowed if allowed > speed else speed
         view.time, view.position, view.speed = now, x - self._start, speed
 
-        view.leader = None
-        gap = ahead = 0.0
-        if leader is not None:
-            seen = self._leader
+        if leader is None:
+            view.leader, gap, ahead = None, 0.0, 0.0
+        else:
+            seen = view.leader = self._leader
+            if seen.id is not leader.id:
+                seen.id, seen.length = leader.id, leader.build.true_length
             seen.gap, seen.speed = gap, ahead = trip.gap, leader.v
             if self._sensor:
                 gap, ahead = self._sense(self._sensor, seen)
             # A barrier that starts broken would brake fully; the guard wins the gap back gently.
-            if not trip.excuse or self._own:
-                seen.id, seen.length = leader.id, leader.build.true_length
-                view.leader = seen
+            if trip.excuse and not self._own:
+                view.leader = None
         if told.merges:
             self._see_partners(told.merges, x, now)
         elif view.merges:

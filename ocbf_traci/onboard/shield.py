@@ -65,7 +65,10 @@ class Shield:
         braking = min(guard.braking, RECOVERY_BRAKING + closing**2 / max(gap - body, 1.0))
         floor = max(speed - braking * guard.step, min(speed, RECOVERY_SPEED_SHARE * ahead - 0.3))
         # A headway that is still whole is worth braking for.
-        whole = gap + self._doubt + ROUNDING_M >= guard.standstill_gap + (guard.headway - guard.lag) * speed
+        whole = (
+            gap + self._doubt + ROUNDING_M
+            >= guard.standstill_gap + (guard.headway - guard.lag) * speed
+        )
         shrinks = speed + 2 * guard.drift > ahead - leader.build.braking * guard.step / 2
         least = speed - guard.braking * guard.step if whole and shrinks else wanted
         bodies = guard.limit(wanted, speed, gap, ahead, leader.build.braking, body, floor=least)

@@ -1,25 +1,13 @@
 """What only the reports need from a stored run or study."""
 
-import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from ocbf_traci.errors import InputError
 from ocbf_traci.records import TRACE_PERIOD_S
-from ocbf_traci.results.files import check_format
+from ocbf_traci.results.files import read_versioned
 from ocbf_traci.settings import Settings
-from ocbf_traci.textfile import read_text
-
-
-def read_versioned(path: Path) -> dict[str, Any]:
-    """A JSON object whose format this version knows."""
-    try:
-        content: dict[str, Any] = json.loads(read_text(path))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: {error.msg}. Repeat the run.") from None
-    check_format(content.get("format") if isinstance(content, dict) else None, path)
-    return content
 
 
 def require_keys(found: Mapping[str, Any], keys: Iterable[str], path: Path) -> None:

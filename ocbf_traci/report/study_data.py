@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.report.stored import read_versioned, require_keys
+from ocbf_traci.report.stored import require_keys
 from ocbf_traci.report.tables import Estimate
 from ocbf_traci.report.wording import excess_percent, listed
-from ocbf_traci.results.files import read_csv
+from ocbf_traci.results.files import read_csv, read_versioned
 
 Row = Mapping[str, Any]
 

@@ -44,13 +44,19 @@ def read_run(folder: Path) -> StoredRun:
     path = folder / "summary.json"
     if not path.is_file():
         raise InputError(f"{folder} has no summary.json. Name the --out folder of a run.")
-    try:
-        summary = json.loads(read_text(path))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: {error.msg}. Repeat the run.") from None
-    check_format(summary.get("format") if isinstance(summary, dict) else None, path)
+    summary = read_versioned(path)
     settings = read_settings(folder / "config.toml")
     return StoredRun(summary, read_csv(folder / "vehicles.csv"), settings, folder)
+
+
+def read_versioned(path: Path) -> dict[str, Any]:
+    """A JSON object whose format this version knows."""
+    try:
+        content: dict[str, Any] = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: {error.msg}. Repeat the run.") from None
+    check_format(content.get("format") if isinstance(content, dict) else None, path)
+    return content
 
 
 def check_format(found: object, path: Path) -> None:
