@@ -15,16 +15,16 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from statistics import median_low
+from statistics import median
 
 import sumolib
 
-from tests.generated_networks import Plan, write_network, write_xml
+from benchmarks.crowded_roads import JAM_APPROACH_M, write_corridor, write_jam
 
 ROOT = Path(__file__).resolve().parent.parent
 PRODUCT = (sys.executable, str(ROOT / "run_cosim.py"))
@@ -69,20 +69,16 @@ def time_process(command: Sequence[object], folder: Path) -> Timing:
 
 
 class Bench:
-    """The parts of the benchmark. Each measurement is made once, and shared between them."""
+    """The parts of the benchmark. Each times its own yardstick, because machines drift."""
 
     def __init__(self, folder: Path, hour_s: float, short_s: float, repeats: int) -> None:
         self.folder, self.hour_s, self.short_s, self.repeats = folder, hour_s, short_s, repeats
-        self.product = cache(self._product)
 
-    def _median(self, command: Sequence[object], repeats: int) -> Timing:
-        timings = [time_process(command, self.folder) for _ in range(repeats)]
-        middle_s = median_low(timing.wall_s for timing in timings)
-        return next(timing for timing in timings if timing.wall_s == middle_s)
-
-    def _product(self, *options: object, repeats: int = 1, prefix: Sequence[str] = ()) -> Timing:
+    def _product(self, *options: object, prefix: Sequence[str] = ()) -> Timing:
         out = self.folder / "run"
-        timing = self._median([*prefix, *PRODUCT, *options, "--out", out, "--overwrite"], repeats)
+        timing = time_process(
+            [*prefix, *PRODUCT, *options, "--out", out, "--overwrite"], self.folder
+        )
         summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
         if not summary["complete"]:
             print(f"  (this run was incomplete: {' '.join(summary['warnings'])})")
@@ -94,27 +90,40 @@ class Bench:
             simulated_s=summary["end_s"],
         )
 
-    def hour(self, controller: str) -> Timing:
-        options = ("--controller", controller, "--duration", self.hour_s)
-        return self.product(*options, repeats=self.repeats)
+    def _hour(self, controller: str) -> Timing:
+        return self._product("--controller", controller, "--duration", self.hour_s)
+
+    def _beside_an_hour(self, controller: str, *options: object) -> tuple[Timing, Timing]:
+        """A run, and the mean of an ordinary hour before it and one after it."""
+        before = self._hour(controller)
+        timing = self._product("--controller", controller, *options)
+        return timing, replace(before, wall_s=(before.wall_s + self._hour(controller).wall_s) / 2)
 
     def floor(self) -> None:
-        """The paper's demand: plain SUMO, the bare loop, and the product."""
+        """The paper's demand: plain SUMO, the bare loop, and the product, in turns."""
         same = self.folder / "same"
         making = ("--controller", "human", "--driver", "krauss", "--duration", self.hour_s)
         time_process([*PRODUCT, *making, "--out", same], self.folder)
         options = ["-c", same / "sumo" / "run.sumocfg", "--no-step-log", "--no-warnings"]
-        _show("plain sumo", self._median([sumolib.checkBinary("sumo"), *options], self.repeats))
-        script = Path(__file__).with_name("bare_loop.py")
-        bare = self._median([sys.executable, script, *options], self.repeats)
-        bare = replace(bare, steps=int(bare.output.split()[-1]))
-        _show("bare libsumo loop", bare)
+        loop = [sys.executable, Path(__file__).with_name("bare_loop.py"), *options]
+        turns: dict[str, list[Timing]] = defaultdict(list)
+        for _ in range(self.repeats):
+            turns["plain"].append(
+                time_process([sumolib.checkBinary("sumo"), *options], self.folder)
+            )
+            for controller in CONTROLLERS:
+                bare = time_process(loop, self.folder)
+                turns["bare"].append(replace(bare, steps=int(bare.output.split()[-1])))
+                turns[controller].append(self._hour(controller))
+        bare = _median(turns["bare"])
+        _show("plain sumo", _median(turns["plain"]))
+        _show("bare libsumo loop", bare, _spread(turns["bare"]))
         for controller in CONTROLLERS:
-            timing = self.hour(controller)
+            timing = _median(turns[controller])
             ratio = timing.step_us / bare.step_us
             in_zone = ratio * timing.steps / timing.zone_steps
             note = f"{ratio:.2f} x the bare loop ({in_zone:.2f} x if only steps in the zone count)"
-            _show(controller, timing, note)
+            _show(controller, timing, f"{_spread(turns[controller])}  {note}")
 
     def traci(self) -> None:
         """The product over a socket."""
@@ -126,12 +135,11 @@ class Bench:
 
     def _slow_path(self, name: str, *options: str) -> None:
         """Two short runs tell start-up from the cost of a step, so start-up counts only once."""
-        fast = self.hour("ocbf")
-        long = self.product(*options, "--duration", self.short_s)
+        long, fast = self._beside_an_hour("ocbf", *options, "--duration", self.short_s)
         _show(f"{name}, {self.short_s:g} s", long)
         hour_s, how = long.wall_s, "measured"
         if self.short_s != self.hour_s:
-            short = self.product(*options, "--duration", self.short_s / 6)
+            short = self._product(*options, "--duration", self.short_s / 6)
             _show(f"{name}, {self.short_s / 6:g} s", short)
             each_s = (long.wall_s - short.wall_s) / (long.zone_steps - short.zone_steps)
             hour_s, how = long.wall_s + each_s * (fast.zone_steps - long.zone_steps), "projected"
@@ -143,25 +151,22 @@ class Bench:
     def long(self) -> None:
         """Ten times the duration."""
         for controller in CONTROLLERS:
-            ten = self.product("--controller", controller, "--duration", 10 * self.hour_s)
-            _show(controller, ten, f"{ten.wall_s / self.hour(controller).wall_s:.2f} x as long")
+            ten, one = self._beside_an_hour(controller, "--duration", 10 * self.hour_s)
+            _show(controller, ten, f"{ten.wall_s / one.wall_s:.2f} x as long")
 
     def jam(self) -> None:
-        """Many vehicles at once: three times the demand, with a short headway to pack them."""
-        crowding = ("--demand-scale", 3, "--set", "headway=1.0")
-        self._crowded(*crowding, "--duration", self.hour_s / 6)
+        """Many vehicles at once: a jam in one long zone."""
+        roads = write_jam(self.folder, self.hour_s / 12)
+        self._crowded(*roads, "--set", f"zone_length={JAM_APPROACH_M}")
 
     def corridor(self) -> None:
         """Many vehicles at once: a motorway with 30 on-ramps."""
-        network, routes = write_corridor(self.folder, 30, self.hour_s / 12)
-        self._crowded("--net", network, "--routes", routes, "--set", f"step={STEP_S}")
+        self._crowded(*write_corridor(self.folder, 30, self.hour_s / 12))
 
-    def _crowded(self, *options: object) -> None:
+    def _crowded(self, network: Path, routes: Path, *options: object) -> None:
+        files = ("--net", network, "--routes", routes, "--set", f"step={STEP_S}")
         for controller in CONTROLLERS:
-            usual, crowded = (
-                self.hour(controller),
-                self.product("--controller", controller, *options),
-            )
+            crowded, usual = self._beside_an_hour(controller, *files, *options)
             at_once = [run.steps * STEP_S / run.simulated_s for run in (crowded, usual)]
             in_zone = (crowded.wall_s / crowded.zone_steps) / (usual.wall_s / usual.zone_steps)
             note = (
@@ -172,43 +177,27 @@ class Bench:
 
     def help(self) -> None:
         """The time to answer --help."""
-        _show("--help", self._median([*PRODUCT, "--help"], 9))
+        _show(
+            "--help", _median([time_process([*PRODUCT, "--help"], self.folder) for _ in range(9)])
+        )
 
     def gui(self) -> None:
         """sumo-gui under Xvfb, at the paper's demand and its default pace, start-up included."""
         if not shutil.which("xvfb-run"):
             print("  not measured: xvfb-run is not installed")
             return
-        timing = self.product("--gui", "--duration", self.short_s, prefix=("xvfb-run", "-a"))
+        timing = self._product("--gui", "--duration", self.short_s, prefix=("xvfb-run", "-a"))
         _show("GUI", timing, f"{timing.simulated_s / timing.wall_s:.2f} x real time")
 
 
-def write_corridor(folder: Path, ramps: int, duration_s: float) -> tuple[Path, Path]:
-    """Traffic from each on-ramp leaves two sections later, so the whole road fills at once."""
-    plan, section_m, speed = Plan(), 800, 30.0
-    plan.node("leave0", 0, 0)
-    flows = []
-    for k in range(1, ramps + 1):
-        x = (k - 1) * section_m
-        places = {"join": (400, 0), "part": (600, 0), "leave": (800, 0), "on": (150, -70)}
-        for name, (dx, y) in (places | {"off": (900, -40)}).items():
-            plan.node(f"{name}{k}", x + dx, y)
-        before = plan.edge(f"leave{k - 1}", f"join{k}", 2, speed, 2)
-        beside = plan.edge(f"join{k}", f"part{k}", 3, speed, 2)
-        after = plan.edge(f"part{k}", f"leave{k}", 2, speed, 2)
-        ramp = plan.edge(f"on{k}", f"join{k}", 1, 22.0)
-        plan.edge(f"leave{k}", f"off{k}", 1, 22.0)
-        plan.connect(before, beside, [(0, 1), (1, 2)])
-        plan.connect(ramp, beside, [(0, 0)])
-        plan.connect(beside, after, [(1, 0), (2, 1)])
-        last = min(k + 2, ramps)
-        ends = {"from": ramp, "to": f"leave{last}-off{last}", "departSpeed": "max"}
-        flows.append(
-            ("flow", {"id": f"ramp{k}", "end": duration_s, "period": "exp(0.125)", **ends})
-        )
-    write_network(plan, folder / "corridor.net.xml")
-    write_xml(folder / "corridor.rou.xml", "routes", flows)
-    return folder / "corridor.net.xml", folder / "corridor.rou.xml"
+def _median(timings: Sequence[Timing]) -> Timing:
+    middle = sorted(timings, key=lambda timing: timing.wall_s)[len(timings) // 2]
+    return replace(middle, wall_s=median(timing.wall_s for timing in timings))
+
+
+def _spread(timings: Sequence[Timing]) -> str:
+    walls = [timing.wall_s for timing in timings]
+    return f"({min(walls):.1f} to {max(walls):.1f} s)"
 
 
 def hardware() -> str:
@@ -226,7 +215,7 @@ def _show(name: str, timing: Timing, note: str = "") -> None:
 
 
 PARTS: dict[str, Callable[[Bench], None]] = {
-    name: part for name, part in vars(Bench).items() if name[0] != "_" and name != "hour"
+    name: part for name, part in vars(Bench).items() if name[0] != "_"
 }
 
 
@@ -240,7 +229,7 @@ def main() -> None:
         "--short", type=float, default=120, help="of the traci, ECOS and GUI runs, s"
     )
     parser.add_argument(
-        "--repeats", type=int, default=3, help="of the main runs; the median counts"
+        "--repeats", type=int, default=5, help="turns of the floor; the median counts"
     )
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
