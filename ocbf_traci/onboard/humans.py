@@ -5,7 +5,7 @@ from math import sqrt
 
 from ocbf_traci.coordination.traffic import STANDING_MPS, Queues, Vehicle, lanes_before
 from ocbf_traci.coordination.trip import LINE_MARGIN_M, Trip
-from ocbf_traci.coordination.yields import at_conflict
+from ocbf_traci.coordination.yields import LONG_M, at_conflict
 from ocbf_traci.road.model import Conflict, Link
 from ocbf_traci.road.zones import SIGHT_M
 
@@ -19,6 +19,7 @@ MAKING_ROOM = 2.5  # m/s² at which a human drops back at a zipper
 FALLING_IN = 1.5  # m/s² at which the CAV does
 FALLING_IN_S = 2.5  # the time constant of that
 NEAR_M = 10.0
+SPEEDING_UP_MPS = 1.0  # allowed for in a human whom the CAV hopes to stay ahead of
 RUN_UP_S = 5.0  # over which the full headway is opened, before the guard would ask for it
 
 
@@ -45,11 +46,12 @@ class HumanWatch:
         for link, line in trip.links:
             if line - x > reach:
                 break
-            for conflict in link.conflicts:
+            for conflict in (*link.conflicts, *link.brushes):
                 if x > line + conflict.leave:
                     continue
+                first = self._misses if conflict in link.brushes else self._goes_first
                 for human, its_line in self._near(conflict):
-                    if not self._goes_first(link, line, conflict, human, human.x - its_line, now):
+                    if not first(link, line, conflict, human, human.x - its_line, now):
                         limited = self._give_way(wanted, link, line, conflict, human, its_line)
                         if limited < wanted:
                             wanted, self.waiting_for = limited, human
@@ -62,8 +64,8 @@ class HumanWatch:
         for lane in link.via:
             lanes.append((queues[lane], start))
             start += lane.length
-        if lanes and lanes[-1][0].tail:
-            last, end, _ = lanes[-1][0].tail
+        if tail := queues[(link.source, *link.via)[-1]].tail:
+            last, end, _ = tail
             if (
                 not last.commanded
                 and last.x - last.build.length < end - start + conflict.other_leave
@@ -84,6 +86,18 @@ class HumanWatch:
                     yield other, other.x - past_line
                 if other.v < STANDING_MPS and past_line < 0:
                     break  # those queued behind it cannot come sooner
+
+    def _misses(
+        self, link: Link, line: float, brush: Conflict, human: Vehicle, past_line: float, now: float
+    ) -> bool:
+        """Whether the CAV can go on where a long body would brush. No human gives way there."""
+        vehicle = self._trip.vehicle
+        if max(vehicle.build.length, human.build.length) <= LONG_M:
+            return True
+        if vehicle.x > line + brush.enter or now - human.moved_at > PATIENCE_S:
+            return True
+        time = (line + brush.leave + vehicle.build.length - vehicle.x) / max(vehicle.v, CREEP_MPS)
+        return past_line + time * (human.v + SPEEDING_UP_MPS) < brush.other_enter
 
     def _goes_first(
         self,

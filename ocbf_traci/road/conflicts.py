@@ -21,6 +21,7 @@ LORRY_LENGTH_M = 12.0
 SAME_POINT_M = 1.0
 # A long body that turns also sweeps the road before the stop line.
 BEFORE_THE_LINE_M = np.linspace(-LORRY_LENGTH_M / 2, 0, 13)[:-1]
+JUMP_SAMPLES_M = np.linspace(0, LORRY_LENGTH_M, 9)
 
 
 @dataclass(slots=True)
@@ -57,7 +58,7 @@ def find_conflicts(junction: Junction, points: list[Point]) -> None:
             ours, theirs = _meet(a, b, lines, apart, near, points)
             a.conflicts.append(ours)
             b.conflicts.append(theirs)
-        elif a.via and (brushed := _swung(one, other, swept) < min(BRUSH_REACH_M, beside)).any():
+        elif (brushed := _swung(one, other, swept) < min(BRUSH_REACH_M, beside)).any():
             ours, theirs = _meet(a, b, lines, apart, brushed, [])
             a.brushes.append(ours)
             b.brushes.append(theirs)
@@ -67,7 +68,7 @@ def find_conflicts(junction: Junction, points: list[Point]) -> None:
     for lane in (lane for edge in junction.incoming for lane in edge.lanes):
         lane.swept = _swept(lane, lines)
         for link in lane.links:
-            if not link.via and link.conflicts:
+            if not link.via and (link.conflicts or link.brushes):
                 link.setback = lane.swept
 
 
@@ -87,9 +88,8 @@ def _swept(lane: Lane, lines: dict[Link, _Line]) -> float:
     touched = np.zeros(len(end), dtype=bool)
     for link, line in lines.items():
         if link.source is not lane:
-            cut = line.cut if link.via else _drawn_line(link).cut
             reach = min(BRUSH_REACH_M, _lanes_apart(lane, link.source) - SAMPLE_M)
-            touched |= _distances(end, cut).min(axis=1) < reach
+            touched |= _distances(end, line.cut).min(axis=1) < reach
     return -float(BEFORE_THE_LINE_M[touched].min(initial=0.0))
 
 
@@ -99,25 +99,15 @@ def _lanes_apart(a: Lane, b: Lane) -> float:
 
 
 def _line(link: Link) -> _Line:
-    if link.via:
-        return _drawn_line(link)
-    # SUMO jumps over the junction, so all of it is at the stop line.
-    middle = (np.array(link.source.shape[-1]) + link.target.shape[0]) / 2
-    return _Line(np.zeros(1), middle[None], middle[None], middle[None])
-
-
-def _drawn_line(link: Link) -> _Line:
-    pieces = [(lane.shape, lane.length) for lane in link.via]
-    if not pieces:
-        jump = (link.source.shape[-1], link.target.shape[0])
-        pieces = [(jump, math.dist(*jump))]
+    if not link.via:
+        return _jump(link)
     marks, corners, start = [], [], 0.0
-    for points, length in pieces:
-        shape = np.array(points)
+    for lane in link.via:
+        shape = np.array(lane.shape)
         drawn = np.concatenate(([0.0], np.cumsum(np.hypot(*np.diff(shape, axis=0).T))))
-        marks.append(start + drawn * length / max(drawn[-1], 1e-9))
+        marks.append(start + drawn * lane.length / max(drawn[-1], 1e-9))
         corners.append(shape)
-        start += length
+        start += lane.length
     half = LORRY_LENGTH_M / 2
     before, after = (
         _beyond(link.source.shape[:-3:-1], 2 * half),
@@ -135,6 +125,19 @@ def _drawn_line(link: Link) -> _Line:
     chord = xy - front
     rear = front + chord * 2 * half / np.maximum(np.hypot(*chord.T), 1e-9)[:, None]
     return _Line(along, xy, (at(along - half) + at(along + half)) / 2, rear)
+
+
+def _jump(link: Link) -> _Line:
+    """Without internal lanes, all of a junction is at the stop line. A body that spans it is
+    drawn straight from its front toward its rear."""
+    bodies = []
+    for past in JUMP_SAMPLES_M:
+        front = _beyond(link.target.shape[:2], past)
+        chord = _beyond(link.source.shape[:-3:-1], LORRY_LENGTH_M - past) - front
+        bodies.append(front + JUMP_SAMPLES_M[:, None] * chord / max(math.hypot(*chord), 1e-9))
+    covered = np.concatenate(bodies)
+    middle = (np.array(link.source.shape[-1]) + link.target.shape[0]) / 2
+    return _Line(np.zeros(len(covered)), np.tile(middle, (len(covered), 1)), covered, covered)
 
 
 def _beyond(segment: tuple[XY, ...], distance: float) -> Floats:

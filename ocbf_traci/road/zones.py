@@ -11,6 +11,7 @@ from ocbf_traci.road.network import NOT_MOTORS
 
 CLUSTER_M = 22.0  # junctions with no room to wait between them share one passing order
 LONGEST_WEAVE_M = 800.0
+LEAVING_M = 15.0  # SUMO's driver takes the whole body out of a junction that is left to SUMO
 SIGHT_M = 150.0  # vehicles this far outside a zone still matter to those in it
 
 
@@ -149,7 +150,10 @@ def _grow_upstream(
             continue
         owned.add(name)
         edge, zone = network.edges[name], zones[number]
-        zone.starts[name] = start = max(0.0, distance + edge.length - limit)
+        start = max(0.0, distance + edge.length - limit)
+        if network.junctions[edge.start].left_to_sumo:
+            start = max(start, min(LEAVING_M, edge.length / 4))
+        zone.starts[name] = start
         zone.reach[name] = distance + edge.length - start
         if _is_free(network.junctions[edge.start], cores):
             for link in edge.feeders:
