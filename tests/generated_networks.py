@@ -229,8 +229,8 @@ _PLANS: dict[str, Callable[[random.Random], Plan]] = {
 KINDS = tuple(_PLANS)
 
 
-def generate(kind: str, seed: int, folder: Path, duration_s: float = 120) -> Path:
-    """Write a scenario whose vehicles depart within `duration_s`, and return its .sumocfg."""
+def generate(kind: str, seed: int, folder: Path, end_s: float = 120, begin_s: float = 0) -> Path:
+    """Write a scenario whose vehicles depart between two times, and return its .sumocfg."""
     rng = random.Random(f"{kind} {seed}")
     plan = _PLANS[kind](rng)
     if rng.random() < 0.15:
@@ -243,7 +243,7 @@ def generate(kind: str, seed: int, folder: Path, duration_s: float = 120) -> Pat
     }
     folder.mkdir(parents=True, exist_ok=True)
     write_network(plan, folder / "road.net.xml")
-    write_xml(folder / "demand.rou.xml", "routes", _demand(plan, rng, folder, duration_s))
+    write_xml(folder / "demand.rou.xml", "routes", _demand(plan, rng, folder, begin_s, end_s))
     config = folder / "scenario.sumocfg"
     write_xml(config, "configuration", [(name, {"value": v}) for name, v in options.items()])
     return config
@@ -272,7 +272,7 @@ def write_xml(path: Path, root_tag: str, children: list[tuple[str, dict[str, obj
 
 
 def _demand(
-    plan: Plan, rng: random.Random, folder: Path, duration_s: float
+    plan: Plan, rng: random.Random, folder: Path, begin_s: float, end_s: float
 ) -> list[tuple[str, dict[str, object]]]:
     network = sumolib.net.readNet(str(folder / "road.net.xml"))
     scale, mix = rng.uniform(0.5, 1.3), rng.choice(MIXES)
@@ -291,8 +291,8 @@ def _demand(
                 routes.append({"id": f"route{len(routes)}", "edges": edges})
         # Each source draws apart, so that a longer duration only adds vehicles.
         draw = random.Random(rng.random())
-        time_s = draw.uniform(0, min(duration_s, 5))
-        while time_s < duration_s:
+        time_s = draw.uniform(0, min(end_s, 5))
+        while time_s < end_s:
             vehicle_type = draw.choices(list(VEHICLE_TYPES), mix)[0]
             departures.append((time_s, vehicle_type, f"route{draw.randrange(first, len(routes))}"))
             time_s += draw.expovariate(scale * rate_vph / 3600)
@@ -302,5 +302,6 @@ def _demand(
         *(
             ("vehicle", {"id": f"v{i}", "depart": f"{t:.2f}", "type": k, "route": r, **departure})
             for i, (t, k, r) in enumerate(sorted(departures))
+            if t >= begin_s
         ),
     ]

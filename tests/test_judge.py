@@ -1,6 +1,7 @@
 """The safety campaign's judge must find what is wrong, and blame the right party."""
 
 import subprocess
+import xml.etree.ElementTree as ET
 
 import pytest
 import sumolib
@@ -30,7 +31,7 @@ def net(tmp_path_factory):
     return path
 
 
-def staged(net, cavs, zone_from_m=0.0, own_departures=True, **vehicles):
+def staged(net, cavs, zone_from_m=0.0, own_departures=True, squeeze=1, **vehicles):
     """Judge vehicles that each give (type, lane, position, speed) for a time, or None."""
     road = Road(net)
     lines = ["timestep_time;" + ";".join(f"vehicle_{key}" for key in COLUMNS)]
@@ -38,7 +39,7 @@ def staged(net, cavs, zone_from_m=0.0, own_departures=True, **vehicles):
         for name, motion in vehicles.items():
             if state := motion(time_s):
                 kind, lane, position, speed = state
-                x, y = position + 210 * lane.startswith("c-e"), 3.2 * int(lane[-1])
+                x, y = position / squeeze + 210 * lane.startswith("c-e"), 3.2 * int(lane[-1])
                 lines.append(f"{time_s};{name};{kind};{lane};{position};{speed};{x};{y};90")
     fcd = net.with_name("staged.csv")
     fcd.write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -68,6 +69,16 @@ def test_bodies_have_their_real_size(net):
     assert "by 1.00 m" in staged(net, "a", **behind_a_lorry).cav_overlaps[0]
     assert len(staged(net, "", **behind_a_lorry).human_overlaps) == 1
     assert not staged(net, "a", a=steady(50), b=steady(52, lane="w-c_1", kind="lorry")).cav_overlaps
+
+
+def test_a_body_shrinks_with_a_lane_that_is_drawn_shorter_than_it_is(net, tmp_path):
+    squeezed = tmp_path / "squeezed.net.xml"
+    tree = ET.parse(net)
+    lane = tree.find(".//lane[@id='w-c_0']")
+    lane.set("length", str(2 * float(lane.get("length"))))
+    tree.write(squeezed)
+    assert not staged(squeezed, "a", squeeze=2, a=steady(50), b=steady(55.1)).cav_overlaps
+    assert staged(squeezed, "a", squeeze=2, a=steady(50), b=steady(54.9)).cav_overlaps
 
 
 def test_the_headway_is_judged_to_a_centimetre_and_across_a_junction(net):

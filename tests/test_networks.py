@@ -63,6 +63,7 @@ def test_a_signalised_junction_is_left_to_sumo_and_it_says_so(tmp_path):
     generate("beside-signal", 20, tmp_path, 10)
     network, zones = zones_of(tmp_path)
     assert [zone.id for zone in zones] == ["centre"]
+    assert zones[0].starts["signal-centre"] > 12, "a lorry is taken over once its rear is out"
     with pytest.raises(ocbf_traci.InputError, match=r"signalised.*Choose from: centre"):
         find_zones(network, 400, network.signalised)
 

@@ -222,7 +222,7 @@ def test_dask_gives_the_same_figures_with_no_shared_files_and_a_killed_worker(
 ):
     address, workers = cluster
     home = tmp_path / "mine"
-    config = generate("merge", 1, home, duration_s=20)
+    config = generate("merge", 1, home, end_s=20)
     text = config.read_text(encoding="utf-8").replace("road.net.xml", str(home / "road.net.xml"))
     config.write_text(text, encoding="utf-8")
     (home / "my_gain.py").write_text("GAIN = 1.5\n", encoding="utf-8")

@@ -142,6 +142,10 @@ class HumanWatch:
             return lead > 0 and (
                 stops or later >= human_need(human, slowed, vehicle.v, vehicle.build.length)
             )
+        # Once it is in the junction the human gives way, and stopping would only block them both.
+        stopping = human.v * self._trip.guard.step + human.v**2 / (2 * human.build.braking)
+        if vehicle.x > line and past_line < 0 and conflict.other_enter - past_line >= stopping:
+            return True
         # The human sees the CAV only once it is in the junction, and may speed up until then.
         speed = min(
             sqrt(vehicle.v**2 + 2 * SETTING_OFF * to_line), max(vehicle.v, link.source.speed)

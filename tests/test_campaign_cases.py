@@ -1,0 +1,82 @@
+"""Cases that the safety campaign once failed, each cut down to the vehicles that show the fault."""
+
+import pytest
+from generated_networks import generate
+from judged import controller_named, run_safely
+
+SENSOR = {"sensor_gap_error": 0.5, "sensor_speed_error": 0.3}
+
+# The kind of network, its seed, the span of its departures in seconds, and the settings.
+GENERATED = {
+    "a lorry sweeps the end of the next lane, where a CAV waits to change": (
+        ("lane-drop", 254, 0, 100),
+        {"controller": "cbf", "alpha": 0, "delay": 0.2},
+    ),
+    "noise carries a CAV back inside a headway that it has just regained": (
+        ("t-junction", 289, 1, 71),
+        {"controller": "cbf", "alpha": 0, "noise": True, "trigger": "event"},
+    ),
+    "a headway that is exactly whole is given up for a rounding error": (
+        ("weave", 501, 104, 134),
+        {"controller": "cbf", "alpha": 0},
+    ),
+    "a turning lorry's rear swings into the oncoming lane": (
+        ("grid", 535, 0, 150),
+        {"controller": "full_throttle", "alpha": 0.01, "trigger": "event", **SENSOR},
+    ),
+    "position noise hides a CAV's rear from the human behind": (
+        ("t-junction", 603, 280, 300),
+        {"alpha": 0, "noise": True, "penetration": 0.75},
+    ),
+    "a CAV passes a human's lorry where the lanes shift": (
+        ("lane-drop", 825, 175, 295),
+        {"alpha": 0.4, "headway": 1.4, "penetration": 0.1, "delay": 1.0},
+    ),
+    "a human's lorry jumps a junction, across a CAV's exit": (
+        ("crossing", 893, 0, 108),
+        {"controller": "full_throttle", "alpha": 0.1, "penetration": 0.5, "trigger": "event"}
+        | {"delay": 0.2, "loss": 0.05, **SENSOR},
+    ),
+    "a lorry and a car jump a junction in one step": (
+        ("t-junction", 894, 7, 127),
+        {"controller": "cbf", "alpha": 0.01, "headway": 1.4, "blackouts": [(84, 2)]}
+        | {"delay": 0.2, "loss": 0.3, **SENSOR},
+    ),
+}
+
+AT_THE_CROSSING = {
+    "scenario": "intersection",
+    "controller": "cbf",
+    "penetration": 0.4,
+    "driver": "krauss",
+    "step": 0.2,
+    "demand_scale": 1.5,
+    "duration": 60,
+}
+SHIPPED = {
+    "a human changes into the entry in the step in which a CAV appears": (
+        {"scenario": "corridor", "seed": 40, "duration": 135, "step": 0.5, "driver": "krauss"}
+        | {"controller": "slot", "alpha": 0.01, "headway": 2.5, "penetration": 0.5}
+        | {"delay": 0.1, "blackouts": [(35, 10)], **SENSOR}
+    ),
+    "a CAV that has left the zone cuts in on one with a long headway": (
+        {"scenario": "corridor", "seed": 561, "duration": 272, "demand_scale": 0.5}
+        | {"alpha": 0.4, "headway": 2.5, "standstill_gap": 7.5, "penetration": 0.5}
+        | {"driver": "eidm", "delay": 1.0, "loss": 0.05}
+    ),
+    "a human who waited inside the junction sets off": AT_THE_CROSSING | {"seed": 30},
+    "a CAV stops halfway across for a human who would stop": AT_THE_CROSSING | {"seed": 147},
+}
+
+
+@pytest.mark.parametrize(("road", "settings"), GENERATED.values(), ids=GENERATED)
+def test_on_a_generated_network(tmp_path, road, settings):
+    kind, seed, begin_s, end_s = road
+    controller = controller_named(settings.get("controller", "ocbf"), tmp_path)
+    config = generate(kind, seed, tmp_path, end_s, begin_s)
+    run_safely(tmp_path, sumocfg=config, seed=seed, **settings | {"controller": controller})
+
+
+@pytest.mark.parametrize("settings", SHIPPED.values(), ids=SHIPPED)
+def test_on_a_shipped_scenario(tmp_path, settings):
+    run_safely(tmp_path, **settings)
