@@ -95,17 +95,26 @@ def test_an_exception_in_a_users_controller_keeps_the_results(run_command, tmp_p
     assert stored.summary["vehicles"]["finished"] > 0
 
 
-def test_a_full_disk_is_reported_and_leaves_whole_files(run_command, tmp_path):
+# The whole run's trace takes about 220 kB, and its vehicles.csv about 90 kB.
+@pytest.mark.parametrize(
+    ("room_bytes", "least_finished"),
+    [(120_000, 100), (40_000, 0)],
+    ids=["the results fit without the trace", "only the results saved earlier fit"],
+)
+def test_a_full_disk_is_reported_and_leaves_whole_files(
+    run_command, tmp_path, room_bytes, least_finished
+):
     import resource
 
     def limit_file_size():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room_bytes, room_bytes))
 
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
     done = run_command(*LONG[2:], "--duration", 300, preexec_fn=limit_file_size, env=environment)
     assert done.returncode == 1
     assert "Free some space" in done.stderr
-    assert assert_kept_and_incomplete(tmp_path / "out", done.stderr).vehicles
+    stored = assert_kept_and_incomplete(tmp_path / "out", done.stderr)
+    assert sum(row["status"] == "finished" for row in stored.vehicles) >= least_finished
 
 
 def test_a_second_run_cannot_take_a_folder_that_is_in_use(start_command, run_command, tmp_path):

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections import defaultdict
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 import pytest
@@ -146,5 +147,7 @@ def test_a_second_opinion_agrees(tmp_path):
 
 
 def test_noisy_slots_do_not_crawl_when_time_is_cheap():
-    settings = {"alpha": 0.01, "noise": True, "demand_scale": 1.3, "duration": 150, "seed": 102}
-    assert ocbf_traci.run(controller="slot", **settings).summary["throughput_vph"] > 3300
+    # One seed's throughput swings by 200 vehicles/h with the noise. A crawling queue averages 3160.
+    settings = {"alpha": 0.01, "noise": True, "demand_scale": 1.3, "duration": 150}
+    runs = [ocbf_traci.run(controller="slot", seed=seed, **settings) for seed in range(100, 105)]
+    assert fmean(run.summary["throughput_vph"] for run in runs) > 3300
