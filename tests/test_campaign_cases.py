@@ -42,6 +42,10 @@ GENERATED = {
         {"controller": "cbf", "alpha": 0.01, "headway": 1.4, "blackouts": [(84, 2)]}
         | {"delay": 0.2, "loss": 0.3, **SENSOR},
     ),
+    "SUMO's driver closes up in a CAV that came too fast to be taken over": (
+        ("multi-edge", 1183, 0, 16),
+        {"alpha": 0, "standstill_gap": 2.0, "delay": 0.5},
+    ),
 }
 
 AT_THE_CROSSING = {

@@ -39,6 +39,7 @@ class Commands:
         self._reactions: dict[Vehicle, float] = {}
         self._running_out: dict[Vehicle, float] = {}
         self._noise: dict[Vehicle, Random] = {}
+        self._capped: set[Vehicle] = set()
 
     def take(self, vehicle: Vehicle) -> None:
         api, name = self._api, vehicle.id
@@ -49,6 +50,7 @@ class Commands:
                 self._reactions[vehicle] = reaction
                 api.setActionStepLength(name, self._step)
         self._running_out.pop(vehicle, None)
+        self._capped.discard(vehicle)
         api.setSpeedMode(name, NO_CHECKS)
         api.setLaneChangeMode(name, NO_LANE_CHANGES)
         if not vehicle.commanded:
@@ -84,9 +86,11 @@ class Commands:
 
     def hand_all_back(self) -> None:
         present = set(self._api.getIDList())
-        for vehicle in list(self._modes):
+        for vehicle in (*self._modes, *self._capped):
             if vehicle.id not in present:
                 self.forget(vehicle)
+        for vehicle in tuple(self._capped):
+            self.cap(vehicle, None)
         for vehicle in list(self._modes):
             if vehicle.commanded:
                 self.hand_back(vehicle)
@@ -94,6 +98,7 @@ class Commands:
 
     def forget(self, vehicle: Vehicle) -> None:
         vehicle.commanded = vehicle.steered = False
+        self._capped.discard(vehicle)
         for table in (self._modes, self._reactions, self._running_out, self._noise, self.decoys):
             table.pop(vehicle, None)
 
@@ -104,6 +109,15 @@ class Commands:
         if speed != vehicle.next_speed or self._shared or vehicle in self.decoys:
             vehicle.next_speed = speed
             self._set_speed(vehicle.id, speed)
+
+    def cap(self, vehicle: Vehicle, speed: float | None) -> None:
+        """Hold SUMO's driver below a speed, or stop doing so. Its own checks stay on."""
+        if speed is not None:
+            self._capped.add(vehicle)
+            self._set_speed(vehicle.id, max(0.0, speed))
+        elif vehicle in self._capped:
+            self._capped.remove(vehicle)
+            self._set_speed(vehicle.id, -1.0)
 
     def change_lane(self, vehicle: Vehicle, lane: Lane) -> None:
         """The request lasts one step, so that none outlives the gap that it was made for."""

@@ -15,6 +15,7 @@ from ocbf_traci.cosim.passages import Passages
 from ocbf_traci.onboard.lane_change import GapCheck
 from ocbf_traci.onboard.limits import SpeedLimits
 from ocbf_traci.onboard.pilot import Fleet, Pilot
+from ocbf_traci.onboard.shield import Shield
 from ocbf_traci.road.model import Network
 from ocbf_traci.road.paths import Path
 from ocbf_traci.road.zones import Zone
@@ -67,7 +68,8 @@ class Control:
 
     def end(self, trip: Trip, completed: bool) -> None:
         vehicle, coordinator = trip.vehicle, self.coordinators[trip.zone]
-        self._lent.pop(trip, None)
+        if self._lent.pop(trip, None) is not None and vehicle.id in self._observer.vehicles:
+            self._commands.cap(vehicle, None)
         if not self._drop_pilot(vehicle):
             coordinator.humans -= 1
         elif completed:
@@ -153,11 +155,20 @@ class Control:
                 changing.append(pilot.trip)
         for trip in changing:
             self._change_lane(trip, now)
+        for trip in self._lent:
+            self._keep_headway(trip)
 
     def settle_stand_offs(self, now: float) -> None:
         for vehicle, pilot in list(self.pilots.items()):
             if _stand_off(vehicle, pilot.shield.humans.waiting_for, now):
                 self._give_up(pilot.trip, RETAKE_AFTER_M)
+
+    def _keep_headway(self, trip: Trip) -> None:
+        """SUMO's driver follows more closely than a CAV may."""
+        vehicle = trip.vehicle
+        fastest = vehicle.v + vehicle.build.acceleration * trip.guard.step
+        allowed = Shield(trip, self._queues, None, 0.0).limit_for_headway(fastest)
+        self._commands.cap(vehicle, allowed if allowed < fastest else None)
 
     def _change_lane(self, trip: Trip, now: float) -> None:
         vehicle, change, coordinator = trip.vehicle, trip.changes[0], self.coordinators[trip.zone]

@@ -57,6 +57,13 @@ class Shield:
             wanted = self._stopping(wanted, trip.waiting_line() - (WAITING_ROOM_M if shared else 1))
         return wanted
 
+    def limit_for_headway(self, wanted: float) -> float:
+        """The leader's part alone, for a CAV whose way through a junction SUMO's driver finds."""
+        trip = self._trip
+        if trip.leader is None:
+            return wanted
+        return self._behind(wanted, trip.leader, trip.vehicle.x + trip.gap)
+
     def _recovering(self, wanted: float, leader: Vehicle, gap: float, ahead: float) -> float:
         """Drop back gently. The leader is taken to brake as SUMO's own driver assumes."""
         trip = self._trip
