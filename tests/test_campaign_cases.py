@@ -42,9 +42,17 @@ GENERATED = {
         {"controller": "cbf", "alpha": 0.01, "headway": 1.4, "blackouts": [(84, 2)]}
         | {"delay": 0.2, "loss": 0.3, **SENSOR},
     ),
-    "SUMO's driver closes up in a CAV that came too fast to be taken over": (
+    "a CAV is left to SUMO's driver for a mere bend, and closes up": (
         ("multi-edge", 1183, 0, 16),
         {"alpha": 0, "standstill_gap": 2.0, "delay": 0.5},
+    ),
+    "a CAV is left to SUMO's driver for a mere bend, and takes a short gap": (
+        ("multi-edge", 163, 60, 100),
+        {"controller": "slot", "alpha": 0, "headway": 2.5, "delay": 1.0},
+    ),
+    "a turning lorry's rear swings into one that waits to change lane": (
+        ("t-junction", 284, 0, 300),
+        {"alpha": 0},
     ),
 }
 

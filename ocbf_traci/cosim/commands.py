@@ -10,6 +10,7 @@ from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.settings import Settings
 
 NO_CHECKS, NO_LANE_CHANGES = 96, 0
+OPTIONAL_LANE_CHANGES = 0b11111100  # the mode's bits for courtesy, speed and keeping right
 LANE_END_M = 0.05
 DECOY_STOP_S = 0.001
 # Okabe and Ito's colours, which suit colour-blind eyes.
@@ -39,10 +40,12 @@ class Commands:
         self._reactions: dict[Vehicle, float] = {}
         self._running_out: dict[Vehicle, float] = {}
         self._noise: dict[Vehicle, Random] = {}
+        self._lent: dict[Vehicle, int] = {}  # with their own lane-change modes
         self._capped: set[Vehicle] = set()
 
     def take(self, vehicle: Vehicle) -> None:
         api, name = self._api, vehicle.id
+        self.end_loan(vehicle)
         if vehicle not in self._modes:
             self._modes[vehicle] = (api.getSpeedMode(name), api.getLaneChangeMode(name))
             # A driver who acts less often than every step would miss lane-change requests.
@@ -50,7 +53,6 @@ class Commands:
                 self._reactions[vehicle] = reaction
                 api.setActionStepLength(name, self._step)
         self._running_out.pop(vehicle, None)
-        self._capped.discard(vehicle)
         api.setSpeedMode(name, NO_CHECKS)
         api.setLaneChangeMode(name, NO_LANE_CHANGES)
         if not vehicle.commanded:
@@ -74,6 +76,28 @@ class Commands:
         if not keep_lane_m:
             self.end_run_outs()
 
+    def lend(self, vehicle: Vehicle) -> None:
+        """Leave a CAV in a zone to SUMO's driver, who takes gaps that are too short for it. So it
+        gets only the lane changes that its route needs."""
+        if vehicle.steered:
+            self.hand_back(vehicle)
+        self._lent[vehicle] = mode = self._api.getLaneChangeMode(vehicle.id)
+        self._api.setLaneChangeMode(vehicle.id, mode & ~OPTIONAL_LANE_CHANGES)
+
+    def cap(self, vehicle: Vehicle, speed: float | None) -> None:
+        """Hold a lent vehicle below a speed, or stop doing so. SUMO's own checks stay on."""
+        if speed is not None:
+            self._capped.add(vehicle)
+            self._set_speed(vehicle.id, max(0.0, speed))
+        elif vehicle in self._capped:
+            self._capped.remove(vehicle)
+            self._set_speed(vehicle.id, -1.0)
+
+    def end_loan(self, vehicle: Vehicle) -> None:
+        if vehicle in self._lent:
+            self.cap(vehicle, None)
+            self._api.setLaneChangeMode(vehicle.id, self._lent.pop(vehicle))
+
     def end_run_outs(self, everyone: bool = False) -> None:
         for vehicle, end in tuple(self._running_out.items()):
             if vehicle.x < end and not everyone:
@@ -86,11 +110,11 @@ class Commands:
 
     def hand_all_back(self) -> None:
         present = set(self._api.getIDList())
-        for vehicle in (*self._modes, *self._capped):
+        for vehicle in (*self._modes, *self._lent):
             if vehicle.id not in present:
                 self.forget(vehicle)
-        for vehicle in tuple(self._capped):
-            self.cap(vehicle, None)
+        for vehicle in tuple(self._lent):
+            self.end_loan(vehicle)
         for vehicle in list(self._modes):
             if vehicle.commanded:
                 self.hand_back(vehicle)
@@ -99,6 +123,7 @@ class Commands:
     def forget(self, vehicle: Vehicle) -> None:
         vehicle.commanded = vehicle.steered = False
         self._capped.discard(vehicle)
+        self._lent.pop(vehicle, None)
         for table in (self._modes, self._reactions, self._running_out, self._noise, self.decoys):
             table.pop(vehicle, None)
 
@@ -109,15 +134,6 @@ class Commands:
         if speed != vehicle.next_speed or self._shared or vehicle in self.decoys:
             vehicle.next_speed = speed
             self._set_speed(vehicle.id, speed)
-
-    def cap(self, vehicle: Vehicle, speed: float | None) -> None:
-        """Hold SUMO's driver below a speed, or stop doing so. Its own checks stay on."""
-        if speed is not None:
-            self._capped.add(vehicle)
-            self._set_speed(vehicle.id, max(0.0, speed))
-        elif vehicle in self._capped:
-            self._capped.remove(vehicle)
-            self._set_speed(vehicle.id, -1.0)
 
     def change_lane(self, vehicle: Vehicle, lane: Lane) -> None:
         """The request lasts one step, so that none outlives the gap that it was made for."""

@@ -69,7 +69,7 @@ class Control:
     def end(self, trip: Trip, completed: bool) -> None:
         vehicle, coordinator = trip.vehicle, self.coordinators[trip.zone]
         if self._lent.pop(trip, None) is not None and vehicle.id in self._observer.vehicles:
-            self._commands.cap(vehicle, None)
+            self._commands.end_loan(vehicle)
         if not self._drop_pilot(vehicle):
             coordinator.humans -= 1
         elif completed:
@@ -128,7 +128,7 @@ class Control:
     def retake(self, now: float) -> None:
         for trip, position in list(self._lent.items()):
             trip.excuse = trip.excuse or INHERITED
-            ready = trip.vehicle.x >= position and trip.can_stop(trip.waiting_line(), gently=True)
+            ready = trip.vehicle.x >= position and trip.can_stop(_last_chance(trip), gently=True)
             if ready and self._next_stop(trip) >= trip.end:
                 paths = self._passages.paths(trip.vehicle, trip.zone)
                 if paths and self._take(trip, paths, now):
@@ -234,7 +234,7 @@ class Control:
     def _can_comply(self, trip: Trip) -> bool:
         lines = [change.deadline for change in trip.changes[:1]]
         if not self.coordinators[trip.zone].told_at_once:
-            lines.append(trip.waiting_line())
+            lines.append(_last_chance(trip))
         return all(map(trip.can_stop, lines)) and all(
             is_kept(trip, owed, gently=False) for owed in trip.yields
         )
@@ -246,8 +246,7 @@ class Control:
         self._lend(trip, distance)
 
     def _lend(self, trip: Trip, distance: float) -> None:
-        if trip.vehicle.steered:
-            self._commands.hand_back(trip.vehicle)
+        self._commands.lend(trip.vehicle)
         self._lent[trip] = trip.vehicle.x + distance
         self._ledger.totals.handovers += 1
 
@@ -279,6 +278,12 @@ def _run_out(trip: Trip) -> float:
     wanted = max(SHORTEST_RUN_OUT_M, headway + RUN_OUT_SPARE_M)
     # Half of the road is left for the lane changes that its route may need.
     return wanted if path.halt == inf else min(wanted, (path.halt - path.end) / 2)
+
+
+def _last_chance(trip: Trip) -> float:
+    """The line that a vehicle must be able to stop at, to be taken over. SUMO's driver heeds no
+    brush, so it is no use to leave a vehicle with it for one."""
+    return trip.waiting_line(brushes=False)
 
 
 def _same_way(trip: Trip, path: Path) -> bool:

@@ -89,7 +89,7 @@ def _swept(lane: Lane, lines: dict[Link, _Line]) -> float:
     for link, line in lines.items():
         if link.source is not lane:
             reach = min(BRUSH_REACH_M, _lanes_apart(lane, link.source) - SAMPLE_M)
-            touched |= _distances(end, line.cut).min(axis=1) < reach
+            touched |= _distances(end, np.concatenate((line.cut, line.rear))).min(axis=1) < reach
     return -float(BEFORE_THE_LINE_M[touched].min(initial=0.0))
 
 
