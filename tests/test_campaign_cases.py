@@ -50,6 +50,10 @@ GENERATED = {
         ("multi-edge", 163, 60, 100),
         {"controller": "slot", "alpha": 0, "headway": 2.5, "delay": 1.0},
     ),
+    "a lorry stands in a bend for a partner who waits for it to clear the bend": (
+        ("multi-edge", 684, 0, 230),
+        {"alpha": 0.01, "headway": 1.4, "penetration": 0.9},
+    ),
     "a turning lorry's rear swings into one that waits to change lane": (
         ("t-junction", 284, 0, 300),
         {"alpha": 0},

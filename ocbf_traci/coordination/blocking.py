@@ -12,6 +12,7 @@ from ocbf_traci.road.paths import Path
 SLOW_MPS = 2.0
 QUEUE_GAP_M = 2.5
 SPARE_PLACE_M = 15.0
+STALLED_S = 10.0
 
 
 def hold_for_room(trips: list[Trip], queues: Queues, fringe: Set[str]) -> None:
@@ -71,6 +72,20 @@ def blocked(trips: list[Trip]) -> set[Trip]:
         if trip.hold < inf or behind_human:
             found.add(trip)
     return found
+
+
+def drop_stalled_partners(trips: list[Trip], now: float) -> None:
+    """The merging barrier makes a vehicle stand, wherever it is, for a partner that is further
+    back. That one may be waiting for it to clear a junction. The guard still keeps their order."""
+    for trip in trips:
+        kept = [
+            merge
+            for merge in trip.merges
+            if now - merge.vehicle.moved_at < STALLED_S
+            or merge.vehicle.x + merge.shift >= trip.vehicle.x
+        ]
+        if len(kept) < len(trip.merges):
+            trip.merges = kept
 
 
 def free_to_go(trips: list[Trip]) -> list[Trip]:

@@ -170,6 +170,7 @@ class Coordinator:
         ready = [at for at, trip in enumerate(trips) if trip not in stuck and _is_near(trip)]
         if ready:
             self._demote(stuck, ready[-1] + 1)
+        blocking.drop_stalled_partners(trips, self.now)
 
     def _break_lock(self) -> bool:
         """Paths that loop through a group of junctions can leave the first vehicle behind one that
