@@ -79,7 +79,13 @@ class Road:
             edges = {self.edges[lane] for lane in driven[1:]}
             while self.lengths[list(path)].sum() < reach_m:
                 ways = self._ways[path[-1] if path else driven[0]]
-                ways = [way for way in ways if self.edges[way[-1]] in edges]
+                ways = [
+                    way
+                    for way in ways
+                    if self.edges[way[-1]] in edges
+                    # A very short edge can be passed between two steps.
+                    or any(self.leads_to(way[-1], lane) for lane in driven[1:])
+                ]
                 taken = [way for lane in driven[1:] for way in ways if lane in way]
                 if not taken and len(ways) != 1:
                     break

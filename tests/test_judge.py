@@ -63,6 +63,19 @@ def blames(verdict):
     return [len(found) for found in (verdict.violations, verdict.inherited, verdict.cut_ins)]
 
 
+def test_it_looks_ahead_over_an_edge_that_is_passed_between_two_steps(tmp_path):
+    plan = Plan()
+    for name, x in {"a": 0, "b": 100, "c": 100.5, "d": 200}.items():
+        plan.node(name, x, 0)
+    for start, end in ("ab", "bc", "cd"):
+        plan.edge(start, end, 1, 30)
+    write_network(plan, tmp_path / "road.net.xml")
+    road = Road(tmp_path / "road.net.xml")
+    ahead = road.lanes_ahead((road.numbers["a-b_0"], road.numbers["c-d_0"]), 300)
+    names = [road.lanes[lane] for lane in ahead]
+    assert [name for name in names if name[0] != ":"] == ["b-c_0", "c-d_0"]
+
+
 def test_bodies_have_their_real_size(net):
     assert not staged(net, "ab", a=steady(50), b=steady(56)).cav_overlaps
     behind_a_lorry = {"a": steady(50), "b": steady(61, kind="lorry")}
