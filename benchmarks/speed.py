@@ -1,12 +1,13 @@
 """What control costs beside SUMO itself, timed as whole processes with default outputs.
 
-    python -m benchmarks.speed                  every part, about a quarter of an hour
+    python -m benchmarks.speed                  every part, about 25 minutes
     python -m benchmarks.speed floor help       only these
 
 Runs on Linux and macOS. A vehicle-step is one vehicle on the road for one step.
 """
 
 import argparse
+import compileall
 import json
 import os
 import platform
@@ -235,6 +236,7 @@ def main() -> None:
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"no part {', '.join(sorted(unknown))}; choose from {', '.join(PARTS)}")
     print(hardware())
+    compileall.compile_dir(ROOT / "ocbf_traci", quiet=1)  # as a first run does, where it may
     with tempfile.TemporaryDirectory(prefix="ocbf-speed-") as folder:
         bench = Bench(Path(folder), args.duration, args.short, args.repeats)
         for name in args.parts or PARTS:
