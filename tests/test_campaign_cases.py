@@ -58,6 +58,10 @@ GENERATED = {
         ("t-junction", 284, 0, 300),
         {"alpha": 0},
     ),
+    "a standing CAV gets a new plan at each long step, and never sets off": (
+        ("weave", 10098, 170, 240),
+        {"controller": "slot", "alpha": 0.8, "headway": 0.6, "trigger": "event"},
+    ),
 }
 
 AT_THE_CROSSING = {

@@ -111,7 +111,7 @@ class Plan:
 
     def state(self, time: float) -> tuple[float, float, float]:
         t = time - self.start_time
-        if t <= self.arc.duration:
+        if t < self.arc.duration:  # a plan with no arc sets off at once
             position, speed, u = self.arc.state(t)
             return self.start + position, speed, u
         position, speed, u = self.tail.state(t - self.arc.duration)

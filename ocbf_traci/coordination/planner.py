@@ -57,7 +57,7 @@ def book(
     if earliest - now > first:  # roll up to the queue, and let the guard stop it there
         reward, ahead = 0.0, []
     arcs, ends = _candidates(trip, distance, course, first, reward)
-    if not arcs:  # it is all but there: go on, and leave the rest to the guard
+    if not arcs:  # all but there, or in more haste than u_max allows: go, under the guard
         plan = Plan(now, x, x, Arc(speed, 0, 0, 0, 0, 0, 0, 0), course.tail(speed))
         exit_time = now + plan.tail.times[course.samples_inside]
         return Booking(plan, prices.time_weight * exit_time, exit_time, now)
