@@ -84,6 +84,11 @@ SHIPPED = {
         | {"alpha": 0.4, "headway": 2.5, "standstill_gap": 7.5, "penetration": 0.5}
         | {"driver": "eidm", "delay": 1.0, "loss": 0.05}
     ),
+    "a human in the junction waits for a CAV behind the one that waits for the human": (
+        {"scenario": "merge", "seed": 10906, "duration": 515, "step": 0.5, "demand_scale": 1.25}
+        | {"alpha": 0.8, "headway": 0.6, "standstill_gap": 2.0, "penetration": 0.5}
+        | {"driver": "idm"}
+    ),
     "a human who waited inside the junction sets off": AT_THE_CROSSING | {"seed": 30},
     "a CAV stops halfway across for a human who would stop": AT_THE_CROSSING | {"seed": 147},
 }

@@ -1,5 +1,6 @@
 """Everything that is done to SUMO's vehicles, and undone when they are handed back."""
 
+from collections.abc import Sequence
 from math import inf
 from random import Random
 from typing import Any
@@ -13,6 +14,7 @@ NO_CHECKS, NO_LANE_CHANGES = 96, 0
 OPTIONAL_LANE_CHANGES = 0b11111100  # the mode's bits for courtesy, speed and keeping right
 LANE_END_M = 0.05
 DECOY_STOP_S = 0.001
+IGNORED_FOES = "junctionModel.ignoreIDs"
 # Okabe and Ito's colours, which suit colour-blind eyes.
 COLOURS = (
     (0, 158, 255),
@@ -42,6 +44,7 @@ class Commands:
         self._noise: dict[Vehicle, Random] = {}
         self._lent: dict[Vehicle, int] = {}  # with their own lane-change modes
         self._capped: set[Vehicle] = set()
+        self._overlooking: dict[Vehicle, str] = {}  # humans, with the foes that they ignored before
 
     def take(self, vehicle: Vehicle) -> None:
         api, name = self._api, vehicle.id
@@ -98,6 +101,15 @@ class Commands:
             self.cap(vehicle, None)
             self._api.setLaneChangeMode(vehicle.id, self._lent.pop(vehicle))
 
+    def overlook(self, human: Vehicle, others: Sequence[Vehicle]) -> None:
+        """Tell a human not to wait for some vehicles in a junction. With none, undo that."""
+        if others and human not in self._overlooking:
+            self._overlooking[human] = own = self._api.getParameter(human.id, IGNORED_FOES)
+            names = [*own.split(), *(other.id for other in others)]
+            self._api.setParameter(human.id, IGNORED_FOES, " ".join(names))
+        elif not others and human in self._overlooking:
+            self._api.setParameter(human.id, IGNORED_FOES, self._overlooking.pop(human))
+
     def end_run_outs(self, everyone: bool = False) -> None:
         for vehicle, end in tuple(self._running_out.items()):
             if vehicle.x < end and not everyone:
@@ -110,9 +122,11 @@ class Commands:
 
     def hand_all_back(self) -> None:
         present = set(self._api.getIDList())
-        for vehicle in (*self._modes, *self._lent):
+        for vehicle in (*self._modes, *self._lent, *self._overlooking):
             if vehicle.id not in present:
                 self.forget(vehicle)
+        for human in tuple(self._overlooking):
+            self.overlook(human, ())
         for vehicle in tuple(self._lent):
             self.end_loan(vehicle)
         for vehicle in list(self._modes):
@@ -124,6 +138,7 @@ class Commands:
         vehicle.commanded = vehicle.steered = False
         self._capped.discard(vehicle)
         self._lent.pop(vehicle, None)
+        self._overlooking.pop(vehicle, None)
         for table in (self._modes, self._reactions, self._running_out, self._noise, self.decoys):
             table.pop(vehicle, None)
 

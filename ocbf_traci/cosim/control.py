@@ -47,6 +47,7 @@ class Control:
         perfect = link_is_perfect(settings)
         self._gaps = GapCheck(network, queues, self._passages.trips, knows_commands=perfect)
         self._lent: dict[Trip, float] = {}  # left to SUMO's driver until at least this position
+        self._stand_offs: dict[Trip, Vehicle] = {}  # a lent CAV, and the human that it stood with
         self._routes: dict[Vehicle, str] = {}
         self._halts: dict[Vehicle, float] = {}
         self._joined: list[LaneQueue] = []
@@ -160,8 +161,18 @@ class Control:
 
     def settle_stand_offs(self, now: float) -> None:
         for vehicle, pilot in list(self.pilots.items()):
-            if _stand_off(vehicle, pilot.shield.humans.waiting_for, now):
+            human = pilot.shield.humans.waiting_for
+            if human and _stand_off(vehicle, human, now):
                 self._give_up(pilot.trip, RETAKE_AFTER_M)
+                self._stand_offs[pilot.trip] = human
+        for trip, human in list(self._stand_offs.items()):
+            if human.id not in self._observer.vehicles:
+                del self._stand_offs[trip]
+            elif trip not in self._lent or now - trip.vehicle.moved_at < STAND_OFF_S:
+                self._commands.overlook(self._stand_offs.pop(trip), ())
+            elif _stand_off(trip.vehicle, human, now - STAND_OFF_S):
+                # SUMO's driver can be waiting for one that is stuck behind the CAV.
+                self._commands.overlook(human, _stuck_behind(trip.vehicle))
 
     def _keep_headway(self, trip: Trip) -> None:
         """SUMO's driver follows more closely than a CAV may."""
@@ -288,6 +299,14 @@ def _last_chance(trip: Trip) -> float:
 
 def _same_way(trip: Trip, path: Path) -> bool:
     return [leg.link for leg in trip.legs] == [leg.link for leg in path.legs]
+
+
+def _stuck_behind(vehicle: Vehicle) -> list[Vehicle]:
+    """Those behind a vehicle inside a junction, where they cannot change lane."""
+    queue = vehicle.queue
+    if queue is None or not queue.lane.internal:
+        return []
+    return queue.vehicles[queue.vehicles.index(vehicle) + 1 :]
 
 
 def _stand_off(vehicle: Vehicle, other: Vehicle | None, now: float) -> bool:
