@@ -78,11 +78,10 @@ def _answerable(rows: Trajectories, road: Road, rules: Rules, is_cav: np.ndarray
 
 def _judge_overlaps(rows: Trajectories, road: Road, is_cav: np.ndarray, verdict: Verdict) -> None:
     east, north = np.sin(np.radians(rows.angle)), np.cos(np.radians(rows.angle))
-    # SUMO maps a lane's length onto its shape, and with it the bodies that lie along the lane.
-    scale = np.where(
-        rows.position >= rows.length, (road.drawn_lengths / road.lengths)[rows.lane], 1
-    )
-    half_length, half_width = scale * rows.length / 2, rows.width / 2
+    # SUMO maps a lane's length onto its shape, and with it the part of a body that lies on it.
+    on_lane = np.minimum(rows.position, rows.length)
+    stretch = on_lane * ((road.drawn_lengths / road.lengths)[rows.lane] - 1)
+    half_length, half_width = (rows.length + stretch) / 2, rows.width / 2
     x, y = rows.x - half_length * east, rows.y - half_length * north
     first, second = _near_pairs(rows.step, x, y, np.hypot(half_length, half_width))
     # Two rectangles overlap unless one of their four axes separates them.

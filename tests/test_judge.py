@@ -92,6 +92,11 @@ def test_a_body_shrinks_with_a_lane_that_is_drawn_shorter_than_it_is(net, tmp_pa
     tree.write(squeezed)
     assert not staged(squeezed, "a", squeeze=2, a=steady(50), b=steady(55.1)).cav_overlaps
     assert staged(squeezed, "a", squeeze=2, a=steady(50), b=steady(54.9)).cav_overlaps
+    # Of this lorry 8 m are on the lane and are drawn as 4 m, so its rear is at x = -4.
+    lorry = steady(8, speed=0, kind="lorry")
+    for front_x, overlaps in ((-4.1, 0), (-3.9, 1)):
+        car = steady(2 * front_x, speed=0, lane="s-c_0")
+        assert len(staged(squeezed, "b", squeeze=2, a=car, b=lorry).cav_overlaps) == overlaps
 
 
 def test_the_headway_is_judged_to_a_centimetre_and_across_a_junction(net):
