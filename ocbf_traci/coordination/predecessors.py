@@ -57,7 +57,7 @@ def meet(trip: Trip, other: Trip) -> bool:
     return not trip.path.places.keys().isdisjoint(other.path.places) or any(
         conflict.other in links
         for link, _ in trip.links
-        for conflict in (*link.conflicts, *link.brushes)
+        for conflict in (*link.conflicts, *link.swept_conflicts)
     )
 
 

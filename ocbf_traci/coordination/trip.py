@@ -132,16 +132,16 @@ class Trip:
         """Whether it is past a stop line, and not yet on the next edge."""
         return self.vehicle.x > self.origin + self.path.legs[self.leg].line
 
-    def next_line(self, brushes: bool = True) -> float:
+    def next_line(self, swept: bool = True) -> float:
         """The stop line of the next junction at which it meets others, or is meeting them."""
         for link, line in self.links:
-            if link.conflicts or (brushes and link.brushes):
+            if link.conflicts or (swept and link.swept_conflicts):
                 return line - link.setback
         return inf
 
-    def waiting_line(self, brushes: bool = True) -> float:
+    def waiting_line(self, swept: bool = True) -> float:
         """The first line that it must not cross without knowing whom to give way to."""
-        return min(self.next_line(brushes), self.origin + self.path.legs[-1].line)
+        return min(self.next_line(swept), self.origin + self.path.legs[-1].line)
 
     def distance_to(self, lane: Lane, position: float) -> float | None:
         """How far ahead a place is, if the vehicle is on that lane or has still to use it."""

@@ -71,8 +71,8 @@ def yields_of(trip: Trip, users: Users, joiners: Joiners) -> list[Yield]:
     found, x, clearance = [], trip.vehicle.x, trip.clearance
     usual = (LAST, STRAGGLER) if trip.zone.is_group else (LAST,)
     for link, line in trip.links:
-        for conflict in (*link.conflicts, *link.brushes):
-            only_long = conflict in link.brushes and trip.vehicle.build.length <= LONG_M
+        for conflict in (*link.conflicts, *link.swept_conflicts):
+            only_long = conflict in link.swept_conflicts and trip.vehicle.build.length <= LONG_M
             for which in (LAST_LONG,) if only_long else usual:
                 if (conflict.other, which) not in users:
                     continue

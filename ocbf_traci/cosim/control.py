@@ -293,8 +293,8 @@ def _run_out(trip: Trip) -> float:
 
 def _last_chance(trip: Trip) -> float:
     """The line that a vehicle must be able to stop at, to be taken over. SUMO's driver heeds no
-    brush, so it is no use to leave a vehicle with it for one."""
-    return trip.waiting_line(brushes=False)
+    swept-path conflict, so it is no use to leave a vehicle with it for one."""
+    return trip.waiting_line(swept=False)
 
 
 def _same_way(trip: Trip, path: Path) -> bool:

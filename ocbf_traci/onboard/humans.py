@@ -46,10 +46,10 @@ class HumanWatch:
         for link, line in trip.links:
             if line - x > reach:
                 break
-            for conflict in (*link.conflicts, *link.brushes):
+            for conflict in (*link.conflicts, *link.swept_conflicts):
                 if x > line + conflict.leave:
                     continue
-                first = self._misses if conflict in link.brushes else self._goes_first
+                first = self._misses if conflict in link.swept_conflicts else self._goes_first
                 for human, its_line in self._near(conflict):
                     if not first(link, line, conflict, human, human.x - its_line, now):
                         limited = self._give_way(wanted, link, line, conflict, human, its_line)
@@ -88,16 +88,16 @@ class HumanWatch:
                     break  # those queued behind it cannot come sooner
 
     def _misses(
-        self, link: Link, line: float, brush: Conflict, human: Vehicle, past_line: float, now: float
+        self, link: Link, line: float, swept: Conflict, human: Vehicle, past_line: float, now: float
     ) -> bool:
-        """Whether the CAV can go on where a long body would brush. No human gives way there."""
+        """Whether the CAV can go on through a swept-path conflict. No human gives way there."""
         vehicle = self._trip.vehicle
         if max(vehicle.build.length, human.build.length) <= LONG_M:
             return True
-        if vehicle.x > line + brush.enter or now - human.moved_at > PATIENCE_S:
+        if vehicle.x > line + swept.enter or now - human.moved_at > PATIENCE_S:
             return True
-        time = (line + brush.leave + vehicle.build.length - vehicle.x) / max(vehicle.v, CREEP_MPS)
-        return past_line + time * (human.v + SPEEDING_UP_MPS) < brush.other_enter
+        time = (line + swept.leave + vehicle.build.length - vehicle.x) / max(vehicle.v, CREEP_MPS)
+        return past_line + time * (human.v + SPEEDING_UP_MPS) < swept.other_enter
 
     def _goes_first(
         self,

@@ -16,7 +16,7 @@ SAMPLE_M = 0.1
 MOST_SAMPLES = 250
 CAR_REACH_M = 2.0  # centre lines closer than this put two cars side to side
 LORRY_REACH_M = 2.9  # the same for the widest road vehicles
-BRUSH_REACH_M = 3.05  # with the swing of a rear end
+SWEPT_REACH_M = 3.05  # with the swing of a rear end
 LORRY_LENGTH_M = 12.0
 SAME_POINT_M = 1.0
 # A long body that turns also sweeps the road before the stop line.
@@ -39,7 +39,7 @@ def find_conflicts(junction: Junction, points: list[Point]) -> None:
     lines = {link: _line(link) for link in junction.links}
     for link in lines:
         link.conflicts.clear()
-        link.brushes.clear()
+        link.swept_conflicts.clear()
     for a, b in combinations(lines, 2):
         one, other = lines[a], lines[b]
         apart = _distances(one.xy, other.xy)
@@ -58,17 +58,19 @@ def find_conflicts(junction: Junction, points: list[Point]) -> None:
             ours, theirs = _meet(a, b, lines, apart, near, points)
             a.conflicts.append(ours)
             b.conflicts.append(theirs)
-        elif (brushed := _swung(one, other, swept) < min(BRUSH_REACH_M, beside)).any():
-            ours, theirs = _meet(a, b, lines, apart, brushed, [])
-            a.brushes.append(ours)
-            b.brushes.append(theirs)
+        elif (in_sweep := _swung(one, other, swept) < min(SWEPT_REACH_M, beside)).any():
+            ours, theirs = _meet(a, b, lines, apart, in_sweep, [])
+            a.swept_conflicts.append(ours)
+            b.swept_conflicts.append(theirs)
     for link in lines:
         link.conflicts.sort(key=lambda conflict: conflict.at)
-        link.setback = max([0.0, *(-each.enter for each in (*link.conflicts, *link.brushes))])
+        link.setback = max(
+            [0.0, *(-each.enter for each in (*link.conflicts, *link.swept_conflicts))]
+        )
     for lane in (lane for edge in junction.incoming for lane in edge.lanes):
         lane.swept = _swept(lane, lines)
         for link in lane.links:
-            if not link.via and (link.conflicts or link.brushes):
+            if not link.via and (link.conflicts or link.swept_conflicts):
                 link.setback = lane.swept
 
 
@@ -88,7 +90,7 @@ def _swept(lane: Lane, lines: dict[Link, _Line]) -> float:
     touched = np.zeros(len(end), dtype=bool)
     for link, line in lines.items():
         if link.source is not lane:
-            reach = min(BRUSH_REACH_M, _lanes_apart(lane, link.source) - SAMPLE_M)
+            reach = min(SWEPT_REACH_M, _lanes_apart(lane, link.source) - SAMPLE_M)
             touched |= _distances(end, np.concatenate((line.cut, line.rear))).min(axis=1) < reach
     return -float(BEFORE_THE_LINE_M[touched].min(initial=0.0))
 

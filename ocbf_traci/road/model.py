@@ -78,8 +78,8 @@ class Link:
     classes: frozenset[str] = field(repr=False)
     foes: list[Link] = field(default_factory=list, repr=False)
     conflicts: list[Conflict] = field(default_factory=list, repr=False)
-    # Places where only a long vehicle, on either link, would brush against the other.
-    brushes: list[Conflict] = field(default_factory=list, repr=False)
+    # Swept-path conflicts: places where only a long vehicle, on either link, reaches the other.
+    swept_conflicts: list[Conflict] = field(default_factory=list, repr=False)
     setback: float = 0.0  # a vehicle waits this far before the stop line, out of everybody's way
     parting: float = 0.0  # a rear bumper past this is clear of the source lane's other links
 
