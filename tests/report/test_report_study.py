@@ -11,11 +11,11 @@ from browser import chromium, opened
 from ocbf_traci.errors import InputError
 from ocbf_traci.report.charts import Panel, Series
 from ocbf_traci.report.figures import _draw_panel, panel_grid
-from ocbf_traci.report.findings import conclude, study_alerts
 from ocbf_traci.report.study import write_study_report
-from ocbf_traci.report.study_charts import study_charts
-from ocbf_traci.report.study_data import read_study
-from ocbf_traci.report.study_tables import study_tables
+from ocbf_traci.report.study.charts import study_charts
+from ocbf_traci.report.study.data import read_study
+from ocbf_traci.report.study.findings import conclude, study_alerts
+from ocbf_traci.report.study.tables import study_tables
 from ocbf_traci.results.files import read_csv, read_run, write_csv
 
 COST = "objective_with_wait"

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 GERMAN = "de_DE.UTF-8"
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = """
 import locale, sys
 import ocbf_traci

@@ -8,7 +8,7 @@ from statistics import fmean
 
 from ocbf_traci.report import charts
 from ocbf_traci.report.charts import Chart, Panel, Series
-from ocbf_traci.report.study_data import AXES, Row, Study, estimate, is_human, phrase
+from ocbf_traci.report.study.data import AXES, Row, Study, estimate, is_human, phrase
 from ocbf_traci.report.tables import Estimate
 from ocbf_traci.results.files import read_run
 

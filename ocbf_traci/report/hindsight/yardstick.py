@@ -14,8 +14,8 @@ from scipy.optimize import brentq
 from ocbf_traci.control.optimal import empty_road
 from ocbf_traci.errors import InputError
 from ocbf_traci.report.excerpt import read_excerpt
-from ocbf_traci.report.joint_optimum import Problem, solve_jointly, times_and_energies
-from ocbf_traci.report.passages import Lanes, Passage, find_successions, read_passage
+from ocbf_traci.report.hindsight.joint_optimum import Problem, solve_jointly, times_and_energies
+from ocbf_traci.report.hindsight.passages import Lanes, Passage, find_successions, read_passage
 from ocbf_traci.report.stored import read_road
 from ocbf_traci.report.tracks import Floats, read_tracks
 from ocbf_traci.results.files import StoredRun, read_run

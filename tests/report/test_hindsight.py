@@ -6,9 +6,9 @@ import pytest
 import ocbf_traci
 from ocbf_traci.cli.main import main
 from ocbf_traci.control.optimal import empty_road
-from ocbf_traci.report import hindsight as yardstick
-from ocbf_traci.report.joint_optimum import Problem, solve_jointly, times_and_energies
-from ocbf_traci.report.passages import find_successions
+from ocbf_traci.report.hindsight import yardstick
+from ocbf_traci.report.hindsight.joint_optimum import Problem, solve_jointly, times_and_energies
+from ocbf_traci.report.hindsight.passages import find_successions
 from ocbf_traci.report.stored import read_road
 from ocbf_traci.results.files import read_csv, read_run
 from ocbf_traci.settings import Settings

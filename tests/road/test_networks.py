@@ -10,7 +10,7 @@ import ocbf_traci
 from ocbf_traci.road.network import read_network
 from ocbf_traci.road.zones import find_zones
 
-SHARED = Path(__file__).resolve().parents[2] / "shared" / "networks"
+SHARED = Path(__file__).resolve().parents[3] / "shared" / "networks"
 CONTROLLERS = ("ocbf", "slot", "cbf", "full_throttle", "at_random")
 
 

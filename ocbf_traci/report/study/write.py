@@ -4,11 +4,11 @@ import base64
 from pathlib import Path
 
 from ocbf_traci.report.figures import save_chart
-from ocbf_traci.report.findings import conclude, study_alerts
 from ocbf_traci.report.page import Opening, write_page
-from ocbf_traci.report.study_charts import study_charts
-from ocbf_traci.report.study_data import Study, read_study
-from ocbf_traci.report.study_tables import study_tables
+from ocbf_traci.report.study.charts import study_charts
+from ocbf_traci.report.study.data import Study, read_study
+from ocbf_traci.report.study.findings import conclude, study_alerts
+from ocbf_traci.report.study.tables import study_tables
 from ocbf_traci.report.tables import save_tables
 from ocbf_traci.report.wording import counted, objective_note, scenario_name
 

@@ -12,8 +12,8 @@ from ocbf_traci.report import charts
 from ocbf_traci.report.charts import Chart, Panel, Series
 from ocbf_traci.report.excerpt import Excerpt, read_excerpt
 from ocbf_traci.report.page import Opening, write_page
-from ocbf_traci.report.run_findings import run_alerts, run_findings
-from ocbf_traci.report.run_tables import run_tables
+from ocbf_traci.report.run.findings import run_alerts, run_findings
+from ocbf_traci.report.run.tables import run_tables
 from ocbf_traci.report.stored import read_road, require_keys, sample_period_s, top_speed
 from ocbf_traci.report.tables import save_tables
 from ocbf_traci.report.wording import counted, listed, objective_note, scenario_name
@@ -151,7 +151,7 @@ def write_run_report(folder: Path, *, start_s: float = 0.0, with_hindsight: bool
         hindsight = solve_hindsight(run)
 
     from ocbf_traci.report.figures import save_chart
-    from ocbf_traci.report.trajectories import save_trajectory_figures
+    from ocbf_traci.report.run.trajectories import save_trajectory_figures
 
     save_tables(run_tables(run.summary, hindsight), folder)
     for chart in _charts(run):

@@ -23,7 +23,7 @@ from ocbf_traci.study import cluster as dask_cluster
 from ocbf_traci.study.batch import Question, Study
 from ocbf_traci.study.plan import Sweep, plan_cases
 
-PROGRAM = [sys.executable, str(Path(__file__).parent.parent / "run_cosim.py")]
+PROGRAM = [sys.executable, str(Path(__file__).parents[2] / "run_cosim.py")]
 SMALL = {"scenario": "single-lane", "duration": 30, "warmup": 5}
 SWEEP = Sweep(["ocbf", "human"], alphas=[0.25, 0.4], drivers=["krauss"])
 COMMAND = [

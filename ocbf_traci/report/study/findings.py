@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from ocbf_traci.report.study_data import Row, Study, estimate, is_human, phrase
+from ocbf_traci.report.study.data import Row, Study, estimate, is_human, phrase
 from ocbf_traci.report.wording import counted, junction_rule, listed, percent, relative
 
 COST = "objective_with_wait"

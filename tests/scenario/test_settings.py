@@ -12,7 +12,7 @@ from ocbf_traci.results.files import settings_text
 from ocbf_traci.scenario.load import attached_settings, load_settings
 from ocbf_traci.scenario.shipped import SCENARIOS
 
-DOCS = Path(__file__).resolve().parent.parent / "docs"
+DOCS = Path(__file__).resolve().parents[2] / "docs"
 TOML = '# Straße\nscenario = "Single-Lane"\nalpha = 0.4\ndriver = "IDM"\n'
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from statistics import fmean
 
 from ocbf_traci.report.charts import ENERGY, OBJECTIVE, TRAVEL_TIME
-from ocbf_traci.report.study_data import AXES, Row, Study, estimate, is_human
+from ocbf_traci.report.study.data import AXES, Row, Study, estimate, is_human
 from ocbf_traci.report.tables import Cell, Column, Table
 from ocbf_traci.report.wording import HINDSIGHT_NOTE, excess_percent
 
