@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from ocbf_traci.control.view import Neighbour, View
     from ocbf_traci.coordination.policies import Entrant, LaneOption
     from ocbf_traci.cosim.attach import attach
-    from ocbf_traci.runner import Result, run
+    from ocbf_traci.runner.result import Result
+    from ocbf_traci.runner.simulation import Simulation, run
     from ocbf_traci.settings import Settings
 
 __version__ = "0.1.0"
@@ -23,6 +24,7 @@ __all__ = [
     "Result",
     "RunError",
     "Settings",
+    "Simulation",
     "View",
     "attach",
     "run",
@@ -33,11 +35,12 @@ _HOMES = {
     "Entrant": "coordination.policies",
     "LaneOption": "coordination.policies",
     "Neighbour": "control.view",
-    "Result": "runner",
+    "Result": "runner.result",
     "Settings": "settings",
+    "Simulation": "runner.simulation",
     "View": "control.view",
     "attach": "cosim.attach",
-    "run": "runner",
+    "run": "runner.simulation",
 }
 
 

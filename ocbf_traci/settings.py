@@ -1,8 +1,10 @@
 """Every setting of a run, with its unit and its allowed range."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, WrapValidator, model_validator
+
+from ocbf_traci.own_code import OwnCode
 
 MAX_DURATION_S = 7 * 24 * 3600.0
 # Settings whose values are absolute paths. `driver` is one when it is not a driver's name.
@@ -10,7 +12,15 @@ PATH_KEYS = ("sumocfg", "net", "routes", "nodes", "edges", "connections", "arriv
 OWN_DRIVERS = "own"
 MIN_DRIVER_HEADWAY_S = 0.5
 
+
+def _name_or_code(value: Any, as_text: Any) -> Any:
+    if isinstance(value, OwnCode):
+        return value
+    return OwnCode(value) if callable(value) else as_text(value)
+
+
 Speed = Annotated[float, Field(ge=0, le=100)]
+Code = Annotated[str, WrapValidator(_name_or_code)]
 
 
 class Stream(BaseModel):
@@ -76,9 +86,9 @@ class Settings(BaseModel):
         le=10,
         description="hold humans to this front-to-front headway, s",
     )
-    controller: str = Field("ocbf", description="ocbf, cbf, slot, human or MODULE:NAME")
-    order: str | None = Field(None, description="MODULE:NAME of a passing-order rule")
-    lane_choice: str | None = Field(None, description="MODULE:NAME of an exit-lane rule")
+    controller: Code = Field("ocbf", description="ocbf, cbf, slot, human or MODULE:NAME")
+    order: Code | None = Field(None, description="MODULE:NAME of a passing-order rule")
+    lane_choice: Code | None = Field(None, description="MODULE:NAME of an exit-lane rule")
     penetration: float = Field(1.0, ge=0, le=1, description="share of vehicles that are CAVs")
     cav_types: tuple[str, ...] = Field((), description="only these vTypes can be CAVs")
     seed: int = Field(0, ge=0, lt=2**31, description="seed of everything random")

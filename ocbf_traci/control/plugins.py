@@ -11,9 +11,9 @@ from types import ModuleType
 from typing import Any
 
 from ocbf_traci.errors import InputError, RunError
+from ocbf_traci.own_code import BUILT_IN as BUILT_IN
+from ocbf_traci.own_code import OwnCode
 from ocbf_traci.settings import Settings
-
-BUILT_IN = ("ocbf", "cbf", "slot", "human")
 
 
 def check(settings: Settings) -> None:
@@ -29,6 +29,8 @@ def check(settings: Settings) -> None:
 
 def load(name: str) -> Callable[..., Any]:
     """The function or class that ``package.module:NAME`` or ``file.py:NAME`` names."""
+    if isinstance(name, OwnCode):
+        return name.code
     module_name, _, attribute = name.rpartition(":")
     if not module_name or not attribute:
         raise InputError(

@@ -1,11 +1,17 @@
 """The small differences between libsumo and a traci connection."""
 
+import sys
 from collections.abc import Callable
 from typing import Any, cast
 
 
 def is_libsumo(sumo: Any) -> bool:
     return bool(getattr(sumo, "isLibsumo", bool)())
+
+
+def libsumo_is_busy() -> bool:
+    """libsumo holds one simulation a process."""
+    return "libsumo" in sys.modules and bool(sys.modules["libsumo"].isLoaded())
 
 
 def refusal_of(sumo: Any) -> type[Exception]:

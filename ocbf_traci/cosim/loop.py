@@ -82,6 +82,10 @@ class Cosimulation:
             self._gate.admit(self.time_s)
 
     @property
+    def vehicles(self) -> dict[str, Vehicle]:
+        return self._observer.vehicles
+
+    @property
     def finished(self) -> int:
         return self._ledger.finished
 

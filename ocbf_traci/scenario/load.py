@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ocbf_traci.errors import InputError
+from ocbf_traci.own_code import OwnCode
 from ocbf_traci.results.files import read_toml
 from ocbf_traci.scenario.own import referenced_files
 from ocbf_traci.scenario.shipped import DRIVERS, SCENARIO_FOLDER, SCENARIOS
@@ -128,7 +129,7 @@ def _tidy(values: Mapping[str, Any], folder: Path, sources: Mapping[str, str]) -
 def _tidy_value(key: str, value: Any, folder: Path) -> Any:
     if key in _LISTS and type(value) is int:  # SUMO's ids are often digits
         value = str(value)
-    if not isinstance(value, str | os.PathLike):
+    if isinstance(value, OwnCode) or not isinstance(value, str | os.PathLike):
         return value
     text = os.fsdecode(value).strip()
     word = text.casefold()

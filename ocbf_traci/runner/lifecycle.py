@@ -1,0 +1,318 @@
+"""Start SUMO and the controller, step them, and save what there is however the run ends."""
+
+import contextlib
+import functools
+import gc
+import math
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+from ocbf_traci.control import plugins
+from ocbf_traci.cosim import gui, launch
+from ocbf_traci.cosim.backend import libsumo_is_busy, quick_call
+from ocbf_traci.cosim.ledger import is_cav
+from ocbf_traci.cosim.loop import Cosimulation
+from ocbf_traci.cosim.options import refuse_unsafe
+from ocbf_traci.errors import OcbfError, RunError
+from ocbf_traci.records import VehicleRecord
+from ocbf_traci.results import files
+from ocbf_traci.results.folder import RunFolder
+from ocbf_traci.results.summary import summarise
+from ocbf_traci.road.describe import describe
+from ocbf_traci.road.zones import find_zones
+from ocbf_traci.runner.recording import Recording
+from ocbf_traci.runner.result import Result
+from ocbf_traci.scenario.load import input_files
+from ocbf_traci.scenario.prepare import LOG, plainly_named, prepare
+from ocbf_traci.settings import Settings
+from ocbf_traci.terminal import Progress, deferred_interrupt
+
+# Results are saved this often, so that a crash of the whole process loses little...
+_SAVE_PERIOD_S = 2.0
+# ...but less often in a long run, so that saving takes at most this share of its time.
+_SAVE_SHARE = 0.01
+_OBJECTS_BETWEEN_COLLECTIONS = 30_000
+_ROUNDING_S = 1e-6
+_STILL_GOING = "The run was still going when these results were taken."
+_STARTING = threading.Lock()  # so that two threads cannot both find libsumo free
+
+
+def run_settings(
+    settings: Settings,
+    out: Path | None,
+    *,
+    overwrite: bool = False,
+    progress: bool = False,
+    report: bool = True,
+) -> Result:
+    """Run to the end, with settings that are already loaded."""
+    with Run(settings, out, overwrite=overwrite, report=report) as run:
+        run.until(math.inf, progress=progress)
+    return run.result()
+
+
+class Run:
+    """A run under way. It ends by itself with its last vehicle, a limit or a failure.
+
+    With `drawable`, its result holds what figures are drawn from. With `any_backend`, it starts
+    SUMO as a program if this process's libsumo is taken.
+    """
+
+    sumo: Any
+    engine: Cosimulation
+
+    def __init__(
+        self,
+        settings: Settings,
+        out: Path | None = None,
+        *,
+        overwrite: bool = False,
+        report: bool = True,
+        drawable: bool = False,
+        any_backend: bool = False,
+    ) -> None:
+        plugins.check(settings)
+        if settings.gui:
+            gui.require_display()
+        self.settings = settings
+        self.running = False
+        self._out = out
+        self._started = time.monotonic()
+        self._save_at = 0.0
+        self._stopped: str | None = _STILL_GOING  # None once every vehicle has left
+        self._ended: float | None = None
+        self._sumo_warnings: list[str] = []
+        self._road: dict[str, Any] = {}
+        self._recording = Recording(in_memory=drawable)
+        with contextlib.ExitStack() as stack:
+            place = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="ocbf-traci-"))
+            self._folder = RunFolder(Path(place).expanduser().absolute())
+            stack.enter_context(self._explaining_failures())
+            inputs = input_files(settings) if overwrite else ()
+            stack.enter_context(self._folder.claim(overwrite=overwrite, inputs=inputs))
+            self._prepare(drawable)
+            stack.enter_context(self._saving_at_the_end(report))
+            self._start(stack, any_backend)
+            self._resources = stack.pop_all()
+        self.running = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error and self.running:
+            self._abort(error)
+        self.close()
+
+    def step(self) -> None:
+        try:
+            self._advance()
+            self.engine.step()
+            self._after_step()
+        except BaseException as error:
+            self._abort(error)
+
+    def until(self, time_s: float, *, progress: bool = False) -> None:
+        """Step to a time, or to the end. Ctrl-C is raised between steps, so the run can go on."""
+        meter = Progress(self._plan.begin_s, self._plan.end_s) if progress else None
+        engine, goal_s = self.engine, time_s - _ROUNDING_S
+        with _collecting_seldom(), deferred_interrupt() as interrupted:
+            try:
+                while self.running and engine.time_s < goal_s and not interrupted():
+                    self.step()
+                    if meter:
+                        meter.update(engine.time_s, engine.finished)
+            finally:
+                if meter:
+                    meter.clear()
+            if interrupted():
+                raise KeyboardInterrupt
+
+    def close(self, why: str | None = "The run was closed before its end.") -> None:
+        """End SUMO, and write the files."""
+        if self.running:
+            self.running, self._stopped = False, why
+            with deferred_interrupt():
+                self._resources.close()
+
+    def result(self) -> Result:
+        """What has been measured so far."""
+        summary, records = self._measured()
+        result = Result(summary, list(map(_row, records)), self.settings, self._stored_in)
+        return result.drawn_from(self._road, self._recording.opening())
+
+    @property
+    def _stored_in(self) -> Path | None:
+        return self._folder.path if self._out else None
+
+    def _prepare(self, drawable: bool) -> None:
+        settings, folder = self.settings, self._folder
+        self._plan = plan = prepare(settings, folder.sumo)
+        if settings.controller != "human":
+            refuse_unsafe(lambda name: plan.options.get(name, ""))
+        self._zones = find_zones(plan.network, settings.zone_length, settings.zones)
+        if self._out or settings.gui or drawable:
+            self._road = describe(plan.network, self._zones, settings)
+        if self._out or settings.gui:
+            plan.inputs.setdefault("gui-settings-file", [gui.add_view(settings, folder.sumo)])
+        if self._out:
+            plan.write_replay(functools.partial(is_cav, settings))
+            files.write_atomic(folder.path / "config.toml", files.settings_text(settings))
+            files.write_json(folder.path / "road.json", self._road)
+            folder.list_sumo_files()
+        if settings.gui:
+            plan.options |= gui.window_options(settings)
+
+    def _start(self, stack: contextlib.ExitStack, any_backend: bool) -> None:
+        plan, settings = self._plan, self.settings
+        place = stack.enter_context(plainly_named(plan.folder))
+        if self._out:
+            stack.enter_context(self._recording.stored_in(self._folder.path))
+        with _STARTING:
+            remote = settings.gui or settings.backend == "traci"
+            remote = remote or (any_backend and libsumo_is_busy())
+            self.sumo = sumo = stack.enter_context(
+                launch.in_subprocess(plan.arguments(place), place / LOG, gui=settings.gui)
+                if remote
+                else launch.in_process(plan.arguments(place))
+            )
+        trace = self._recording.start(settings, sumo.simulation.getDeltaT())
+        if trace:
+            stack.callback(trace.flush)
+        self.engine = Cosimulation(
+            sumo,
+            plan.network,
+            self._zones,
+            settings,
+            arrivals=plan.demand,
+            trace=trace,
+            subscribe=remote,
+            paint=settings.gui,
+        )
+        if settings.gui:
+            gui.show_zones(sumo, self._road)
+        self._advance = quick_call(sumo, "step", "simulation")
+
+    def _after_step(self) -> None:
+        engine, settings = self.engine, self.settings
+        if engine.done:
+            self.close(None)
+        elif engine.stalled_s > settings.stall_limit:
+            self.close(f"Nothing moved for {settings.stall_limit:g} s (stall_limit).")
+        elif engine.time_s > self._plan.end_s + settings.drain_limit:
+            self.close(f"The road did not empty in {settings.drain_limit:g} s (drain_limit).")
+        elif (now := time.monotonic()) >= self._save_at:
+            self._save()
+            self._save_at = now + max(_SAVE_PERIOD_S, (time.monotonic() - now) / _SAVE_SHARE)
+
+    def _abort(self, error: BaseException) -> None:
+        """Raise the error through all that is open, which explains it. A closed window is none."""
+        self.running = False
+        with deferred_interrupt(), self._resources:
+            raise error
+
+    @contextlib.contextmanager
+    def _explaining_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise self._noting_results(_write_failure(error, self._folder.path)) from None
+        except (OcbfError, KeyboardInterrupt) as error:
+            self._noting_results(error)
+            raise
+
+    def _noting_results(self, error: BaseException) -> BaseException:
+        if self._out and self._folder.kept:
+            error.add_note(f"The results so far are in {self._out}.")
+        return error
+
+    @contextlib.contextmanager
+    def _saving_at_the_end(self, report: bool) -> Iterator[None]:
+        try:
+            yield
+        except launch.WindowClosed as closed:
+            if not hasattr(self, "_resources"):
+                raise RunError(str(closed)) from None
+            self._stopped = str(closed)
+        except BaseException as error:
+            self._stopped = _reason(error)
+            if self._folder.kept:
+                self._folder.remove_cut_outputs()
+                with contextlib.suppress(OSError):  # the last saved results stay
+                    self._save()
+            raise
+        finally:
+            self._ended = time.monotonic()
+        cut = self._folder.remove_cut_outputs(empty_too=False)
+        if cut and not self._stopped:
+            failure = RunError(f"SUMO could not write {', '.join(cut)}. Is the disk full?")
+            self._stopped = _reason(failure)
+            self._save()
+            raise failure
+        self._save()
+        if self._out and report:
+            from ocbf_traci.report.run import write_run_page
+
+            write_run_page(self._folder.path)
+
+    def _save(self) -> None:
+        folder = self._folder
+        self._sumo_warnings = launch.logged_warnings(self._plan.folder / LOG)
+        if not folder.kept:
+            folder.list_sumo_files()
+        if self._out:
+            summary, records = self._measured()
+            files.write_csv(folder.path / "vehicles.csv", map(_row, records), files.VEHICLE_COLUMNS)
+            files.write_json(folder.path / "summary.json", summary)
+        elif self.running:
+            self.engine.results()  # measures the finished passages, which frees their samples
+        if not folder.kept:
+            folder.keep()
+
+    def _measured(self) -> tuple[dict[str, Any], list[VehicleRecord]]:
+        records, totals = self.engine.results()
+        summary = summarise(
+            records,
+            totals,
+            self.settings,
+            begin_s=self._plan.begin_s,
+            wall_time_s=round((self._ended or time.monotonic()) - self._started, 3),
+            stopped=self._stopped,
+        )
+        if warnings := self._sumo_warnings:
+            summary["warnings"].append(
+                f"SUMO gave {len(warnings)} warning(s), in sumo/{LOG}. The first: {warnings[0]}"
+            )
+        return summary, records
+
+
+@contextlib.contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A run leaves few cycles, so searching for them at Python's usual rate wastes time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and max(usual[0], _OBJECTS_BETWEEN_COLLECTIONS))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+def _row(record: VehicleRecord) -> dict[str, Any]:
+    return {column: getattr(record, column) for column in files.VEHICLE_COLUMNS}
+
+
+def _reason(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "The run was interrupted."
+    return f"The run failed: {error}"
+
+
+def _write_failure(error: OSError, folder: Path) -> RunError:
+    return RunError(
+        f"Cannot write to {folder}: {error.strerror or error}. "
+        "Free some space, or choose another --out folder."
+    )
