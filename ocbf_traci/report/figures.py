@@ -50,6 +50,16 @@ def house_style() -> Iterator[None]:
         yield
 
 
+class _ShownFigure(Figure):
+    """A notebook shows a plain figure only after pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        png = io.BytesIO()
+        with house_style():
+            self.savefig(png, format="png", dpi=110)
+        return png.getvalue()
+
+
 def shorten(label: str) -> str:
     """A label that fits a legend; the end of a long path says the most."""
     return label if len(label) <= _LONGEST_LABEL else "…" + label[1 - _LONGEST_LABEL :]
@@ -58,7 +68,7 @@ def shorten(label: str) -> str:
 def panel_grid(count: int, columns: int, row_in: float, extra_in: float = 0) -> list[Axes]:
     """`count` axes on a new figure."""
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(WIDTH_IN, rows * row_in + extra_in), layout="constrained")
+    figure = _ShownFigure(figsize=(WIDTH_IN, rows * row_in + extra_in), layout="constrained")
     return [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
@@ -159,6 +169,11 @@ def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Artist]:
 
 def save_chart(chart: Chart, folder: Path) -> bytes:
     """Save a chart's figure, and return its PNG."""
+    with house_style():
+        return save_figure(draw_chart(chart), chart.name, folder)
+
+
+def draw_chart(chart: Chart) -> Figure:
     labels = {series.label for panel in chart.panels for series in panel.series}
     legend_rows = math.ceil(
         len(labels) / (_LEGEND_LETTERS // (max(map(len, map(shorten, labels))) + 8))
@@ -175,7 +190,7 @@ def save_chart(chart: Chart, folder: Path) -> bytes:
         if legend_in:
             names = [shorten(label) for label in drawn]
             figure.legend(drawn.values(), names, loc="outside lower center", ncols=legend_columns)
-        return save_figure(figure, chart.name, folder)
+        return figure
 
 
 def figure_of(axes: Axes) -> Figure:

@@ -1,6 +1,7 @@
 """The saved figures that come from a run's trace."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,10 @@ from matplotlib.lines import Line2D
 from ocbf_traci.report.charts import PALETTE, TIME_AXIS, Chart, Panel, Series
 from ocbf_traci.report.excerpt import Excerpt
 from ocbf_traci.report.figures import (
+    draw_chart,
     figure_of,
     house_style,
     panel_grid,
-    save_chart,
     save_figure,
     shorten,
 )
@@ -61,9 +62,9 @@ def _time_space(lanes: list[Mapping[str, Any]], pairs: Floats, top_mps: float) -
     return figure
 
 
-def _save_time_spaces(
+def _time_spaces(
     run: StoredRun, road: Mapping[str, Any], tracks: dict[int, Track], start_s: float
-) -> None:
+) -> Iterator[tuple[str, Callable[[], Figure]]]:
     period_s = sample_period_s(run.settings)
     pairs = np.concatenate([_segments(track, start_s, period_s) for track in tracks.values()])
     pairs = pairs[pairs[:, 0, 3] == pairs[:, 1, 3]]
@@ -79,13 +80,11 @@ def _save_time_spaces(
         sheets += [lanes[first : first + step] for first in range(0, len(lanes), step)]
     # Files are numbered, because a zone's id need not be a legal file name.
     for number, sheet in enumerate(sheets, 1):
-        figure = _time_space(sheet, pairs, top_speed(road, run.settings.v_max))
-        save_figure(figure, f"time-space-{number}", run.folder)
+        top_mps = top_speed(road, run.settings.v_max)
+        yield f"time-space-{number}", partial(_time_space, sheet, pairs, top_mps)
 
 
-def _save_profiles(
-    run: StoredRun, top_mps: float, tracks: dict[int, Track], start_s: float
-) -> None:
+def _profiles(run: StoredRun, top_mps: float, tracks: dict[int, Track], start_s: float) -> Figure:
     settings = run.settings
     kinds = {vehicle["number"]: vehicle["kind"] for vehicle in run.vehicles}
     speed, control = panel_grid(2, 2, 2.6)
@@ -112,7 +111,7 @@ def _save_profiles(
     names = [_KINDS[kind][0] for kind in sorted(shown)]
     figure = figure_of(speed)
     figure.legend([*handles, line], [*names, "limits"], loc="outside lower center", ncols=3)
-    save_figure(figure, "profiles", run.folder)
+    return figure
 
 
 def _margin_chart(tracks: dict[int, Track]) -> Chart:
@@ -130,10 +129,22 @@ def _margin_chart(tracks: dict[int, Track]) -> Chart:
     return Chart("margin", "", "", [Panel(TIME_AXIS, "Least margin (m)", series, y_top=top_m)])
 
 
+def trajectory_figures(
+    run: StoredRun, road: Mapping[str, Any], excerpt: Excerpt
+) -> dict[str, Callable[[], Figure]]:
+    """Time-space diagrams and profiles for the excerpt's first minutes, and its least margin.
+
+    Gives what draws each, by its name. Call that in the house style.
+    """
+    tracks, top_mps = read_tracks(excerpt), top_speed(road, run.settings.v_max)
+    return {
+        **dict(_time_spaces(run, road, tracks, excerpt.start_s)),
+        "profiles": partial(_profiles, run, top_mps, tracks, excerpt.start_s),
+        "margin": lambda: draw_chart(_margin_chart(tracks)),
+    }
+
+
 def save_trajectory_figures(run: StoredRun, road: Mapping[str, Any], excerpt: Excerpt) -> None:
-    """Time-space diagrams and profiles for the excerpt's first minutes, and its least margin."""
-    tracks = read_tracks(excerpt)
     with house_style():
-        _save_time_spaces(run, road, tracks, excerpt.start_s)
-        _save_profiles(run, top_speed(road, run.settings.v_max), tracks, excerpt.start_s)
-    save_chart(_margin_chart(tracks), run.folder)
+        for name, draw in trajectory_figures(run, road, excerpt).items():
+            save_figure(draw(), name, run.folder)

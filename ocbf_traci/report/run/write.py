@@ -24,7 +24,7 @@ _SUMMARY_PARTS = ("vehicles", "mean", "safety", "control", "headways", "by_origi
 _AFTER_EXIT_S = 60.0  # a vehicle can still be in the trace for a while after its zone
 
 
-def _charts(run: StoredRun) -> list[Chart]:
+def run_charts(run: StoredRun) -> list[Chart]:
     made = []
     panels = [
         Panel(charts.TIME_AXIS, label, [Series("", *charts.running_mean(run.vehicles, measure))])
@@ -107,7 +107,7 @@ def _write_page(
         "zones": road["zones"],
         "vehicle_columns": _VEHICLE_COLUMNS,
         "vehicles": _vehicles_shown(run, excerpt) if excerpt else [],
-        "charts": [asdict(chart) for chart in _charts(run)],
+        "charts": [asdict(chart) for chart in run_charts(run)],
         "palette": charts.PALETTE,
         "period_s": sample_period_s(settings),
         "top_speed": top_speed(road, settings.v_max),
@@ -154,7 +154,7 @@ def write_run_report(folder: Path, *, start_s: float = 0.0, with_hindsight: bool
     from ocbf_traci.report.run.trajectories import save_trajectory_figures
 
     save_tables(run_tables(run.summary, hindsight), folder)
-    for chart in _charts(run):
+    for chart in run_charts(run):
         save_chart(chart, folder)
     if excerpt:
         save_trajectory_figures(run, road, excerpt)
