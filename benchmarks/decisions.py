@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 import ocbf_traci
-from ocbf_traci.coordination.reservations import Reservations
-from ocbf_traci.coordination.scheduler import Scheduler
+from ocbf_traci.coordination.slot.reservations import Reservations
+from ocbf_traci.coordination.slot.scheduler import Scheduler
 
 
 def timed(owner: type, name: str, counts: Callable[[Any], bool]) -> list[float]:

@@ -76,7 +76,7 @@ class Totals:
     messages_lost: int = 0
     reservations: int = 0
     revisions: int = 0
-    handovers: int = 0  # CAVs left to SUMO's driver inside a zone, for a stop or a stand-off
+    handovers: int = 0  # CAVs left to SUMO's driver inside a zone, for a stop or a deadlock
     entry_speed_cuts: int = 0  # CAVs that departed too fast to give way, and were slowed
     # Vehicle-steps by time headway, in bins of HEADWAY_BIN_S; longer headways are left out.
     headway_histogram: list[int] = field(default_factory=lambda: [0] * HEADWAY_BINS)

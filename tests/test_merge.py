@@ -13,7 +13,7 @@ import pytest
 from judged import controller_named, run_safely
 
 import ocbf_traci
-from ocbf_traci.control.optimal import optimum
+from ocbf_traci.control.paper.optimal import optimum
 
 SECOND_OPINION = Path(__file__).resolve().parents[2] / "shared" / "check_fcd.py"
 

@@ -1,1 +1,1 @@
-"""Trajectories, barriers, the QP and the guard. Imports nothing of SUMO."""
+"""From a vehicle's view and its orders to the acceleration that it asks for."""

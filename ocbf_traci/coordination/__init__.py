@@ -1,1 +1,1 @@
-"""Who goes when: the order, the queue tables, lane choice and slots. Imports nothing of SUMO."""
+"""Who goes before whom. A coordinator gives orders, and computes no control."""

@@ -4,10 +4,11 @@ from collections.abc import Set
 from math import inf
 
 from ocbf_traci.coordination.order import NEAR_M
-from ocbf_traci.coordination.traffic import Queues
-from ocbf_traci.coordination.trip import LINE_MARGIN_M, Trip
 from ocbf_traci.road.model import Lane
 from ocbf_traci.road.paths import Path
+from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.conflicts import LINE_MARGIN_M
+from ocbf_traci.traffic.vehicle import Queues
 
 SLOW_MPS = 2.0
 QUEUE_GAP_M = 2.5
@@ -15,18 +16,18 @@ SPARE_PLACE_M = 15.0
 STALLED_S = 10.0
 
 
-def hold_for_room(trips: list[Trip], queues: Queues, fringe: Set[str]) -> None:
+def hold_for_room(agents: list[Agent], queues: Queues, fringe: Set[str]) -> None:
     """Keep a vehicle at its stop line while the road after the zone has no room for it.
 
     One that comes from the ``fringe`` of the network also leaves a spare place there. That keeps
     a ring of junctions from filling up and locking.
     """
     room: dict[Lane, tuple[float, bool]] = {}
-    for trip in trips:
-        path, length = trip.path, trip.vehicle.build.length
+    for agent in agents:
+        path, length = agent.trip.path, agent.vehicle.build.length
         free, empty = room.get(path.exit) or _room(path, queues)
         spare = SPARE_PLACE_M if path.halt < inf and path.legs[0].lanes[0].edge in fringe else 0.0
-        held, trip.hold = trip.hold < inf, inf
+        held, agent.orders.hold = agent.orders.hold < inf, inf
         # A road too short for even one vehicle must still take one at a time.
         if free < length + spare and not empty:
             line = next(
@@ -37,11 +38,11 @@ def hold_for_room(trips: list[Trip], queues: Queues, fringe: Set[str]) -> None:
                 ),
                 inf,
             )
-            line += trip.origin
-            near = line - trip.vehicle.x < trip.horizon + NEAR_M
-            if near and (trip.can_stop(line) or (held and trip.vehicle.x < line)):
-                trip.hold = line - LINE_MARGIN_M
-        if trip.hold == inf:
+            line += agent.trip.origin
+            near = line - agent.vehicle.x < agent.ability.horizon + NEAR_M
+            if near and (agent.can_stop(line) or (held and agent.vehicle.x < line)):
+                agent.orders.hold = line - LINE_MARGIN_M
+        if agent.orders.hold == inf:
             free, empty = free - length - QUEUE_GAP_M, False
         room[path.exit] = (free, empty)
 
@@ -58,60 +59,67 @@ def _room(path: Path, queues: Queues) -> tuple[float, bool]:
     return path.halt - path.end - taken, not taken
 
 
-def blocked(trips: list[Trip]) -> set[Trip]:
+def blocked(agents: list[Agent]) -> set[Agent]:
     """Those that wait for something outside the order: room, or a vehicle that keeps no order."""
     found = set()
-    for trip in trips:
-        vehicle, leader = trip.vehicle, trip.leader
+    for agent in agents:
+        vehicle, leader = agent.vehicle, agent.trip.leader
         behind_human = (
             leader is not None
             and not leader.commanded
             and vehicle.v < SLOW_MPS
-            and vehicle.x + trip.gap < trip.end
+            and vehicle.x + agent.trip.gap < agent.trip.end
         )
-        if trip.hold < inf or behind_human:
-            found.add(trip)
+        if agent.orders.hold < inf or behind_human:
+            found.add(agent)
     return found
 
 
-def drop_stalled_partners(trips: list[Trip], now: float) -> None:
+def drop_stalled_partners(agents: list[Agent], now: float) -> None:
     """The merging barrier makes a vehicle stand, wherever it is, for a partner that is further
     back. That one may be waiting for it to clear a junction. The guard still keeps their order."""
-    for trip in trips:
+    for agent in agents:
         kept = [
             merge
-            for merge in trip.merges
+            for merge in agent.orders.merges
             if now - merge.vehicle.moved_at < STALLED_S
-            or merge.vehicle.x + merge.shift >= trip.vehicle.x
+            or merge.vehicle.x + merge.shift >= agent.vehicle.x
         ]
-        if len(kept) < len(trip.merges):
-            trip.merges = kept
+        if len(kept) < len(agent.orders.merges):
+            agent.orders.merges = kept
 
 
-def free_to_go(trips: list[Trip]) -> list[Trip]:
+def free_to_go(agents: list[Agent]) -> list[Agent]:
     """Standing vehicles with room ahead, the ones inside a junction first."""
     free = [
-        trip
-        for trip in trips
-        if trip.vehicle.v < SLOW_MPS
-        and trip.hold == inf
-        and (trip.leader is None or trip.gap > trip.leader.build.length + 2 * QUEUE_GAP_M)
+        agent
+        for agent in agents
+        if agent.vehicle.v < SLOW_MPS
+        and agent.orders.hold == inf
+        and (
+            agent.trip.leader is None
+            or agent.trip.gap > agent.trip.leader.build.length + 2 * QUEUE_GAP_M
+        )
     ]
-    return sorted(free, key=lambda trip: not trip.is_inside)
+    return sorted(free, key=lambda agent: not agent.trip.is_inside)
 
 
-def tangled(trips: list[Trip]) -> set[Trip]:
+def out_of_order(agents: list[Agent]) -> set[Agent]:
     """Slow vehicles that find a later one in their way, as after a reroute or a takeover."""
-    places = {trip.vehicle: place for place, trip in enumerate(trips)}
+    places = {agent.vehicle: place for place, agent in enumerate(agents)}
     found = set()
-    for place, trip in enumerate(trips):
-        if trip.vehicle.v < SLOW_MPS and trip.leader and places.get(trip.leader, -1) > place:
-            found.add(trip)
-        elif trip.vehicle.v < SLOW_MPS and trip.changes:
-            target, start = trip.changes[0].target, trip.changes[0].start
-            for other in trips[place + 1 :]:
+    for place, agent in enumerate(agents):
+        if (
+            agent.vehicle.v < SLOW_MPS
+            and agent.trip.leader
+            and places.get(agent.trip.leader, -1) > place
+        ):
+            found.add(agent)
+        elif agent.vehicle.v < SLOW_MPS and agent.orders.changes:
+            target, start = agent.orders.changes[0].target, agent.orders.changes[0].start
+            for other in agents[place + 1 :]:
                 if other.vehicle.queue and other.vehicle.queue.lane is target:
                     rear = start + other.vehicle.position
-                    if rear > trip.changes[0].deadline - trip.vehicle.build.length - 1:
-                        found.add(trip)
+                    if rear > agent.orders.changes[0].deadline - agent.vehicle.build.length - 1:
+                        found.add(agent)
     return found

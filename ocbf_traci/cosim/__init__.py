@@ -1,1 +1,1 @@
-"""The only code that touches traci or libsumo."""
+"""Read and command SUMO. Nothing here decides how a vehicle drives."""

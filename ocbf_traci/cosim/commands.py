@@ -1,19 +1,19 @@
 """Everything that is done to SUMO's vehicles, and undone when they are handed back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import inf
 from random import Random
 from typing import Any
 
-from ocbf_traci.coordination.traffic import ROUNDING_S, Vehicle
 from ocbf_traci.cosim.backend import quick_call, refusal_of
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.settings import Settings
+from ocbf_traci.traffic.vehicle import ROUNDING_S, Vehicle
 
 NO_CHECKS, NO_LANE_CHANGES = 96, 0
 OPTIONAL_LANE_CHANGES = 0b11111100  # the mode's bits for courtesy, speed and keeping right
 LANE_END_M = 0.05
-DECOY_STOP_S = 0.001
+STEERING_STOP_S = 0.001
 IGNORED_FOES = "junctionModel.ignoreIDs"
 # Okabe and Ito's colours, which suit colour-blind eyes.
 COLOURS = (
@@ -28,34 +28,42 @@ COLOURS = (
 
 class Commands:
     def __init__(
-        self, sumo: Any, settings: Settings, step: float, paint: bool, shared: bool
+        self,
+        sumo: Any,
+        settings: Settings,
+        step: float,
+        paint: bool,
+        shared: bool,
+        taken: Callable[[Vehicle], None],
     ) -> None:
-        self.decoys: dict[Vehicle, Lane] = {}
+        self.steering_stops: dict[Vehicle, Lane] = {}
         self._api = sumo.vehicle
         self._refusal = refusal_of(sumo)
         self._set_speed = quick_call(sumo, "setSpeed")
         self._settings = settings
+        self._taken = taken
         self._step = step
         self._shared = shared  # someone else may send commands too
         self._colours: dict[Lane, int] | None = {} if paint else None
         self._modes: dict[Vehicle, tuple[int, int]] = {}
         self._reactions: dict[Vehicle, float] = {}
-        self._running_out: dict[Vehicle, float] = {}
+        self._keeping_lane: dict[Vehicle, float] = {}
         self._noise: dict[Vehicle, Random] = {}
-        self._lent: dict[Vehicle, int] = {}  # with their own lane-change modes
+        self._handed_over: dict[Vehicle, int] = {}  # with their own lane-change modes
         self._capped: set[Vehicle] = set()
         self._overlooking: dict[Vehicle, str] = {}  # humans, with the foes that they ignored before
 
     def take(self, vehicle: Vehicle) -> None:
         api, name = self._api, vehicle.id
-        self.end_loan(vehicle)
+        self._taken(vehicle)
+        self.end_handover(vehicle)
         if vehicle not in self._modes:
             self._modes[vehicle] = (api.getSpeedMode(name), api.getLaneChangeMode(name))
             # A driver who acts less often than every step would miss lane-change requests.
             if (reaction := api.getActionStepLength(name)) > self._step + ROUNDING_S:
                 self._reactions[vehicle] = reaction
                 api.setActionStepLength(name, self._step)
-        self._running_out.pop(vehicle, None)
+        self._keeping_lane.pop(vehicle, None)
         api.setSpeedMode(name, NO_CHECKS)
         api.setLaneChangeMode(name, NO_LANE_CHANGES)
         if not vehicle.commanded:
@@ -75,20 +83,20 @@ class Commands:
         self.steer(vehicle, None)
         self._api.setSpeed(vehicle.id, -1)
         self._api.setSpeedMode(vehicle.id, self._modes[vehicle][0])
-        self._running_out[vehicle] = vehicle.x + keep_lane_m
+        self._keeping_lane[vehicle] = vehicle.x + keep_lane_m
         if not keep_lane_m:
-            self.end_run_outs()
+            self.end_lane_keeping()
 
-    def lend(self, vehicle: Vehicle) -> None:
+    def hand_over(self, vehicle: Vehicle) -> None:
         """Leave a CAV in a zone to SUMO's driver, who takes gaps that are too short for it. So it
         gets only the lane changes that its route needs."""
         if vehicle.steered:
             self.hand_back(vehicle)
-        self._lent[vehicle] = mode = self._api.getLaneChangeMode(vehicle.id)
+        self._handed_over[vehicle] = mode = self._api.getLaneChangeMode(vehicle.id)
         self._api.setLaneChangeMode(vehicle.id, mode & ~OPTIONAL_LANE_CHANGES)
 
     def cap(self, vehicle: Vehicle, speed: float | None) -> None:
-        """Hold a lent vehicle below a speed, or stop doing so. SUMO's own checks stay on."""
+        """Hold a handed-over vehicle below a speed, or stop doing so. SUMO's own checks stay on."""
         if speed is not None:
             self._capped.add(vehicle)
             self._set_speed(vehicle.id, max(0.0, speed))
@@ -96,10 +104,10 @@ class Commands:
             self._capped.remove(vehicle)
             self._set_speed(vehicle.id, -1.0)
 
-    def end_loan(self, vehicle: Vehicle) -> None:
-        if vehicle in self._lent:
+    def end_handover(self, vehicle: Vehicle) -> None:
+        if vehicle in self._handed_over:
             self.cap(vehicle, None)
-            self._api.setLaneChangeMode(vehicle.id, self._lent.pop(vehicle))
+            self._api.setLaneChangeMode(vehicle.id, self._handed_over.pop(vehicle))
 
     def overlook(self, human: Vehicle, others: Sequence[Vehicle]) -> None:
         """Tell a human not to wait for some vehicles in a junction. With none, undo that."""
@@ -110,11 +118,11 @@ class Commands:
         elif not others and human in self._overlooking:
             self._api.setParameter(human.id, IGNORED_FOES, self._overlooking.pop(human))
 
-    def end_run_outs(self, everyone: bool = False) -> None:
-        for vehicle, end in tuple(self._running_out.items()):
+    def end_lane_keeping(self, everyone: bool = False) -> None:
+        for vehicle, end in tuple(self._keeping_lane.items()):
             if vehicle.x < end and not everyone:
                 continue
-            del self._running_out[vehicle]
+            del self._keeping_lane[vehicle]
             vehicle.steered, vehicle.keeps_lane_to = False, -inf
             self._api.setLaneChangeMode(vehicle.id, self._modes.pop(vehicle)[1])
             if vehicle in self._reactions:
@@ -122,31 +130,37 @@ class Commands:
 
     def hand_all_back(self) -> None:
         present = set(self._api.getIDList())
-        for vehicle in (*self._modes, *self._lent, *self._overlooking):
+        for vehicle in (*self._modes, *self._handed_over, *self._overlooking):
             if vehicle.id not in present:
                 self.forget(vehicle)
         for human in tuple(self._overlooking):
             self.overlook(human, ())
-        for vehicle in tuple(self._lent):
-            self.end_loan(vehicle)
+        for vehicle in tuple(self._handed_over):
+            self.end_handover(vehicle)
         for vehicle in list(self._modes):
             if vehicle.commanded:
                 self.hand_back(vehicle)
-        self.end_run_outs(everyone=True)
+        self.end_lane_keeping(everyone=True)
 
     def forget(self, vehicle: Vehicle) -> None:
         vehicle.commanded = vehicle.steered = False
         self._capped.discard(vehicle)
-        self._lent.pop(vehicle, None)
+        self._handed_over.pop(vehicle, None)
         self._overlooking.pop(vehicle, None)
-        for table in (self._modes, self._reactions, self._running_out, self._noise, self.decoys):
+        for table in (
+            self._modes,
+            self._reactions,
+            self._keeping_lane,
+            self._noise,
+            self.steering_stops,
+        ):
             table.pop(vehicle, None)
 
     def drive(self, vehicle: Vehicle, speed: float) -> None:
         """SUMO keeps a speed until told otherwise, except for a vehicle with a stop ahead."""
         if self._noise:
             speed = self._disturb(vehicle, speed)
-        if speed != vehicle.next_speed or self._shared or vehicle in self.decoys:
+        if speed != vehicle.next_speed or self._shared or vehicle in self.steering_stops:
             vehicle.next_speed = speed
             self._set_speed(vehicle.id, speed)
 
@@ -165,16 +179,19 @@ class Commands:
             link and sum(each.target.edge == link.target.edge for each in link.source.links) > 1
         )
         target = link.target if link and rivals else None
-        if self.decoys.get(vehicle) is target:
+        if self.steering_stops.get(vehicle) is target:
             return
-        for lane, duration in ((self.decoys.pop(vehicle, None), 0.0), (target, DECOY_STOP_S)):
+        for lane, duration in (
+            (self.steering_stops.pop(vehicle, None), 0.0),
+            (target, STEERING_STOP_S),
+        ):
             if lane is not None:
                 try:
                     self._api.setStop(vehicle.id, lane.edge, lane.length, lane.index, duration)
                 except self._refusal:
                     continue  # too near to brake for; if it goes astray, SUMO's driver takes over
                 if duration:
-                    self.decoys[vehicle] = lane
+                    self.steering_stops[vehicle] = lane
 
     def slow_at_departure(self, vehicle: Vehicle) -> None:
         self._api.setPreviousSpeed(vehicle.id, vehicle.v, 0.0)

@@ -4,12 +4,12 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from ocbf_traci.control.guard import Guard
-from ocbf_traci.coordination.traffic import ROUNDING_S, LaneQueue, Queues, Vehicle
 from ocbf_traci.cosim.commands import NO_LANE_CHANGES
 from ocbf_traci.records import Arrival
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import SIGHT_M
+from ocbf_traci.safety.safe_set import SafeSet
+from ocbf_traci.traffic.vehicle import ROUNDING_S, LaneQueue, Queues, Vehicle
 
 
 class Gate:
@@ -19,7 +19,7 @@ class Gate:
         network: Network,
         queues: Queues,
         arrivals: Iterable[Arrival],
-        guard: Guard,
+        safe_set: SafeSet,
         clearance: float,
         announce: Callable[[Arrival], str],
     ) -> None:
@@ -27,7 +27,7 @@ class Gate:
         self._api = sumo.vehicle
         self._network = network
         self._queues = queues
-        self._guard = guard
+        self._safe_set = safe_set
         self._clearance = clearance
         self._announce = announce
         self._coming = iter(arrivals)
@@ -45,7 +45,7 @@ class Gate:
 
     def admit(self, now: float) -> None:
         """Add the vehicles that are to be on the road after the coming step."""
-        while self._next and self._next.time_s <= now + self._guard.step + ROUNDING_S:
+        while self._next and self._next.time_s <= now + self._safe_set.step + ROUNDING_S:
             queue = self._waiting.setdefault(self._network.lanes[self._next.lane], deque())
             queue.append((self._next, self._announce(self._next)))
             self._next = next(self._coming, None)
@@ -84,12 +84,12 @@ class Gate:
                     self._api.setLaneChangeMode(other.id, NO_LANE_CHANGES)
 
     def _can_follow(self, arrival: Arrival, other: Vehicle, lane_start: float) -> bool:
-        guard, build = self._guard, other.build
-        slowest = other.slowest_after(guard.step)
-        gap = lane_start + other.position + guard.travel(other.v, slowest)
-        gap -= guard.drift * guard.step
+        safe_set, build = self._safe_set, other.build
+        slowest = other.slowest_after(safe_set.step)
+        gap = lane_start + other.position + safe_set.travel(other.v, slowest)
+        gap -= safe_set.drift * safe_set.step
         body = build.length + self._clearance
-        return gap >= guard.need(arrival.speed_mps, slowest, build.hardest_braking, body)
+        return gap >= safe_set.need(arrival.speed_mps, slowest, build.hardest_braking, body)
 
     def _beside(self, entry: Lane) -> Iterator[tuple[Vehicle, float]]:
         """The humans on the lanes next to those in view, each with the start of its lane."""

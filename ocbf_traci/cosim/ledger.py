@@ -4,11 +4,11 @@ import copy
 import hashlib
 from typing import Any
 
-from ocbf_traci.coordination.traffic import Build, Vehicle
 from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.records import Arrival, Totals, VehicleRecord
 from ocbf_traci.road.network import NOT_MOTORS
 from ocbf_traci.settings import Settings
+from ocbf_traci.traffic.vehicle import Build, Vehicle
 
 PENDING_PERIOD_S = 1.0
 
@@ -55,6 +55,9 @@ class Ledger:
             record.entry_wait_s = max(0.0, departure - record.arrival_s)
         record.status, record.length_m = "unfinished", build.true_length
         return Vehicle(name, record.number, build, automated=record.kind == "cav")
+
+    def note_controlled(self, vehicle: Vehicle) -> None:
+        self.records[vehicle.id].controlled = 1
 
     def note_gone(self, vehicle: Vehicle, short_of_its_end: bool) -> None:
         arrived = vehicle.id in self._sumo.simulation.getArrivedIDList() and not short_of_its_end

@@ -4,24 +4,26 @@ from collections.abc import Iterable, Sequence
 from math import inf
 from typing import Any
 
-from ocbf_traci.coordination.traffic import ROUNDING_S, LaneQueue, Vehicle
-from ocbf_traci.coordination.trip import Trip
 from ocbf_traci.cosim import options
 from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.commands import Commands
-from ocbf_traci.cosim.control import Control
 from ocbf_traci.cosim.gate import Gate
+from ocbf_traci.cosim.itineraries import Itineraries
 from ocbf_traci.cosim.ledger import Ledger
 from ocbf_traci.cosim.observer import Events, Observer
-from ocbf_traci.cosim.passages import Passages, Physics, guard_for
+from ocbf_traci.cosim.passages import Passages
 from ocbf_traci.cosim.trace import Trace
 from ocbf_traci.errors import RunError
+from ocbf_traci.onboard.fleet import Fleet
 from ocbf_traci.records import Arrival, Totals, VehicleRecord
 from ocbf_traci.results.measure import measure
 from ocbf_traci.road.describe import short_approaches
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import Zone, lanes_in_sight
+from ocbf_traci.safety.ability import Physics, safe_set_for
+from ocbf_traci.safety.agent import Agent
 from ocbf_traci.settings import Settings
+from ocbf_traci.traffic.vehicle import ROUNDING_S, LaneQueue, Vehicle
 
 REVIEW_S = 1.0
 MS_PER_S = 1000.0  # SUMO's clock counts whole milliseconds
@@ -61,15 +63,20 @@ class Cosimulation:
         }
         self._ledger = ledger = Ledger(sumo, settings)
         self._observer = observer = Observer(sumo, queues, subscribe, ledger.identify)
-        self._passages = Passages(sumo, network, zones, queues, observer, ledger, settings, physics)
-        self._commands = Commands(sumo, settings, physics.step, paint, shared=arrivals is None)
-        parts = (observer, ledger, self._passages, self._commands)
-        self._control = Control(sumo, network, zones, queues, parts, settings)
+        self._commands = commands = Commands(
+            sumo, settings, physics.step, paint, arrivals is None, ledger.note_controlled
+        )
+        self._itineraries = itineraries = Itineraries(sumo, network, zones, observer, commands)
+        self._passages = Passages(itineraries, queues, observer, ledger, settings, physics)
+        agents = self._passages.agents
+        self.fleet = Fleet(
+            network, zones, queues, agents, itineraries, commands, settings, ledger.totals
+        )
         self._gate = None
         if arrivals is not None:
-            guard = guard_for(settings, physics, -settings.u_min)
+            safe_set = safe_set_for(settings, physics, -settings.u_min)
             self._gate = Gate(
-                sumo, network, queues, arrivals, guard, settings.clearance, ledger.announce
+                sumo, network, queues, arrivals, safe_set, settings.clearance, ledger.announce
             )
         self._trace = trace
         for zone in zones:
@@ -98,37 +105,33 @@ class Cosimulation:
         ) and not self._sumo.simulation.getMinExpectedNumber()
 
     def step(self) -> None:
+        self.sense()
+        self.act()
+
+    def sense(self) -> None:
+        """The first half of a step. After it, each CAV can look at the road and at its orders."""
         now = self._advance_clock()
         review = now >= self._reviewed + REVIEW_S
-        ledger, passages, control = self._ledger, self._passages, self._control
-        events = self._observer.read(now)
-        ledger.totals.network_steps += len(self._observer.vehicles)
-        ledger.note_incidents()
-        if events:
-            self._follow(events, now)
-        if self._gate is None:
-            ledger.note_pending()
-            # What SUMO's own files do to a vehicle's stops, they do with a new route.
-            control.heed_users(now, all_stops=self._scripted or review)
-        control.retake(now)
-
-        for trip in passages.sample(passages.open.items(), now):
-            control.end(trip, completed=True)
-            passages.close(trip, trip.end)
-        for trip, paths in passages.entering(now):
-            control.begin(trip, paths, now, may_stop=self._gate is None)
-            passages.sample([(trip, passages.open[trip])], now)
-
-        self._commands.end_run_outs()
+        self._observe(now)
+        self._heed_users(now, review)
+        self._retake(now)
+        self._measure(now)
+        self._take_over(now)
+        self._commands.end_lane_keeping()
         if review:
             self._review(now)
-        for coordinator in control.coordinators.values():
-            coordinator.tick(now)
-        control.drive(now)
+        self.fleet.coordinate(now)
+
+    def act(self) -> None:
+        """The second half: every CAV is commanded, and arrivals are let in."""
+        now = self.time_s
+        self.fleet.drive(now)
         if self._gate:
             self._gate.admit(now)
         if self._trace:
-            self._trace.write(now, self._observer.vehicles, passages.trips, control.pilots)
+            self._trace.write(
+                now, self._observer.vehicles, self._passages.agents, self.fleet.pilots
+            )
 
     def release(self) -> None:
         """Hand every vehicle back to SUMO's driver, as it was found."""
@@ -138,17 +141,17 @@ class Cosimulation:
         """What has been measured so far. It asks nothing of SUMO."""
         self._passages.measure_closed()
         records, totals = self._ledger.snapshot()
-        for trip, passage in self._passages.open.items():
+        for agent, passage in self._passages.open.items():
             if passage.samples:
-                record = records[trip.vehicle.id]
-                measure(passage, trip.end, self._physics.step, self._settings, record, totals)
+                record = records[agent.vehicle.id]
+                measure(passage, agent.trip.end, self._physics.step, self._settings, record, totals)
         totals.end_s = self.time_s
         return sorted(records.values(), key=lambda record: record.number), totals
 
     def _advance_clock(self) -> float:
         step = self._physics.step
         now: float = round((self._read_time() - step) * MS_PER_S) / MS_PER_S
-        if now - self.time_s > 1.5 * step and self._control.pilots:
+        if now - self.time_s > 1.5 * step and self.fleet.pilots:
             raise RunError(
                 f"SUMO went from {self.time_s + step:g} s to {now + step:g} s in one call, and "
                 "CAVs need a command at every step. Call simulationStep() with no time."
@@ -156,8 +159,38 @@ class Cosimulation:
         self.time_s = self._ledger.now = now
         return now
 
+    def _observe(self, now: float) -> None:
+        events = self._observer.read(now)
+        self._ledger.totals.network_steps += len(self._observer.vehicles)
+        self._ledger.note_incidents()
+        if events:
+            self._follow(events, now)
+
+    def _heed_users(self, now: float, review: bool) -> None:
+        if self._gate is None:
+            self._ledger.note_pending()
+            # What SUMO's own files do to a vehicle's stops, they do with a new route.
+            self.fleet.heed_users(now, all_stops=self._scripted or review)
+
+    def _retake(self, now: float) -> None:
+        if self.fleet.handed_over:
+            self._passages.note_handed_over(self.fleet.handed_over)
+            self.fleet.retake(now)
+
+    def _measure(self, now: float) -> None:
+        passages = self._passages
+        for agent in passages.sample(passages.open.items(), now):
+            self.fleet.end(agent, completed=True)
+            passages.close(agent, agent.trip.end)
+
+    def _take_over(self, now: float) -> None:
+        passages = self._passages
+        for agent, paths in passages.entering(now):
+            self.fleet.begin(agent, paths, now, may_stop=self._gate is None)
+            passages.sample([(agent, passages.open[agent])], now)
+
     def _follow(self, events: Events, now: float) -> None:
-        # All trips learn where they are before any coordinator looks at them.
+        # All agents learn where they are before any coordinator looks at them.
         legs = [self._passages.locate(vehicle) for vehicle, _ in events.moved]
         for vehicle in events.vanished:
             self._vanish(vehicle)
@@ -173,52 +206,56 @@ class Cosimulation:
             self._move(vehicle, left, leg, now)
 
     def _vanish(self, vehicle: Vehicle) -> None:
-        trip = self._passages.trips.get(vehicle)
+        agent = self._passages.agents.get(vehicle)
         # SUMO lists a vehicle that was removed as arrived.
         step = self._physics.step
         reach = vehicle.last_x + 2 * (vehicle.v + vehicle.build.acceleration * step) * step
-        early = trip is not None and bool(trip.path.onward) and reach < trip.end
-        if trip:
-            self._control.end(trip, completed=False)
-            self._passages.close(trip, inf)
+        early = agent is not None and bool(agent.trip.path.onward) and reach < agent.trip.end
+        if agent:
+            self.fleet.end(agent, completed=False)
+            self._passages.close(agent, inf)
         self._passages.watch(vehicle)
         self._commands.forget(vehicle)
         self._ledger.note_gone(vehicle, short_of_its_end=early)
 
     def _move(self, vehicle: Vehicle, left: Lane | None, left_leg: int | None, now: float) -> None:
-        passages, trip = self._passages, self._passages.trips.get(vehicle)
-        if trip is None:
+        passages, agent = self._passages, self._passages.agents.get(vehicle)
+        if agent is None:
             passages.watch(vehicle)
             return
         lane = vehicle.queue.lane if vehicle.queue else None
         sideways = lane is not None and left is not None and lane.edge == left.edge
         self._ledger.records[vehicle.id].lane_changes += sideways
         if left_leg is not None:
-            self._control.moved(trip, left_leg, sideways)
-        elif paths := passages.paths(vehicle, trip.zone) if vehicle.x < trip.end else ():
-            self._control.replan(trip, paths, now)
+            self.fleet.moved(agent, left_leg, sideways)
+        elif (
+            paths := self._itineraries.paths(vehicle, agent.trip.zone)
+            if vehicle.x < agent.trip.end
+            else ()
+        ):
+            self.fleet.replan(agent, paths, now)
         elif lane is None:
-            self._control.end(trip, completed=False)
-            passages.close(trip, inf)
-        elif vehicle.x < trip.end:
-            self._stray(trip, lane)
+            self.fleet.end(agent, completed=False)
+            passages.close(agent, inf)
+        elif vehicle.x < agent.trip.end:
+            self._stray(agent, lane)
 
-    def _stray(self, trip: Trip, lane: Lane) -> None:
+    def _stray(self, agent: Agent, lane: Lane) -> None:
         """A vehicle is on a link that was not planned, or has left by another lane."""
-        self._control.stray(trip)
-        vehicle = trip.vehicle
+        self.fleet.stray(agent)
+        vehicle = agent.vehicle
         if lane.link is None:
-            trip.end = min(vehicle.base, vehicle.x)
+            agent.trip.end = min(vehicle.base, vehicle.x)
             return
-        trip.upcoming, start = [], vehicle.base
+        agent.trip.upcoming, start = [], vehicle.base
         while lane.link:
             start, lane = start + lane.length, lane.onward[0]
-            trip.upcoming.append((self._queues[lane], start))
-        trip.end = max(trip.end, start + 0.01)
+            agent.trip.upcoming.append((self._queues[lane], start))
+        agent.trip.end = max(agent.trip.end, start + 0.01)
 
     def _review(self, now: float) -> None:
         self._reviewed = now
-        self._control.settle_stand_offs(now)
+        self.fleet.settle_deadlocks(now)
         vehicles = self._observer.vehicles.values()
         # A vehicle out of sight is not followed closely enough to tell, so it is asked.
         if not vehicles or any(

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any
 
-from ocbf_traci.coordination.traffic import STANDING_MPS, Build, LaneQueue, Queues, Vehicle
 from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.road.model import Lane
+from ocbf_traci.traffic.vehicle import STANDING_MPS, Build, LaneQueue, Queues, Vehicle
 
 # TraCI's codes for speed, lane, distance, fuel and CO₂, and for the route's id.
 SPEED, LANE, DISTANCE, FUEL, CO2, ROUTE = 0x40, 0x51, 0x84, 0x65, 0x60, 0x53

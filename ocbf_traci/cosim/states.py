@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ocbf_traci.coordination.traffic import Vehicle
+from ocbf_traci.traffic.vehicle import Vehicle
 
 
 def vehicle_states(sumo: Any, vehicles: Iterable[Vehicle]) -> list[dict[str, Any]]:

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from functools import cache
 from typing import TextIO
 
-from ocbf_traci.coordination.traffic import Vehicle
-from ocbf_traci.coordination.trip import Trip
 from ocbf_traci.onboard.pilot import Pilot
 from ocbf_traci.records import TRACE_COLUMNS, TRACE_PERIOD_S
+from ocbf_traci.safety.agent import Agent
 from ocbf_traci.settings import Settings
+from ocbf_traci.traffic.vehicle import Vehicle
 
 AFTER_ZONE_M = 90.0
 BATCH = 4000  # rows are formatted and compressed together, which is quicker than between steps
@@ -34,11 +34,11 @@ class Trace:
         self,
         now: float,
         vehicles: Mapping[str, Vehicle],
-        trips: Mapping[Vehicle, Trip],
+        agents: Mapping[Vehicle, Agent],
         pilots: Mapping[Vehicle, Pilot],
     ) -> None:
         if self._count % self._every == 0:
-            self._note_rows(f"{now:.2f}", vehicles, trips, pilots)
+            self._note_rows(f"{now:.2f}", vehicles, agents, pilots)
             if len(self._forms) >= BATCH:
                 self.flush()
         self._count += 1
@@ -54,29 +54,31 @@ class Trace:
         self,
         time: str,
         vehicles: Mapping[str, Vehicle],
-        trips: Mapping[Vehicle, Trip],
+        agents: Mapping[Vehicle, Agent],
         pilots: Mapping[Vehicle, Pilot],
     ) -> None:
         headway, standstill_gap = self._settings.headway, self._settings.standstill_gap
         forms, values, ends, speeds, step = self._forms, self._values, {}, self._speeds, self._step
         for vehicle in vehicles.values():
-            trip, x, speed = trips.get(vehicle), vehicle.x, vehicle.v
-            ends[vehicle] = end = trip.end if trip else self._ends.get(vehicle, -AFTER_ZONE_M)
+            agent, x, speed = agents.get(vehicle), vehicle.x, vehicle.v
+            ends[vehicle] = end = (
+                agent.trip.end if agent else self._ends.get(vehicle, -AFTER_ZONE_M)
+            )
             if vehicle.queue is None or x >= end + AFTER_ZONE_M:
                 continue
             u = (speed - speeds.get(vehicle, speed)) / step
             values += (time, vehicle.number, vehicle.queue.lane.number, x - vehicle.base)
-            if trip is None:
+            if agent is None:
                 forms.append(OUTSIDE)
                 values += (speed, u)
                 continue
-            if trip.leader is None:
+            if agent.trip.leader is None:
                 forms.append(ALONE)
-                values += (x - trip.start, speed, u)
+                values += (x - agent.trip.start, speed, u)
             else:
                 forms.append(FOLLOWING)
-                margin = trip.gap - headway * speed - standstill_gap
-                values += (x - trip.start, speed, u, margin, trip.leader.number)
+                margin = agent.trip.gap - headway * speed - standstill_gap
+                values += (x - agent.trip.start, speed, u, margin, agent.trip.leader.number)
             pilot = pilots.get(vehicle)
             values += (pilot.partners, _quoted(pilot.binding)) if pilot else ("", "")
         self._ends = ends

@@ -1,1 +1,1 @@
-"""What runs in each CAV: its controller, its guard and its radio. Imports nothing of SUMO."""
+"""A CAV's step, its radio, and taking it over and handing it back."""

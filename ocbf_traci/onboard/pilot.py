@@ -1,57 +1,58 @@
 """One CAV's step: look, ask the controller, and let the guard have the last word."""
 
-from collections.abc import Callable
 from math import inf
 from random import Random
 
-from ocbf_traci.control.barriers import BarrierTracker
-from ocbf_traci.control.plugins import BUILT_IN, UserCode, load
+from ocbf_traci.control.kinds import maker_for
+from ocbf_traci.control.orders import Merge, Orders
 from ocbf_traci.control.qp import INFEASIBLE
-from ocbf_traci.control.references import Reference, along_optimum, along_plan, full_speed
-from ocbf_traci.control.solvers import solver_named
 from ocbf_traci.control.view import Neighbour, View
 from ocbf_traci.coordination.coordinator import Coordinator, link_is_perfect
-from ocbf_traci.coordination.traffic import Queues
-from ocbf_traci.coordination.trip import Merge, Trip
-from ocbf_traci.onboard.limits import SpeedLimits
 from ocbf_traci.onboard.radio import Board, Briefing, Radio
-from ocbf_traci.onboard.shield import Shield
 from ocbf_traci.onboard.trigger import Trigger
 from ocbf_traci.records import Totals
+from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.guard import Guard
+from ocbf_traci.safety.limits import SpeedLimits
 from ocbf_traci.settings import Settings
+from ocbf_traci.traffic.vehicle import Queues
 
 ROUNDING_MPS = 1e-6
 EMERGENCY_MPS = 0.05  # a shortfall beyond this was made by someone else
 
 
-class Fleet:
+class Shared:
     """What the pilots of a run share."""
 
     def __init__(self, settings: Settings, queues: Queues, totals: Totals) -> None:
         self.settings = settings
         self.queues = queues
         self.totals = totals
-        self.solver = solver_named(settings.solver)
-        self.own_code = None if settings.controller in BUILT_IN else load(settings.controller)
+        self.make_controller = maker_for(settings)
         self.uses_radio = settings.trigger == "event" or not link_is_perfect(settings)
         self.board: Board = {}
 
 
 class Pilot:
-    def __init__(self, trip: Trip, coordinator: Coordinator, fleet: Fleet, now: float) -> None:
-        vehicle, settings, guard = trip.vehicle, fleet.settings, trip.guard
-        self.trip = trip
+    def __init__(self, agent: Agent, coordinator: Coordinator, shared: Shared, now: float) -> None:
+        vehicle, settings, safe_set = agent.vehicle, shared.settings, agent.ability.safe_set
+        self.agent = agent
         self.coordinator = coordinator
         self.radio = (
-            Radio(trip, fleet.board, settings, fleet.totals, now) if fleet.uses_radio else None
+            Radio(agent, shared.board, settings, shared.totals, now) if shared.uses_radio else None
         )
-        self.told: Trip | Briefing = trip
-        self.shield = Shield(trip, fleet.queues, self.radio, 2 * settings.sensor_gap_error)
-        self.limits = SpeedLimits(trip)
+        self.told: Orders | Briefing = agent.orders
+        self.guard = Guard(
+            agent,
+            shared.queues,
+            self.radio.worst_case if self.radio else None,
+            2 * settings.sensor_gap_error,
+        )
+        self.limits = SpeedLimits(agent)
         self.binding = ""
-        self._totals = fleet.totals
+        self._totals = shared.totals
         self._guarded = settings.guard
-        self._noise_mps = settings.speed_noise * guard.step if settings.noise else 0.0
+        self._noise_mps = settings.speed_noise * safe_set.step if settings.noise else 0.0
         self._errors = (settings.sensor_gap_error, settings.sensor_speed_error)
         self._sensor = Random(f"{settings.seed}:sensor:{vehicle.id}") if any(self._errors) else None
         self._trigger = Trigger(settings) if settings.trigger == "event" else None
@@ -60,14 +61,14 @@ class Pilot:
         self._partners: list[tuple[Merge, Neighbour]] = []
         self._view = view = View(
             id=vehicle.id,
-            step=guard.step,
+            step=safe_set.step,
             headway=settings.headway,
             standstill_gap=settings.standstill_gap,
-            u_min=trip.u_min,
-            u_max=trip.u_max,
+            u_min=agent.ability.u_min,
+            u_max=agent.ability.u_max,
             entry_time=now,
             entry_speed=vehicle.v,
-            zone_length=trip.end - vehicle.x,
+            zone_length=agent.trip.end - vehicle.x,
             time=now,
             position=0.0,
             speed=vehicle.v,
@@ -75,20 +76,17 @@ class Pilot:
         )
         self._start = vehicle.x
         self._named: tuple[object, float, str] = (None, inf, "")
-        self._tracker = BarrierTracker(view, settings, fleet.solver)
-        self._own: Callable[[View], float] | None = None
-        self._reference: Reference | None = full_speed  # None for a reservation, which can change
-        if fleet.own_code:
-            self._own = UserCode(settings.controller, fleet.own_code).number
-        elif settings.controller == "ocbf":
-            self._reference = along_optimum(view, settings.time_weight)
-        elif settings.controller == "slot":
-            self._reference = None
+        self._looked = -inf
+        self._allowed = self._gap = self._ahead = 0.0
+        self.controller = shared.make_controller(view, settings)
 
-    def decide(self, now: float) -> float:
-        """The speed to have after the coming step."""
-        trip, view, limits = self.trip, self._view, self.limits
-        vehicle, leader, step = trip.vehicle, trip.leader, view.step
+    def look(self, now: float) -> View:
+        """Bring the view up to date, once in a step."""
+        if self._looked == now:
+            return self._view
+        self._looked = now
+        agent, view, limits = self.agent, self._view, self.limits
+        vehicle, leader = agent.vehicle, agent.trip.leader
         x, speed = vehicle.x, vehicle.v
         if self.radio:
             self.told = self.radio.receive(now)
@@ -105,27 +103,29 @@ class Pilot:
             seen = view.leader = self._leader
             if seen.id is not leader.id:
                 seen.id, seen.length = leader.id, leader.build.true_length
-            seen.gap, seen.speed = gap, ahead = trip.gap, leader.v
+            seen.gap, seen.speed = gap, ahead = agent.trip.gap, leader.v
             if self._sensor:
                 gap, ahead = self._sense(self._sensor, seen)
-            # A barrier that starts broken would brake fully; the guard wins the gap back gently.
-            if trip.excuse and not self._own:
+            if agent.trip.short_gap and self.controller.solves_qp:
                 view.leader = None
         if told.merges:
             self._see_partners(told.merges, x, now)
         elif view.merges:
             view.merges = []
+        self._allowed, self._gap, self._ahead = allowed, gap, ahead
+        return view
 
+    def decide(self, now: float) -> float:
+        """The speed to have after the coming step."""
+        view, told = self.look(now), self.told
+        speed, step, allowed = view.speed, view.step, self._allowed
         trigger = self._trigger
         if trigger and not trigger.fires(view):
             u = trigger.held
         else:
-            if self._own:
-                u, self.binding = min(max(self._own(view), view.u_min), view.u_max), ""
-            else:
-                reference = self._reference
-                u_ref, v_ref = reference(view) if reference else along_plan(told.plan, x, view)
-                u, self.binding = self._tracker.track(view, u_ref, v_ref)
+            controller = self.controller
+            u, self.binding = controller.control(view, told.plan, self.agent.vehicle.x)
+            if controller.solves_qp:
                 self._totals.qps += 1
                 if self.binding is INFEASIBLE:
                     self._totals.infeasible_qps += 1
@@ -140,29 +140,29 @@ class Pilot:
         # The guard bounds the speed that will come about, which noise may add to.
         safe = asked = wanted + self._noise_mps
         if safe > allowed:
-            safe, self.shield.reason = allowed, "guard:speed_limit"
-        safe = self.shield.limit(safe, gap, ahead, told, now)
+            safe, self.guard.reason = allowed, "guard:speed_limit"
+        safe = self.guard.limit(safe, self._gap, self._ahead, told, now)
         if self.coordinator.among_humans:
-            limited = self.shield.humans.limit(safe, now)
+            limited = self.guard.humans.limit(safe, now)
             if limited < safe:
-                safe, self.shield.reason = limited, "guard:human"
+                safe, self.guard.reason = limited, "guard:human"
         if safe >= asked:
             return wanted
         safe = self._within_braking(safe - self._noise_mps)
         if safe < wanted - ROUNDING_MPS:
             self._totals.guard_interventions += 1
-            self.binding = self.shield.reason
+            self.binding = self.guard.reason
         return safe if safe < wanted else wanted
 
     def _within_braking(self, safe: float) -> float:
         """Brake harder than u_min only in an emergency of someone else's making."""
-        trip, step = self.trip, self._view.step
-        speed = trip.vehicle.v
-        slowest = speed + trip.u_min * step
+        agent, step = self.agent, self._view.step
+        speed = agent.vehicle.v
+        slowest = speed + agent.ability.u_min * step
         if safe < slowest - EMERGENCY_MPS - 2 * self._noise_mps and (
-            trip.excuse or not self._sensor
+            agent.trip.short_gap or not self._sensor
         ):
-            slowest = speed - trip.vehicle.build.hardest_braking * step
+            slowest = speed - agent.vehicle.build.hardest_braking * step
         return max(safe, slowest, 0.0)
 
     def _sense(self, random: Random, seen: Neighbour) -> tuple[float, float]:
@@ -202,14 +202,14 @@ class Pilot:
                 if its_x < inf:
                     seen.gap, seen.distance = its_x + merge.shift - x, merge.point - x
                     # Inside a junction it is too late to fall in behind one that is further back.
-                    if seen.gap >= 0.0 or not self.trip.is_inside:
+                    if seen.gap >= 0.0 or not self.agent.trip.is_inside:
                         shown.append(seen)
         self._view.merges = shown
 
     @property
     def partners(self) -> str:
         """The numbers of the vehicles that it now gives way to, separated by spaces."""
-        owed, x = self.told.merges or self.told.yields, self.trip.vehicle.x
+        owed, x = self.told.merges or self.told.yields, self.agent.vehicle.x
         named, until, text = self._named
         if owed is not named or x >= until:
             active = [each for each in owed if x < each.until]

@@ -6,11 +6,12 @@ from math import floor, inf
 from random import Random
 from typing import NamedTuple
 
-from ocbf_traci.control.arcs import Plan
-from ocbf_traci.coordination.traffic import ROUNDING_S, Vehicle
-from ocbf_traci.coordination.trip import Merge, Trip, Yield
+from ocbf_traci.control.orders import Merge, Yield
+from ocbf_traci.control.slot.arcs import Plan
 from ocbf_traci.records import Totals
+from ocbf_traci.safety.agent import Agent
 from ocbf_traci.settings import Settings
+from ocbf_traci.traffic.vehicle import ROUNDING_S, Vehicle
 
 LONGEST_GUESS_S = 1.0  # an old acceleration is not extrapolated further than this
 
@@ -72,11 +73,11 @@ class Radio:
     """Both ends of one vehicle's link."""
 
     def __init__(
-        self, trip: Trip, board: Board, settings: Settings, totals: Totals, now: float
+        self, agent: Agent, board: Board, settings: Settings, totals: Totals, now: float
     ) -> None:
-        vehicle, step = trip.vehicle, trip.guard.step
+        vehicle, step = agent.vehicle, agent.ability.safe_set.step
         self.briefing = Briefing()
-        self._trip = trip
+        self._agent = agent
         self._board = board
         self._settings = settings
         self._totals = totals
@@ -91,8 +92,8 @@ class Radio:
 
     def send(self, now: float) -> None:
         """Report the vehicle's state, and deliver earlier reports that are due."""
-        vehicle = self._trip.vehicle
-        u = (vehicle.v - self._last_speed) / self._trip.guard.step
+        vehicle = self._agent.vehicle
+        u = (vehicle.v - self._last_speed) / self._agent.ability.safe_set.step
         self._last_speed = vehicle.v
         if self._is_due(self._sent_up.time, now) or self._strays(
             self._sent_up, vehicle.x, vehicle.v, now
@@ -105,8 +106,10 @@ class Radio:
 
     def receive(self, now: float) -> Briefing:
         """Have the coordinator brief the vehicle, and give the last briefing that has arrived."""
-        trip, sent = self._trip, self._sent_down
-        partners = [each.vehicle for each in trip.yields] + [each.vehicle for each in trip.merges]
+        agent, sent = self._agent, self._sent_down
+        partners = [each.vehicle for each in agent.orders.yields] + [
+            each.vehicle for each in agent.orders.merges
+        ]
         # Vehicles that are no longer commanded are seen from the roadside.
         reports = {
             other: self._board.get(other) or Report(now, other.x, other.v, 0.0)
@@ -114,32 +117,37 @@ class Radio:
         }
         if (
             self._is_due(sent.time, now)
-            or (trip.cleared, trip.plan) != (sent.cleared, sent.plan)
+            or (agent.orders.cleared, agent.orders.plan) != (sent.cleared, sent.plan)
             or reports.keys() != sent.reports.keys()
-            or sent.time < trip.revoked_at
+            or sent.time < agent.orders.revoked_at
             or any(
                 self._strays(sent.reports[other], *report.predicted(now), now)
                 for other, report in reports.items()
             )
         ):
             self._sent_down = Briefing(
-                now, trip.yields, trip.merges, trip.plan, trip.cleared, reports
+                now,
+                agent.orders.yields,
+                agent.orders.merges,
+                agent.orders.plan,
+                agent.orders.cleared,
+                reports,
             )
             if self._carries(self._down, now):
                 self._falling.append(self._sent_down)
         while self._falling and self._falling[0].time + self._settings.delay <= now + ROUNDING_S:
             self.briefing = self._falling.popleft()
-        if self.briefing.time < trip.revoked_at:
+        if self.briefing.time < agent.orders.revoked_at:
             self.briefing.cleared = False
         return self.briefing
 
     def worst_case(self, other: Vehicle, now: float) -> tuple[float, float]:
         """Where a partner is, and how fast, if it has braked fully since its report."""
-        report, guard = self.briefing.reports[other], self._trip.guard
-        braking = max(other.build.hardest_braking, guard.braking)
-        slowest = max(0.0, report.v - guard.drift)
+        report, safe_set = self.briefing.reports[other], self._agent.ability.safe_set
+        braking = max(other.build.hardest_braking, safe_set.braking)
+        slowest = max(0.0, report.v - safe_set.drift)
         lost = min(slowest, braking * (now - report.time))
-        travelled = (slowest - lost / 2) * lost / braking - guard.lag * lost
+        travelled = (slowest - lost / 2) * lost / braking - safe_set.lag * lost
         return report.x + max(0.0, travelled), max(0.0, report.v - braking * (now - report.time))
 
     def _is_due(self, last: float, now: float) -> bool:

@@ -3,8 +3,8 @@
 from math import inf
 
 from ocbf_traci.control.view import View
-from ocbf_traci.coordination.traffic import ROUNDING_S
 from ocbf_traci.settings import Settings
+from ocbf_traci.traffic.vehicle import ROUNDING_S
 
 
 class Trigger:

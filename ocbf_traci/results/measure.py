@@ -9,14 +9,14 @@ from struct import Struct
 
 import numpy as np
 
-from ocbf_traci.control.optimal import empty_road
-from ocbf_traci.coordination.traffic import STANDING_MPS
-from ocbf_traci.coordination.trip import CUT_IN, INHERITED
+from ocbf_traci.control.paper.optimal import empty_road
 from ocbf_traci.records import HEADWAY_BIN_S, HEADWAY_BINS, Totals, VehicleRecord
 from ocbf_traci.settings import Settings
+from ocbf_traci.traffic.trip import CUT_IN, INHERITED
+from ocbf_traci.traffic.vehicle import STANDING_MPS
 
 # A sample is: position, speed, gap to the leader, the leader's speed and its length,
-# why a short gap is excused (0 if it is not), fuel in mg/s and CO₂ in mg/s.
+# why a short gap is not its doing (0 if it is), fuel in mg/s and CO₂ in mg/s.
 SAMPLE = Struct("8d")
 TOLERANCE_M = 0.01
 PETROL_MG_PER_ML = 742.0
@@ -42,11 +42,11 @@ def measure(
 ) -> None:
     """Add a passage that ends at position ``end`` to its vehicle's record."""
     columns = np.frombuffer(bytes(passage.samples)).reshape(-1, 8).T
-    x, speed, gap, ahead, length, excuse, fuel, co2 = columns
+    x, speed, gap, ahead, length, short_gap, fuel, co2 = columns
     end = min(end, float(x[-1]))
     inside = (x >= passage.start) & (x < end) if end > passage.start else x >= passage.start
     totals.steps += int(np.count_nonzero(inside))
-    _safety(speed, np.where(inside, gap, inf), ahead, length, excuse, settings, record, totals)
+    _safety(speed, np.where(inside, gap, inf), ahead, length, short_gap, settings, record, totals)
     if len(x) < 2:
         return
     # The time of each step that was spent in the zone: only the first and last can be partial.
@@ -85,17 +85,17 @@ def _safety(
     gap: np.ndarray,
     ahead: np.ndarray,
     length: np.ndarray,
-    excuse: np.ndarray,
+    short_gap: np.ndarray,
     settings: Settings,
     record: VehicleRecord,
     totals: Totals,
 ) -> None:
     margin = gap - settings.headway * speed - settings.standstill_gap
-    if excuse.any():
-        short = excuse[margin < -TOLERANCE_M]
+    if short_gap.any():
+        short = short_gap[margin < -TOLERANCE_M]
         record.headway_inherited |= INHERITED in short
         record.headway_cut_in |= CUT_IN in short
-        margin = margin[excuse == 0]
+        margin = margin[short_gap == 0]
     record.min_headway_margin_m = least = _least(record.min_headway_margin_m, margin)
     record.headway_violation = int(least is not None and least < -TOLERANCE_M)
     moving, closing = speed > STANDING_MPS, speed - ahead > STANDING_MPS

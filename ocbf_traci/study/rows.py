@@ -5,7 +5,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from ocbf_traci.control.optimal import empty_road
+from ocbf_traci.control.paper.optimal import empty_road
 from ocbf_traci.results.files import read_csv
 from ocbf_traci.settings import Settings
 from ocbf_traci.study.plan import Case

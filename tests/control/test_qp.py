@@ -7,7 +7,7 @@ from importlib.util import find_spec
 import pytest
 
 from ocbf_traci import Neighbour, Settings, View
-from ocbf_traci.control.barriers import BarrierTracker, merge_barrier
+from ocbf_traci.control.paper.barriers import BarrierTracker, merge_barrier
 from ocbf_traci.control.qp import INFEASIBLE, Problem, solve_exact
 from ocbf_traci.control.solvers import solver_named
 

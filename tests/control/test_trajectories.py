@@ -6,9 +6,9 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from ocbf_traci import Settings
-from ocbf_traci.control.arcs import Arc, least_energy
-from ocbf_traci.control.optimal import empty_road, optimum
-from ocbf_traci.coordination.bookings import sample_arcs
+from ocbf_traci.control.paper.optimal import empty_road, optimum
+from ocbf_traci.control.slot.arcs import Arc, least_energy
+from ocbf_traci.coordination.slot.bookings import sample_arcs
 
 STEPS = 150
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ocbf_traci.coordination.tables import QueueTables, Row
+from ocbf_traci.coordination.paper.tables import QueueTables, Row
 
 QUEUES_AT = {"M1": {"l1", "l2"}, "M2": {"l1", "l2"}, "M3": {"l2"}, "M4": {"l1"}}
 ARRIVALS = [  # index, original lane, exit lane, merging points

@@ -5,7 +5,7 @@ import pytest
 
 import ocbf_traci
 from ocbf_traci.cli.main import main
-from ocbf_traci.control.optimal import empty_road
+from ocbf_traci.control.paper.optimal import empty_road
 from ocbf_traci.report.hindsight import yardstick
 from ocbf_traci.report.hindsight.joint_optimum import Problem, solve_jointly, times_and_energies
 from ocbf_traci.report.hindsight.passages import find_successions

@@ -4,13 +4,13 @@ import random
 
 import pytest
 
-from ocbf_traci.control.guard import Guard
+from ocbf_traci.safety.safe_set import SafeSet
 
 BODY_M = 6.0
 
 
 def random_guard(draw, drifts=(0.0, 2.0)):
-    return Guard(
+    return SafeSet(
         headway=draw.choice([0.0, 0.6, 1.8, 3.0]),
         standstill_gap=draw.choice([0.0, 8.0]),
         braking=draw.uniform(2, 8),
@@ -63,7 +63,7 @@ def test_the_limit_is_the_fastest_speed_that_is_still_safe():
 
 
 def test_the_need_is_the_headway_until_the_speeds_differ_by_phi_times_braking():
-    guard = Guard(headway=1.8, standstill_gap=0.0, braking=5.886, step=0.1)
+    guard = SafeSet(headway=1.8, standstill_gap=0.0, braking=5.886, step=0.1)
     assert guard.need(30, 20, 5.886, BODY_M) == pytest.approx(54)
     assert guard.need(30, 0, 5.886, BODY_M) == pytest.approx(900 / 11.772 + 1.8**2 * 5.886 / 2)
     assert guard.need(30, 20, 9.0, BODY_M) > 54

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from ocbf_traci.control.optimal import empty_road
+from ocbf_traci.control.paper.optimal import empty_road
 from ocbf_traci.errors import InputError
 from ocbf_traci.report.excerpt import read_excerpt
 from ocbf_traci.report.hindsight.joint_optimum import Problem, solve_jointly, times_and_energies

@@ -10,10 +10,10 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
-from ocbf_traci.control.arcs import Plan
-from ocbf_traci.coordination.traffic import Vehicle
-from ocbf_traci.coordination.trip import Merge
+from ocbf_traci.control.orders import Merge
+from ocbf_traci.control.slot.arcs import Plan
 from ocbf_traci.road.model import Lane
+from ocbf_traci.traffic.vehicle import Vehicle
 
 Floats = NDArray[np.float64]
 

@@ -1,63 +1,16 @@
-"""One vehicle's passage through one zone. Places are given on that vehicle's odometer."""
+"""One vehicle's passage through one zone, as observed. Places are on its odometer."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
 from math import inf
 
-from ocbf_traci.control.arcs import Plan
-from ocbf_traci.control.guard import Guard
-from ocbf_traci.coordination.traffic import LaneQueue, Queues, Vehicle
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.road.paths import Leg, Path
 from ocbf_traci.road.zones import Zone
+from ocbf_traci.traffic.vehicle import LaneQueue, Queues, Vehicle
 
-LINE_MARGIN_M = 0.2  # a vehicle that stops for a line stays this far short of it
-COMFORTABLE_BRAKING = 2.5  # m/s²
 INHERITED, CUT_IN = 1, 2  # why a CAV is inside its headway through no fault of its own
-
-
-@dataclass(eq=False, slots=True)
-class Yield:
-    """A vehicle that goes first at a shared place: be safely behind it, or able to stop."""
-
-    vehicle: Vehicle
-    shift: float  # the gap to it is vehicle.x + shift − x
-    point: float
-    line: float  # where to stop if it is not safely ahead
-    body: float  # the least gap at which the two cannot touch
-    cleared: float  # beyond this on its own odometer, it is out of the way
-    until: float
-    name: str
-    makes_room: bool = False  # for its lane change; a headway to the point is not needed
-
-
-@dataclass(eq=False, slots=True)
-class Merge:
-    """A partner in the QP: the paper's safe-merging constraint."""
-
-    vehicle: Vehicle
-    shift: float
-    name: str
-    point: float
-    until: float
-    ramp: float = 0.0
-    handicap: float = 0.0
-    since: float = -inf
-
-
-@dataclass(eq=False, slots=True)
-class Change:
-    """A lane change still to be made."""
-
-    source: Lane
-    target: Lane
-    start: float  # of the lanes
-    first: float  # before this, part of the vehicle is still on the edge before
-    earliest: float  # it is made at the first safe moment from here
-    point: float  # the paper's M_i,1: the gap is to be ready by here
-    latest: float  # after this it must brake for the deadline
-    deadline: float  # the vehicle stops here rather than go on in the wrong lane
 
 
 @dataclass(eq=False, slots=True)
@@ -67,13 +20,6 @@ class Trip:
     start: float  # where it entered
     entry_time: float
     entry_speed: float
-    guard: Guard
-    speed_cap: float  # its own and the run's; lanes may allow less
-    u_max: float
-    u_min: float
-    clearance: float  # the least room that it leaves to a body ahead
-    deadline_room: float = 0.0  # left free at the end of a lane that it must change out of
-    horizon: float = 0.0  # nothing further ahead than this can make the guard brake
 
     path: Path = field(init=False)
     origin: float = 0.0  # where the path starts
@@ -87,19 +33,7 @@ class Trip:
 
     leader: Vehicle | None = None
     gap: float = inf
-    excuse: int = 0
-
-    # What the coordinator tells a CAV. The lists are replaced, never changed in place.
-    changes: list[Change] = field(default_factory=list)
-    yields: list[Yield] = field(default_factory=list)
-    merges: list[Merge] = field(default_factory=list)
-    plan: Plan | None = None
-    hold: float = inf  # a line to wait at, because there is no room beyond it
-    cleared: bool = True  # over an imperfect link: its place in the order is final
-    revoked_at: float = -inf  # when it last gave up a place that was final, s
-
-    priority: float = 0.0
-    passed_over: int = 0
+    short_gap: int = 0  # INHERITED or CUT_IN, until the gap is first safe
 
     def follow(self, path: Path, queues: Queues) -> None:
         """Take a path that includes the vehicle's lane."""
@@ -162,17 +96,9 @@ class Trip:
         distance = self.distance_to(other.queue.lane, other.position)
         return distance is not None and distance > 0
 
-    def can_stop(self, line: float, gently: bool = False) -> bool:
-        speed = self.vehicle.v
-        needed = self.guard.stopping_distance(speed) if speed else 0.0
-        if gently:
-            needed = max(needed, speed * speed / (2 * COMFORTABLE_BRAKING))
-        return self.vehicle.x + needed <= line
-
-    def limits(self, path: Path | None = None) -> list[tuple[float, float]]:
+    def limits(self, speed_cap: float) -> list[tuple[float, float]]:
         """Each place where the speed limit changes, with the new limit. The first is behind."""
-        path = path or self.path
-        origin = self.origin if path is self.path else self.vehicle.base
+        path, origin = self.path, self.origin
         marks: list[tuple[float, float]] = []
         for leg in path.legs:
             marks.append((leg.start, min(lane.speed for lane in leg.lanes)))
@@ -182,7 +108,7 @@ class Trip:
         marks += [(at, lane.speed) for lane, at in path.onward]
         limits: list[tuple[float, float]] = []
         for at, speed in marks:
-            limit = min(speed, self.speed_cap)
+            limit = min(speed, speed_cap)
             if origin + at <= self.vehicle.x:
                 limits = [(origin + at, limit)]
             elif not limits or limit != limits[-1][1]:

@@ -3,38 +3,39 @@
 from collections.abc import Hashable
 from math import inf
 
-from ocbf_traci.control.optimal import Optimum, optimum
-from ocbf_traci.coordination.tables import QueueTables, Row
-from ocbf_traci.coordination.trip import Merge, Trip
+from ocbf_traci.control.orders import Merge
+from ocbf_traci.control.paper.optimal import Optimum, optimum
+from ocbf_traci.coordination.paper.tables import QueueTables, Row
 from ocbf_traci.coordination.yields import LANE_CHANGE
 from ocbf_traci.road.model import Lane, Link, Network, Point
 from ocbf_traci.road.zones import Zone
+from ocbf_traci.safety.agent import Agent
 
 SEARCH_STEP_S = 0.25
 JOIN_MARGIN_M = 1.0  # a barrier only approaches zero, and a lane change needs it above
 SHORTEST_RAMP_M = 5.0
 
 
-def rear_end_point(trip: Trip, leader: Trip, time_weight: float) -> float:
+def rear_end_point(agent: Agent, leader: Agent, time_weight: float) -> float:
     """The paper's L_i,1: where the two optimal trajectories first come within the headway."""
 
-    def plan(of: Trip) -> Optimum:
-        return optimum(of.end - of.start, of.entry_speed, time_weight)
+    def plan(of: Agent) -> Optimum:
+        return optimum(of.trip.end - of.trip.start, of.trip.entry_speed, time_weight)
 
-    own, ahead, guard = plan(trip), plan(leader), trip.guard
-    shift = leader.start - leader.vehicle.base - (trip.start - trip.vehicle.base)
+    own, ahead, safe_set = plan(agent), plan(leader), agent.ability.safe_set
+    shift = leader.trip.start - leader.vehicle.base - (agent.trip.start - agent.vehicle.base)
 
     def margin(t: float) -> float:
         position, speed, _ = own.state(t)
-        gap = ahead.state(t + trip.entry_time - leader.entry_time)[0] + shift - position
-        return gap - guard.headway * speed - guard.standstill_gap
+        gap = ahead.state(t + agent.trip.entry_time - leader.trip.entry_time)[0] + shift - position
+        return gap - safe_set.headway * speed - safe_set.standstill_gap
 
     t, before = 0.0, margin(0.0)
     while before > 0 and t < own.duration:
         after = margin(t + SEARCH_STEP_S)
         t += SEARCH_STEP_S * (1.0 if after > 0 else before / (before - after))
         before = after
-    return trip.start + own.state(t)[0] if before <= 0 else inf
+    return agent.trip.start + own.state(t)[0] if before <= 0 else inf
 
 
 class TablePartners:
@@ -45,89 +46,93 @@ class TablePartners:
     """
 
     def __init__(self, network: Network, zone: Zone) -> None:
-        self.tables: QueueTables[Trip] = QueueTables(_queues_at(network, zone))
-        self._rows: dict[Trip, Row[Trip]] = {}
-        self._places: dict[Row[Trip], dict[Hashable, float]] = {}
-        self._named: dict[Trip, list[Trip]] = {}  # those in each trip's last lookup
+        self.tables: QueueTables[Agent] = QueueTables(_queues_at(network, zone))
+        self._rows: dict[Agent, Row[Agent]] = {}
+        self._places: dict[Row[Agent], dict[Hashable, float]] = {}
+        self._named: dict[Agent, list[Agent]] = {}  # those in each agent's last lookup
 
-    def arrive(self, trip: Trip) -> None:
-        assert trip.vehicle.queue is not None
+    def arrive(self, agent: Agent) -> None:
+        assert agent.vehicle.queue is not None
         places: dict[Hashable, float] = {}
-        for leg in trip.path.legs:
-            places.update(dict.fromkeys(leg.lanes, trip.origin + leg.start))
+        for leg in agent.trip.path.legs:
+            places.update(dict.fromkeys(leg.lanes, agent.trip.origin + leg.start))
             for conflict in leg.link.conflicts if leg.link else ():
-                places.setdefault(conflict.point, trip.origin + leg.line + conflict.at)
+                places.setdefault(conflict.point, agent.trip.origin + leg.line + conflict.at)
         row = Row(
-            trip, trip.path.exit, trip.vehicle.queue.lane, trip.path.legs[0].lanes[0], tuple(places)
+            agent,
+            agent.trip.path.exit,
+            agent.vehicle.queue.lane,
+            agent.trip.path.legs[0].lanes[0],
+            tuple(places),
         )
-        self._rows[trip], self._places[row] = row, places
+        self._rows[agent], self._places[row] = row, places
         row.passed = self._passed(row)
         self.tables.arrive(row)
-        self._look_up(trip)
+        self._look_up(agent)
 
-    def reorder(self, trips: list[Trip]) -> None:
-        """These trips are now the end of the order, in this sequence."""
-        for trip in trips:
-            self.forget(trip)
-        for trip in trips:
-            self.arrive(trip)
+    def reorder(self, agents: list[Agent]) -> None:
+        """These agents are now the end of the order, in this sequence."""
+        for agent in agents:
+            self.forget(agent)
+        for agent in agents:
+            self.arrive(agent)
 
-    def moved(self, trip: Trip, sideways: bool) -> None:
-        assert trip.vehicle.queue is not None
-        row = self._rows[trip]
-        self.tables.change_lane(row, trip.vehicle.queue.lane)
+    def moved(self, agent: Agent, sideways: bool) -> None:
+        assert agent.vehicle.queue is not None
+        row = self._rows[agent]
+        self.tables.change_lane(row, agent.vehicle.queue.lane)
         self.tables.pass_points(row, self._passed(row))
         if sideways:
-            self._look_up(trip)
-            self._look_up_again(trip)
+            self._look_up(agent)
+            self._look_up_again(agent)
 
-    def leave(self, trip: Trip) -> None:
-        row = self._rows.pop(trip)
-        del self._named[trip]
+    def leave(self, agent: Agent) -> None:
+        row = self._rows.pop(agent)
+        del self._named[agent]
         if row.exit in self.tables.retained:
             del self._places[self.tables.retained[row.exit]]
         self.tables.leave(row)
 
-    def withdraw(self, trip: Trip) -> None:
+    def withdraw(self, agent: Agent) -> None:
         """A vehicle is gone from the middle of the zone."""
-        self.forget(trip)
-        self._look_up_again(trip)
+        self.forget(agent)
+        self._look_up_again(agent)
 
-    def forget(self, trip: Trip) -> None:
-        row = self._rows.pop(trip, None)
+    def forget(self, agent: Agent) -> None:
+        row = self._rows.pop(agent, None)
         if row is not None:
             self.tables.remove(row)
-            del self._places[row], self._named[trip]
+            del self._places[row], self._named[agent]
 
-    def _passed(self, row: Row[Trip]) -> int:
-        trip = row.who
+    def _passed(self, row: Row[Agent]) -> int:
+        agent = row.who
         for count, (point, place) in enumerate(self._places[row].items()):
             if isinstance(point, Lane):
-                if trip.distance_to(point, 0.0) is not None:
+                if agent.trip.distance_to(point, 0.0) is not None:
                     return count
-            elif place > trip.vehicle.x:
+            elif place > agent.vehicle.x:
                 return count
         return len(row.points)
 
-    def _look_up_again(self, changed: Trip) -> None:
-        for trip in [trip for trip, named in self._named.items() if changed in named]:
-            self._look_up(trip)
+    def _look_up_again(self, changed: Agent) -> None:
+        for agent in [agent for agent, named in self._named.items() if changed in named]:
+            self._look_up(agent)
 
-    def _look_up(self, trip: Trip) -> None:
-        row = self._rows[trip]
+    def _look_up(self, agent: Agent) -> None:
+        row = self._rows[agent]
         found = self.tables.look_up(row)
-        self._named[trip] = [each.who for each in (found.leader, *found.partners.values()) if each]
-        known = {(merge.vehicle, merge.name): merge for merge in trip.merges}
+        self._named[agent] = [each.who for each in (found.leader, *found.partners.values()) if each]
+        known = {(merge.vehicle, merge.name): merge for merge in agent.orders.merges}
         merges = []
         for point, other in found.partners.items():
             # The rear-end constraint already covers the leader.
             merge = None if other is found.leader else self._merge(row, other, point)
             if merge is not None:
                 merges.append(known.get((merge.vehicle, merge.name), merge))
-        trip.merges = merges
+        agent.orders.merges = merges
 
-    def _merge(self, row: Row[Trip], other: Row[Trip], point: Hashable) -> Merge | None:
-        trip, vehicle, x = row.who, other.who.vehicle, row.who.vehicle.x
+    def _merge(self, row: Row[Agent], other: Row[Agent], point: Hashable) -> Merge | None:
+        agent, vehicle, x = row.who, other.who.vehicle, row.who.vehicle.x
         place = self._places[row][point]
         shift = place - self._places[other][point]
         if isinstance(point, Point):
@@ -135,12 +140,14 @@ class TablePartners:
             if place - x < SHORTEST_RAMP_M:
                 return None
         else:
-            joins = [change.point for change in trip.changes if change.target is point]
-            joins += [each.point + shift for each in other.who.changes if each.target is point]
+            joins = [change.point for change in agent.orders.changes if change.target is point]
+            joins += [
+                each.point + shift for each in other.who.orders.changes if each.target is point
+            ]
             if not joins:
                 return None
             name, place, until = LANE_CHANGE, joins[0], inf
-            shift -= JOIN_MARGIN_M + 2 * trip.guard.drift * trip.guard.step
+            shift -= JOIN_MARGIN_M + 2 * agent.ability.safe_set.drift * agent.ability.safe_set.step
         handicap = max(0.0, x - vehicle.x - shift)
         return Merge(vehicle, shift, name, place, until, max(0.0, place - x), handicap)
 

@@ -2,7 +2,8 @@
 
 from math import inf, sqrt
 
-from ocbf_traci.coordination.trip import COMFORTABLE_BRAKING, Trip
+from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
+from ocbf_traci.safety.agent import Agent
 
 EASING = 1.0  # m/s², for a vehicle taken over above the limit
 FIRM_BRAKING = 4.0  # m/s², for one taken over too near a lower limit
@@ -13,14 +14,14 @@ class SpeedLimits:
 
     __slots__ = ("_braking", "_firm", "_step", "ahead", "here")
 
-    def __init__(self, trip: Trip, halt: float = inf) -> None:
-        (_, self.here), *self.ahead = trip.limits()
-        halt = min(halt, trip.origin + trip.path.halt)
+    def __init__(self, agent: Agent, halt: float = inf) -> None:
+        (_, self.here), *self.ahead = agent.limits()
+        halt = min(halt, agent.trip.origin + agent.trip.path.halt)
         if halt < inf:  # SUMO's driver, or the next zone, may have to stop there
-            self.ahead.append((max(halt - 1.0, trip.end + 1.0), 0.0))
-        self._braking = min(COMFORTABLE_BRAKING, trip.guard.braking)
-        self._firm = min(FIRM_BRAKING, trip.guard.braking)
-        self._step = trip.guard.step
+            self.ahead.append((max(halt - 1.0, agent.trip.end + 1.0), 0.0))
+        self._braking = min(COMFORTABLE_BRAKING, agent.ability.safe_set.braking)
+        self._firm = min(FIRM_BRAKING, agent.ability.safe_set.braking)
+        self._step = agent.ability.safe_set.step
 
     def next_speed(self, x: float, speed: float) -> float:
         """The greatest speed allowed one step from now."""

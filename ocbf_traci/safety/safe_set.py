@@ -8,7 +8,7 @@ docs/safety.md has the argument. Gaps are front to front, in metres; speeds are 
 from math import sqrt
 
 
-class Guard:
+class SafeSet:
     """The safe set of one vehicle."""
 
     def __init__(

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from math import sqrt
 
-from ocbf_traci.coordination.traffic import STANDING_MPS, Queues, Vehicle, lanes_before
-from ocbf_traci.coordination.trip import LINE_MARGIN_M, Trip
-from ocbf_traci.coordination.yields import LONG_M, at_conflict
 from ocbf_traci.road.model import Conflict, Link
 from ocbf_traci.road.zones import SIGHT_M
+from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.conflicts import LINE_MARGIN_M, LONG_M, at_conflict
+from ocbf_traci.traffic.vehicle import STANDING_MPS, Queues, Vehicle, lanes_before
 
 ORDINARY_BRAKING = 3.5  # m/s² that a CAV may ask of a human
 REACTION_S = 0.6
@@ -33,17 +33,20 @@ def human_need(human: Vehicle, speed: float, ahead: float, length: float) -> flo
 class HumanWatch:
     """Decides at every step, for each human who might take a conflicting link, who goes first."""
 
-    def __init__(self, trip: Trip, queues: Queues) -> None:
-        self._trip = trip
+    def __init__(self, agent: Agent, queues: Queues) -> None:
+        self._agent = agent
         self._queues = queues
         self.waiting_for: Vehicle | None = None
 
     def limit(self, wanted: float, now: float) -> float:
-        trip = self._trip
-        x, self.waiting_for = trip.vehicle.x, None
-        speed = max(wanted, trip.vehicle.v)
-        reach = trip.guard.need(speed, 0.0, 0.0, NEAR_M) + (RUN_UP_S + 2 * trip.guard.step) * speed
-        for link, line in trip.links:
+        agent = self._agent
+        x, self.waiting_for = agent.vehicle.x, None
+        speed = max(wanted, agent.vehicle.v)
+        reach = (
+            agent.ability.safe_set.need(speed, 0.0, 0.0, NEAR_M)
+            + (RUN_UP_S + 2 * agent.ability.safe_set.step) * speed
+        )
+        for link, line in agent.trip.links:
             if line - x > reach:
                 break
             for conflict in (*link.conflicts, *link.swept_conflicts):
@@ -59,7 +62,7 @@ class HumanWatch:
 
     def _near(self, conflict: Conflict) -> Iterator[tuple[Vehicle, float]]:
         """Humans who may still come to a conflict, each with its odometer at its stop line."""
-        link, queues, sight = conflict.other, self._queues, self._trip.horizon + SIGHT_M
+        link, queues, sight = conflict.other, self._queues, self._agent.ability.horizon + SIGHT_M
         lanes, start = [], 0.0
         for lane in link.via:
             lanes.append((queues[lane], start))
@@ -91,7 +94,7 @@ class HumanWatch:
         self, link: Link, line: float, swept: Conflict, human: Vehicle, past_line: float, now: float
     ) -> bool:
         """Whether the CAV can go on through a swept-path conflict. No human gives way there."""
-        vehicle = self._trip.vehicle
+        vehicle = self._agent.vehicle
         if max(vehicle.build.length, human.build.length) <= LONG_M:
             return True
         if vehicle.x > line + swept.enter or now - human.moved_at > PATIENCE_S:
@@ -108,7 +111,7 @@ class HumanWatch:
         past_line: float,
         now: float,
     ) -> bool:
-        vehicle = self._trip.vehicle
+        vehicle = self._agent.vehicle
         lead = (conflict.other_at - past_line) - (line + conflict.at - vehicle.x)
         inside = vehicle.x > line + conflict.enter
         # A human who waits at the line counts as outside, even where a lorry would sweep.
@@ -143,7 +146,9 @@ class HumanWatch:
                 stops or later >= human_need(human, slowed, vehicle.v, vehicle.build.length)
             )
         # Once it is in the junction the human gives way, and stopping would only block them both.
-        stopping = human.v * self._trip.guard.step + human.v**2 / (2 * human.build.braking)
+        stopping = human.v * self._agent.ability.safe_set.step + human.v**2 / (
+            2 * human.build.braking
+        )
         if vehicle.x > line and past_line < 0 and conflict.other_enter - past_line >= stopping:
             return True
         # The human sees the CAV only once it is in the junction, and may speed up until then.
@@ -151,7 +156,7 @@ class HumanWatch:
             sqrt(vehicle.v**2 + 2 * SETTING_OFF * to_line), max(vehicle.v, link.source.speed)
         )
         time = min(2 * to_line / max(vehicle.v + speed, 0.1), LONGEST_GUESS_S)
-        time += self._trip.guard.step
+        time += self._agent.ability.safe_set.step
         top = max(human.v, min(human.build.top_speed, 1.1 * conflict.other.source.speed))
         its_speed = min(top, human.v + human.build.acceleration * time)
         rising = (its_speed - human.v) / human.build.acceleration
@@ -170,28 +175,28 @@ class HumanWatch:
         human: Vehicle,
         its_line: float,
     ) -> float:
-        trip = self._trip
-        guard, x, speed = trip.guard, trip.vehicle.x, trip.vehicle.v
-        owed = at_conflict(link, conflict, line, human, its_line, trip.clearance)
+        agent = self._agent
+        safe_set, x, speed = agent.ability.safe_set, agent.vehicle.x, agent.vehicle.v
+        owed = at_conflict(link, conflict, line, human, its_line, agent.ability.clearance)
         gap = human.x + owed.shift - x
-        behind = guard.limit(wanted, speed, gap, human.v, human.build.hardest_braking, owed.body)
+        behind = safe_set.limit(wanted, speed, gap, human.v, human.build.hardest_braking, owed.body)
         to_point = owed.point - x
-        stopping = guard.limit(wanted, speed, to_point, 0.0, 0.0, owed.point - owed.line)
-        slowest = max(0.0, speed - guard.braking * guard.step)
+        stopping = safe_set.limit(wanted, speed, to_point, 0.0, 0.0, owed.point - owed.line)
+        slowest = max(0.0, speed - safe_set.braking * safe_set.step)
         limited = max(behind, stopping)
         if gap > 0 and human.v > CREEP_MPS:
-            early = max(0.0, to_point - guard.need(speed, 0.0, 0.0, 0.0)) / (
+            early = max(0.0, to_point - safe_set.need(speed, 0.0, 0.0, 0.0)) / (
                 RUN_UP_S * max(speed, CREEP_MPS)
             )
-            spare = gap - max(0.0, 1 - early) * max(guard.headway * speed + 1, owed.body)
+            spare = gap - max(0.0, 1 - early) * max(safe_set.headway * speed + 1, owed.body)
             u = (human.v - speed + spare / FALLING_IN_S) / FALLING_IN_S
-            limited = min(limited, speed + max(u, -FALLING_IN) * guard.step)
+            limited = min(limited, speed + max(u, -FALLING_IN) * safe_set.step)
         if max(limited, 0.0) >= slowest - 1e-6 and x < line - link.setback:
             return limited
         # It is too late to stop at the line. Stopping short of the conflict may still do.
         room = line + conflict.enter - LINE_MARGIN_M - x
-        if speed * speed <= 2 * trip.vehicle.build.hardest_braking * room:
-            return max(behind, guard.limit_to_stop(wanted, speed, room))
+        if speed * speed <= 2 * agent.vehicle.build.hardest_braking * room:
+            return max(behind, safe_set.limit_to_stop(wanted, speed, room))
         if gap <= 0:
             return wanted  # it is first after all, and braking would keep it in the way
-        return max(limited, guard.limit(wanted, speed, gap, human.v, 0.0, owed.body, slowest))
+        return max(limited, safe_set.limit(wanted, speed, gap, human.v, 0.0, owed.body, slowest))

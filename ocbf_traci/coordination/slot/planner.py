@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocbf_traci.control.arcs import Arc, ArcFields, Plan, least_energy
-from ocbf_traci.control.optimal import empty_road
-from ocbf_traci.coordination.bookings import Booking, Floats, Predecessor, between, sample_arcs
-from ocbf_traci.coordination.course import Course
-from ocbf_traci.coordination.traffic import Vehicle
-from ocbf_traci.coordination.trip import COMFORTABLE_BRAKING, Trip
+from ocbf_traci.control.paper.optimal import empty_road
+from ocbf_traci.control.slot.arcs import Arc, ArcFields, Plan, least_energy
+from ocbf_traci.coordination.slot.bookings import Booking, Floats, Predecessor, between, sample_arcs
+from ocbf_traci.coordination.slot.course import Course
 from ocbf_traci.road.zones import SIGHT_M
+from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
+from ocbf_traci.safety.agent import Agent
+from ocbf_traci.traffic.vehicle import Vehicle
 
 LATER_S = (0.0, 0.04, 0.1, 0.2, 0.4, 0.7, 1.2, 2.0, 3.5, 6.0)  # than the earliest that might do
 FASTER_MPS = (0.0, 1.0, 2.2, 4.0, 8.0)  # than the end speed that costs least
@@ -45,18 +46,18 @@ class Prices(NamedTuple):
 
 
 def book(
-    trip: Trip, goal: float, course: Course, ahead: list[Predecessor], now: float, prices: Prices
+    agent: Agent, goal: float, course: Course, ahead: list[Predecessor], now: float, prices: Prices
 ) -> Booking:
-    x, speed = trip.vehicle.x, trip.vehicle.v
+    x, speed = agent.vehicle.x, agent.vehicle.v
     distance, fastest = max(goal - x, 0.1), max(course.fastest, speed)
     liked = empty_road(distance, speed, fastest, prices.time_weight + prices.time_price)[0]
-    earliest, behind = _earliest(trip, goal, course, ahead, prices.margin)
+    earliest, behind = _earliest(agent, goal, course, ahead, prices.margin)
     first = max(liked, min(earliest - now, liked + LONGEST_DELAY_S))
     reward = prices.speed_reward * min(2.0, max(1.0, (first - liked) / LONG_QUEUE_S))
     reward = min(reward, GREATEST_SPEED_REWARD)
     if earliest - now > first:  # roll up to the queue, and let the guard stop it there
         reward, ahead = 0.0, []
-    arcs, ends = _candidates(trip, distance, course, first, reward)
+    arcs, ends = _candidates(agent, distance, course, first, reward)
     if not arcs:  # all but there, or in more haste than u_max allows: go, under the guard
         plan = Plan(now, x, x, Arc(speed, 0, 0, 0, 0, 0, 0, 0), course.tail(speed))
         exit_time = now + plan.tail.times[course.samples_inside]
@@ -83,7 +84,7 @@ def book(
         costs += course.speeding_up / 2 * np.maximum(0, speeds[:, -1] - end_speeds)
     if ahead:
         states = (times, positions, speeds)
-        costs += _shortfall(trip, ahead, states, prices.margin, weights).max(axis=1)
+        costs += _shortfall(agent, ahead, states, prices.margin, weights).max(axis=1)
     exits = times[:, -1]
     costs += prices.time_weight * exits
     best = int((costs + prices.time_price * exits - reward * end_speeds).argmin())
@@ -93,10 +94,10 @@ def book(
 
 
 def _candidates(
-    trip: Trip, distance: float, course: Course, first: float, reward: float
+    agent: Agent, distance: float, course: Course, first: float, reward: float
 ) -> tuple[list[ArcFields], list[float]]:
     """Arcs that keep the speed and control limits, and their end speeds."""
-    speed, u_max, top = trip.vehicle.v, trip.u_max, course.top
+    speed, u_max, top = agent.vehicle.v, agent.ability.u_max, course.top
     fastest = max(course.fastest, speed)
     arcs, ends = [], []
     for later in LATER_S:
@@ -116,22 +117,22 @@ def _candidates(
 
 
 def _earliest(
-    trip: Trip, goal: float, course: Course, ahead: list[Predecessor], margin: float
+    agent: Agent, goal: float, course: Course, ahead: list[Predecessor], margin: float
 ) -> tuple[float, Vehicle | None]:
     """No vehicle at the goal before this time can be a headway behind every predecessor."""
-    guard, tail = trip.guard, course.tail(course.top)
+    safe_set, tail = agent.ability.safe_set, course.tail(course.top)
     earliest, behind = -inf, None
     for other in ahead:
-        places = [min(trip.end, other.end, other.its_end + other.shift)]
+        places = [min(agent.trip.end, other.end, other.its_end + other.shift)]
         if other.lane and other.name:  # the gap is needed from the lane change on
             places.append(
-                max(other.start, other.its_start + other.shift - guard.headway * course.top)
+                max(other.start, other.its_start + other.shift - safe_set.headway * course.top)
             )
         motion = other.motion
         for place in places:
-            at = place - other.shift + guard.standstill_gap + margin
-            if place > trip.vehicle.x and at < motion.positions[-1]:
-                time = between(at, motion.positions, motion.times) + guard.headway
+            at = place - other.shift + safe_set.standstill_gap + margin
+            if place > agent.vehicle.x and at < motion.positions[-1]:
+                time = between(at, motion.positions, motion.times) + safe_set.headway
                 if place > goal:
                     time -= between(place - goal, tail.positions, tail.times)
                 else:
@@ -142,7 +143,7 @@ def _earliest(
 
 
 def _shortfall(
-    trip: Trip,
+    agent: Agent,
     ahead: list[Predecessor],
     states: tuple[Floats, Floats, Floats],
     margin: float,
@@ -150,11 +151,11 @@ def _shortfall(
 ) -> Floats:
     """The price of being outside the guard's safe set, at each instant of each candidate."""
     times, positions, speeds = states
-    guard = trip.guard
-    braking, drift = guard.braking, guard.drift
-    # How far ahead a leader must be now, and where it must come to a stop: ``Guard.need``.
-    clear = positions + guard.headway * speeds + (guard.standstill_gap + margin)
-    excess = np.maximum(speeds + (drift - guard.headway * braking), 0.0)
+    safe_set = agent.ability.safe_set
+    braking, drift = safe_set.braking, safe_set.drift
+    # How far ahead a leader must be now, and where it must come to a stop: ``SafeSet.need``.
+    clear = positions + safe_set.headway * speeds + (safe_set.standstill_gap + margin)
+    excess = np.maximum(speeds + (drift - safe_set.headway * braking), 0.0)
     clear_stop = clear + excess * excess / (2 * braking)
     own_stop = positions + np.square(speeds + drift) / (2 * braking)
     worst = np.zeros(times.shape)
@@ -171,10 +172,10 @@ def _shortfall(
             np.minimum(
                 short, np.maximum(clear_stop - other.point, own_stop - other.start), out=short
             )
-        if other.end < trip.end or other.its_end + other.shift < trip.end + SIGHT_M:
+        if other.end < agent.trip.end or other.its_end + other.shift < agent.trip.end + SIGHT_M:
             over = (positions > other.end) | (its_position > other.its_end)
             short[:, 1:][over[:, :-1]] = NO_SHORTFALL_M
-        if other.lane and (other.start > trip.vehicle.x or other.its_start > -inf):
+        if other.lane and (other.start > agent.vehicle.x or other.its_start > -inf):
             _from_start(short, np.maximum(other.start - positions, other.its_start - its_position))
         # A conflict or a lane change that is not ready in time cannot be put right later.
         np.maximum(worst, short * (weights[-1] if other.name else weights), out=worst)

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from math import sqrt
 
-from ocbf_traci.control.arcs import Tail
-from ocbf_traci.coordination.trip import COMFORTABLE_BRAKING, Trip
+from ocbf_traci.control.slot.arcs import Tail
+from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
+from ocbf_traci.safety.agent import Agent
 
 NEAREST_GOAL_M = 5.0
 SPEEDING_UP = 2.0  # m/s² beyond the goal
@@ -66,11 +67,13 @@ class Courses:
     def __init__(self) -> None:
         self._known: dict[object, Course] = {}
 
-    def ahead_of(self, trip: Trip) -> tuple[float, Course]:
+    def ahead_of(self, agent: Agent) -> tuple[float, Course]:
         """The goal on the vehicle's odometer, and the course."""
-        limits, x = trip.limits(), trip.vehicle.x
+        limits, x = agent.limits(), agent.vehicle.x
         drops = (at for (_, was), (at, limit) in pairwise(limits) if limit < was)
-        goal = next((at for at in drops if x + NEAREST_GOAL_M < at < trip.end), trip.end)
+        goal = next(
+            (at for at in drops if x + NEAREST_GOAL_M < at < agent.trip.end), agent.trip.end
+        )
         fastest = max(limit for at, limit in limits if at < goal or at <= x)
         marks = [(round(at - goal, 2), limit) for at, limit in limits]
         before = (marks[0], *(mark for mark in marks[1:] if mark[0] < 0))
@@ -79,8 +82,8 @@ class Courses:
             fastest,
             before if len(before) > 1 else (),
             later,
-            round(trip.end - goal, 2),
-            min(SPEEDING_UP, trip.u_max),
+            round(agent.trip.end - goal, 2),
+            min(SPEEDING_UP, agent.ability.u_max),
         )
         if key not in self._known:
             self._known[key] = Course(*key)

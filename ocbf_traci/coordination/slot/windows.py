@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ocbf_traci.coordination.bookings import Booking, Floats, Predecessor
-from ocbf_traci.coordination.traffic import Vehicle
-from ocbf_traci.coordination.trip import Trip
+from ocbf_traci.coordination.slot.bookings import Booking, Floats, Predecessor
+from ocbf_traci.safety.agent import Agent
+from ocbf_traci.traffic.vehicle import Vehicle
 
 NARROWEST_M = 15.0
 WIDEST_M = 200.0
@@ -18,27 +18,29 @@ SAMPLES = np.linspace(0, 1, 41)
 TOLERANCE_M = 0.3  # in the old lane, where the barriers make up a small shortfall
 
 
-def fit_window(trip: Trip, later: Sequence[Trip], bookings: Mapping[Vehicle, Booking]) -> None:
-    """Set the window of a trip's only lane change."""
-    change, own = trip.changes[0], bookings[trip.vehicle].motion
-    first = max(change.first, change.latest - WIDEST_M, trip.vehicle.x)
+def fit_window(agent: Agent, later: Sequence[Agent], bookings: Mapping[Vehicle, Booking]) -> None:
+    """Set the window of an agent's only lane change."""
+    change, own = agent.orders.changes[0], bookings[agent.vehicle].motion
+    first = max(change.first, change.latest - WIDEST_M, agent.vehicle.x)
     if first >= change.latest - NARROWEST_M:
         return
     places = first + (change.latest - first) * SAMPLES
     times = np.interp(places, own.positions, own.times)
 
-    def shortfall(follower: Trip, ahead: Predecessor) -> Floats:
-        motion, guard = bookings[follower.vehicle].motion, follower.guard
+    def shortfall(follower: Agent, ahead: Predecessor) -> Floats:
+        motion, safe_set = bookings[follower.vehicle].motion, follower.ability.safe_set
         leader = bookings[ahead.vehicle].motion if ahead.vehicle in bookings else ahead.motion
         positions, speeds = motion.at(times)
         gap = leader.at(times)[0] - positions + ahead.shift
-        headway = guard.headway * speeds + (guard.standstill_gap + 2 * guard.drift * guard.step)
+        headway = safe_set.headway * speeds + (
+            safe_set.standstill_gap + 2 * safe_set.drift * safe_set.step
+        )
         return np.maximum(headway, ahead.body) - gap
 
-    pairs = [(trip, each) for each in bookings[trip.vehicle].ahead]
+    pairs = [(agent, each) for each in bookings[agent.vehicle].ahead]
     for other in later:
         pairs += [
-            (other, each) for each in bookings[other.vehicle].ahead if each.vehicle is trip.vehicle
+            (other, each) for each in bookings[other.vehicle].ahead if each.vehicle is agent.vehicle
         ]
     opens, closes = 0, len(places) - 1
     for follower, ahead in pairs:

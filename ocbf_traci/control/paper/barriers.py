@@ -3,12 +3,12 @@
 Each barrier b ≥ 0 gives the row  L_f b + L_g b·u + γ(b) ≥ 0.
 """
 
-from ocbf_traci.control.qp import Problem, Row, Solution, Solver
+from ocbf_traci.control.qp import Problem, Row, Solution
+from ocbf_traci.control.solvers import solver_named
 from ocbf_traci.control.view import Neighbour, View
 from ocbf_traci.settings import Settings
 
 SLOWEST_ENTRY_MPS = 5.0  # Φ(0) = −δ/v₀ has no value for a standing start
-SLOT_GAIN = 2.0  # 1/s; a reservation is tight, and a cubic γ would hold the vehicle off it
 
 
 def merge_barrier(view: View, partner: Neighbour) -> tuple[float, float, float]:
@@ -33,17 +33,18 @@ class BarrierTracker:
 
     __slots__ = ("_cubic", "_gain", "_problem", "_rate", "_solve", "_v_min")
 
-    def __init__(self, view: View, settings: Settings, solve: Solver) -> None:
-        slot = settings.class_k == "auto" and settings.controller == "slot"
-        self._cubic = settings.class_k != "linear" and not slot
+    def __init__(self, view: View, settings: Settings, linear_gain: float = 0.0) -> None:
+        """With a ``linear_gain``, in 1/s, γ is linear unless the settings name a form."""
+        linear = settings.class_k == "auto" and linear_gain > 0
+        self._cubic = settings.class_k != "linear" and not linear
         held_s = view.step
         if settings.trigger == "event":
             held_s = max(held_s, settings.trigger_timeout)
         # A rate above one for each time that the control is held would overshoot.
         self._rate = min(settings.clf_rate, 1 / held_s)
-        self._gain = settings.class_k_gain * (min(SLOT_GAIN, 1 / held_s) if slot else 1.0)
+        self._gain = settings.class_k_gain * (min(linear_gain, 1 / held_s) if linear else 1.0)
         self._v_min = settings.v_min
-        self._solve = solve
+        self._solve = solver_named(settings.solver)
         self._problem = Problem(view.u_min, view.u_max, settings.slack_weight)
 
     def track(self, view: View, u_ref: float, v_ref: float) -> Solution:

@@ -1,0 +1,66 @@
+"""What a coordinator tells a vehicle. Places are given on that vehicle's odometer."""
+
+from dataclasses import dataclass, field
+from math import inf
+
+from ocbf_traci.control.slot.arcs import Plan
+from ocbf_traci.road.model import Lane
+from ocbf_traci.traffic.vehicle import Vehicle
+
+
+@dataclass(eq=False, slots=True)
+class Yield:
+    """A vehicle that goes first at a shared place: be safely behind it, or able to stop."""
+
+    vehicle: Vehicle
+    shift: float  # the gap to it is vehicle.x + shift − x
+    point: float
+    line: float  # where to stop if it is not safely ahead
+    body: float  # the least gap at which the two cannot touch
+    cleared: float  # beyond this on its own odometer, it is out of the way
+    until: float
+    name: str
+    makes_room: bool = False  # for its lane change; a headway to the point is not needed
+
+
+@dataclass(eq=False, slots=True)
+class Merge:
+    """A partner in the QP: the paper's safe-merging constraint."""
+
+    vehicle: Vehicle
+    shift: float
+    name: str
+    point: float
+    until: float
+    ramp: float = 0.0
+    handicap: float = 0.0
+    since: float = -inf
+
+
+@dataclass(eq=False, slots=True)
+class Change:
+    """A lane change still to be made."""
+
+    source: Lane
+    target: Lane
+    start: float  # of the lanes
+    first: float  # before this, part of the vehicle is still on the edge before
+    earliest: float  # it is made at the first safe moment from here
+    point: float  # the paper's M_i,1: the gap is to be ready by here
+    latest: float  # after this it must brake for the deadline
+    deadline: float  # the vehicle stops here rather than go on in the wrong lane
+
+
+@dataclass(eq=False, slots=True)
+class Orders:
+    """Only the coordinator writes these. The lists are replaced, never changed in place."""
+
+    changes: list[Change] = field(default_factory=list)
+    yields: list[Yield] = field(default_factory=list)
+    merges: list[Merge] = field(default_factory=list)
+    plan: Plan | None = None
+    hold: float = inf  # a line to wait at, because there is no room beyond it
+    cleared: bool = True  # over an imperfect link: its place in the order is final
+    revoked_at: float = -inf  # when it last gave up a place that was final, s
+    priority: float = 0.0  # a lower one goes first
+    passed_over: int = 0

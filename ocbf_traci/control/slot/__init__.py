@@ -1,0 +1,1 @@
+"""The slot controller: least-energy arcs, and their tracking."""

@@ -1,0 +1,1 @@
+"""The paper's coordinator: first in, first out, with its queue tables and lane rule."""

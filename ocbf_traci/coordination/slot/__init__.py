@@ -1,0 +1,1 @@
+"""The slot coordinator: it reserves each vehicle's way through a zone."""
