@@ -174,7 +174,7 @@ def _judge_headways(
 ) -> None:
     """Blame each spell inside the headway on a takeover, a cut-in or the CAV itself.
 
-    A spell is excused only if the CAV had no safe state since the takeover or the cut-in.
+    A spell is not blamed on the CAV only if it had no safe state since the takeover or the cut-in.
     """
     driven = is_cav & _in_zone(rows, road, rules)
     leader, gap = _leaders(rows, road)

@@ -6,7 +6,9 @@ from pathlib import Path
 PACKAGE = Path(__file__).resolve().parent.parent / "ocbf_traci"
 LAYERS = [
     "road",
+    "traffic",
     "control",
+    "safety",
     "coordination",
     "onboard",
     "results",
@@ -43,3 +45,13 @@ def test_no_layer_imports_a_later_one():
 
 def test_only_cosim_touches_traci_or_libsumo():
     assert {layer for _, layer, name in imports() if name[0] in ("traci", "libsumo")} == {"cosim"}
+
+
+def test_every_package_has_a_layer():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= set(LAYERS)
+
+
+def test_the_papers_method_reads_without_the_slot_method():
+    from_paper = [name for path, _, name in imports() if path.parent.name == "paper"]
+    assert from_paper
+    assert [name for name in from_paper if "slot" in name] == []

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 
+from ocbf_traci.control.orders import Trajectory
 from ocbf_traci.control.qp import Solution
-from ocbf_traci.control.slot.arcs import Plan
 from ocbf_traci.control.view import View
 
 
@@ -13,5 +13,5 @@ class Controller(ABC):
     solves_qp = True
 
     @abstractmethod
-    def control(self, view: View, plan: Plan | None, x: float) -> Solution:
+    def control(self, view: View, plan: Trajectory | None, x: float) -> Solution:
         """The acceleration, and the name of what set it. ``x`` is the odometer of the plan."""

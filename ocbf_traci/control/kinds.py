@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from ocbf_traci.control.controller import Controller
+from ocbf_traci.control.orders import Trajectory
 from ocbf_traci.control.paper.controllers import Cbf, Ocbf
 from ocbf_traci.control.plugins import BUILT_IN, UserCode, load
 from ocbf_traci.control.qp import Solution
-from ocbf_traci.control.slot.arcs import Plan
 from ocbf_traci.control.slot.controller import Slot
 from ocbf_traci.control.view import View
 from ocbf_traci.settings import Settings
@@ -23,7 +23,7 @@ class Own(Controller):
     def __init__(self, code: UserCode) -> None:
         self._ask = code.number
 
-    def control(self, view: View, plan: Plan | None, x: float) -> Solution:
+    def control(self, view: View, plan: Trajectory | None, x: float) -> Solution:
         return min(max(self._ask(view), view.u_min), view.u_max), ""
 
 

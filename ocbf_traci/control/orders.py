@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 from math import inf
+from typing import Protocol
 
-from ocbf_traci.control.slot.arcs import Plan
 from ocbf_traci.road.model import Lane
 from ocbf_traci.traffic.vehicle import Vehicle
 
@@ -51,6 +51,11 @@ class Change:
     deadline: float  # the vehicle stops here rather than go on in the wrong lane
 
 
+class Trajectory(Protocol):
+    def state(self, time: float) -> tuple[float, float, float]:
+        """Position, speed and acceleration."""
+
+
 @dataclass(eq=False, slots=True)
 class Orders:
     """Only the coordinator writes these. The lists are replaced, never changed in place."""
@@ -58,7 +63,7 @@ class Orders:
     changes: list[Change] = field(default_factory=list)
     yields: list[Yield] = field(default_factory=list)
     merges: list[Merge] = field(default_factory=list)
-    plan: Plan | None = None
+    plan: Trajectory | None = None
     hold: float = inf  # a line to wait at, because there is no room beyond it
     cleared: bool = True  # over an imperfect link: its place in the order is final
     revoked_at: float = -inf  # when it last gave up a place that was final, s

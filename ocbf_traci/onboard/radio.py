@@ -6,8 +6,7 @@ from math import floor, inf
 from random import Random
 from typing import NamedTuple
 
-from ocbf_traci.control.orders import Merge, Yield
-from ocbf_traci.control.slot.arcs import Plan
+from ocbf_traci.control.orders import Merge, Trajectory, Yield
 from ocbf_traci.records import Totals
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.settings import Settings
@@ -38,7 +37,7 @@ class Briefing:
     time: float = -inf
     yields: list[Yield] = field(default_factory=list)
     merges: list[Merge] = field(default_factory=list)
-    plan: Plan | None = None
+    plan: Trajectory | None = None
     cleared: bool = False
     reports: dict[Vehicle, Report] = field(default_factory=dict)
 

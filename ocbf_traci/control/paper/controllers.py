@@ -1,10 +1,10 @@
 """The paper's two controllers. Each gives the barrier QP an acceleration and a speed to track."""
 
 from ocbf_traci.control.controller import Controller
+from ocbf_traci.control.orders import Trajectory
 from ocbf_traci.control.paper.barriers import BarrierTracker
 from ocbf_traci.control.paper.optimal import optimum
 from ocbf_traci.control.qp import Solution
-from ocbf_traci.control.slot.arcs import Plan
 from ocbf_traci.control.view import View
 from ocbf_traci.settings import Settings
 
@@ -19,7 +19,7 @@ class Ocbf(Controller):
         self._optimum = optimum(at_entry.zone_length, at_entry.entry_speed, settings.time_weight)
         self._tracker = BarrierTracker(at_entry, settings)
 
-    def control(self, view: View, plan: Plan | None, x: float) -> Solution:
+    def control(self, view: View, plan: Trajectory | None, x: float) -> Solution:
         position, speed, u = self._optimum.state(view.time - view.entry_time)
         ratio = (position + RUN_UP_M) / (view.position + RUN_UP_M)
         if ratio > GREATEST_RATIO:
@@ -33,5 +33,5 @@ class Cbf(Controller):
     def __init__(self, at_entry: View, settings: Settings) -> None:
         self._tracker = BarrierTracker(at_entry, settings)
 
-    def control(self, view: View, plan: Plan | None, x: float) -> Solution:
+    def control(self, view: View, plan: Trajectory | None, x: float) -> Solution:
         return self._tracker.track(view, 0.0, view.speed_limit)

@@ -1,9 +1,9 @@
 """Fly the reserved trajectory, with gentle feedback, under the paper's barriers."""
 
 from ocbf_traci.control.controller import Controller
+from ocbf_traci.control.orders import Trajectory
 from ocbf_traci.control.paper.barriers import BarrierTracker
 from ocbf_traci.control.qp import Solution
-from ocbf_traci.control.slot.arcs import Plan
 from ocbf_traci.control.view import View
 from ocbf_traci.settings import Settings
 
@@ -17,7 +17,7 @@ class Slot(Controller):
     def __init__(self, at_entry: View, settings: Settings) -> None:
         self._tracker = BarrierTracker(at_entry, settings, linear_gain=BARRIER_GAIN)
 
-    def control(self, view: View, plan: Plan | None, x: float) -> Solution:
+    def control(self, view: View, plan: Trajectory | None, x: float) -> Solution:
         if plan is None:  # no message has come yet
             return self._tracker.track(view, 0.0, view.speed)
         position, speed, u = plan.state(view.time)

@@ -138,11 +138,8 @@ class Scheduler(Coordinator):
         """In a slow queue a lane change can be left until later, where it wastes less road."""
         agent.trip.follow(path, self._queues)
         last = self._last_to(path.exit, place)
-        speed = (
-            last.orders.plan.tail.speeds[0]
-            if last and last.orders.plan and last.orders.plan.goal >= last.trip.end
-            else inf
-        )
+        plan = self._reserved.bookings[last.vehicle].plan if last else None
+        speed = plan.tail.speeds[0] if last and plan and plan.goal >= last.trip.end else inf
         agent.orders.changes = changes_along(agent, speed + SPEED_ALLOWANCE_MPS)
         if not self.among_humans:  # among them, the first gap may be the only one
             for change in agent.orders.changes:
