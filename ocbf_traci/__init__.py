@@ -12,10 +12,12 @@ if TYPE_CHECKING:
     from ocbf_traci.runner.result import Result
     from ocbf_traci.runner.simulation import Simulation, run
     from ocbf_traci.settings import Settings
+    from ocbf_traci.study.compare import Comparison, compare
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Comparison",
     "Entrant",
     "InputError",
     "LaneOption",
@@ -27,11 +29,13 @@ __all__ = [
     "Simulation",
     "View",
     "attach",
+    "compare",
     "run",
 ]
 
 # Imported on first use, so that `--help` does not wait for them.
 _HOMES = {
+    "Comparison": "study.compare",
     "Entrant": "coordination.policies",
     "LaneOption": "coordination.policies",
     "Neighbour": "control.view",
@@ -40,6 +44,7 @@ _HOMES = {
     "Simulation": "runner.simulation",
     "View": "control.view",
     "attach": "cosim.attach",
+    "compare": "study.compare",
     "run": "runner.simulation",
 }
 

@@ -72,6 +72,7 @@ def key_paths(data, prefix=""):
 
 def test_the_public_python_names_stay():
     others = {"InputError", "OcbfError", "RunError", "Settings", "Simulation", "attach", "run"}
+    others |= {"Comparison", "compare"}
     assert set(ocbf_traci.__all__) == others | set(PUBLIC_ATTRIBUTES)
     assert all(callable(getattr(ocbf_traci, name)) for name in ocbf_traci.__all__)
     for name, attributes in PUBLIC_ATTRIBUTES.items():

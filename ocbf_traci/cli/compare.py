@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 
 from ocbf_traci.cli.options import add_run_options, settings_from
 from ocbf_traci.cli.status import stop_gently_on_signals
-from ocbf_traci.errors import InputError
+from ocbf_traci.study import DEFAULT_SEEDS
 
 if TYPE_CHECKING:
     from ocbf_traci.study.batch import Question
 
-DEFAULT_SEEDS = 5
 # Each sweep's option, the type of its values, and what they are.
 _SWEEPS: dict[str, tuple[type, str, str]] = {
     "controllers": (str, "NAME", "controllers to compare (default: ocbf cbf slot human)"),
@@ -50,17 +49,13 @@ def add_study_options(parser: argparse.ArgumentParser, default_seeds: int) -> No
 
 
 def main(args: argparse.Namespace) -> int:
-    from ocbf_traci.scenario.load import CONTROLLERS
     from ocbf_traci.study.batch import Question
-    from ocbf_traci.study.plan import Sweep, plan_cases
+    from ocbf_traci.study.plan import Sweep, plan_comparison
 
     base = settings_from(args, **({} if args.first_seed is None else {"seed": args.first_seed}))
-    if base.gui:
-        raise InputError("A study runs headless. Leave out --gui, or watch one run with `run`.")
-    named = args.controller or base.controller != CONTROLLERS[0]
     axes = {name: getattr(args, name) or () for name in (n.replace("-", "_") for n in _SWEEPS)}
-    axes["controllers"] = args.controllers or ((base.controller, "human") if named else CONTROLLERS)
-    cases = plan_cases(base, Sweep(**axes), DEFAULT_SEEDS if args.seeds is None else args.seeds)
+    seeds = DEFAULT_SEEDS if args.seeds is None else args.seeds
+    cases = plan_comparison(base, Sweep(**axes), seeds, named=bool(args.controller))
     return answer(Question("compare", base, cases, command_line(), args.hindsight), args)
 
 

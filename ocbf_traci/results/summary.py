@@ -52,7 +52,7 @@ def summarise(
         "format": FORMAT,
         "complete": not (stopped or counts["unfinished"] or counts["never_entered"]),
         "scenario": settings.scenario,
-        "controller": settings.controller,
+        "controller": str(settings.controller),
         "vehicles": counts,
         "mean": whole["mean"],
         "p95": whole["p95"],

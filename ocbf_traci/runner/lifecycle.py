@@ -25,7 +25,7 @@ from ocbf_traci.results.summary import summarise
 from ocbf_traci.road.describe import describe
 from ocbf_traci.road.zones import find_zones
 from ocbf_traci.runner.recording import Recording
-from ocbf_traci.runner.result import Result
+from ocbf_traci.runner.result import Result, with_motion
 from ocbf_traci.scenario.load import input_files
 from ocbf_traci.scenario.prepare import LOG, plainly_named, prepare
 from ocbf_traci.settings import Settings
@@ -143,7 +143,7 @@ class Run:
         """What has been measured so far."""
         summary, records = self._measured()
         result = Result(summary, list(map(_row, records)), self.settings, self._stored_in)
-        return result.drawn_from(self._road, self._recording.opening())
+        return with_motion(result, self._road, self._recording.opening())
 
     @property
     def _stored_in(self) -> Path | None:

@@ -1,1 +1,3 @@
 """Batches of runs, and their statistics."""
+
+DEFAULT_SEEDS = 5

@@ -18,15 +18,16 @@ from ocbf_traci.road.zones import find_zones
 from ocbf_traci.scenario.prepare import prepare
 from ocbf_traci.scenario.shipped import DRIVERS
 from ocbf_traci.settings import Settings
-from ocbf_traci.study.cluster import run_on_cluster
+from ocbf_traci.study.cluster import check_address, run_on_cluster
 from ocbf_traci.study.inputs import Inputs, digest, versions
 from ocbf_traci.study.paper import published
 from ocbf_traci.study.plan import Case, longest_first, swept_axes
-from ocbf_traci.study.process import Job, Outcome, run_locally
+from ocbf_traci.study.process import Job, Outcome, available_cores, run_locally
 from ocbf_traci.study.rows import Row, run_row
 from ocbf_traci.study.statistics import summary_rows
 from ocbf_traci.study.store import StudyFolder
 
+MAX_JOBS = 1024
 MAX_WARNINGS = 5
 
 
@@ -39,6 +40,15 @@ class Question:
     cases: Sequence[Case]
     command: str
     hindsight: bool = False
+
+
+def processes_for(jobs: int | None, scheduler: str | None) -> int:
+    """Check where a study is to run, and say how many runs this machine would make at once."""
+    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"--jobs is {jobs}. Give the number of runs at once, 1 to {MAX_JOBS}.")
+    if scheduler:
+        check_address(scheduler)
+    return jobs or available_cores()
 
 
 def _check_files(settings: Settings) -> None:
@@ -104,7 +114,12 @@ class Study:
         if not self.pending:
             return
         jobs = [
-            Job(run, self.runs[run].model_dump(mode="json"), self.question.hindsight)
+            Job(
+                run,
+                self.runs[run].model_dump(mode="json"),
+                self.question.hindsight,
+                self._inputs.given_code(self.runs[run]),
+            )
             for run in self.pending
         ]
         if scheduler:
@@ -126,10 +141,10 @@ class Study:
                     for module in ("scipy.special", "ocbf_traci.report.study"):
                         import_module(module)
 
-    def write_tables(self) -> list[Row]:
-        """Write runs.csv and summary.csv from the stored runs alone, and return the summary."""
+    def rows(self) -> list[Row]:
+        """The rows of runs.csv, from the stored runs alone."""
         folder = self.folder
-        rows = [
+        return [
             run_row(
                 case,
                 folder.summary(case.run),
@@ -138,6 +153,10 @@ class Study:
             )
             for case in self.question.cases
         ]
+
+    def write_tables(self) -> list[Row]:
+        """Write runs.csv and summary.csv, and return the summary."""
+        folder, rows = self.folder, self.rows()
         summary = summary_rows(rows)
         if self.question.kind == "paper":
             summary = [row | published(row) for row in summary]

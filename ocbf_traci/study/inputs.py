@@ -14,12 +14,12 @@ from typing import Any
 
 import ocbf_traci
 from ocbf_traci.control import plugins
+from ocbf_traci.own_code import CODE_KEYS, OwnCode
 from ocbf_traci.scenario.load import input_files
 from ocbf_traci.scenario.shipped import DRIVER_FOLDER, SCENARIO_FOLDER
 from ocbf_traci.settings import PATH_KEYS, Settings
 
 _PACKAGE = Path(ocbf_traci.__file__).parent
-_CODE_KEYS = ("controller", "order", "lane_choice")
 _WITHOUT_EFFECT_ON_RUNS = ("cli", "report", "study")
 
 
@@ -45,7 +45,7 @@ class Parcel:
             return list(map(move, value)) if isinstance(value, list) else moved.get(value, value)
 
         changes = {key: move(settings[key]) for key in PATH_KEYS}
-        for key in _CODE_KEYS:
+        for key in CODE_KEYS:
             if script := self.scripts.get(settings[key]):
                 changes[key] = f"{moved[script]}:{settings[key].rpartition(':')[2]}"
         return settings | changes
@@ -57,20 +57,42 @@ class Inputs:
     def __init__(self) -> None:
         self.parcel = Parcel()
         self._digests: dict[str, dict[str, str]] = {}
+        self._packed: dict[int, bytes] = {}  # by the id of the code, which the settings keep alive
 
     def digests(self, settings: Settings) -> dict[str, str]:
         """A hash of each of the user's files and modules that a run reads."""
-        rules = [getattr(settings, key) for key in _CODE_KEYS]
+        rules = [getattr(settings, key) for key in CODE_KEYS]
         key = repr([rules, *(getattr(settings, key) for key in PATH_KEYS)])
         if key not in self._digests:
             plugins.check(settings)
             files = {str(path): path.read_bytes() for path in input_files(settings)}
             self.parcel.files.update(files)
-            for rule in rules:
-                if rule and ":" in rule:
+            for setting, rule in zip(CODE_KEYS, rules, strict=True):
+                if isinstance(rule, OwnCode):
+                    files |= self._pack(setting, rule)
+                elif rule and ":" in rule:
                     files |= self._code(rule)
             self._digests[key] = {name: digest(content) for name, content in files.items()}
         return self._digests[key]
+
+    def given_code(self, settings: Settings) -> dict[str, bytes]:
+        """What was given in Python and not by name, as `digests` packed it."""
+        rules = {key: getattr(settings, key) for key in CODE_KEYS}
+        return {
+            key: self._packed[id(rule.code)]
+            for key, rule in rules.items()
+            if isinstance(rule, OwnCode)
+        }
+
+    def _pack(self, setting: str, rule: OwnCode) -> dict[str, bytes]:
+        from ocbf_traci.study.packing import pack
+
+        packed = pack(rule, _is_users)
+        self._packed[id(rule.code)] = packed.content
+        code = {f"the {setting} {rule}": packed.fingerprint}
+        for module in sorted(filter(_is_users, packed.modules)):
+            code |= self._code(f"{module}:")
+        return code
 
     def _code(self, rule: str) -> dict[str, bytes]:
         """The source of a MODULE:NAME. What is not installed goes into the parcel."""
@@ -141,6 +163,12 @@ def _imports(path: Path, package: tuple[str, ...]) -> Iterator[str]:
             parent = list(package[: len(package) - node.level + 1]) if node.level else []
             parent += [node.module] if node.module else []
             yield from (".".join([*parent, alias.name]) for alias in node.names)
+
+
+def _is_users(module: str) -> bool:
+    file = getattr(sys.modules.get(module), "__file__", None) or ""
+    ours = module.partition(".")[0] in ("__main__", "ocbf_traci") or ":" in module
+    return file.endswith(".py") and not ours and not _installed(Path(file))
 
 
 def _installed(path: Path) -> bool:

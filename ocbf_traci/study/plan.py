@@ -78,6 +78,16 @@ class Sweep:
     triggers: Sequence[str] = ()
 
 
+def plan_comparison(base: Settings, sweep: Sweep, seeds: int, *, named: bool) -> list[Case]:
+    """With no controllers to sweep: the one that was `named` and humans, or else every built-in."""
+    if base.gui:
+        raise InputError("A study runs headless. Leave out --gui, or watch one run with `run`.")
+    if not sweep.controllers:
+        alone = named or base.controller != CONTROLLERS[0]
+        sweep = replace(sweep, controllers=(base.controller, "human") if alone else CONTROLLERS)
+    return plan_cases(base, sweep, seeds)
+
+
 def plan_cases(base: Settings, sweep: Sweep, seeds: int) -> list[Case]:
     """Every combination, for `seeds` seeds counted from the base settings' own."""
     if seeds < 1:
@@ -177,7 +187,9 @@ def _cavs(base: Settings, controller: str, sweep: Sweep) -> Iterator[Case]:
 
 def _keys(label: str, settings: Settings) -> Keys:
     axes = {axis: getattr(settings, axis) for axis in AXES}
-    return Keys(label, settings.controller, _driver_name(settings), settings.junction, **axes)
+    return Keys(
+        str(label), str(settings.controller), _driver_name(settings), settings.junction, **axes
+    )
 
 
 def _driver_name(settings: Settings) -> str:

@@ -26,6 +26,7 @@ class Job:
     run: str
     settings: dict[str, Any]
     hindsight: bool = False
+    code: dict[str, bytes] = field(default_factory=dict)  # given in Python, by its setting
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,8 @@ def run_job(job: Job, parcel: Parcel | None = None, stop: threading.Event | None
             paths.insert(0, str(scratch / "modules"))
         order = {"settings": settings, "hindsight": job.hindsight}
         (scratch / "job.json").write_text(json.dumps(order), encoding="utf-8")
+        for key, packed in job.code.items():
+            (scratch / f"{key}.pickle").write_bytes(packed)
         # With the run's own temporary files in the scratch folder, a killed run leaves none.
         environment = os.environ | _ONE_THREAD | {"TMPDIR": name}
         environment["PYTHONPATH"] = os.pathsep.join(paths)

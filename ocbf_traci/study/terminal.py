@@ -7,26 +7,19 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from ocbf_traci.errors import InputError, OcbfError
-from ocbf_traci.study.batch import Question, Study
-from ocbf_traci.study.cluster import check_address
-from ocbf_traci.study.process import available_cores
+from ocbf_traci.errors import OcbfError
+from ocbf_traci.study.batch import Question, Study, processes_for
 from ocbf_traci.study.table import print_summary
-
-MAX_JOBS = 1024
 
 
 def conduct(
     question: Question, out: Path | None, overwrite: bool, jobs: int | None, scheduler: str | None
 ) -> int:
     """Run a study, write its files, print its table, and return the exit status."""
-    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
-        raise InputError(f"--jobs is {jobs}. Give the number of runs at once, 1 to {MAX_JOBS}.")
-    if scheduler:
-        check_address(scheduler)
+    processes = processes_for(jobs, scheduler)
     study = Study(question, out)
     with study.claim(overwrite):
-        return _carry_out(study, jobs or available_cores(), scheduler)
+        return _carry_out(study, processes, scheduler)
 
 
 def _carry_out(study: Study, processes: int, scheduler: str | None) -> int:

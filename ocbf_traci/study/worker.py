@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import shutil
 import sys
 import threading
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ocbf_traci.errors import InputError, OcbfError
+from ocbf_traci.own_code import OwnCode
 from ocbf_traci.runner import run_settings
 from ocbf_traci.settings import Settings
 
@@ -17,10 +19,19 @@ def main(scratch: Path) -> None:
     _end_with_the_study(scratch)
     job = json.loads((scratch / "job.json").read_text(encoding="utf-8"))
     try:
-        outcome = _run(Settings(**job["settings"]), job["hindsight"], scratch / "run")
+        settings = Settings(**job["settings"] | _given_code(job["settings"], scratch))
+        outcome = _run(settings, job["hindsight"], scratch / "run")
     except OcbfError as error:
         outcome = {"error": str(error), "bad_input": isinstance(error, InputError)}
     (scratch / "outcome.json").write_text(json.dumps(outcome), encoding="utf-8")
+
+
+def _given_code(names: dict[str, Any], scratch: Path) -> dict[str, OwnCode]:
+    """The functions and classes that the study's own process packed for this run."""
+    return {
+        path.stem: OwnCode(pickle.loads(path.read_bytes()), names[path.stem])
+        for path in scratch.glob("*.pickle")
+    }
 
 
 def _run(settings: Settings, with_hindsight: bool, folder: Path) -> dict[str, Any]:

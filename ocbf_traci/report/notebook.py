@@ -1,0 +1,163 @@
+"""A report's main table and its figures, for Python and for notebooks."""
+
+import gzip
+import io
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as TextTable
+
+from ocbf_traci.errors import InputError
+from ocbf_traci.report.excerpt import Excerpt, read_excerpt
+from ocbf_traci.report.run.findings import run_alerts
+from ocbf_traci.report.run.tables import run_tables
+from ocbf_traci.report.run.write import run_charts
+from ocbf_traci.report.tables import Table
+from ocbf_traci.report.wording import counted
+from ocbf_traci.results.files import StoredRun
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TEXT_WIDTH = 120
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A title, a table, and what a reader must know before trusting it."""
+
+    title: str
+    table: Table | None
+    notes: list[str]
+
+    def html(self) -> str:
+        def row(tag: str, cells: Sequence[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        parts = [f"<p><b>{escape(self.title)}</b></p>"]
+        if self.table:
+            head = row("th", [column.heading for column in self.table.columns])
+            body = "".join(row("td", cells) for cells in self.table.text_rows())
+            parts.append(f"<table><thead>{head}</thead><tbody>{body}</tbody></table>")
+        parts += [f"<p>{escape(note)}</p>" for note in self.notes]
+        # These classes stop notebooks from setting a $ in a user's name as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+    def text(self) -> str:
+        page = io.StringIO()
+        console = Console(
+            file=page,
+            width=_TEXT_WIDTH,
+            markup=False,
+            emoji=False,
+            color_system=None,
+            force_jupyter=False,
+        )
+        if self.table:
+            table = TextTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+            for index, column in enumerate(self.table.columns):
+                table.add_column(column.heading, justify="right" if index else "left")
+                table.columns[-1].overflow = "fold"
+            for cells in self.table.text_rows():
+                table.add_row(*cells)
+            console.print(table)
+        return "\n".join([self.title, *map(str.rstrip, page.getvalue().splitlines()), *self.notes])
+
+
+def run_sheet(run: StoredRun) -> Sheet:
+    settings, summary = run.settings, run.summary
+    who = settings.controller
+    if who == "human":
+        who = f"Human drivers ({Path(settings.driver).name})"
+    title = f"{who} on {settings.scenario}, α = {settings.alpha:g}, seed {settings.seed}"
+    counts = summary["vehicles"]
+    outcome = f"{counts['finished']:,} of {counted(counts['demanded'], 'vehicle')} finished, with "
+    outcome += f"{counted(summary['safety']['collisions'], 'collision')}."
+    return Sheet(title, run_tables(summary, None)[0], [outcome, *run_alerts(run)])
+
+
+def run_figure(
+    run: StoredRun, road: Mapping[str, Any], trace: str, name: str, start_s: float, stored: bool
+) -> "Figure":
+    """`trace` is the opening of the run's trace. If it is `stored`, its folder has the rest."""
+    from ocbf_traci.report.figures import draw_chart
+    from ocbf_traci.report.run.trajectories import WINDOW_S, trajectory_figures
+
+    drawers: dict[str, Callable[[], Figure]] = {}
+    excerpt = _excerpt_of(trace, start_s)
+    if stored and (excerpt is None or excerpt.end_s < start_s + WINDOW_S):
+        excerpt = read_excerpt(run.folder, start_s) or excerpt
+    if excerpt:
+        drawers |= trajectory_figures(run, road, excerpt)
+    drawers |= {chart.name: partial(draw_chart, chart) for chart in run_charts(run)}
+    if not excerpt and name not in drawers:
+        raise InputError(
+            f"There is no trace from {start_s:g} s on to draw {name!r} from. Give an earlier "
+            "start, or run on. A long run keeps its whole trace only if it is given `out`."
+        )
+    return _draw(drawers, "time-space-1" if name == "time-space" else name)
+
+
+class StudyDisplay:
+    """What a study shows. It is read at once, because the folder may be temporary."""
+
+    def __init__(self, folder: Path, warnings: list[str]) -> None:
+        from ocbf_traci.report.study.charts import study_charts
+        from ocbf_traci.report.study.data import read_study
+        from ocbf_traci.report.study.findings import study_alerts
+        from ocbf_traci.report.study.tables import study_tables
+
+        study = read_study(folder)
+        table = next(iter(study_tables(study)), None)
+        seeds = len(study.manifest["seeds"])
+        title = f"Comparison on {study.settings['scenario']}, {counted(seeds, 'seed')}"
+        legend = "Lower is better." + (" ± gives a 95% interval." if seeds > 1 else "")
+        notes = [f"{legend} {table.note}".strip()] if table else []
+        self.sheet = Sheet(title, table, [*notes, *study_alerts(study), *warnings])
+        self._charts = study_charts(study)
+
+    def figure(self, name: str) -> "Figure":
+        from ocbf_traci.report.figures import draw_chart
+
+        return _draw({chart.name: partial(draw_chart, chart) for chart in self._charts}, name)
+
+
+def _draw(drawers: Mapping[str, Callable[[], "Figure"]], name: str) -> "Figure":
+    from ocbf_traci.report.figures import house_style
+
+    if name not in drawers:
+        there = f"It has {', '.join(drawers)}." if drawers else "No vehicle was measured."
+        raise InputError(f"This result has no figure {name!r}. {there}")
+    with house_style():
+        figure = drawers[name]()
+        figure.draw_without_rendering()  # ticks take their style when they are first drawn
+    return figure
+
+
+def _excerpt_of(trace: str, start_s: float) -> Excerpt | None:
+    def time_s(row: str) -> float:
+        return float(row.partition(",")[0])
+
+    lines = _records(trace)
+    rows = [row for row in lines[1:] if time_s(row) >= start_s]
+    if not rows:
+        return None
+    packed = gzip.compress("".join([lines[0], *rows]).encode(), compresslevel=0)
+    return Excerpt(packed, time_s(rows[0]), time_s(rows[-1]), whole=False)
+
+
+def _records(text: str) -> list[str]:
+    """The rows of CSV text. A user's name for a point may hold a line break, inside quotes."""
+    rows: list[str] = []
+    for line in io.StringIO(text, newline="\n"):
+        if rows and rows[-1].count('"') % 2:
+            rows[-1] += line
+        else:
+            rows.append(line)
+    return rows

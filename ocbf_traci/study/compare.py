@@ -1,0 +1,165 @@
+"""A study from Python: what the `compare` command does, with its rows as the answer."""
+
+import contextlib
+import operator
+import os
+import tempfile
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ocbf_traci.errors import InputError, OcbfError, RunError
+from ocbf_traci.own_code import OwnCode
+from ocbf_traci.scenario.load import load_settings, revise
+from ocbf_traci.study import DEFAULT_SEEDS
+from ocbf_traci.study.batch import Question, Study, processes_for
+from ocbf_traci.study.plan import Sweep, plan_comparison
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ocbf_traci.report.notebook import StudyDisplay
+
+Controller = str | Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What a study measured: the rows of runs.csv and of summary.csv, and where they are."""
+
+    runs: list[dict[str, Any]] = field(repr=False)
+    summary: list[dict[str, Any]] = field(repr=False)
+    out: Path | None
+    _display: "StudyDisplay" = field(repr=False, compare=False)
+
+    def figure(self, name: str = "time-energy") -> "Figure":
+        """A figure of the study's report, by the name of its file."""
+        return self._display.figure(name)
+
+    def __str__(self) -> str:
+        return self._display.sheet.text()
+
+    def _repr_html_(self) -> str:
+        return self._display.sheet.html()
+
+
+def compare(
+    scenario: str | Path | None = None,
+    out: str | Path | None = None,
+    *,
+    controllers: Iterable[Controller] = (),
+    alphas: Iterable[float] = (),
+    drivers: Iterable[str | Path] = (),
+    demand_scales: Iterable[float] = (),
+    penetrations: Iterable[float] = (),
+    delays: Iterable[float] = (),
+    losses: Iterable[float] = (),
+    triggers: Iterable[str] = (),
+    seeds: int = DEFAULT_SEEDS,
+    first_seed: int | None = None,
+    hindsight: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    **settings: Any,
+) -> Comparison:
+    """Run every combination over several seeds. The keywords are the command's options.
+
+    Files are written only if `out` names a folder. Raises InputError, or RunError if every run
+    fails. If only some fail, it warns, and their rows say why.
+    """
+    seeds = _count("seeds", seeds)
+    processes = processes_for(None if jobs is None else _count("jobs", jobs), scheduler)
+    if first_seed is not None:
+        settings["seed"] = first_seed
+    base = load_settings(scenario, **settings)
+
+    def axis(key: str, values: object) -> list[Any]:
+        return [getattr(revise(base, **{key: value}), key) for value in _listed(values)]
+
+    sweep = Sweep(
+        controllers=_told_apart(axis("controller", controllers)),
+        alphas=axis("alpha", alphas),
+        drivers=axis("driver", drivers),
+        demand_scales=axis("demand_scale", demand_scales),
+        penetrations=axis("penetration", penetrations),
+        delays=axis("delay", delays),
+        losses=axis("loss", losses),
+        triggers=axis("trigger", triggers),
+    )
+    cases = plan_comparison(base, sweep, seeds, named="controller" in settings)
+    given = {key: values for key, values in vars(sweep).items() if values} | {"seeds": seeds}
+    given |= {key: getattr(base, key) for key in settings}
+    given |= {"hindsight": True} if hindsight else {}
+    words = [repr(str(scenario or base.scenario)), *(f"{k}={v!r}" for k, v in given.items())]
+    call = f"ocbf_traci.compare({', '.join(words)})"
+    with contextlib.ExitStack() as stack:
+        place = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="ocbf-study-"))
+        folder = Path(place).expanduser().absolute()
+        study = Study(Question("compare", base, cases, call, hindsight), folder)
+        try:
+            with study.claim(overwrite):
+                return _carry_out(study, processes, scheduler, stored=bool(out))
+        except OSError as error:
+            raise RunError(f"Cannot write to {folder}: {error}. Free some space.") from None
+
+
+def _carry_out(study: Study, processes: int, scheduler: str | None, *, stored: bool) -> Comparison:
+    def tell(news: str) -> None:
+        if not study.failures:  # those are told together at the end
+            warnings.warn(news, stacklevel=2)
+
+    try:
+        with contextlib.closing(study.execute(processes, scheduler, tell)) as outcomes:
+            for _ in outcomes:
+                pass
+    except (KeyboardInterrupt, OcbfError) as error:
+        if stored and len(study.pending) + len(study.failures) < len(study.runs):
+            study.write_tables()
+            error.add_note(f"The finished runs are in {study.folder.path}; the same call resumes.")
+        raise
+    summary = study.write_tables()
+    if study.failures:
+        run, why = min(study.failures.items())
+        news = f"{len(study.failures)} of {len(study.runs)} runs failed. The first, {run}: {why}"
+        if len(study.failures) == len(study.runs):
+            raise RunError(news)
+        warnings.warn(news, stacklevel=3)
+    from ocbf_traci.report.notebook import StudyDisplay
+
+    if stored:
+        study.draw()
+    display = StudyDisplay(study.folder.path, study.warnings())
+    return Comparison(study.rows(), summary, study.folder.path if stored else None, display)
+
+
+def _listed(values: object) -> list[Any]:
+    """One value stands for a list of one."""
+    if isinstance(values, str | os.PathLike) or callable(values):
+        return [values]
+    return list(values) if isinstance(values, Iterable) else [] if values is None else [values]
+
+
+def _count(name: str, value: Any) -> int:
+    try:
+        return operator.index(value)
+    except TypeError:
+        hint = " Seeds are counted from first_seed." if name == "seeds" else ""
+        raise InputError(f"{name} = {value!r}: give how many, such as {name}=2.{hint}") from None
+
+
+def _told_apart(controllers: list[str]) -> list[str]:
+    """Number the functions that have one name, as lambdas do. A name stands for a row."""
+    named = {name: name for name in controllers if not isinstance(name, OwnCode)}
+    distinct = []
+    for controller in controllers:
+        if isinstance(controller, OwnCode):
+            name, number = str(controller), 1
+            while name in named and getattr(named[name], "code", None) is not controller.code:
+                number += 1
+                name = f"{controller} {number}"
+            controller = named[name] = OwnCode(controller.code, name)
+        distinct.append(controller)
+    return distinct
