@@ -5,9 +5,15 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from contextvars import ContextVar
+from typing import TypeVar
 
 _INSIST_S = 2.0
+_PATIENCE_S = 2.0  # set-up that takes less than this shows nothing
+_set_up_line: ContextVar["_Line | None"] = ContextVar("set_up_line", default=None)
+
+Item = TypeVar("Item")
 
 
 @contextlib.contextmanager
@@ -36,25 +42,20 @@ def deferred_interrupt() -> Iterator[Callable[[], bool]]:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-class Progress:
+class _Line:
     """One line on standard error: redrawn on a terminal, and repeated now and then in a log."""
 
-    def __init__(self, begin_s: float, end_s: float) -> None:
-        self._begin_s = begin_s
-        self._duration_s = end_s - begin_s
+    def __init__(self, after_s: float = 0.0) -> None:
         self._redraw = sys.stderr.isatty()
-        self._due = 0.0
+        self._due = time.monotonic() + after_s
         self._width = 0
 
-    def update(self, time_s: float, finished: int) -> None:
-        """Show the state of the run, if it is time to."""
+    def show(self, line: str) -> None:
+        """Show a text, if it is time to."""
         now = time.monotonic()
         if now < self._due:
             return
         self._due = now + (0.1 if self._redraw else 5.0)
-        elapsed_s = time_s - self._begin_s
-        stage = f"of {self._duration_s:.0f} s" if elapsed_s < self._duration_s else "s, draining"
-        line = f"Simulated {elapsed_s:.0f} {stage}; {finished} vehicles finished"
         if self._redraw:
             self._width = max(self._width, len(line))
             print(f"\r{line:{self._width}}", end="", file=sys.stderr, flush=True)
@@ -65,3 +66,39 @@ class Progress:
         """Make room for what is printed next."""
         if self._width:
             print(f"\r{'':{self._width}}\r", end="", file=sys.stderr, flush=True)
+
+
+class Progress(_Line):
+    """How far a run has come."""
+
+    def __init__(self, begin_s: float, end_s: float) -> None:
+        super().__init__()
+        self._begin_s = begin_s
+        self._duration_s = end_s - begin_s
+
+    def update(self, time_s: float, finished: int) -> None:
+        elapsed_s = time_s - self._begin_s
+        stage = f"of {self._duration_s:.0f} s" if elapsed_s < self._duration_s else "s, draining"
+        self.show(f"Simulated {elapsed_s:.0f} {stage}; {finished} vehicles finished")
+
+
+@contextlib.contextmanager
+def set_up_progress(shown: bool = True) -> Iterator[None]:
+    """Within this block, ``counting`` tells how far it has come if the wait gets long."""
+    line = _Line(_PATIENCE_S) if shown else None
+    token = _set_up_line.set(line)
+    try:
+        yield
+    finally:
+        _set_up_line.reset(token)
+        if line:
+            line.clear()
+
+
+def counting(items: Collection[Item], doing: str, unit: str) -> Iterator[Item]:
+    """Go through the items of one stage of the set-up."""
+    line = _set_up_line.get()
+    for done, item in enumerate(items):
+        if line:
+            line.show(f"{doing}: {done:,} of {len(items):,} {unit}")
+        yield item

@@ -3,12 +3,17 @@
 import argparse
 import json
 import tempfile
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ocbf_traci.cli.options import ROAD_KEYS, add_road_options, user_path
 from ocbf_traci.errors import InputError
+from ocbf_traci.terminal import set_up_progress
+
+if TYPE_CHECKING:
+    from ocbf_traci.road.model import Network
+    from ocbf_traci.road.zones import Zone
+    from ocbf_traci.settings import Settings
 
 _PICTURE_TYPES = (".png", ".pdf", ".svg")
 
@@ -16,7 +21,7 @@ _PICTURE_TYPES = (".png", ".pdf", ".svg")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     add_road_options(parser)
-    parser.add_argument("--json", action="store_true", help="print JSON in place of the list")
+    parser.add_argument("--json", action="store_true", help="print every zone in full, as JSON")
     parser.add_argument("--draw", type=user_path, metavar="FILE", help="draw a .png, .pdf or .svg")
     parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
 
@@ -24,7 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     """List the zones, and draw them if asked."""
     from ocbf_traci.road.describe import describe
-    from ocbf_traci.road.zones import find_zones
+    from ocbf_traci.road.listing import may_fit_a_screen
+    from ocbf_traci.road.zones import find_geometry, outline_zones
     from ocbf_traci.scenario.load import load_road
     from ocbf_traci.scenario.prepare import write_network
 
@@ -34,9 +40,14 @@ def main(args: argparse.Namespace) -> int:
         raise InputError(f"{args.draw} exists. Choose another name, or add --overwrite.")
     given = {key: value for key in ROAD_KEYS if (value := getattr(args, key)) is not None}
     settings = load_road(**given)
-    with tempfile.TemporaryDirectory(prefix="ocbf-traci-") as folder:
+    in_full = args.json or args.draw
+    with set_up_progress(), tempfile.TemporaryDirectory(prefix="ocbf-traci-") as folder:
         network = write_network(settings, Path(folder))
-    road = describe(network, find_zones(network, settings.zone_length, settings.zones), settings)
+        zones = outline_zones(network, settings.zone_length, settings.zones)
+        detailed = bool(settings.zones) or may_fit_a_screen(zones)
+        if in_full or detailed:
+            find_geometry(network, zones)
+            road = describe(network, zones, settings)  # which also names the points
     if args.draw:
         from ocbf_traci.cli.drawing import draw_road
 
@@ -46,30 +57,21 @@ def main(args: argparse.Namespace) -> int:
             raise InputError(
                 f"--draw {args.draw} cannot be written: {error.strerror}. Choose another place."
             ) from None
-    print(json.dumps(road, indent=2) if args.json else _listing(road))
+    if args.json:
+        print(json.dumps(road, indent=2))
+    else:
+        print(*_listing(network, zones, settings, detailed), sep="\n")
     return 0
 
 
-def _listing(road: Mapping[str, Any]) -> str:
-    lines = [] if road["zones"] else ["No place in this network can be controlled."]
-    for zone in road["zones"]:
-        approaches = (
-            f"{way['edge']} ({way['length_m']:.0f} m x {way['lanes']})"
-            for way in zone["approaches"]
-        )
-        points = [
-            f"{point['name']} {point['kind']} at ({point['x']:z.1f}, {point['y']:z.1f})"
-            for point in zone["points"]
-        ]
-        lines += [
-            f"{zone['id']}: {zone['kind']}",
-            f"  Junctions        {', '.join(zone['junctions'])}",
-            f"  Approaches       {', '.join(approaches)}",
-            f"  Usable length    {zone['usable_length_m']:.0f} m",
-            f"  Conflict points  {len(points)}",
-            *(f"    {point}" for point in points),
-            *(f"  Note: {note}" for note in zone["notes"]),
-        ]
-    if road["signalised"]:
-        lines.append(f"Signalised, and left to SUMO: {', '.join(road['signalised'])}")
-    return "\n".join(lines)
+def _listing(
+    network: "Network", zones: list["Zone"], settings: "Settings", detailed: bool
+) -> list[str]:
+    """All about named zones; otherwise as much as fits a screen."""
+    from ocbf_traci.road import listing
+
+    for points in (True, False) if detailed else ():
+        lines = listing.detail(network, zones, settings.v_max, points)
+        if settings.zones or listing.fits_a_screen(lines):
+            return lines
+    return listing.summary(network, zones, settings.v_max)

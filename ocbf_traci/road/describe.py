@@ -1,11 +1,13 @@
 """The zones of a network as plain data, for ``inspect``, the GUI and the reports."""
 
+from collections import defaultdict
 from typing import Any
 
 from ocbf_traci.road.conflicts import name_points
 from ocbf_traci.road.model import Lane, Network, Point
-from ocbf_traci.road.zones import Zone, approaches, lanes_in_sight, motor_lanes
+from ocbf_traci.road.zones import Zone, approaches, lanes_in_sight, motor_lanes, usable_length
 from ocbf_traci.settings import Settings
+from ocbf_traci.terminal import counting
 
 FORMAT = 1
 ORDINARY_BRAKING = 4.5  # m/s², SUMO's default car
@@ -21,7 +23,9 @@ def describe(network: Network, zones: list[Zone], settings: Settings) -> dict[st
             name for name, junction in network.junctions.items() if junction.has_footways
         ),
         "lanes": [_lane(lane, owners, starts, settings) for lane in lanes_in_sight(network, zones)],
-        "zones": [_zone(network, zone, settings) for zone in zones],
+        "zones": [
+            _zone(network, zone, settings) for zone in counting(zones, "Describing", "zones")
+        ],
     }
 
 
@@ -45,17 +49,17 @@ def _lane(
     }
 
 
-def _places(network: Network, zone: Zone, point: Point) -> list[tuple[int, float]]:
-    """Each lane on which a point lies, by number, and the position there."""
-    places = {}
+def _places(network: Network, zone: Zone) -> dict[Point, dict[int, float]]:
+    """For each point, the lanes on which it lies, by number, and the position there."""
+    places: dict[Point, dict[int, float]] = defaultdict(dict)
     for link in (link for name in zone.junctions for link in network.junctions[name].links):
-        at = next((each.at for each in link.conflicts if each.point is point), None)
-        if at is not None:
+        nearest = {conflict.point: conflict.at for conflict in reversed(link.conflicts)}
+        for point, at in nearest.items():
             lanes = list(link.via) or [link.source]
             while len(lanes) > 1 and at > lanes[0].length:
                 at -= lanes.pop(0).length
-            places[lanes[0].number] = round(at if link.via else link.source.length, 2)
-    return list(places.items())
+            places[point][lanes[0].number] = round(at if link.via else link.source.length, 2)
+    return places
 
 
 def short_approaches(network: Network, zone: Zone, v_max: float) -> list[str]:
@@ -74,7 +78,7 @@ def short_approaches(network: Network, zone: Zone, v_max: float) -> list[str]:
 
 def _zone(network: Network, zone: Zone, settings: Settings) -> dict[str, Any]:
     name_points(zone.points, settings.points)
-    entries = approaches(network, zone)
+    entries, places = approaches(network, zone), _places(network, zone)
     corners = [point.xy for point in zone.points]
     for name, start in zone.starts.items():
         for lane in network.edges[name].lanes:
@@ -90,14 +94,14 @@ def _zone(network: Network, zone: Zone, settings: Settings) -> dict[str, Any]:
             {"edge": edge.id, "lanes": len(motor_lanes(edge)), "length_m": zone.reach[edge.id]}
             for edge in entries
         ],
-        "usable_length_m": min((zone.reach[edge.id] for edge in entries), default=0.0),
+        "usable_length_m": usable_length(network, zone),
         "points": [
             {
                 "name": point.name,
                 "kind": point.kind,
                 "x": point.xy[0],
                 "y": point.xy[1],
-                "on": _places(network, zone, point),
+                "on": list(places[point].items()),
             }
             for point in zone.points
         ],

@@ -1,16 +1,28 @@
-"""Read a SUMO network file into the road model."""
+"""Read a SUMO network file into the road model.
 
-import gzip
+sumolib's reader is not used: it takes several times as long, drops lane-change permissions and
+visibilities, and differs between the versions that users have on their PYTHONPATH.
+"""
+
+import contextlib
+import functools
+import gc
+import re
+from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-from xml.sax import SAXException, parse
-
-from sumolib.net import NetReader
+from xml.parsers import expat
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.road.model import Edge, Junction, Lane, Link, Network
+from ocbf_traci.road.model import XY, Edge, Junction, Lane, Link, Network
+from ocbf_traci.terminal import counting
+from ocbf_traci.textfile import read_text
+
+Attributes = dict[str, str]
 
 ZIPPER_VISIBILITY_M = 100.0  # SUMO's default
+LANE_WIDTH_M = 3.2  # SUMO's default
+_MEGABYTE = 1_000_000
 _SIGNALS = ("traffic_light", "rail_signal", "rail_crossing")
 # Lanes that only these may use carry nothing that the controller drives.
 NOT_MOTORS = frozenset(
@@ -19,142 +31,212 @@ NOT_MOTORS = frozenset(
 )
 
 
-class _Reader(NetReader):  # type: ignore[misc]
-    """sumolib's reader, which also keeps lane-change permissions and visibilities."""
-
-    def __init__(self) -> None:
-        super().__init__(withInternal=True, withMacroConnectors=True)
-        self.root = ""
-        self.visibilities: dict[str, float] = {}
-        self.changes: dict[tuple[str, str], frozenset[str]] = {}
-
-    def startElement(self, name: str, attrs: Any) -> None:
-        self.root = self.root or name
-        if name == "lane":
-            for side in ("changeLeft", "changeRight"):
-                if attrs.get(side, "all") != "all":
-                    self.changes[attrs["id"], side] = frozenset(attrs[side].split())
-        if name == "connection" and "visibility" in attrs:
-            self.visibilities[f"{attrs['from']}_{attrs['fromLane']}"] = float(attrs["visibility"])
-        if self.root == "net":
-            super().startElement(name, attrs)
-
-
 def read_network(path: Path) -> Network:
     """Read a plain or gzipped ``.net.xml``."""
-    reader = _Reader()
+    # The text is decoded already; blanking the declaration keeps the line numbers.
+    text = re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", read_text(path))
+    reader, parser = _Reader(path), expat.ParserCreate()
+    parser.StartElementHandler = reader.start
     try:
-        with path.open("rb") as file:
-            zipped = file.read(2) == b"\x1f\x8b"
-            file.seek(0)
-            parse(gzip.GzipFile(fileobj=file) if zipped else file, reader)
-        if reader.root != "net":
-            raise InputError(
-                f"{path} is not a SUMO network: its root element is <{reader.root}>, not <net>. "
-                "Give the .net.xml file that netconvert or netedit wrote."
-            )
-        return _convert(reader)
-    except OSError as error:
-        raise InputError(f"Cannot read the network {path}: {error}. Check the path.") from None
-    except (SAXException, EOFError, LookupError, ValueError) as error:
+        with _collector_paused():
+            for start in counting(range(0, len(text), _MEGABYTE), "Reading the network", "MB"):
+                parser.Parse(text[start : start + _MEGABYTE])
+            parser.Parse("", True)
+            return reader.network()
+    except expat.ExpatError as error:
         raise InputError(
-            f"The network {path} is damaged ({error}). Save it again with netconvert or netedit."
+            f"{path}, line {error.lineno}: {expat.ErrorString(error.code)}. "
+            "Correct the XML there, or name another file."
+        ) from None
+    except (LookupError, ValueError) as error:
+        fault = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"The network {path} is damaged ({fault}). Save it again with netconvert or netedit."
         ) from None
 
 
-def _convert(reader: _Reader) -> Network:
-    net = reader.getNet()
-    junctions = {
-        node.getID(): Junction(node.getID(), (node.getType() or "").startswith(_SIGNALS))
-        for node in net.getNodes()
-    }
-    lanes: dict[str, Lane] = {}
-    edges: dict[str, Edge] = {}
-    for edge in net.getEdges():
-        function = edge.getFunction()
-        if function == "crossing":
-            junctions[edge.getToNode().getID()].has_footways = True
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Nothing that is read is garbage, and looking for some takes a third of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+class _Reader:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._root = ""
+        self._lanes: dict[str, Lane] = {}
+        self._edges: dict[str, Edge] = {}
+        self._junctions: dict[str, Junction] = {}
+        self._roundabouts: list[list[str]] = []
+        self._functions: dict[str, str] = {}  # by edge: internal, crossing, walkingarea or other
+        self._lane_ids: dict[str, list[str]] = {}  # by edge
+        self._connections: dict[str, list[Attributes]] = defaultdict(list)  # by the lane they leave
+        self._incoming: dict[str, list[str]] = {}  # by junction: its lanes, in SUMO's order
+        self._foes: dict[str, dict[int, str]] = defaultdict(dict)  # by junction and link index
+        self._edge = self._junction = ""  # the last ones that began
+
+    def start(self, tag: str, attributes: Attributes) -> None:
+        if not self._root:
+            self._root = tag
+            if tag != "net":
+                raise InputError(
+                    f"{self._path} is not a SUMO network: its root element is <{tag}>, not <net>. "
+                    "Give the .net.xml file that netconvert or netedit wrote."
+                )
+        elif tag == "connection":
+            source = self._lane_ids[attributes["from"]][int(attributes["fromLane"])]
+            self._connections[source].append(attributes)
+        elif tag == "lane":
+            self._add_lane(attributes)
+        elif tag == "edge":
+            self._add_edge(attributes)
+        elif tag == "request":
+            self._foes[self._junction][int(attributes["index"])] = attributes["foes"]
+        elif tag == "junction" and not attributes["id"].startswith(":"):
+            self._junction = name = attributes["id"]
+            self._junction_named(name).signalised = attributes["type"].startswith(_SIGNALS)
+            self._incoming[name] = attributes["incLanes"].split()
+        elif tag == "roundabout":
+            self._roundabouts.append(attributes["nodes"].split())
+
+    def network(self) -> Network:
+        for junction in counting(self._junctions.values(), "Linking the network", "junctions"):
+            self._link_junction(junction)
+        return Network(self._lanes, self._edges, self._junctions, self._roundabouts)
+
+    def _junction_named(self, name: str) -> Junction:
+        if name not in self._junctions:
+            self._junctions[name] = Junction(name, signalised=False)
+        return self._junctions[name]
+
+    def _add_edge(self, attributes: Attributes) -> None:
+        self._edge = name = attributes["id"]
+        self._functions[name] = function = attributes.get("function", "")
+        self._lane_ids[name] = []
+        if function in ("internal", "crossing", "walkingarea"):
+            junction = self._junction_named(name[1 : name.rfind("_")])
+            junction.has_footways |= function == "crossing"
+        else:
+            self._edges[name] = edge = Edge(name, attributes["from"], attributes["to"], [])
+            self._junction_named(edge.start)
+            self._junction_named(edge.end).incoming.append(edge)
+
+    def _add_lane(self, attributes: Attributes) -> None:
+        name, function = attributes["id"], self._functions[self._edge]
+        self._lane_ids[self._edge].append(name)
         if function in ("crossing", "walkingarea"):
-            continue
-        for lane in edge.getLanes():
-            lanes[lane.getID()] = _lane(lane, len(lanes), reader)
-        if function != "internal":
-            own = [lanes[lane.getID()] for lane in edge.getLanes()]
-            made = Edge(edge.getID(), edge.getFromNode().getID(), edge.getToNode().getID(), own)
-            edges[made.id] = made
-            junctions[made.end].incoming.append(made)
-    for node in net.getNodes():
-        _link_junction(net, node, junctions[node.getID()], lanes)
-    for name, visibility in reader.visibilities.items():
-        for link in lanes[name].links if name in lanes else ():
-            link.visibility = visibility
-    rings = [list(ring.getNodes()) for ring in net.getRoundabouts()]
-    return Network(lanes, edges, junctions, rings)
+            return
+        self._lanes[name] = lane = Lane(
+            id=name,
+            number=len(self._lanes),
+            edge=self._edge,
+            index=len(self._lane_ids[self._edge]) - 1,
+            length=float(attributes["length"]),
+            speed=float(attributes["speed"]),
+            width=float(attributes.get("width", LANE_WIDTH_M)),
+            shape=_shape(attributes["shape"]),
+            internal=function == "internal",
+            classes=_classes(attributes.get("allow"), attributes.get("disallow")),
+            change_left=_changers(attributes.get("changeLeft", "all")),
+            change_right=_changers(attributes.get("changeRight", "all")),
+        )
+        if not lane.internal:
+            self._edges[self._edge].lanes.append(lane)
+
+    def _link_junction(self, junction: Junction) -> None:
+        """Make a junction's links, and pair those that SUMO calls foes or that share a target."""
+        indices, rows = self._link_indices(junction), self._foes[junction.id]
+        numbered: list[tuple[int | None, Link]] = []
+        for edge in junction.incoming:
+            if not edge.lanes:
+                raise ValueError(f"edge {edge.id!r} has no lane")
+            for source in edge.lanes:
+                visibility = ZIPPER_VISIBILITY_M
+                for place, connection in enumerate(self._connections[source.id]):
+                    visibility = float(connection.get("visibility", visibility))
+                    if link := self._link(connection, source, junction):
+                        numbered.append((indices.get((source.id, place)) if rows else None, link))
+                for link in source.links:
+                    link.visibility = visibility
+        for i, link in numbered:
+            for j, other in numbered:
+                if link.source is not other.source and (
+                    link.target is other.target
+                    # A row of foes is written from its last link to its first.
+                    or (i is not None and j is not None and "1" in (rows[i][~j], rows[j][~i]))
+                ):
+                    link.foes.append(other)
+
+    def _link_indices(self, junction: Junction) -> dict[tuple[str, int], int]:
+        """SUMO's number for each connection, by its lane and its place among that lane's."""
+        indices: dict[tuple[str, int], int] = {}
+        for lane in self._incoming.get(junction.id, ()):
+            for place, connection in enumerate(self._connections[lane]):
+                source, target = (self._functions[connection[end]] for end in ("from", "to"))
+                if target == "crossing" or "walkingarea" not in (source, target):
+                    indices[lane, place] = len(indices)
+        return indices
+
+    def _link(self, connection: Attributes, source: Lane, junction: Junction) -> Link | None:
+        """None for the way from a pavement onto a walking area."""
+        target = self._lanes.get(self._lane_ids[connection["to"]][int(connection["toLane"])])
+        if target is None:
+            return None
+        via: list[Lane] = []
+        classes, name = _common(source.classes, target.classes), connection.get("via")
+        while name:
+            if self._lanes[name] in via:
+                raise ValueError(f"lane {name!r} leads to itself")
+            via.append(self._lanes[name])
+            classes = _common(classes, via[-1].classes)
+            name = self._connections[name][0].get("via")
+        link = Link(
+            source=source,
+            target=target,
+            via=tuple(via),
+            junction=junction.id,
+            state=connection["state"],
+            visibility=ZIPPER_VISIBILITY_M,
+            turns_round=connection["dir"] in ("t", "T"),
+            classes=classes,
+        )
+        source.links.append(link)
+        target.feeders.append(link)
+        for lane in via:
+            lane.link = link
+        return link
 
 
-def _classes(permissions: Any) -> frozenset[str]:
+def _shape(text: str) -> tuple[XY, ...]:
+    corners = [corner.split(",") for corner in text.split()]
+    return tuple([(float(corner[0]), float(corner[1])) for corner in corners])
+
+
+def _changers(classes: str) -> frozenset[str] | None:
+    return None if classes == "all" else frozenset(classes.split())
+
+
+# A network has few different sets of classes, and its lanes and links share them.
+@functools.cache
+def _classes(allow: str | None, disallow: str | None) -> frozenset[str]:
     from sumolib.net.lane import SUMO_VEHICLE_CLASSES
 
-    return frozenset(SUMO_VEHICLE_CLASSES if "all" in permissions else permissions) | {"ignoring"}
+    def named(text: str) -> frozenset[str]:
+        return (
+            NOT_MOTORS | SUMO_VEHICLE_CLASSES if "all" in text.split() else frozenset(text.split())
+        )
+
+    allowed = named(allow or "all") if disallow is None else named("all") - named(disallow)
+    return allowed | {"ignoring"}
 
 
-def _lane(lane: Any, number: int, reader: _Reader) -> Lane:
-    name = lane.getID()
-    return Lane(
-        id=name,
-        number=number,
-        edge=lane.getEdge().getID(),
-        index=lane.getIndex(),
-        length=lane.getLength(),
-        speed=lane.getSpeed(),
-        width=lane.getWidth(),
-        shape=tuple((x, y) for x, y in lane.getShape()),
-        internal=lane.getEdge().getFunction() == "internal",
-        classes=_classes(lane.getPermissions()),
-        change_left=reader.changes.get((name, "changeLeft")),
-        change_right=reader.changes.get((name, "changeRight")),
-    )
-
-
-def _link_junction(net: Any, node: Any, junction: Junction, lanes: dict[str, Lane]) -> None:
-    """Make a junction's links, and pair those that SUMO calls foes or that share a target."""
-    numbered: list[tuple[int, Link]] = []
-    for edge in junction.incoming:
-        for source in edge.lanes:
-            for connection in net.getLane(source.id).getOutgoing():
-                target = lanes.get(connection.getToLane().getID())
-                if target is not None:
-                    link = _link(net, connection, source, target, lanes)
-                    numbered.append((node.getLinkIndex(connection), link))
-    for i, link in numbered:
-        for j, other in numbered:
-            if link.source is other.source:
-                continue
-            known = node.hasFoes() and i >= 0 and j >= 0
-            foes = known and (node.areFoes(i, j) or node.areFoes(j, i))
-            if foes or link.target is other.target:
-                link.foes.append(other)
-
-
-def _link(net: Any, connection: Any, source: Lane, target: Lane, lanes: dict[str, Lane]) -> Link:
-    via: list[Lane] = []
-    name = connection.getViaLaneID()
-    while name:
-        via.append(lanes[name])
-        name = net.getLane(name).getOutgoing()[0].getViaLaneID()
-    classes = source.classes.intersection(target.classes, *(lane.classes for lane in via))
-    link = Link(
-        source=source,
-        target=target,
-        via=tuple(via),
-        junction=connection.getJunction().getID(),
-        state=connection.getState(),
-        visibility=ZIPPER_VISIBILITY_M,
-        turns_round=connection.getDirection() in ("t", "T"),
-        classes=classes,
-    )
-    source.links.append(link)
-    target.feeders.append(link)
-    for lane in via:
-        lane.link = link
-    return link
+@functools.cache
+def _common(one: frozenset[str], other: frozenset[str]) -> frozenset[str]:
+    return one & other

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.road.conflicts import find_conflicts
 from ocbf_traci.road.model import Edge, Junction, Lane, Network, Point
 from ocbf_traci.road.network import NOT_MOTORS
+from ocbf_traci.terminal import counting
 
 CLUSTER_M = 22.0  # junctions with no room to wait between them share one passing order
 LONGEST_WEAVE_M = 800.0
@@ -29,20 +29,46 @@ class Zone:
 
 
 def find_zones(network: Network, length_m: float, only: Iterable[str] = ()) -> list[Zone]:
-    """Every zone of the network, or those that hold one of the junctions in ``only``."""
+    """The zones of ``outline_zones``, with their geometry: ready to be controlled or drawn."""
+    zones = outline_zones(network, length_m, only)
+    find_geometry(network, zones)
+    return zones
+
+
+def find_geometry(network: Network, zones: list[Zone]) -> None:
+    """Work out the conflicts in these zones. This is most of the cost of a large network."""
+    from ocbf_traci.road.conflicts import PointIndex, find_conflicts
+
+    work = []
+    for zone in zones:
+        index = PointIndex()
+        zone.points = index.points
+        own = dict.fromkeys(zone.junctions, index)
+        # Roads also part at junctions along an approach.
+        passed = dict.fromkeys(network.edges[edge].end for edge in zone.starts)
+        work += [*own.items(), *((name, PointIndex()) for name in passed if name not in own)]
+    for name, index in counting(work, "Finding conflict points", "junctions"):
+        find_conflicts(network.junctions[name], index)
+
+
+def outline_zones(network: Network, length_m: float, only: Iterable[str] = ()) -> list[Zone]:
+    """Every zone of the network, or those that hold one of the junctions in ``only``.
+
+    They come from the links alone, and have no conflict points yet.
+    """
     kinds = {
         name: kind
-        for name, junction in network.junctions.items()
-        if (kind := _kind(network, junction))
+        for name in counting(network.junctions, "Finding zones", "junctions")
+        if (kind := _kind(network, network.junctions[name]))
     }
     zones: list[Zone] = []
     frontier: list[tuple[float, str, int, float]] = []
+    in_rings = {name for ring in network.roundabouts for name in ring}
     for cluster in _clusters(network, kinds):
         zone = Zone(cluster[0], kinds[cluster[0]], list(cluster))
         if len(cluster) > 1:
-            in_ring = any(cluster[0] in ring for ring in network.roundabouts)
             zone.is_group = True
-            zone.kind = "roundabout" if in_ring else "group of junctions"
+            zone.kind = "roundabout" if cluster[0] in in_rings else "group of junctions"
         for name in cluster:
             for edge in network.junctions[name].incoming:
                 # The approach to a ramp or a weave is measured from where the roads join.
@@ -55,14 +81,7 @@ def find_zones(network: Network, length_m: float, only: Iterable[str] = ()) -> l
                 frontier.append((0.0, edge.id, len(zones), length_m + section))
         zones.append(zone)
     _grow_upstream(network, zones, frontier, kinds)
-    chosen = _choose(network, zones, list(only))
-    for zone in chosen:
-        for name in zone.junctions:
-            find_conflicts(network.junctions[name], zone.points)
-        for edge_id in zone.starts:  # roads also part at junctions along an approach
-            if network.edges[edge_id].end not in zone.junctions:
-                find_conflicts(network.junctions[network.edges[edge_id].end], [])
-    return chosen
+    return _choose(network, zones, list(only))
 
 
 def motor_lanes(edge: Edge) -> list[Lane]:
@@ -115,8 +134,12 @@ def _clusters(network: Network, cores: dict[str, str]) -> list[list[str]]:
     groups = {name: {name} for name in cores}
 
     def unite(names: Iterable[str]) -> None:
-        united = set().union(*(groups[name] for name in names if name in groups))
-        groups.update(dict.fromkeys(united, united))
+        joining = [groups[name] for name in names if name in groups]
+        largest = max(joining, key=len, default=set())
+        for group in joining:
+            if group is not largest:
+                largest |= group
+                groups.update(dict.fromkeys(group, largest))
 
     for ring in network.roundabouts:
         unite(ring)
@@ -132,7 +155,8 @@ def _clusters(network: Network, cores: dict[str, str]) -> list[list[str]]:
                 sources = {link.source.edge for link in edge.feeders if not link.turns_round}
                 before = (network.edges[source] for source in sources)
                 reached += [(each, distance + max(each.length, 1.0)) for each in before]
-    return [list(group) for group in sorted({tuple(sorted(group)) for group in groups.values()})]
+    distinct = {id(group): group for group in groups.values()}
+    return sorted(sorted(group) for group in distinct.values())
 
 
 def _grow_upstream(
@@ -212,3 +236,8 @@ def approaches(network: Network, zone: Zone) -> list[Edge]:
             link.source.edge in zone.starts and not link.turns_round for link in edge.feeders
         )
     ]
+
+
+def usable_length(network: Network, zone: Zone) -> float:
+    """The length of its shortest approach, m."""
+    return min((zone.reach[edge.id] for edge in approaches(network, zone)), default=0.0)
