@@ -29,7 +29,7 @@ from ocbf_traci.runner.result import Result, with_motion
 from ocbf_traci.scenario.load import input_files
 from ocbf_traci.scenario.prepare import LOG, plainly_named, prepare
 from ocbf_traci.settings import Settings
-from ocbf_traci.terminal import Progress, deferred_interrupt
+from ocbf_traci.terminal import Progress, deferred_interrupt, set_up_progress
 
 # Results are saved this often, so that a crash of the whole process loses little...
 _SAVE_PERIOD_S = 2.0
@@ -50,7 +50,9 @@ def run_settings(
     report: bool = True,
 ) -> Result:
     """Run to the end, with settings that are already loaded."""
-    with Run(settings, out, overwrite=overwrite, report=report) as run:
+    with set_up_progress(progress):
+        run = Run(settings, out, overwrite=overwrite, report=report)
+    with run:
         run.until(math.inf, progress=progress)
     return run.result()
 

@@ -14,6 +14,7 @@ from ocbf_traci.scenario.programs import call
 from ocbf_traci.scenario.shipped import SCENARIO_FOLDER
 from ocbf_traci.scenario.xmlfile import read_xml, xml_text
 from ocbf_traci.settings import Settings
+from ocbf_traci.textfile import read_text
 
 _SUFFIXES = {"nodes": "nod", "edges": "edg", "connections": "con"}
 
@@ -21,7 +22,7 @@ _SUFFIXES = {"nodes": "nod", "edges": "edg", "connections": "con"}
 def network_text(settings: Settings) -> str:
     """The network file of a run: the user's own in UTF-8, or one built from plain files."""
     if settings.net:
-        return xml_text(read_xml(Path(settings.net), "net"))
+        return _own_network(Path(settings.net))
     sources = _plain_files(settings)
     roots = {kind: read_xml(path, kind) for kind, path in sources.items()}
     zippers = [node for node in roots["nodes"] if node.get("type") == "zipper"]
@@ -50,6 +51,14 @@ def network_text(settings: Settings) -> str:
         _cache_folder().mkdir(parents=True, exist_ok=True)
         write_atomic(_cache_folder() / f"{key}.net.xml", text)
     return text
+
+
+def _own_network(path: Path) -> str:
+    """Parsing and writing a large network takes seconds, so an ordinary one is only recoded."""
+    text = re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", read_text(path))
+    if text.rstrip().endswith("</net>") and "<!DOCTYPE" not in text:
+        return f'<?xml version="1.0" encoding="UTF-8"?>{text}'
+    return xml_text(read_xml(path, "net"))
 
 
 def _plain_files(settings: Settings) -> dict[str, Path]:

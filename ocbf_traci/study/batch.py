@@ -14,7 +14,7 @@ from ocbf_traci.cosim.options import refuse_unsafe
 from ocbf_traci.errors import InputError
 from ocbf_traci.results.files import write_csv
 from ocbf_traci.results.folder import held
-from ocbf_traci.road.zones import find_zones
+from ocbf_traci.road.zones import outline_zones
 from ocbf_traci.scenario.prepare import prepare
 from ocbf_traci.scenario.shipped import DRIVERS
 from ocbf_traci.settings import Settings
@@ -57,7 +57,7 @@ def _check_files(settings: Settings) -> None:
         plan = prepare(settings, Path(folder))
         if settings.controller != "human":
             refuse_unsafe(lambda name: plan.options.get(name, ""))
-        find_zones(plan.network, settings.zone_length, settings.zones)
+        outline_zones(plan.network, settings.zone_length, settings.zones)
 
 
 class Study:
