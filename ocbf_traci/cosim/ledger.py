@@ -1,7 +1,9 @@
 """Keep a record for each vehicle, and count what SUMO reports of collisions and teleports."""
 
 import copy
+import functools
 import hashlib
+from collections.abc import Callable
 from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call
@@ -11,6 +13,8 @@ from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Build, Vehicle
 
 PENDING_PERIOD_S = 1.0
+
+Chooser = Callable[[str], bool]  # asked once for each vehicle that could be a CAV, by its id
 
 
 def is_cav(settings: Settings, vehicle_id: str) -> bool:
@@ -22,13 +26,14 @@ def is_cav(settings: Settings, vehicle_id: str) -> bool:
 
 
 class Ledger:
-    def __init__(self, sumo: Any, settings: Settings) -> None:
+    def __init__(self, sumo: Any, settings: Settings, chooser: Chooser | None = None) -> None:
         self.records: dict[str, VehicleRecord] = {}
         self.totals = Totals()
         self.finished = 0
         self.now = 0.0
         self._sumo = sumo
         self._settings = settings
+        self._is_cav = chooser or functools.partial(is_cav, settings)
         self._crashes: set[frozenset[str]] = set()
         self._pending_at = 0.0
         self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
@@ -36,7 +41,7 @@ class Ledger:
 
     def announce(self, arrival: Arrival) -> str:
         """Note an arrival at the gate, and give its vType."""
-        record = self._record(arrival.id, is_cav(self._settings, arrival.id))
+        record = self._record(arrival.id, self._is_cav(arrival.id))
         record.arrival_s = arrival.time_s
         record.origin = self.label(arrival.lane)
         return record.kind
@@ -102,11 +107,12 @@ class Ledger:
         return records, copy.deepcopy(self.totals)
 
     def _can_be_cav(self, name: str, vehicle_class: str) -> bool:
-        if vehicle_class in NOT_MOTORS or not is_cav(self._settings, name):
+        if vehicle_class in NOT_MOTORS:
             return False
         types = self._settings.cav_types
         # SUMO renames the type of a vehicle whose parameters were set singly.
-        return not types or self._sumo.vehicle.getTypeID(name).partition("@")[0] in types
+        fits = not types or self._sumo.vehicle.getTypeID(name).partition("@")[0] in types
+        return fits and self._is_cav(name)
 
     def _record(self, name: str, automated: bool) -> VehicleRecord:
         record = VehicleRecord(name, len(self.records), "cav" if automated else "human")

@@ -9,7 +9,7 @@ from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.commands import Commands
 from ocbf_traci.cosim.gate import Gate
 from ocbf_traci.cosim.itineraries import Itineraries
-from ocbf_traci.cosim.ledger import Ledger
+from ocbf_traci.cosim.ledger import Chooser, Ledger
 from ocbf_traci.cosim.observer import Events, Observer
 from ocbf_traci.cosim.passages import Passages
 from ocbf_traci.cosim.trace import Trace
@@ -44,6 +44,7 @@ class Cosimulation:
         subscribe: bool = False,
         paint: bool = False,
         scripted: bool = False,
+        chooser: Chooser | None = None,
     ) -> None:
         """``scripted`` says that a user's program may send commands between steps."""
         self._scripted = scripted
@@ -61,7 +62,7 @@ class Cosimulation:
         self._queues = queues = {
             lane: LaneQueue(lane) for lane in lanes_in_sight(network, list(zones))
         }
-        self._ledger = ledger = Ledger(sumo, settings)
+        self._ledger = ledger = Ledger(sumo, settings, chooser)
         self._observer = observer = Observer(sumo, queues, subscribe, ledger.identify)
         self._commands = commands = Commands(
             sumo, settings, physics.step, paint, arrivals is None, ledger.note_controlled

@@ -136,6 +136,13 @@ class Fleet:
     def coordinate(self, now: float) -> None:
         for coordinator in self.coordinators.values():
             coordinator.tick(now)
+        # Before anyone looks, so that a view taken between the halves of a step is complete.
+        if self._shared.uses_radio:
+            for pilot in self.pilots.values():
+                assert pilot.radio is not None
+                pilot.radio.send(now)
+        else:
+            self._totals.messages += 2 * len(self.pilots)
 
     def drive(self, now: float) -> None:
         """Every vehicle decides from the same snapshot; then the lane changes are checked."""
@@ -143,12 +150,6 @@ class Fleet:
             queue.joining = None
         self._joined.clear()
         pilots, drive = self.pilots, self._commands.drive
-        if self._shared.uses_radio:
-            for pilot in pilots.values():
-                assert pilot.radio is not None
-                pilot.radio.send(now)
-        else:
-            self._totals.messages += 2 * len(pilots)
         self._totals.decisions += len(pilots)
         changing = []
         for vehicle, pilot in pilots.items():

@@ -14,7 +14,7 @@ from typing import Any, Self
 from ocbf_traci.control import plugins
 from ocbf_traci.cosim import gui, launch
 from ocbf_traci.cosim.backend import libsumo_is_busy, quick_call
-from ocbf_traci.cosim.ledger import is_cav
+from ocbf_traci.cosim.ledger import Chooser, is_cav
 from ocbf_traci.cosim.loop import Cosimulation
 from ocbf_traci.cosim.options import refuse_unsafe
 from ocbf_traci.errors import OcbfError, RunError
@@ -61,7 +61,8 @@ class Run:
     """A run under way. It ends by itself with its last vehicle, a limit or a failure.
 
     With `drawable`, its result holds what figures are drawn from. With `any_backend`, it starts
-    SUMO as a program if this process's libsumo is taken.
+    SUMO as a program if this process's libsumo is taken. A `chooser` says which vehicles are
+    CAVs, in place of the seeded draw.
     """
 
     sumo: Any
@@ -76,6 +77,7 @@ class Run:
         report: bool = True,
         drawable: bool = False,
         any_backend: bool = False,
+        chooser: Chooser | None = None,
     ) -> None:
         plugins.check(settings)
         if settings.gui:
@@ -98,7 +100,7 @@ class Run:
             stack.enter_context(self._folder.claim(overwrite=overwrite, inputs=inputs))
             self._prepare(drawable)
             stack.enter_context(self._saving_at_the_end(report))
-            self._start(stack, any_backend)
+            self._start(stack, any_backend, chooser)
             self._resources = stack.pop_all()
         self.running = True
 
@@ -111,9 +113,22 @@ class Run:
         self.close()
 
     def step(self) -> None:
+        self.sense()
+        if self.running:
+            self.act()
+
+    def sense(self) -> None:
+        """The first half of a step, after which each CAV can look."""
         try:
             self._advance()
-            self.engine.step()
+            self.engine.sense()
+        except BaseException as error:
+            self._abort(error)
+
+    def act(self) -> None:
+        """The second half, in which each CAV is commanded."""
+        try:
+            self.engine.act()
             self._after_step()
         except BaseException as error:
             self._abort(error)
@@ -169,7 +184,9 @@ class Run:
         if settings.gui:
             plan.options |= gui.window_options(settings)
 
-    def _start(self, stack: contextlib.ExitStack, any_backend: bool) -> None:
+    def _start(
+        self, stack: contextlib.ExitStack, any_backend: bool, chooser: Chooser | None
+    ) -> None:
         plan, settings = self._plan, self.settings
         place = stack.enter_context(plainly_named(plan.folder))
         if self._out:
@@ -194,6 +211,7 @@ class Run:
             trace=trace,
             subscribe=remote,
             paint=settings.gui,
+            chooser=chooser,
         )
         if settings.gui:
             gui.show_zones(sumo, self._road)

@@ -61,6 +61,7 @@ class Plan:
     demand: Demand | None = None  # None when the user's route files supply the vehicles
     begin_s: float = 0.0
     end_s: float = 0.0  # when the last vehicle arrives
+    own_vehicles: float = 0.0  # how many the user's route files bring, on average
 
     def arguments(self, folder: Path | None = None) -> list[str]:
         """SUMO's command line. `folder` may be another path to the same folder."""
@@ -164,7 +165,8 @@ def _add_own_traffic(plan: Plan, settings: Settings) -> None:
         # SUMO drops vehicles that are out of order, unless it loads them all at the start.
         plan.options["route-steps"] = "0"
     plan.end_s = max(departures.last_s, plan.begin_s)
-    if departures.count * scale > MAX_VEHICLES or plan.end_s - plan.begin_s > MAX_DURATION_S:
+    plan.own_vehicles = departures.count * scale
+    if plan.own_vehicles > MAX_VEHICLES or plan.end_s - plan.begin_s > MAX_DURATION_S:
         raise InputError(
             f"{settings.sumocfg or ', '.join(settings.routes)} brings about "
             f"{departures.count * scale:,.0f} vehicles in {plan.end_s - plan.begin_s:,.0f} s. The "
