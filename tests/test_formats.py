@@ -96,7 +96,7 @@ def test_the_names_of_settings_scenarios_and_drivers_stay():
     for key, words in CHOICES.items():
         assert all(repr(word) in repr(fields[key].annotation) for word in words.split())
     assert {"merge", "single-lane", "intersection", "corridor"} <= set(SCENARIOS)
-    assert {"w99", "wiedemann", "krauss", "idm", "eidm", "acc", "cacc"} <= set(DRIVERS)
+    assert {"w99", "wiedemann", "krauss", "idm", "eidm", "acc", "cacc", "i24"} <= set(DRIVERS)
 
 
 @pytest.mark.parametrize("command", FLAGS)

@@ -18,6 +18,7 @@ MAX_ROWS = 50_000
 # those that do keep the CAVs' headway when held to it. docs/studies.md ranks them.
 STRONGEST_DRIVERS = ("w99", "eidm")
 STRONGEST_HELD_DRIVER = "acc"
+CALIBRATED_DRIVER = "i24"  # the only one that was fitted to a real motorway
 AXES = ("alpha", "noise", "demand_scale", "penetration", "delay", "loss", "trigger")
 _NO_CAV_EFFECTS: dict[str, Any] = {"noise": False, "delay": 0.0, "loss": 0.0, "trigger": "time"}
 
@@ -141,37 +142,36 @@ def _humans(base: Settings, sweep: Sweep) -> Iterator[Case]:
     if not baselines:
         baselines = [(base.driver, base.driver_headway)]
         if not base.own_traffic and base.driver_headway is None:
-            baselines += [(driver, None) for driver in STRONGEST_DRIVERS]
+            baselines += [(driver, None) for driver in (*STRONGEST_DRIVERS, CALIBRATED_DRIVER)]
             if base.headway >= MIN_DRIVER_HEADWAY_S:
                 baselines.append((STRONGEST_HELD_DRIVER, base.headway))
     demands = sweep.demand_scales or [base.demand_scale]
     for (driver, held_s), demand in product(dict.fromkeys(baselines), dict.fromkeys(demands)):
-        settings = revise(
-            base,
-            controller="human",
-            driver=driver,
-            driver_headway=held_s,
-            demand_scale=demand,
-            penetration=1.0,
-            **_NO_CAV_EFFECTS,
-        )
+        settings = _humans_alone(base, driver=driver, driver_headway=held_s, demand_scale=demand)
         label = f"human {_driver_name(settings)}" + (f" {held_s:g} s" if held_s else "")
         for alpha in sweep.alphas or [base.alpha]:
             scored = revise(settings, alpha=alpha)
             yield Case(_keys(label, scored)._replace(penetration=0.0), settings)
 
 
+def _humans_alone(settings: Settings, **changes: Any) -> Settings:
+    return revise(settings, controller="human", penetration=1.0, **_NO_CAV_EFFECTS, **changes)
+
+
 def _cavs(base: Settings, controller: str, sweep: Sweep) -> Iterator[Case]:
+    shares = list(sweep.penetrations)
+    if len(set(shares)) > 1:  # what CAVs change shows only beside the same drivers without them
+        shares.insert(0, 0.0)
     axes: dict[str, Sequence[Any]] = {
         "alpha": sweep.alphas,
         "noise": sweep.noises,
         "demand_scale": sweep.demand_scales,
-        "penetration": sweep.penetrations,
+        "penetration": shares,
         "delay": sweep.delays,
         "loss": sweep.losses,
         "trigger": sweep.triggers,
     }
-    mixed = min(sweep.penetrations or [base.penetration]) < 1
+    mixed = min(shares or [base.penetration]) < 1
     axes = {"driver": sweep.drivers if mixed else (), **axes}
     axes = {key: list(dict.fromkeys(axis)) or [getattr(base, key)] for key, axis in axes.items()}
     for values in product(*axes.values()):
@@ -182,6 +182,8 @@ def _cavs(base: Settings, controller: str, sweep: Sweep) -> Iterator[Case]:
         keys = _keys(label, settings)
         if settings.penetration == 1:  # no human drives, so every driver's curve ends in one run
             settings = revise(settings, driver=base.driver)
+        elif settings.penetration == 0:  # and every controller's starts with the humans' run
+            settings = _humans_alone(settings, alpha=base.alpha)
         yield Case(keys, settings)
 
 

@@ -50,7 +50,7 @@ def _verdicts(summary: Sequence[Row], axes: Sequence[str]) -> Iterator[str]:
     }
     for row in summary:
         difference, spread = row[f"{DECIDING_MEASURE}_diff"], row[f"{DECIDING_MEASURE}_diff_ci95"]
-        if row["controller"] == "human" or difference is None:
+        if not row["penetration"] or difference is None:
             continue
         own, other, size = _name(row, axes), row["reference"], _spread(abs(difference), spread)
         size += " (one seed, so this may be chance)" if spread is None else ""

@@ -75,12 +75,22 @@ def test_figures_show_the_stored_numbers(study):
     charts = {chart.name: chart for chart in study_charts(study)}
     rows = sorted((r for r in study.rows if r["label"] == "ocbf"), key=lambda r: r["penetration"])
     curve, level = charts["penetration"].panels[0].series
-    assert (curve.x, curve.y) == ([0.5, 1], [row[COST] for row in rows])
+    assert (curve.x, curve.y) == ([0, 0.5, 1], [row[COST] for row in rows])
     assert curve.y_error == [row[f"{COST}_ci95"] for row in rows]
     assert level.label == "human krauss"
-    first_seed = read_run(study.folders_of(rows[1])[0]).summary["mean"]
+    first_seed = read_run(study.folders_of(rows[-1])[0]).summary["mean"]
     ends = [panel.series[0].y[-1] for panel in charts["running-means"].panels]
     assert ends == pytest.approx([first_seed["travel_time_s"], first_seed["energy"]])
+
+
+def test_a_stored_sweep_without_0_percent_is_drawn_from_its_humans(study):
+    def curve(rows):
+        charts = {chart.name: chart for chart in study_charts(replace(study, rows=rows))}
+        return charts["penetration"].panels[0].series[0]
+
+    stored = [row for row in study.rows if row["penetration"] or row["controller"] == "human"]
+    assert len(stored) < len(study.rows)
+    assert curve(stored) == curve(study.rows)
 
 
 def test_mixed_traffic_is_given_for_cavs_humans_and_all(study):

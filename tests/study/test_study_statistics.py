@@ -30,8 +30,8 @@ SCORES = {"ocbf": [52, 73, 61], "human krauss": [60, 90, 70], "human idm": [50, 
 
 def test_the_default_humans_are_the_usual_the_strongest_and_one_at_the_same_headway():
     cases = plan_cases(load_settings(headway=1.5, driver="idm"), Sweep(["human"]), 1)
-    assert [case.settings.driver for case in cases] == ["idm", "w99", "eidm", "acc"]
-    assert [case.settings.driver_headway for case in cases] == [None, None, None, 1.5]
+    assert [case.settings.driver for case in cases] == ["idm", "w99", "eidm", "i24", "acc"]
+    assert [case.settings.driver_headway for case in cases] == [None, None, None, None, 1.5]
     assert {case.keys.junction for case in cases} == {"zipper"}
 
 
@@ -46,6 +46,16 @@ def test_runs_are_shared_only_where_a_setting_cannot_matter():
     assert len(humans) == 2 * 2  # drivers, seeds
     assert len(runs) - len(humans) == 2 * 3 * 2 * 2  # α, two mixes and all CAVs, delays, seeds
     assert swept_axes(cases) == ["alpha", "penetration", "delay"]
+
+
+def test_a_sweep_of_penetration_starts_with_the_same_drivers_alone():
+    sweep = Sweep(["ocbf", "slot"], alphas=[0.1, 0.4], penetrations=[0.3, 1], delays=[0, 0.5])
+    cases = plan_cases(load_settings(driver="i24"), sweep, 1)
+    starts = [case for case in cases if case.keys.penetration == 0]
+    assert len(starts) == len(cases) / 3
+    [alone] = {case.settings.model_dump_json() for case in starts}
+    [human] = plan_cases(load_settings(driver="i24"), Sweep(["human"], drivers=["i24"]), 1)
+    assert alone == human.settings.model_dump_json()
 
 
 @pytest.mark.parametrize(
@@ -108,7 +118,7 @@ def test_a_controllers_name_is_read_in_any_letter_case():
 
 def test_no_human_is_held_to_a_headway_that_is_too_short_for_one():
     cases = plan_cases(load_settings(headway=0.3), Sweep(["human"]), 1)
-    assert [case.keys.label for case in cases] == ["human w99", "human eidm"]
+    assert [case.keys.label for case in cases] == ["human w99", "human eidm", "human i24"]
 
 
 def test_one_controller_alone_has_no_column_of_differences(capsys):

@@ -196,8 +196,21 @@ def _demand(study: Study) -> Iterator[Chart]:
     yield Chart("demand", "Delay against demand", caption, panels)
 
 
+def _missing_starts(study: Study, rows: list[Row]) -> Iterator[Row]:
+    """For a stored sweep with no row at 0% CAVs: its humans alone, if the study ran them."""
+    humans = {row["label"]: row for row in study.slice() if is_human(row)}
+    started = {row["label"] for row in rows if row["penetration"] == 0}
+    held_s = study.settings["driver_headway"]
+    for label, row in {row["label"]: row for row in rows}.items():
+        alone = humans.get(f"human {row['driver']}" + (f" {held_s:g} s" if held_s else ""))
+        if alone and label not in started:
+            yield {**alone, "label": label, "controller": row["controller"]}
+
+
 def _sweep(study: Study, axis: str) -> Chart:
     rows = [row for row in study.slice(axis) if not is_human(row)]
+    if axis == "penetration":
+        rows += list(_missing_starts(study, rows))
     names = study.values[axis] if axis == "trigger" else []
     panels = [
         Panel(

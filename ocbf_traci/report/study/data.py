@@ -40,6 +40,11 @@ def is_human(row: Row) -> bool:
     return bool(row["controller"] == "human")
 
 
+def has_cavs(row: Row) -> bool:
+    """A controller's row at 0% is a run of humans alone."""
+    return bool(row["penetration"])
+
+
 def _key(row: Row) -> tuple[Any, ...]:
     return tuple(row[key] for key in ("label", *AXES))
 
@@ -98,9 +103,11 @@ class Study:
             wanted = self.settings[axis]
             return float(value != wanted) if isinstance(value, str) else abs(value - wanted)
 
+        shares = self.values["penetration"]
+        choices = self.values | {"penetration": [share for share in shares if share] or shares}
         return {
             axis: min(values, key=lambda value: distance(axis, value))
-            for axis, values in self.values.items()
+            for axis, values in choices.items()
             if values
         }
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from ocbf_traci.report.study.data import Row, Study, estimate, is_human, phrase
+from ocbf_traci.report.study.data import Row, Study, estimate, has_cavs, is_human, phrase
 from ocbf_traci.report.wording import counted, junction_rule, listed, percent, relative
 
 COST = "objective_with_wait"
@@ -121,7 +121,7 @@ def _all_cases(study: Study) -> list[str]:
     compared = [
         row
         for row in study.measured
-        if not is_human(row) and study.reference_of(row) and row[f"{COST}_diff"] is not None
+        if has_cavs(row) and study.reference_of(row) and row[f"{COST}_diff"] is not None
     ]
     if not study.swept or not compared:
         return []
@@ -163,7 +163,7 @@ def _safety(study: Study) -> str:
     runs = [run for run in _distinct_runs(study) if run["status"] != "failed"]
     parts = []
     for name, human in (("controlled run", False), ("human run", True)):
-        if own := [run for run in runs if is_human(run) == human]:
+        if own := [run for run in runs if has_cavs(run) != human]:
             totals = {
                 key: sum(run[key] or 0 for run in own)
                 for key in ("entered", "collisions", "cav_collisions", "headway_violations")
