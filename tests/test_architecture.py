@@ -16,6 +16,7 @@ LAYERS = [
     "cosim",
     "report",
     "runner",
+    "envs",
     "study",
     "cli",
 ]
