@@ -27,7 +27,7 @@ class VehicleRecord:
     id: str
     number: int
     kind: str  # cav or human
-    status: str = "never_entered"  # or unfinished, finished, removed
+    status: str = "never_entered"  # or unfinished, finished, removed, idle
     origin: str = ""  # the lane on which it entered its first zone
     exit: str = ""  # the lane on which it left its last zone
     length_m: float | None = None
@@ -56,6 +56,21 @@ class VehicleRecord:
     headway_cut_in: int = 0  # 1 if a human moved in too close ahead of a CAV
     collided: int = 0
     controlled: int = 0  # 1 if it was ever commanded
+    # The whole trip, zones or not, from the wish to depart to the arrival. Empty until then.
+    trip_time_s: float | None = None
+    trip_fuel_ml: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Overload:
+    """An edge that more vehicles want than it can carry at the headway."""
+
+    edge: str
+    lanes: int
+    demand_vph: float
+    capacity_vph: float
+    from_s: float  # the period in which those vehicles wished to depart
+    to_s: float
 
 
 @dataclass(slots=True)
@@ -67,6 +82,7 @@ class Totals:
     network_steps: int = 0  # vehicle-steps anywhere
     collisions: int = 0  # pairs
     cav_collisions: int = 0  # pairs with a CAV
+    controlled_collisions: int = 0  # pairs with a vehicle that was under command
     teleports: int = 0
     decisions: int = 0
     qps: int = 0
@@ -81,6 +97,8 @@ class Totals:
     # Vehicle-steps by time headway, in bins of HEADWAY_BIN_S; longer headways are left out.
     headway_histogram: list[int] = field(default_factory=lambda: [0] * HEADWAY_BINS)
     warnings: list[str] = field(default_factory=list)
+    no_zone: str = ""  # why the network has nothing to control, if so
+    overload: Overload | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -174,6 +174,11 @@ class Settings(BaseModel):
         return bool(self.sumocfg or self.net or self.nodes)
 
     @property
+    def own_files(self) -> bool:
+        """Then zones cover only part of the traffic, and whole trips say who is quicker."""
+        return self.own_road or self.own_traffic
+
+    @property
     def time_cost(self) -> float:
         """What a second of travel adds to the objective."""
         scale = self.u_max if self.normalisation == "table" else max(self.u_max, -self.u_min)

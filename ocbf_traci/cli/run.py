@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ocbf_traci.cli.options import add_run_options, new_folder, settings_from
 from ocbf_traci.cli.status import stop_gently_on_signals
 from ocbf_traci.errors import RunError
+from ocbf_traci.report.wording import who_drove
 
 if TYPE_CHECKING:
     from ocbf_traci.settings import Settings
@@ -89,24 +90,38 @@ def _rows(summary: Mapping[str, Any], settings: "Settings") -> list[tuple[str, s
     def with_tail(key: str) -> str:
         return f"{shown(mean[key], 's')} (95th percentile {shown(p95[key], 's')})"
 
-    rows = [
-        ("Vehicles", f"{counts['finished']} of {counts['demanded']} finished"),
-        ("Travel time", with_tail("travel_time_s")),
-        ("Entry wait", with_tail("entry_wait_s")),
-        ("Energy", shown(mean["energy"], "m^2/s^3")),
-        (
-            "Objective",
-            f"{shown(mean['objective'])} ({shown(mean['objective_with_wait'])} with the wait, "
-            f"{shown(mean['empty_road_objective'])} on an empty road)",
-        ),
-        ("Fuel", shown(mean["fuel_ml"], "ml")),
-        ("Throughput", shown(summary["throughput_vph"], "vehicles/h", 0)),
+    finished = f"{counts['finished']} of {counts['demanded']} finished"
+    rows = [("Vehicles", finished + (f", {counts['idle']} idle" if counts["idle"] else ""))]
+    in_zones = " in the zones" if settings.own_files else ""
+    if counts["measured"]:
+        rows += [
+            ("Travel time", with_tail("travel_time_s") + in_zones),
+            ("Entry wait", with_tail("entry_wait_s")),
+            ("Energy", shown(mean["energy"], "m^2/s^3") + in_zones),
+            (
+                "Objective",
+                f"{shown(mean['objective'])} ({shown(mean['objective_with_wait'])} with the wait, "
+                f"{shown(mean['empty_road_objective'])} on an empty road){in_zones}",
+            ),
+            ("Fuel", shown(mean["fuel_ml"], "ml") + in_zones),
+            ("Throughput", shown(summary["throughput_vph"], "vehicles/h", 0)),
+        ]
+    if (trip := summary["trip"])["vehicles"]:
+        whole = (
+            f"{trip['time_s']:.2f} s and {trip['fuel_ml']:.2f} ml of fuel, from the wish to depart "
+            "to arrival"
+        )
+        rows.insert(0 if settings.own_files else len(rows), ("Whole trip", whole))
+    collisions = f"{safety['collisions']} collisions"
+    if safety["collisions"] and settings.controller != "human":
+        collisions += f" ({who_drove(safety['collisions'], safety['controlled_collisions'])})"
+    rows.append(
         (
             "Safety",
-            f"{safety['collisions']} collisions, {safety['teleports']} teleports, "
+            f"{collisions}, {safety['teleports']} teleports, "
             f"{safety['headway_violations']} vehicles broke the {settings.headway:g} s headway",
-        ),
-    ]
+        )
+    )
     if counts["controlled"]:
         rows.append(
             (

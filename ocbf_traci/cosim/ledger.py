@@ -3,16 +3,22 @@
 import copy
 import functools
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call
+from ocbf_traci.cosim.fuel import FuelMeter
 from ocbf_traci.records import Arrival, Totals, VehicleRecord
+from ocbf_traci.results.capacity import Loading
+from ocbf_traci.results.notices import why_no_zone
+from ocbf_traci.road.model import Network
 from ocbf_traci.road.network import NOT_MOTORS
+from ocbf_traci.road.zones import Zone
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Build, Vehicle
 
 PENDING_PERIOD_S = 1.0
+CLOCK_DIGITS = 3  # SUMO counts whole milliseconds
 
 Chooser = Callable[[str], bool]  # asked once for each vehicle that could be a CAV, by its id
 
@@ -26,14 +32,27 @@ def is_cav(settings: Settings, vehicle_id: str) -> bool:
 
 
 class Ledger:
-    def __init__(self, sumo: Any, settings: Settings, chooser: Chooser | None = None) -> None:
+    def __init__(
+        self,
+        sumo: Any,
+        network: Network,
+        zones: Sequence[Zone],
+        settings: Settings,
+        chooser: Chooser | None = None,
+    ) -> None:
         self.records: dict[str, VehicleRecord] = {}
-        self.totals = Totals()
+        self.totals = Totals(no_zone="" if zones else why_no_zone(network))
+        self.fuel = FuelMeter(sumo)
         self.finished = 0
         self.now = 0.0
         self._sumo = sumo
         self._settings = settings
         self._is_cav = chooser or functools.partial(is_cav, settings)
+        self._loading = Loading(network, zones, settings)
+        self._on_road: dict[str, Vehicle] = {}
+        self._away: dict[str, float] = {}  # teleporting or jumping, with the ml burnt so far
+        self._fuel_read_s = sumo.simulation.getTime() - sumo.simulation.getDeltaT()
+        self._teleports_before = self._teleports_so_far()
         self._crashes: set[frozenset[str]] = set()
         self._pending_at = 0.0
         self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
@@ -44,33 +63,50 @@ class Ledger:
         record = self._record(arrival.id, self._is_cav(arrival.id))
         record.arrival_s = arrival.time_s
         record.origin = self.label(arrival.lane)
+        self._loading.add(record.number, arrival.time_s, self._sumo.route.getEdges(arrival.route))
         return record.kind
 
     def identify(self, name: str, build: Build) -> Vehicle:
         """Note a vehicle that has come onto the road, for the first time or after a teleport."""
         record, api = self.records.get(name), self._sumo.vehicle
-        if record is None or record.status == "finished":  # an id can be used again
-            if record is not None:
-                self.records[f"{name}#{record.number}"] = self.records.pop(name)
+        if record and record.status != "never_entered" and name not in self._away:
+            self.records[f"{name}#{record.number}"] = self.records.pop(name)  # the id is used again
+            record = None
+        if record is None:
             record = self._record(name, self._can_be_cav(name, build.vehicle_class))
         if record.status == "never_entered":
             departure = api.getDeparture(name)
             if record.arrival_s is None:
-                record.arrival_s = departure - api.getDepartDelay(name)
+                record.arrival_s = round(departure - api.getDepartDelay(name), CLOCK_DIGITS)
             record.entry_wait_s = max(0.0, departure - record.arrival_s)
+            self._loading.add(record.number, record.arrival_s, api.getRoute(name))
         record.status, record.length_m = "unfinished", build.true_length
-        return Vehicle(name, record.number, build, automated=record.kind == "cav")
+        self.fuel.start(name, self._away.pop(name, 0.0))
+        self._on_road[name] = Vehicle(name, record.number, build, automated=record.kind == "cav")
+        return self._on_road[name]
+
+    def note_fuel(self, names: Iterable[str], reading: Callable[[str], float]) -> None:
+        self.fuel.read(names, reading, self.now - self._fuel_read_s)
+        self._fuel_read_s = self.now
 
     def note_controlled(self, vehicle: Vehicle) -> None:
         self.records[vehicle.id].controlled = 1
 
     def note_gone(self, vehicle: Vehicle, short_of_its_end: bool) -> None:
-        arrived = vehicle.id in self._sumo.simulation.getArrivedIDList() and not short_of_its_end
-        self.records[vehicle.id].status = "finished" if arrived else "removed"
-        self.finished += arrived
+        name, record = vehicle.id, self.records[vehicle.id]
+        del self._on_road[name]
+        burnt_ml, record.status = self.fuel.stop(name), "removed"
+        if name not in self._sumo.simulation.getArrivedIDList():
+            self._away[name] = burnt_ml
+        elif not short_of_its_end:
+            assert record.arrival_s is not None
+            record.status, record.trip_fuel_ml = "finished", burnt_ml
+            record.trip_time_s = round(self.now - record.arrival_s, CLOCK_DIGITS)
+            self.finished += 1
 
     def note_incidents(self) -> None:
-        self.totals.teleports += self._teleporting()
+        if self._teleporting():  # which a planned jump is too, but not in SUMO's statistics
+            self.totals.teleports = self._teleports_so_far() - self._teleports_before
         if not self._colliding():
             return
         for collision in self._sumo.simulation.getCollisions():
@@ -80,6 +116,9 @@ class Ledger:
                 records = [self.records[name] for name in pair if name in self.records]
                 self.totals.collisions += 1
                 self.totals.cav_collisions += any(record.kind == "cav" for record in records)
+                self.totals.controlled_collisions += any(
+                    self._on_road[name].commanded for name in pair & self._on_road.keys()
+                )
                 for record in records:
                     record.collided = 1
 
@@ -90,7 +129,9 @@ class Ledger:
             api = self._sumo.vehicle
             for name in self._sumo.simulation.getPendingVehicles():
                 if name not in self.records:
-                    self._record(name, self._can_be_cav(name, api.getVehicleClass(name)))
+                    record = self._record(name, self._can_be_cav(name, api.getVehicleClass(name)))
+                    wish_s = self._sumo.simulation.getTime() - api.getDepartDelay(name)
+                    self._loading.add(record.number, wish_s, api.getRoute(name))
 
     def label(self, lane_id: str) -> str:
         return self._settings.labels.get(lane_id, lane_id)
@@ -104,7 +145,11 @@ class Ledger:
         for record in records.values():
             if record.status == "never_entered" and record.arrival_s is not None:
                 record.entry_wait_s = max(0.0, self.now - record.arrival_s)
+        self.totals.overload = self._loading.worst_overload()
         return records, copy.deepcopy(self.totals)
+
+    def _teleports_so_far(self) -> int:
+        return int(self._sumo.simulation.getParameter("", "stats.teleports.total"))
 
     def _can_be_cav(self, name: str, vehicle_class: str) -> bool:
         if vehicle_class in NOT_MOTORS:

@@ -62,7 +62,7 @@ class Cosimulation:
         self._queues = queues = {
             lane: LaneQueue(lane) for lane in lanes_in_sight(network, list(zones))
         }
-        self._ledger = ledger = Ledger(sumo, settings, chooser)
+        self._ledger = ledger = Ledger(sumo, network, zones, settings, chooser)
         self._observer = observer = Observer(sumo, queues, subscribe, ledger.identify)
         self._commands = commands = Commands(
             sumo, settings, physics.step, paint, arrivals is None, ledger.note_controlled
@@ -163,6 +163,7 @@ class Cosimulation:
     def _observe(self, now: float) -> None:
         events = self._observer.read(now)
         self._ledger.totals.network_steps += len(self._observer.vehicles)
+        self._ledger.note_fuel(self._observer.vehicles, self._observer.fuel)
         self._ledger.note_incidents()
         if events:
             self._follow(events, now)

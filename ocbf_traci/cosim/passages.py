@@ -115,7 +115,7 @@ class Passages:
 
     def sample(self, passages: Iterable[tuple[Agent, Passage]], now: float) -> list[Agent]:
         """Find each vehicle's leader, and record its state. Gives the agents that are over."""
-        fuel, co2, pack = self._observer.fuel, self._observer.co2, SAMPLE.pack
+        fuel, co2, pack = self._ledger.fuel.rates_mlps, self._observer.co2, SAMPLE.pack
         over = []
         for agent, passage in passages:
             vehicle = agent.vehicle
@@ -140,7 +140,7 @@ class Passages:
             else:
                 ahead, length = leader.v, leader.build.true_length
             passage.samples += pack(
-                x, vehicle.v, gap, ahead, length, agent.trip.short_gap, fuel(name), co2(name)
+                x, vehicle.v, gap, ahead, length, agent.trip.short_gap, fuel[name], co2(name)
             )
             if x >= agent.trip.end:
                 over.append(agent)

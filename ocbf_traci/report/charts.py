@@ -10,6 +10,8 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MOST_POINTS = 300
 
 TIME_AXIS = "Simulated time (s)"
+TRIP_TIME = "Whole trip (s)"
+TRIP_FUEL = "Trip fuel (ml)"
 TRAVEL_TIME = "Travel time (s)"
 ENERGY = "Energy (m²/s³)"
 OBJECTIVE = "Objective (m²/s³)"

@@ -79,7 +79,7 @@ def run_sheet(run: StoredRun) -> Sheet:
     counts = summary["vehicles"]
     outcome = f"{counts['finished']:,} of {counted(counts['demanded'], 'vehicle')} finished, with "
     outcome += f"{counted(summary['safety']['collisions'], 'collision')}."
-    return Sheet(title, run_tables(summary, None)[0], [outcome, *run_alerts(run)])
+    return Sheet(title, run_tables(run, None)[0], [outcome, *run_alerts(run)])
 
 
 def run_figure(

@@ -32,6 +32,11 @@ def counted(number: float, noun: str) -> str:
     return f"no {noun}" if not number else f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
 
 
+def who_drove(collisions: float, controlled: float) -> str:
+    """Keeps what SUMO's drivers did, in CAVs too, apart from what the controller did."""
+    return f"{controlled:.0f} under control, {collisions - controlled:.0f} with SUMO driving"
+
+
 def listed(items: Sequence[str], separator: str = ", ") -> str:
     """Items in a sentence; a long list is cut, and says how many it leaves out."""
     if len(items) > _MOST_LISTED:

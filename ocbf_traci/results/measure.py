@@ -16,10 +16,9 @@ from ocbf_traci.traffic.trip import CUT_IN, INHERITED
 from ocbf_traci.traffic.vehicle import STANDING_MPS
 
 # A sample is: position, speed, gap to the leader, the leader's speed and its length,
-# why a short gap is not its doing (0 if it is), fuel in mg/s and CO₂ in mg/s.
+# why a short gap is not its doing (0 if it is), fuel in ml/s and CO₂ in mg/s.
 SAMPLE = Struct("8d")
 TOLERANCE_M = 0.01
-PETROL_MG_PER_ML = 742.0
 
 
 @dataclass(slots=True)
@@ -74,7 +73,7 @@ def measure(
         record.entry_wait_s or 0.0
     )
     record.empty_road_objective = (record.empty_road_objective or 0.0) + settings.objective(*best)
-    record.fuel_ml = (record.fuel_ml or 0.0) + float(seconds @ fuel[1:]) / PETROL_MG_PER_ML
+    record.fuel_ml = (record.fuel_ml or 0.0) + float(seconds @ fuel[1:])
     record.co2_g = (record.co2_g or 0.0) + float(seconds @ co2[1:]) / 1000
     record.rms_jerk_mps3 = (jerk_squared / max(record.travel_time_s, step)) ** 0.5
     record.min_acceleration_mps2 = _least(record.min_acceleration_mps2, u)

@@ -12,6 +12,7 @@ from typing import Any
 from ocbf_traci import __version__
 from ocbf_traci.records import HEADWAY_BIN_S, Totals, VehicleRecord
 from ocbf_traci.results.files import FORMAT
+from ocbf_traci.results.notices import overload_notice, why_no_cav
 from ocbf_traci.settings import Settings
 
 HARD_BRAKING_MPS2 = -3.0
@@ -19,10 +20,12 @@ _MEANS = (
     *("travel_time_s", "entry_wait_s", "energy", "objective", "objective_with_wait"),
     *("empty_road_objective", "fuel_ml", "co2_g", "rms_jerk_mps3"),
 )
+_INCIDENTS = ("collisions", "cav_collisions", "controlled_collisions", "teleports")
+_STATUSES = ("finished", "unfinished", "never_entered", "removed", "idle")
 # The counters of Totals that have a place of their own. All others go under `control`.
 _NOT_CONTROL = (
-    *("end_s", "steps", "network_steps", "collisions", "cav_collisions", "teleports"),
-    *("headway_histogram", "warnings"),
+    *("end_s", "steps", "network_steps", *_INCIDENTS),
+    *("headway_histogram", "warnings", "no_zone", "overload"),
 )
 
 
@@ -39,24 +42,31 @@ def summarise(
     start_s = begin_s + settings.warmup
     whole = _group(records, start_s)
     counts = whole["vehicles"] | {"steps": totals.steps, "network_steps": totals.network_steps}
-    incidents = {key: getattr(totals, key) for key in ("collisions", "cav_collisions", "teleports")}
+    incidents = {key: getattr(totals, key) for key in _INCIDENTS}
     warnings = [stopped] if stopped else []
-    left_out = counts["demanded"] - counts["finished"]
+    left_out = counts["demanded"] - counts["finished"] - counts["idle"]
     if left_out:
         warnings.append(
             f"{left_out} of {counts['demanded']} vehicles did not finish; the means leave them out."
         )
-    if not counts["measured"]:
-        warnings.append("No vehicle was measured through a zone, so there are no means.")
+    warnings += _why_figures_lack(records, counts, totals, settings, ended=not stopped)
+    overload = totals.overload
+    if overload and counts["controlled"]:
+        where = f" on edge {overload.edge} from {overload.from_s:.0f} s to {overload.to_s:.0f} s"
+        warnings.append(
+            overload_notice(overload.demand_vph, overload.capacity_vph, settings.headway, where)
+        )
     return {
         "format": FORMAT,
         "complete": not (stopped or counts["unfinished"] or counts["never_entered"]),
         "scenario": settings.scenario,
         "controller": str(settings.controller),
         "vehicles": counts,
+        "trip": whole["trip"],
         "mean": whole["mean"],
         "p95": whole["p95"],
         "throughput_vph": _throughput(records, start_s),
+        "overload": asdict(overload) if overload else None,
         "safety": incidents | whole["safety"],
         "control": {key: n for key, n in asdict(totals).items() if key not in _NOT_CONTROL},
         "headways": {"bin_s": HEADWAY_BIN_S, "counts": list(totals.headway_histogram)},
@@ -67,6 +77,30 @@ def summarise(
         "versions": dict(versions()),
         "wall_time_s": wall_time_s,
     }
+
+
+def _why_figures_lack(
+    records: Sequence[VehicleRecord],
+    counts: dict[str, int],
+    totals: Totals,
+    settings: Settings,
+    ended: bool,
+) -> list[str]:
+    if totals.no_zone:
+        return [totals.no_zone]
+    passed = [record for record in records if record.origin]
+    if ended and not passed:
+        cause = "no vehicle's route passes a zone. `inspect` lists the zones; check --zone"
+        if not records:
+            cause = "no vehicle departed. Check the demand and --duration"
+        return [f"No vehicle was measured through a zone, or controlled: {cause}."]
+    notices = []
+    if not counts["measured"]:
+        notices.append("No vehicle was measured through a zone, so there are no means.")
+    wanted = settings.controller != "human" and settings.penetration > 0
+    if ended and wanted and not any(record.kind == "cav" for record in passed):
+        notices.append(why_no_cav(settings))
+    return notices
 
 
 @functools.cache
@@ -91,13 +125,12 @@ def _groups(records: Sequence[VehicleRecord], key: str, start_s: float) -> dict[
 
 
 def _group(records: Sequence[VehicleRecord], start_s: float) -> dict[str, Any]:
-    measured = [
+    trips = [
         record
         for record in records
-        if record.status == "finished"
-        and record.travel_time_s is not None
-        and (record.arrival_s is None or record.arrival_s >= start_s)
+        if record.status == "finished" and (record.arrival_s is None or record.arrival_s >= start_s)
     ]
+    measured = [record for record in trips if record.travel_time_s is not None]
     mean = {key: _mean(_values(measured, key)) for key in _MEANS}
     best, objective = mean["empty_road_objective"], mean["objective"]
     mean["objective_ratio"] = objective / best if best and objective is not None else None
@@ -107,12 +140,14 @@ def _group(records: Sequence[VehicleRecord], start_s: float) -> dict[str, Any]:
         "vehicles": {
             "demanded": len(records),
             "entered": len(records) - statuses.count("never_entered"),
-            **{
-                status: statuses.count(status)
-                for status in ("finished", "unfinished", "never_entered", "removed")
-            },
+            **{status: statuses.count(status) for status in _STATUSES},
             "controlled": sum(record.controlled for record in records),
             "measured": len(measured),
+        },
+        "trip": {
+            "vehicles": len(trips),
+            "time_s": _mean(_values(trips, "trip_time_s")),
+            "fuel_ml": _mean(_values(trips, "trip_fuel_ml")),
         },
         "mean": mean,
         "p95": {key: _p95(_values(measured, key)) for key in ("travel_time_s", "entry_wait_s")},

@@ -14,6 +14,7 @@ from ocbf_traci.cosim.options import refuse_unsafe
 from ocbf_traci.errors import InputError
 from ocbf_traci.results.files import write_csv
 from ocbf_traci.results.folder import held
+from ocbf_traci.results.notices import OVERLOADED, study_overloads
 from ocbf_traci.road.zones import outline_zones
 from ocbf_traci.scenario.prepare import prepare
 from ocbf_traci.scenario.shipped import DRIVERS
@@ -24,8 +25,9 @@ from ocbf_traci.study.paper import published
 from ocbf_traci.study.plan import Case, longest_first, swept_axes
 from ocbf_traci.study.process import Job, Outcome, available_cores, run_locally
 from ocbf_traci.study.rows import Row, run_row
-from ocbf_traci.study.statistics import summary_rows
+from ocbf_traci.study.statistics import COST, TRIP, summary_rows
 from ocbf_traci.study.store import StudyFolder
+from ocbf_traci.study.trips import match_trips
 
 MAX_JOBS = 1024
 MAX_WARNINGS = 5
@@ -69,6 +71,7 @@ class Study:
         self.axes = swept_axes(question.cases)
         self.failures: dict[str, str] = {}
         self.pending: list[str] = []
+        self._summary: list[Row] = []
         self._inputs = Inputs()
         marks = {run: self._fingerprint(settings) for run, settings in self.runs.items()}
         alphas = sorted({case.keys.alpha for case in question.cases})
@@ -144,7 +147,7 @@ class Study:
     def rows(self) -> list[Row]:
         """The rows of runs.csv, from the stored runs alone."""
         folder = self.folder
-        return [
+        rows = [
             run_row(
                 case,
                 folder.summary(case.run),
@@ -153,13 +156,16 @@ class Study:
             )
             for case in self.question.cases
         ]
+        match_trips(rows, folder.run_folder)
+        return rows
 
     def write_tables(self) -> list[Row]:
         """Write runs.csv and summary.csv, and return the summary."""
         folder, rows = self.folder, self.rows()
-        summary = summary_rows(rows)
+        summary = summary_rows(rows, TRIP if self.question.base.own_files else COST)
         if self.question.kind == "paper":
             summary = [row | published(row) for row in summary]
+        self._summary = summary
         write_csv(folder.path / "runs.csv", rows)
         write_csv(folder.path / "summary.csv", summary)
         folder.update(
@@ -171,9 +177,11 @@ class Study:
     def warnings(self) -> list[str]:
         """What runs say about the scenario: a warning of one run alone stays in its summary."""
         summaries = filter(None, map(self.folder.summary, self.runs))
-        counts = Counter(text for summary in summaries for text in summary["warnings"])
+        texts = (text for summary in summaries for text in summary["warnings"])
+        counts = Counter(text for text in texts if not text.startswith(OVERLOADED))
         seeds = len(self.folder.manifest["seeds"])
-        return [text for text, count in counts.most_common(MAX_WARNINGS) if count >= seeds]
+        usual = [text for text, count in counts.most_common(MAX_WARNINGS) if count >= seeds]
+        return study_overloads(self._summary, self.question.base.headway) + usual
 
     def draw(self) -> None:
         from ocbf_traci.report.study import write_study_report

@@ -35,6 +35,11 @@ MEASURES: dict[str, tuple[str, ...]] = {
     "cav_objective": ("by_kind", "cav", "mean", "objective"),
     "human_objective": ("by_kind", "human", "mean", "objective"),
     "hindsight_objective": ("hindsight", "objective"),
+    **{f"trip_{name}": ("trip", name) for name in ("vehicles", "time_s", "fuel_ml")},
+    "trips_left_out": ("trip", "left_out"),  # only a study can tell: see trips.py
+    **{f"overload_{name}": ("overload", name) for name in ("demand_vph", "capacity_vph")},
+    **_under("safety", "controlled_collisions"),
+    **_under("vehicles", "idle"),
 }
 
 

@@ -9,7 +9,9 @@ from ocbf_traci.study.plan import AXES, Keys
 from ocbf_traci.study.rows import MEASURES, Row
 
 # Time spent waiting outside the zone counts, so that holding vehicles back is no gain.
-DECIDING_MEASURE = "objective_with_wait"
+COST = "objective_with_wait"
+# On a user's files a queue can also stand on the road before a zone.
+TRIP = "trip_time_s"
 
 
 def interval(values: Sequence[float]) -> tuple[float | None, float | None]:
@@ -23,17 +25,17 @@ def interval(values: Sequence[float]) -> tuple[float | None, float | None]:
     return mean, float(stdtrit(freedom, 0.975)) * math.sqrt(variance / len(values))
 
 
-def summary_rows(rows: Sequence[Row]) -> list[Row]:
+def summary_rows(rows: Sequence[Row], ranked_by: str = COST) -> list[Row]:
     """summary.csv from runs.csv: a row for each combination."""
     groups: dict[Keys, list[Row]] = defaultdict(list)
     for row in rows:
         groups[Keys(*(row[key] for key in Keys._fields))].append(row)
-    references = _references(groups)
+    references = _references(groups, ranked_by)
     table = []
     for keys, runs in groups.items():
         reference = references[keys]
         line = keys._asdict() | {"seeds": len(_by_seed(runs, "demanded")), "flag": _flag(runs)}
-        line["reference"] = reference.label
+        line |= {"reference": reference.label, "ranked_by": ranked_by}
         for measure in MEASURES:
             own = _by_seed(runs, measure)
             other = {} if reference == keys else _by_seed(groups[reference], measure)
@@ -48,11 +50,11 @@ def _by_seed(runs: Sequence[Row], measure: str) -> dict[int, float]:
     return {run["seed"]: run[measure] for run in runs if run[measure] is not None}
 
 
-def _references(groups: dict[Keys, list[Row]]) -> dict[Keys, Keys]:
+def _references(groups: dict[Keys, list[Row]], ranked_by: str) -> dict[Keys, Keys]:
     """The best humans at the same α and demand, or else the first controller of the study."""
 
     def rank(keys: Keys) -> tuple[bool, float]:
-        scores = _by_seed(groups[keys], DECIDING_MEASURE).values()
+        scores = _by_seed(groups[keys], ranked_by).values()
         # Means that leave vehicles or runs out flatter a baseline, so those come last.
         return bool(_gaps(groups[keys])), fmean(scores) if scores else math.inf
 
@@ -69,7 +71,15 @@ def _references(groups: dict[Keys, list[Row]]) -> dict[Keys, Keys]:
 
 def _flag(runs: Sequence[Row]) -> str:
     """Everything that a reader of the means must be told."""
-    counts = {"collisions": _total(runs, "collisions"), "teleports": _total(runs, "teleports")}
+    collisions, controlled = _total(runs, "collisions"), _total(runs, "controlled_collisions")
+    counts = {"collisions": collisions}
+    if runs[0]["penetration"]:
+        counts = {
+            "collisions under control": controlled,
+            "collisions with SUMO driving": collisions - controlled,
+        }
+    counts["teleports"] = _total(runs, "teleports")
+    counts["trips left out, as they did not end in another run"] = _total(runs, "trips_left_out")
     return "; ".join([*_gaps(runs), *(f"{what}: {n}" for what, n in counts.items() if n)])
 
 
@@ -83,7 +93,9 @@ def _gaps(runs: Sequence[Row]) -> list[str]:
         "runs with no vehicle in the means": sum(run["objective"] is None for run in runs)
         - missing,
         "vehicles that never entered": _total(runs, "never_entered"),
-        "vehicles that did not finish": _total(runs, "entered") - _total(runs, "finished"),
+        "vehicles that did not finish": _total(runs, "entered")
+        - _total(runs, "finished")
+        - _total(runs, "idle"),
     }
     return [f"{what}: {count}" for what, count in counts.items() if count]
 

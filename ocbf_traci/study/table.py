@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ocbf_traci.study.rows import Row
-from ocbf_traci.study.statistics import DECIDING_MEASURE
+from ocbf_traci.study.statistics import COST, TRIP
 
 _HEADINGS = {"alpha": "α", "demand_scale": "demand", "penetration": "CAVs"}
 _DIFFERENCE = "less the\nreference"
@@ -42,22 +42,25 @@ def _compares(rows: Sequence[Row]) -> bool:
 
 
 def _verdicts(summary: Sequence[Row], axes: Sequence[str]) -> Iterator[str]:
-    """For each controller's row, whether it or its reference has the lower objective."""
+    """For each controller's row, whether it or its reference is the better."""
     humans = {
         (row["label"], row["alpha"], row["demand_scale"]): row
         for row in summary
         if row["controller"] == "human"
     }
     for row in summary:
-        difference, spread = row[f"{DECIDING_MEASURE}_diff"], row[f"{DECIDING_MEASURE}_diff_ci95"]
+        measure = row["ranked_by"]
+        difference, spread = row[f"{measure}_diff"], row[f"{measure}_diff_ci95"]
+        unit = " s a trip" if measure == TRIP else ""
         if not row["penetration"] or difference is None:
             continue
         own, other, size = _name(row, axes), row["reference"], _spread(abs(difference), spread)
+        size += unit
         size += " (one seed, so this may be chance)" if spread is None else ""
         human = humans.get((other, row["alpha"], row["demand_scale"]))
         if abs(difference) <= (spread or 0):
             size = _spread(difference, spread, "+")
-            yield f"No clear difference between {own} and {other}: {size}."
+            yield f"No clear difference between {own} and {other}: {size}{unit}."
         elif difference < 0:
             yield f"{own} beats {other} by {size}."
         elif human:
@@ -76,14 +79,23 @@ def _cells(row: Row) -> dict[str, str]:
     def estimate(measure: str, sign: str = "") -> str:
         return _spread(row[measure], row[f"{measure}_ci95"], sign)
 
-    cells = {
-        "time,\ns": _spread(row["travel_time_s"]),
-        "wait,\ns": _spread(row["entry_wait_s"]),
-        "energy": _spread(row["energy"]),
-        "objective\nwith wait": estimate(DECIDING_MEASURE),
-        _DIFFERENCE: estimate(f"{DECIDING_MEASURE}_diff", "+"),
-        "inside\nheadway": _share(row["headway_violation_share"]),
-    }
+    if row["ranked_by"] == TRIP:
+        cells = {
+            "whole\ntrip, s": estimate(TRIP),
+            _DIFFERENCE: estimate(f"{TRIP}_diff", "+"),
+            "trip\nfuel, ml": _spread(row["trip_fuel_ml"]),
+            "zone\ntime, s": _spread(row["travel_time_s"]),
+            "objective\nwith wait": _spread(row[COST]),
+        }
+    else:
+        cells = {
+            "time,\ns": _spread(row["travel_time_s"]),
+            "wait,\ns": _spread(row["entry_wait_s"]),
+            "energy": _spread(row["energy"]),
+            "objective\nwith wait": estimate(COST),
+            _DIFFERENCE: estimate(f"{COST}_diff", "+"),
+        }
+    cells["inside\nheadway"] = _share(row["headway_violation_share"])
     if row["reference"] == row["label"]:
         cells[_DIFFERENCE] = "reference"
     return cells
@@ -103,8 +115,12 @@ def _legend(rows: Sequence[Row], paper: bool) -> str:
     text = f"Means over {seeds} seed{'s' * (seeds != 1)}. Lower is better."
     text += " ± gives a 95% interval." if seeds > 1 else ""
     text += " Table I's values are in brackets; summary.csv has every interval." if paper else ""
+    measure = "the objective with the entry wait"
+    if rows[0]["ranked_by"] == TRIP:
+        measure = "its time"
+        text += " A whole trip runs from the wish to depart to arrival, for the same vehicles."
     if _compares(rows):
-        text += " Differences are in the objective with the entry wait, paired by seed."
+        text += f" Differences are in {measure}, paired by seed."
     humans = [row for row in rows if row["controller"] == "human"]
     if humans:
         rule = f"the {humans[0]['junction']}" if humans[0]["junction"] else "the network's own"

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ocbf_traci.report.wording import counted, junction_rule, listed, percent, relative
+from ocbf_traci.report.wording import counted, junction_rule, listed, percent, relative, who_drove
 from ocbf_traci.results.files import StoredRun
 
 _FLAGS = (
@@ -31,15 +31,26 @@ def run_alerts(run: StoredRun) -> list[str]:
     return alerts + list(summary["warnings"])
 
 
+def _trips(run: StoredRun) -> str:
+    trip = run.summary.get("trip")  # an older run has none
+    if not trip or not trip["vehicles"]:
+        return ""
+    return (
+        f"A whole trip, from the wish to depart to arrival, took {trip['time_s']:.2f} s and "
+        f"{trip['fuel_ml']:.1f} ml of fuel, as a mean over {counted(trip['vehicles'], 'vehicle')}."
+    )
+
+
 def _cost(run: StoredRun, hindsight: Mapping[str, float] | None) -> list[str]:
     mean, vehicles = run.summary["mean"], run.summary["vehicles"]
     passed = f"{vehicles['finished']:,} of {counted(vehicles['demanded'], 'vehicle')} finished."
     if mean["objective"] is None:
-        return [f"{passed} None was measured in a zone, so there is no mean to report."]
+        return [f"{passed} None was measured in a zone, so zones have no mean to report."]
+    where = " in the zones" if run.settings.own_files else ""
     sentences = [
         f"{passed} On average a vehicle took {mean['travel_time_s']:.2f} s and "
-        f"{mean['energy']:.2f} m²/s³ of energy, after waiting {mean['entry_wait_s']:.2f} s "
-        "to enter."
+        f"{mean['energy']:.2f} m²/s³ of energy{where}, after waiting "
+        f"{mean['entry_wait_s']:.2f} s to enter."
     ]
     cost = f"The objective at α = {run.settings.alpha:g} is {mean['objective']:.2f}"
     cost += f" ({mean['objective_with_wait']:.2f} with the wait)"
@@ -56,8 +67,10 @@ def _cost(run: StoredRun, hindsight: Mapping[str, float] | None) -> list[str]:
 def _safety(run: StoredRun) -> str:
     safety, entered = run.summary["safety"], run.summary["vehicles"]["entered"]
     violations = safety["headway_violations"]
-    text = f"The run had {counted(safety['collisions'], 'collision')}, and "
-    text += counted(violations, "vehicle")
+    text = f"The run had {counted(safety['collisions'], 'collision')}"
+    if safety["cav_collisions"] and "controlled_collisions" in safety:
+        text += f" ({who_drove(safety['collisions'], safety['controlled_collisions'])})"
+    text += f", and {counted(violations, 'vehicle')}"
     if violations and entered:
         text += f" ({percent(violations / entered)})"
     text += f" broke the {run.settings.headway:g} s headway."
@@ -93,5 +106,8 @@ def _drivers(run: StoredRun) -> list[str]:
 
 
 def run_findings(run: StoredRun, hindsight: Mapping[str, float] | None) -> list[str]:
-    """The conclusion, a paragraph each for cost, safety and who drove."""
-    return [" ".join(_cost(run, hindsight)), _safety(run), *_drivers(run)]
+    """The conclusion, a paragraph each for cost, whole trips, safety and who drove."""
+    costs = [" ".join(_cost(run, hindsight)), _trips(run)]
+    if run.settings.own_files:
+        costs.reverse()
+    return [*filter(None, costs), _safety(run), *_drivers(run)]

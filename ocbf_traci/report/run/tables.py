@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ocbf_traci.report.charts import ENERGY, OBJECTIVE, TRAVEL_TIME
+from ocbf_traci.report.charts import ENERGY, OBJECTIVE, TRAVEL_TIME, TRIP_FUEL, TRIP_TIME
 from ocbf_traci.report.tables import Cell, Column, Table
 from ocbf_traci.report.wording import HINDSIGHT_NOTE, excess_percent
+from ocbf_traci.results.files import StoredRun
 
 Group = Mapping[str, Any]
 
 # The part of a summary that holds each measure, its key there, and its column.
+_TRIPS = (("trip", "time_s", Column(TRIP_TIME, 2)), ("trip", "fuel_ml", Column(TRIP_FUEL, 1)))
 _MAIN = (
     ("mean", "travel_time_s", Column(TRAVEL_TIME, 2)),
     ("p95", "travel_time_s", Column("Travel time, p95 (s)", 2)),
@@ -21,6 +23,7 @@ _MAIN = (
     ("safety", "headway_violations", Column("Headway violations", 0)),
     ("safety", "min_headway_margin_m", Column("Least margin (m)", 2)),
 )
+_INCIDENTS = ("collisions", "cav_collisions", "controlled_collisions", "teleports")
 _FURTHER = (
     ("mean", "fuel_ml", Column("Fuel (ml)", 1)),
     ("mean", "co2_g", Column("CO₂ (g)", 1)),
@@ -69,11 +72,12 @@ def _counts(summary: Group) -> Table:
     safety = summary["safety"]
     counts = {
         "throughput (vehicles/h)": summary["throughput_vph"],
-        **{key: safety[key] for key in ("collisions", "cav_collisions", "teleports")},
+        **{key: safety[key] for key in _INCIDENTS if key in safety},
         **summary["control"],
     }
     names = {
         "cav_collisions": "collisions with a CAV",
+        "controlled_collisions": "collisions with a CAV under control",
         "qps": "QPs",
         "infeasible_qps": "infeasible QPs",
     }
@@ -83,15 +87,18 @@ def _counts(summary: Group) -> Table:
     return Table("counts", "Counts over the whole run", [Column("What"), Column("Count", 0)], rows)
 
 
-def run_tables(summary: Group, hindsight: Mapping[str, float] | None) -> list[Table]:
+def run_tables(run: StoredRun, hindsight: Mapping[str, float] | None) -> list[Table]:
     """The results first, then the rest."""
+    summary = run.summary
+    trips = _TRIPS if "trip" in summary else ()  # an older run has none
+    first, later = (trips, ()) if run.settings.own_files else ((), trips)
     kinds: dict[str, Group] = {"All": summary}
     if len(summary["by_kind"]) > 1:
         kinds |= {"CAVs": summary["by_kind"]["cav"], "Humans": summary["by_kind"]["human"]}
     return [
-        _by_group("results", "Means for a vehicle", "Drivers", kinds, _MAIN),
+        _by_group("results", "Means for a vehicle", "Drivers", kinds, first + _MAIN),
         _yardsticks(summary, hindsight),
         _by_group("by-origin", "By origin lane", "Lane", summary["by_origin"], _MAIN),
-        _by_group("comfort", "Fuel, comfort and near misses", "Drivers", kinds, _FURTHER),
+        _by_group("comfort", "Fuel, comfort and near misses", "Drivers", kinds, later + _FURTHER),
         _counts(summary),
     ]

@@ -114,7 +114,7 @@ def _write_page(
         "u_min": settings.u_min,
         "u_max": settings.u_max,
     }
-    results, *tables = run_tables(run.summary, hindsight)
+    results, *tables = run_tables(run, hindsight)
     return write_page(
         run.folder,
         "run.html",
@@ -153,7 +153,7 @@ def write_run_report(folder: Path, *, start_s: float = 0.0, with_hindsight: bool
     from ocbf_traci.report.figures import save_chart
     from ocbf_traci.report.run.trajectories import save_trajectory_figures
 
-    save_tables(run_tables(run.summary, hindsight), folder)
+    save_tables(run_tables(run, hindsight), folder)
     for chart in run_charts(run):
         save_chart(chart, folder)
     if excerpt:

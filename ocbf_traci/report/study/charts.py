@@ -8,7 +8,7 @@ from statistics import fmean
 
 from ocbf_traci.report import charts
 from ocbf_traci.report.charts import Chart, Panel, Series
-from ocbf_traci.report.study.data import AXES, Row, Study, estimate, is_human, phrase
+from ocbf_traci.report.study.data import AXES, TRIP, Row, Study, estimate, is_human, phrase
 from ocbf_traci.report.tables import Estimate
 from ocbf_traci.results.files import read_run
 
@@ -19,6 +19,7 @@ _COST = "Objective with wait (m²/s³)"
 _VIOLATIONS = "Broke the headway (%)"
 _MEASURES = {  # by axis label: the measure and its factor
     _COST: ("objective_with_wait", 1),
+    charts.TRIP_TIME: (TRIP, 1),
     _VIOLATIONS: ("headway_violation_share", 100),
     charts.TRAVEL_TIME: ("travel_time_s", 1),
     charts.ENERGY: ("energy", 1),
@@ -31,24 +32,27 @@ _MEASURES = {  # by axis label: the measure and its factor
     "QPs in a run (1000s)": ("qps", 0.001),
 }
 _SAFETY = (_VIOLATIONS, "Collisions in a run")
-_SWEEPS = {
+_SWEEPS = {  # the panels that follow the deciding measure's
     "penetration": (
-        _COST,
         "CAVs' objective (m²/s³)",
         "Humans' objective (m²/s³)",
         *_SAFETY,
         "Braked over 3 m/s² (%)",
     ),
-    "delay": (_COST, "Least margin (m)", *_SAFETY),
-    "loss": (_COST, "Least margin (m)", *_SAFETY),
+    "delay": ("Least margin (m)", *_SAFETY),
+    "loss": ("Least margin (m)", *_SAFETY),
     "trigger": (
-        _COST,
         "QPs in a run (1000s)",
         "Messages in a run (1000s)",
         *_SAFETY,
         "Least margin (m)",
     ),
 }
+
+
+def _deciding(study: Study) -> str:
+    """The label of the measure that decides who wins."""
+    return charts.TRIP_TIME if study.ranked_by == TRIP else _COST
 
 
 def _reading(label: str) -> Reading:
@@ -94,7 +98,13 @@ def _trade_offs(study: Study) -> Chart:
         Panel(x, y, _lines(study, rows, "alpha", _reading(x), _reading(y)), title, log_y=log_y)
         for x, y, rows, title, log_y in (
             (charts.TRAVEL_TIME, charts.ENERGY, study.slice("alpha"), "Time against energy", False),
-            (_VIOLATIONS, _COST, study.slice(), f"At {phrase('alpha', study.base['alpha'])}", True),
+            (
+                _VIOLATIONS,
+                _deciding(study),
+                study.slice(),
+                f"At {phrase('alpha', study.base['alpha'])}",
+                True,
+            ),
         )
     ]
     panels[1].series[:] = [
@@ -177,7 +187,7 @@ def _demand(study: Study) -> Iterator[Chart]:
         half_width = sum(row[f"{key}_ci95"] or 0 for key in ("travel_time_s", "entry_wait_s"))
         return Estimate(row["travel_time_s"] + row["entry_wait_s"] - quickest_s, half_width)
 
-    readings = {"Delay (s)": delay, _COST: _reading(_COST), _VIOLATIONS: _reading(_VIOLATIONS)}
+    readings = {"Delay (s)": delay} | {y: _reading(y) for y in (_deciding(study), _VIOLATIONS)}
     axis = "demand_scale"
     panels = [
         Panel(
@@ -219,10 +229,10 @@ def _sweep(study: Study, axis: str) -> Chart:
             _lines(study, rows, axis, _setting(study, axis), _reading(y)),
             x_names=names,
         )
-        for y in _SWEEPS[axis]
+        for y in (_deciding(study), *_SWEEPS[axis])
     ]
     if rows and (human := study.reference_of(rows[0])):
-        label, cost = human["label"], human["objective_with_wait"]
+        label, cost = human["label"], human[study.ranked_by]
         panels[0].series.append(Series(label, [], [cost], study.styles[label], "level"))
     caption = f"At {study.case(axis)}. {_BARS}"
     if axis == "penetration":

@@ -15,6 +15,7 @@ from ocbf_traci.results.files import read_csv, read_versioned
 
 Row = Mapping[str, Any]
 
+COST, TRIP = "objective_with_wait", "trip_time_s"
 # What a study can sweep, and each one's heading. Only the first two apply to human drivers.
 AXES = {
     "alpha": "α",
@@ -78,6 +79,11 @@ class Study:
         settings: Row = self.manifest["settings"]
         return settings
 
+    @property
+    def ranked_by(self) -> str:
+        """The measure that decides who wins. An older study does not name it."""
+        return str(self.rows[0].get("ranked_by", COST))
+
     @cached_property
     def measured(self) -> list[Row]:
         """The rows that have means."""
@@ -124,12 +130,11 @@ class Study:
 
     def slice(self, *free: str, **fixed: Any) -> list[Row]:
         """The measured rows at the base case, but for the `free` axes and the `fixed` values."""
+        return [row for row in self.measured if self.at_base(row, *free, **fixed)]
+
+    def at_base(self, row: Row, *free: str, **fixed: Any) -> bool:
         case = self.base | fixed
-        return [
-            row
-            for row in self.measured
-            if all(axis in free or row[axis] == case[axis] for axis in self.axes_of(row))
-        ]
+        return all(axis in free or row[axis] == case[axis] for axis in self.axes_of(row))
 
     def case(self, *free: str) -> str:
         """The base case in words."""
@@ -148,7 +153,9 @@ class Study:
     @cached_property
     def _humans(self) -> dict[tuple[str, float, float], Row]:
         return {
-            (r["label"], r["alpha"], r["demand_scale"]): r for r in self.measured if is_human(r)
+            (row["label"], row["alpha"], row["demand_scale"]): row
+            for row in self.rows
+            if is_human(row) and row[self.ranked_by] is not None
         }
 
     @cached_property
@@ -160,7 +167,7 @@ class Study:
 
     def by_seed(self, row: Row, measure: str) -> list[float]:
         """A measure in each of a row's runs that has it."""
-        return [run[measure] for run in self._runs[_key(row)] if run[measure] is not None]
+        return [run[measure] for run in self._runs[_key(row)] if run.get(measure) is not None]
 
     def hindsight_of(self, row: Row) -> tuple[int, float | None]:
         """How many of a row's runs have a hindsight optimum, and their objective's % above it."""

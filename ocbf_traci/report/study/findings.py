@@ -2,10 +2,19 @@
 
 from collections import Counter
 
-from ocbf_traci.report.study.data import Row, Study, estimate, has_cavs, is_human, phrase
-from ocbf_traci.report.wording import counted, junction_rule, listed, percent, relative
-
-COST = "objective_with_wait"
+from ocbf_traci.report.study.data import (
+    COST,
+    TRIP,
+    Row,
+    Study,
+    estimate,
+    has_cavs,
+    is_human,
+    phrase,
+)
+from ocbf_traci.report.study.trips import whole_trips
+from ocbf_traci.report.wording import counted, junction_rule, listed, percent, relative, who_drove
+from ocbf_traci.results.notices import NOTHING_CONTROLLED, study_overloads
 
 
 def _distinct_runs(study: Study) -> list[Row]:
@@ -30,9 +39,16 @@ def study_alerts(study: Study) -> list[str]:
     return alerts
 
 
-def _verdict(row: Row) -> str:
+def _why_uncontrolled(study: Study) -> list[str]:
+    """What the runs themselves say, where a controller had nothing to do."""
+    idle = next((row for row in study.rows if has_cavs(row) and not row["cav_objective"]), None)
+    summaries = study.summaries_of(idle)[:1] if idle else []
+    return [text for run in summaries for text in run["warnings"] if NOTHING_CONTROLLED in text]
+
+
+def _verdict(row: Row, measure: str = COST) -> str:
     """Who wins by the paired difference: 'controller', 'human', 'tie', or 'untested'."""
-    difference = estimate(row, f"{COST}_diff")
+    difference = estimate(row, f"{measure}_diff")
     if difference is None or difference.half_width is None:
         return "untested"
     if abs(difference.value) <= difference.half_width:
@@ -63,7 +79,7 @@ def _controller(study: Study, row: Row) -> str:
 
 def _against_humans(study: Study, row: Row) -> list[str]:
     difference = estimate(row, f"{COST}_diff")
-    if difference is None or study.reference_of(row) is None:
+    if difference is None or study.reference_of(row) is None or study.ranked_by != COST:
         return []
     gap = f"{abs(difference.value):.2f}"
     if difference.half_width is not None:
@@ -89,6 +105,8 @@ def _base_case(study: Study) -> list[str]:
         return [f"No run at {study.case()} gave a mean."]
     humans = [row for row in rows if is_human(row)]
     lead = f"At {study.case()}, "
+    if study.ranked_by == TRIP:
+        lead = "In the zones alone, which leave out any queue on the road before them, "
     if len(rows) > 1:
         among = (
             " among the rows where every vehicle finished"
@@ -118,21 +136,22 @@ def _base_case(study: Study) -> list[str]:
 
 
 def _all_cases(study: Study) -> list[str]:
+    measure = study.ranked_by
     compared = [
         row
         for row in study.measured
-        if has_cavs(row) and study.reference_of(row) and row[f"{COST}_diff"] is not None
+        if has_cavs(row) and study.reference_of(row) and row[f"{measure}_diff"] is not None
     ]
     if not study.swept or not compared:
         return []
-    lost = Counter(row["label"] for row in compared if row[f"{COST}_diff"] > 0)
+    lost = Counter(row["label"] for row in compared if row[f"{measure}_diff"] > 0)
     cases = Counter(row["label"] for row in compared)
     shares = [f"{lost[label]} of {count} for {label}" for label, count in cases.items()]
     text = (
-        "Over all the cases in the table, the strongest human baseline has the lower mean cost in "
-        f"{listed(shares)}."
+        "Over all the cases in the table, the strongest human baseline has the lower mean "
+        f"{'trip time' if measure == TRIP else 'cost'} in {listed(shares)}."
     )
-    verdicts = Counter(_verdict(row) for row in compared)
+    verdicts = Counter(_verdict(row, measure) for row in compared)
     if verdicts["untested"] < len(compared):
         text += (
             f" By the 95% intervals, a controller wins {verdicts['controller']}, humans win "
@@ -170,7 +189,10 @@ def _safety(study: Study) -> str:
             }
             mixed = not human and any(run["penetration"] < 1 for run in own)
             collisions = counted(totals["collisions"], "collision")
-            if mixed and totals["collisions"]:
+            if not human and totals["collisions"] and "controlled_collisions" in own[0]:
+                controlled = sum(run["controlled_collisions"] or 0 for run in own)
+                collisions += f" ({who_drove(totals['collisions'], controlled)})"
+            elif mixed and totals["collisions"]:
                 collisions += f" ({totals['cav_collisions']:.0f} with a CAV)"
             parts.append(
                 f"In {counted(len(own), name)}, {counted(totals['entered'], 'vehicle')} had "
@@ -182,6 +204,10 @@ def _safety(study: Study) -> str:
 
 def conclude(study: Study) -> list[str]:
     """The conclusion, in paragraphs."""
+    trips = whole_trips(study) if study.ranked_by == TRIP else []
+    causes = _why_uncontrolled(study) + study_overloads(study.rows, study.settings["headway"])
     if not study.measured:
-        return ["No run gave a mean, so there is nothing to conclude."]
-    return [*_published(study), *_base_case(study), *_all_cases(study), _safety(study)]
+        return [*(trips or ["No run gave a mean, so there is nothing to conclude."]), *causes]
+    if trips:
+        return [*trips, *causes, *_all_cases(study), *_base_case(study), _safety(study)]
+    return [*_published(study), *_base_case(study), *causes, *_all_cases(study), _safety(study)]

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from statistics import fmean
 
-from ocbf_traci.report.charts import ENERGY, OBJECTIVE, TRAVEL_TIME
-from ocbf_traci.report.study.data import AXES, Row, Study, estimate, is_human
+from ocbf_traci.report.charts import ENERGY, OBJECTIVE, TRAVEL_TIME, TRIP_FUEL, TRIP_TIME
+from ocbf_traci.report.study.data import AXES, TRIP, Row, Study, estimate, is_human
 from ocbf_traci.report.tables import Cell, Column, Table
 from ocbf_traci.report.wording import HINDSIGHT_NOTE, excess_percent
 
@@ -39,6 +39,11 @@ _RESULTS = [
     _measure("objective_with_wait_diff", "With wait, less the reference"),
     _VIOLATIONS,
 ]
+_TRIPS = [
+    _measure(TRIP, TRIP_TIME),
+    _measure(f"{TRIP}_diff", "Trip, less the reference (s)"),
+    _measure("trip_fuel_ml", TRIP_FUEL, 1),
+]
 _PAPER = [
     _TIME,
     _plain("published_travel_time_s", "Published time (s)"),
@@ -61,6 +66,7 @@ _COUNTS = {
     "never_entered": "Never entered",
     "collisions": "Collisions",
     "cav_collisions": "With a CAV",
+    "controlled_collisions": "Under control",
     "teleports": "Teleports",
     "headway_violations": "Headway violations",
     "headway_inherited": "Inherited",
@@ -149,8 +155,9 @@ def _by_origin(study: Study) -> Table:
 
 def study_tables(study: Study) -> list[Table]:
     """The tables that have rows, the main one first."""
-    if not study.measured:
+    if all(row[study.ranked_by] is None for row in study.rows):
         return []
+    first, later = (_TRIPS, []) if study.ranked_by == TRIP else ([], _TRIPS)
     rows = sorted(study.rows, key=lambda row: (-row["demand_scale"], row["alpha"], is_human(row)))
     controlled = [row for row in rows if not is_human(row)]
     mixed = [row for row in controlled if row["cav_objective"] and row["human_objective"]]
@@ -179,7 +186,7 @@ def study_tables(study: Study) -> list[Table]:
             _table(study, "paper", "Beside the paper's Table I", _PAPER, published), note=paper_note
         ),
         replace(
-            _table(study, "results", "Means for a vehicle", _RESULTS, rows),
+            _table(study, "results", "Means for a vehicle", first + _RESULTS, rows),
             note=results_note if compared else "",
         ),
         replace(
@@ -188,7 +195,7 @@ def study_tables(study: Study) -> list[Table]:
         ),
         _table(study, "by-kind", "Objective in mixed traffic", _KINDS, mixed),
         _table(study, "safety", "Safety, over all seeds together", _safety_fields(study), rows),
-        _table(study, "traffic", "Traffic, fuel and comfort", _TRAFFIC, rows),
+        _table(study, "traffic", "Traffic, fuel and comfort", later + _TRAFFIC, rows),
         _table(study, "control", "Computation and messages", _CONTROL, controlled),
         _by_origin(study),
     ]

@@ -1,0 +1,77 @@
+"""Whether more vehicles want a road than it can carry at the headway."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+from ocbf_traci.records import Overload
+from ocbf_traci.road.model import Lane, Network
+from ocbf_traci.road.zones import Zone, motor_lanes
+from ocbf_traci.settings import Settings
+
+PEAK_PERIODS_S = (900.0, 300.0)  # tried in turn, if the demand fits over the whole of its time
+# A handful of vehicles that come together is a platoon, and says nothing of a rate.
+SHORTEST_PERIOD_S = 30.0
+LEAST_EXCESS_VEHICLES = 5
+
+
+class Loading:
+    """When vehicles wished to set out for each edge in a zone, or straight after one."""
+
+    def __init__(self, network: Network, zones: Sequence[Zone], settings: Settings) -> None:
+        self._settings = settings
+        owned = [network.edges[name] for zone in zones for name in zone.starts]
+        self._lanes: dict[str, set[Lane]] = defaultdict(set)
+        for edge in owned:
+            for lane in motor_lanes(edge):
+                for link in lane.links:
+                    self._lanes[link.target.edge].add(link.target)
+        self._lanes |= {edge.id: set(motor_lanes(edge)) for edge in owned}
+        self._wishes: dict[int, tuple[float, list[str]]] = {}
+
+    def add(self, vehicle: int, wish_s: float, route: Iterable[str]) -> None:
+        """A later call for the same vehicle replaces an earlier one."""
+        self._wishes[vehicle] = (wish_s, [edge for edge in route if edge in self._lanes])
+
+    def worst_overload(self) -> Overload | None:
+        wishes = defaultdict(list)
+        for wish_s, edges in self._wishes.values():
+            for edge in edges:
+                wishes[edge].append(wish_s)
+        found = (self._overload(edge, sorted(times)) for edge, times in sorted(wishes.items()))
+        return max(
+            filter(None, found),
+            key=lambda each: (each.demand_vph - each.capacity_vph) * (each.to_s - each.from_s),
+            default=None,
+        )
+
+    def _overload(self, edge: str, times_s: list[float]) -> Overload | None:
+        lanes = self._lanes[edge]
+        capacity_vph = sum(map(self._capacity_vph, lanes))
+        for from_s, period_s, vehicles in _busiest_periods(times_s):
+            if vehicles - capacity_vph * period_s / 3600 >= LEAST_EXCESS_VEHICLES:
+                demand_vph = 3600 * vehicles / period_s
+                return Overload(
+                    edge, len(lanes), demand_vph, capacity_vph, from_s, from_s + period_s
+                )
+        return None
+
+    def _capacity_vph(self, lane: Lane) -> float:
+        """At the speed limit and with no gap unused, so no driving can carry more."""
+        settings = self._settings
+        speed_mps = max(min(lane.speed, settings.v_max), 0.1)
+        spacing_m = settings.headway * speed_mps + settings.standstill_gap
+        return 3600 * speed_mps / max(spacing_m, settings.clearance)
+
+
+def _busiest_periods(times_s: list[float]) -> Iterator[tuple[float, float, int]]:
+    """The start, length and vehicles of the whole demand, and then of each of its peaks."""
+    span_s = times_s[-1] - times_s[0]
+    yield times_s[0], max(span_s, SHORTEST_PERIOD_S), len(times_s) - 1
+    for period_s in PEAK_PERIODS_S:
+        if period_s < span_s:
+            counts = [
+                bisect_left(times_s, time_s + period_s) - index
+                for index, time_s in enumerate(times_s)
+            ]
+            yield times_s[counts.index(max(counts))], period_s, max(counts)

@@ -1,0 +1,89 @@
+"""Sentences that say why a run's figures are missing, or could not have been better."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ocbf_traci.road.model import Network
+from ocbf_traci.settings import Settings
+
+NOTHING_CONTROLLED = "Nothing was controlled"
+OVERLOADED = "Demand exceeds capacity"
+_MOST_NAMED = 3
+
+
+def why_no_zone(network: Network) -> str:
+    meeting = [
+        junction
+        for _, junction in sorted(network.junctions.items())
+        if junction.left_to_sumo and junction.links
+    ]
+    signals = [junction.id for junction in meeting if junction.signalised]
+    crossings = [junction.id for junction in meeting if not junction.signalised]
+    causes = []
+    if signals:
+        causes.append(f"a traffic signal ({_some(signals)})")
+    if crossings:
+        causes.append(f"a pedestrian crossing ({_some(crossings)})")
+    if not causes:
+        return (
+            f"{NOTHING_CONTROLLED}: no roads merge or cross in this network, and no lane ends. "
+            "Give a network that has such a place."
+        )
+    remedy = "build the network without its crossings."
+    if signals:
+        remedy = (
+            "make it a priority junction in netedit, or remove every signal: "
+            "netconvert -s YOURS.net.xml --tls.discard-loaded -o NEW.net.xml"
+        )
+    return (
+        f"{NOTHING_CONTROLLED}: wherever roads meet there is {' or '.join(causes)}, and such "
+        f"junctions are left to SUMO. To control one, {remedy}"
+    )
+
+
+def why_no_cav(settings: Settings) -> str:
+    """For a run in which vehicles passed a zone, and none of them was a CAV."""
+    if settings.cav_types:
+        return (
+            f"{NOTHING_CONTROLLED}: no vehicle of cav_types ({', '.join(settings.cav_types)}) "
+            "passed a zone as a CAV. Check the names against your vTypes."
+        )
+    if settings.penetration < 1:
+        return (
+            f"{NOTHING_CONTROLLED}: at a penetration of {settings.penetration:g}, no CAV passed "
+            "a zone. Raise --penetration or --duration."
+        )
+    return f"{NOTHING_CONTROLLED}: only motor vehicles can be CAVs, and none passed a zone."
+
+
+def overload_notice(demand_vph: float, capacity_vph: float, headway_s: float, where: str) -> str:
+    return (
+        f"{OVERLOADED}{where}: {round(demand_vph, -1):,.0f} vehicles/h want a road "
+        f"that carries at most {round(capacity_vph, -1):,.0f} at the {headway_s:g} s headway. "
+        "A queue must form, and drivers who follow closer can be quicker. Lower the demand "
+        "(--demand-scale) or the headway (--set headway=)."
+    )
+
+
+def study_overloads(summary: Iterable[Mapping[str, Any]], headway_s: float) -> list[str]:
+    """From the rows of summary.csv: a notice for the lightest demand that overloaded a road."""
+    rows = {
+        row["demand_scale"]: row
+        for row in summary
+        if row["penetration"] and row.get("overload_demand_vph")
+    }
+    return [
+        overload_notice(
+            row["overload_demand_vph"],
+            row["overload_capacity_vph"],
+            headway_s,
+            f" at demand × {scale:g}",
+        )
+        for scale, row in sorted(rows.items())[:1]
+    ]
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    shown = ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+    return f"junction{'s' * (len(names) > 1)} {shown}"

@@ -1,0 +1,40 @@
+"""Whole trips are compared over the same vehicles: those that finished under every driver."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from statistics import fmean
+
+from ocbf_traci.results.files import read_csv
+from ocbf_traci.study.rows import Row
+
+
+def match_trips(rows: Sequence[Row], folder_of: Callable[[str], Path]) -> None:
+    """Change the trip measures of runs.csv in place, wherever runs of one demand differ in them."""
+    alike = defaultdict(list)
+    for row in rows:
+        if row["trip_vehicles"]:
+            alike[row["demand_scale"], row["seed"]].append(row)
+    for group in alike.values():
+        for row in group:
+            row["trips_left_out"] = 0
+        counts = {(row["demanded"], row["finished"], row["trip_vehicles"]) for row in group}
+        if len(counts) == 1 and group[0]["demanded"] == group[0]["finished"]:
+            continue  # the usual case, which is not worth reading every vehicle for
+        runs = {row["run"]: row["trip_vehicles"] for row in group}
+        trips = {run: _trips(folder_of(run), count) for run, count in runs.items()}
+        common = set.intersection(*map(set, trips.values()))
+        for row in group:
+            own = trips[row["run"]]
+            row["trips_left_out"] = len(own) - len(common)
+            if row["trips_left_out"]:
+                row["trip_vehicles"] = len(common)
+                for index, measure in enumerate(("trip_time_s", "trip_fuel_ml")):
+                    row[measure] = fmean(own[name][index] for name in common) if common else None
+
+
+def _trips(folder: Path, count: int) -> dict[str, tuple[float, float]]:
+    """The trips in a run's means: those that ended, less the earliest for the warm-up."""
+    ended = [row for row in read_csv(folder / "vehicles.csv") if row["trip_time_s"] is not None]
+    ended.sort(key=lambda row: row["arrival_s"])
+    return {row["id"]: (row["trip_time_s"], row["trip_fuel_ml"]) for row in ended[-count:]}
