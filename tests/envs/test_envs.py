@@ -11,7 +11,7 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import ocbf_traci
 from ocbf_traci import InputError, RunError
-from ocbf_traci.envs import OBSERVATION_NAMES, MergeEnv, observe, parallel_env
+from ocbf_traci.envs import OBSERVATION_NAMES, MergeEnv, Padded, observe, parallel_env
 
 SPEED, REMAINING = map(OBSERVATION_NAMES.index, ("speed", "remaining"))
 
@@ -55,6 +55,21 @@ def test_pettingzoos_checks_pass():
     parallel_api_test(env)
     env.close()
     parallel_seed_test(lambda: parallel_env(duration=8, drain_limit=5), num_cycles=10)
+
+
+@pytest.mark.filterwarnings("error")
+def test_padding_keeps_every_agent_and_every_reward():
+    env = pickle.loads(pickle.dumps(Padded(parallel_env(duration=8, drain_limit=40))))
+    parallel_api_test(env)
+    observations, _ = env.reset(seed=1)
+    total = 0.0
+    while env.agents:
+        assert env.agents == list(observations) == env.possible_agents
+        actions = {agent: cruise(seen) for agent, seen in observations.items()}
+        observations, rewards, terminations, *_ = env.step(actions)
+        total += sum(rewards.values())
+    assert all(terminations.values())
+    assert total == pytest.approx(-sum(row["objective"] for row in env.result.vehicles))
 
 
 def test_they_work_in_other_processes():
