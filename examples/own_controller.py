@@ -22,9 +22,9 @@ def follow(view: View) -> float:
 
 
 if __name__ == "__main__":
-    for controller in (f"{__file__}:follow", "ocbf"):
+    for controller in (follow, "ocbf"):
         summary = ocbf_traci.run(controller=controller, duration=60).summary
-        name = controller.rpartition(":")[2]
+        name = summary["controller"]
         print(
             f"{name}: objective {summary['mean']['objective']:.1f}",
             summary["safety"]["collisions"],

@@ -15,6 +15,6 @@ def stay_in_lane(entrant: Entrant, options: Sequence[LaneOption]) -> LaneOption:
 
 
 if __name__ == "__main__":
-    for name, rule in (("shortest queue", None), ("stay in lane", f"{__file__}:stay_in_lane")):
+    for name, rule in (("shortest queue", None), ("stay in lane", stay_in_lane)):
         vehicles = ocbf_traci.run(lane_choice=rule, duration=60).vehicles
         print(f"{name}: {sum(row['lane_changes'] for row in vehicles)} lane changes")

@@ -15,6 +15,6 @@ def ramp_first(entrant: Entrant) -> float:
 
 
 if __name__ == "__main__":
-    for name, order in (("first come", None), ("ramp first", f"{__file__}:ramp_first")):
+    for name, order in (("first come", None), ("ramp first", ramp_first)):
         origins = ocbf_traci.run(order=order, duration=60).summary["by_origin"]
         print(f"{name}: {origins['l4']['mean']['travel_time_s']:.2f} s from l4")

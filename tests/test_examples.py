@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
 import ocbf_traci
@@ -71,3 +73,24 @@ class Hold:
     (tmp_path / "mine.py").write_text(body, encoding="utf-8")
     first = ocbf_traci.run(duration=10, controller=f"{tmp_path / 'mine.py'}:Hold").vehicles[0]
     assert first["travel_time_s"] == pytest.approx(first["distance_m"] / first["entry_speed_mps"])
+
+
+def test_the_notebook_runs_and_shows_tables_and_figures(tmp_path):
+    notebook = nbformat.read(EXAMPLES / "tour.ipynb", as_version=4)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    cells[0].source += "\nDURATION_S, SEEDS = 15, 1"
+    nbclient.execute(notebook, cwd=tmp_path, timeout=200)
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert not [output.text for output in outputs if output.get("name") == "stderr"]
+    shown = [output.data for output in outputs if "data" in output]
+    assert sum("image/png" in data for data in shown) == 2
+    assert sum("<td>follow</td>" in data.get("text/html", "") for data in shown) == 1
+    assert not list(tmp_path.iterdir())
+
+
+def test_train_policy(tmp_path):
+    quick = "--generations 1 --population 2 --episode 5 --duration 5 --seeds 1"
+    script = [sys.executable, EXAMPLES / "train_policy.py", *quick.split()]
+    printed = subprocess.check_output(script, cwd=tmp_path, encoding="utf-8")
+    times_s = dict(re.findall(r"^(Learned|ocbf|slot) +(\d+\.\d+)", printed, re.MULTILINE))
+    assert [14 < float(time_s) < 40 for time_s in times_s.values()] == [True] * 3

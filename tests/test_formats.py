@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import ocbf_traci
+from ocbf_traci import envs
 from ocbf_traci.cli.main import main
 from ocbf_traci.cosim.attach import Attachment
 from ocbf_traci.results.files import read_csv, read_run
@@ -87,6 +88,20 @@ def test_the_public_python_names_stay():
     assert issubclass(ocbf_traci.InputError, ocbf_traci.OcbfError)
     assert issubclass(ocbf_traci.RunError, ocbf_traci.OcbfError)
     assert list(inspect.signature(ocbf_traci.attach).parameters)[:2] == ["sumo", "zones"]
+
+
+def test_the_names_for_stepping_studies_and_learning_stay():
+    def public(kind):
+        return {name for name in (*dir(kind), *inspect.get_annotations(kind)) if name[0] != "_"}
+
+    stepping = "step run_until close time done settings vehicles result"
+    assert public(ocbf_traci.Simulation) == set(stepping.split())
+    assert public(ocbf_traci.Comparison) == {"runs", "summary", "out", "figure"}
+    learning = "OBSERVATION_NAMES MergeEnv Padded ParallelMergeEnv observe parallel_env"
+    assert set(envs.__all__) == set(learning.split())
+    options = {flag[2:].replace("-", "_") for flag in FLAGS["compare"].split()}
+    taken = {*inspect.signature(ocbf_traci.compare).parameters, *ocbf_traci.Settings.model_fields}
+    assert options - taken == {"set", "zone"}
 
 
 def test_the_names_of_settings_scenarios_and_drivers_stay():

@@ -2,16 +2,13 @@
 
 import gzip
 import io
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-from rich import box
-from rich.console import Console
-from rich.table import Table as TextTable
 
 from ocbf_traci.errors import InputError
 from ocbf_traci.report.excerpt import Excerpt, read_excerpt
@@ -25,7 +22,7 @@ from ocbf_traci.results.files import StoredRun
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TEXT_WIDTH = 120
+_NARROWEST_COLUMN = 8
 
 
 @dataclass(frozen=True)
@@ -44,30 +41,29 @@ class Sheet:
         if self.table:
             head = row("th", [column.heading for column in self.table.columns])
             body = "".join(row("td", cells) for cells in self.table.text_rows())
+            body = body.replace(" ± ", "&nbsp;±&nbsp;")
             parts.append(f"<table><thead>{head}</thead><tbody>{body}</tbody></table>")
         parts += [f"<p>{escape(note)}</p>" for note in self.notes]
         # These classes stop notebooks from setting a $ in a user's name as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
     def text(self) -> str:
-        page = io.StringIO()
-        console = Console(
-            file=page,
-            width=_TEXT_WIDTH,
-            markup=False,
-            emoji=False,
-            color_system=None,
-            force_jupyter=False,
-        )
-        if self.table:
-            table = TextTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-            for index, column in enumerate(self.table.columns):
-                table.add_column(column.heading, justify="right" if index else "left")
-                table.columns[-1].overflow = "fold"
-            for cells in self.table.text_rows():
-                table.add_row(*cells)
-            console.print(table)
-        return "\n".join([self.title, *map(str.rstrip, page.getvalue().splitlines()), *self.notes])
+        return "\n".join([self.title, *(_lines(self.table) if self.table else ()), *self.notes])
+
+
+def _lines(table: Table) -> list[str]:
+    """Headings wrap between words, so that a column is no wider than its cells need."""
+    rows, headings, widths = table.text_rows(), [], []
+    for index, column in enumerate(table.columns):
+        width = max(_NARROWEST_COLUMN, *(len(row[index]) for row in rows))
+        headings.append(textwrap.wrap(column.heading, width, break_long_words=False))
+        widths.append(max(width, *map(len, headings[-1])))
+    depth = max(map(len, headings))
+    head = zip(*([""] * (depth - len(words)) + words for words in headings), strict=True)
+    return [
+        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
+        for first, *rest in (*head, *rows)
+    ]
 
 
 def run_sheet(run: StoredRun) -> Sheet:

@@ -36,6 +36,9 @@ class Result:
 
         return run_sheet(self._as_stored()).text()
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
     def _repr_html_(self) -> str:
         from ocbf_traci.report.notebook import run_sheet
 

@@ -41,6 +41,9 @@ class Comparison:
     def __str__(self) -> str:
         return self._display.sheet.text()
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
     def _repr_html_(self) -> str:
         return self._display.sheet.html()
 
