@@ -9,6 +9,11 @@ def is_libsumo(sumo: Any) -> bool:
     return bool(getattr(sumo, "isLibsumo", bool)())
 
 
+def compiled_module(sumo: Any) -> Any:
+    """What libsumo and libtraci wrap. None for traci, which is plain Python."""
+    return getattr(sumo, "_libsumo", None) or getattr(sumo, "_libtraci", None)
+
+
 def libsumo_is_busy() -> bool:
     """libsumo holds one simulation a process."""
     return "libsumo" in sys.modules and bool(sys.modules["libsumo"].isLoaded())
@@ -16,7 +21,7 @@ def libsumo_is_busy() -> bool:
 
 def refusal_of(sumo: Any) -> type[Exception]:
     """What a back end raises for a refused command. Importing libsumo rebinds traci's own name."""
-    if is_libsumo(sumo):
+    if compiled_module(sumo):
         return cast("type[Exception]", sumo.TraCIException)
     from traci.connection import TraCIException
 

@@ -1,17 +1,20 @@
 """Everything that is done to SUMO's vehicles, and undone when they are handed back."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Container, Iterator, Sequence
 from math import inf
 from random import Random
 from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call, refusal_of
+from ocbf_traci.cosim.sl2015 import Sl2015Silencer
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import ROUNDING_S, Vehicle
 
 NO_CHECKS, NO_LANE_CHANGES = 96, 0
 OPTIONAL_LANE_CHANGES = 0b11111100  # the mode's bits for courtesy, speed and keeping right
+REQUESTED_BY_TRACI = 0x80  # in a lane-change state
 LANE_END_M = 0.05
 STEERING_STOP_S = 0.001
 IGNORED_FOES = "junctionModel.ignoreIDs"
@@ -37,7 +40,10 @@ class Commands:
         taken: Callable[[Vehicle], None],
     ) -> None:
         self.steering_stops: dict[Vehicle, Lane] = {}
+        self.held: Container[str] = ()  # the ids of the vehicles that a script drives now
+        self.left_to_script: set[int] = set()  # the numbers of the CAVs that it drove in a zone
         self._api = sumo.vehicle
+        self._silence = Sl2015Silencer(sumo).silence
         self._refusal = refusal_of(sumo)
         self._set_speed = quick_call(sumo, "setSpeed")
         self._settings = settings
@@ -58,6 +64,9 @@ class Commands:
         self._taken(vehicle)
         self.end_handover(vehicle)
         if vehicle not in self._modes:
+            self._silence(name)
+            if self._shared:
+                self._cancel_lane_request(name)
             self._modes[vehicle] = (api.getSpeedMode(name), api.getLaneChangeMode(name))
             # A driver who acts less often than every step would miss lane-change requests.
             if (reaction := api.getActionStepLength(name)) > self._step + ROUNDING_S:
@@ -71,6 +80,70 @@ class Commands:
             self.note_lane(vehicle)
         if self._settings.noise and vehicle not in self._noise:
             self._noise[vehicle] = Random(f"{self._settings.seed}:noise:{name}")
+
+    def may_take(self, vehicle: Vehicle) -> bool:
+        return vehicle.id not in self.held
+
+    def _cancel_lane_request(self, name: str) -> None:
+        """One that a script made before it attached would be carried out with no checks."""
+        states = (self._api.getLaneChangeState(name, side)[1] for side in (-1, 1))
+        if any(state & REQUESTED_BY_TRACI for state in states):
+            self._api.changeLaneRelative(name, 0, 0.0)
+
+    def let_go(self, vehicle: Vehicle) -> None:
+        """Undo everything at once, so that a script's command finds the vehicle as it left it."""
+        if vehicle in self._handed_over:
+            self.left_to_script.add(vehicle.number)
+        self.end_handover(vehicle)
+        self.overlook(vehicle, ())
+        if vehicle.steered:
+            self.hand_back(vehicle)
+
+    def overridden_mode(self, vehicle: Vehicle, mode: str) -> int | None:
+        """A vehicle's own SpeedMode or LaneChangeMode, if ours is in force in its place."""
+        if mode == "SpeedMode":
+            return self._modes[vehicle][0] if vehicle.commanded else None
+        return self._modes[vehicle][1] if vehicle.steered else None
+
+    def note_setting(self, vehicle: Vehicle, setting: str) -> None:
+        """A script has just set SpeedMode, LaneChangeMode or ActionStepLength. Keep its value
+        for the hand-back, and put ours back before the next step."""
+        api, name = self._api, vehicle.id
+        if vehicle in self._handed_over and setting == "LaneChangeMode":
+            self._keep_to_its_route(vehicle)
+        if not vehicle.steered:
+            return
+        speed_mode, lane_mode = self._modes[vehicle]
+        if setting == "SpeedMode":
+            self._modes[vehicle] = (api.getSpeedMode(name), lane_mode)
+            if vehicle.commanded:
+                api.setSpeedMode(name, NO_CHECKS)
+        elif setting == "LaneChangeMode":
+            self._modes[vehicle] = (speed_mode, api.getLaneChangeMode(name))
+            api.setLaneChangeMode(name, NO_LANE_CHANGES)
+        else:
+            self._reactions[vehicle] = api.getActionStepLength(name)
+            api.setActionStepLength(name, self._step)
+
+    @contextlib.contextmanager
+    def out_of_saved_state(self) -> Iterator[None]:
+        """SUMO saves no modes or speeds, but it would save our stops and parameters."""
+        api, present = self._api, set(self._api.getIDList())
+        with contextlib.ExitStack() as undo:
+            for vehicle, lane in tuple(self.steering_stops.items()):
+                if vehicle.id in present:
+                    self._set_steering_stop(vehicle, None)
+                    undo.callback(self._set_steering_stop, vehicle, lane)
+            for vehicle, reaction in self._reactions.items():
+                if vehicle.id in present:
+                    api.setActionStepLength(vehicle.id, reaction)
+                    undo.callback(api.setActionStepLength, vehicle.id, self._step)
+            for human, own in self._overlooking.items():
+                if human.id in present:
+                    ours = api.getParameter(human.id, IGNORED_FOES)
+                    api.setParameter(human.id, IGNORED_FOES, own)
+                    undo.callback(api.setParameter, human.id, IGNORED_FOES, ours)
+            yield
 
     def note_lane(self, vehicle: Vehicle) -> None:
         """A vehicle that only we steer keeps its lane, so SUMO need not be asked about that."""
@@ -92,12 +165,19 @@ class Commands:
         gets only the lane changes that its route needs."""
         if vehicle.steered:
             self.hand_back(vehicle)
+        if self.may_take(vehicle):
+            self._silence(vehicle.id)
+            self._keep_to_its_route(vehicle)
+        else:
+            self.left_to_script.add(vehicle.number)
+
+    def _keep_to_its_route(self, vehicle: Vehicle) -> None:
         self._handed_over[vehicle] = mode = self._api.getLaneChangeMode(vehicle.id)
         self._api.setLaneChangeMode(vehicle.id, mode & ~OPTIONAL_LANE_CHANGES)
 
     def cap(self, vehicle: Vehicle, speed: float | None) -> None:
         """Hold a handed-over vehicle below a speed, or stop doing so. SUMO's own checks stay on."""
-        if speed is not None:
+        if speed is not None and self.may_take(vehicle):
             self._capped.add(vehicle)
             self._set_speed(vehicle.id, max(0.0, speed))
         elif vehicle in self._capped:
@@ -105,8 +185,8 @@ class Commands:
             self._set_speed(vehicle.id, -1.0)
 
     def end_handover(self, vehicle: Vehicle) -> None:
+        self.cap(vehicle, None)
         if vehicle in self._handed_over:
-            self.cap(vehicle, None)
             self._api.setLaneChangeMode(vehicle.id, self._handed_over.pop(vehicle))
 
     def overlook(self, human: Vehicle, others: Sequence[Vehicle]) -> None:
@@ -130,12 +210,12 @@ class Commands:
 
     def hand_all_back(self) -> None:
         present = set(self._api.getIDList())
-        for vehicle in (*self._modes, *self._handed_over, *self._overlooking):
+        for vehicle in (*self._modes, *self._handed_over, *self._capped, *self._overlooking):
             if vehicle.id not in present:
                 self.forget(vehicle)
         for human in tuple(self._overlooking):
             self.overlook(human, ())
-        for vehicle in tuple(self._handed_over):
+        for vehicle in (*self._handed_over, *self._capped):
             self.end_handover(vehicle)
         for vehicle in list(self._modes):
             if vehicle.commanded:
@@ -178,7 +258,9 @@ class Commands:
         rivals = (
             link and sum(each.target.edge == link.target.edge for each in link.source.links) > 1
         )
-        target = link.target if link and rivals else None
+        self._set_steering_stop(vehicle, link.target if link and rivals else None)
+
+    def _set_steering_stop(self, vehicle: Vehicle, target: Lane | None) -> None:
         if self.steering_stops.get(vehicle) is target:
             return
         for lane, duration in (

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from ocbf_traci.cosim.gui import NO_DISPLAY
+from ocbf_traci.cosim.versions import require_recent_tools
 from ocbf_traci.errors import InputError, OcbfError, RunError
 from ocbf_traci.scenario.programs import environment, error_text, program, refuse_missing_library
 
@@ -25,6 +26,7 @@ class WindowClosed(OcbfError):
 @contextlib.contextmanager
 def in_process(arguments: list[str]) -> Iterator[Any]:
     """Run SUMO inside this process. Gives the libsumo module."""
+    require_recent_tools()
     try:
         import libsumo
     except ImportError as error:
@@ -57,6 +59,7 @@ def in_process(arguments: list[str]) -> Iterator[Any]:
 @contextlib.contextmanager
 def in_subprocess(arguments: list[str], log: Path, *, gui: bool) -> Iterator[Any]:
     """Run sumo or sumo-gui as a program of its own. Gives a traci connection."""
+    require_recent_tools()
     from sumolib.miscutils import getFreeSocketPort
 
     # Importing libsumo rebinds the classes in traci.exceptions, but not these.

@@ -51,6 +51,7 @@ class Ledger:
         self._loading = Loading(network, zones, settings)
         self._on_road: dict[str, Vehicle] = {}
         self._away: dict[str, float] = {}  # teleporting or jumping, with the ml burnt so far
+        self._arrived_early: set[str] = set()  # in the first half of a step
         self._fuel_read_s = sumo.simulation.getTime() - sumo.simulation.getDeltaT()
         self._teleports_before = self._teleports_so_far()
         self._crashes: set[frozenset[str]] = set()
@@ -70,7 +71,7 @@ class Ledger:
         """Note a vehicle that has come onto the road, for the first time or after a teleport."""
         record, api = self.records.get(name), self._sumo.vehicle
         if record and record.status != "never_entered" and name not in self._away:
-            self.records[f"{name}#{record.number}"] = self.records.pop(name)  # the id is used again
+            self.retire(name)
             record = None
         if record is None:
             record = self._record(name, self._can_be_cav(name, build.vehicle_class))
@@ -96,13 +97,26 @@ class Ledger:
         name, record = vehicle.id, self.records[vehicle.id]
         del self._on_road[name]
         burnt_ml, record.status = self.fuel.stop(name), "removed"
-        if name not in self._sumo.simulation.getArrivedIDList():
+        if name not in (*self._arrived_early, *self._sumo.simulation.getArrivedIDList()):
             self._away[name] = burnt_ml
         elif not short_of_its_end:
             assert record.arrival_s is not None
             record.status, record.trip_fuel_ml = "finished", burnt_ml
             record.trip_time_s = round(self.now - record.arrival_s, CLOCK_DIGITS)
             self.finished += 1
+
+    def retire(self, name: str) -> None:
+        """Free an id for another vehicle. The old one keeps its row."""
+        if record := self.records.pop(name, None):
+            self.records[f"{name}#{record.number}"] = record
+            self._away.pop(name, None)
+            self._arrived_early.discard(name)
+            self._crashes = {pair for pair in self._crashes if name not in pair}
+
+    def note_half_step(self) -> None:
+        """After ``executeMove``, whose news the rest of the step wipes out."""
+        self._arrived_early = set(self._sumo.simulation.getArrivedIDList())
+        self.note_incidents()
 
     def note_incidents(self) -> None:
         if self._teleporting():  # which a planned jump is too, but not in SUMO's statistics

@@ -94,6 +94,14 @@ class Cosimulation:
         return self._observer.vehicles
 
     @property
+    def commands(self) -> Commands:
+        return self._commands
+
+    @property
+    def ledger(self) -> Ledger:
+        return self._ledger
+
+    @property
     def finished(self) -> int:
         return self._ledger.finished
 
@@ -137,6 +145,16 @@ class Cosimulation:
     def release(self) -> None:
         """Hand every vehicle back to SUMO's driver, as it was found."""
         self._commands.hand_all_back()
+
+    def let_go(self, vehicle: Vehicle) -> None:
+        """Leave a vehicle to the script, between two steps."""
+        self.fleet.let_go(vehicle)
+        self._commands.let_go(vehicle)
+
+    def lose(self, vehicle: Vehicle, removed: bool) -> None:
+        """A vehicle has left the road between two steps, or has been put somewhere else."""
+        self._observer.lose(vehicle)
+        self._vanish(vehicle, removed)
 
     def results(self) -> tuple[list[VehicleRecord], Totals]:
         """What has been measured so far. It asks nothing of SUMO."""
@@ -207,7 +225,7 @@ class Cosimulation:
             self._commands.note_lane(vehicle)
             self._move(vehicle, left, leg, now)
 
-    def _vanish(self, vehicle: Vehicle) -> None:
+    def _vanish(self, vehicle: Vehicle, removed: bool = False) -> None:
         agent = self._passages.agents.get(vehicle)
         # SUMO lists a vehicle that was removed as arrived.
         step = self._physics.step
@@ -218,7 +236,7 @@ class Cosimulation:
             self._passages.close(agent, inf)
         self._passages.watch(vehicle)
         self._commands.forget(vehicle)
-        self._ledger.note_gone(vehicle, short_of_its_end=early)
+        self._ledger.note_gone(vehicle, short_of_its_end=early or removed)
 
     def _move(self, vehicle: Vehicle, left: Lane | None, left_leg: int | None, now: float) -> None:
         passages, agent = self._passages, self._passages.agents.get(vehicle)

@@ -33,7 +33,7 @@ class Observer:
         self._queues = {lane.id: queue for lane, queue in queues.items()}
         self._identify = identify
         self._subscribe = subscribe
-        self._ids: tuple[str, ...] = ()
+        self._ids: tuple[str, ...] | None = None
         self._read_ids = quick_call(sumo, "getIDList")
         self._results: dict[str, dict[int, Any]] = {}
         self.speed: Callable[[str], float] = self._reader(SPEED, quick_call(sumo, "getSpeed"))
@@ -78,13 +78,21 @@ class Observer:
                 self._put_down(vehicle, left, now)
         return events
 
+    def lose(self, vehicle: Vehicle) -> None:
+        """Between steps. Whoever has its id at the next step is a new vehicle."""
+        self._strike_off(vehicle.id)
+        self._ids = None
+
+    def _strike_off(self, name: str) -> Vehicle:
+        vehicle = self.vehicles.pop(name)
+        self._lift(vehicle)
+        vehicle.last_x, vehicle.x = vehicle.x, inf
+        return vehicle
+
     def _take_roll(self, ids: tuple[str, ...]) -> Events:
         events, present = Events(), set(ids)
         for name in [name for name in self.vehicles if name not in present]:
-            vehicle = self.vehicles.pop(name)
-            self._lift(vehicle)
-            vehicle.last_x, vehicle.x = vehicle.x, inf
-            events.vanished.append(vehicle)
+            events.vanished.append(self._strike_off(name))
         api = self._api
         for name in ids:
             if name not in self.vehicles:

@@ -101,6 +101,11 @@ class Fleet:
         if agent.vehicle in self.pilots:
             self._give_up(agent, 0.0)
 
+    def let_go(self, vehicle: Vehicle) -> None:
+        """A script is about to drive a vehicle."""
+        if vehicle in self.pilots:
+            self._give_up(self.pilots[vehicle].agent, 0.0)
+
     def heed_users(self, now: float, all_stops: bool) -> None:
         """A user's scenario or script may stop or reroute a vehicle at any step.
 
@@ -211,6 +216,8 @@ class Fleet:
         """Command a vehicle, unless it is already too near a conflict to give way."""
         vehicle, coordinator = agent.vehicle, self.coordinators[agent.trip.zone]
         agent.trip.follow(paths[0], self._queues)
+        if not self._commands.may_take(vehicle):
+            return False
         coordinator.now = now
         if coordinator.among_humans:  # they would not make way for a needless crossing
             paths = [

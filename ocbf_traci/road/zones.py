@@ -225,6 +225,26 @@ def lanes_in_sight(network: Network, zones: list[Zone]) -> list[Lane]:
     return sorted(seen, key=lambda lane: lane.number)
 
 
+def lead_into(network: Network, zones: list[Zone], others: list[Zone]) -> bool:
+    """Whether one of the others begins in these zones, or within sight of their ends."""
+    starts = {name: start for zone in others for name, start in zone.starts.items()}
+    nearest = {name: 0.0 for zone in zones for name in zone.starts}  # to the end of each edge
+    if starts.keys() & nearest.keys():
+        return True
+    reached = list(nearest)
+    while reached:
+        name = reached.pop()
+        for link in network.edges[name].links if name in network.edges else ():
+            beyond = link.target.edge
+            if nearest[name] + starts.get(beyond, SIGHT_M) < SIGHT_M:
+                return True
+            further = nearest[name] + link.target.length
+            if further < nearest.get(beyond, SIGHT_M):
+                nearest[beyond] = further
+                reached.append(beyond)
+    return False
+
+
 def approaches(network: Network, zone: Zone) -> list[Edge]:
     """The edges on which vehicles come into a zone."""
     edges = (network.edges[name] for name in zone.starts)

@@ -1,0 +1,122 @@
+"""See a script's calls to SUMO before SUMO does.
+
+A commanded vehicle has SUMO's checks off, TraCI cannot read a command back, and a step listener
+hears only of steps. So the calls that matter are taken at the one place through which all must
+pass: libsumo's compiled functions, or a connection's way of sending.
+"""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from ocbf_traci.cosim.backend import compiled_module
+
+
+class Call(NamedTuple):
+    name: str  # as in traci
+    vehicle: str  # empty for a call about the whole simulation
+    values: tuple[Any, ...]  # the arguments after the vehicle's id
+    send: Callable[[], Any]  # passes it on to SUMO
+
+
+class _Signature(NamedTuple):
+    code: tuple[int, int | None] | None  # TraCI's command and variable, if it has its own
+    keywords: tuple[str, ...] = ()  # for those that libsumo passes on by name
+
+
+_SET, _GET, _SIMULATION = 0xC4, 0xA4, 0xCB
+_VEHICLE_CALLS = {
+    "setSpeed": _Signature((_SET, 0x40)),
+    "slowDown": _Signature((_SET, 0x14)),
+    "setAcceleration": _Signature((_SET, 0x72)),
+    "setPreviousSpeed": _Signature((_SET, 0x3C), ("vehID",)),
+    "changeLane": _Signature((_SET, 0x13)),
+    "changeLaneRelative": _Signature(None),
+    "changeSublane": _Signature((_SET, 0x15)),
+    "openGap": _Signature(
+        (_SET, 0x16), ("vehID", "newTimeHeadway", "newSpaceHeadway", "duration", "changeRate")
+    ),
+    "deactivateGapControl": _Signature(None),
+    "moveTo": _Signature((_SET, 0x5C), ("vehID",)),
+    "moveToXY": _Signature((_SET, 0xB4), ("vehID",)),
+    "setSpeedMode": _Signature((_SET, 0xB3)),
+    "getSpeedMode": _Signature((_GET, 0xB3)),
+    "setLaneChangeMode": _Signature((_SET, 0xB6)),
+    "getLaneChangeMode": _Signature((_GET, 0xB6)),
+    "setActionStepLength": _Signature((_SET, 0x7D)),
+    "add": _Signature((_SET, 0x85), ("vehID",)),
+    "remove": _Signature((_SET, 0x81), ("vehID",)),
+}
+_SIMULATION_CALLS = {
+    "start": _Signature(None),
+    "close": _Signature((0x7F, None)),
+    "load": _Signature((0x01, None)),
+    "loadState": _Signature((_SIMULATION, 0x96)),
+    "saveState": _Signature((_SIMULATION, 0x95)),
+    "step": _Signature((0x02, None)),
+    "executeMove": _Signature((0x7D, None)),
+}
+_NAMES = {each.code: name for name, each in (_VEHICLE_CALLS | _SIMULATION_CALLS).items()}
+
+
+class Tap:
+    """Gives each such call to ``handle``, which returns what the script is to get."""
+
+    def __init__(self, sumo: Any, handle: Callable[[Call], Any]) -> None:
+        self._handle = handle
+        self._bypassed = False
+        self._replaced: list[tuple[Any, str, Any]] = []
+        if compiled := compiled_module(sumo):
+            for domain, calls in (("vehicle", _VEHICLE_CALLS), ("simulation", _SIMULATION_CALLS)):
+                for name in calls:
+                    tapped = functools.partial(self._compiled_call, name)
+                    self._replace(compiled, f"{domain}_{name}", tapped)
+        else:
+            self._replace(sumo, "_sendCmd", self._message)
+
+    def remove(self) -> None:
+        while self._replaced:
+            setattr(*self._replaced.pop())
+
+    @contextlib.contextmanager
+    def bypassed(self) -> Iterator[None]:
+        """For the plugin's own calls."""
+        before, self._bypassed = self._bypassed, True
+        try:
+            yield
+        finally:
+            self._bypassed = before
+
+    def _replace(self, owner: Any, attribute: str, tapped: Callable[..., Any]) -> None:
+        original = getattr(owner, attribute)
+
+        def call(*args: Any, **kwargs: Any) -> Any:
+            if self._bypassed:
+                return original(*args, **kwargs)
+            return tapped(functools.partial(original, *args, **kwargs), *args, **kwargs)
+
+        self._replaced.append((owner, attribute, original))
+        setattr(owner, attribute, call)
+
+    def _compiled_call(
+        self, name: str, send: Callable[[], Any], /, *args: Any, **named: Any
+    ) -> Any:
+        if name in _SIMULATION_CALLS:
+            return self._deliver(Call(name, "", (), send))
+        args += tuple(named.get(key) for key in _VEHICLE_CALLS[name].keywords[len(args) :])
+        return self._deliver(Call(name, str(args[0]), args[1:], send))
+
+    def _message(
+        self, send: Callable[[], Any], command: int, variable: Any, target: Any, *packed: Any
+    ) -> Any:
+        name = _NAMES.get((command, variable))
+        if name is None:
+            return send()
+        # The values follow their format and, if there are several, their number.
+        values = packed[2:] if packed and packed[0].startswith("t") else packed[1:]
+        return self._deliver(Call(name, str(target or ""), values, send))
+
+    def _deliver(self, call: Call) -> Any:
+        with self.bypassed():
+            return self._handle(call)

@@ -1,0 +1,47 @@
+"""Refuse a SUMO, or Python tools of SUMO's, too old for the calls that the plugin makes."""
+
+import contextlib
+import re
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from ocbf_traci.errors import InputError
+
+OLDEST = (1, 20)
+_NEEDED = "ocbf-traci needs {}.{} or later".format(*OLDEST)
+_NUMBER = re.compile(r"(\d+)[._](\d+)[._](\d+)")  # a nightly build writes v1_20_0+0123
+
+
+def require_recent_tools() -> None:
+    """SUMO's tutorials put its `tools` folder on PYTHONPATH, ahead of the installed traci."""
+    import traci
+
+    # Those tools do not state their version, so it is told by a name that came with 1.20.
+    if not hasattr(traci.constants, "TL_SPENT_DURATION"):
+        folder = Path(traci.__file__).parent.parent
+        raise InputError(
+            f"The traci in {folder} is from {_sumo_beside(folder)}, and {_NEEDED}. Take that "
+            "folder off PYTHONPATH, or run: python -m pip install --upgrade traci sumolib"
+        )
+
+
+def require_recent_sumo(sumo: Any) -> str:
+    """Gives the version of the SUMO at the other end."""
+    stated = str(sumo.getVersion()[1])
+    found = _NUMBER.search(stated)
+    if found and (int(found[1]), int(found[2])) < OLDEST:
+        raise InputError(
+            f"The simulation runs in SUMO {'.'.join(found.groups())}, and {_NEEDED}. Start the "
+            "`sumo` that was installed with ocbf-traci, or upgrade yours."
+        )
+    return ".".join(found.groups()) if found else stated
+
+
+def _sumo_beside(tools: Path) -> str:
+    with contextlib.suppress(OSError, subprocess.SubprocessError):
+        command = [str(tools.parent / "bin" / "sumo"), "--version"]
+        said = subprocess.run(command, capture_output=True, timeout=10, check=False).stdout
+        if found := _NUMBER.search(said.decode(errors="replace")):
+            return f"SUMO {'.'.join(found.groups())}"
+    return "a SUMO older than {}.{}".format(*OLDEST)
