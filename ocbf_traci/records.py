@@ -1,6 +1,7 @@
 """What a simulation hands to the files and the reports."""
 
 from dataclasses import dataclass, field
+from math import inf
 
 HEADWAY_BIN_S = 0.1
 HEADWAY_BINS = 60
@@ -99,6 +100,15 @@ class Totals:
     warnings: list[str] = field(default_factory=list)
     no_zone: str = ""  # why the network has nothing to control, if so
     overload: Overload | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Timetable:
+    """What a run must know of the demand in a user's own files."""
+
+    cut_s: float = inf  # nobody departs who wishes to from then on
+    due_s: float = -inf  # until then something departs, even if the road is empty before
+    late_persons: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -24,7 +24,7 @@ _VALUE_OPTIONS = (
     ("--junction", "RULE", "humans' rule at a merge: zipper (default) or priority"),
     ("--duration", "SECONDS", "time during which vehicles arrive (600, or what your files say)"),
     ("--demand-scale", "FACTOR", "factor on the demand (1)"),
-    ("--seed", "N", "seed of everything random (0)"),
+    ("--seed", "N", "seed of everything random (0, or with your own routes SUMO's)"),
     ("--solver", "NAME", "QP solver: exact (default), ecos or clarabel"),
     ("--backend", "NAME", "libsumo (default) or traci"),
     ("--arrivals", "FILE", "replay measured arrivals from a CSV file: time, lane, speed"),

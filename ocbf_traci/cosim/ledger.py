@@ -118,6 +118,11 @@ class Ledger:
         self._arrived_early = set(self._sumo.simulation.getArrivedIDList())
         self.note_incidents()
 
+    def note_idle(self) -> None:
+        """Those still on the road wait for a passenger, and none is left to come."""
+        for name in self._on_road:
+            self.records[name].status = "idle"
+
     def note_incidents(self) -> None:
         if self._teleporting():  # which a planned jump is too, but not in SUMO's statistics
             self.totals.teleports = self._teleports_so_far() - self._teleports_before

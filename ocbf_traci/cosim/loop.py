@@ -7,6 +7,7 @@ from typing import Any
 from ocbf_traci.cosim import options
 from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.commands import Commands
+from ocbf_traci.cosim.ending import Ending
 from ocbf_traci.cosim.gate import Gate
 from ocbf_traci.cosim.itineraries import Itineraries
 from ocbf_traci.cosim.ledger import Chooser, Ledger
@@ -15,7 +16,7 @@ from ocbf_traci.cosim.passages import Passages
 from ocbf_traci.cosim.trace import Trace
 from ocbf_traci.errors import RunError
 from ocbf_traci.onboard.fleet import Fleet
-from ocbf_traci.records import Arrival, Totals, VehicleRecord
+from ocbf_traci.records import Arrival, Timetable, Totals, VehicleRecord
 from ocbf_traci.results.measure import measure
 from ocbf_traci.road.describe import short_approaches
 from ocbf_traci.road.model import Lane, Network
@@ -40,6 +41,7 @@ class Cosimulation:
         settings: Settings,
         *,
         arrivals: Iterable[Arrival] | None = None,
+        timetable: Timetable | None = None,
         trace: Trace | None = None,
         subscribe: bool = False,
         paint: bool = False,
@@ -79,6 +81,7 @@ class Cosimulation:
             self._gate = Gate(
                 sumo, network, queues, arrivals, safe_set, settings.clearance, ledger.announce
             )
+        self._ending = Ending(sumo, timetable) if timetable else None
         self._trace = trace
         for zone in zones:
             ledger.totals.warnings += short_approaches(network, zone, settings.v_max)
@@ -107,6 +110,10 @@ class Cosimulation:
 
     @property
     def done(self) -> bool:
+        if self._ending:
+            if over := self._ending.is_over(self.time_s, self._observer.vehicles):
+                self._ledger.note_idle()
+            return over
         if self._observer.vehicles:
             return False
         return (
@@ -179,6 +186,8 @@ class Cosimulation:
         return now
 
     def _observe(self, now: float) -> None:
+        if self._ending:
+            self._ending.turn_away(now)
         events = self._observer.read(now)
         self._ledger.totals.network_steps += len(self._observer.vehicles)
         self._ledger.note_fuel(self._observer.vehicles, self._observer.fuel)
@@ -282,5 +291,7 @@ class Cosimulation:
             now - each.moved_at < REVIEW_S if each.queue else self._observer.speed(each.id) > 0
             for each in vehicles
         ):
+            self._last_motion = now
+        if self._last_motion < now and self._ending and self._ending.all_at_stops(self.vehicles):
             self._last_motion = now
         self.stalled_s = now - self._last_motion

@@ -208,6 +208,7 @@ class Run:
             self._zones,
             settings,
             arrivals=plan.demand,
+            timetable=plan.timetable,
             trace=trace,
             subscribe=remote,
             paint=settings.gui,
@@ -303,6 +304,7 @@ class Run:
             wall_time_s=round((self._ended or time.monotonic()) - self._started, 3),
             stopped=self._stopped,
         )
+        summary["warnings"] += self._plan.warnings
         if warnings := self._sumo_warnings:
             summary["warnings"].append(
                 f"SUMO gave {len(warnings)} warning(s), in sumo/{LOG}. The first: {warnings[0]}"

@@ -19,6 +19,7 @@ from ocbf_traci.textfile import read_text
 
 CONTROLLERS = ("ocbf", "cbf", "slot", "human")
 DEFAULT_DURATION_S = 600.0
+SUMO_SEED = 23423  # what plain `sumo` takes when it is given none
 NO_SPEED_LIMIT = 100.0  # m/s: above any lane's or vehicle's own
 
 _WORDS = ("junction", "backend", "solver", "trigger", "class_k", "normalisation", "fcd_format")
@@ -170,7 +171,7 @@ def _with_defaults(values: dict[str, Any], sources: Mapping[str, str]) -> dict[s
         values = values | {"scenario": name}
         defaults = read_toml(SCENARIO_FOLDER / name / "scenario.toml")
     if values.get("sumocfg") or values.get("routes"):
-        defaults |= {"driver": OWN_DRIVERS, "streams": ()}
+        defaults |= {"driver": OWN_DRIVERS, "streams": (), "seed": SUMO_SEED}
         if values.get("sumocfg") or values.get("net"):
             defaults["v_max"] = NO_SPEED_LIMIT
     elif not values.get("arrivals"):
@@ -178,7 +179,7 @@ def _with_defaults(values: dict[str, Any], sources: Mapping[str, str]) -> dict[s
     if isinstance(values.get("sumocfg"), str):
         config = Sumocfg(Path(values["sumocfg"]))
         defaults["step"] = config.number("step-length", 1.0)
-        defaults["seed"] = int(config.number("seed", 0))
+        defaults["seed"] = int(config.number("seed", SUMO_SEED))
         if math.isfinite(config.duration_s):
             defaults["duration"] = config.duration_s
     return defaults | values

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.scenario.departures import Departures
+from ocbf_traci.scenario.departures import Departures, apply_cuts
 from ocbf_traci.scenario.sumocfg import Sumocfg, locate
 from ocbf_traci.scenario.xmlfile import read_xml, write_xml
 from ocbf_traci.settings import Settings
@@ -25,8 +25,10 @@ class Copies:
         self._departures = departures
         self._taken = {name.casefold() for name in taken}
         self._names: dict[Path, str] = {}
+        # Plain `sumo` turns nobody away, so it may need a second copy, without the latecomers.
+        self.for_replay: dict[str, str] = {}
 
-    def copy(self, path: Path, *, routes: bool = False) -> str:
+    def copy(self, path: Path, *, routes: bool = False, calibrator: bool = False) -> str:
         """Copy a route or additional file and those that it includes. Returns the copy's name."""
         if path in self._names:
             return self._names[path]
@@ -35,16 +37,27 @@ class Copies:
         if routes and root.tag not in _DEMAND_ROOTS and root.find("route") is None:
             read_xml(path, "routes")
         try:
-            self._departures.trim(root)
+            if calibrator:
+                cuts = self._departures.trim_calibrator(root)
+            else:
+                cuts = self._departures.trim(root, ordered=routes)
         except ValueError as error:
             raise InputError(f"{path}: {error}.") from None
         for element, key in _outputs(root):
             element.set(key, self.output(element.attrib[key], path.parent))
         for element, key in _includes(root):
-            element.set(key, self.copy(locate(element.attrib[key], path.parent)))
+            included = locate(element.attrib[key], path.parent)
+            element.set(key, self.copy(included, calibrator=element.tag == "calibrator"))
         for element, key in _other_inputs(root):
             element.set(key, str(locate(element.attrib[key], path.parent)))
         write_xml(self._folder / name, root)
+        for element, key in _includes(root):
+            if other := self.for_replay.get(element.attrib[key]):
+                cuts[element] = element.attrib | {key: other}
+        if cuts:
+            apply_cuts(root, cuts)
+            self.for_replay[name] = self._name(self._folder / name, f"cut-{name}")
+            write_xml(self._folder / self.for_replay[name], root)
         return name
 
     def output(self, name: str, folder: Path) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
 from ocbf_traci.errors import InputError
+from ocbf_traci.records import Timetable
 from ocbf_traci.road.model import Network
 from ocbf_traci.road.network import read_network
 from ocbf_traci.scenario.arrivals import Demand
@@ -59,6 +60,9 @@ class Plan:
     inputs: dict[str, list[str]]  # options that list files, by their names in the folder
     outputs: dict[str, list[str]] = field(default_factory=dict)
     demand: Demand | None = None  # None when the user's route files supply the vehicles
+    timetable: Timetable | None = None  # only then
+    for_replay: dict[str, str] = field(default_factory=dict)  # copies that stand in for inputs
+    warnings: list[str] = field(default_factory=list)
     begin_s: float = 0.0
     end_s: float = 0.0  # when the last vehicle arrives
     own_vehicles: float = 0.0  # how many the user's route files bring, on average
@@ -77,7 +81,10 @@ class Plan:
 
     def write_replay(self, is_cav: Callable[[str], bool]) -> None:
         """Write run.sumocfg, in which SUMO's own drivers meet the same arrivals."""
-        inputs = dict(self.inputs)
+        inputs = {
+            option: [self.for_replay.get(name, name) for name in names]
+            for option, names in self.inputs.items()
+        }
         if self.demand is not None:
             self._write_arrivals(self.demand, is_cav)
             inputs["route-files"] = [ROUTES]
@@ -145,7 +152,7 @@ def _add_generated_traffic(plan: Plan, settings: Settings) -> None:
 
 def _add_own_traffic(plan: Plan, settings: Settings) -> None:
     config = Sumocfg(Path(settings.sumocfg)) if settings.sumocfg else None
-    plan.begin_s = config.number("begin", 0) if config else 0.0
+    plan.begin_s = config.begin_s if config else 0.0
     their_end_s = config.number("end", -1) if config else -1
     departures = Departures(
         plan.begin_s,
@@ -164,6 +171,12 @@ def _add_own_traffic(plan: Plan, settings: Settings) -> None:
     if not departures.in_order:
         # SUMO drops vehicles that are out of order, unless it loads them all at the start.
         plan.options["route-steps"] = "0"
+        plan.warnings.append(
+            "A route file is not sorted by departure time. This run keeps every vehicle, but plain "
+            "sumo drops those that are out of order. Sort the file for the two to agree."
+        )
+    plan.for_replay = copies.for_replay
+    plan.timetable = Timetable(departures.end_s, departures.due_s, tuple(departures.late_persons))
     plan.end_s = max(departures.last_s, plan.begin_s)
     plan.own_vehicles = departures.count * scale
     if plan.own_vehicles > MAX_VEHICLES or plan.end_s - plan.begin_s > MAX_DURATION_S:

@@ -93,11 +93,24 @@ class Sumocfg:
                 "Write one like 0.5, with a decimal point."
             ) from None
 
+    @functools.cached_property
+    def begin_s(self) -> float:
+        """SUMO starts at the time of a state that it loads, unless told both begin and offset."""
+        states = self.files("load-state")
+        if not states or {"begin", "load-state.offset"} <= self.options.keys():
+            return self.number("begin", 0)
+        try:
+            return seconds(read_xml(states[0]).get("time", ""))
+        except ValueError:
+            raise InputError(
+                f"{states[0]} gives no time, so it is not a saved state. Check <load-state>."
+            ) from None
+
     @property
     def duration_s(self) -> float:
         """From its begin to its end; infinite if it names no end."""
         end_s = self.number("end", -1)
-        return math.inf if end_s < 0 else end_s - self.number("begin", 0)
+        return math.inf if end_s < 0 else end_s - self.begin_s
 
 
 def locate(name: str, folder: Path) -> Path:

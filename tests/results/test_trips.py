@@ -1,0 +1,121 @@
+"""Whole trips, fuel and incidents agree with SUMO's own records, and gaps are explained."""
+
+import json
+from statistics import fmean
+
+import libsumo
+import pytest
+from generated_networks import Plan, write_network
+from own_traffic import RAMP, ROAD, plain, read_trips, run, write
+
+import ocbf_traci
+from ocbf_traci.cli.main import main
+
+FLOWS = f"""<flow id="a" end="60" vehsPerHour="{{}}" departSpeed="max" {ROAD}/>
+    <flow id="b" end="60" vehsPerHour="600" departSpeed="max" {RAMP}/>"""
+EMISSIONS = {"device__emissions__probability": 1}
+
+
+def whole_time_s(trip):
+    return float(trip.get("duration")) + float(trip.get("departDelay"))
+
+
+def fuel_mg(trip):
+    return float(trip.find("emissions").get("fuel_abs"))
+
+
+@pytest.mark.parametrize(("controller", "step_s"), [("human", 1), ("ocbf", 0.5)])
+def test_trips_agree_with_tripinfo_and_an_overload_has_both_numbers(tmp_path, controller, step_s):
+    config = write(tmp_path, FLOWS.format(3600), step_length=step_s, **EMISSIONS)
+    result, trips = run(config, controller, zone_length=150)
+    assert max(float(trip.get("departDelay")) for trip in trips.values()) > 5
+    times = {row["id"]: row["trip_time_s"] for row in result.vehicles}
+    assert times == pytest.approx({name: whole_time_s(trip) for name, trip in trips.items()})
+    assert result.summary["trip"] == {
+        "vehicles": 70,
+        "time_s": pytest.approx(fmean(map(whole_time_s, trips.values()))),
+        "fuel_ml": pytest.approx(fmean(map(fuel_mg, trips.values())) / 742, rel=0.01),
+    }
+    overload = result.summary["overload"]
+    assert (overload["edge"], overload["capacity_vph"]) == ("exit", pytest.approx(2000))
+    assert overload["demand_vph"] == pytest.approx(4200, rel=0.01)
+    said = [text for text in result.summary["warnings"] if "4,2" in text and "2,000" in text]
+    assert len(said) == (controller != "human")
+
+
+def test_an_attachment_measures_whole_trips_too(tmp_path):
+    libsumo.start(["sumo", "-c", str(write(tmp_path, FLOWS.format(600))), "--no-step-log"])
+    try:
+        with ocbf_traci.attach(libsumo) as control:
+            while libsumo.simulation.getMinExpectedNumber():
+                libsumo.simulationStep()
+    finally:
+        libsumo.close()
+    trips = read_trips(tmp_path / "trips.xml").values()
+    assert control.summary["trip"]["time_s"] == pytest.approx(fmean(map(whole_time_s, trips)))
+    assert control.summary["overload"] is None
+
+
+@pytest.mark.parametrize("volumetric", [False, True])
+def test_fuel_is_right_for_each_fuel_in_either_unit(tmp_path, volumetric):
+    densities = {
+        "HBEFA4/PC_petrol_Euro-4": 742,
+        "HBEFA4/PC_diesel_Euro-4": 836,
+        "HBEFA4/PC_PHEV_diesel_Euro-6d_(D)": 836,
+        "HBEFA4/RT_le7.5t_Euro-VI_A-C": 836,
+        "HBEFA3/PC_D_EU4": 836,
+        "HBEFA3/HDV_G": 742,
+        "HBEFA3/Bus": 836,
+        "HBEFA2/P_7_7": 790,
+    }
+    routes = "".join(
+        f'<vType id="t{n}" emissionClass="{name}" sigma="0"/>'
+        f'<trip id="{n}" type="t{n}" depart="{20 * n}" {ROAD}/>'
+        for n, name in enumerate(densities)
+    )
+    by_mass = plain(write(tmp_path, routes, **EMISSIONS))
+    result, _ = run(write(tmp_path, routes, emissions__volumetric_fuel=volumetric, **EMISSIONS))
+    for row, density in zip(result.vehicles, densities.values(), strict=True):
+        assert row["trip_fuel_ml"] == pytest.approx(fuel_mg(by_mass[row["id"]]) / density, rel=0.01)
+        assert 0.5 < row["fuel_ml"] / row["trip_fuel_ml"] < 1
+
+
+def test_a_planned_jump_is_no_teleport_but_a_jam_makes_one(tmp_path):
+    routes = """<vehicle id="jumps" depart="0"><route edges="road exit"/>
+        <stop edge="road" endPos="100" duration="2" jump="5"/></vehicle>"""
+    result, trips = run(write(tmp_path, routes))
+    assert result.summary["safety"]["teleports"] == 0
+    assert result.summary["trip"]["time_s"] == whole_time_s(trips["jumps"])
+    routes += f"""<trip id="blocks" depart="20" {ROAD}><stop edge="road" duration="60"/></trip>
+        <trip id="waits" depart="25" {ROAD}/>"""
+    assert run(write(tmp_path, routes, time_to_teleport=10))[0].summary["safety"]["teleports"] == 1
+
+
+@pytest.mark.parametrize(("position_m", "controlled"), [(10, 0), (300, 1)])
+def test_a_collision_is_the_controllers_only_where_it_drove(tmp_path, position_m, controlled):
+    start = f'{ROAD} insertionChecks="none"'
+    routes = f"""<trip id="a" depart="0" departPos="{position_m + 20}" departSpeed="0" {start}/>
+        <trip id="b" depart="0" departPos="{position_m}" departSpeed="28" {start}/>"""
+    config = write(tmp_path, routes, step_length=0.1)
+    safety = run(config, "ocbf", zone_length=150)[0].summary["safety"]
+    assert safety["cav_collisions"] == 1
+    assert safety["controlled_collisions"] == controlled
+
+
+def test_a_run_with_nothing_to_control_says_why(tmp_path, capsys):
+    config = write(tmp_path, FLOWS.format(300))
+    [warning] = run(config, "ocbf", cav_types=["nobody"])[0].summary["warnings"]
+    assert "cav_types (nobody)" in warning
+
+    road = Plan()
+    for name, x, y in (("a", -200, 0), ("b", -200, -60), ("c", 200, 0)):
+        road.node(name, x, y)
+    road.node("meter", 0, 0, "traffic_light")
+    for start, end in (("a", "meter"), ("b", "meter"), ("meter", "c")):
+        road.edge(start, end, 1, 20)
+    config = write(tmp_path, '<trip id="a" depart="0" from="a-meter" to="meter-c"/>')
+    write_network(road, tmp_path / "n.net.xml")
+    assert main(["--sumocfg", str(config), "--out", str(tmp_path / "signal")]) == 0
+    [warning] = json.loads((tmp_path / "signal" / "summary.json").read_bytes())["warnings"]
+    assert "traffic signal (junction meter)" in warning
+    assert "netconvert" in warning
