@@ -98,6 +98,7 @@ class Totals:
     # Vehicle-steps by time headway, in bins of HEADWAY_BIN_S; longer headways are left out.
     headway_histogram: list[int] = field(default_factory=lambda: [0] * HEADWAY_BINS)
     warnings: list[str] = field(default_factory=list)
+    sumo_version: str = ""  # of the SUMO that ran, which need not be the installed program
     no_zone: str = ""  # why the network has nothing to control, if so
     overload: Overload | None = None
 

@@ -79,7 +79,7 @@ class Attachment:
         from ocbf_traci.cosim.script import Script  # older tools may not even import
 
         sumo = _running(sumo)
-        self._version = require_recent_sumo(sumo)
+        require_recent_sumo(sumo)
         self._control = control = _Control(sumo, zones, overrides)
         self._script = script = Script.of(sumo)
         control.held = control.latest.commands.held = script.held
@@ -115,7 +115,7 @@ class Attachment:
         control = self._control
         records, totals = control.latest.results()
         totals.warnings += _notes_on_the_script(control, {record.id for record in records})
-        summary = summarise(
+        return summarise(
             records,
             totals,
             control.settings,
@@ -123,8 +123,6 @@ class Attachment:
             wall_time_s=round(time.monotonic() - control.started, 3),
             stopped=None,
         )
-        summary["versions"]["sumo"] = self._version
-        return summary
 
     @property
     def vehicles(self) -> list[dict[str, Any]]:

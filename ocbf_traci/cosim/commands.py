@@ -126,6 +126,19 @@ class Commands:
             api.setActionStepLength(name, self._step)
 
     @contextlib.contextmanager
+    def free_to_reroute(self, vehicle: Vehicle) -> Iterator[None]:
+        """SUMO would lead a new route by way of our steering stop."""
+        lane = self.steering_stops.get(vehicle)
+        self._set_steering_stop(vehicle, None)
+        try:
+            yield
+        finally:
+            if lane:
+                ahead = self._api.getRoute(vehicle.id)[self._api.getRouteIndex(vehicle.id) + 1 :]
+                if lane.edge in ahead[:1]:
+                    self._set_steering_stop(vehicle, lane)
+
+    @contextlib.contextmanager
     def out_of_saved_state(self) -> Iterator[None]:
         """SUMO saves no modes or speeds, but it would save our stops and parameters."""
         api, present = self._api, set(self._api.getIDList())

@@ -8,6 +8,7 @@ from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.fuel import FuelMeter
+from ocbf_traci.cosim.versions import sumo_version
 from ocbf_traci.records import Arrival, Totals, VehicleRecord
 from ocbf_traci.results.capacity import Loading
 from ocbf_traci.results.notices import why_no_zone
@@ -42,6 +43,7 @@ class Ledger:
     ) -> None:
         self.records: dict[str, VehicleRecord] = {}
         self.totals = Totals(no_zone="" if zones else why_no_zone(network))
+        self.totals.sumo_version = sumo_version(sumo)
         self.fuel = FuelMeter(sumo)
         self.finished = 0
         self.now = 0.0
@@ -53,10 +55,10 @@ class Ledger:
         self._away: dict[str, float] = {}  # teleporting or jumping, with the ml burnt so far
         self._arrived_early: set[str] = set()  # in the first half of a step
         self._fuel_read_s = sumo.simulation.getTime() - sumo.simulation.getDeltaT()
-        self._teleports_before = self._teleports_so_far()
         self._crashes: set[frozenset[str]] = set()
         self._pending_at = 0.0
         self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
+        self._teleports_before = self._teleports_so_far()
         self._colliding = quick_call(sumo, "getCollidingVehiclesNumber", "simulation")
 
     def announce(self, arrival: Arrival) -> str:
@@ -168,7 +170,9 @@ class Ledger:
         return records, copy.deepcopy(self.totals)
 
     def _teleports_so_far(self) -> int:
-        return int(self._sumo.simulation.getParameter("", "stats.teleports.total"))
+        """SUMO's own count. Old versions do not tell it, so there planned jumps count too."""
+        total = self._sumo.simulation.getParameter("", "stats.teleports.total")
+        return int(total) if total else self.totals.teleports + int(self._teleporting())
 
     def _can_be_cav(self, name: str, vehicle_class: str) -> bool:
         if vehicle_class in NOT_MOTORS:

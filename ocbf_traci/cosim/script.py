@@ -1,19 +1,19 @@
 """Share a simulation with the user's script, which may command, reset or close it at any time."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from math import inf
 from typing import Any, Protocol
 
 from traci.step import StepListener
 
-from ocbf_traci.cosim.commands import NO_CHECKS, NO_LANE_CHANGES
 from ocbf_traci.cosim.loop import Cosimulation
 from ocbf_traci.cosim.tap import Call, Tap
 from ocbf_traci.traffic.vehicle import ROUNDING_S, Vehicle
 
 _HOME = "_ocbf_traci_script"  # the attribute of a back end that holds its Script
-_OUR_MODES = {"SpeedMode": NO_CHECKS, "LaneChangeMode": NO_LANE_CHANGES}
 SIDEWAYS_MPS = 1.0  # SUMO's default
 JUMP_M = 1.0  # a vehicle that was moved further than it can drive, by this much, has jumped
 # For each driving command: what it drives, and for how many seconds, from its arguments.
@@ -40,6 +40,15 @@ class Client(Protocol):
     def start(self) -> None: ...
 
 
+@dataclass(slots=True)
+class _Reading:
+    """The script has asked for a vehicle's mode, and was told ours."""
+
+    ours: int
+    own: int
+    set_since: bool = False
+
+
 class _Listener(StepListener):  # type: ignore[misc]
     def __init__(self, stepped: Callable[[], None]) -> None:
         self._stepped = stepped
@@ -59,8 +68,7 @@ class Script:
         self._sumo = sumo
         self._time_s: float = sumo.simulation.getTime()
         self._moved: set[str] = set()
-        # The script's own mode when it read ours in its place, and whether it has set one since.
-        self._misread: dict[tuple[str, str], tuple[int, bool]] = {}
+        self._readings: dict[tuple[str, str], _Reading] = {}  # by vehicle and mode
         self._tap = Tap(sumo, self._handle)
         self._listener = sumo.addStepListener(_Listener(self._stepped))
         setattr(sumo, _HOME, self)
@@ -124,6 +132,8 @@ class Script:
             return self._end_command(call)
         if call.name in _DRIVING:
             return self._drive(call)
+        if call.name.startswith(("changeTarget", "setRoute", "reroute")):
+            return self._reroute(call)
         handlers: dict[str, Callable[[Call], Any]] = {
             "setSpeedMode": self._set_mode,
             "setLaneChangeMode": self._set_mode,
@@ -176,7 +186,7 @@ class Script:
         for name, hold in tuple(self.held.items()):
             if max(hold.values(), default=-inf) < self._time_s - ROUNDING_S:
                 del self.held[name]
-        if self.held or self._misread:
+        if self.held or self._readings:
             for name in self._sumo.simulation.getArrivedIDList():
                 self._forget(name)
 
@@ -191,24 +201,23 @@ class Script:
 
     def _get_mode(self, call: Call) -> Any:
         mode = call.name.removeprefix("get")
-        key = (call.vehicle, mode)
+        earlier = self._readings.get((call.vehicle, mode))
         for engine, vehicle in self._known(call.vehicle):
             own = engine.commands.overridden_mode(vehicle, mode)
-            if own is not None and (key not in self._misread or own == _OUR_MODES[mode]):
-                self._misread[key] = (own, False)
+            if own is not None and (earlier is None or own == earlier.ours):
+                ours = getattr(self._sumo.vehicle, call.name)(call.vehicle)
+                self._readings[call.vehicle, mode] = _Reading(ours, own)
         return call.send()
 
     def _set_mode(self, call: Call) -> None:
         """Reading a mode, setting another and putting the first back must not leave ours."""
-        mode = call.name.removeprefix("set")
-        key = (call.vehicle, mode)
-        if key in self._misread:
-            own, changed = self._misread[key]
-            self._misread[key] = (own, True)
-            if changed and call.values[0] == _OUR_MODES[mode]:
-                del self._misread[key]
+        key = (call.vehicle, call.name.removeprefix("set"))
+        if reading := self._readings.get(key):
+            if reading.set_since and call.values[0] == reading.ours:
+                del self._readings[key]
                 setter = getattr(self._sumo.vehicle, call.name)
-                call = call._replace(send=lambda: setter(call.vehicle, own))
+                call = call._replace(send=functools.partial(setter, call.vehicle, reading.own))
+            reading.set_since = True
         self._as_its_own(call)
 
     def _as_its_own(self, call: Call) -> None:
@@ -217,6 +226,12 @@ class Script:
         setting = call.name.removeprefix("set")
         for engine, vehicle in self._known(call.vehicle):
             engine.commands.note_setting(vehicle, setting)
+
+    def _reroute(self, call: Call) -> None:
+        with contextlib.ExitStack() as stack:
+            for engine, vehicle in self._known(call.vehicle):
+                stack.enter_context(engine.commands.free_to_reroute(vehicle))
+            call.send()
 
     def _add(self, call: Call) -> None:
         call.send()
@@ -236,8 +251,8 @@ class Script:
 
     def _forget(self, name: str) -> None:
         self.held.pop(name, None)
-        for mode in _OUR_MODES:
-            self._misread.pop((name, mode), None)
+        for mode in ("SpeedMode", "LaneChangeMode"):
+            self._readings.pop((name, mode), None)
 
     def _step(self, call: Call) -> Any:
         self._start_afresh()
@@ -267,7 +282,7 @@ class Script:
     def _reset(self) -> None:
         for client in self.clients:
             client.engine = None
-        for table in (self.held, self._moved, self._misread):
+        for table in (self.held, self._moved, self._readings):
             table.clear()
 
     def _close(self, call: Call) -> Any:

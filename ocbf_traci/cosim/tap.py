@@ -45,6 +45,12 @@ _VEHICLE_CALLS = {
     "setLaneChangeMode": _Signature((_SET, 0xB6)),
     "getLaneChangeMode": _Signature((_GET, 0xB6)),
     "setActionStepLength": _Signature((_SET, 0x7D)),
+    "changeTarget": _Signature((_SET, 0x31)),
+    "setRoute": _Signature((_SET, 0x57), ("vehID",)),
+    "setRouteID": _Signature((_SET, 0x53)),
+    "rerouteTraveltime": _Signature((_SET, 0x90), ("vehID",)),
+    "rerouteEffort": _Signature((_SET, 0x91)),
+    "rerouteParkingArea": _Signature((_SET, 0xC2)),
     "add": _Signature((_SET, 0x85), ("vehID",)),
     "remove": _Signature((_SET, 0x81), ("vehID",)),
 }

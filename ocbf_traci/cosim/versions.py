@@ -26,16 +26,20 @@ def require_recent_tools() -> None:
         )
 
 
-def require_recent_sumo(sumo: Any) -> str:
-    """Gives the version of the SUMO at the other end."""
+def sumo_version(sumo: Any) -> str:
+    """The version of the SUMO at the other end, such as 1.28.0."""
     stated = str(sumo.getVersion()[1])
     found = _NUMBER.search(stated)
+    return ".".join(found.groups()) if found else stated
+
+
+def require_recent_sumo(sumo: Any) -> None:
+    found = _NUMBER.fullmatch(sumo_version(sumo))
     if found and (int(found[1]), int(found[2])) < OLDEST:
         raise InputError(
-            f"The simulation runs in SUMO {'.'.join(found.groups())}, and {_NEEDED}. Start the "
-            "`sumo` that was installed with ocbf-traci, or upgrade yours."
+            f"The simulation runs in SUMO {found[0]}, and {_NEEDED}. Start the `sumo` that was "
+            "installed with ocbf-traci, or upgrade yours."
         )
-    return ".".join(found.groups()) if found else stated
 
 
 def _sumo_beside(tools: Path) -> str:

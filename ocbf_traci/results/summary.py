@@ -25,7 +25,7 @@ _STATUSES = ("finished", "unfinished", "never_entered", "removed", "idle")
 # The counters of Totals that have a place of their own. All others go under `control`.
 _NOT_CONTROL = (
     *("end_s", "steps", "network_steps", *_INCIDENTS),
-    *("headway_histogram", "warnings", "no_zone", "overload"),
+    *("headway_histogram", "warnings", "no_zone", "overload", "sumo_version"),
 )
 
 
@@ -74,7 +74,7 @@ def summarise(
         "by_kind": _groups(records, "kind", start_s),
         "warnings": warnings + totals.warnings,
         "end_s": totals.end_s,
-        "versions": dict(versions()),
+        "versions": versions() | ({"sumo": totals.sumo_version} if totals.sumo_version else {}),
         "wall_time_s": wall_time_s,
     }
 

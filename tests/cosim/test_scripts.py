@@ -14,7 +14,7 @@ from generated_networks import Plan, write_network
 import ocbf_traci
 
 STRICT = ["--collision.check-junctions", "--collision.action", "warn", "--time-to-teleport", "-1"]
-OWN_MODES, COMMANDED = (31, 1621), (96, 0)
+OWN_MODES, COMMANDED = (31, 1621), (32, 0)
 LABELS = (f"script{number}" for number in count())
 
 
@@ -86,7 +86,8 @@ def wait(sumo, seconds):
 
 
 def modes(sumo, name):
-    return sumo.vehicle.getSpeedMode(name), sumo.vehicle.getLaneChangeMode(name)
+    # Older SUMO versions have no bit 6, and do not report it.
+    return sumo.vehicle.getSpeedMode(name) & 63, sumo.vehicle.getLaneChangeMode(name)
 
 
 def until_edge(sumo, name, edge, position):
@@ -282,7 +283,7 @@ def test_modes_come_back_as_the_script_set_them(sumo):
         api.setSpeedMode("set", 30)
         api.setLaneChangeMode("set", 0)
         api.setActionStepLength("set", 0.6)
-        speed_mode, lane_mode = modes(sumo, "restored")
+        speed_mode, lane_mode = api.getSpeedMode("restored"), api.getLaneChangeMode("restored")
         for speed, lane in ((0, 256), (speed_mode, lane_mode)):
             api.setSpeedMode("restored", speed)
             api.setLaneChangeMode("restored", lane)
@@ -312,13 +313,36 @@ def test_a_released_vehicle_is_the_scripts_for_the_rest_of_its_trip(sumo):
     assert "never on the road: misspelt." in " ".join(control.summary["warnings"])
 
 
+@pytest.mark.parametrize("backend", ["libsumo", "traci"])
+def test_a_new_route_is_not_led_by_way_of_a_steering_stop(options, tmp_path, backend):
+    plan = Plan()
+    places = {"a": (-300, 0), "r": (-280, -100), "j": (0, 0), "k": (300, 0), "x": (200, -200)}
+    for name, (x, y) in places.items():
+        plan.node(name, x, y)
+    for start, end, lanes in (("a", "j", 2), ("j", "k", 2), ("r", "j", 1), ("j", "x", 1)):
+        plan.edge(start, end, lanes, 25, lanes)
+    plan.connect("r-j", "j-k", [(0, 0), (0, 1)])
+    plan.connect("r-j", "j-x", [(0, 0)])
+    write_network(plan, tmp_path / "fork.net.xml")
+    fork = ["-n", str(tmp_path / "fork.net.xml"), *options[2:]]
+    with started(fork, backend) as sumo, ocbf_traci.attach(sumo) as control:
+        add(sumo, "turning", "r-j")
+        wait(sumo, 2)
+        sumo.vehicle.rerouteTraveltime("turning")
+        assert len(sumo.vehicle.getStops("turning")) == 1, "still steered"
+        sumo.vehicle.changeTarget("turning", "j-x")
+        wait(sumo, 30)
+    assert_safe(control, 1)
+    assert control.vehicles[0]["exit"] == "j-x_0"
+
+
 def test_a_vehicle_that_is_moved_past_another_is_seen_there(sumo):
     add(sumo, "first", position=70)
     add(sumo, "moved")
     with ocbf_traci.attach(sumo, "j") as control:
         sumo.vehicle.setLaneChangeMode("moved", 0)
         wait(sumo, 1)
-        sumo.vehicle.moveTo("moved", "a-j_0", pos=200)
+        sumo.vehicle.moveTo("moved", "a-j_0", 200)
         sumo.vehicle.setSpeed("moved", 0)
         wait(sumo, 20)
         # Not by SUMO's count, which takes the move itself for a collision.
