@@ -57,8 +57,9 @@ def why_no_cav(settings: Settings) -> str:
 
 
 def overload_notice(demand_vph: float, capacity_vph: float, headway_s: float, where: str) -> str:
+    demand_vph = round(demand_vph, -2 if demand_vph > capacity_vph + 300 else -1)
     return (
-        f"{OVERLOADED}{where}: {round(demand_vph, -1):,.0f} vehicles/h want a road "
+        f"{OVERLOADED}{where}: about {demand_vph:,.0f} vehicles/h want a road "
         f"that carries at most {round(capacity_vph, -1):,.0f} at the {headway_s:g} s headway. "
         "A queue must form, and drivers who follow closer can be quicker. Lower the demand "
         "(--demand-scale) or the headway (--set headway=)."

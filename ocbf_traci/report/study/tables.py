@@ -43,6 +43,8 @@ _TRIPS = [
     _measure(TRIP, TRIP_TIME),
     _measure(f"{TRIP}_diff", "Trip, less the reference (s)"),
     _measure("trip_fuel_ml", TRIP_FUEL, 1),
+    _measure("trip_vehicles", "Trips in a run", 0),
+    _VIOLATIONS,
 ]
 _PAPER = [
     _TIME,
@@ -157,7 +159,6 @@ def study_tables(study: Study) -> list[Table]:
     """The tables that have rows, the main one first."""
     if all(row[study.ranked_by] is None for row in study.rows):
         return []
-    first, later = (_TRIPS, []) if study.ranked_by == TRIP else ([], _TRIPS)
     rows = sorted(study.rows, key=lambda row: (-row["demand_scale"], row["alpha"], is_human(row)))
     controlled = [row for row in rows if not is_human(row)]
     mixed = [row for row in controlled if row["cav_objective"] and row["human_objective"]]
@@ -186,7 +187,7 @@ def study_tables(study: Study) -> list[Table]:
             _table(study, "paper", "Beside the paper's Table I", _PAPER, published), note=paper_note
         ),
         replace(
-            _table(study, "results", "Means for a vehicle", first + _RESULTS, rows),
+            _table(study, "results", "Means for a vehicle", _RESULTS, rows),
             note=results_note if compared else "",
         ),
         replace(
@@ -195,8 +196,12 @@ def study_tables(study: Study) -> list[Table]:
         ),
         _table(study, "by-kind", "Objective in mixed traffic", _KINDS, mixed),
         _table(study, "safety", "Safety, over all seeds together", _safety_fields(study), rows),
-        _table(study, "traffic", "Traffic, fuel and comfort", later + _TRAFFIC, rows),
+        _table(study, "traffic", "Traffic, fuel and comfort", _TRAFFIC, rows),
         _table(study, "control", "Computation and messages", _CONTROL, controlled),
         _by_origin(study),
     ]
+    with_trips = [row for row in rows if row.get(TRIP) is not None]
+    trips = _table(study, "trips", "Whole trips, of the same vehicles", _TRIPS, with_trips)
+    trips = replace(trips, note=results_note if compared else "")
+    tables.insert(0 if study.ranked_by == TRIP else 2, trips)
     return [table for table in tables if table.rows]

@@ -1,7 +1,7 @@
 """The part of a study's conclusion that is about whole trips."""
 
 from ocbf_traci.report.study.data import TRIP, Row, Study, estimate, is_human
-from ocbf_traci.report.wording import listed, relative
+from ocbf_traci.report.wording import listed, percent, relative
 
 
 def whole_trips(study: Study) -> list[str]:
@@ -39,6 +39,8 @@ def _against_humans(study: Study, row: Row) -> str | None:
     )
     if human["trip_fuel_ml"]:
         text += f" It burns {row['trip_fuel_ml']:.1f} ml, against {human['trip_fuel_ml']:.1f} ml."
+    if difference.value > 0 and (share := human["headway_violation_share"]):
+        text += f" Of those humans, {percent(share)} broke the headway."
     if row["flag"] or human["flag"]:
         text += " These means are flagged, see above."
     return text
