@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ocbf_traci.results.files import replacing
@@ -23,7 +24,7 @@ def draw_road(road: Mapping[str, Any], path: Path) -> None:
     whole, *rest = figure.subplots(1, 1 + close_up, squeeze=False)[0]
     for axes in (whole, *rest):
         _draw(axes, road, points)
-    for zone in road["zones"]:
+    for zone in road["zones"] if len(road["zones"]) <= _MOST_NAMES else ():
         left, _, right, top = zone["bounds"]
         _name(whole, f"{zone['id']} ({zone['kind']})", (left + right) / 2, top)
     if points:
@@ -45,12 +46,15 @@ def _draw(axes: Any, road: Mapping[str, Any], points: list[dict[str, Any]]) -> N
         zone["id"]: _ZONE_COLOURS[number % len(_ZONE_COLOURS)]
         for number, zone in enumerate(road["zones"])
     }
-    for lane in road["lanes"]:
-        axes.plot(*zip(*lane["shape"], strict=True), color=colours.get(lane["zone"], "0.7"), lw=1)
+    shapes = [lane["shape"] for lane in road["lanes"]]
+    shades = [colours.get(lane["zone"], "0.7") for lane in road["lanes"]]
+    axes.add_collection(LineCollection(shapes, colors=shades, linewidths=1))
+    axes.autoscale_view()
+    size = 36 if len(road["zones"]) <= _MOST_NAMES else 4  # or the points would hide the roads
     for kind, (marker, colour) in _POINT_STYLES.items():
         if places := [(point["x"], point["y"]) for point in points if point["kind"] == kind]:
             xs, ys = zip(*places, strict=True)
-            axes.scatter(xs, ys, marker=marker, color=colour, label=kind, zorder=3)
+            axes.scatter(xs, ys, size, marker=marker, color=colour, label=kind, zorder=3)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(xlabel="x (m)", ylabel="y (m)")
 
