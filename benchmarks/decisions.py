@@ -5,25 +5,22 @@ python -m benchmarks.decisions [--duration 3600] [--demand-scale 1.0]
 
 import argparse
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import ocbf_traci
-from ocbf_traci.coordination.slot.reservations import Reservations
 from ocbf_traci.coordination.slot.scheduler import Scheduler
 
 
-def timed(owner: type, name: str, counts: Callable[[Any], bool]) -> list[float]:
-    """Wrap a method, and collect the milliseconds of each call whose result counts."""
+def timed(owner: type, name: str) -> list[float]:
+    """Wrap a method, and collect the milliseconds of each call."""
     method, taken = getattr(owner, name), []
 
     def wrapper(*arguments: Any) -> Any:
         started = time.perf_counter()
         result = method(*arguments)
-        if counts(result):
-            taken.append(1000 * (time.perf_counter() - started))
+        taken.append(1000 * (time.perf_counter() - started))
         return result
 
     setattr(owner, name, wrapper)
@@ -36,8 +33,8 @@ def main() -> None:
     parser.add_argument("--demand-scale", type=float, default=1.0)
     args = parser.parse_args()
     decisions = {
-        "an arrival, with its revisions": timed(Scheduler, "admit", lambda _: True),
-        "a check that repairs reservations": timed(Reservations, "repair", bool),
+        "an arrival": timed(Scheduler, "admit"),
+        "a step, with its review of all slots": timed(Scheduler, "tick"),
     }
     ocbf_traci.run(controller="slot", duration=args.duration, demand_scale=args.demand_scale)
     for name, taken in decisions.items():

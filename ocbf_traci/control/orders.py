@@ -5,7 +5,10 @@ from math import inf
 from typing import Protocol
 
 from ocbf_traci.road.model import Lane
+from ocbf_traci.road.paths import Path
 from ocbf_traci.traffic.vehicle import Vehicle
+
+LANE_CHANGE = "lane change"  # the name of the paper's M_i,1
 
 
 @dataclass(eq=False, slots=True)
@@ -39,16 +42,17 @@ class Merge:
 
 @dataclass(eq=False, slots=True)
 class Change:
-    """A lane change still to be made."""
+    """The next lane change. It is made at the first good gap on a stretch of one or more edges."""
 
-    source: Lane
-    target: Lane
-    start: float  # of the lanes
-    first: float  # before this, part of the vehicle is still on the edge before
-    earliest: float  # it is made at the first safe moment from here
-    point: float  # the paper's M_i,1: the gap is to be ready by here
-    latest: float  # after this it must brake for the deadline
-    deadline: float  # the vehicle stops here rather than go on in the wrong lane
+    path: Path  # after it
+    origin: float  # where that path starts
+    targets: dict[Lane, Lane]  # for each lane of the stretch, the lane to change to
+    lane: Lane  # the last of those
+    earliest: float
+    point: float  # the gap is to be ready by here
+    last: float  # the end of the stretch
+    required: bool  # the vehicle stops at the end rather than go on in the wrong lane
+    line: float = inf  # one that is not required is given up in time to stop here
 
 
 class Trajectory(Protocol):
@@ -60,12 +64,10 @@ class Trajectory(Protocol):
 class Orders:
     """Only the coordinator writes these. The lists are replaced, never changed in place."""
 
-    changes: list[Change] = field(default_factory=list)
+    change: Change | None = None
     yields: list[Yield] = field(default_factory=list)
     merges: list[Merge] = field(default_factory=list)
     plan: Trajectory | None = None
     hold: float = inf  # a line to wait at, because there is no room beyond it
     cleared: bool = True  # over an imperfect link: its place in the order is final
     revoked_at: float = -inf  # when it last gave up a place that was final, s
-    priority: float = 0.0  # a lower one goes first
-    passed_over: int = 0

@@ -1,40 +1,111 @@
-"""Where along a path its lane changes are to be made."""
+"""The lane changes that are open to a vehicle, and the stretch on which each can be made."""
 
-from itertools import pairwise
+from collections.abc import Iterator
 from math import inf
 
 from ocbf_traci.control.orders import Change
-from ocbf_traci.safety.agent import Agent
+from ocbf_traci.coordination.party import Party
+from ocbf_traci.road.model import Lane
+from ocbf_traci.road.paths import Path
+from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
 
 DEADLINE_M = 0.5  # before the end of the lane
-SECOND_TRY_S = 0.7  # of driving between the last planned point and braking for the deadline
-BETWEEN_CHANGES_S = 2.0
+SECOND_TRY_S = 0.7  # of driving between the point for the gap and braking for the deadline
+BETWEEN_CHANGES_S = 2.5
+# A change that the route does not need has this long to find its gap, at the speed limit...
+RUN_UP_S = 10.0
+OVERTIME_S = 5.0  # ...and is given up this much later.
+# The gap is due within this share of the zone that is left. A later change leaves a hole in the
+# old lane that nobody has time to close.
+RUN_UP_SHARE = 0.45
+SHORTEST_RUN_UP_S = 4.0  # at the vehicle's own speed; with less, none is begun
 
 
-def changes_along(agent: Agent, expected_speed: float = inf) -> list[Change]:
-    """The lane changes still ahead, each as late as it can be made without braking for it."""
-    assert agent.vehicle.queue is not None
-    own, changes = agent.vehicle.queue.lane, []
-    for leg in agent.trip.legs:
-        lanes = leg.lanes
-        if leg is agent.trip.legs[0]:
-            lanes = () if own.internal else lanes[lanes.index(own) :]
-        start, deadline = agent.trip.origin + leg.start, agent.trip.origin + leg.line
-        room = max([agent.ability.deadline_room, *(lane.swept for lane in lanes[:-1])])
-        room = min(room, (deadline - start) / 3)
-        deadline -= max(DEADLINE_M, agent.ability.safe_set.standstill_gap, room)
-        # A vehicle changes lane only once its whole body is on this edge.
-        earliest = start + min(agent.vehicle.build.length, (deadline - start) / 2)
-        for number, (source, target) in enumerate(pairwise(lanes)):
-            speed = min(agent.ability.speed_cap, source.speed, expected_speed)
-            spare_s = (
-                SECOND_TRY_S
-                + agent.ability.safe_set.step
-                + BETWEEN_CHANGES_S * (len(lanes) - 2 - number)
+def needed_change(party: Party) -> Change | None:
+    """The next change that the route needs: in the zone, or better here than soon after it."""
+    trip = party.trip
+    path, turn = trip.path, trip.path.turn
+    if party.human:  # its route is not known, but a lane that ends speaks for itself
+        return _required(party) if turn and not path.legs[turn.leg].lane.links else None
+    if turn and turn.leg >= trip.leg:
+        return _required(party)
+    if path.changes:
+        better = (each for each in optional_changes(party) if each.path.changes < path.changes)
+        return next(better, None)
+    return None
+
+
+def optional_changes(party: Party, run_up_share: float = RUN_UP_SHARE) -> Iterator[Change]:
+    """A change to each lane beside the vehicle that suits its route as well as its own."""
+    trip, vehicle, ability = party.trip, party.vehicle, party.agent.ability
+    path, top = trip.path, ability.top_speed
+    if trip.is_inside:
+        return
+    for side in (1, -1):
+        for target in path.beside(trip.leg, side):
+            if target.turn or target.changes > path.changes:
+                continue
+            origin = trip.origin + trip.legs[0].start
+            targets: dict[Lane, Lane] = {}
+            last = line = inf
+            for number, (leg, its_leg) in enumerate(zip(trip.legs, target.legs, strict=False)):
+                beside = path.beside(trip.leg + number, side)
+                if not beside or beside[0].legs[0].lane is not its_leg.lane:
+                    break
+                targets[leg.lane], last = its_leg.lane, trip.origin + leg.line
+                links = [each for each in (leg.link, its_leg.link) if each]
+                if any(each.conflicts or each.swept_conflicts for each in links):
+                    line = last - max(each.setback for each in links)
+                    break
+            last = min(last, vehicle.x + (RUN_UP_S + OVERTIME_S) * top)
+            latest = min(last, line - ability.safe_set.need_to_stop(top))
+            point = min(
+                vehicle.x + RUN_UP_S * top,
+                vehicle.x + run_up_share * (trip.end - vehicle.x),
+                latest - (SECOND_TRY_S + 2 * ability.safe_set.step) * top,
             )
-            latest = deadline - agent.ability.safe_set.need(speed, 0.0, 0.0, 0.0) - spare_s * speed
-            latest = max(earliest, latest)
-            changes.append(
-                Change(source, target, start, earliest, earliest, latest, latest, deadline)
-            )
-    return changes
+            if point - vehicle.x >= SHORTEST_RUN_UP_S * max(vehicle.v, top / 2):
+                lane = list(targets.values())[-1]
+                yield Change(target, origin, targets, lane, vehicle.x, point, last, False, line)
+
+
+def ready_point(party: Party, change: Change, speed: float) -> float:
+    """Where the gap must be ready, at this speed, if nobody is to brake for the lane's end."""
+    if not change.required:
+        return change.point
+    safe_set = party.agent.ability.safe_set
+    stopping = max(safe_set.need_to_stop(speed), speed * speed / (2 * COMFORTABLE_BRAKING) / 1.5)
+    later_changes = round(change.path.changes) if change.path.turn else 0
+    spare_s = SECOND_TRY_S + safe_set.step + BETWEEN_CHANGES_S * later_changes
+    return max(change.earliest, change.last - stopping - spare_s * speed)
+
+
+def _required(party: Party) -> Change:
+    trip, ability = party.trip, party.agent.ability
+    path, turn = trip.path, trip.path.turn
+    assert turn is not None
+    number, target = turn.leg, path.beside(turn.leg, turn.side)[0]
+    final = path.legs[number]
+    lane = target.legs[0].lane
+    targets = {final.lane: lane}
+    # The stretch goes back for as long as the two lanes run side by side.
+    while number > trip.leg:
+        earlier = _leading_to(path.beside(number - 1, turn.side), target)
+        link = path.legs[number - 1].link
+        if earlier is None or (link and link.conflicts):
+            break
+        number, target = number - 1, earlier
+        targets[path.legs[number].lane] = target.legs[0].lane
+    start = trip.origin + path.legs[number].start
+    room = min(max(ability.deadline_room, final.lane.swept), final.lane.length / 3)
+    room = max(DEADLINE_M, ability.safe_set.standstill_gap, room)
+    last = trip.origin + min(turn.deadline, final.line - room)
+    earliest = start + min(party.vehicle.build.length, (last - start) / 2)
+    change = Change(target, start, targets, lane, earliest, last, last, True)
+    change.point = ready_point(party, change, min(ability.speed_cap, lane.speed))
+    return change
+
+
+def _leading_to(paths: tuple[Path, ...], target: Path) -> Path | None:
+    lane = target.legs[0].lane
+    return next((each for each in paths if lane in each.places and each.exit is target.exit), None)

@@ -1,14 +1,15 @@
-"""The roadside unit of a zone. It keeps the order and names partners; it computes no control."""
+"""The roadside unit of a zone. It says who goes first, and computes no control."""
 
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
 from math import inf
 
+from ocbf_traci.control.orders import Change, Orders
 from ocbf_traci.control.plugins import UserCode, load
-from ocbf_traci.coordination import blocking
-from ocbf_traci.coordination.changes import changes_along
-from ocbf_traci.coordination.order import NEAR_M, Order
+from ocbf_traci.coordination.changes import RUN_UP_SHARE, needed_change, optional_changes
+from ocbf_traci.coordination.forecast import Forecaster
+from ocbf_traci.coordination.party import Party
 from ocbf_traci.coordination.policies import (
     Entrant,
     LaneOption,
@@ -17,240 +18,330 @@ from ocbf_traci.coordination.policies import (
     first_come,
     shortest_queue,
 )
-from ocbf_traci.coordination.yields import note_user
+from ocbf_traci.coordination.precedence import NEAR_M, Precedence, is_far
+from ocbf_traci.coordination.room import hold_for_room
+from ocbf_traci.coordination.turns import Turns, approaches_are_alike
+from ocbf_traci.coordination.waits import Intentions
+from ocbf_traci.coordination.yields import Claims, Users, note_user
 from ocbf_traci.errors import RunError
 from ocbf_traci.road.model import Network
-from ocbf_traci.road.paths import Leg, Path
+from ocbf_traci.road.paths import Path
 from ocbf_traci.road.zones import SIGHT_M, Zone, approaches
-from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
 from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.guard import WAITING_ROOM_M
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import STANDING_MPS, Queues
+from ocbf_traci.traffic.vehicle import ROUNDING_S, STANDING_MPS, Queues, Vehicle
 
-USUAL_SPEED_SHARE = 0.8  # of the highest limit
-SAME_TIME_S = 1.0  # approaches this alike count as equal, so that first come is first served
+USUAL_SPEED_SHARE = 0.8  # of the limit
 REVIEW_S = 1.0
-LOCKED_S = 4.0
-QUEUE_SPEED_MPS = 8.0
 NOTICE_S = 3.0  # over an imperfect link, a place is made final this long before it is needed
+SWAPS_EACH = 3  # at one time, for each vehicle in the zone
+
+Option = tuple[Path, Change | None]  # a way on: the path to follow now, and a change from it
 
 
 def link_is_perfect(settings: Settings) -> bool:
     return not (settings.delay or settings.loss or settings.blackouts)
 
 
-def _is_near(agent: Agent) -> bool:
-    vehicle = agent.vehicle
-    if agent.orders.changes and vehicle.v < blocking.SLOW_MPS:
-        return True
-    return agent.trip.next_line() - vehicle.x < NEAR_M + vehicle.v**2 / COMFORTABLE_BRAKING
-
-
-def _due_in(agent: Agent) -> float:
-    return (agent.trip.waiting_line() - agent.vehicle.x) / max(agent.vehicle.v, QUEUE_SPEED_MPS)
-
-
 class Coordinator(ABC):
-    """What every coordinator does. One of a kind says how a newcomer is admitted."""
+    """What all coordinators share. A kind of its own says how lanes are chosen, and what a
+    vehicle's controller is given."""
 
-    def __init__(self, network: Network, zone: Zone, queues: Queues, settings: Settings) -> None:
+    def __init__(
+        self, network: Network, zone: Zone, queues: Queues, settings: Settings, time_weight: float
+    ) -> None:
+        """``time_weight`` is the β with which its CAVs drive."""
         self.zone = zone
         self.told_at_once = link_is_perfect(settings)
-        self.order = Order(self.told_at_once)
-        self.humans = 0  # vehicles in the zone that keep no order
         self.among_humans = False
         self.rerouted: list[Agent] = []  # given another path since they were admitted
-        self.now = 0.0
+        self._settings = settings
+        self._queues = queues
+        self._parties: dict[Vehicle, Party] = {}
+        self._precedence = Precedence(self.told_at_once)
+        self._forecaster = Forecaster(self._parties, time_weight)
+        self._turns = Turns(self._forecaster, approaches_are_alike(network, zone), settings)
+        self._run_up_share = RUN_UP_SHARE
+        self._gone_through: Users = {}
+        self._unsettled: list[Party] = []
+        self._strays: set[Vehicle] = set()
+        self._humans = 0
+        self._now = self._reviewed = -inf
         # On a short approach, vehicles matter before they have been taken over.
         entries = approaches(network, zone)
         self._fringe = {e.id for e in entries if all(link.turns_round for link in e.feeders)}
         self._exposed = any(
             zone.reach[e.id] < SIGHT_M and e.id not in self._fringe for e in entries
         )
-        self._settings = settings
-        self._queues = queues
+        self._keeps_clear = zone.kind not in ("merge", "on-ramp", "lane drop", "weave")
         self._order_rule: OrderRule = first_come
         self._lane_rule: LaneRule = shortest_queue
         if settings.order:
             self._order_rule = UserCode(settings.order, load(settings.order)).number
         if settings.lane_choice:
             self._lane_rule = UserCode(settings.lane_choice, load(settings.lane_choice))
-        fastest = max(lane.speed for name in zone.starts for lane in network.edges[name].lanes)
-        self._usual_speed = USUAL_SPEED_SHARE * min(fastest, settings.v_max)
-        self._keeps_clear = zone.kind not in ("merge", "on-ramp", "lane drop", "weave")
-        self._reviewed = self._unlocked = -inf
-        self._turns = -1
 
     @abstractmethod
-    def admit(self, agent: Agent, paths: Sequence[Path]) -> None:
-        """Give a vehicle its path and its place."""
+    def _choose_lane(self, party: Party, entrant: Entrant, options: Sequence[Option]) -> Option:
+        """The way on for a newcomer."""
 
-    def moved(self, agent: Agent, left: int, sideways: bool) -> None:
-        """A vehicle is on another lane of its path. It was on leg ``left`` before."""
-        self._note_links(agent, agent.trip.path.legs[left : agent.trip.leg])
-        if agent.orders.changes:
-            assert agent.vehicle.queue is not None
-            lane = agent.vehicle.queue.lane
-            agent.orders.changes = [
-                change
-                for change in agent.orders.changes
-                if change.target is not lane
-                and agent.trip.distance_to(change.target, 0.0) is not None
-            ]
+    @abstractmethod
+    def _brief(self, parties: Sequence[Party]) -> None:
+        """Give their merges and plans to these vehicles, which are the end of the precedence."""
+
+    def _reconsider(self) -> None:  # noqa: B027
+        """Called at each review, for whatever a coordinator revises."""
+
+    def admit(self, agent: Agent, paths: Sequence[Path], now: float) -> None:
+        """Give a CAV its path and its place. It is on the first of ``paths``."""
+        self._catch_up(now)
+        party = self._register(agent, human=False)
+        entrant = self._entrant(party)
+        party.priority = self._order_rule(entrant)
+        options = self._options(party, paths) if is_far(party) else []
+        if len(options) > 1:
+            self._take(party, self._choose_lane(party, entrant, options))
+        self._precedence.settle(party)
+        self._update()
+
+    def watch(self, agent: Agent, now: float) -> None:
+        """Give a place to a vehicle that takes no orders."""
+        self._now = self._forecaster.now = now
+        self._unsettled.append(self._register(agent, human=True))
+
+    def moved(self, agent: Agent, sideways: bool) -> None:
+        """A vehicle is on another lane, which its trip has been brought up to."""
+        party = self._parties.get(agent.vehicle)
+        if party is None:
+            if agent.vehicle in self._strays and sideways:
+                self._strays.discard(agent.vehicle)
+                self.watch(agent, self._now)
+            return
         if sideways:
-            self.order.relink(self.order.agents.index(agent))
+            self._start_afresh(party)
+            return
+        ahead = {link for link, _ in agent.trip.links}
+        behind = [
+            (link, line)
+            for link, line in party.links
+            if link not in ahead and line < agent.vehicle.x
+        ]
+        note_user(self._gone_through, party.vehicle, behind, sure=not party.human)
+        change = party.change or needed_change(party)
+        if party.human or change is not party.change:
+            self._precedence.touch(party)
+        party.intend(change)
 
-    def leave(self, agent: Agent) -> None:
-        """A vehicle has reached the end of the zone."""
-        self._note_links(agent, agent.trip.legs)
-        self.order.agents.remove(agent)
-        agent.orders.changes = []
+    def leave(self, agent: Agent, completed: bool) -> None:
+        """A vehicle has reached the end of the zone, or else is gone from the middle of it."""
+        self._strays.discard(agent.vehicle)
+        party = self._parties.pop(agent.vehicle, None)
+        if party is None:
+            return
+        if completed:
+            note_user(self._gone_through, party.vehicle, party.links, sure=not party.human)
+        self._precedence.remove(party, others_care=not completed or party.change is not None)
+        self._humans -= party.human
+        self._forget(party, completed)
+        agent.orders = Orders(cleared=self.told_at_once)
 
-    def withdraw(self, agent: Agent) -> None:
-        """A vehicle has vanished, has left its path, or is no longer commanded."""
-        self.order.agents.remove(agent)
-        agent.orders.changes, agent.orders.merges, agent.orders.hold = [], [], inf
-        self.order.relink()
+    def lose_track(self, agent: Agent) -> None:
+        """A vehicle is in a junction by a way that is not its path. Only the guard sees it now."""
+        self.leave(agent, completed=False)
+        self._strays.add(agent.vehicle)
+
+    def cavs(self) -> list[Agent]:
+        """Those under command, each after all that it waits for."""
+        return [party.agent for party in self._precedence.parties if not party.human]
+
+    def _forget(self, party: Party, completed: bool) -> None:  # noqa: B027
+        """Drop what a coordinator keeps on a vehicle."""
 
     def tick(self, now: float) -> None:
-        self.now = now
-        self.among_humans = self._exposed or self.humans > 0
-        agents = self.order.agents
+        """Called once in each step, before the vehicles decide."""
+        self._catch_up(now)
+        parties = self._precedence.parties
+        if len(parties) == self._humans:
+            return
+        for party in parties:
+            if (
+                party.change
+                and not party.change.required
+                and self._is_too_late(party, party.change)
+            ):
+                self._start_afresh(party)
         if self._keeps_clear:
-            blocking.hold_for_room(agents, self._queues, self._fringe)
-        if not self.told_at_once:
-            self._make_places_final()
-        if now >= self._reviewed + REVIEW_S:
+            hold_for_room(parties, self._queues, self._fringe)
+        if self._unsettled:
+            self._catch_up(now)
+        if now >= self._reviewed + REVIEW_S - ROUNDING_S:
             self._reviewed = now
             self._review()
+        if self._precedence.changed_from < len(parties):
+            self._update()
+        if not self.told_at_once:
+            self._make_places_final()
 
     def may_change_lane(self, agent: Agent) -> bool:
-        """Whether the next lane change keeps the target lane in the order's sequence."""
-        target, position, earlier = agent.orders.changes[0].target, agent.vehicle.position, True
-        for other in self.order.agents:
-            if other is agent:
-                earlier = False
-            elif earlier:
-                distance = other.trip.distance_to(target, position)
-                if distance is not None and distance > 0:
-                    return False
-            elif other.vehicle.queue is self._queues[target] and other.vehicle.position > position:
+        """Whether every CAV that goes before this one in the new lane has passed it."""
+        party = self._parties[agent.vehicle]
+        assert party.change is not None
+        lane, x = party.change.lane, party.vehicle.x
+        for other in self._precedence.parties:
+            if other is party:
+                break
+            if (
+                not (other.human or other.change)
+                and lane in other.lanes
+                and other.vehicle.x + party.lanes[lane] - other.lanes[lane] < x
+            ):
                 return False
         return True
 
+    def _catch_up(self, now: float) -> None:
+        """Places are settled only when every vehicle's trip is up to date."""
+        self._now = self._forecaster.now = now
+        self.among_humans = self._exposed or self._humans > 0 or bool(self._strays)
+        while self._unsettled:
+            party = self._unsettled.pop(0)
+            if self._parties.get(party.vehicle) is party:
+                self._precedence.settle(party)
+
     def _review(self) -> None:
-        """Let those who can go pass those who cannot."""
-        agents = self.order.agents
-        if self.humans and not self._settings.order:
-            # Humans hold some lanes up more than others, so arrival soon says little.
-            first = self.order.sort(_due_in, SAME_TIME_S)
-            if first < len(agents):
-                self._reordered(agents[first:], first)
-        if not any(
-            agent.vehicle.v < blocking.SLOW_MPS or agent.orders.hold < inf for agent in agents
-        ):
-            return
-        if self.zone.is_group and self._break_lock():
-            return
-        self._demote(blocking.out_of_order(agents), len(agents))
-        stuck = blocking.blocked(agents)
-        # Only vehicles that are about to need their turn gain from passing.
-        ready = [at for at, agent in enumerate(agents) if agent not in stuck and _is_near(agent)]
-        if ready:
-            self._demote(stuck, ready[-1] + 1)
-        blocking.drop_stalled_partners(agents, self.now)
+        precedence, parties = self._precedence, self._parties
+        for party in precedence.parties.copy():
+            leader = parties.get(party.trip.leader) if party.trip.leader else None
+            index = precedence.parties.index
+            if leader and index(leader) > index(party) and not leader.is_behind(party):
+                precedence.force(party, leader)
+        if self._turns.looks_ahead(precedence.parties):
+            precedence.changed_from = 0
+            self._update(brief=False)
+        self._reconsider()
 
-    def _break_lock(self) -> bool:
-        """Paths that loop through a group of junctions can leave the first vehicle behind one that
-        waits for it. Then the vehicles that have room take turns at being first."""
-        agents = self.order.agents
-        if any(self.now - agent.vehicle.moved_at < LOCKED_S for agent in agents):
-            return False
-        free = [
-            agent
-            for agent in blocking.free_to_go(agents)
-            if all(
-                self.order.can_yield(other, agent) or other.trip.is_inside
-                for other in agents
-                if other is not agent
+    def _update(self, brief: bool = True) -> None:
+        """Let vehicles pass each other where they should, and bring the orders up to date."""
+        precedence, turns = self._precedence, self._turns
+        parties = precedence.parties
+        first = place = precedence.changed_from
+        swaps, looks_ahead = SWAPS_EACH * len(parties), turns.looks_ahead(parties)
+        while place < len(parties):
+            intentions = Intentions(self._gone_through)
+            for party in parties[:place]:
+                intentions.note(party)
+            precedence.changed_from = len(parties)
+            for party in parties[place:]:
+                party.waits = intentions.waits_of(party)
+                if looks_ahead:
+                    self._forecaster.update(party)
+                if swaps and turns.advance(party, self._parties, precedence):
+                    swaps -= 1
+                    break
+                intentions.note(party)
+            place = precedence.changed_from
+            first = min(first, place)
+        if not brief:
+            precedence.changed_from = first
+            return
+        for party in precedence.demoted:
+            if party.vehicle.v <= STANDING_MPS:  # only such a one gives up a place that was final
+                party.orders.revoked_at = self._now
+        precedence.demoted.clear()
+        claims = Claims(self._gone_through)
+        for place, party in enumerate(parties):
+            if place >= first and not party.human:
+                party.orders.yields = claims.yields_of(party)
+            claims.note(party)
+        self._brief(parties[first:])
+
+    def _register(self, agent: Agent, human: bool) -> Party:
+        party = self._parties[agent.vehicle] = Party(agent, human, self._now)
+        self._humans += human
+        self.among_humans |= human
+        agent.orders.cleared = self.told_at_once
+        party.intend(needed_change(party))
+        self._forecaster.begin(party)
+        self._precedence.add(party)
+        return party
+
+    def _start_afresh(self, party: Party) -> None:
+        """A vehicle has changed lane, or has given up doing so."""
+        party.intend(needed_change(party))
+        self._unsettled.append(party)
+        if not self.told_at_once and party.foes:
+            party.orders.cleared, party.orders.revoked_at = False, self._now
+
+    def _is_too_late(self, party: Party, change: Change) -> bool:
+        """Whether a change must be given up now, for its vehicle to go on without braking."""
+        ability, vehicle = party.agent.ability, party.vehicle
+        step = ability.safe_set.step
+        speed = vehicle.v + ability.u_max * step
+        stopping = ability.safe_set.need_to_stop(speed) + (
+            0 if self.told_at_once else WAITING_ROOM_M
+        )
+        x = vehicle.x + speed * step
+        return x > change.last or x + stopping + party.agent.ability.clearance > change.line
+
+    def _options(self, party: Party, paths: Sequence[Path]) -> list[Option]:
+        """A way to each exit lane that is open to a vehicle, the plainest first."""
+        if party.change and (party.change.required or party.change.path.changes < paths[0].changes):
+            return [(party.trip.path, party.change)]
+        options: dict[object, Option] = {}
+        for path in paths:
+            # Humans would not make way for a needless crossing.
+            if not self.among_humans or path.crossings <= paths[0].crossings:
+                options[path.exit] = (path, None)
+        # Two vehicles that swap lanes gain nothing, and each is in the other's way.
+        leaving = {
+            (other.trip.path.exit, other.exit) for other in self._precedence.parties if other.change
+        }
+        for change in optional_changes(party, self._run_up_share):
+            if (change.path.exit, paths[0].exit) in leaving:
+                continue
+            if change.path.crossings <= paths[0].crossings or not self.among_humans:
+                options.setdefault(change.path.exit, (party.trip.path, change))
+        return list(options.values())
+
+    def _take(self, party: Party, option: Option) -> None:
+        path, change = option
+        if path is not party.trip.path:
+            party.trip.follow(path, self._queues)
+        party.intend(change or needed_change(party))
+
+    def _by_lane_rule(self, party: Party, entrant: Entrant, options: Sequence[Option]) -> Option:
+        queued = Counter(each.exit for each in self._precedence.parties if each is not party)
+        shown = []
+        for path, change in options:
+            way, changes = (change.path, 1) if change else (path, 0)
+            shown.append(LaneOption(way.exit.id, queued[way.exit], changes, way.end))
+        chosen = self._lane_rule(entrant, shown)
+        if chosen not in shown:
+            raise RunError(
+                f"{self._settings.lane_choice} returned {chosen!r}. Return one of the options."
             )
-        ]
-        if free and self.now >= self._unlocked + LOCKED_S:
-            self._unlocked, self._turns = self.now, self._turns + 1
-            agents.insert(0, agents.pop(agents.index(free[self._turns % len(free)])))
-            self._revoke(agents)
-            self._reordered(agents, 0)
-        return bool(free)
+        return options[shown.index(chosen)]
 
-    def _demote(self, seeds: set[Agent], end: int) -> None:
-        first = next((place for place, agent in enumerate(self.order.agents) if agent in seeds), 0)
-        moved = self.order.demote(seeds, end)
-        if moved:
-            self._revoke(moved)
-            self._reordered(self.order.agents[first:], first)
-
-    def _last_place(self, agent: Agent) -> int:
-        place, moved = self.order.last_place(agent)
-        if moved:
-            self._revoke(moved)
-            self._reordered(self.order.agents, 0)
-        return place
-
-    def _usual_place(self, agent: Agent, last: int) -> int:
-        later = agent.orders.priority + (0.0 if self._settings.order else SAME_TIME_S)
-        return self.order.earliest_place(agent, last, lambda other: other.orders.priority > later)
-
-    def _revoke(self, moved: list[Agent]) -> None:
-        """Only a standing vehicle gives up a place that was final."""
-        for agent in moved:
-            if agent.vehicle.v <= STANDING_MPS:
-                agent.orders.revoked_at = self.now
-
-    @abstractmethod
-    def _reordered(self, agents: list[Agent], first: int) -> None:
-        """These vehicles have new places, from place ``first`` on."""
-
-    def _make_places_final(self) -> None:
-        notice_s = NOTICE_S + 2 * self._settings.delay
-        for agent in self.order.agents:
-            if not agent.orders.cleared:
-                reach = agent.ability.horizon + NEAR_M + notice_s * agent.vehicle.v
-                agent.orders.cleared = agent.trip.waiting_line() - agent.vehicle.x < reach
-
-    def _note_links(self, agent: Agent, legs: Sequence[Leg]) -> None:
-        links = [(leg.link, agent.trip.origin + leg.line) for leg in legs if leg.link]
-        note_user(self.order.through, agent, links)
-
-    def _register(self, agent: Agent) -> Entrant:
-        vehicle, build = agent.vehicle, agent.vehicle.build
-        line = agent.trip.next_line()
-        distance = (agent.trip.end if line == inf else line) - vehicle.x
-        expected = self.now + distance / self._usual_speed
-        entrant = Entrant(
+    def _entrant(self, party: Party) -> Entrant:
+        vehicle, trip, build = party.vehicle, party.trip, party.vehicle.build
+        line, expected, limits = min(trip.next_line(), trip.end), self._now, party.limits()
+        for (start, limit), (end, _) in zip(limits, [*limits[1:], (inf, 0.0)], strict=True):
+            length = min(end, line) - max(start, vehicle.x)
+            expected += max(0.0, length) / (USUAL_SPEED_SHARE * max(limit, STANDING_MPS))
+        return Entrant(
             vehicle.id,
             self.zone.id,
-            self.now,
+            self._now,
             vehicle.lane_id,
             vehicle.v,
             build.true_length,
             build.vehicle_class,
             expected,
         )
-        agent.orders.cleared, agent.orders.priority = self.told_at_once, self._order_rule(entrant)
-        return entrant
 
-    def _choose_lane(self, entrant: Entrant, paths: Sequence[Path]) -> Path:
-        if len(paths) == 1:
-            return paths[0]
-        queued = Counter(agent.trip.path.exit for agent in self.order.agents)
-        options = [LaneOption(p.exit.id, queued[p.exit], p.changes, p.end) for p in paths]
-        chosen = self._lane_rule(entrant, options)
-        if chosen not in options:
-            raise RunError(
-                f"{self._settings.lane_choice} returned {chosen!r}. Return one of the options."
-            )
-        return paths[options.index(chosen)]
-
-    def _take(self, agent: Agent, path: Path) -> None:
-        agent.trip.follow(path, self._queues)
-        agent.orders.changes = changes_along(agent)
+    def _make_places_final(self) -> None:
+        notice_s = NOTICE_S + 2 * self._settings.delay
+        for party in self._precedence.parties:
+            if not party.orders.cleared:
+                reach = party.agent.ability.horizon + NEAR_M + notice_s * party.vehicle.v
+                party.orders.cleared = party.trip.waiting_line() - party.vehicle.x < reach

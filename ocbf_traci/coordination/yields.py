@@ -1,114 +1,101 @@
-"""Whom the guard makes a vehicle give way to: every conflict, whatever the tables say."""
+"""Whom the guard makes a vehicle give way to, given those that go before it."""
 
 from collections.abc import Iterable
 from math import inf
 
-from ocbf_traci.control.orders import Change, Yield
+from ocbf_traci.control.orders import LANE_CHANGE, Change, Yield
+from ocbf_traci.coordination.party import Party
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.road.zones import SIGHT_M
-from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.ability import Ability
 from ocbf_traci.safety.conflicts import LONG_M, at_conflict
 from ocbf_traci.traffic.vehicle import Vehicle
 
 ROOM_TO_JOIN_M = 2.0
-LANE_CHANGE = "lane change"
-
-# Who of a link's earlier users matters: the last in the order, the last long one, and one that
-# is earlier still but further from the link, as can happen in a group of junctions.
-LAST, LAST_LONG, FURTHEST = range(3)
-Users = dict[tuple[Link, int], tuple[Vehicle, float]]  # with its odometer at the stop line
-Joiners = dict[Lane, tuple[Agent, Change, float]]  # a lane's last joiner, and the longest one
+User = tuple[Vehicle, float]  # of a link, with its odometer at the stop line
+Users = dict[Link, tuple[User, ...]]
 
 
-def note_user(users: Users, agent: Agent, links: Iterable[tuple[Link, float]]) -> None:
-    """Record an agent as the last so far on some links, each given with its stop line."""
-    vehicle = agent.vehicle
-    for link, line in links:
-        if agent.trip.zone.is_group:
-            furthest = line - vehicle.x
-            for before in (users.get((link, LAST)), users.pop((link, FURTHEST), None)):
-                if before and before[1] - before[0].x > furthest:
-                    users[link, FURTHEST], furthest = before, before[1] - before[0].x
-        users[link, LAST] = (vehicle, line)
-        if vehicle.build.length > LONG_M:
-            users[link, LAST_LONG] = (vehicle, line)
+def note_user(
+    users: Users, vehicle: Vehicle, links: Iterable[tuple[Link, float]], sure: bool
+) -> None:
+    """Record a vehicle as the last so far on some links, and forget those that it hides.
 
-
-def note_agent(agent: Agent, users: Users, joiners: Joiners) -> None:
-    """Record an agent as the last so far on each of its links and lane changes."""
-    note_user(users, agent, agent.trip.links)
-    for change in agent.orders.changes:
-        longest = joiners[change.target][2] if change.target in joiners else 0.0
-        joiners[change.target] = (agent, change, max(longest, agent.vehicle.build.length))
-
-
-def yields_of(agent: Agent, users: Users, joiners: Joiners) -> list[Yield]:
-    """What an agent owes to the last earlier vehicle on each link or lane that it meets."""
-    found, x, clearance = [], agent.vehicle.x, agent.ability.clearance
-    usual = (LAST, FURTHEST) if agent.trip.zone.is_group else (LAST,)
-    for link, line in agent.trip.links:
-        for conflict in (*link.conflicts, *link.swept_conflicts):
-            only_long = conflict in link.swept_conflicts and agent.vehicle.build.length <= LONG_M
-            for which in (LAST_LONG,) if only_long else usual:
-                if (conflict.other, which) not in users:
-                    continue
-                other, other_line = users[conflict.other, which]
-                if other.x - other_line - conflict.other_at < SIGHT_M:
-                    found.append(at_conflict(link, conflict, line, other, other_line, clearance))
-    for lane, (joiner, change, longest) in joiners.items():
-        distance = agent.trip.distance_to(lane, 0.0)
-        if distance is not None:
-            shift = x + distance - change.start
-            room = clearance + ROOM_TO_JOIN_M + _one_step_of(agent)
-            line = change.deadline + shift - longest - room
-            body = joiner.vehicle.build.length + room
-            found.append(
-                Yield(
-                    joiner.vehicle, shift, line, line, body, inf, inf, LANE_CHANGE, makes_room=True
-                )
-            )
-    return [each for each in found if x < each.until]
-
-
-def make_way_for_committed(agents: list[Agent], first: int) -> None:
-    """Whatever the order says, one that is nearer a point and can no longer stop goes first.
-
-    The order can say otherwise after a reroute, or when a vehicle in a junction is moved back.
+    Whoever is behind it is behind those ahead of it, if it is ``sure`` to take the link. A long
+    vehicle sweeps more than a short one, so only another long one hides it.
     """
-    for place in range(max(first, 1), len(agents)):
-        agent = agents[place]
-        link, line = agent.trip.legs[0].link, agent.trip.origin + agent.trip.legs[0].line
-        speed, safe_set = agent.vehicle.v, agent.ability.safe_set
-        least = max(0.0, speed * speed / (2 * safe_set.braking) - speed * safe_set.step)
-        if link is None or agent.vehicle.x + least <= line:
-            continue
-        for earlier in agents[:place]:
-            _reverse_if_behind(earlier, agent, link, line)
+    long = vehicle.build.length > LONG_M
+    for link, line in links:
+        if link.conflicts or link.swept_conflicts:
+            to_go = line - vehicle.x
+            users[link] = (
+                *(
+                    (other, its_line)
+                    for other, its_line in users.get(link, ())
+                    if its_line - other.x > -SIGHT_M
+                    and (
+                        its_line - other.x > to_go
+                        or (not sure and other.commanded)
+                        or (not long and other.build.length > LONG_M and link.swept_conflicts)
+                    )
+                ),
+                (vehicle, line),
+            )
 
 
-def _reverse_if_behind(earlier: Agent, committed: Agent, link: Link, line: float) -> None:
-    first = committed.vehicle
-    for its_link, its_line in earlier.trip.links:
-        for conflict in (each for each in its_link.conflicts if each.other is link):
-            owed = at_conflict(its_link, conflict, its_line, first, line, earlier.ability.clearance)
-            if earlier.vehicle.x < min(first.x + owed.shift, owed.until):
-                others = [
-                    y for y in earlier.orders.yields if (y.vehicle, y.point) != (first, owed.point)
-                ]
-                earlier.orders.yields = [*others, owed]
-                committed.orders.yields = [
-                    y
-                    for y in committed.orders.yields
-                    if y.vehicle is not earlier.vehicle or y.line > line
-                ]
+class Claims:
+    """The links and lanes that some vehicles will use, noted in their order of precedence."""
+
+    def __init__(self, gone_through: Users | None = None) -> None:
+        self._users: Users = dict(gone_through or {})
+        # The last vehicle that must change into each lane, and the length of the longest.
+        self._joiners: dict[Lane, tuple[Party, Change, float]] = {}
+
+    def note(self, party: Party) -> None:
+        note_user(self._users, party.vehicle, party.links, sure=not party.human)
+        change = party.change
+        if change and change.required and not party.human:
+            longest = self._joiners[change.lane][2] if change.lane in self._joiners else 0.0
+            self._joiners[change.lane] = (party, change, max(longest, party.vehicle.build.length))
+
+    def yields_of(self, party: Party) -> list[Yield]:
+        """What a vehicle owes to those noted so far."""
+        vehicle, ability, users, found = party.vehicle, party.agent.ability, self._users, []
+        long = vehicle.build.length > LONG_M
+        for link, line in party.links:
+            for conflicts, always in ((link.conflicts, True), (link.swept_conflicts, long)):
+                for conflict in conflicts:
+                    for other, its_line in users.get(conflict.other, ()):
+                        if (always or other.build.length > LONG_M) and (
+                            other.x - its_line - conflict.other_at < SIGHT_M
+                            and other is not vehicle
+                        ):
+                            found.append(
+                                at_conflict(
+                                    link, conflict, line, other, its_line, ability.clearance
+                                )
+                            )
+        for lane, (joiner, change, longest) in self._joiners.items():
+            if lane in party.lanes:
+                shift = party.lanes[lane] - joiner.lanes[lane]
+                room = ability.clearance + ROOM_TO_JOIN_M + _one_step_of(ability)
+                line, body = (
+                    change.last + shift - longest - room,
+                    joiner.vehicle.build.length + room,
+                )
+                # One that is already level with the waiting place does best to drive on.
+                until = (
+                    line + ROOM_TO_JOIN_M if party.change is None else change.last + shift + body
+                )
+                found.append(
+                    Yield(joiner.vehicle, shift, line, line, body, inf, until, LANE_CHANGE, True)
+                )
+        return [each for each in found if vehicle.x < each.until]
 
 
-def _one_step_of(agent: Agent) -> float:
+def _one_step_of(ability: Ability) -> float:
     """The gap that a joiner needs to a standing vehicle which might set off in this very step."""
-    safe_set = agent.ability.safe_set
-    speed = agent.ability.u_max * safe_set.step
-    return (
-        safe_set.stopping_distance(speed)
-        + safe_set.standstill_gap
-        + (speed + 2 * safe_set.drift) * safe_set.step
-    )
+    safe_set = ability.safe_set
+    speed = ability.u_max * safe_set.step
+    moved = (speed + 2 * safe_set.drift) * safe_set.step
+    return safe_set.stopping_distance(speed) + safe_set.standstill_gap + moved

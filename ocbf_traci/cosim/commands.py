@@ -249,9 +249,9 @@ class Commands:
         ):
             table.pop(vehicle, None)
 
-    def drive(self, vehicle: Vehicle, speed: float) -> None:
+    def drive(self, vehicle: Vehicle, speed: float, in_zone: bool = True) -> None:
         """SUMO keeps a speed until told otherwise, except for a vehicle with a stop ahead."""
-        if self._noise:
+        if self._noise and in_zone:
             speed = self._disturb(vehicle, speed)
         if speed != vehicle.next_speed or self._shared or vehicle in self.steering_stops:
             vehicle.next_speed = speed
@@ -304,7 +304,8 @@ class Commands:
         position = vehicle.position + (2 * random() - 1) * bound * self._step
         # Moving across the end of a lane would corrupt SUMO's odometer, and moving a body that
         # spans two lanes would hide its rear from the drivers behind.
-        if bound and vehicle.build.true_length < position < vehicle.queue.lane.length - LANE_END_M:
+        whole = vehicle.build.true_length < min(position, vehicle.position)
+        if bound and whole and position < vehicle.queue.lane.length - LANE_END_M:
             self._api.moveTo(vehicle.id, vehicle.lane_id, position)
         push = (2 * random() - 1) * settings.speed_noise * self._step
         return max(0.0, speed + push) if speed else 0.0

@@ -65,8 +65,8 @@ class Gate:
 
     def _is_clear(self, lane: Lane, arrival: Arrival) -> bool:
         for queue, start in self._in_view(lane, 0.0):
-            for other in (*queue.vehicles[-1:], queue.joining):
-                if other and not self._can_follow(arrival, other, start):
+            for other in (*queue.vehicles[-1:], *queue.joining):
+                if not self._can_follow(arrival, other, start):
                     return False
         return True
 
@@ -89,7 +89,7 @@ class Gate:
         gap = lane_start + other.position + safe_set.travel(other.v, slowest)
         gap -= safe_set.drift * safe_set.step
         body = build.length + self._clearance
-        return gap >= safe_set.need(arrival.speed_mps, slowest, build.hardest_braking, body)
+        return gap >= safe_set.need(arrival.speed_mps, slowest, build, body)
 
     def _beside(self, entry: Lane) -> Iterator[tuple[Vehicle, float]]:
         """The humans on the lanes next to those in view, each with the start of its lane."""

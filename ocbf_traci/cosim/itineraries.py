@@ -50,7 +50,7 @@ class Itineraries:
                 continue
             # A stop that was given by its edge has no lane.
             edge = stop.lane.rpartition("_")[0] or self._api.getStopParameter(name, number, "edge")
-            starts = [(leg.lanes[0], leg.start) for leg in trip.legs] + list(trip.path.onward)
+            starts = [(leg.lane, leg.start) for leg in trip.legs] + list(trip.path.onward)
             for lane, start in starts:
                 if lane.edge == edge:
                     return trip.origin + start + min(float(stop.endPos), lane.length - 0.01)

@@ -59,6 +59,7 @@ class Cosimulation:
         self._physics = physics = Physics(
             step=sumo.simulation.getDeltaT(),
             ballistic=options.is_ballistic(option),
+            scripted=scripted,
             min_gap_collides=options.number(option, "collision.mingap-factor", -1) != 0,
         )
         self._queues = queues = {
@@ -155,7 +156,7 @@ class Cosimulation:
 
     def let_go(self, vehicle: Vehicle) -> None:
         """Leave a vehicle to the script, between two steps."""
-        self.fleet.let_go(vehicle)
+        self.fleet.let_go(vehicle, self.time_s)
         self._commands.let_go(vehicle)
 
     def lose(self, vehicle: Vehicle, removed: bool) -> None:
@@ -239,11 +240,13 @@ class Cosimulation:
         # SUMO lists a vehicle that was removed as arrived.
         step = self._physics.step
         reach = vehicle.last_x + 2 * (vehicle.v + vehicle.build.acceleration * step) * step
-        early = agent is not None and bool(agent.trip.path.onward) and reach < agent.trip.end
+        goes_on = agent is not None and bool(agent.trip.path.onward or agent.trip.path.turn)
+        early = agent is not None and goes_on and reach < agent.trip.end
         if agent:
             self.fleet.end(agent, completed=False)
             self._passages.close(agent, inf)
         self._passages.watch(vehicle)
+        self.fleet.forget(vehicle)
         self._commands.forget(vehicle)
         self._ledger.note_gone(vehicle, short_of_its_end=early or removed)
 
@@ -256,7 +259,7 @@ class Cosimulation:
         sideways = lane is not None and left is not None and lane.edge == left.edge
         self._ledger.records[vehicle.id].lane_changes += sideways
         if left_leg is not None:
-            self.fleet.moved(agent, left_leg, sideways)
+            self.fleet.moved(agent, sideways)
         elif (
             paths := self._itineraries.paths(vehicle, agent.trip.zone)
             if vehicle.x < agent.trip.end
@@ -271,7 +274,7 @@ class Cosimulation:
 
     def _stray(self, agent: Agent, lane: Lane) -> None:
         """A vehicle is on a link that was not planned, or has left by another lane."""
-        self.fleet.stray(agent)
+        self.fleet.stray(agent, self.time_s)
         vehicle = agent.vehicle
         if lane.link is None:
             agent.trip.end = min(vehicle.base, vehicle.x)

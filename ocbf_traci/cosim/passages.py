@@ -49,7 +49,13 @@ class Passages:
         """Follow a vehicle onto a new lane of its path. Gives the leg that it was on, if so."""
         agent = self.agents.get(vehicle)
         place = agent.trip.path.places.get(vehicle.queue.lane) if agent and vehicle.queue else None
-        if agent is None or place is None or place[0] < agent.trip.leg:
+        if agent is None or vehicle.queue is None:
+            return None
+        change = agent.orders.change
+        if place is None and change and vehicle.queue.lane in change.targets.values():
+            agent.trip.follow(change.path, self._queues)
+            return agent.trip.leg
+        if place is None or place[0] < agent.trip.leg:
             return None
         before = agent.trip.leg
         agent.trip.locate(self._queues)

@@ -3,26 +3,27 @@
 from collections.abc import Mapping, Sequence
 from math import inf
 
+from ocbf_traci.control.orders import Change
 from ocbf_traci.coordination.coordinator import link_is_perfect
 from ocbf_traci.coordination.kinds import coordinator_for
 from ocbf_traci.onboard.pilot import Pilot, Shared
 from ocbf_traci.onboard.ports import Actuators, Itineraries
+from ocbf_traci.onboard.release import Release, lane_keeping_m
 from ocbf_traci.records import Totals
 from ocbf_traci.road.model import Network
 from ocbf_traci.road.paths import Path
-from ocbf_traci.road.zones import Zone
+from ocbf_traci.road.zones import Zone, downstream_first
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.conflicts import is_kept
 from ocbf_traci.safety.guard import Guard
 from ocbf_traci.safety.lane_change import GapCheck
 from ocbf_traci.safety.limits import SpeedLimits
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import LaneQueue, Queues, Vehicle
+from ocbf_traci.traffic.vehicle import UNTOLD, LaneQueue, Queues, Vehicle
 
 DEADLOCK_S = 10.0  # after this long at a standstill with a human, SUMO's driver settles it
 RETAKE_AFTER_M = 15.0
 SPEED_CUT_MPS = 0.5
-SHORTEST_LANE_KEEPING_M, LANE_KEEPING_SPARE_M = 70.0, 16.0
 
 
 class Fleet:
@@ -43,68 +44,79 @@ class Fleet:
         self._commands = commands
         self._totals = totals
         self._shared = Shared(settings, queues, totals)
-        self.coordinators = {
-            zone: coordinator_for(network, zone, queues, settings, totals) for zone in zones
+        self._has_cavs = settings.controller != "human"
+        self._coordinators = {
+            zone: coordinator_for(network, zone, queues, settings, totals)
+            for zone in downstream_first(network, zones)
         }
         perfect = link_is_perfect(settings)
         self._gaps = GapCheck(network, queues, agents, knows_commands=perfect)
-        self.handed_over: dict[
-            Agent, float
-        ] = {}  # left to SUMO's driver until at least this position
-        self._deadlocks: dict[
-            Agent, Vehicle
-        ] = {}  # a handed-over CAV, and the human that it stood with
+        # CAVs in a zone that SUMO's driver has, until at least this position.
+        self.handed_over: dict[Agent, float] = {}
+        self._deadlocks: dict[Agent, Vehicle] = {}  # such a CAV, and the human that it stood with
+        self._releases: dict[Vehicle, Release] = {}
+        self._noise_mps = settings.speed_noise if settings.noise else 0.0  # in each second
         self._routes: dict[Vehicle, str] = {}
         self._halts: dict[Vehicle, float] = {}
         self._joined: list[LaneQueue] = []
 
     def begin(self, agent: Agent, paths: Sequence[Path], now: float, may_stop: bool) -> None:
         """A vehicle has come into a zone."""
-        self.coordinators[agent.trip.zone].humans += 1
-        if agent.vehicle.automated:
+        vehicle = agent.vehicle
+        self._releases.pop(vehicle, None)
+        if vehicle.automated:
             stops = may_stop and self._itineraries.next_stop(agent.trip) < agent.trip.end
             if stops or not self._take(agent, paths, now):
-                self._hand_over(agent, 0.0)
+                self._hand_over(agent, 0.0, now)
+        elif self._has_cavs:
+            self._coordinators[agent.trip.zone].watch(agent, now)
 
     def end(self, agent: Agent, completed: bool) -> None:
-        vehicle, coordinator = agent.vehicle, self.coordinators[agent.trip.zone]
-        if self.handed_over.pop(agent, None) is not None and self._itineraries.is_present(vehicle):
+        vehicle, present = agent.vehicle, self._itineraries.is_present(agent.vehicle)
+        if self.handed_over.pop(agent, None) is not None and present:
             self._commands.end_handover(vehicle)
-        if not self._drop_pilot(vehicle):
-            coordinator.humans -= 1
-        elif completed:
-            coordinator.leave(agent)
-            self._commands.hand_back(vehicle, _lane_keeping_m(agent))
+        self._coordinators[agent.trip.zone].leave(agent, completed)
+        stop, pilot = self._halts.get(vehicle, inf), self._drop_pilot(vehicle)
+        if pilot is None or not present:
+            return
+        if completed and Release.is_possible(agent, stop):
+            self._commands.steer(vehicle, None)
+            self._releases[vehicle] = Release(agent, pilot.limits, self._queues)
         else:
-            coordinator.withdraw(agent)
-            if self._itineraries.is_present(vehicle):
-                self._commands.hand_back(vehicle)
+            self._commands.hand_back(vehicle, lane_keeping_m(agent) if completed else 0.0)
 
-    def moved(self, agent: Agent, left_leg: int, sideways: bool) -> None:
-        if agent.vehicle in self.pilots:
-            self.coordinators[agent.trip.zone].moved(agent, left_leg, sideways)
+    def forget(self, vehicle: Vehicle) -> None:
+        """A vehicle has vanished."""
+        self._releases.pop(vehicle, None)
+
+    def moved(self, agent: Agent, sideways: bool) -> None:
+        """A vehicle is on the next lane of its path, or has made the change that it was told to."""
+        self._coordinators[agent.trip.zone].moved(agent, sideways)
+        if sideways:
+            self._take_new_path(agent)
+        elif agent.vehicle in self.pilots:
             self._steer(agent)
 
     def replan(self, agent: Agent, paths: Sequence[Path], now: float) -> None:
         """A vehicle's path no longer holds."""
-        coordinator = self.coordinators[agent.trip.zone]
-        commanded = self._drop_pilot(agent.vehicle)
-        if commanded:
-            coordinator.withdraw(agent)
-            coordinator.humans += 1
+        coordinator = self._coordinators[agent.trip.zone]
         agent.trip.follow(paths[0], self._queues)
-        if commanded and not self._take(agent, paths, now):
-            self._hand_over(agent, 0.0)
+        if self._drop_pilot(agent.vehicle) is None:
+            coordinator.moved(agent, sideways=True)
+        elif not self._take(agent, paths, now):
+            self._hand_over(agent, 0.0, now)
 
-    def stray(self, agent: Agent) -> None:
+    def stray(self, agent: Agent, now: float) -> None:
         """A vehicle is in a junction by a way that nobody planned."""
         if agent.vehicle in self.pilots:
-            self._give_up(agent, 0.0)
+            self._give_up(agent, 0.0, now)
+        self._coordinators[agent.trip.zone].lose_track(agent)
 
-    def let_go(self, vehicle: Vehicle) -> None:
+    def let_go(self, vehicle: Vehicle, now: float) -> None:
         """A script is about to drive a vehicle."""
+        self._releases.pop(vehicle, None)
         if vehicle in self.pilots:
-            self._give_up(self.pilots[vehicle].agent, 0.0)
+            self._give_up(self.pilots[vehicle].agent, 0.0, now)
 
     def heed_users(self, now: float, all_stops: bool) -> None:
         """A user's scenario or script may stop or reroute a vehicle at any step.
@@ -126,7 +138,7 @@ class Fleet:
                         continue
             stop = self._itineraries.next_stop(agent.trip)
             if stop < agent.trip.end:
-                self._give_up(agent, 0.0)
+                self._give_up(agent, 0.0, now)
             elif stop != self._halts.get(vehicle, inf):
                 self._halts[vehicle], pilot.limits = stop, SpeedLimits(agent, stop)
 
@@ -137,10 +149,14 @@ class Fleet:
                 paths = self._itineraries.paths(agent.vehicle, agent.trip.zone)
                 if paths and self._take(agent, paths, now):
                     del self.handed_over[agent]
+                elif paths:
+                    self._coordinators[agent.trip.zone].watch(agent, now)
 
     def coordinate(self, now: float) -> None:
-        for coordinator in self.coordinators.values():
+        for coordinator in self._coordinators.values():
             coordinator.tick(now)
+            while coordinator.rerouted:
+                self._take_new_path(coordinator.rerouted.pop())
         # Before anyone looks, so that a view taken between the halves of a step is complete.
         if self._shared.uses_radio:
             for pilot in self.pilots.values():
@@ -150,28 +166,46 @@ class Fleet:
             self._totals.messages += 2 * len(self.pilots)
 
     def drive(self, now: float) -> None:
-        """Every vehicle decides from the same snapshot; then the lane changes are checked."""
+        """Vehicles decide in their order of precedence, so each can tell those behind it what it
+        will do. Then the lane changes are checked."""
         for queue in self._joined:
-            queue.joining = None
+            queue.joining = ()
         self._joined.clear()
-        pilots, drive = self.pilots, self._commands.drive
+        pilots = self.pilots
         self._totals.decisions += len(pilots)
-        changing = []
-        for vehicle, pilot in pilots.items():
-            drive(vehicle, pilot.decide(now))
-            changes = pilot.agent.orders.changes
-            if changes and vehicle.x >= changes[0].earliest:
-                changing.append(pilot.agent)
-        for agent in changing:
-            self._change_lane(agent, now)
+        decided = self._drive_releases()
+        changing, drive = [], self._commands.drive
+        for coordinator in self._coordinators.values():
+            for agent in coordinator.cavs():
+                vehicle, change = agent.vehicle, agent.orders.change
+                speed = pilots[vehicle].decide(now)
+                drive(vehicle, speed)
+                vehicle.promised = speed - self._noise_mps * agent.ability.safe_set.step
+                decided.append(vehicle)
+                if change and vehicle.x + speed * agent.ability.safe_set.step >= change.earliest:
+                    changing.append((agent, change))
+        for agent, change in changing:
+            self._change_lane(agent, change, now)
         for agent in self.handed_over:
             self._keep_headway(agent)
+        for vehicle in decided:
+            vehicle.promised = UNTOLD
+
+    def _drive_releases(self) -> list[Vehicle]:
+        for vehicle, release in tuple(self._releases.items()):
+            if release.is_over:
+                del self._releases[vehicle]
+                self._commands.hand_back(vehicle)
+            else:
+                vehicle.promised = release.decide()
+                self._commands.drive(vehicle, vehicle.promised, in_zone=False)
+        return list(self._releases)
 
     def settle_deadlocks(self, now: float) -> None:
         for vehicle, pilot in list(self.pilots.items()):
             human = pilot.guard.humans.waiting_for
             if human and _deadlocked(vehicle, human, now):
-                self._give_up(pilot.agent, RETAKE_AFTER_M)
+                self._give_up(pilot.agent, RETAKE_AFTER_M, now)
                 self._deadlocks[pilot.agent] = human
         for agent, human in list(self._deadlocks.items()):
             if not self._itineraries.is_present(human):
@@ -189,65 +223,46 @@ class Fleet:
         allowed = Guard(agent, self._queues, None, 0.0).limit_for_headway(fastest)
         self._commands.cap(vehicle, allowed if allowed < fastest else None)
 
-    def _change_lane(self, agent: Agent, now: float) -> None:
-        vehicle, change, coordinator = (
-            agent.vehicle,
-            agent.orders.changes[0],
-            self.coordinators[agent.trip.zone],
-        )
-        if vehicle.queue is None or vehicle.queue.lane is not change.source:
+    def _change_lane(self, agent: Agent, change: Change, now: float) -> None:
+        vehicle, target = agent.vehicle, self._gaps.target(agent, change)
+        if target is None:
             return
-        obstacle = self._gaps.obstacle(agent)
-        if obstacle is None and coordinator.may_change_lane(agent):
-            self._commands.change_lane(vehicle, change.target)
-            self._queues[change.target].joining = vehicle
-            self._joined.append(self._queues[change.target])
-        elif coordinator.humans and vehicle.x > change.point:
-            # Humans make no room. A change that the route does not need is given up.
-            paths = self._itineraries.paths(vehicle, agent.trip.zone)
-            if paths and paths[0].changes < len(agent.orders.changes) and vehicle.x > change.latest:
-                self.replan(agent, paths[:1], now)
-                if vehicle.commanded:
-                    self._commands.drive(vehicle, self.pilots[vehicle].decide(now))
-            elif _deadlocked(vehicle, obstacle, now):
-                self._give_up(agent, RETAKE_AFTER_M)
+        obstacle = self._gaps.obstacle(agent, change, target)
+        if obstacle is None and self._coordinators[agent.trip.zone].may_change_lane(agent):
+            self._commands.change_lane(vehicle, target)
+            self._queues[target].joining += (vehicle,)
+            self._joined.append(self._queues[target])
+        elif change.required and _deadlocked(vehicle, obstacle, now):
+            self._give_up(agent, RETAKE_AFTER_M, now)
 
     def _take(self, agent: Agent, paths: Sequence[Path], now: float) -> bool:
         """Command a vehicle, unless it is already too near a conflict to give way."""
-        vehicle, coordinator = agent.vehicle, self.coordinators[agent.trip.zone]
+        vehicle, coordinator = agent.vehicle, self._coordinators[agent.trip.zone]
+        coordinator.leave(agent, completed=False)
         agent.trip.follow(paths[0], self._queues)
         if not self._commands.may_take(vehicle):
             return False
-        coordinator.now = now
-        if coordinator.among_humans:  # they would not make way for a needless crossing
-            paths = [
-                path
-                for path in paths
-                if path.crossings <= paths[0].crossings or path.changes > paths[0].changes
-            ]
-        coordinator.admit(agent, paths)
-        while coordinator.rerouted:
-            other = coordinator.rerouted.pop()
-            self.pilots[other.vehicle].limits = SpeedLimits(
-                other, self._halts.get(other.vehicle, inf)
-            )
-            self._steer(other)
-            self._commands.paint(other.vehicle, other.trip.path.exit)
+        coordinator.admit(agent, paths, now)
         if not self._can_comply(agent):
             if self._itineraries.departure_s(vehicle) < now - agent.ability.safe_set.step / 2:
-                coordinator.withdraw(agent)
+                coordinator.leave(agent, completed=False)
                 return False
             # SUMO chose its departure speed by a right of way that CAVs do not keep.
             while vehicle.v and not self._can_comply(agent):
                 vehicle.v = max(0.0, vehicle.v - SPEED_CUT_MPS)
             self._commands.slow_at_departure(vehicle)
             self._totals.entry_speed_cuts += 1
-        coordinator.humans -= 1
         self._commands.take(vehicle)
-        self._steer(agent)
-        self._commands.paint(vehicle, agent.trip.path.exit)
         self.pilots[vehicle] = Pilot(agent, coordinator, self._shared, now)
+        self._take_new_path(agent)
         return True
+
+    def _take_new_path(self, agent: Agent) -> None:
+        vehicle = agent.vehicle
+        if vehicle in self.pilots:
+            self.pilots[vehicle].limits = SpeedLimits(agent, self._halts.get(vehicle, inf))
+            self._steer(agent)
+            self._commands.paint(vehicle, (agent.orders.change or agent.trip).path.exit)
 
     def _steer(self, agent: Agent) -> None:
         queue = agent.vehicle.queue
@@ -256,37 +271,31 @@ class Fleet:
         )
 
     def _can_comply(self, agent: Agent) -> bool:
-        lines = [change.deadline for change in agent.orders.changes[:1]]
-        if not self.coordinators[agent.trip.zone].told_at_once:
+        change = agent.orders.change
+        lines = [change.last] if change and change.required else []
+        if not self._coordinators[agent.trip.zone].told_at_once:
             lines.append(_last_chance(agent))
         return all(map(agent.can_stop, lines)) and all(
-            is_kept(agent, owed, gently=False) for owed in agent.orders.yields
+            is_kept(agent, owed, gently=False)
+            for owed in agent.orders.yields
+            if not owed.makes_room
         )
 
-    def _give_up(self, agent: Agent, distance: float) -> None:
+    def _give_up(self, agent: Agent, distance: float, now: float) -> None:
         self._drop_pilot(agent.vehicle)
-        self.coordinators[agent.trip.zone].withdraw(agent)
-        self.coordinators[agent.trip.zone].humans += 1
-        self._hand_over(agent, distance)
+        self._coordinators[agent.trip.zone].leave(agent, completed=False)
+        self._hand_over(agent, distance, now)
 
-    def _hand_over(self, agent: Agent, distance: float) -> None:
+    def _hand_over(self, agent: Agent, distance: float, now: float) -> None:
+        self._coordinators[agent.trip.zone].watch(agent, now)
         self._commands.hand_over(agent.vehicle)
         self.handed_over[agent] = agent.vehicle.x + distance
         self._totals.handovers += 1
 
-    def _drop_pilot(self, vehicle: Vehicle) -> bool:
+    def _drop_pilot(self, vehicle: Vehicle) -> Pilot | None:
         for table in (self._shared.board, self._routes, self._halts):
             table.pop(vehicle, None)
-        return self.pilots.pop(vehicle, None) is not None
-
-
-def _lane_keeping_m(agent: Agent) -> float:
-    """How far after the zone a vehicle keeps its lane, so as not to cut in on those still in it."""
-    safe_set, path = agent.ability.safe_set, agent.trip.path
-    headway = safe_set.standstill_gap + safe_set.headway * agent.ability.speed_cap
-    wanted = max(SHORTEST_LANE_KEEPING_M, headway + LANE_KEEPING_SPARE_M)
-    # Half of the road is left for the lane changes that its route may need.
-    return wanted if path.halt == inf else min(wanted, (path.halt - path.end) / 2)
+        return self.pilots.pop(vehicle, None)
 
 
 def _last_chance(agent: Agent) -> float:

@@ -18,7 +18,6 @@ from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Queues
 
 ROUNDING_MPS = 1e-6
-EMERGENCY_MPS = 0.05  # a shortfall beyond this was made by someone else
 
 
 class Shared:
@@ -148,22 +147,12 @@ class Pilot:
                 safe, self.guard.reason = limited, "guard:human"
         if safe >= asked:
             return wanted
-        safe = self._within_braking(safe - self._noise_mps)
+        slowest = speed - self.agent.vehicle.build.hardest_braking * step
+        safe = max(safe - self._noise_mps, slowest, 0.0)
         if safe < wanted - ROUNDING_MPS:
             self._totals.guard_interventions += 1
             self.binding = self.guard.reason
         return safe if safe < wanted else wanted
-
-    def _within_braking(self, safe: float) -> float:
-        """Brake harder than u_min only in an emergency of someone else's making."""
-        agent, step = self.agent, self._view.step
-        speed = agent.vehicle.v
-        slowest = speed + agent.ability.u_min * step
-        if safe < slowest - EMERGENCY_MPS - 2 * self._noise_mps and (
-            agent.trip.short_gap or not self._sensor
-        ):
-            slowest = speed - agent.vehicle.build.hardest_braking * step
-        return max(safe, slowest, 0.0)
 
     def _sense(self, random: Random, seen: Neighbour) -> tuple[float, float]:
         """Disturb a reading, and give the least gap and speed that it can stand for."""

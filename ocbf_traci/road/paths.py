@@ -1,33 +1,51 @@
-"""The ways through a zone: which lanes and links a route can use, and where it changes lane."""
+"""The ways through a zone: where a lane leads, and where a route makes a vehicle leave it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from math import inf
+from typing import NamedTuple
 
 from ocbf_traci.road.model import Edge, Lane, Link, Network
 from ocbf_traci.road.zones import SIGHT_M, Zone
 
-ROOM_TO_CHOOSE_M = 150.0  # a lane change that the route does not need wants this much road
 EDGES_AHEAD = 4  # how much of the route after the zone decides the exit lane
+FAR_AHEAD_M = 400.0  # a change that can wait this long after the zone is no concern of the zone's
+SHORT_EDGE_M = 25.0  # a change is planned on a shorter edge only if it must be
+BETWEEN_DEADLINES_M = 25.0  # so that one who waits to change twice does not block the second
+NO_WAY = 1e3  # changes, for a route that cannot be driven after the zone
+ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
 class Leg:
-    """A path's part on one edge, and the link on which it leaves."""
+    """A path's lane on one edge, and the link on which it leaves."""
 
-    lanes: tuple[Lane, ...]  # from the lane it comes in on to the one it leaves on
+    lane: Lane
     start: float
-    link: Link | None  # None where the route ends
+    link: Link | None  # None where the lane or the route ends
 
     @property
     def line(self) -> float:
         """Where the stop line is."""
-        return self.start + self.lanes[-1].length
+        return self.start + self.lane.length
+
+
+class Turn(NamedTuple):
+    """The next lane change that a route needs inside the zone."""
+
+    leg: int  # the last on which it can be made
+    side: int  # 1 for the left, −1 for the right
+    deadline: float
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Path:
-    """A way through a zone. Distances are in metres from the start of its first edge."""
+    """Where a vehicle goes if it keeps its lane. Distances are from the start of its first edge.
+
+    If the lane ends in the zone, ``end`` and ``exit`` are those of the plainest way on.
+    """
 
     legs: tuple[Leg, ...]
     end: float
@@ -35,19 +53,154 @@ class Path:
     places: dict[Lane, tuple[int, float]]  # each lane's leg, and where the lane starts
     onward: tuple[tuple[Lane, float], ...]  # the lanes after the zone, and where they start
     halt: float  # where the vehicle may have to stop after the zone; infinite if nowhere
-    changes: int
+    changes: float  # those that the route still needs, in the zone or soon after it
+    turn: Turn | None
+    crossings: int
+    route: Route = field(repr=False)
+    first_edge: int  # of the route's
 
-    @property
-    def crossings(self) -> int:
-        links = (leg.link for leg in self.legs if leg.link)
-        return sum(not conflict.merges for link in links for conflict in link.conflicts)
+    def beside(self, leg: int, side: int) -> tuple[Path, ...]:
+        """The paths from the next lane on one side of a leg; none if it may not change there."""
+        lane = self.route.neighbour(self.first_edge + leg, self.legs[leg].lane, side)
+        return self.route.paths(self.first_edge + leg, lane) if lane else ()
+
+    def limits(self) -> Iterator[tuple[float, float]]:
+        """Where each lane starts, and its speed limit."""
+        for lane, (_, start) in self.places.items():
+            yield start, lane.speed
+        for lane, start in self.onward:
+            yield start, lane.speed
 
 
-@dataclass(frozen=True, slots=True)
-class _Partial:
-    cost: float
-    legs: tuple[Leg, ...]
-    start: float
+class _Value(NamedTuple):
+    """How good a lane is for a route. A lower one is better."""
+
+    changes: float
+    haste: float  # minus the distance from the lane's start to the next deadline
+    side: int = 0  # to which it must be left on this edge
+
+
+class Route:
+    """Some edges through a zone and a few after it, for one class of vehicle."""
+
+    def __init__(
+        self, network: Network, zone: Zone, edges: list[Edge], inside: int, vehicle_class: str
+    ) -> None:
+        self._network = network
+        self._edges = edges
+        self._inside = inside
+        self._class = vehicle_class
+        self._paths: dict[tuple[int, Lane], tuple[Path, ...]] = {}
+        self._values: list[dict[Lane, _Value]] = [{} for _ in edges]
+        for number in reversed(range(len(edges))):
+            edge = edges[number]
+            usable = edge.length - (zone.starts[edge.id] if number < inside else 0.0)
+            price = max(1.0, SHORT_EDGE_M / max(usable, 1.0))
+            if sum(each.length for each in edges[inside : number + 1]) > FAR_AHEAD_M:
+                price = 0.0
+            self._value_lanes(number, price)
+
+    def neighbour(self, number: int, lane: Lane, side: int) -> Lane | None:
+        lanes, index = self._edges[number].lanes, lane.index + side
+        if 0 <= index < len(lanes) and lane.may_change_to(lanes[index], self._class):
+            return lanes[index]
+        return None
+
+    def paths(self, number: int, lane: Lane) -> tuple[Path, ...]:
+        """A path to each exit lane that suits the route equally well, the plainest first."""
+        if (number, lane) not in self._paths:
+            found: dict[Lane, Path] = {}
+            if self._values[number][lane].changes < inf:
+                ways = [self._path(number, legs) for legs in self._ways(number, lane, 0.0)]
+                for path in sorted(ways, key=lambda path: (path.turn is not None, path.end)):
+                    found.setdefault(path.exit, path)
+            self._paths[number, lane] = tuple(found.values())
+        return self._paths[number, lane]
+
+    def _value_lanes(self, number: int, price: float) -> None:
+        values, lanes = self._values[number], self._edges[number].lanes
+        for lane in lanes:
+            if number + 1 == len(self._edges):
+                values[lane] = _Value(0.0, -inf)
+            else:
+                stuck = _Value(inf if number < self._inside else NO_WAY, 0.0)
+                ways = (self._by(number, link) for link in self._links(number, lane))
+                values[lane] = min(ways, default=stuck)
+        for side, sweep in ((-1, lanes), (1, lanes[::-1])):
+            for lane in sweep:
+                if beside := self.neighbour(number, lane, side):
+                    changes, haste, _ = values[beside]
+                    deadline = min(lane.length, -haste - min(BETWEEN_DEADLINES_M, -haste / 3))
+                    if changes + price < values[lane].changes - ROUNDING:
+                        values[lane] = _Value(changes + price, -deadline, side)
+
+    def _links(self, number: int, lane: Lane) -> list[Link]:
+        if number + 1 == len(self._edges):
+            return []
+        edge = self._edges[number + 1].id
+        return [
+            each for each in lane.links if each.target.edge == edge and self._class in each.classes
+        ]
+
+    def _by(self, number: int, link: Link) -> _Value:
+        changes, haste, _ = self._values[number + 1][link.target]
+        return _Value(changes, haste - link.source.length - link.length)
+
+    def _ways(self, number: int, lane: Lane, start: float) -> list[tuple[Leg, ...]]:
+        links = self._links(number, lane)
+        fewest = min((self._by(number, link).changes for link in links), default=inf)
+        ways: dict[Lane, tuple[Leg, ...]] = {}
+        for link in links:
+            if self._by(number, link).changes <= fewest + ROUNDING:
+                leg = Leg(lane, start, link)
+                last = number + 1 == self._inside
+                for rest in (
+                    [()] if last else self._ways(number + 1, link.target, leg.line + link.length)
+                ):
+                    final = (leg, *rest)[-1]
+                    ways.setdefault(final.link.target if final.link else final.lane, (leg, *rest))
+        return list(ways.values()) or [(Leg(lane, start, None),)]
+
+    def _path(self, first: int, legs: tuple[Leg, ...]) -> Path:
+        places: dict[Lane, tuple[int, float]] = {}
+        turn, crossings = None, 0
+        for number, leg in enumerate(legs):
+            places[leg.lane], start = (number, leg.start), leg.line
+            for lane in leg.link.via if leg.link else ():
+                places[lane] = (number, start)
+                start += lane.length
+            crossings += sum(not each.merges for each in leg.link.conflicts) if leg.link else 0
+            _, haste, side = self._values[first + number][leg.lane]
+            if side and turn is None:
+                turn = Turn(number, side, leg.start - haste)
+        last, changes = legs[-1], self._values[first][legs[0].lane].changes
+        onward: tuple[tuple[Lane, float], ...] = ()
+        end, exit_lane, halt = last.line, last.lane, inf
+        if last.link:
+            end, exit_lane = end + last.link.length, last.link.target
+            onward, halt = self._after(exit_lane, end)
+        elif turn:
+            beside = self.neighbour(first + turn.leg, legs[turn.leg].lane, turn.side)
+            assert beside is not None
+            way_on = self.paths(first + turn.leg, beside)[0]
+            end, exit_lane = legs[turn.leg].start + way_on.end, way_on.exit
+        return Path(
+            legs, end, exit_lane, places, onward, halt, changes, turn, crossings, self, first
+        )
+
+    def _after(self, lane: Lane, end: float) -> tuple[tuple[tuple[Lane, float], ...], float]:
+        """The lanes in sight after the zone, and the first line there that may stop a vehicle."""
+        onward, line = [(lane, end)], end + lane.length
+        for number in range(self._inside, len(self._edges) - 1):
+            link = next(iter(self._links(number, lane)), None)
+            if link is None or link.foes or self._network.junctions[link.junction].left_to_sumo:
+                return tuple(onward), line
+            if line > end + SIGHT_M:
+                break
+            for lane in (*link.via, link.target):
+                onward.append((lane, line))
+                line += lane.length
+        return tuple(onward), inf
 
 
 class PathFinder:
@@ -56,13 +209,10 @@ class PathFinder:
     def __init__(self, network: Network, zone: Zone) -> None:
         self._network = network
         self._zone = zone
-        self._known: dict[tuple[Lane, tuple[str, ...], str], tuple[Path, ...]] = {}
+        self._routes: dict[tuple[tuple[str, ...], str], Route] = {}
 
     def paths(self, lane: Lane, route: Sequence[str], vehicle_class: str) -> tuple[Path, ...]:
-        """A path to each exit lane worth taking, the plainest first.
-
-        ``route`` starts with the lane's edge. There is none if the route cannot be driven.
-        """
+        """``route`` starts with the lane's edge. There are none if it cannot be driven."""
         inside = 1
         while (
             inside < len(route)
@@ -70,107 +220,8 @@ class PathFinder:
             and route[inside] not in route[:inside]
         ):
             inside += 1
-        key = (lane, tuple(route[: inside + EDGES_AHEAD]), vehicle_class)
-        if key not in self._known:
-            edges = [self._network.edges[name] for name in key[1]]
-            self._known[key] = self._find(lane, edges[:inside], edges[inside:], vehicle_class)
-        return self._known[key]
-
-    def _find(
-        self, lane: Lane, inside: list[Edge], after: list[Edge], vehicle_class: str
-    ) -> tuple[Path, ...]:
-        best = {lane: _Partial(0.0, (), 0.0)}
-        for edge, following in zip(inside, [*inside[1:], *after[:1]], strict=False):
-            best = _extend(best, edge, following, vehicle_class)
-        if not after:
-            best = {
-                last: _Partial(
-                    part.cost,
-                    (*part.legs, Leg((last,), part.start, None)),
-                    part.start + last.length,
-                )
-                for last, part in best.items()
-            }
-        # Changes left for after the zone count too, so that vehicles leave in a useful lane.
-        later = {last: _cost_onward(last, after, vehicle_class) for last in best}
-        ranked = sorted(best, key=lambda last: (best[last].cost + later[last], best[last].start))
-        paths = [self._path(best[last], last, after, vehicle_class) for last in ranked]
-        return tuple(
-            path
-            for path in paths
-            if path is paths[0]
-            or (later[path.exit] <= later[paths[0].exit] and _is_easy(path, paths[0]))
-        )
-
-    def _path(self, part: _Partial, last: Lane, after: list[Edge], vehicle_class: str) -> Path:
-        places: dict[Lane, tuple[int, float]] = {}
-        for number, leg in enumerate(part.legs):
-            places.update(dict.fromkeys(leg.lanes, (number, leg.start)))
-            start = leg.line
-            for lane in leg.link.via if leg.link else ():
-                places[lane] = (number, start)
-                start += lane.length
-        onward = [(last, part.start)] if after else []
-        halt, lane, line = float("inf"), last, part.start + last.length
-        for edge in after[1:]:
-            link = next(iter(_links(lane, edge, vehicle_class)), None)
-            if link is None or link.foes or self._network.junctions[link.junction].left_to_sumo:
-                halt = line
-            if link is None or line > part.start + SIGHT_M or halt == line:
-                break
-            for lane in (*link.via, link.target):
-                onward.append((lane, line))
-                line += lane.length
-        changes = sum(len(leg.lanes) - 1 for leg in part.legs)
-        return Path(part.legs, part.start, last, places, tuple(onward), halt, changes)
-
-
-def _links(lane: Lane, edge: Edge, vehicle_class: str) -> list[Link]:
-    return [
-        link for link in lane.links if link.target.edge == edge.id and vehicle_class in link.classes
-    ]
-
-
-def _extend(
-    best: dict[Lane, _Partial], edge: Edge, following: Edge, vehicle_class: str
-) -> dict[Lane, _Partial]:
-    """The cheapest way to each lane of the following edge. Short edges make changes dear."""
-    extended: dict[Lane, _Partial] = {}
-    for lane, part in best.items():
-        for lanes in _sideways(lane, edge, vehicle_class):
-            cost = part.cost + (len(lanes) - 1) * (1 + 50 / max(edge.length, 1.0))
-            for link in _links(lanes[-1], following, vehicle_class):
-                if link.target not in extended or cost < extended[link.target].cost:
-                    leg = Leg(lanes, part.start, link)
-                    extended[link.target] = _Partial(
-                        cost, (*part.legs, leg), leg.line + link.length
-                    )
-    return extended
-
-
-def _sideways(lane: Lane, edge: Edge, vehicle_class: str) -> list[tuple[Lane, ...]]:
-    """Every run of allowed lane changes from a lane, the empty one first."""
-    runs: list[tuple[Lane, ...]] = [(lane,)]
-    for side in (edge.lanes[: lane.index][::-1], edge.lanes[lane.index + 1 :]):
-        run: tuple[Lane, ...] = (lane,)
-        for neighbour in side:
-            if not run[-1].may_change_to(neighbour, vehicle_class):
-                break
-            run = (*run, neighbour)
-            runs.append(run)
-    return runs
-
-
-def _cost_onward(lane: Lane, after: list[Edge], vehicle_class: str) -> float:
-    best = {lane: _Partial(0.0, (), 0.0)}
-    for edge, following in pairwise(after):
-        best = _extend(best, edge, following, vehicle_class)
-    return min((part.cost for part in best.values()), default=1e6)
-
-
-def _is_easy(path: Path, plainest: Path) -> bool:
-    """Whether a path asks for at most one more lane change, with room to make it."""
-    if path.changes <= plainest.changes:
-        return True
-    roomy = all(len(leg.lanes) == 1 or leg.lanes[0].length >= ROOM_TO_CHOOSE_M for leg in path.legs)
-    return roomy and path.changes == plainest.changes + 1
+        key = (tuple(route[: inside + EDGES_AHEAD]), vehicle_class)
+        if key not in self._routes:
+            edges = [self._network.edges[name] for name in key[0]]
+            self._routes[key] = Route(self._network, self._zone, edges, inside, vehicle_class)
+        return self._routes[key].paths(0, lane)

@@ -261,3 +261,20 @@ def approaches(network: Network, zone: Zone) -> list[Edge]:
 def usable_length(network: Network, zone: Zone) -> float:
     """The length of its shortest approach, m."""
     return min((zone.reach[edge.id] for edge in approaches(network, zone)), default=0.0)
+
+
+def downstream_first(network: Network, zones: Iterable[Zone]) -> list[Zone]:
+    """Each zone after those that it runs straight into, as far as loops allow."""
+    owners = {edge: zone for zone in zones for edge in zone.starts}
+    placed: dict[Zone, None] = {}
+    seen: set[Zone] = set()
+    waiting = [(zone, False) for zone in reversed(dict.fromkeys(owners.values()))]
+    while waiting:
+        zone, expanded = waiting.pop()
+        if expanded:
+            placed[zone] = None
+        elif zone not in seen:
+            seen.add(zone)
+            edges = (link.target.edge for name in zone.starts for link in network.edges[name].links)
+            waiting += [(zone, True), *((owners[edge], False) for edge in edges if edge in owners)]
+    return list(placed)

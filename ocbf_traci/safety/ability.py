@@ -17,15 +17,19 @@ class Physics:
 
     step: float
     ballistic: bool
+    scripted: bool  # a user's program may command vehicles too
     min_gap_collides: bool  # SUMO's default: a gap under minGap counts as a collision
 
 
-def safe_set_for(settings: Settings, physics: Physics, braking: float) -> SafeSet:
+def safe_set_for(
+    settings: Settings, physics: Physics, braking: float, hardest: float = 0.0
+) -> SafeSet:
     noise = settings.noise and settings.controller != "human" and settings.penetration > 0
     return SafeSet(
         headway=settings.headway,
         standstill_gap=settings.standstill_gap,
         braking=braking - (settings.speed_noise if noise else 0.0),
+        hardest_braking=hardest - (settings.speed_noise if noise else 0.0),
         step=physics.step,
         drift=settings.position_noise if noise else 0.0,
         ballistic=physics.ballistic,
@@ -41,17 +45,20 @@ class Ability:
     clearance: float  # the least room that it leaves to a body ahead
     deadline_room: float  # left free at the end of a lane that it must change out of
     top_speed: float  # the highest that its path allows
+    trusts_promises: bool  # even to keep bodies apart
     horizon: float  # nothing further ahead than this can make the guard brake
 
 
 def ability_on(trip: Trip, settings: Settings, physics: Physics) -> Ability:
     vehicle, build, step = trip.vehicle, trip.vehicle.build, physics.step
     u_min, u_max = max(settings.u_min, -build.braking), min(settings.u_max, build.acceleration)
-    safe_set = safe_set_for(settings, physics, -u_min)
+    safe_set = safe_set_for(settings, physics, -u_min, build.hardest_braking)
     speed_cap = min(settings.v_max, build.top_speed)
     clearance = max(settings.clearance, build.min_gap + 0.05 if physics.min_gap_collides else 0.0)
     room = ROOM_FOR_A_HUMAN_M if settings.penetration < 1 or settings.cav_types else 0.0
     top = max(limit for at, limit in trip.limits(speed_cap) if at < trip.end or at <= vehicle.x)
     fastest = max(top, vehicle.v) + u_max * step
-    horizon = safe_set.need(fastest, 0.0, 0.0, LONGEST_VEHICLE_M + clearance) + 2 * fastest * step
-    return Ability(safe_set, speed_cap, u_max, u_min, clearance, room, top, horizon)
+    horizon = safe_set.need_to_stop(fastest, LONGEST_VEHICLE_M + clearance) + 2 * fastest * step
+    return Ability(
+        safe_set, speed_cap, u_max, u_min, clearance, room, top, not physics.scripted, horizon
+    )

@@ -40,8 +40,8 @@ def is_kept(agent: Agent, owed: Yield, gently: bool) -> bool:
     """Whether a vehicle is in the safe set for one yield."""
     vehicle, other, safe_set = agent.vehicle, owed.vehicle, agent.ability.safe_set
     gap = other.x + owed.shift - vehicle.x
-    if gap >= safe_set.need(vehicle.v, other.v, other.build.hardest_braking, owed.body):
+    if gap >= safe_set.need(vehicle.v, other.v, other.build, owed.body):
         return True
     if not agent.can_stop(owed.line + LINE_MARGIN_M / 2, gently):
         return False
-    return owed.makes_room or owed.point - vehicle.x >= safe_set.need(vehicle.v, 0.0, 0.0, 0.0)
+    return owed.makes_room or owed.point - vehicle.x >= safe_set.need_to_stop(vehicle.v)

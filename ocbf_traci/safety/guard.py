@@ -7,10 +7,12 @@ from typing import Protocol
 from ocbf_traci.control.orders import Yield
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.humans import HumanWatch
-from ocbf_traci.traffic.vehicle import Queues, Vehicle
+from ocbf_traci.traffic.vehicle import UNTOLD, Queues, Vehicle
 
-RECOVERY_BRAKING = 1.0  # m/s², to win back a headway that was inherited or taken
-RECOVERY_SPEED_SHARE = 0.9  # of the leader's, at which the gap opens fast enough
+# A headway that was inherited or taken grows back by this much each second, or faster if needed...
+RECOVERY_RATE = 0.06
+RECOVERY_S = 6.0  # ...to close what is missing with this time constant,
+RECOVERY_BRAKING = 2.0  # but with no harder braking than this, m/s².
 ROUNDING_M = 0.005
 WAITING_ROOM_M = 20.0  # left for lane changes by a vehicle that has not been told its place
 
@@ -38,38 +40,25 @@ class Guard:
     def limit(self, wanted: float, gap: float, ahead: float, told: Told, now: float) -> float:
         """``gap`` and ``ahead`` are the least that the leader's distance and speed can be."""
         agent = self._agent
-        vehicle, leader = agent.vehicle, agent.trip.leader
+        vehicle, trip, orders = agent.vehicle, agent.trip, agent.orders
         reach = vehicle.x + agent.ability.horizon
-        if leader is not None and gap < agent.ability.horizon:
-            if agent.trip.short_gap:
-                limited, reason = self._recovering(wanted, leader, gap, ahead), "guard:recovery"
-            else:
-                build, reason = leader.build, "guard:leader"
-                body = build.length + agent.ability.clearance
-                limited = agent.ability.safe_set.limit(
-                    wanted, vehicle.v, gap, ahead, build.hardest_braking, body
-                )
-            if limited < wanted:
-                wanted, self.reason = limited, reason
-        if agent.trip.lane_end < reach or vehicle.ahead is None:
+        if trip.leader is not None:
+            wanted = self._following(wanted, trip.leader, gap, ahead)
+        if trip.lane_end < reach or vehicle.ahead is None:
             wanted = self._beyond_the_lane(wanted, reach)
         for owed in told.yields:
             if owed.line < reach and vehicle.x < owed.until:
                 limited = self._yielding(wanted, owed, now)
                 if limited < wanted:
                     wanted, self.reason = limited, "guard:conflict"
-        if agent.orders.changes and agent.orders.changes[0].deadline < reach:
-            wanted = self._stopping(wanted, agent.orders.changes[0].deadline)
-        if agent.orders.hold < inf:
-            wanted = self._stopping(wanted, agent.orders.hold, headway=False)
+        change = orders.change
+        if change and change.required and change.last < reach:
+            wanted = self._stopping(wanted, change.last)
+        if orders.hold < inf:
+            wanted = self._stopping(wanted, orders.hold, headway=False)
         if not told.cleared:
-            shared = (
-                len(agent.trip.path.legs[agent.trip.leg].lanes) > 1
-                or agent.trip.zone.kind != "intersection"
-            )
-            wanted = self._stopping(
-                wanted, agent.trip.waiting_line() - (WAITING_ROOM_M if shared else 1)
-            )
+            shared = change is not None or trip.zone.kind != "intersection"
+            wanted = self._stopping(wanted, trip.waiting_line() - (WAITING_ROOM_M if shared else 1))
         return wanted
 
     def limit_for_headway(self, wanted: float) -> float:
@@ -78,28 +67,6 @@ class Guard:
         if agent.trip.leader is None:
             return wanted
         return self._behind(wanted, agent.trip.leader, agent.vehicle.x + agent.trip.gap)
-
-    def _recovering(self, wanted: float, leader: Vehicle, gap: float, ahead: float) -> float:
-        """Drop back gently. The leader is taken to brake as SUMO's own driver assumes."""
-        agent = self._agent
-        safe_set, speed, body = (
-            agent.ability.safe_set,
-            agent.vehicle.v,
-            leader.build.length + agent.ability.clearance,
-        )
-        closing = max(0.0, speed - RECOVERY_SPEED_SHARE * ahead)
-        braking = min(safe_set.braking, RECOVERY_BRAKING + closing**2 / max(gap - body, 1.0))
-        floor = max(speed - braking * safe_set.step, min(speed, RECOVERY_SPEED_SHARE * ahead - 0.3))
-        # A headway that is still whole is worth braking for.
-        whole = (
-            gap + self._doubt + ROUNDING_M
-            >= safe_set.standstill_gap + (safe_set.headway - safe_set.lag) * speed
-        )
-        shrinks = speed + 2 * safe_set.drift > ahead - leader.build.braking * safe_set.step / 2
-        least = speed - safe_set.braking * safe_set.step if whole and shrinks else wanted
-        bodies = safe_set.limit(wanted, speed, gap, ahead, leader.build.braking, body, floor=least)
-        fully = safe_set.limit(wanted, speed, gap, ahead, leader.build.hardest_braking, body)
-        return min(bodies, max(floor, fully))
 
     def _beyond_the_lane(self, wanted: float, reach: float) -> float:
         """The leader may turn off. So heed the last vehicle on each lane ahead, and any rear
@@ -128,46 +95,69 @@ class Guard:
         return wanted
 
     def _behind(self, wanted: float, other: Vehicle, place: float) -> float:
+        return self._following(wanted, other, place - self._agent.vehicle.x, other.v)
+
+    def _following(self, wanted: float, other: Vehicle, gap: float, ahead: float) -> float:
         agent = self._agent
-        gap, build = place - agent.vehicle.x, other.build
-        if gap > agent.ability.horizon:
+        ability, speed, build = agent.ability, agent.vehicle.v, other.build
+        if gap > ability.horizon:
             return wanted
-        if agent.trip.short_gap:
-            limited = self._recovering(wanted, other, gap, other.v)
-        else:
-            body = build.length + agent.ability.clearance
-            limited = agent.ability.safe_set.limit(
-                wanted, agent.vehicle.v, gap, other.v, build.hardest_braking, body
+        body, promised = build.length + ability.clearance, UNTOLD if self._heard else other.promised
+        limited = ability.safe_set.limit(wanted, speed, gap, ahead, promised, build, body)
+        if not ability.trusts_promises:
+            limited = ability.safe_set.limit_for_bodies(
+                limited, speed, gap, ahead, UNTOLD, build, body
             )
-        if limited < wanted:
-            self.reason = "guard:leader"
+        if limited >= wanted:
+            return wanted
+        self.reason = "guard:leader"
+        if agent.trip.short_gap:
+            self.reason = "guard:recovery"
+            limited = max(limited, self._recovering(wanted, other, gap, ahead, promised))
         return limited
+
+    def _recovering(
+        self, wanted: float, other: Vehicle, gap: float, ahead: float, promised: float
+    ) -> float:
+        """Keep a headway a little longer than the present one, and the bodies apart."""
+        ability, speed, build = self._agent.ability, self._agent.vehicle.v, other.build
+        safe_set, body = ability.safe_set, build.length + ability.clearance
+        step, room = safe_set.step, gap - safe_set.standstill_gap
+        # A headway that is still whole is worth braking for.
+        whole = room + self._doubt + ROUNDING_M >= safe_set.headway * speed
+        braking = safe_set.braking if whole else min(RECOVERY_BRAKING, safe_set.braking)
+        headway = max(safe_set.rolling, min(safe_set.headway, room / max(speed, 0.1)))
+        headway += step * max(RECOVERY_RATE, (safe_set.headway - headway) / RECOVERY_S)
+        # Until then its leader is taken to brake no harder than SUMO's driver assumed.
+        expected = promised if promised > 0.0 or whole else max(ahead, 0.001)
+        opening = safe_set.limit(wanted, speed, gap, ahead, expected, build, body, headway)
+        if promised <= 0.0 or not ability.trusts_promises:
+            promised = ahead - build.braking * step
+        bodies = safe_set.limit_for_bodies(wanted, speed, gap, ahead, promised, build, body)
+        return min(bodies, max(opening, speed - braking * step))
 
     def _yielding(self, wanted: float, owed: Yield, now: float) -> float:
         agent, other = self._agent, owed.vehicle
         safe_set, x, speed = agent.ability.safe_set, agent.vehicle.x, agent.vehicle.v
-        its_x, its_speed = self._heard(other, now) if self._heard else (other.x, other.v)
-        body = owed.body if its_x < owed.cleared else 0.0
-        braking = other.build.hardest_braking
-        behind = safe_set.limit(wanted, speed, its_x + owed.shift - x, its_speed, braking, body)
+        if self._heard:
+            (its_x, its_speed), promised = self._heard(other, now), UNTOLD
+        else:
+            its_x, its_speed, promised = other.x, other.v, other.promised
+        body, gap = owed.body if its_x < owed.cleared else 0.0, its_x + owed.shift - x
+        behind = safe_set.limit(wanted, speed, gap, its_speed, promised, other.build, body)
         if behind >= wanted:
             return wanted
+        stopping = safe_set.limit_to_stop(wanted, speed, owed.line - x)
         if owed.makes_room:
-            return max(behind, safe_set.limit_to_stop(wanted, speed, owed.line - x))
-        return max(
-            behind, safe_set.limit(wanted, speed, owed.point - x, 0.0, 0.0, owed.point - owed.line)
-        )
+            return max(behind, stopping, speed - safe_set.braking * safe_set.step)
+        to_point = owed.point - x - safe_set.standstill_gap
+        return max(behind, safe_set.limit_to_stop(stopping, speed, to_point, safe_set.headway))
 
     def _stopping(self, wanted: float, line: float, headway: bool = True) -> float:
         """None of these lines is a vehicle, so none is worth more than ordinary braking."""
         safe_set, vehicle = self._agent.ability.safe_set, self._agent.vehicle
-        if headway:
-            standing = safe_set.standstill_gap
-            limited = safe_set.limit(
-                wanted, vehicle.v, line - vehicle.x + standing, 0.0, 0.0, standing
-            )
-        else:
-            limited = safe_set.limit_to_stop(wanted, vehicle.v, line - vehicle.x)
+        kept = safe_set.headway if headway else 0.0
+        limited = safe_set.limit_to_stop(wanted, vehicle.v, line - vehicle.x, kept)
         limited = max(limited, vehicle.v - safe_set.braking * safe_set.step)
         if limited < wanted:
             wanted, self.reason = limited, "guard:stop_line"

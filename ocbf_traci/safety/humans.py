@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from math import sqrt
 
+from ocbf_traci.control.orders import Yield
 from ocbf_traci.road.model import Conflict, Link
 from ocbf_traci.road.zones import SIGHT_M
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.conflicts import LINE_MARGIN_M, LONG_M, at_conflict
-from ocbf_traci.traffic.vehicle import STANDING_MPS, Queues, Vehicle, lanes_before
+from ocbf_traci.traffic.vehicle import STANDING_MPS, UNTOLD, Queues, Vehicle, lanes_before
 
 ORDINARY_BRAKING = 3.5  # m/s² that a CAV may ask of a human
 REACTION_S = 0.6
@@ -16,11 +17,8 @@ CREEP_MPS = 4.0  # for going before a waiting human who has the right of way
 SETTING_OFF = 1.5  # m/s² that the CAV counts on for itself
 LONGEST_GUESS_S = 6.0
 MAKING_ROOM = 2.5  # m/s² at which a human drops back at a zipper
-FALLING_IN = 1.5  # m/s² at which the CAV does
-FALLING_IN_S = 2.5  # the time constant of that
 NEAR_M = 10.0
 SPEEDING_UP_MPS = 1.0  # allowed for in a human whom the CAV hopes to stay ahead of
-RUN_UP_S = 5.0  # over which the full headway is opened, before the guard would ask for it
 
 
 def human_need(human: Vehicle, speed: float, ahead: float, length: float) -> float:
@@ -28,6 +26,14 @@ def human_need(human: Vehicle, speed: float, ahead: float, length: float) -> flo
     closing = max(0.0, speed * speed - ahead * ahead)
     braking = min(ORDINARY_BRAKING, human.build.braking)
     return length + human.build.min_gap + REACTION_S * speed + closing / (2 * braking)
+
+
+def can_fall_behind(human: Vehicle, owed: Yield) -> bool:
+    """Whether a human could let a vehicle go first at a conflict, with ordinary braking."""
+    first = owed.vehicle
+    if first.x + owed.shift - human.x >= human_need(human, human.v, first.v, first.build.length):
+        return True
+    return owed.line + LINE_MARGIN_M - human.x >= human.v**2 / (2 * ORDINARY_BRAKING)
 
 
 class HumanWatch:
@@ -42,10 +48,8 @@ class HumanWatch:
         agent = self._agent
         x, self.waiting_for = agent.vehicle.x, None
         speed = max(wanted, agent.vehicle.v)
-        reach = (
-            agent.ability.safe_set.need(speed, 0.0, 0.0, NEAR_M)
-            + (RUN_UP_S + 2 * agent.ability.safe_set.step) * speed
-        )
+        safe_set = agent.ability.safe_set
+        reach = safe_set.need_to_stop(speed, NEAR_M) + 2 * safe_set.step * speed
         for link, line in agent.trip.links:
             if line - x > reach:
                 break
@@ -179,18 +183,14 @@ class HumanWatch:
         safe_set, x, speed = agent.ability.safe_set, agent.vehicle.x, agent.vehicle.v
         owed = at_conflict(link, conflict, line, human, its_line, agent.ability.clearance)
         gap = human.x + owed.shift - x
-        behind = safe_set.limit(wanted, speed, gap, human.v, human.build.hardest_braking, owed.body)
+        behind = safe_set.limit(wanted, speed, gap, human.v, UNTOLD, human.build, owed.body)
         to_point = owed.point - x
-        stopping = safe_set.limit(wanted, speed, to_point, 0.0, 0.0, owed.point - owed.line)
+        stopping = safe_set.limit_to_stop(wanted, speed, owed.line - x)
+        stopping = safe_set.limit_to_stop(
+            stopping, speed, to_point - safe_set.standstill_gap, safe_set.headway
+        )
         slowest = max(0.0, speed - safe_set.braking * safe_set.step)
         limited = max(behind, stopping)
-        if gap > 0 and human.v > CREEP_MPS:
-            early = max(0.0, to_point - safe_set.need(speed, 0.0, 0.0, 0.0)) / (
-                RUN_UP_S * max(speed, CREEP_MPS)
-            )
-            spare = gap - max(0.0, 1 - early) * max(safe_set.headway * speed + 1, owed.body)
-            u = (human.v - speed + spare / FALLING_IN_S) / FALLING_IN_S
-            limited = min(limited, speed + max(u, -FALLING_IN) * safe_set.step)
         if max(limited, 0.0) >= slowest - 1e-6 and x < line - link.setback:
             return limited
         # It is too late to stop at the line. Stopping short of the conflict may still do.
@@ -199,4 +199,7 @@ class HumanWatch:
             return max(behind, safe_set.limit_to_stop(wanted, speed, room))
         if gap <= 0:
             return wanted  # it is first after all, and braking would keep it in the way
-        return max(limited, safe_set.limit(wanted, speed, gap, human.v, 0.0, owed.body, slowest))
+        bodies = safe_set.limit_for_bodies(
+            wanted, speed, gap, human.v, human.v, human.build, owed.body
+        )
+        return max(limited, min(bodies, slowest))

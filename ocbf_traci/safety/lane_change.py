@@ -1,13 +1,20 @@
 """Whether a vehicle can move into the next lane in this step, judged by the state after it."""
 
 from collections.abc import Iterator, Mapping
+from math import inf
 
-from ocbf_traci.road.model import Network
+from ocbf_traci.control.orders import Change
+from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.humans import human_need
 from ocbf_traci.traffic.vehicle import LaneQueue, Queues, Vehicle, lanes_before
 
 NOISE_ROOM_M = 0.02
+LANE_END_M = 0.1  # SUMO changes lanes after it has moved the vehicle
+# Until a change is urgent, a gap must be good as well as safe: whoever follows then need brake no
+# harder than this, m/s²...
+GENTLE_BRAKING = 1.2
+HUMAN_COMFORT_S = 0.5  # ...and a human gets this much more than it needs.
 
 
 class GapCheck:
@@ -23,61 +30,124 @@ class GapCheck:
         self._agents = agents
         self._knows_commands = knows_commands  # or else it assumes the worst of every neighbour
 
-    def obstacle(self, agent: Agent) -> Vehicle | None:
-        """A vehicle that makes the next lane change unsafe now, if there is one."""
-        change = agent.orders.changes[0]
-        queue = self._queues[change.target]
-        if queue.joining is not None:
-            return queue.joining
-        for other, position in self._around(agent, queue):
-            if not self._is_safe(agent, other, position, headway=True):
+    def target(self, agent: Agent, change: Change) -> Lane | None:
+        """The lane to change to, if the vehicle is where that can be done in this step."""
+        vehicle, safe_set = agent.vehicle, agent.ability.safe_set
+        lane = vehicle.queue.lane if vehicle.queue else None
+        if lane not in change.targets or lane is None:
+            return None
+        moved = safe_set.travel(vehicle.v, vehicle.next_speed)
+        position, noise = vehicle.position + moved, safe_set.drift * safe_set.step
+        # The whole body must be on this edge, as far as the edge is long enough.
+        rear_is_on = position >= min(vehicle.build.length, (change.last - vehicle.base) / 2)
+        if not rear_is_on or position + noise > lane.length - LANE_END_M:
+            return None
+        # On the new lane it must be able to give way to anyone, and to keep its next deadline.
+        path, x = change.path, vehicle.x + moved + noise
+        stops = [path.turn.deadline] if path.turn else []
+        stops += [
+            leg.line - leg.link.setback for leg in path.legs if leg.link and leg.link.conflicts
+        ]
+        ahead = (change.origin + line - x for line in stops if change.origin + line > vehicle.base)
+        if vehicle.next_speed and min(ahead, default=inf) < safe_set.stopping_distance(
+            vehicle.next_speed
+        ):
+            return None
+        return change.targets[lane]
+
+    def obstacle(self, agent: Agent, change: Change, target: Lane) -> Vehicle | None:
+        """A vehicle that makes the change unsafe now, or needlessly harsh, if there is one."""
+        vehicle = agent.vehicle
+        assert vehicle.queue is not None
+        gentle = not change.required or vehicle.x < change.point
+        for other, position in self._around(agent, self._queues[target], change):
+            if self._spare_m(agent, other, position, gentle) < 0.0:
                 return other
         # A human on the far side may pick the same gap in the same step.
-        lanes = self._network.edges[change.target.edge].lanes
-        far = 2 * change.target.index - change.source.index
+        lanes = self._network.edges[target.edge].lanes
+        far = 2 * target.index - vehicle.queue.lane.index
         if 0 <= far < len(lanes):
-            for other, position in self._around(agent, self._queues[lanes[far]]):
-                if not other.commanded and not self._is_safe(agent, other, position, headway=False):
+            for other, position in self._around(agent, self._queues[lanes[far]], None):
+                if not other.steered and self._is_alongside(agent, other, position):
                     return other
         return None
 
-    def _around(self, agent: Agent, queue: LaneQueue) -> Iterator[tuple[Vehicle, float]]:
+    def _around(
+        self, agent: Agent, queue: LaneQueue, change: Change | None
+    ) -> Iterator[tuple[Vehicle, float]]:
         """Those who would be just ahead and just behind, with their positions along the lane."""
-        index = queue.index_at(agent.vehicle.position)
-        for other in queue.vehicles[max(0, index - 1) : index + 1]:
+        vehicle, horizon = agent.vehicle, agent.ability.horizon
+        index = queue.index_at(vehicle.position)
+        for other in (*queue.vehicles[max(0, index - 1) : index + 1], *queue.joining):
             yield other, other.position
-        if queue.tail and queue.tail[0].x <= queue.tail[2]:
-            yield queue.tail[0], queue.lane.length + queue.tail[0].x - queue.tail[1]
-        reach = 2 * agent.ability.horizon - agent.vehicle.position
+        yield from _overhang(queue, 0.0)
+        if change and index == 0:
+            yield from self._beyond(change, queue.lane, vehicle.position + horizon)
+        reach = 2 * horizon - vehicle.position
         if index == len(queue.vehicles) and reach > 0:
             for before, start in lanes_before(self._queues, queue.lane, reach):
-                if before.vehicles:
-                    yield before.vehicles[0], start + before.vehicles[0].position
+                for other in (*before.vehicles[:1], *before.joining):
+                    yield other, start + other.position
 
-    def _is_safe(self, agent: Agent, other: Vehicle, position: float, headway: bool) -> bool:
-        vehicle, safe_set, build = agent.vehicle, agent.ability.safe_set, other.build
-        speed, leads = vehicle.next_speed, position >= vehicle.position
+    def _beyond(self, change: Change, lane: Lane, reach: float) -> Iterator[tuple[Vehicle, float]]:
+        path = change.path
+        origin = path.places[lane][1]
+        for each, start in (*((each, at) for each, (_, at) in path.places.items()), *path.onward):
+            if 0.0 < start - origin < reach and each in self._queues:
+                queue = self._queues[each]
+                for other in (*queue.vehicles[-1:], *queue.joining):
+                    yield other, start - origin + other.position
+                yield from _overhang(queue, start - origin)
+
+    def _after_the_step(self, agent: Agent, other: Vehicle, position: float) -> tuple[float, float]:
+        """The least gap between the two, whichever leads, and the other's worst speed."""
+        vehicle, safe_set = agent.vehicle, agent.ability.safe_set
+        leads = position >= vehicle.position
         if other.commanded and self._knows_commands:
             its_speed = other.next_speed
         elif leads:
             its_speed = other.slowest_after(safe_set.step)
         else:
-            its_speed = other.v + build.acceleration * safe_set.step
-        gained = safe_set.travel(other.v, its_speed) - safe_set.travel(vehicle.v, speed)
-        gap = position - vehicle.position + gained
-        gap = (gap if leads else -gap) - 2 * safe_set.drift * safe_set.step - NOISE_ROOM_M
-        if leads:
-            body = build.length + agent.ability.clearance
-            return gap >= safe_set.need(speed, its_speed, build.hardest_braking, body)
-        if not headway:
-            closing = max(0.0, its_speed**2 - speed**2)
-            return gap >= vehicle.build.length + agent.ability.clearance + closing / (
-                2 * build.braking
-            )
-        if not other.automated:
-            return gap >= human_need(other, its_speed, speed, vehicle.build.length)
-        follower = self._agents.get(other, agent)
-        body = vehicle.build.length + follower.ability.clearance
-        return gap >= follower.ability.safe_set.need(
-            its_speed, speed, vehicle.build.hardest_braking, body
+            its_speed = other.v + other.build.acceleration * safe_set.step
+        gained = safe_set.travel(other.v, its_speed) - safe_set.travel(
+            vehicle.v, vehicle.next_speed
         )
+        gap = position - vehicle.position + gained
+        return (
+            gap if leads else -gap
+        ) - 2 * safe_set.drift * safe_set.step - NOISE_ROOM_M, its_speed
+
+    def _spare_m(self, agent: Agent, other: Vehicle, position: float, gentle: bool) -> float:
+        vehicle, speed = agent.vehicle, agent.vehicle.next_speed
+        gap, its_speed = self._after_the_step(agent, other, position)
+        if position >= vehicle.position:
+            body, closing = other.build.length + agent.ability.clearance, speed - other.v
+            need = agent.ability.safe_set.need(speed, its_speed, other.build, body)
+        elif other.automated:
+            follower = self._agents.get(other, agent).ability
+            body, closing = vehicle.build.length + follower.clearance, other.v - speed
+            need = follower.safe_set.need(its_speed, speed, vehicle.build, body)
+        else:
+            closing = other.v - speed
+            need = human_need(other, its_speed, speed, vehicle.build.length)
+            need += HUMAN_COMFORT_S * other.v if gentle else 0.0
+        if gentle and closing > 0.0:
+            # Braking shortens the headway that is due, which makes up for the first of it.
+            excess = max(0.0, closing - GENTLE_BRAKING * agent.ability.safe_set.headway)
+            need += excess * excess / (2 * GENTLE_BRAKING)
+        return gap - need
+
+    def _is_alongside(self, agent: Agent, other: Vehicle, position: float) -> bool:
+        vehicle, clearance = agent.vehicle, agent.ability.clearance
+        gap, its_speed = self._after_the_step(agent, other, position)
+        if position >= vehicle.position:
+            closing = max(0.0, vehicle.next_speed**2 - its_speed**2)
+            return gap < other.build.length + clearance + closing / (2 * vehicle.build.braking)
+        closing = max(0.0, its_speed**2 - vehicle.next_speed**2)
+        return gap < vehicle.build.length + clearance + closing / (2 * other.build.braking)
+
+
+def _overhang(queue: LaneQueue, start: float) -> Iterator[tuple[Vehicle, float]]:
+    """The vehicle whose rear is still over the end of a lane."""
+    if queue.tail and queue.tail[0].x <= queue.tail[2]:
+        yield queue.tail[0], start + queue.lane.length + queue.tail[0].x - queue.tail[1]

@@ -2,14 +2,19 @@
 
 A follower is safe when, if it and its leader both braked fully from now on, it would never be
 nearer than δ + φ·v, nor touch. Full braking keeps that true, so a safe control always exists.
+The same holds a second time for ordinary braking, so that only an emergency needs more.
 docs/safety.md has the argument. Gaps are front to front, in metres; speeds are in m/s.
 """
 
-from math import sqrt
+from math import inf, sqrt
+
+from ocbf_traci.traffic.vehicle import Build
+
+ROUNDING_M = 1e-9
 
 
 class SafeSet:
-    """The safe set of one vehicle."""
+    """The safe set of one vehicle. ``body`` is always the least gap at a standstill."""
 
     def __init__(
         self,
@@ -17,50 +22,44 @@ class SafeSet:
         headway: float,
         standstill_gap: float,
         braking: float,
+        hardest_braking: float,
         step: float,
         drift: float = 0.0,
         ballistic: bool = True,
     ) -> None:
-        self.braking = braking  # m/s² that it can count on
+        self.braking = braking  # m/s², ordinarily
+        self.hardest_braking = max(braking, hardest_braking)
         self.step = step
         self.drift = drift  # bound of the position noise, m/s
-        # Under Euler stepping, x − v·Δ/2 moves exactly as a ballistic position does.
+        # Under Euler stepping a new speed counts for the whole step, not for half of it.
         self.lag = 0.0 if ballistic else step / 2
-        self.headway = headway + self.lag
+        # A ballistic stop lasts a whole step, which is like keeping half a step of headway.
+        self.rolling = step / 2 - self.lag
+        self.headway = max(headway, self.rolling)
         self.standstill_gap = standstill_gap
-        # The step in which a vehicle stops lasts a whole Δ, so it rolls this much further.
-        self.overrun = braking * step**2 / 8
-        self._half, self._drift_m = step / 2, drift * step
-        # The time for which the next speed counts, and the speed above which braking does too.
-        self._for_headway = (self.headway + step / 2, self.headway * braking - drift)
-        self._for_bodies = (self.lag + step / 2, self.lag * braking - drift)
-        # Above that speed the headway's conditions imply the bodies', for a body shorter than this.
-        gained = headway * ((self.headway + self.lag) * braking / 2 - drift)
-        self._covered = standstill_gap + gained - self.overrun
-
-    def need(self, speed: float, ahead: float, ahead_braking: float, body: float) -> float:
-        """The least safe gap behind a vehicle with speed ``ahead``.
-
-        ``body`` is the least gap at a standstill: that vehicle's length and a clearance.
-        """
-        braking, drift, lag = self.braking, self.drift, self.lag
-        slowest = ahead - drift if ahead > drift else 0.0
-        its_stop = 0.5 * slowest * slowest / (ahead_braking if ahead_braking > braking else braking)
-        most = 0.0
-        for least, headway in ((self.standstill_gap, self.headway), (body + self.overrun, lag)):
-            need, excess = least + headway * speed, speed + drift - headway * braking
-            if excess > 0.0 and (closing := 0.5 * excess * excess / braking - its_stop) > 0.0:
-                need += closing
-            if need > most:
-                most = need
-        return most + (ahead - speed) * lag
+        self._ahead_s = step / 2 + self.lag  # for which the next speed counts in the next step
 
     def travel(self, speed: float, next_speed: float) -> float:
         """The distance covered in one step, without noise."""
-        return (speed + next_speed) * self.step / 2 + (next_speed - speed) * self.lag
+        return speed * self.rolling + next_speed * self._ahead_s
 
     def stopping_distance(self, speed: float) -> float:
-        return (speed + self.drift) ** 2 / (2 * self.braking) + self.overrun
+        return self._reach(speed, self.rolling, self.braking)
+
+    def need_to_stop(self, speed: float, body: float = 0.0) -> float:
+        """The least safe distance to something that stands."""
+        return self._need(speed, 0.0, body, self.braking)
+
+    def need(self, speed: float, ahead: float, other: Build, body: float) -> float:
+        """The least gap from which ordinary braking will do, unless the leader has an emergency."""
+        its_stop = self._its_stop(ahead, max(other.braking, self.braking))
+        ordinary = self._need(speed, its_stop, body, self.braking)
+        return max(ordinary, self.least_need(speed, ahead, other, body))
+
+    def least_need(self, speed: float, ahead: float, other: Build, body: float) -> float:
+        """The least gap from which emergency braking will do, whatever the leader does."""
+        its_stop = self._its_stop(ahead, max(other.hardest_braking, self.hardest_braking))
+        return self._need(speed, its_stop, body, self.hardest_braking)
 
     def limit(
         self,
@@ -68,50 +67,92 @@ class SafeSet:
         speed: float,
         gap: float,
         ahead: float,
-        ahead_braking: float,
+        told: float,
+        other: Build,
         body: float,
-        floor: float = -1.0,
+        headway: float = inf,
     ) -> float:
-        """The greatest next speed, up to ``wanted``, that is safe even if the leader brakes fully.
+        """The greatest safe next speed up to ``wanted``.
 
-        The headway alone never lowers it below ``floor``; the bodies always can. The result is
-        below what braking allows, or negative, only if the vehicle is not safe now.
+        ``told`` is the leader's next speed, or UNTOLD if it may brake fully. A shorter ``headway``
+        can stand in for φ. The result is beyond braking only if the vehicle is not safe now.
         """
-        braking = self.braking
-        # What is left of the gap before the next speed has any effect.
-        room = gap - speed * self._half - self._drift_m
-        if self.lag:
-            room -= (ahead - speed) * self.lag
-        ahead -= self.drift
-        its_stop = 0.0
-        if ahead > 0.0:
-            if ahead_braking < braking:
-                ahead_braking = braking
-            slower = ahead - ahead_braking * self.step
-            if slower > 0.0:
-                room += (ahead + slower) * self._half
-                its_stop = 0.5 * slower * slower / ahead_braking
+        if headway > self.headway:
+            headway = self.headway
+        step, drift, lag, rolling = self.step, self.drift, self.lag, self.rolling
+        gap -= speed * rolling + drift * step + ROUNDING_M
+        braking, its_braking = self.hardest_braking, other.hardest_braking
+        floor = -inf
+        while True:
+            if its_braking < braking:
+                its_braking = braking
+            # What is left of the gap before the next speed has any effect, and how far the
+            # leader goes after that if it brakes.
+            after = (told if told > 0.0 else ahead - its_braking * step) - drift
+            if after > 0.0:
+                room = gap + (ahead - drift) * rolling + after * self._ahead_s
+                its_stop = after * (0.5 * after / its_braking - lag)
+                if its_stop < 0.0:
+                    its_stop = 0.0
             else:
-                room += 0.5 * ahead * ahead / ahead_braking
+                room, its_stop = gap + (0.0 if lag else self._its_stop(ahead, its_braking)), 0.0
+            fastest = wanted
+            for free, kept in ((room - self.standstill_gap, headway), (room - body, rolling)):
+                time, knee = kept + self._ahead_s, (kept + lag) * braking - drift
+                spare, excess = free - time * fastest, fastest - knee
+                if spare < 0.0 or (
+                    excess > 0.0 and 0.5 * excess * excess > (spare + its_stop) * braking
+                ):
+                    fastest = _fastest(free, its_stop, time, knee, braking)
+            if fastest < wanted:
+                wanted = fastest if fastest > floor else min(wanted, floor)
+            if braking == self.braking:
+                return wanted
+            braking, its_braking = self.braking, other.braking
+            floor = speed - braking * step
 
-        # The same two conditions for the headway and for the bodies: now, and at the worst moment.
-        free, (time, knee) = room - self.standstill_gap, self._for_headway
-        spare, excess = free - time * wanted, wanted - knee
-        if spare < 0.0 or (excess > 0.0 and 0.5 * excess * excess > (spare + its_stop) * braking):
-            fastest = _fastest(free, its_stop, time, knee, braking)
-            wanted = fastest if fastest > floor else min(wanted, floor)
-        elif excess > 0.0 and body < self._covered:
-            return wanted
-        free, (time, knee) = room - body - self.overrun, self._for_bodies
-        spare, excess = free - time * wanted, wanted - knee
-        if spare < 0.0 or (excess > 0.0 and 0.5 * excess * excess > (spare + its_stop) * braking):
-            return _fastest(free, its_stop, time, knee, braking)
-        return wanted
+    def limit_to_stop(
+        self, wanted: float, speed: float, distance: float, headway: float = 0.0
+    ) -> float:
+        """The greatest next speed, up to ``wanted``, from which ordinary braking stops it within
+        ``distance``, with ``headway`` seconds in hand all the way."""
+        kept, braking = max(headway, self.rolling), self.braking
+        free = distance - speed * self.rolling - self.drift * self.step
+        knee = (kept + self.lag) * braking - self.drift
+        return min(wanted, _fastest(free, 0.0, kept + self._ahead_s, knee, braking))
 
-    def limit_to_stop(self, wanted: float, speed: float, distance: float) -> float:
-        """The greatest next speed, up to ``wanted``, from which it can stop within ``distance``."""
-        free = distance + speed * (self.lag - self._half) - self._drift_m - self.overrun
-        return min(wanted, _fastest(free, 0.0, *self._for_bodies, self.braking))
+    def limit_for_bodies(
+        self,
+        wanted: float,
+        speed: float,
+        gap: float,
+        ahead: float,
+        told: float,
+        other: Build,
+        body: float,
+    ) -> float:
+        """As ``limit``, with no headway: only keep from touching."""
+        spare = max(0.0, self.standstill_gap - body)
+        return self.limit(
+            wanted, speed, gap + spare, ahead, told, other, body + spare, self.rolling
+        )
+
+    def _need(self, speed: float, its_stop: float, body: float, braking: float) -> float:
+        most = 0.0
+        for least, kept in ((self.standstill_gap, self.headway), (body, self.rolling)):
+            most = max(
+                most, least + max(kept * speed, self._reach(speed, kept, braking) - its_stop)
+            )
+        return most
+
+    def _reach(self, speed: float, kept: float, braking: float) -> float:
+        """The furthest that its front and its headway get, under this braking."""
+        excess = speed + self.drift - (kept + self.lag) * braking
+        return kept * speed + (0.5 * excess * excess / braking if excess > 0.0 else 0.0)
+
+    def _its_stop(self, ahead: float, braking: float) -> float:
+        slowest = ahead - self.drift
+        return max(0.0, slowest * (0.5 * slowest / braking - self.lag)) if slowest > 0.0 else 0.0
 
 
 def _fastest(free: float, its_stop: float, time: float, knee: float, braking: float) -> float:

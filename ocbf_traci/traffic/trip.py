@@ -52,7 +52,7 @@ class Trip:
         for leg in self.legs:
             if leg.link:
                 self.links.append((leg.link, origin + leg.line))
-            for each in (leg.lanes[0], *(leg.link.via if leg.link else ())):
+            for each in (leg.lane, *(leg.link.via if leg.link else ())):
                 ahead.append((each, path.places[each][1]))
         self.upcoming = [
             (queues[each], origin + at)
@@ -82,35 +82,25 @@ class Trip:
         place = self.path.places.get(lane)
         if place is None or place[0] < self.leg or self.vehicle.queue is None:
             return None
-        own = self.vehicle.queue.lane
-        if place[0] == self.leg and not lane.internal and lane is not own:
-            lanes = self.path.legs[self.leg].lanes
-            if own not in lanes or lanes.index(lane) < lanes.index(own):
-                return None
         return self.origin + place[1] + position - self.vehicle.x
 
-    def is_behind(self, other: Vehicle) -> bool:
-        """Whether this vehicle will have to drive over the place where the other one is."""
-        if other.queue is None:
-            return False
-        distance = self.distance_to(other.queue.lane, other.position)
-        return distance is not None and distance > 0
+    def limits(
+        self, speed_cap: float, then: tuple[Path, float] | None = None
+    ) -> list[tuple[float, float]]:
+        """Each place where the speed limit changes, with the new limit. The first is behind.
 
-    def limits(self, speed_cap: float) -> list[tuple[float, float]]:
-        """Each place where the speed limit changes, with the new limit. The first is behind."""
-        path, origin = self.path, self.origin
-        marks: list[tuple[float, float]] = []
-        for leg in path.legs:
-            marks.append((leg.start, min(lane.speed for lane in leg.lanes)))
-            marks += [
-                (path.places[lane][1], lane.speed) for lane in (leg.link.via if leg.link else ())
-            ]
-        marks += [(at, lane.speed) for lane, at in path.onward]
+        ``then`` is a path that it will change to, with that path's origin.
+        """
+        marks = [(self.origin + at, speed) for at, speed in self.path.limits()]
+        if then:
+            path, origin = then
+            marks = [mark for mark in marks if mark[0] < origin - 1e-6]
+            marks += [(origin + at, speed) for at, speed in path.limits()]
         limits: list[tuple[float, float]] = []
         for at, speed in marks:
             limit = min(speed, speed_cap)
-            if origin + at <= self.vehicle.x:
-                limits = [(origin + at, limit)]
-            elif not limits or limit != limits[-1][1]:
-                limits.append((origin + at, limit))
+            if at <= self.vehicle.x or not limits:
+                limits = [(at, limit)]
+            elif limit != limits[-1][1]:
+                limits.append((at, limit))
         return limits

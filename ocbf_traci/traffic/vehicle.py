@@ -14,6 +14,7 @@ from ocbf_traci.road.model import Lane
 
 STANDING_MPS = 0.1
 ROUNDING_S = 1e-6
+UNTOLD = -1.0  # in place of a speed that a vehicle has not promised
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +51,7 @@ class Vehicle:
     steered: bool = False  # its lane is the controller's choice; this outlasts its speed a little
     keeps_lane_to: float = -inf  # short of here, nothing can have moved it to another lane
     next_speed: float = 0.0  # what it was told to do, while it is commanded
+    promised: float = UNTOLD  # the least that its next speed will be, once it has decided
     appeared_at: float = -inf  # when it last came onto a lane from the side or from nowhere, s
     moved_at: float = 0.0  # when it was last seen moving, s
 
@@ -69,7 +71,7 @@ class LaneQueue:
     vehicles: list[Vehicle] = field(default_factory=list)
     # The last vehicle to drive off the end, its odometer there, and where its rear is clear.
     tail: tuple[Vehicle, float, float] | None = None
-    joining: Vehicle | None = None  # one that was told to change to this lane in this step
+    joining: tuple[Vehicle, ...] = ()  # those told to change to this lane in this step
 
     def add(self, vehicle: Vehicle) -> None:
         index = self.index_at(vehicle.position)

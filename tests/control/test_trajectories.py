@@ -8,7 +8,6 @@ from scipy.optimize import minimize_scalar
 from ocbf_traci import Settings
 from ocbf_traci.control.paper.optimal import empty_road, optimum
 from ocbf_traci.control.slot.arcs import Arc, least_energy
-from ocbf_traci.coordination.slot.bookings import sample_arcs
 
 STEPS = 150
 
@@ -74,12 +73,8 @@ def test_an_arc_has_the_least_energy(duration, speed, end_speed):
     assert arc.energy == pytest.approx(
         numerical_energy(407, duration, speed, 30, end_speed), rel=2e-3
     )
-    assert arc.spent(duration) == pytest.approx(arc.energy)
-    times, positions, speeds = sample_arcs(np.array([arc]), np.linspace(0, 1, 30))
-    assert speeds.min() > -1e-9
-    assert speeds.max() < 30 + 1e-9
-    assert positions[0] == pytest.approx([arc.state(t)[0] for t in times[0]])
-    assert speeds[0] == pytest.approx([arc.state(t)[1] for t in times[0]])
+    speeds = [arc.state(t)[1] for t in np.linspace(0, duration, 30)]
+    assert -1e-9 < min(speeds) <= max(speeds) < 30 + 1e-9
 
 
 def test_there_is_no_arc_faster_than_the_limit_allows():

@@ -1,69 +1,128 @@
-"""The guard's safe set is invariant, whatever the controller asks and the leader does."""
+"""The safe set is invariant, whatever the controller asks and the leader does, and costs little."""
 
 import random
 
 import pytest
 
 from ocbf_traci.safety.safe_set import SafeSet
+from ocbf_traci.traffic.vehicle import UNTOLD, Build
 
 BODY_M = 6.0
+STEPS = [0.05, 0.1, 0.2, 0.5, 1.0]
 
 
-def random_guard(draw, drifts=(0.0, 2.0)):
+def build(braking, hardest):
+    return Build(5.0, 5.0, "passenger", 50.0, 3.0, braking, 1.0, hardest)
+
+
+def random_brakes(draw):
+    braking = draw.uniform(2, 8)
+    return braking, braking + draw.choice([0, draw.uniform(0, 5)])
+
+
+def random_set(draw, drifts=(0.0, 2.0)):
+    braking, hardest = random_brakes(draw)
     return SafeSet(
         headway=draw.choice([0.0, 0.6, 1.8, 3.0]),
         standstill_gap=draw.choice([0.0, 8.0]),
-        braking=draw.uniform(2, 8),
-        step=draw.choice([0.05, 0.1, 0.5, 1.0]),
+        braking=braking,
+        hardest_braking=hardest,
+        step=draw.choice(STEPS),
         drift=draw.choice(drifts),
         ballistic=draw.random() < 0.5,
     )
 
 
+def chase(draw, safe_set, leader, its_braking):
+    """Full throttle behind a leader that brakes at random. Gives each step's gap and speeds."""
+    step, tells = safe_set.step, draw.choice([0, 0.5, 1])
+    speed, ahead, u = draw.uniform(0, 35), draw.uniform(0, 35), 0.0
+    gap = safe_set.need(speed, ahead, leader, BODY_M)
+    for _ in range(200):
+        u = draw.choice([-its_braking, -its_braking, 0, 3]) if draw.random() < 0.1 else u
+        its_new = min(35.0, max(0.0, ahead + u * step))
+        told = its_new if draw.random() < tells else UNTOLD
+        allowed = safe_set.limit(min(40, speed + 4 * step), speed, gap, ahead, told, leader, BODY_M)
+        new = max(allowed, speed - safe_set.hardest_braking * step, 0.0)
+        # The worst that noise can do: carry the follower on, and hold the leader back.
+        gap -= safe_set.travel(speed, new) + min(safe_set.drift, speed, new) * step
+        gap += safe_set.travel(ahead, its_new) - min(safe_set.drift, ahead, its_new) * step
+        yield gap, speed, new
+        speed, ahead = new, its_new
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_full_throttle_behind_a_hostile_leader_keeps_the_headway_and_never_touches(seed):
     draw, least = random.Random(seed), 1e9
-    for _ in range(150):
-        guard = random_guard(draw)
-        step, hardest = guard.step, draw.uniform(2, 10)
-        speed, ahead, u = draw.uniform(0, 35), draw.uniform(0, 35), 0.0
-        gap = guard.need(speed, ahead, hardest, BODY_M)
-        for _ in range(200):
-            allowed = guard.limit(min(40, speed + 4 * step), speed, gap, ahead, hardest, BODY_M)
-            new = max(allowed, speed - guard.braking * step, 0.0)
-            u = draw.choice([-hardest, -hardest, 0, 3]) if draw.random() < 0.1 else u
-            its_new = min(35.0, max(0.0, ahead + u * step))
-            # The worst that noise can do: carry the follower on, and hold the leader back.
-            gap -= guard.travel(speed, new) + min(guard.drift, speed, new) * step
-            gap += guard.travel(ahead, its_new) - min(guard.drift, ahead, its_new) * step
-            speed, ahead = new, its_new
-            margin = gap - (guard.headway - guard.lag) * speed - guard.standstill_gap
-            # Stopping takes a whole step, so δ alone can be missed by the overrun.
-            assert margin > -1e-6 - (guard.overrun if speed == 0 else 0)
+    for _ in range(200):
+        safe_set, leader = random_set(draw), build(*random_brakes(draw))
+        for gap, _, speed in chase(draw, safe_set, leader, leader.hardest_braking):
+            margin = gap - safe_set.headway * speed - safe_set.standstill_gap
+            assert margin > -1e-6
             assert gap > BODY_M - 1e-6
             least = min(least, margin)
     assert least < 1e-3, "the guard is looser than it need be, or the test never pressed it"
 
 
+def test_only_the_leaders_emergency_needs_emergency_braking():
+    draw, car, hardest = random.Random(5), build(4.5, 9.0), 0.0
+    for _ in range(200):
+        step, ballistic = draw.choice(STEPS), draw.random() < 0.5
+        safe_set = SafeSet(
+            headway=1.8,
+            standstill_gap=0,
+            braking=4.5,
+            hardest_braking=9,
+            step=step,
+            ballistic=ballistic,
+        )
+        speed = ahead = draw.uniform(5, 35)
+        gap = safe_set.need(speed, ahead, car, BODY_M)
+        for _ in range(100):
+            told = max(0.01, ahead + draw.choice([-4.5, -4.5, 2]) * step)
+            new = safe_set.limit(speed + 2 * step, speed, gap, ahead, told, car, BODY_M)
+            hardest = max(hardest, (speed - new) / step)
+            gap += safe_set.travel(ahead, told) - safe_set.travel(speed, max(new, 0))
+            speed, ahead = max(new, 0), told
+    assert 4 < hardest < 4.5 + 1e-6
+
+
+@pytest.mark.parametrize("ballistic", [False, True])
+@pytest.mark.parametrize("step", STEPS)
+def test_a_steady_platoon_needs_no_more_than_the_headway(step, ballistic):
+    draw = random.Random(2)
+    for _ in range(200):
+        braking, hardest = random_brakes(draw)
+        safe_set = SafeSet(
+            headway=1.8,
+            standstill_gap=0,
+            braking=braking,
+            hardest_braking=hardest,
+            step=step,
+            ballistic=ballistic,
+        )
+        speed = draw.uniform(5, 45)
+        kept = safe_set.limit(50, speed, 1.8 * speed, speed, speed, build(braking, hardest), BODY_M)
+        assert kept == pytest.approx(speed)
+
+
 def test_the_limit_is_the_fastest_speed_that_is_still_safe():
     draw, pressed = random.Random(9), 0
     for _ in range(2000):
-        guard = random_guard(draw, drifts=[0.0])
-        hardest = max(guard.braking, draw.uniform(2, 10))
-        speed, ahead = draw.uniform(10, 35), draw.uniform(11, 35)
-        gap = guard.need(speed, ahead, hardest, BODY_M) + draw.uniform(0, 1)
-        new = guard.limit(60.0, speed, gap, ahead, hardest, BODY_M)
-        its_new = ahead - hardest * guard.step
-        gap += guard.travel(ahead, its_new) - guard.travel(speed, new)
-        assert new >= speed - guard.braking * guard.step - 1e-9
+        safe_set, leader = random_set(draw, drifts=[0.0]), build(*random_brakes(draw))
+        speed, ahead = draw.uniform(14, 35), draw.uniform(14, 35)
+        gap = safe_set.need(speed, ahead, leader, BODY_M) + draw.uniform(0, 1)
+        told = ahead + draw.uniform(-2, 2) * safe_set.step
+        new = safe_set.limit(60.0, speed, gap, ahead, told, leader, BODY_M)
+        gap += safe_set.travel(ahead, told) - safe_set.travel(speed, new)
         if new < 60:
             pressed += 1
-            assert gap == pytest.approx(guard.need(new, its_new, hardest, BODY_M))
+            assert gap == pytest.approx(safe_set.need(new, told, leader, BODY_M))
     assert pressed > 1000
 
 
 def test_the_need_is_the_headway_until_the_speeds_differ_by_phi_times_braking():
-    guard = SafeSet(headway=1.8, standstill_gap=0.0, braking=5.886, step=0.1)
-    assert guard.need(30, 20, 5.886, BODY_M) == pytest.approx(54)
-    assert guard.need(30, 0, 5.886, BODY_M) == pytest.approx(900 / 11.772 + 1.8**2 * 5.886 / 2)
-    assert guard.need(30, 20, 9.0, BODY_M) > 54
+    safe_set = SafeSet(headway=1.8, standstill_gap=0, braking=5.886, hardest_braking=0, step=0.1)
+    assert safe_set.need(30, 20, build(5.886, 5.886), BODY_M) == pytest.approx(54)
+    assert safe_set.need_to_stop(30) == pytest.approx(900 / 11.772 + 1.8**2 * 5.886 / 2)
+    assert safe_set.need(30, 20, build(4.5, 9.0), BODY_M) > 54

@@ -3,12 +3,14 @@
 Each barrier b ≥ 0 gives the row  L_f b + L_g b·u + γ(b) ≥ 0.
 """
 
+from ocbf_traci.control.orders import LANE_CHANGE
 from ocbf_traci.control.qp import Problem, Row, Solution
 from ocbf_traci.control.solvers import solver_named
 from ocbf_traci.control.view import Neighbour, View
 from ocbf_traci.settings import Settings
 
 SLOWEST_ENTRY_MPS = 5.0  # Φ(0) = −δ/v₀ has no value for a standing start
+MAKING_ROOM = 2.0  # m/s²: the hardest braking to open a gap for a lane change
 
 
 def merge_barrier(view: View, partner: Neighbour) -> tuple[float, float, float]:
@@ -69,6 +71,10 @@ class BarrierTracker:
         for partner in view.merges:
             b, headway, drift = merge_barrier(view, partner)
             bound = drift + gain * (b * b * b if cubic else b)
+            if partner.point == LANE_CHANGE:  # no danger comes of missing it, only a later gap
+                bound = max(bound, -MAKING_ROOM * max(headway, 0.0))
+                if headway <= 0.0:
+                    continue
             if bound < headway * (u_max if headway > 0.0 else view.u_min):
                 rows.append(("merge:" + partner.point, headway, bound))
         problem, error = self._problem, speed - v_ref

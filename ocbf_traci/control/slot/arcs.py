@@ -4,10 +4,11 @@ The control is linear in time. Where that would break a speed limit, a cruise at
 spliced in at the moment when the control is zero.
 """
 
-from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import sqrt
 from typing import NamedTuple
+
+from ocbf_traci.control.profiles import Profile
 
 
 class Arc(NamedTuple):
@@ -33,12 +34,6 @@ class Arc(NamedTuple):
             speed + u * t + 0.5 * jerk * second,
             u + jerk * first,
         )
-
-    def spent(self, t: float) -> float:
-        """The energy used by time ``t``."""
-        first, last = min(t, self.cruise_from), max(0.0, min(t, self.duration) - self.cruise_to)
-        u = self.u + self.jerk * first
-        return first * (self.u**2 + self.u * u + u**2) / 6 + self.jerk**2 * last**3 / 6
 
 
 # An arc's fields. Most arcs are only candidates, and a plain tuple is much quicker to make.
@@ -78,41 +73,51 @@ def _with_cruise(
     return speed, -jerk * rise, jerk, rise, duration - fall, duration, energy, jerk * fall
 
 
-@dataclass(frozen=True, slots=True)
-class Tail:
-    """The motion after an arc's end, sampled: seconds, metres and m/s from there."""
-
-    times: list[float]
-    positions: list[float]
-    speeds: list[float]
-
-    def state(self, t: float) -> tuple[float, float, float]:
-        index = bisect_right(self.times, t) - 1
-        t -= self.times[index]
-        speed, u = self.speeds[index], 0.0
-        if index + 1 < len(self.times):
-            u = (self.speeds[index + 1] - speed) / (self.times[index + 1] - self.times[index])
-        return self.positions[index] + t * (speed + 0.5 * u * t), speed + u * t, u
-
-
-@dataclass(frozen=True, slots=True)
+@dataclass(eq=False, slots=True)
 class Plan:
     """A reservation: an arc to a goal on the vehicle's odometer, and the motion beyond it."""
 
     start_time: float
     start: float
-    goal: float
-    arc: Arc
-    tail: Tail
-
-    @property
-    def goal_time(self) -> float:
-        return self.start_time + self.arc.duration
+    arc: Arc | None  # None for a vehicle that sets off on its tail at once
+    tail: Profile
+    # Places with the times before which it will not be let past them, whatever the arc says.
+    slots: list[tuple[float, float]] = field(default_factory=list)
 
     def state(self, time: float) -> tuple[float, float, float]:
         t = time - self.start_time
-        if t < self.arc.duration:  # a plan with no arc sets off at once
+        if self.arc and t < self.arc.duration:
             position, speed, u = self.arc.state(t)
             return self.start + position, speed, u
-        position, speed, u = self.tail.state(t - self.arc.duration)
-        return self.goal + position, speed, u
+        return self.tail.state(time)
+
+    def passing(self, place: float) -> tuple[float, float]:
+        """The time and the speed at a place."""
+        arc, goal = self.arc, self.tail.positions[0]
+        if arc is None or place >= goal:
+            time, speed = self.tail.passing(place)
+        elif place <= self.start:
+            return self.start_time + (place - self.start) / max(arc.speed, 0.5), arc.speed
+        else:
+            time, speed = _passing(arc, place - self.start, goal - self.start)
+            time += self.start_time
+        for at, slot in self.slots:
+            if place >= at:
+                time = max(time, slot + (place - at) / self.tail.speeds[-1])
+        return time, speed
+
+
+def _passing(arc: Arc, distance: float, length: float) -> tuple[float, float]:
+    """Newton's method, kept inside a bracket because an arc can come to a stop."""
+    low, high = 0.0, arc.duration
+    t, speed = high * distance / length, arc.speed
+    for _ in range(12):
+        position, speed, _ = arc.state(t)
+        short = distance - position
+        if -0.02 < short < 0.02:
+            break
+        low, high = (t, high) if short > 0 else (low, t)
+        t = t + short / speed if speed > 0.1 else -1.0
+        if not low < t < high:
+            t = (low + high) / 2
+    return t, speed

@@ -1,155 +1,118 @@
-"""The paper's coordination: shortest queue, the point L_i,1, and partners from the tables."""
+"""The partners of the paper's merging constraints: from the queue tables, and at M_i,1."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from math import inf
 
-from ocbf_traci.control.orders import Merge
-from ocbf_traci.control.paper.optimal import Optimum, optimum
+from ocbf_traci.control.orders import LANE_CHANGE, Merge
 from ocbf_traci.coordination.paper.tables import QueueTables, Row
-from ocbf_traci.coordination.yields import LANE_CHANGE
-from ocbf_traci.road.model import Lane, Link, Network, Point
+from ocbf_traci.coordination.party import Party
+from ocbf_traci.road.model import Link, Network, Point
 from ocbf_traci.road.zones import Zone
-from ocbf_traci.safety.agent import Agent
+from ocbf_traci.traffic.vehicle import Vehicle
 
-SEARCH_STEP_S = 0.25
 JOIN_MARGIN_M = 1.0  # a barrier only approaches zero, and a lane change needs it above
 SHORTEST_RAMP_M = 5.0
+STALLED_S = 10.0
 
 
-def rear_end_point(agent: Agent, leader: Agent, time_weight: float) -> float:
-    """The paper's L_i,1: where the two optimal trajectories first come within the headway."""
-
-    def plan(of: Agent) -> Optimum:
-        return optimum(of.trip.end - of.trip.start, of.trip.entry_speed, time_weight)
-
-    own, ahead, safe_set = plan(agent), plan(leader), agent.ability.safe_set
-    shift = leader.trip.start - leader.vehicle.base - (agent.trip.start - agent.vehicle.base)
-
-    def margin(t: float) -> float:
-        position, speed, _ = own.state(t)
-        gap = ahead.state(t + agent.trip.entry_time - leader.trip.entry_time)[0] + shift - position
-        return gap - safe_set.headway * speed - safe_set.standstill_gap
-
-    t, before = 0.0, margin(0.0)
-    while before > 0 and t < own.duration:
-        after = margin(t + SEARCH_STEP_S)
-        t += SEARCH_STEP_S * (1.0 if after > 0 else before / (before - after))
-        before = after
-    return agent.trip.start + own.state(t)[0] if before <= 0 else inf
-
-
-class TablePartners:
-    """Keeps a zone's queue tables, and turns their lookups into the QP's merge constraints.
-
-    A merging point is a point of a junction or a lane; the lane stands for the places where
-    vehicles change into it, the paper's M_i,1.
-    """
+class Partners:
+    """Keeps a zone's queue tables, and turns their lookups into the QP's merge constraints."""
 
     def __init__(self, network: Network, zone: Zone) -> None:
-        self.tables: QueueTables[Agent] = QueueTables(_queues_at(network, zone))
-        self._rows: dict[Agent, Row[Agent]] = {}
-        self._places: dict[Row[Agent], dict[Hashable, float]] = {}
-        self._named: dict[Agent, list[Agent]] = {}  # those in each agent's last lookup
+        self.tables: QueueTables[Party] = QueueTables(_queues_at(network, zone))
+        self._rows: dict[Party, Row[Party]] = {}
+        self._places: dict[Row[Party], dict[Hashable, float]] = {}
 
-    def arrive(self, agent: Agent) -> None:
-        assert agent.vehicle.queue is not None
-        places: dict[Hashable, float] = {}
-        for leg in agent.trip.path.legs:
-            places.update(dict.fromkeys(leg.lanes, agent.trip.origin + leg.start))
-            for conflict in leg.link.conflicts if leg.link else ():
-                places.setdefault(conflict.point, agent.trip.origin + leg.line + conflict.at)
-        row = Row(
-            agent,
-            agent.trip.path.exit,
-            agent.vehicle.queue.lane,
-            agent.trip.path.legs[0].lanes[0],
-            tuple(places),
-        )
-        self._rows[agent], self._places[row] = row, places
-        row.passed = self._passed(row)
-        self.tables.arrive(row)
-        self._look_up(agent)
+    def look_up(self, parties: Sequence[Party], now: float) -> None:
+        """These vehicles are now the end of the queues, in this sequence."""
+        for party in parties:
+            self.leave(party, completed=False)
+        for party in parties:
+            row = self._arrive(party)
+            if not party.human:
+                known = {(merge.vehicle, merge.name): merge for merge in party.orders.merges}
+                merges = [*self._at_points(row), *_at_lane_changes(party)]
+                party.orders.merges = [known.get((m.vehicle, m.name), m) for m in merges]
+        self.drop_stalled(parties, now)
 
-    def reorder(self, agents: list[Agent]) -> None:
-        """These agents are now the end of the order, in this sequence."""
-        for agent in agents:
-            self.forget(agent)
-        for agent in agents:
-            self.arrive(agent)
+    def moved(self, party: Party) -> None:
+        row = self._rows.get(party)
+        if row is not None and party.vehicle.queue is not None:
+            self.tables.change_lane(row, party.vehicle.queue.lane)
+            places = list(self._places[row].values())
+            self.tables.pass_points(row, sum(place < party.vehicle.base for place in places))
 
-    def moved(self, agent: Agent, sideways: bool) -> None:
-        assert agent.vehicle.queue is not None
-        row = self._rows[agent]
-        self.tables.change_lane(row, agent.vehicle.queue.lane)
-        self.tables.pass_points(row, self._passed(row))
-        if sideways:
-            self._look_up(agent)
-            self._look_up_again(agent)
-
-    def leave(self, agent: Agent) -> None:
-        row = self._rows.pop(agent)
-        del self._named[agent]
+    def leave(self, party: Party, completed: bool) -> None:
+        row = self._rows.pop(party, None)
+        if row is None:
+            return
+        if not completed:
+            self.tables.remove(row)
+            del self._places[row]
+            return
         if row.exit in self.tables.retained:
             del self._places[self.tables.retained[row.exit]]
         self.tables.leave(row)
 
-    def withdraw(self, agent: Agent) -> None:
-        """A vehicle is gone from the middle of the zone."""
-        self.forget(agent)
-        self._look_up_again(agent)
-
-    def forget(self, agent: Agent) -> None:
-        row = self._rows.pop(agent, None)
-        if row is not None:
-            self.tables.remove(row)
-            del self._places[row], self._named[agent]
-
-    def _passed(self, row: Row[Agent]) -> int:
-        agent = row.who
-        for count, (point, place) in enumerate(self._places[row].items()):
-            if isinstance(point, Lane):
-                if agent.trip.distance_to(point, 0.0) is not None:
-                    return count
-            elif place > agent.vehicle.x:
-                return count
-        return len(row.points)
-
-    def _look_up_again(self, changed: Agent) -> None:
-        for agent in [agent for agent, named in self._named.items() if changed in named]:
-            self._look_up(agent)
-
-    def _look_up(self, agent: Agent) -> None:
-        row = self._rows[agent]
-        found = self.tables.look_up(row)
-        self._named[agent] = [each.who for each in (found.leader, *found.partners.values()) if each]
-        known = {(merge.vehicle, merge.name): merge for merge in agent.orders.merges}
-        merges = []
-        for point, other in found.partners.items():
-            # The rear-end constraint already covers the leader.
-            merge = None if other is found.leader else self._merge(row, other, point)
-            if merge is not None:
-                merges.append(known.get((merge.vehicle, merge.name), merge))
-        agent.orders.merges = merges
-
-    def _merge(self, row: Row[Agent], other: Row[Agent], point: Hashable) -> Merge | None:
-        agent, vehicle, x = row.who, other.who.vehicle, row.who.vehicle.x
-        place = self._places[row][point]
-        shift = place - self._places[other][point]
-        if isinstance(point, Point):
-            name, until = point.name, place
-            if place - x < SHORTEST_RAMP_M:
-                return None
-        else:
-            joins = [change.point for change in agent.orders.changes if change.target is point]
-            joins += [
-                each.point + shift for each in other.who.orders.changes if each.target is point
+    def drop_stalled(self, parties: Sequence[Party], now: float) -> None:
+        """The merging barrier makes a vehicle stand, wherever it is, for a partner that is further
+        back. That one may be waiting for it to clear a junction. The guard still keeps their order.
+        """
+        for party in parties:
+            merges = party.orders.merges
+            kept = [
+                merge
+                for merge in merges
+                if now - merge.vehicle.moved_at < STALLED_S
+                or merge.vehicle.x + merge.shift >= party.vehicle.x
             ]
-            if not joins:
-                return None
-            name, place, until = LANE_CHANGE, joins[0], inf
-            shift -= JOIN_MARGIN_M + 2 * agent.ability.safe_set.drift * agent.ability.safe_set.step
-        handicap = max(0.0, x - vehicle.x - shift)
-        return Merge(vehicle, shift, name, place, until, max(0.0, place - x), handicap)
+            if len(kept) < len(merges):
+                party.orders.merges = kept
+
+    def _arrive(self, party: Party) -> Row[Party]:
+        assert party.vehicle.queue is not None
+        places: dict[Hashable, float] = {}
+        for link, line in party.planned_links:
+            places[link.source] = line
+            for conflict in link.conflicts:
+                places.setdefault(conflict.point, line + conflict.at)
+        lane = party.vehicle.queue.lane
+        row = Row(party, party.exit, lane, party.trip.path.legs[0].lane, tuple(places))
+        self._rows[party], self._places[row] = row, places
+        self.tables.arrive(row)
+        return row
+
+    def _at_points(self, row: Row[Party]) -> list[Merge]:
+        if not row.who.foes:
+            return []
+        found, x, merges = self.tables.look_up(row), row.who.vehicle.x, []
+        for point, other in found.partners.items():
+            place = self._places[row][point]
+            # The rear-end constraint already covers the leader.
+            if (
+                isinstance(point, Point)
+                and other is not found.leader
+                and place - x >= SHORTEST_RAMP_M
+            ):
+                shift = place - self._places[other][point]
+                merges.append(_merge(x, other.who.vehicle, shift, point.name, place, place))
+        return merges
+
+
+def _at_lane_changes(party: Party) -> list[Merge]:
+    safe_set, merges = party.agent.ability.safe_set, []
+    for wait in party.waits:
+        if wait.name == LANE_CHANGE and wait.vehicle is not party.trip.leader:
+            shift = wait.shift - JOIN_MARGIN_M - 2 * safe_set.drift * safe_set.step
+            merges.append(
+                _merge(party.vehicle.x, wait.vehicle, shift, LANE_CHANGE, wait.place, inf)
+            )
+    return merges
+
+
+def _merge(x: float, other: Vehicle, shift: float, name: str, place: float, until: float) -> Merge:
+    handicap = max(0.0, x - other.x - shift)
+    return Merge(other, shift, name, place, until, max(0.0, place - x), handicap)
 
 
 def _queues_at(network: Network, zone: Zone) -> dict[Hashable, set[Hashable]]:

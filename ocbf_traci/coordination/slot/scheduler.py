@@ -1,252 +1,210 @@
-"""The slot coordinator: it chooses each vehicle's lane and place by cost, and revises both."""
+"""The slot coordinator: it gives each vehicle a lane, and a time wherever it meets others.
 
-from collections import Counter
+Nothing is promised. Every second all slots are worked out again from where the vehicles are, the
+first vehicle first, so a late one delays only those directly behind it, and only by what it must.
+"""
+
 from collections.abc import Sequence
 from math import inf
-from typing import NamedTuple
 
-from ocbf_traci.control.orders import Change
-from ocbf_traci.coordination.changes import changes_along
-from ocbf_traci.coordination.coordinator import Coordinator
-from ocbf_traci.coordination.order import is_far
-from ocbf_traci.coordination.slot.bookings import Booking
-from ocbf_traci.coordination.slot.predecessors import meet
-from ocbf_traci.coordination.slot.reservations import TIME_PRICE, Reservations
-from ocbf_traci.coordination.slot.windows import NARROWEST_M
+from ocbf_traci.control.orders import LANE_CHANGE, Merge
+from ocbf_traci.control.slot.arcs import Plan
+from ocbf_traci.coordination.changes import ready_point
+from ocbf_traci.coordination.coordinator import Coordinator, Option
+from ocbf_traci.coordination.party import Party, Wait
+from ocbf_traci.coordination.policies import Entrant
+from ocbf_traci.coordination.precedence import is_far
+from ocbf_traci.coordination.slot import tuning
+from ocbf_traci.coordination.slot.lanes import LaneCosts
+from ocbf_traci.coordination.slot.planner import Planner
 from ocbf_traci.records import Totals
 from ocbf_traci.road.model import Lane, Network
-from ocbf_traci.road.paths import Path
 from ocbf_traci.road.zones import Zone
-from ocbf_traci.safety.agent import Agent
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import ROUNDING_S, Queues
+from ocbf_traci.traffic.vehicle import Queues, Vehicle
 
-CHECK_PERIOD_S = 0.5
-MOST_PATHS = 3
-HOPELESS_S = 0.7  # an exit lane that is free this much later than another is not worth a quote
-SPEED_ALLOWANCE_MPS = 2.0  # over the speed of the queue that a vehicle joins
-# Costs to vehicles that have not arrived yet, in seconds of travel time.
-CROSSING_COST_S = 0.6  # for each link that a path crosses
-ROAD_PRICE = 2.0  # for each second until an exit lane is free again
-BALANCE_PRICE = 1.0  # and once more for the lane that is free last
-# A revision is tried for a newcomer with this delay, and kept only for this gain.
-WORTH_REVISING_S = 0.8
-IDLE_ROAD_S = 0.3
-PASSING_GAIN_S = 0.1
-SWITCHING_GAIN_S = 1.0
-FURTHEST_PASS = 5  # places
-FURTHEST_SWITCH = 3
-LATEST_SWITCH_M = 100.0  # after entry
-
-
-class _Option(NamedTuple):
-    cost: float
-    path: Path
-    changes: list[Change]
-    place: int
-    booking: Booking
+WIDEST_BLIND_M = 8.0  # more would throttle a slow queue, whose vehicles cannot lose so much
+JOIN_MARGIN_M = 0.2  # a barrier only approaches zero, and a lane change needs it above
+REVISED_S = 0.5  # a slot that moves by more counts as a revision
+SLOWEST_MPS = 5.0  # at which a queue is expected to merge
 
 
 class Scheduler(Coordinator):
     def __init__(
         self, network: Network, zone: Zone, queues: Queues, settings: Settings, totals: Totals
     ) -> None:
-        super().__init__(network, zone, queues, settings)
+        # A wide margin takes longer to pass the slower the traffic is, however cheap time may be.
+        wide = settings.noise or settings.delay > 0
+        least = tuning.WIDE_MARGIN_TIME_WEIGHT if wide else tuning.LEAST_TIME_WEIGHT
+        second = max(settings.time_weight, least)
+        self._time_weight = settings.time_weight + tuning.TIME_PRICE * second
+        self._speed_reward = tuning.SPEED_REWARD * second
+        super().__init__(network, zone, queues, settings, self._time_weight)
         self._totals = totals
-        self._reserved = Reservations(self.order, settings)
-        self._alternatives: dict[Agent, Sequence[Path]] = {}
-        self._exits: dict[Lane, None] = {}
-        self._liked = 0.0  # when the newcomer would leave an empty zone, s
-        self._checked = -inf
+        self._plans: dict[Vehicle, Plan] = {}
+        self._slots: dict[Vehicle, float] = {}  # when each is to leave the zone
+        self._by_cost = settings.slot_lane_choice and not settings.lane_choice
+        turns = self._turns
+        turns.always_looks_ahead = True
+        if turns.alike:
+            turns.fixed |= not settings.slot_reordering
+            turns.most_passes = settings.slot_max_passes
 
-    def admit(self, agent: Agent, paths: Sequence[Path]) -> None:
-        settings, reserved = self._settings, self._reserved
-        entrant = self._register(agent)
-        if settings.lane_choice or not settings.slot_lane_choice:
-            paths = [self._choose_lane(entrant, paths)]
-        self._take(agent, paths[0])
-        paths = self._shortlist(paths) if is_far(agent) else paths[:1]
-        last = self._last_place(agent)
-        self._liked = -inf
-        options: list[_Option] = []
-        for path in sorted(paths, key=lambda path: self._free_at(path.exit, last)):
-            # A lane that is still taken when another has already let the vehicle out cannot win.
+    def _choose_lane(self, party: Party, entrant: Entrant, options: Sequence[Option]) -> Option:
+        if not self._by_cost:
+            return self._by_lane_rule(party, entrant, options)
+        costs = LaneCosts(self._precedence.parties)
+        return min(options, key=lambda option: costs.cost_s(party, option))
+
+    def _reconsider(self) -> None:
+        """Send vehicles to other exit lanes, now that more is known."""
+        if not (self._by_cost and self._settings.slot_revision):
+            return
+        parties = self._precedence.parties
+        costs = LaneCosts(parties)
+        if costs.delay_s() < tuning.SWITCHING_GAIN_S:
+            return
+        for party in parties[::-1]:
             if (
-                not options
-                or self._free_at(path.exit, last) < options[0].booking.exit_time + HOPELESS_S
+                party.human
+                or not is_far(party)
+                or (party.foes and party.orders.cleared and not self.told_at_once)
             ):
-                options.append(self._option(agent, path, last))
-        _, path, agent.orders.changes, place, booking = min(options, key=lambda option: option.cost)
-        agent.trip.follow(path, self._queues)
-        self.order.agents.insert(place, agent)
-        reserved.stale.update(self.order.agents[place + 1 :])
-        reserved.keep(agent, booking)
-        self._totals.reservations += 1
-        self._alternatives[agent] = paths
-        self._exits.update(dict.fromkeys(path.exit for path in paths))
-        self._liked = booking.exit_time - booking.delay
-        if booking.delay > WORTH_REVISING_S:
-            passed = settings.slot_reordering and not settings.order and self._try_passing(place)
-            if passed:
-                place -= passed
-            elif settings.slot_revision:
-                place -= self._try_switching(place)
-        reserved.fit_windows(self.among_humans)
-        self.order.relink(place)
-
-    def leave(self, agent: Agent) -> None:
-        super().leave(agent)
-        self._forget(agent)
-
-    def withdraw(self, agent: Agent) -> None:
-        super().withdraw(agent)
-        self._forget(agent)
-
-    def tick(self, now: float) -> None:
-        super().tick(now)
-        if now >= self._checked + CHECK_PERIOD_S - ROUNDING_S:
-            self._checked = now
-            self._totals.revisions += self._reserved.repair(now, self.humans > 0)
-            self._reserved.fit_windows(self.among_humans)
-
-    def _forget(self, agent: Agent) -> None:
-        self._reserved.cancel(agent)
-        self._alternatives.pop(agent, None)
-
-    def _reordered(self, agents: list[Agent], first: int) -> None:
-        self.order.relink(first)
-        self._reserved.stale.update(agents)
-        for agent in agents:
-            agent.orders.merges = []
-
-    def _shortlist(self, paths: Sequence[Path]) -> Sequence[Path]:
-        """The plainest path, and those with the shortest queues."""
-        if len(paths) <= MOST_PATHS:
-            return paths
-        queued = Counter(agent.trip.path.exit for agent in self.order.agents)
-        return [paths[0], *sorted(paths[1:], key=lambda path: queued[path.exit])[: MOST_PATHS - 1]]
-
-    def _option(self, agent: Agent, path: Path, last: int) -> _Option:
-        self._take(agent, path)
-        place = self._usual_place(agent, last)
-        booking = self._reserved.quote(agent, self.order.agents[:place], self.now)
-        seconds = TIME_PRICE * booking.exit_time + CROSSING_COST_S * path.crossings
-        cost = booking.cost + self._reserved.second * seconds
-        return _Option(cost, path, agent.orders.changes, place, booking)
-
-    def _take(self, agent: Agent, path: Path, place: int | None = None) -> None:
-        """In a slow queue a lane change can be left until later, where it wastes less road."""
-        agent.trip.follow(path, self._queues)
-        last = self._last_to(path.exit, place)
-        plan = self._reserved.bookings[last.vehicle].plan if last else None
-        speed = plan.tail.speeds[0] if last and plan and plan.goal >= last.trip.end else inf
-        agent.orders.changes = changes_along(agent, speed + SPEED_ALLOWANCE_MPS)
-        if not self.among_humans:  # among them, the first gap may be the only one
-            for change in agent.orders.changes:
-                change.earliest = max(change.first, change.point - NARROWEST_M)
-
-    def _last_to(self, lane: Lane, place: int | None = None) -> Agent | None:
-        earlier = reversed(self.order.agents[:place])
-        return next((agent for agent in earlier if agent.trip.path.exit is lane), None)
-
-    def _free_at(self, lane: Lane, place: int | None = None) -> float:
-        """When the newcomer could leave by an exit lane, behind those before a place."""
-        last = self._last_to(lane, place)
-        taken = self._reserved.bookings[last.vehicle].exit_time if last else -inf
-        return max(self._liked, taken + self._settings.headway)
-
-    def _total_cost(self, agents: Sequence[Agent]) -> float:
-        """What some reservations will still cost, with a price on the road that they take up."""
-        free = [self._free_at(lane) for lane in self._exits]
-        seconds = ROAD_PRICE * sum(free) + BALANCE_PRICE * max(free)
-        seconds += CROSSING_COST_S * sum(agent.trip.path.crossings for agent in agents)
-        own = sum(self._reserved.still_to_pay(agent, self.now) for agent in agents)
-        return own + self._reserved.second * seconds
-
-    def _rebook(self, order: list[Agent], places: Sequence[int], most: float) -> bool:
-        """Book some agents again in a new order, and keep that if it costs less than ``most``."""
-        reserved, chosen = self._reserved, [order[place] for place in places]
-        old = [reserved.bookings[agent.vehicle] for agent in chosen]
-        old_order, stale = self.order.agents, reserved.stale.copy()
-        self.order.agents = order
-        for place, agent in zip(places, chosen, strict=True):
-            reserved.keep(agent, reserved.quote(agent, order[:place], self.now))
-        if self._total_cost(chosen) < most:
-            self._totals.revisions += len(chosen) - 1
-            return True
-        for agent, booking in zip(chosen, old, strict=True):
-            reserved.keep(agent, booking)
-        self.order.agents, reserved.stale = old_order, stale
-        return False
-
-    def _try_passing(self, place: int) -> int:
-        """Let a newcomer go before the vehicle that delays it. Gives the places gained."""
-        agents, bookings = self.order.agents, self._reserved.bookings
-        agent = agents[place]
-        near = range(max(0, place - FURTHEST_PASS), place)
-        first = next(
-            (at for at in near if agents[at].vehicle is bookings[agent.vehicle].behind), None
-        )
-        if first is None:
-            return 0
-        # Passing pays only if it puts to use road that would be idle before that vehicle.
-        idle = bookings[agents[first].vehicle].exit_time - self._free_at(
-            agent.trip.path.exit, first
-        )
-        met = [at for at in range(first, place) if meet(agent, agents[at])]
-        if (
-            idle < IDLE_ROAD_S
-            or any(agents[at].orders.passed_over >= self._settings.slot_max_passes for at in met)
-            or not all(
-                self.order.may_precede(agent, each, gently=True) for each in agents[first:place]
+                continue
+            trip = party.trip
+            paths = trip.path.route.paths(trip.path.first_edge + trip.leg, trip.legs[0].lane)
+            options = [
+                each for each in self._options(party, paths) if _exit(each) is not party.exit
+            ]
+            if not options:
+                continue
+            most = costs.cost_s(party, (trip.path, party.change)) - tuning.SWITCHING_GAIN_S
+            cost, option = min(
+                ((costs.cost_s(party, each), each) for each in options), key=lambda each: each[0]
             )
-        ):
-            return 0
-        cost = self._total_cost([agent, *(agents[at] for at in met)])
-        order = [*agents[:first], agent, *agents[first:place], *agents[place + 1 :]]
-        most = cost - self._reserved.second * PASSING_GAIN_S
-        if not self._rebook(order, [first, *(at + 1 for at in met)], most):
-            return 0
-        for at in met:
-            agents[at].orders.passed_over += 1
-        return place - first
+            if cost < most:
+                self._take(party, option)
+                costs.take(party)
+                self._precedence.settle(party)
+                self.rerouted.append(party.agent)
+                self._totals.revisions += 1
 
-    def _try_switching(self, place: int) -> int:
-        """Send a recent arrival who delays the newcomer to another exit lane, now that more is
-        known. Gives how many places before the newcomer it is."""
-        agents = self.order.agents
-        near = range(place - 1, max(len(agents) - 1 - FURTHEST_SWITCH, 0) - 1, -1)
-        same_exit = (at for at in near if agents[at].trip.path.exit is agents[place].trip.path.exit)
-        first = next((at for at in same_exit if self._can_switch(agents[at])), None)
-        if first is None:
-            return 0
-        other, later = agents[first], agents[first + 1 :]
-        path, changes = other.trip.path, other.orders.changes
-        most = self._total_cost(agents[first:]) - self._reserved.second * SWITCHING_GAIN_S
-        paths = (each for each in self._alternatives[other] if each is not path)
-        new = min(paths, key=lambda each: self._free_at(each.exit))
-        if self._free_at(new.exit) > self._free_at(path.exit) - HOPELESS_S:
-            return 0
-        self._take(other, new, first)
-        if (
-            all(
-                is_far(each) and (self.told_at_once or not each.orders.cleared)
-                for each in agents[first:]
-            )
-            and not any(other.trip.is_behind(each.vehicle) for each in later)
-            and self._rebook(agents, range(first, len(agents)), most)
-        ):
-            self.rerouted.append(other)
-            return place - first
-        other.trip.follow(path, self._queues)
-        other.orders.changes = changes
-        return 0
+    def _brief(self, parties: Sequence[Party]) -> None:
+        for party in parties:
+            if not party.human:
+                self._reserve(party)
 
-    def _can_switch(self, agent: Agent) -> bool:
-        queue = agent.vehicle.queue
-        return (
-            len(self._alternatives[agent]) > 1
-            and agent.vehicle.x < agent.trip.start + LATEST_SWITCH_M
-            and queue is not None
-            and queue.lane is agent.trip.path.legs[0].lanes[0]
+    def _forget(self, party: Party, completed: bool) -> None:
+        self._plans.pop(party.vehicle, None)
+        self._slots.pop(party.vehicle, None)
+
+    def _reserve(self, party: Party) -> None:
+        vehicle, ability, end = party.vehicle, party.agent.ability, party.trip.end
+        planner = Planner(
+            self._now,
+            vehicle.x,
+            vehicle.v,
+            end,
+            party.limits(),
+            ability.u_max,
+            self._time_weight,
+            self._speed_reward,
+            self._forecaster.eagerness(party),
         )
+        plan = planner.unhindered(party.forecast.free)
+        needs, merges = [], []
+        for wait in party.waits:
+            if wait.vehicle.x == inf:
+                continue
+            speed = self._speed_behind(party, wait, plan)
+            place = self._needed_from(party, wait, speed)
+            if wait.name == LANE_CHANGE:
+                # One that is overdue still gets a moment, and the barrier insists meanwhile.
+                needs += [
+                    (max(place, vehicle.x + tuning.NEAREST_GOAL_S * vehicle.v), wait),
+                    (end, wait),
+                ]
+                shift, since = wait.shift - JOIN_MARGIN_M, place - tuning.NEAREST_GOAL_S * speed
+                merges.append(Merge(wait.vehicle, shift, wait.name, place, inf, since=since))
+            elif wait.name:
+                needs += [(place, wait), (wait.place, wait)]
+                merges.append(
+                    Merge(wait.vehicle, wait.shift, wait.name, wait.place, wait.place, since=place)
+                )
+            else:
+                needs.append((place, wait))
+        # The furthest first: losing time for it often does for the nearer ones too.
+        needs.sort(key=lambda need: -need[0])
+        for place, wait in needs:
+            if place > vehicle.x:
+                plan = self._behind(party, planner, plan, wait, place)
+        slot, before = plan.passing(end)[0], self._slots.get(vehicle)
+        self._totals.reservations += before is None
+        if before is None or abs(slot - before) > REVISED_S:
+            self._slots[vehicle] = slot
+            self._totals.revisions += before is not None
+        self._plans[vehicle] = party.orders.plan = plan
+        party.orders.merges = merges
+
+    def _behind(self, party: Party, planner: Planner, plan: Plan, wait: Wait, place: float) -> Plan:
+        """The headway is a distance that depends on the speed, which depends on the slot."""
+        safe_set, other = party.agent.ability.safe_set, wait.vehicle
+        margin, later = self._margin(party, other), plan
+        for _ in range(2):
+            speed = later.passing(place)[1]
+            gap = max(safe_set.standstill_gap + safe_set.headway * speed, wait.body) + margin
+            time, its_speed = self._passing(other, place + gap - wait.shift)
+            if not other.commanded:
+                time += tuning.HUMAN_MARGIN_S
+            later = planner.no_sooner(plan, place, time, its_speed + tuning.CLOSING_MPS)
+            if later is plan:
+                break
+        return later
+
+    def _passing(self, vehicle: Vehicle, place: float) -> tuple[float, float]:
+        if plan := self._plans.get(vehicle):
+            return plan.passing(place)
+        forecast = self._forecaster.of(vehicle)
+        return forecast.time_at(place), forecast.free.passing(place)[1]
+
+    def _speed_behind(self, party: Party, wait: Wait, unhindered: Plan) -> float:
+        """About how fast a vehicle will be, where it has to be behind another."""
+        own = (self._plans.get(party.vehicle) or unhindered).passing(wait.place)[1]
+        return max(
+            own,
+            min(
+                self._passing(wait.vehicle, wait.place - wait.shift)[1],
+                unhindered.passing(wait.place)[1],
+            ),
+            SLOWEST_MPS,
+        )
+
+    def _needed_from(self, party: Party, wait: Wait, speed: float) -> float:
+        """From where on the guard, or a lane change, needs the whole headway."""
+        if wait.line < inf:
+            return wait.place - party.agent.ability.safe_set.need_to_stop(
+                speed, wait.place - wait.line
+            )
+        if wait.name == LANE_CHANGE:
+            joiner = party if wait.rank >= 0 else self._parties.get(wait.vehicle)
+            if joiner and joiner.change:
+                ready = ready_point(joiner, joiner.change, speed)
+                return ready if joiner is party else ready + wait.shift
+        return wait.place
+
+    def _margin(self, party: Party, other: Vehicle) -> float:
+        """Noise and the usual age of a message widen the guard, so they widen the slots too."""
+        settings, safe_set = self._settings, party.agent.ability.safe_set
+        step = safe_set.step
+        age = 0.0
+        if not (other.commanded and self.told_at_once and settings.trigger == "time"):
+            age = step + 2 * settings.delay + 2 * step * settings.loss / (1 - settings.loss)
+        if settings.trigger == "event":
+            age += max(0.0, settings.trigger_timeout - step)
+        blind = min(other.build.hardest_braking * age * (age / 2 + safe_set.lag), WIDEST_BLIND_M)
+        return tuning.MARGIN_M + blind + safe_set.drift + 2 * settings.sensor_gap_error
+
+
+def _exit(option: Option) -> Lane:
+    path, change = option
+    return change.path.exit if change else path.exit

@@ -1,0 +1,93 @@
+"""Choose exit lanes by the time that all the vehicles in a zone will take."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import NamedTuple
+
+from ocbf_traci.control.orders import Change
+from ocbf_traci.coordination.coordinator import Option
+from ocbf_traci.coordination.forecast import headway_s
+from ocbf_traci.coordination.party import Party
+from ocbf_traci.coordination.slot import tuning
+from ocbf_traci.road.model import Lane, Link
+from ocbf_traci.road.paths import Path
+from ocbf_traci.traffic.vehicle import Vehicle
+
+
+class _Way(NamedTuple):
+    exit: Lane
+    links: list[Link]  # those that cross others
+    foes: list[Link]  # and those others
+    before_change: float  # the share of the road ahead that it spends in its present lane
+
+
+class LaneCosts:
+    """A queueing model: each exit lane and each crossing serves one vehicle a headway."""
+
+    def __init__(self, parties: Sequence[Party]) -> None:
+        rows = []
+        due: dict[Vehicle | None, float] = {}
+        for party in parties:
+            time, speed = party.forecast.free.passing(party.trip.end)
+            # It cannot pass its leader without leaving the lane, so it is served after it.
+            leader = party.trip.leader
+            due[party.vehicle] = turn = max(time, due.get(leader, -inf) + 0.01)
+            body = (leader or party.vehicle).build.length + party.agent.ability.clearance
+            rows.append((turn, time, headway_s(party, body, speed), party.vehicle, leader))
+        rows.sort(key=lambda row: row[0])
+        self._rows = [row[1:] for row in rows]
+        self._ways = {
+            party.vehicle: _way(party, party.trip.path, party.change) for party in parties
+        }
+        self._last_known = rows[-1][0] if rows else 0.0
+
+    def delay_s(self) -> float:
+        return self._total()[0]
+
+    def cost_s(self, party: Party, option: Option) -> float:
+        """The time of all, if this vehicle went this way."""
+        path, change = option
+        usual, self._ways[party.vehicle] = self._ways[party.vehicle], _way(party, path, change)
+        delay, free = self._total()
+        self._ways[party.vehicle] = usual
+        # Those who have not arrived yet will wait for whatever is taken beyond the last known.
+        road = sum(max(0.0, time - self._last_known) ** tuning.ROAD_POWER for time in free.values())
+        own = tuning.CROSSING_COST_S * (change.path if change else path).crossings
+        return delay + tuning.ROAD_PRICE * road + own + (tuning.CHANGE_COST_S if change else 0.0)
+
+    def take(self, party: Party) -> None:
+        self._ways[party.vehicle] = _way(party, party.trip.path, party.change)
+
+    def _total(self) -> tuple[float, dict[Lane, float]]:
+        """The sum of the delays, and when each exit lane is free again."""
+        total, ways = 0.0, self._ways
+        left: dict[Lane | Link, float] = {}
+        free: dict[Lane, float] = {}
+        served: dict[Vehicle | None, tuple[float, float, float]] = {}
+        for soonest, headway, vehicle, leader in self._rows:
+            lane, links, foes, share = ways[vehicle]
+            before = left.get(lane, -inf)
+            for link in foes:
+                before = max(before, left.get(link, -inf))
+            if leader in served:  # until they part, it loses what its leader loses
+                its_soonest, its_delay, its_share = served[leader]
+                before = max(before, its_soonest + min(share, its_share) * its_delay)
+            left[lane] = time = max(soonest, before + headway)
+            for link in links:
+                left[link] = time
+            free[lane] = time + headway
+            served[vehicle] = (soonest, time - soonest, share)
+            total += time - soonest
+        return total, free
+
+
+def _way(party: Party, path: Path, change: Change | None) -> _Way:
+    x, share = party.vehicle.x, 1.0
+    if change:
+        path, share = (
+            change.path,
+            min(1.0, max(0.0, change.point - x) / max(party.trip.end - x, 1.0)),
+        )
+    links = [leg.link for leg in path.legs if leg.link and leg.link.conflicts]
+    foes = [each.other for link in links for each in link.conflicts if not each.merges]
+    return _Way(path.exit, links if foes else [], foes, share)

@@ -1,0 +1,111 @@
+"""Which of two vehicles that meet should go first."""
+
+from collections.abc import Mapping, Sequence
+from math import inf
+
+from ocbf_traci.control.orders import LANE_CHANGE
+from ocbf_traci.coordination.forecast import Forecaster, headway_s
+from ocbf_traci.coordination.party import Party, Wait
+from ocbf_traci.coordination.precedence import Precedence
+from ocbf_traci.road.model import Network
+from ocbf_traci.road.zones import Zone, approaches, motor_lanes
+from ocbf_traci.settings import Settings
+from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
+
+ALIKE_S = 1.5  # approaches that differ by less, at their limits, are equally long
+SAME_TIME_S = 1.0  # under first in, first out, vehicles expected this close keep their order
+WORTH_SWAPPING_S = 0.3  # a precedence is kept unless the other order is better by this
+# How far ahead of a human a vehicle must be, to go first...
+LEAD_ON_PRIORITY_S = 2.5  # ...where the human has the right of way,
+LEAD_ON_A_LANE_S = 1.3  # to change into the human's lane,
+LEAD_AT_A_ZIPPER_S = 0.4  # and where the two take turns.
+
+
+def approaches_are_alike(network: Network, zone: Zone) -> bool:
+    """Whether a zone is one junction that all reach in the same time, as the paper assumes."""
+    times = [
+        zone.reach[edge.id] / max(STANDING_MPS, *(lane.speed for lane in motor_lanes(edge)))
+        for edge in approaches(network, zone)
+    ]
+    one_junction = zone.kind in ("merge", "intersection") and not zone.is_group
+    return one_junction and max(times, default=0) - min(times, default=0) < ALIKE_S
+
+
+class Turns:
+    """By default the vehicle that can be there sooner goes first."""
+
+    def __init__(self, forecaster: Forecaster, alike: bool, settings: Settings) -> None:
+        self._forecaster = forecaster
+        self.alike = alike
+        self.fixed = bool(settings.order)  # CAVs keep the order that they were given on entry
+        self.most_passes = inf
+        self.always_looks_ahead = False
+        self._tolerance = 0.0 if settings.order else SAME_TIME_S
+        self._looks_ahead = False
+
+    def looks_ahead(self, parties: Sequence[Party]) -> bool:
+        """Whether forecasts are needed. A fixed order needs them only to pass those held up."""
+        self._looks_ahead = (
+            self.always_looks_ahead
+            or not self.fixed
+            or any(
+                party.human or party.vehicle.v <= STANDING_MPS or party.orders.hold < inf
+                for party in parties
+            )
+        )
+        return self._looks_ahead
+
+    def advance(
+        self, party: Party, parties: Mapping[Vehicle, Party], precedence: Precedence
+    ) -> bool:
+        """Put a vehicle before one of those that it waits for, if it should and can be."""
+        for wait in party.waits:
+            other = parties.get(wait.vehicle) if wait.name else None
+            if other and self._prefers(party, other, wait):
+                order = precedence.parties
+                if order.index(other) < order.index(party) and precedence.swap(
+                    other, party, gently=True
+                ):
+                    other.passed_over += party.priority > other.priority
+                    return True
+        return False
+
+    def _prefers(self, party: Party, other: Party, wait: Wait) -> bool:
+        if party.human or other.human:
+            return self._among_humans(party, other, wait)
+        if not (self._looks_ahead and (party.forecast.blocked or other.forecast.blocked)):
+            if self.fixed:
+                return party.priority + self._tolerance < other.priority
+            if other.passed_over >= self.most_passes:
+                return False
+        place = max(wait.place, party.vehicle.x)
+        sooner = other.forecast.soonest_at(place - wait.shift) - party.forecast.soonest_at(place)
+        return sooner > WORTH_SWAPPING_S
+
+    def _among_humans(self, party: Party, other: Party, wait: Wait) -> bool:
+        """A human keeps SUMO's right of way, so it is the real times that count."""
+        forecaster, place = self._forecaster, max(wait.place, party.vehicle.x)
+        time, speed = party.forecast.free.passing(place)
+        delay = party.forecast.soonest_at(place) - time
+        for each in party.waits:
+            if each.name and each.vehicle is not other.vehicle and each.vehicle.x < inf:
+                delay = max(delay, forecaster.delay_by(party, each, forecaster.of(each.vehicle)))
+        time += delay
+        leader = other.trip.leader
+        if leader is not None and leader is not party.vehicle and leader.x < inf:
+            # Going before this one means going behind its leader.
+            its_place = place - wait.shift - (other.vehicle.x + other.trip.gap - leader.x)
+            behind = forecaster.of(leader).time_at(its_place) + headway_s(party, wait.body, speed)
+            time = max(time, behind)
+        lead = _lead(wait, other, 1) - _lead(wait, party, -1)
+        return time + lead + WORTH_SWAPPING_S < other.forecast.time_at(place - wait.shift)
+
+
+def _lead(wait: Wait, party: Party, sign: int) -> float:
+    """The start that a vehicle is given. ``sign`` is 1 if it is the one that is waited for."""
+    rank = sign * wait.rank
+    if wait.name == LANE_CHANGE:
+        return LEAD_ON_A_LANE_S if party.human and rank > 0 else 0.0
+    if rank:
+        return LEAD_ON_PRIORITY_S if rank > 0 else 0.0
+    return LEAD_AT_A_ZIPPER_S if party.human else 0.0

@@ -1,0 +1,91 @@
+"""The first metres after a zone, on which a CAV is still driven.
+
+The CAV behind it is still in the zone, and keeps its full headway. If SUMO's driver took over at
+the line, that one would have to allow for any braking, and the zone would discharge less.
+"""
+
+from math import inf
+
+from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.limits import SpeedLimits
+from ocbf_traci.traffic.vehicle import UNTOLD, Queues, Vehicle
+
+SHORTEST_M, SPARE_M = 70.0, 16.0
+TIME_GAP_S = 1.0  # behind its leader, as SUMO's own driver keeps
+SETTLING_S = 3.0
+GENTLE = 1.5  # m/s²
+
+
+def lane_keeping_m(agent: Agent) -> float:
+    """How far after the zone a vehicle keeps its lane, so as not to cut in on those still in it."""
+    safe_set, path = agent.ability.safe_set, agent.trip.path
+    top = max(agent.ability.top_speed, agent.vehicle.v)
+    headway = safe_set.standstill_gap + (safe_set.headway + safe_set.step) * top
+    wanted = max(SHORTEST_M, headway + SPARE_M)
+    # Half of the road is left for the lane changes that its route may need.
+    return wanted if path.halt == inf else min(wanted, (path.halt - path.end) / 2)
+
+
+class Release:
+    def __init__(self, agent: Agent, limits: SpeedLimits, queues: Queues) -> None:
+        trip = agent.trip
+        self.agent = agent
+        self.end = trip.end + lane_keeping_m(agent)
+        self._limits = limits
+        self._lanes = [
+            (queues[lane], trip.origin + at) for lane, at in trip.path.onward if lane in queues
+        ]
+
+    @staticmethod
+    def is_possible(agent: Agent, stop: float) -> bool:
+        """Only on open road. Anything to stop for is SUMO's driver's business."""
+        trip, halt = agent.trip, min(stop, agent.trip.origin + agent.trip.path.halt)
+        return (
+            bool(trip.path.onward)
+            and halt > trip.end + lane_keeping_m(agent) + agent.ability.horizon
+        )
+
+    @property
+    def is_over(self) -> bool:
+        vehicle = self.agent.vehicle
+        on_its_way = vehicle.queue is not None and any(
+            vehicle.queue is each for each, _ in self._lanes
+        )
+        return vehicle.x >= self.end or not on_its_way
+
+    def decide(self) -> float:
+        """The speed to have after the coming step."""
+        vehicle, ability = self.agent.vehicle, self.agent.ability
+        safe_set, speed = ability.safe_set, vehicle.v
+        wanted = min(
+            speed + min(GENTLE, ability.u_max) * safe_set.step,
+            self._limits.next_speed(vehicle.x, speed),
+        )
+        for other, gap in self._ahead():
+            body = other.build.length + ability.clearance
+            u = (other.v - speed + (gap - body - TIME_GAP_S * speed) / SETTLING_S) / max(
+                TIME_GAP_S, safe_set.step
+            )
+            wanted = min(wanted, speed + max(u, -GENTLE) * safe_set.step)
+            promised = other.promised if ability.trusts_promises else UNTOLD
+            wanted = safe_set.limit_for_bodies(
+                wanted, speed, gap, other.v, promised, other.build, body
+            )
+        return max(wanted, speed - safe_set.hardest_braking * safe_set.step, 0.0)
+
+    def _ahead(self) -> list[tuple[Vehicle, float]]:
+        """Its leader, and any rear that overhangs a lane's end, with the gaps to them."""
+        vehicle = self.agent.vehicle
+        found: list[tuple[Vehicle, float]] = []
+        if vehicle.ahead:
+            return [(vehicle.ahead, vehicle.ahead.position - vehicle.position)]
+        for queue, start in self._lanes:
+            if start > vehicle.base + 0.01 and queue.vehicles:
+                return [
+                    *found,
+                    (queue.vehicles[-1], start + queue.vehicles[-1].position - vehicle.x),
+                ]
+            if start > vehicle.base - 0.01 and queue.tail and queue.tail[0].x <= queue.tail[2]:
+                last, end, _ = queue.tail
+                found.append((last, start + queue.lane.length + last.x - end - vehicle.x))
+        return found
