@@ -75,7 +75,7 @@ def ready_point(party: Party, change: Change, speed: float) -> float:
         return change.point
     safe_set = party.agent.ability.safe_set
     stopping = max(safe_set.need_to_stop(speed), speed * speed / (2 * COMFORTABLE_BRAKING) / 1.5)
-    later_changes = round(change.path.changes) if change.path.turn else 0
+    later_changes = change.path.changes if change.path.turn else 0
     spare_s = SECOND_TRY_S + safe_set.step + BETWEEN_CHANGES_S * later_changes
     return max(change.earliest, change.last - stopping - spare_s * speed)
 
@@ -98,7 +98,11 @@ def _required(party: Party) -> Change:
         targets[path.legs[number].lane] = target.legs[0].lane
     start = trip.origin + path.legs[number].start
     room = min(max(ability.deadline_room, final.lane.swept), final.lane.length / 3)
-    room = max(DEADLINE_M, ability.safe_set.standstill_gap, room)
+    # On the new lane it may have to wait, and must then be out of everybody's way.
+    setback = max((link.setback for link in lane.links), default=0.0)
+    room = max(
+        DEADLINE_M + min(setback, final.lane.length / 3), ability.safe_set.standstill_gap, room
+    )
     last = trip.origin + min(turn.deadline, final.line - room)
     earliest = start + min(party.vehicle.build.length, (last - start) / 2)
     change = Change(target, start, targets, lane, earliest, last, last, True)

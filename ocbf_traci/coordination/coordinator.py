@@ -209,12 +209,23 @@ class Coordinator(ABC):
                 self._precedence.settle(party)
 
     def _review(self) -> None:
+        """Whoever is in the way of one that it would wait for goes first instead."""
         precedence, parties = self._precedence, self._parties
         for party in precedence.parties.copy():
             leader = parties.get(party.trip.leader) if party.trip.leader else None
             index = precedence.parties.index
             if leader and index(leader) > index(party) and not leader.is_behind(party):
                 precedence.force(party, leader)
+            for owed in party.orders.yields:
+                joiner = parties.get(owed.vehicle) if owed.makes_room else None
+                level = party.vehicle.x > max(owed.until, owed.vehicle.x + owed.shift - owed.body)
+                if (
+                    joiner
+                    and level
+                    and index(joiner) < index(party)
+                    and not party.is_behind(joiner)
+                ):
+                    precedence.force(joiner, party)
         if self._turns.looks_ahead(precedence.parties):
             precedence.changed_from = 0
             self._update(brief=False)

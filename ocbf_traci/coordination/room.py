@@ -49,7 +49,9 @@ def _room(path: Path, queues: Queues) -> tuple[float, bool]:
     """The free length after the zone once all there have closed up, and whether it is empty."""
     taken = 0.0
     for lane, start in path.onward:
-        for vehicle in reversed(queues[lane].vehicles if lane in queues else ()):
+        for vehicle in reversed(
+            queues[lane].vehicles if lane in queues and start < path.halt else ()
+        ):
             if vehicle.v < SLOW_MPS:
                 rear = start - path.end + vehicle.position - vehicle.build.length
                 return rear - taken - QUEUE_GAP_M, False

@@ -63,7 +63,10 @@ class Claims:
         vehicle, ability, users, found = party.vehicle, party.agent.ability, self._users, []
         long = vehicle.build.length > LONG_M
         for link, line in party.links:
-            for conflicts, always in ((link.conflicts, True), (link.swept_conflicts, long)):
+            # SUMO's driver heeds no swept path, and may have brought it too near one to do so.
+            warned = line - party.trip.start > ability.safe_set.need_to_stop(party.trip.entry_speed)
+            swept = link.swept_conflicts if warned or party.trip.entry_speed == 0 else []
+            for conflicts, always in ((link.conflicts, True), (swept, long)):
                 for conflict in conflicts:
                     for other, its_line in users.get(conflict.other, ()):
                         if (always or other.build.length > LONG_M) and (
@@ -75,6 +78,11 @@ class Claims:
                                     link, conflict, line, other, its_line, ability.clearance
                                 )
                             )
+        return [each for each in found if vehicle.x < each.until] + self._room_owed(party)
+
+    def _room_owed(self, party: Party) -> list[Yield]:
+        """Stay behind one that must change into the lane, or short of where it would wait."""
+        ability, found = party.agent.ability, []
         for lane, (joiner, change, longest) in self._joiners.items():
             if lane in party.lanes:
                 shift = party.lanes[lane] - joiner.lanes[lane]
@@ -84,13 +92,11 @@ class Claims:
                     joiner.vehicle.build.length + room,
                 )
                 # One that is already level with the waiting place does best to drive on.
-                until = (
-                    line + ROOM_TO_JOIN_M if party.change is None else change.last + shift + body
-                )
+                until = line + ROOM_TO_JOIN_M
                 found.append(
                     Yield(joiner.vehicle, shift, line, line, body, inf, until, LANE_CHANGE, True)
                 )
-        return [each for each in found if vehicle.x < each.until]
+        return found
 
 
 def _one_step_of(ability: Ability) -> float:

@@ -14,7 +14,7 @@ EDGES_AHEAD = 4  # how much of the route after the zone decides the exit lane
 FAR_AHEAD_M = 400.0  # a change that can wait this long after the zone is no concern of the zone's
 SHORT_EDGE_M = 25.0  # a change is planned on a shorter edge only if it must be
 BETWEEN_DEADLINES_M = 25.0  # so that one who waits to change twice does not block the second
-NO_WAY = 1e3  # changes, for a route that cannot be driven after the zone
+NO_WAY = 1e3  # the trouble of a route that cannot be driven after the zone
 ROUNDING = 1e-6
 
 
@@ -53,7 +53,7 @@ class Path:
     places: dict[Lane, tuple[int, float]]  # each lane's leg, and where the lane starts
     onward: tuple[tuple[Lane, float], ...]  # the lanes after the zone, and where they start
     halt: float  # where the vehicle may have to stop after the zone; infinite if nowhere
-    changes: float  # those that the route still needs, in the zone or soon after it
+    changes: int  # those that the route still needs, in the zone or soon after it
     turn: Turn | None
     crossings: int
     route: Route = field(repr=False)
@@ -75,7 +75,8 @@ class Path:
 class _Value(NamedTuple):
     """How good a lane is for a route. A lower one is better."""
 
-    changes: float
+    trouble: float  # of changes on short edges; infinite if there is no way
+    changes: int
     haste: float  # minus the distance from the lane's start to the next deadline
     side: int = 0  # to which it must be left on this edge
 
@@ -95,10 +96,8 @@ class Route:
         for number in reversed(range(len(edges))):
             edge = edges[number]
             usable = edge.length - (zone.starts[edge.id] if number < inside else 0.0)
-            price = max(1.0, SHORT_EDGE_M / max(usable, 1.0))
-            if sum(each.length for each in edges[inside : number + 1]) > FAR_AHEAD_M:
-                price = 0.0
-            self._value_lanes(number, price)
+            matters = sum(each.length for each in edges[inside : number + 1]) <= FAR_AHEAD_M
+            self._value_lanes(number, max(0.0, SHORT_EDGE_M / max(usable, 1.0) - 1), int(matters))
 
     def neighbour(self, number: int, lane: Lane, side: int) -> Lane | None:
         lanes, index = self._edges[number].lanes, lane.index + side
@@ -110,29 +109,33 @@ class Route:
         """A path to each exit lane that suits the route equally well, the plainest first."""
         if (number, lane) not in self._paths:
             found: dict[Lane, Path] = {}
-            if self._values[number][lane].changes < inf:
+            if self._values[number][lane].trouble < inf:
                 ways = [self._path(number, legs) for legs in self._ways(number, lane, 0.0)]
                 for path in sorted(ways, key=lambda path: (path.turn is not None, path.end)):
                     found.setdefault(path.exit, path)
             self._paths[number, lane] = tuple(found.values())
         return self._paths[number, lane]
 
-    def _value_lanes(self, number: int, price: float) -> None:
+    def _value_lanes(self, number: int, trouble: float, count: int) -> None:
+        """A lane is kept for as long as that leads anywhere, unless only short edges follow."""
         values, lanes = self._values[number], self._edges[number].lanes
         for lane in lanes:
             if number + 1 == len(self._edges):
-                values[lane] = _Value(0.0, -inf)
+                values[lane] = _Value(0.0, 0, -inf)
             else:
-                stuck = _Value(inf if number < self._inside else NO_WAY, 0.0)
+                stuck = _Value(inf if number < self._inside else NO_WAY, 0, 0.0)
                 ways = (self._by(number, link) for link in self._links(number, lane))
                 values[lane] = min(ways, default=stuck)
         for side, sweep in ((-1, lanes), (1, lanes[::-1])):
             for lane in sweep:
                 if beside := self.neighbour(number, lane, side):
-                    changes, haste, _ = values[beside]
-                    deadline = min(lane.length, -haste - min(BETWEEN_DEADLINES_M, -haste / 3))
-                    if changes + price < values[lane].changes - ROUNDING:
-                        values[lane] = _Value(changes + price, -deadline, side)
+                    its, own = values[beside], values[lane]
+                    reach = -its.haste - min(BETWEEN_DEADLINES_M, -its.haste / 3)
+                    new = _Value(
+                        its.trouble + trouble, its.changes + count, -min(lane.length, reach), side
+                    )
+                    if new.trouble < own.trouble - ROUNDING or (own.side and new < own):
+                        values[lane] = new
 
     def _links(self, number: int, lane: Lane) -> list[Link]:
         if number + 1 == len(self._edges):
@@ -143,15 +146,15 @@ class Route:
         ]
 
     def _by(self, number: int, link: Link) -> _Value:
-        changes, haste, _ = self._values[number + 1][link.target]
-        return _Value(changes, haste - link.source.length - link.length)
+        trouble, changes, haste, _ = self._values[number + 1][link.target]
+        return _Value(trouble, changes, haste - link.source.length - link.length)
 
     def _ways(self, number: int, lane: Lane, start: float) -> list[tuple[Leg, ...]]:
         links = self._links(number, lane)
-        fewest = min((self._by(number, link).changes for link in links), default=inf)
+        fewest = min((self._by(number, link)[:2] for link in links), default=None)
         ways: dict[Lane, tuple[Leg, ...]] = {}
         for link in links:
-            if self._by(number, link).changes <= fewest + ROUNDING:
+            if self._by(number, link)[:2] == fewest:
                 leg = Leg(lane, start, link)
                 last = number + 1 == self._inside
                 for rest in (
@@ -170,7 +173,7 @@ class Route:
                 places[lane] = (number, start)
                 start += lane.length
             crossings += sum(not each.merges for each in leg.link.conflicts) if leg.link else 0
-            _, haste, side = self._values[first + number][leg.lane]
+            _, _, haste, side = self._values[first + number][leg.lane]
             if side and turn is None:
                 turn = Turn(number, side, leg.start - haste)
         last, changes = legs[-1], self._values[first][legs[0].lane].changes
@@ -190,17 +193,19 @@ class Route:
 
     def _after(self, lane: Lane, end: float) -> tuple[tuple[tuple[Lane, float], ...], float]:
         """The lanes in sight after the zone, and the first line there that may stop a vehicle."""
-        onward, line = [(lane, end)], end + lane.length
+        onward, line, halt = [(lane, end)], end + lane.length, inf
         for number in range(self._inside, len(self._edges) - 1):
-            link = next(iter(self._links(number, lane)), None)
+            link = min(
+                self._links(number, lane), key=lambda each: self._by(number, each), default=None
+            )
             if link is None or link.foes or self._network.junctions[link.junction].left_to_sumo:
-                return tuple(onward), line
-            if line > end + SIGHT_M:
+                halt = min(halt, line)
+            if link is None or line > end + SIGHT_M:
                 break
             for lane in (*link.via, link.target):
                 onward.append((lane, line))
                 line += lane.length
-        return tuple(onward), inf
+        return tuple(onward), halt
 
 
 class PathFinder:

@@ -7,7 +7,7 @@ from ocbf_traci.control.orders import Change
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.humans import human_need
-from ocbf_traci.traffic.vehicle import LaneQueue, Queues, Vehicle, lanes_before
+from ocbf_traci.traffic.vehicle import STANDING_MPS, LaneQueue, Queues, Vehicle, lanes_before
 
 NOISE_ROOM_M = 0.02
 LANE_END_M = 0.1  # SUMO changes lanes after it has moved the vehicle
@@ -49,9 +49,9 @@ class GapCheck:
             leg.line - leg.link.setback for leg in path.legs if leg.link and leg.link.conflicts
         ]
         ahead = (change.origin + line - x for line in stops if change.origin + line > vehicle.base)
-        if vehicle.next_speed and min(ahead, default=inf) < safe_set.stopping_distance(
-            vehicle.next_speed
-        ):
+        if vehicle.next_speed > STANDING_MPS and min(
+            ahead, default=inf
+        ) < safe_set.stopping_distance(vehicle.next_speed):
             return None
         return change.targets[lane]
 

@@ -51,11 +51,19 @@ class Planner:
         if place <= self.x or plan.passing(place)[0] >= time - ON_TIME_S:
             return plan
         goal, fastest, top = self._goal(place)
-        top, duration = min(top, max(speed, SLOWEST_END_MPS)), time - self.now
-        for _ in range(2 if goal < place else 0):  # the time after the goal depends on its speed
-            end_speed = self._end_speed(goal, duration, top)
-            after = Profile(0.0, goal, end_speed, self.limits, self.eagerness).passing(place)[0]
-            duration = time - self.now - after
+        duration, slower = time - self.now, top < fastest
+        top = min(top, max(speed, SLOWEST_END_MPS))
+        if goal < place:
+            due = plan.passing(goal)[0] - self.now
+            # The goal takes its share of the delay. It takes all if the road after it is slower.
+            share = min(1.0, tuning.EARLY_SHARE * (goal - self.x) / (place - self.x))
+            if slower:
+                share = 1.0
+            whole = duration
+            for _ in range(2):  # the time after the goal depends on its speed there
+                end_speed = self._end_speed(goal, duration, top)
+                after = Profile(0.0, goal, end_speed, self.limits, self.eagerness).passing(place)[0]
+                duration = due + share * max(0.0, whole - after - due)
         later = self._arc(goal, duration, fastest, top) if duration > SHORTEST_ARC_S else None
         plan = later or plan
         plan.slots.append((place, time))

@@ -120,10 +120,10 @@ class Scheduler(Coordinator):
             place = self._needed_from(party, wait, speed)
             if wait.name == LANE_CHANGE:
                 # One that is overdue still gets a moment, and the barrier insists meanwhile.
-                needs += [
-                    (max(place, vehicle.x + tuning.NEAREST_GOAL_S * vehicle.v), wait),
-                    (end, wait),
-                ]
+                needs.append((max(place, vehicle.x + tuning.NEAREST_GOAL_S * vehicle.v), wait))
+                other = self._parties.get(wait.vehicle)
+                if other and other.exit is party.exit:
+                    needs.append((end, wait))
                 shift, since = wait.shift - JOIN_MARGIN_M, place - tuning.NEAREST_GOAL_S * speed
                 merges.append(Merge(wait.vehicle, shift, wait.name, place, inf, since=since))
             elif wait.name:
