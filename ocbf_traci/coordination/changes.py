@@ -7,7 +7,6 @@ from ocbf_traci.control.orders import Change
 from ocbf_traci.coordination.party import Party
 from ocbf_traci.road.model import Lane
 from ocbf_traci.road.paths import Path
-from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
 
 DEADLINE_M = 0.5  # before the end of the lane
 SECOND_TRY_S = 0.7  # of driving between the point for the gap and braking for the deadline
@@ -69,17 +68,6 @@ def optional_changes(party: Party, run_up_share: float = RUN_UP_SHARE) -> Iterat
                 yield Change(target, origin, targets, lane, vehicle.x, point, last, False, line)
 
 
-def ready_point(party: Party, change: Change, speed: float) -> float:
-    """Where the gap must be ready, at this speed, if nobody is to brake for the lane's end."""
-    if not change.required:
-        return change.point
-    safe_set = party.agent.ability.safe_set
-    stopping = max(safe_set.need_to_stop(speed), speed * speed / (2 * COMFORTABLE_BRAKING) / 1.5)
-    later_changes = change.path.changes if change.path.turn else 0
-    spare_s = SECOND_TRY_S + safe_set.step + BETWEEN_CHANGES_S * later_changes
-    return max(change.earliest, change.last - stopping - spare_s * speed)
-
-
 def _required(party: Party) -> Change:
     trip, ability = party.trip, party.agent.ability
     path, turn = trip.path, trip.path.turn
@@ -105,9 +93,11 @@ def _required(party: Party) -> Change:
     )
     last = trip.origin + min(turn.deadline, final.line - room)
     earliest = start + min(party.vehicle.build.length, (last - start) / 2)
-    change = Change(target, start, targets, lane, earliest, last, last, True)
-    change.point = ready_point(party, change, min(ability.speed_cap, lane.speed))
-    return change
+    # The gap must be ready before anybody has to brake for the deadline, or for the next one.
+    speed, later_changes = min(ability.speed_cap, lane.speed), target.changes if target.turn else 0
+    spare_s = SECOND_TRY_S + ability.safe_set.step + BETWEEN_CHANGES_S * later_changes
+    point = last - ability.safe_set.need_to_stop(speed) - spare_s * speed
+    return Change(target, start, targets, lane, earliest, max(earliest, point), last, True)
 
 
 def _leading_to(paths: tuple[Path, ...], target: Path) -> Path | None:

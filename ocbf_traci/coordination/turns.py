@@ -15,6 +15,7 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 ALIKE_S = 1.5  # approaches that differ by less, at their limits, are equally long
 SAME_TIME_S = 1.0  # under first in, first out, vehicles expected this close keep their order
 WORTH_SWAPPING_S = 0.3  # a precedence is kept unless the other order is better by this
+LAST_SWAP_S = 5.0  # before a lane change; after that a vehicle passes only those it is ahead of
 # How far ahead of a human a vehicle must be, to go first...
 LEAD_ON_PRIORITY_S = 2.5  # ...where the human has the right of way,
 LEAD_ON_A_LANE_S = 1.3  # to change into the human's lane,
@@ -73,12 +74,21 @@ class Turns:
     def _prefers(self, party: Party, other: Party, wait: Wait) -> bool:
         if party.human or other.human:
             return self._among_humans(party, other, wait)
-        if not (self._looks_ahead and (party.forecast.blocked or other.forecast.blocked)):
+        blocked = self._looks_ahead and (party.forecast.blocked or other.forecast.blocked)
+        if not blocked:
             if self.fixed:
                 return party.priority + self._tolerance < other.priority
             if other.passed_over >= self.most_passes:
                 return False
         place = max(wait.place, party.vehicle.x)
+        if wait.name == LANE_CHANGE and not blocked:
+            # Beside a queue a vehicle takes the gap that it is level with. If it raced to the head,
+            # it would have to stop there, and so would the queue.
+            time = party.forecast.free.passing(place)[0]
+            is_ahead = party.vehicle.x > other.vehicle.x + wait.shift
+            in_good_time = time - self._forecaster.now > LAST_SWAP_S
+            sooner = other.forecast.free.passing(place - wait.shift)[0] - time
+            return sooner > WORTH_SWAPPING_S and (is_ahead or in_good_time)
         sooner = other.forecast.soonest_at(place - wait.shift) - party.forecast.soonest_at(place)
         return sooner > WORTH_SWAPPING_S
 

@@ -30,6 +30,7 @@ class Intentions:
     def waits_of(self, party: Party) -> list[Wait]:
         vehicle, change, found = party.vehicle, party.change, self._at_conflicts(party)
         clearance = party.agent.ability.clearance
+        headway_m = party.agent.ability.safe_set.headway * vehicle.v
         if change:
             place = change.point
             for other in self._ahead_on(party, change.lane, max(place, vehicle.x)):
@@ -38,7 +39,10 @@ class Intentions:
                     other.vehicle.build.length + clearance,
                 )
                 rank = int(other.change is None)
-                found.append(Wait(other.vehicle, shift, place, body, LANE_CHANGE, rank))
+                by = place
+                if other.change and other.change.lane is change.lane:
+                    by = min(place, other.change.point + shift - headway_m)
+                found.append(Wait(other.vehicle, shift, by, body, LANE_CHANGE, rank))
         for lane, other in self._joiners.items():
             if lane in party.lanes and other.change and not (change and change.lane is lane):
                 shift = party.lanes[lane] - other.lanes[lane]
@@ -48,6 +52,7 @@ class Intentions:
                     and vehicle.x < other.change.last + shift
                 ):
                     body = other.vehicle.build.length + clearance
+                    place -= headway_m  # where it is when that one is at its point
                     found.append(Wait(other.vehicle, shift, place, body, LANE_CHANGE, -1))
         return found + self._on_its_lane(party)
 

@@ -51,14 +51,12 @@ class Planner:
         if place <= self.x or plan.passing(place)[0] >= time - ON_TIME_S:
             return plan
         goal, fastest, top = self._goal(place)
-        duration, slower = time - self.now, top < fastest
+        duration = time - self.now
         top = min(top, max(speed, SLOWEST_END_MPS))
         if goal < place:
             due = plan.passing(goal)[0] - self.now
-            # The goal takes its share of the delay. It takes all if the road after it is slower.
+            # The goal takes its share of the delay.
             share = min(1.0, tuning.EARLY_SHARE * (goal - self.x) / (place - self.x))
-            if slower:
-                share = 1.0
             whole = duration
             for _ in range(2):  # the time after the goal depends on its speed there
                 end_speed = self._end_speed(goal, duration, top)
@@ -66,8 +64,25 @@ class Planner:
                 duration = due + share * max(0.0, whole - after - due)
         later = self._arc(goal, duration, fastest, top) if duration > SHORTEST_ARC_S else None
         plan = later or plan
+        rolls_to = place - tuning.RUN_UP_M
+        if rolls_to > self.x and plan.state(self.now + tuning.NEAREST_GOAL_S)[1] < tuning.QUEUE_MPS:
+            plan = self._closing_up(rolls_to)
         plan.slots.append((place, time))
         return plan
+
+    def _closing_up(self, place: float) -> Plan:
+        """A long wait is spent near its slot. Crawling far back would let nobody into the zone."""
+        limits = [(at, min(limit, tuning.QUEUE_MPS)) for at, limit in self.limits if at < place]
+        limits.append((place, self.limits[len(limits) - 1][1]))
+        limits += [each for each in self.limits if each[0] > place]
+        return Plan(
+            self.now,
+            self.x,
+            None,
+            Profile(
+                self.now, self.x, self.speed, limits, lambda *_: min(self.u_max, tuning.CLOSING_UP)
+            ),
+        )
 
     def _goal(self, place: float) -> tuple[float, float, float]:
         """Where the arc ends: at the place, or where the limit changes well before it. With it

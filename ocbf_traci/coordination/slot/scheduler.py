@@ -9,7 +9,6 @@ from math import inf
 
 from ocbf_traci.control.orders import LANE_CHANGE, Merge
 from ocbf_traci.control.slot.arcs import Plan
-from ocbf_traci.coordination.changes import ready_point
 from ocbf_traci.coordination.coordinator import Coordinator, Option
 from ocbf_traci.coordination.party import Party, Wait
 from ocbf_traci.coordination.policies import Entrant
@@ -180,16 +179,11 @@ class Scheduler(Coordinator):
         )
 
     def _needed_from(self, party: Party, wait: Wait, speed: float) -> float:
-        """From where on the guard, or a lane change, needs the whole headway."""
+        """From where on the guard needs the whole headway."""
         if wait.line < inf:
             return wait.place - party.agent.ability.safe_set.need_to_stop(
                 speed, wait.place - wait.line
             )
-        if wait.name == LANE_CHANGE:
-            joiner = party if wait.rank >= 0 else self._parties.get(wait.vehicle)
-            if joiner and joiner.change:
-                ready = ready_point(joiner, joiner.change, speed)
-                return ready if joiner is party else ready + wait.shift
         return wait.place
 
     def _margin(self, party: Party, other: Vehicle) -> float:

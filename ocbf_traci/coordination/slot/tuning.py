@@ -15,6 +15,9 @@ HUMAN_MARGIN_S = 0.2  # the same behind a human, whose time is only a forecast
 CLOSING_MPS = 1.0  # over its partner's speed, at a slot: a brisk exit, against braking after it
 NEAREST_GOAL_S = 1.5  # a nearer change of limit would make a harsh arc
 EARLY_SHARE = 2.0  # time lost on a slow road, against its share by length, spares the fast one
+QUEUE_MPS = 8.0  # the least planned speed, since slower traffic carries less than one a headway
+CLOSING_UP = 1.5  # m/s²
+RUN_UP_M = 40.0  # before a slot; only here does a plan go slower
 SHORTEST_WAIT_M = 40.0  # a slow road with less left is no place to lose time
 
 # In seconds of travel time. A change of lane must gain more than these cost.
