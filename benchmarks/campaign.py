@@ -18,11 +18,10 @@ from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import asdict
-from itertools import count
 from pathlib import Path
 from typing import Any
 
-from benchmarks.campaign_cases import draw_case
+from benchmarks.campaign_cases import case_numbers, draw_case
 from benchmarks.judge import Rules, Verdict, judge
 from benchmarks.judge_input import Road, read_bodies, read_trajectories
 from ocbf_traci.errors import OcbfError
@@ -30,10 +29,19 @@ from ocbf_traci.runner import Result, run_settings
 from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.study.inputs import versions
 from ocbf_traci.study.process import available_cores
+from tests.generated_hazards import HAZARDS, generate_hazard
 from tests.generated_networks import generate
 
 Finding = dict[str, Any]
-FAULTS = ("errors", "cav_overlaps", "violations", "teleports", "unfinished", "never_entered")
+FAULTS = (
+    "errors",
+    "collisions",
+    "cav_overlaps",
+    "violations",
+    "teleports",
+    "unfinished",
+    "never_entered",
+)
 NOT_OF_OUR_MAKING = ("human_overlaps", "drawn_across", "inherited", "cut_ins")
 CASE_TIMEOUT_S = 600
 
@@ -64,7 +72,8 @@ def try_case(number: int, folder: Path) -> Finding:
     """Run one case in `folder`, and judge it. Each kind of finding is a list of sentences."""
     case = draw_case(number)
     if case.generated:
-        source = {"sumocfg": generate(case.scenario, number, folder / "input", case.duration_s)}
+        write = generate_hazard if case.scenario in HAZARDS else generate
+        source = {"sumocfg": write(case.scenario, number, folder / "input", case.duration_s)}
     else:
         source = {"scenario": case.scenario, "duration": case.duration_s}
     try:
@@ -74,6 +83,9 @@ def try_case(number: int, folder: Path) -> Finding:
         return {"errors": [str(error)]}
     finding = asdict(judge_run(result))
     missing = result.summary["vehicles"]["demanded"] - finding["vehicles"]
+    # Persons are not in the trajectories, so SUMO's own count is taken as well.
+    crashes = result.summary["safety"]["controlled_collisions"]
+    finding["collisions"] = ["SUMO reports a collision of a commanded CAV"] * crashes
     return finding | {"never_entered": ["a vehicle is not in the trajectories"] * missing}
 
 
@@ -108,7 +120,7 @@ def _try_apart(number: int) -> Finding:
 
 def _sweep(done: dict[int, Finding], args: argparse.Namespace) -> Iterator[Finding]:
     """New findings, until the cases in `done` hold enough vehicles or time is up."""
-    numbers = (number for number in count(args.first_case) if number not in done)
+    numbers = (number for number in case_numbers(args.first_case) if number not in done)
     deadline = time.monotonic() + 60 * args.minutes
     running: set[Future[Finding]] = set()
     with ThreadPoolExecutor(args.jobs) as pool:

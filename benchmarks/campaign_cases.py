@@ -1,10 +1,13 @@
 """The safety campaign's cases. A case's number decides everything about it."""
 
 import random
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 from ocbf_traci import View
+from tests.generated_hazards import HAZARDS
 from tests.generated_networks import KINDS
 
 SHIPPED = {"merge": 5, "single-lane": 1, "intersection": 2, "corridor": 2}  # and their weights
@@ -15,6 +18,7 @@ CONTROLLERS = {
     "benchmarks.campaign_cases:full_throttle": 1,
     "benchmarks.campaign_cases:erratic": 1,
 }
+FIRST_HAZARD_CASE = 1_000_000  # from this number on, a case is of one of HAZARDS
 _WHIM = random.Random(0)  # each case has a process of its own, so this repeats
 
 
@@ -42,6 +46,14 @@ class Case:
         return f"{'generated ' * self.generated}{self.scenario} {settings}"
 
 
+def case_numbers(first: int) -> Iterator[int]:
+    """Every third case is one with a hazard."""
+    for number in count(first):
+        yield number
+        if number % 2 and number < FIRST_HAZARD_CASE:
+            yield FIRST_HAZARD_CASE + number // 2
+
+
 def draw_case(number: int) -> Case:
     rng = random.Random(f"campaign {number}")
     settings: dict[str, Any] = {
@@ -61,6 +73,8 @@ def draw_case(number: int) -> Case:
         settings["trigger"] = "event"
     # Cases that take many steps for each vehicle are kept short, so that they still come often.
     pace = 0.3 if settings["controller"].endswith("erratic") else 1.0
+    if number >= FIRST_HAZARD_CASE:
+        return Case(number, list(HAZARDS)[number % len(HAZARDS)], 200 * pace, settings)
     if rng.random() < 0.45:  # the generator varies step, demand and vehicle types itself
         return Case(number, rng.choice(KINDS), 300 * pace, settings)
     settings["step"] = rng.choice((0.05, 0.1, 0.1, 0.1, 0.2, 0.2, 0.5))

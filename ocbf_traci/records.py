@@ -19,6 +19,16 @@ TRACE_COLUMNS = (
     "partners",  # numbers of those it yields to, separated by spaces
     "binding",  # name of the constraint that set its control, or empty
 )
+HANDOVER_REASONS = {
+    "stop": "had a stop to make",
+    "script": "was driven by the script",
+    "too_near": "was too near a conflict or its lane's end",
+    "deadlock": "and a human each waited for the other",
+    "strayed": "took a link that was not planned",
+    "closed_road": "had no open lane ahead",
+    "oncoming_lane": "met or needed overtaking on the oncoming lane",
+    "not_as_commanded": "did not move as commanded",
+}
 
 
 @dataclass(slots=True)
@@ -93,7 +103,8 @@ class Totals:
     messages_lost: int = 0
     reservations: int = 0
     revisions: int = 0
-    handovers: int = 0  # CAVs left to SUMO's driver inside a zone, for a stop or a deadlock
+    handovers: int = 0  # CAVs left to SUMO's driver inside a zone
+    handover_reasons: dict[str, int] = field(default_factory=dict)  # keys of HANDOVER_REASONS
     entry_speed_cuts: int = 0  # CAVs that departed too fast to give way, and were slowed
     # Vehicle-steps by time headway, in bins of HEADWAY_BIN_S; longer headways are left out.
     headway_histogram: list[int] = field(default_factory=lambda: [0] * HEADWAY_BINS)

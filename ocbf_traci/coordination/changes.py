@@ -6,7 +6,7 @@ from math import inf
 from ocbf_traci.control.orders import Change
 from ocbf_traci.coordination.party import Party
 from ocbf_traci.road.model import Lane
-from ocbf_traci.road.paths import Path
+from ocbf_traci.road.paths import Path, Turn
 
 DEADLINE_M = 0.5  # before the end of the lane
 SECOND_TRY_S = 0.7  # of driving between the point for the gap and braking for the deadline
@@ -18,6 +18,8 @@ OVERTIME_S = 5.0  # ...and is given up this much later.
 # old lane that nobody has time to close.
 RUN_UP_SHARE = 0.45
 SHORTEST_RUN_UP_S = 4.0  # at the vehicle's own speed; with less, none is begun
+PASSING_ROOM_M = 3.0  # before something that stands in the lane
+RETURN_M = 10.0  # after it, beyond the vehicle's own length
 
 
 def needed_change(party: Party) -> Change | None:
@@ -25,9 +27,11 @@ def needed_change(party: Party) -> Change | None:
     trip = party.trip
     path, turn = trip.path, trip.path.turn
     if party.human:  # its route is not known, but a lane that ends speaks for itself
-        return _required(party) if turn and not path.legs[turn.leg].lane.links else None
+        return _required(party, turn) if turn and not path.legs[turn.leg].lane.links else None
+    if passing := _passing_turn(party):
+        return _required(party, passing)
     if turn and turn.leg >= trip.leg:
-        return _required(party)
+        return _required(party, turn)
     if path.changes:
         better = (each for each in optional_changes(party) if each.path.changes < path.changes)
         return next(better, None)
@@ -45,6 +49,8 @@ def optional_changes(party: Party, run_up_share: float = RUN_UP_SHARE) -> Iterat
             if target.turn or target.changes > path.changes:
                 continue
             origin = trip.origin + trip.legs[0].start
+            if any(origin + front > vehicle.x for _, _, front in _blocks(target)):
+                continue
             targets: dict[Lane, Lane] = {}
             last = line = inf
             for number, (leg, its_leg) in enumerate(zip(trip.legs, target.legs, strict=False)):
@@ -61,17 +67,49 @@ def optional_changes(party: Party, run_up_share: float = RUN_UP_SHARE) -> Iterat
             point = min(
                 vehicle.x + RUN_UP_S * top,
                 vehicle.x + run_up_share * (trip.end - vehicle.x),
-                latest - (SECOND_TRY_S + 2 * ability.safe_set.step) * top,
+                latest - (SECOND_TRY_S + 2 * ability.safe_set.step + vehicle.build.change_s) * top,
             )
             if point - vehicle.x >= SHORTEST_RUN_UP_S * max(vehicle.v, top / 2):
                 lane = list(targets.values())[-1]
                 yield Change(target, origin, targets, lane, vehicle.x, point, last, False, line)
 
 
-def _required(party: Party) -> Change:
+def _blocks(path: Path) -> Iterator[tuple[int, float, float]]:
+    """What stands in a path's lanes: the leg, the rear and the front of each."""
+    for number, leg in enumerate(path.legs):
+        for rear, front in leg.lane.blocked:
+            yield number, leg.start + rear, leg.start + front
+
+
+def _passing_turn(party: Party) -> Turn | None:
+    """The change that gets a vehicle past something that stands in its lane, if there is one."""
+    path, vehicle, ability = party.trip.path, party.vehicle, party.agent.ability
+    here, turn = vehicle.x - party.trip.origin, path.turn
+    block = next((each for each in _blocks(path) if each[2] > here), None)
+    if block is None:
+        return None
+    leg, rear, front = block
+    deadline = min(rear - ability.clearance, front - ability.safe_set.standstill_gap)
+    deadline -= PASSING_ROOM_M
+    if turn and turn.deadline < deadline:
+        return None
+    start, past = path.legs[leg].start, front + vehicle.build.length + RETURN_M
+    if deadline < start + vehicle.build.length and leg > party.trip.leg:
+        leg -= 1  # there is no room for a change on that edge
+        start = path.legs[leg].start
+    ways = [
+        (way.changes, -side)
+        for side in (1, -1)
+        for way in path.beside(leg, side)[:1]
+        if not (way.turn and start + way.turn.deadline < past + RETURN_M)
+        and not any(here < start + end and start + begin < past for _, begin, end in _blocks(way))
+    ]
+    return Turn(leg, -min(ways)[1], deadline) if ways else None
+
+
+def _required(party: Party, turn: Turn) -> Change:
     trip, ability = party.trip, party.agent.ability
-    path, turn = trip.path, trip.path.turn
-    assert turn is not None
+    path = trip.path
     number, target = turn.leg, path.beside(turn.leg, turn.side)[0]
     final = path.legs[number]
     lane = target.legs[0].lane
@@ -93,9 +131,13 @@ def _required(party: Party) -> Change:
     )
     last = trip.origin + min(turn.deadline, final.line - room)
     earliest = start + min(party.vehicle.build.length, (last - start) / 2)
+    for _, _, front in _blocks(target):
+        if (past := start + front + party.vehicle.build.length) < last - RETURN_M:
+            earliest = max(earliest, past)
     # The gap must be ready before anybody has to brake for the deadline, or for the next one.
     speed, later_changes = min(ability.speed_cap, lane.speed), target.changes if target.turn else 0
     spare_s = SECOND_TRY_S + ability.safe_set.step + BETWEEN_CHANGES_S * later_changes
+    spare_s += party.vehicle.build.change_s * (0.5 + later_changes)
     point = last - ability.safe_set.need_to_stop(speed) - spare_s * speed
     return Change(target, start, targets, lane, earliest, max(earliest, point), last, True)
 

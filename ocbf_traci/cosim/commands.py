@@ -1,14 +1,17 @@
 """Everything that is done to SUMO's vehicles, and undone when they are handed back."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Container, Iterator, Sequence
 from math import inf
 from random import Random
 from typing import Any
 
+from ocbf_traci.cosim import options
 from ocbf_traci.cosim.backend import quick_call, refusal_of
 from ocbf_traci.cosim.sl2015 import Sl2015Silencer
 from ocbf_traci.road.model import Lane, Link
+from ocbf_traci.scenario.xmlfile import seconds
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import ROUNDING_S, Vehicle
 
@@ -42,7 +45,10 @@ class Commands:
         self.steering_stops: dict[Vehicle, Lane] = {}
         self.held: Container[str] = ()  # the ids of the vehicles that a script drives now
         self.left_to_script: set[int] = set()  # the numbers of the CAVs that it drove in a zone
+        self.has_rerouters = False
         self._api = sumo.vehicle
+        self._sublanes = options.lateral(sumo.simulation.getOption).sublanes
+        self._steered_late: dict[Vehicle, Link] = {}
         self._silence = Sl2015Silencer(sumo).silence
         self._refusal = refusal_of(sumo)
         self._set_speed = quick_call(sumo, "setSpeed")
@@ -63,6 +69,23 @@ class Commands:
         api, name = self._api, vehicle.id
         self._taken(vehicle)
         self.end_handover(vehicle)
+        self._take_the_wheel(vehicle)
+        self._keeping_lane.pop(vehicle, None)
+        api.setSpeedMode(name, NO_CHECKS)
+        if not vehicle.commanded:
+            vehicle.commanded, vehicle.next_speed = True, -1.0
+            self.note_lane(vehicle)
+        if self._settings.noise and vehicle not in self._noise:
+            self._noise[vehicle] = Random(f"{self._settings.seed}:noise:{name}")
+
+    def keep_lane(self, vehicle: Vehicle, distance: float) -> None:
+        """Keep SUMO's driver from changing lane for a distance."""
+        if self.may_take(vehicle) and vehicle not in self._handed_over:
+            self._take_the_wheel(vehicle)
+            self._keeping_lane[vehicle] = vehicle.x + distance
+
+    def _take_the_wheel(self, vehicle: Vehicle) -> None:
+        api, name = self._api, vehicle.id
         if vehicle not in self._modes:
             self._silence(name)
             if self._shared:
@@ -72,14 +95,8 @@ class Commands:
             if (reaction := api.getActionStepLength(name)) > self._step + ROUNDING_S:
                 self._reactions[vehicle] = reaction
                 api.setActionStepLength(name, self._step)
-        self._keeping_lane.pop(vehicle, None)
-        api.setSpeedMode(name, NO_CHECKS)
         api.setLaneChangeMode(name, NO_LANE_CHANGES)
-        if not vehicle.commanded:
-            vehicle.commanded, vehicle.steered, vehicle.next_speed = True, True, -1.0
-            self.note_lane(vehicle)
-        if self._settings.noise and vehicle not in self._noise:
-            self._noise[vehicle] = Random(f"{self._settings.seed}:noise:{name}")
+        vehicle.steered = True
 
     def may_take(self, vehicle: Vehicle) -> bool:
         return vehicle.id not in self.held
@@ -165,7 +182,7 @@ class Commands:
 
     def hand_back(self, vehicle: Vehicle, keep_lane_m: float = 0.0) -> None:
         """Return the speed to SUMO's driver at once, and the choice of lane after a distance."""
-        vehicle.commanded = False
+        vehicle.commanded, vehicle.obstacles = False, None
         self.steer(vehicle, None)
         self._api.setSpeed(vehicle.id, -1)
         self._api.setSpeedMode(vehicle.id, self._modes[vehicle][0])
@@ -173,14 +190,15 @@ class Commands:
         if not keep_lane_m:
             self.end_lane_keeping()
 
-    def hand_over(self, vehicle: Vehicle) -> None:
+    def hand_over(self, vehicle: Vehicle, may_overtake: bool = False) -> None:
         """Leave a CAV in a zone to SUMO's driver, who takes gaps that are too short for it. So it
         gets only the lane changes that its route needs."""
         if vehicle.steered:
             self.hand_back(vehicle)
         if self.may_take(vehicle):
             self._silence(vehicle.id)
-            self._keep_to_its_route(vehicle)
+            if not may_overtake:
+                self._keep_to_its_route(vehicle)
         else:
             self.left_to_script.add(vehicle.number)
 
@@ -213,7 +231,8 @@ class Commands:
 
     def end_lane_keeping(self, everyone: bool = False) -> None:
         for vehicle, end in tuple(self._keeping_lane.items()):
-            if vehicle.x < end and not everyone:
+            blocked = vehicle.queue is not None and vehicle.queue.lane.blocked
+            if vehicle.x < end and not (everyone or blocked):
                 continue
             del self._keeping_lane[vehicle]
             vehicle.steered, vehicle.keeps_lane_to = False, -inf
@@ -246,6 +265,7 @@ class Commands:
             self._keeping_lane,
             self._noise,
             self.steering_stops,
+            self._steered_late,
         ):
             table.pop(vehicle, None)
 
@@ -256,11 +276,24 @@ class Commands:
         if speed != vehicle.next_speed or self._shared or vehicle in self.steering_stops:
             vehicle.next_speed = speed
             self._set_speed(vehicle.id, speed)
+            if vehicle in self._steered_late:
+                self._steer_when_near(vehicle, self._steered_late[vehicle])
 
     def change_lane(self, vehicle: Vehicle, lane: Lane) -> None:
         """The request lasts one step, so that none outlives the gap that it was made for."""
         vehicle.keeps_lane_to = -inf
-        self._api.changeLane(vehicle.id, lane.index, 0.0)
+        assert vehicle.queue is not None
+        own = vehicle.queue.lane
+        if vehicle.build.change_s:
+            vehicle.heading = lane.index - own.index
+        if self._sublanes:
+            apart = (own.width + lane.width) / 2
+            self.move_sideways(vehicle, vehicle.heading * apart - vehicle.offset)
+        else:
+            self._api.changeLane(vehicle.id, lane.index, 0.0)
+
+    def move_sideways(self, vehicle: Vehicle, distance: float) -> None:
+        self._api.changeSublane(vehicle.id, distance)
 
     def steer(self, vehicle: Vehicle, link: Link | None) -> None:
         """Make a vehicle take this link at the end of its edge; None lets SUMO choose again.
@@ -271,7 +304,25 @@ class Commands:
         rivals = (
             link and sum(each.target.edge == link.target.edge for each in link.source.links) > 1
         )
-        self._set_steering_stop(vehicle, link.target if link and rivals else None)
+        self._steered_late.pop(vehicle, None)
+        if link and rivals and self._shared and self._may_be_rerouted(vehicle):
+            self._steered_late[vehicle] = link
+        else:
+            self._set_steering_stop(vehicle, link.target if link and rivals else None)
+
+    def _may_be_rerouted(self, vehicle: Vehicle) -> bool:
+        ask = functools.partial(self._api.getParameter, vehicle.id)
+        return self.has_rerouters or (
+            ask("has.rerouting.device") == "true" and seconds(ask("device.rerouting.period")) > 0
+        )
+
+    def _steer_when_near(self, vehicle: Vehicle, link: Link) -> None:
+        """SUMO would lead a new route by way of the stop. So it is set only once the vehicle is
+        too near the junction to brake, when SUMO keeps the next edge of its route anyway."""
+        speed = max(vehicle.v, vehicle.next_speed)
+        braking_m = speed * speed / (2 * vehicle.build.braking)
+        near = link.source.length - vehicle.position <= braking_m + 2 * speed * self._step
+        self._set_steering_stop(vehicle, link.target if near else None)
 
     def _set_steering_stop(self, vehicle: Vehicle, target: Lane | None) -> None:
         if self.steering_stops.get(vehicle) is target:

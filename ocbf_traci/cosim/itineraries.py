@@ -30,14 +30,24 @@ class Itineraries:
         self._finders = {zone: PathFinder(network, zone) for zone in set(self.zones.values())}
 
     def paths(self, vehicle: Vehicle, zone: Zone) -> tuple[Path, ...]:
-        """The ways on from a vehicle's lane; none from inside a junction."""
+        """The ways on from a vehicle's lane; none from inside a junction.
+
+        Where the road is closed to it, they are those of a vehicle that ignores permissions.
+        """
         queue = vehicle.queue
         if queue is None or self.zones.get(queue.lane.edge) is not zone:
             return ()
         route = self._api.getRoute(vehicle.id)[self._api.getRouteIndex(vehicle.id) :]
         if not route or route[0] != queue.lane.edge:
             return ()
-        return self._finders[zone].paths(queue.lane, route, vehicle.build.vehicle_class)
+        find = self._finders[zone].paths
+        return find(queue.lane, route, vehicle.build.vehicle_class) or find(
+            queue.lane, route, "ignoring"
+        )
+
+    def forget_paths(self) -> None:
+        for finder in self._finders.values():
+            finder.forget()
 
     def next_stop(self, trip: Trip) -> float:
         """Where the vehicle's next scheduled stop is, if that is in the zone or just after it."""

@@ -9,6 +9,7 @@ from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.commands import Commands
 from ocbf_traci.cosim.ending import Ending
 from ocbf_traci.cosim.gate import Gate
+from ocbf_traci.cosim.hazards import Hazards
 from ocbf_traci.cosim.itineraries import Itineraries
 from ocbf_traci.cosim.ledger import Chooser, Ledger
 from ocbf_traci.cosim.observer import Events, Observer
@@ -66,7 +67,8 @@ class Cosimulation:
             lane: LaneQueue(lane) for lane in lanes_in_sight(network, list(zones))
         }
         self._ledger = ledger = Ledger(sumo, network, zones, settings, chooser)
-        self._observer = observer = Observer(sumo, queues, subscribe, ledger.identify)
+        lateral = options.lateral(option)
+        self._observer = observer = Observer(sumo, queues, subscribe, ledger.identify, lateral)
         self._commands = commands = Commands(
             sumo, settings, physics.step, paint, arrivals is None, ledger.note_controlled
         )
@@ -76,8 +78,11 @@ class Cosimulation:
         self.fleet = Fleet(
             network, zones, queues, agents, itineraries, commands, settings, ledger.totals
         )
-        self._gate = None
-        if arrivals is not None:
+        self._gate = self.hazards = None
+        if arrivals is None:
+            parts = (observer, commands, itineraries, self._passages, self.fleet)
+            self.hazards = Hazards(sumo, network, zones, queues, *parts, lateral, scripted)
+        else:
             safe_set = safe_set_for(settings, physics, -settings.u_min)
             self._gate = Gate(
                 sumo, network, queues, arrivals, safe_set, settings.clearance, ledger.announce
@@ -134,6 +139,8 @@ class Cosimulation:
         self._retake(now)
         self._measure(now)
         self._take_over(now)
+        if self.hazards and self.fleet.has_cavs:
+            self.hazards.look_around(now, review)
         self._commands.end_lane_keeping()
         if review:
             self._review(now)
@@ -197,8 +204,9 @@ class Cosimulation:
             self._follow(events, now)
 
     def _heed_users(self, now: float, review: bool) -> None:
-        if self._gate is None:
+        if self.hazards:
             self._ledger.note_pending()
+            self.hazards.heed_changes(now, review)
             # What SUMO's own files do to a vehicle's stops, they do with a new route.
             self.fleet.heed_users(now, all_stops=self._scripted or review)
 
@@ -257,6 +265,8 @@ class Cosimulation:
             return
         lane = vehicle.queue.lane if vehicle.queue else None
         sideways = lane is not None and left is not None and lane.edge == left.edge
+        if vehicle.heading and agent.orders.change:
+            sideways |= agent.trip.path is agent.orders.change.path
         self._ledger.records[vehicle.id].lane_changes += sideways
         if left_leg is not None:
             self.fleet.moved(agent, sideways)

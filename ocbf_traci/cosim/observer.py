@@ -1,11 +1,12 @@
 """Read SUMO's state after each step: who is where, and who has changed lane, come or gone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call
+from ocbf_traci.cosim.options import Lateral
 from ocbf_traci.road.model import Lane
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Build, LaneQueue, Queues, Vehicle
 
@@ -13,6 +14,8 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS, Build, LaneQueue, Queues, V
 SPEED, LANE, DISTANCE, FUEL, CO2, ROUTE = 0x40, 0x51, 0x84, 0x65, 0x60, 0x53
 CAR_LENGTH_M = 5.0
 SWING_SHARE = 0.2  # of the length beyond a car's
+LANE_WIDTH_M, USUAL_SIDEWAYS_MPS = 3.2, 1.0  # SUMO's defaults
+STEERING_S = 1.0  # lost in a change by speeding up and slowing down sideways
 
 
 @dataclass(slots=True)
@@ -26,15 +29,24 @@ class Observer:
     """Over libsumo a direct call is the quickest way to read; over a socket a subscription is."""
 
     def __init__(
-        self, sumo: Any, queues: Queues, subscribe: bool, identify: Callable[[str, Build], Vehicle]
+        self,
+        sumo: Any,
+        queues: Queues,
+        subscribe: bool,
+        identify: Callable[[str, Build], Vehicle],
+        lateral: Lateral,
     ) -> None:
         self.vehicles: dict[str, Vehicle] = {}
+        self.wrong_way: set[Vehicle] = set()  # overtaking on an oncoming lane that is in sight
+        self._lateral = lateral
+        self._types: dict[Vehicle, str] = {}
         self._api = sumo.vehicle
         self._queues = {lane.id: queue for lane, queue in queues.items()}
         self._identify = identify
         self._subscribe = subscribe
         self._ids: tuple[str, ...] | None = None
         self._read_ids = quick_call(sumo, "getIDList")
+        self._type_of = quick_call(sumo, "getTypeID")
         self._results: dict[str, dict[int, Any]] = {}
         self.speed: Callable[[str], float] = self._reader(SPEED, quick_call(sumo, "getSpeed"))
         self.lane: Callable[[str], str] = self._reader(LANE, quick_call(sumo, "getLaneID"))
@@ -83,8 +95,22 @@ class Observer:
         self._strike_off(vehicle.id)
         self._ids = None
 
+    def rebuild(self, names: Iterable[str], look_at_types: bool) -> Iterator[Vehicle]:
+        """Gives those of the named vehicles that have changed, and any that has a new type."""
+        suspects = [self.vehicles[name] for name in sorted(names) if name in self.vehicles]
+        for vehicle in self.vehicles.values() if look_at_types else ():
+            if vehicle.queue and self._types.get(vehicle) != (kind := self._type_of(vehicle.id)):
+                self._types[vehicle] = kind
+                suspects.append(vehicle)
+        for vehicle in suspects:
+            if (build := self._build(vehicle.id)) != vehicle.build:
+                vehicle.build = build
+                yield vehicle
+
     def _strike_off(self, name: str) -> Vehicle:
         vehicle = self.vehicles.pop(name)
+        self._types.pop(vehicle, None)
+        self.wrong_way.discard(vehicle)
         self._lift(vehicle)
         vehicle.last_x, vehicle.x = vehicle.x, inf
         return vehicle
@@ -96,22 +122,41 @@ class Observer:
         api = self._api
         for name in ids:
             if name not in self.vehicles:
-                braking, length = api.getDecel(name), api.getLength(name)
-                build = Build(
-                    length=length + SWING_SHARE * max(0.0, length - CAR_LENGTH_M),
-                    true_length=length,
-                    vehicle_class=api.getVehicleClass(name),
-                    top_speed=api.getMaxSpeed(name),
-                    acceleration=max(api.getAccel(name), 0.1),
-                    braking=braking,
-                    min_gap=api.getMinGap(name),
-                    hardest_braking=max(braking, api.getEmergencyDecel(name)),
-                )
-                self.vehicles[name] = self._identify(name, build)
+                self.vehicles[name] = self._identify(name, self._build(name))
                 events.appeared.append(self.vehicles[name])
                 if self._subscribe:
                     api.subscribe(name, (SPEED, LANE, DISTANCE, FUEL, CO2, ROUTE))
         return events
+
+    def _build(self, name: str) -> Build:
+        api = self._api
+        braking, length = api.getDecel(name), api.getLength(name)
+        return Build(
+            length=length + SWING_SHARE * max(0.0, length - CAR_LENGTH_M),
+            true_length=length,
+            vehicle_class=api.getVehicleClass(name),
+            top_speed=api.getMaxSpeed(name),
+            acceleration=max(api.getAccel(name), 0.1),
+            braking=braking,
+            min_gap=api.getMinGap(name),
+            hardest_braking=max(braking, api.getEmergencyDecel(name)),
+            width=api.getWidth(name),
+            change_s=self._change_s(name) if self._lateral.takes_time else 0.0,
+        )
+
+    def _change_s(self, name: str) -> float:
+        sideways = self._api.getMaxSpeedLat(name)
+        crossing_s: float = LANE_WIDTH_M / max(sideways, 0.1)
+        if self._lateral.sublanes:
+            return crossing_s + STEERING_S
+        # A vType's own maxSpeedLat takes the place of the option.
+        return max(self._lateral.duration_s, crossing_s if sideways != USUAL_SIDEWAYS_MPS else 0.0)
+
+    def _is_wrong_way(self, vehicle: Vehicle, lane: Lane) -> bool:
+        if lane.internal:
+            return vehicle in self.wrong_way
+        api, name = self._api, vehicle.id
+        return lane.has_opposite and api.getRoute(name)[api.getRouteIndex(name)] != lane.edge
 
     def _lift(self, vehicle: Vehicle) -> Lane | None:
         queue = vehicle.queue
@@ -123,6 +168,11 @@ class Observer:
     def _put_down(self, vehicle: Vehicle, left: Lane | None, now: float) -> None:
         vehicle.lane_id = self.lane(vehicle.id)
         queue: LaneQueue | None = self._queues.get(vehicle.lane_id)
+        if queue and self._is_wrong_way(vehicle, queue.lane):
+            self.wrong_way.add(vehicle)
+            queue = None
+        else:
+            self.wrong_way.discard(vehicle)
         if queue is None:
             vehicle.x = inf
             return

@@ -52,7 +52,10 @@ class Passages:
         if agent is None or vehicle.queue is None:
             return None
         change = agent.orders.change
-        if place is None and change and vehicle.queue.lane in change.targets.values():
+        lane = vehicle.queue.lane
+        # A change that takes time may end beyond the edge on which it began.
+        lanes = change and (change.path.places if vehicle.heading else change.targets.values())
+        if place is None and change and lanes and lane in lanes:
             agent.trip.follow(change.path, self._queues)
             return agent.trip.leg
         if place is None or place[0] < agent.trip.leg:
@@ -60,6 +63,10 @@ class Passages:
         before = agent.trip.leg
         agent.trip.locate(self._queues)
         return before
+
+    def reassess(self, agent: Agent) -> None:
+        """The vehicle or its limits have changed."""
+        agent.ability = ability_on(agent.trip, self._settings, self._physics)
 
     def watch(self, vehicle: Vehicle) -> None:
         """Look out for the moment when a vehicle that is in no zone enters one."""

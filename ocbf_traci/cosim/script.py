@@ -140,6 +140,7 @@ class Script:
             "getSpeedMode": self._get_mode,
             "getLaneChangeMode": self._get_mode,
             "setActionStepLength": self._as_its_own,
+            **dict.fromkeys(("vehicle", "vehicletype", "lane", "edge"), self._change),
             "add": self._add,
             "remove": self._remove,
             "step": self._step,
@@ -226,6 +227,17 @@ class Script:
         setting = call.name.removeprefix("set")
         for engine, vehicle in self._known(call.vehicle):
             engine.commands.note_setting(vehicle, setting)
+
+    def _change(self, call: Call) -> None:
+        """What has changed is read back after the coming step."""
+        call.send()
+        for engine in self._engines:
+            assert engine.hazards is not None
+            if call.name in ("lane", "edge"):
+                engine.hazards.road.touch(call.vehicle)
+            else:
+                names = [call.vehicle] if call.name == "vehicle" else engine.vehicles
+                engine.hazards.rebuilt.update(names)
 
     def _reroute(self, call: Call) -> None:
         with contextlib.ExitStack() as stack:

@@ -14,8 +14,8 @@ from ocbf_traci.cosim.backend import compiled_module
 
 
 class Call(NamedTuple):
-    name: str  # as in traci
-    vehicle: str  # empty for a call about the whole simulation
+    name: str  # as in traci; for a change to a vehicle, type, lane or edge, that domain
+    vehicle: str  # or the type, lane or edge; empty for a call about the whole simulation
     values: tuple[Any, ...]  # the arguments after the vehicle's id
     send: Callable[[], Any]  # passes it on to SUMO
 
@@ -63,7 +63,31 @@ _SIMULATION_CALLS = {
     "step": _Signature((0x02, None)),
     "executeMove": _Signature((0x7D, None)),
 }
+# Calls that change what a vehicle is, or what the road allows. Each is passed on by its domain.
+_BUILD = {
+    "setLength": 0x44,
+    "setMaxSpeed": 0x41,
+    "setVehicleClass": 0x49,
+    "setAccel": 0x46,
+    "setDecel": 0x47,
+    "setEmergencyDecel": 0x7B,
+    "setMinGap": 0x4C,
+    "setWidth": 0x4D,
+    "setMaxSpeedLat": 0xBA,
+}
+_ROAD = {"setMaxSpeed": 0x41, "setAllowed": 0x34, "setDisallowed": 0x35}
+_CHANGES = {
+    "vehicle": (_SET, _BUILD | {"setType": 0x4F}),
+    "vehicletype": (0xC5, _BUILD),
+    "lane": (0xC3, _ROAD | {"setChangePermissions": 0x3C}),
+    "edge": (0xCA, _ROAD),
+}
 _NAMES = {each.code: name for name, each in (_VEHICLE_CALLS | _SIMULATION_CALLS).items()}
+_NAMES |= {
+    (command, variable): domain
+    for domain, (command, setters) in _CHANGES.items()
+    for variable in setters.values()
+}
 
 
 class Tap:
@@ -77,6 +101,10 @@ class Tap:
             for domain, calls in (("vehicle", _VEHICLE_CALLS), ("simulation", _SIMULATION_CALLS)):
                 for name in calls:
                     tapped = functools.partial(self._compiled_call, name)
+                    self._replace(compiled, f"{domain}_{name}", tapped)
+            for domain, (_, setters) in _CHANGES.items():
+                for name in setters:
+                    tapped = functools.partial(self._compiled_change, domain)
                     self._replace(compiled, f"{domain}_{name}", tapped)
         else:
             self._replace(sumo, "_sendCmd", self._message)
@@ -112,6 +140,12 @@ class Tap:
             return self._deliver(Call(name, "", (), send))
         args += tuple(named.get(key) for key in _VEHICLE_CALLS[name].keywords[len(args) :])
         return self._deliver(Call(name, str(args[0]), args[1:], send))
+
+    def _compiled_change(
+        self, domain: str, send: Callable[[], Any], /, *args: Any, **named: Any
+    ) -> Any:
+        target = args[0] if args else next((named[key] for key in named if key[-2:] == "ID"), "")
+        return self._deliver(Call(domain, str(target), (), send))
 
     def _message(
         self, send: Callable[[], Any], command: int, variable: Any, target: Any, *packed: Any

@@ -79,6 +79,11 @@ class Pilot:
         self._allowed = self._gap = self._ahead = 0.0
         self.controller = shared.make_controller(view, settings)
 
+    def refit(self) -> None:
+        """The vehicle's powers have changed."""
+        view, ability = self._view, self.agent.ability
+        view.u_min, view.u_max = ability.u_min, ability.u_max
+
     def look(self, now: float) -> View:
         """Bring the view up to date, once in a step."""
         if self._looked == now:

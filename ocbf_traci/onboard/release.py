@@ -7,6 +7,7 @@ the line, that one would have to allow for any braking, and the zone would disch
 from math import inf
 
 from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.guard import Guard
 from ocbf_traci.safety.limits import SpeedLimits
 from ocbf_traci.traffic.vehicle import UNTOLD, Queues, Vehicle
 
@@ -31,8 +32,9 @@ class Release:
         trip = agent.trip
         self.agent = agent
         self.end = trip.end + lane_keeping_m(agent)
-        self._limits = limits
-        self._lanes = [
+        self.limits = limits
+        self._guard = Guard(agent, queues, None, 0.0)
+        self.lanes = [
             (queues[lane], trip.origin + at) for lane, at in trip.path.onward if lane in queues
         ]
 
@@ -49,9 +51,11 @@ class Release:
     def is_over(self) -> bool:
         vehicle = self.agent.vehicle
         on_its_way = vehicle.queue is not None and any(
-            vehicle.queue is each for each, _ in self._lanes
+            vehicle.queue is each for each, _ in self.lanes
         )
-        return vehicle.x >= self.end or not on_its_way
+        if vehicle.x >= self.end or vehicle.queue is None or not on_its_way:
+            return True
+        return bool(vehicle.queue.lane.blocked)  # SUMO's driver may change lane to pass
 
     def decide(self) -> float:
         """The speed to have after the coming step."""
@@ -59,7 +63,7 @@ class Release:
         safe_set, speed = ability.safe_set, vehicle.v
         wanted = min(
             speed + min(GENTLE, ability.u_max) * safe_set.step,
-            self._limits.next_speed(vehicle.x, speed),
+            self.limits.next_speed(vehicle.x, speed),
         )
         for other, gap in self._ahead():
             body = other.build.length + ability.clearance
@@ -71,6 +75,8 @@ class Release:
             wanted = safe_set.limit_for_bodies(
                 wanted, speed, gap, other.v, promised, other.build, body
             )
+        if vehicle.obstacles:
+            wanted = self._guard.limit_for_obstacles(wanted, vehicle.obstacles)
         return max(wanted, speed - safe_set.hardest_braking * safe_set.step, 0.0)
 
     def _ahead(self) -> list[tuple[Vehicle, float]]:
@@ -79,7 +85,7 @@ class Release:
         found: list[tuple[Vehicle, float]] = []
         if vehicle.ahead:
             return [(vehicle.ahead, vehicle.ahead.position - vehicle.position)]
-        for queue, start in self._lanes:
+        for queue, start in self.lanes:
             if start > vehicle.base + 0.01 and queue.vehicles:
                 return [
                     *found,

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from ocbf_traci.records import HANDOVER_REASONS
 from ocbf_traci.road.model import Network
 from ocbf_traci.settings import Settings
 
@@ -54,6 +55,12 @@ def why_no_cav(settings: Settings) -> str:
             "a zone. Raise --penetration or --duration."
         )
     return f"{NOTHING_CONTROLLED}: only motor vehicles can be CAVs, and none passed a zone."
+
+
+def handover_notice(reasons: Mapping[str, int]) -> str:
+    commonest = sorted(reasons.items(), key=lambda each: (-each[1], each[0]))
+    causes = "; ".join(f"{HANDOVER_REASONS[reason]} ({count})" for reason, count in commonest)
+    return f"Handovers to SUMO's driver: {sum(reasons.values())}, because a CAV {causes}."
 
 
 def overload_notice(demand_vph: float, capacity_vph: float, headway_s: float, where: str) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 from ocbf_traci import __version__
 from ocbf_traci.records import HEADWAY_BIN_S, Totals, VehicleRecord
 from ocbf_traci.results.files import FORMAT
-from ocbf_traci.results.notices import overload_notice, why_no_cav
+from ocbf_traci.results.notices import handover_notice, overload_notice, why_no_cav
 from ocbf_traci.settings import Settings
 
 HARD_BRAKING_MPS2 = -3.0
@@ -25,7 +25,7 @@ _STATUSES = ("finished", "unfinished", "never_entered", "removed", "idle")
 # The counters of Totals that have a place of their own. All others go under `control`.
 _NOT_CONTROL = (
     *("end_s", "steps", "network_steps", *_INCIDENTS),
-    *("headway_histogram", "warnings", "no_zone", "overload", "sumo_version"),
+    *("headway_histogram", "warnings", "no_zone", "overload", "sumo_version", "handover_reasons"),
 )
 
 
@@ -56,6 +56,8 @@ def summarise(
         warnings.append(
             overload_notice(overload.demand_vph, overload.capacity_vph, settings.headway, where)
         )
+    if totals.handover_reasons.keys() - {"script"}:  # attach has a notice of its own for those
+        warnings.append(handover_notice(totals.handover_reasons))
     return {
         "format": FORMAT,
         "complete": not (stopped or counts["unfinished"] or counts["never_entered"]),
@@ -69,6 +71,7 @@ def summarise(
         "overload": asdict(overload) if overload else None,
         "safety": incidents | whole["safety"],
         "control": {key: n for key, n in asdict(totals).items() if key not in _NOT_CONTROL},
+        "handover_reasons": dict(sorted(totals.handover_reasons.items())),
         "headways": {"bin_s": HEADWAY_BIN_S, "counts": list(totals.headway_histogram)},
         "by_origin": _groups(records, "origin", start_s),
         "by_kind": _groups(records, "kind", start_s),

@@ -26,6 +26,15 @@ class Lane:
     feeders: list[Link] = field(default_factory=list, repr=False)
     link: Link | None = field(default=None, repr=False)  # the one an internal lane is part of
     swept: float = 0.0  # so much of its end can be swept by a long vehicle from another lane
+    class_speeds: dict[str, float] | None = None  # lower limits, for some vehicle classes
+    has_opposite: bool = False  # vehicles may overtake on the oncoming lane beside it
+    # The rear and front of each thing that stands in it now, and is worth a lane change.
+    blocked: tuple[tuple[float, float], ...] = ()
+
+    def speed_for(self, vehicle_class: str) -> float:
+        if self.class_speeds is None:
+            return self.speed
+        return min(self.speed, self.class_speeds.get(vehicle_class, self.speed))
 
     @property
     def onward(self) -> list[Lane]:
@@ -94,6 +103,7 @@ class Edge:
     start: str
     end: str
     lanes: list[Lane]
+    type: str = ""
 
     @property
     def length(self) -> float:

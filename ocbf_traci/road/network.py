@@ -9,7 +9,7 @@ import functools
 import gc
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from xml.parsers import expat
 
@@ -55,6 +55,23 @@ def read_network(path: Path) -> Network:
         ) from None
 
 
+def limit_classes(network: Network, by_type: Mapping[str, dict[str, float]]) -> None:
+    """Give the lanes of each type of edge its limits by vehicle class, and their links too."""
+    for edge in network.edges.values() if by_type else ():
+        for lane in edge.lanes if edge.type in by_type else ():
+            inside = (each for link in (*lane.links, *lane.feeders) for each in link.via)
+            for each in (lane, *inside):
+                each.class_speeds = (each.class_speeds or {}) | by_type[edge.type]
+
+
+def permit(lane: Lane, forbidden: Iterable[str]) -> None:
+    """Open a lane, and the links that use it, to all but these vehicle classes."""
+    lane.classes = _classes(None, " ".join(forbidden))
+    for link in [lane.link] if lane.link else (*lane.links, *lane.feeders):
+        lanes = (link.source, *link.via, link.target)
+        link.classes = functools.reduce(_common, (each.classes for each in lanes))
+
+
 @contextlib.contextmanager
 def _collector_paused() -> Iterator[None]:
     """Nothing that is read is garbage, and looking for some takes a third of the time."""
@@ -80,7 +97,8 @@ class _Reader:
         self._connections: dict[str, list[Attributes]] = defaultdict(list)  # by the lane they leave
         self._incoming: dict[str, list[str]] = {}  # by junction: its lanes, in SUMO's order
         self._foes: dict[str, dict[int, str]] = defaultdict(dict)  # by junction and link index
-        self._edge = self._junction = ""  # the last ones that began
+        self._class_speeds: dict[str, dict[str, float]] = defaultdict(dict)  # by type of edge
+        self._edge = self._junction = self._type = ""  # the last ones that began
 
     def start(self, tag: str, attributes: Attributes) -> None:
         if not self._root:
@@ -105,11 +123,19 @@ class _Reader:
             self._incoming[name] = attributes["incLanes"].split()
         elif tag == "roundabout":
             self._roundabouts.append(attributes["nodes"].split())
+        elif tag == "neigh" and (lane := self._lanes.get(self._lane_ids[self._edge][-1])):
+            lane.has_opposite = True
+        elif tag == "type":
+            self._type = attributes["id"]
+        elif tag == "restriction":
+            self._class_speeds[self._type][attributes["vClass"]] = float(attributes["speed"])
 
     def network(self) -> Network:
         for junction in counting(self._junctions.values(), "Linking the network", "junctions"):
             self._link_junction(junction)
-        return Network(self._lanes, self._edges, self._junctions, self._roundabouts)
+        network = Network(self._lanes, self._edges, self._junctions, self._roundabouts)
+        limit_classes(network, self._class_speeds)
+        return network
 
     def _junction_named(self, name: str) -> Junction:
         if name not in self._junctions:
@@ -125,6 +151,7 @@ class _Reader:
             junction.has_footways |= function == "crossing"
         else:
             self._edges[name] = edge = Edge(name, attributes["from"], attributes["to"], [])
+            edge.type = attributes.get("type", "")
             self._junction_named(edge.start)
             self._junction_named(edge.end).incoming.append(edge)
 

@@ -66,10 +66,11 @@ class Path:
 
     def limits(self) -> Iterator[tuple[float, float]]:
         """Where each lane starts, and its speed limit."""
+        vehicle_class = self.route.vehicle_class
         for lane, (_, start) in self.places.items():
-            yield start, lane.speed
+            yield start, lane.speed_for(vehicle_class)
         for lane, start in self.onward:
-            yield start, lane.speed
+            yield start, lane.speed_for(vehicle_class)
 
 
 class _Value(NamedTuple):
@@ -87,10 +88,10 @@ class Route:
     def __init__(
         self, network: Network, zone: Zone, edges: list[Edge], inside: int, vehicle_class: str
     ) -> None:
+        self.vehicle_class = vehicle_class
+        self.edges = edges
         self._network = network
-        self._edges = edges
         self._inside = inside
-        self._class = vehicle_class
         self._paths: dict[tuple[int, Lane], tuple[Path, ...]] = {}
         self._values: list[dict[Lane, _Value]] = [{} for _ in edges]
         for number in reversed(range(len(edges))):
@@ -100,8 +101,8 @@ class Route:
             self._value_lanes(number, max(0.0, SHORT_EDGE_M / max(usable, 1.0) - 1), int(matters))
 
     def neighbour(self, number: int, lane: Lane, side: int) -> Lane | None:
-        lanes, index = self._edges[number].lanes, lane.index + side
-        if 0 <= index < len(lanes) and lane.may_change_to(lanes[index], self._class):
+        lanes, index = self.edges[number].lanes, lane.index + side
+        if 0 <= index < len(lanes) and lane.may_change_to(lanes[index], self.vehicle_class):
             return lanes[index]
         return None
 
@@ -118,9 +119,9 @@ class Route:
 
     def _value_lanes(self, number: int, trouble: float, count: int) -> None:
         """A lane is kept for as long as that leads anywhere, unless only short edges follow."""
-        values, lanes = self._values[number], self._edges[number].lanes
+        values, lanes = self._values[number], self.edges[number].lanes
         for lane in lanes:
-            if number + 1 == len(self._edges):
+            if number + 1 == len(self.edges):
                 values[lane] = _Value(0.0, 0, -inf)
             else:
                 stuck = _Value(inf if number < self._inside else NO_WAY, 0, 0.0)
@@ -138,11 +139,13 @@ class Route:
                         values[lane] = new
 
     def _links(self, number: int, lane: Lane) -> list[Link]:
-        if number + 1 == len(self._edges):
+        if number + 1 == len(self.edges):
             return []
-        edge = self._edges[number + 1].id
+        edge = self.edges[number + 1].id
         return [
-            each for each in lane.links if each.target.edge == edge and self._class in each.classes
+            each
+            for each in lane.links
+            if each.target.edge == edge and self.vehicle_class in each.classes
         ]
 
     def _by(self, number: int, link: Link) -> _Value:
@@ -194,7 +197,7 @@ class Route:
     def _after(self, lane: Lane, end: float) -> tuple[tuple[tuple[Lane, float], ...], float]:
         """The lanes in sight after the zone, and the first line there that may stop a vehicle."""
         onward, line, halt = [(lane, end)], end + lane.length, inf
-        for number in range(self._inside, len(self._edges) - 1):
+        for number in range(self._inside, len(self.edges) - 1):
             link = min(
                 self._links(number, lane), key=lambda each: self._by(number, each), default=None
             )
@@ -215,6 +218,10 @@ class PathFinder:
         self._network = network
         self._zone = zone
         self._routes: dict[tuple[tuple[str, ...], str], Route] = {}
+
+    def forget(self) -> None:
+        """Permissions have changed."""
+        self._routes.clear()
 
     def paths(self, lane: Lane, route: Sequence[str], vehicle_class: str) -> tuple[Path, ...]:
         """``route`` starts with the lane's edge. There are none if it cannot be driven."""

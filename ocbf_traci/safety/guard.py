@@ -6,8 +6,10 @@ from typing import Protocol
 
 from ocbf_traci.control.orders import Yield
 from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.conflicts import LINE_MARGIN_M
 from ocbf_traci.safety.humans import HumanWatch
-from ocbf_traci.traffic.vehicle import UNTOLD, Queues, Vehicle
+from ocbf_traci.safety.obstacles import behind_walker
+from ocbf_traci.traffic.vehicle import UNTOLD, Obstacles, Queues, Vehicle
 
 # A headway that was inherited or taken grows back by this much each second, or faster if needed...
 RECOVERY_RATE = 0.06
@@ -46,6 +48,10 @@ class Guard:
             wanted = self._following(wanted, trip.leader, gap, ahead)
         if trip.lane_end < reach or vehicle.ahead is None:
             wanted = self._beyond_the_lane(wanted, reach)
+        if vehicle.obstacles:
+            wanted = self.limit_for_obstacles(wanted, vehicle.obstacles)
+            if vehicle.second_lane and agent.can_stop(line := trip.next_line()):
+                wanted = self._stopping(wanted, line - LINE_MARGIN_M, headway=False)
         for owed in told.yields:
             if owed.line < reach and vehicle.x < owed.until:
                 limited = self._yielding(wanted, owed, now)
@@ -67,6 +73,29 @@ class Guard:
         if agent.trip.leader is None:
             return wanted
         return self._behind(wanted, agent.trip.leader, agent.vehicle.x + agent.trip.gap)
+
+    def limit_for_obstacles(self, wanted: float, obstacles: Obstacles) -> float:
+        """A vehicle in two lanes is a leader in both, and has a leader in both."""
+        agent = self._agent
+        vehicle, ability = agent.vehicle, agent.ability
+        safe_set, speed = ability.safe_set, vehicle.v
+        for other, gap in obstacles.vehicles:
+            build, body = other.build, other.build.length + ability.clearance
+            promised = other.promised if ability.trusts_promises and not self._heard else UNTOLD
+            limited = safe_set.limit(wanted, speed, gap, other.v, promised, build, body)
+            if gap < safe_set.least_need(speed, other.v, build, body) - ROUNDING_M:
+                limited = max(limited, self._recovering(wanted, other, gap, other.v, promised))
+            if not other.commanded:  # SUMO's driver moves in only if this much is left behind it
+                body = build.length + vehicle.build.min_gap + ability.clearance
+                room = safe_set.limit_for_bodies(wanted, speed, gap, other.v, other.v, build, body)
+                limited = min(limited, max(room, speed - RECOVERY_BRAKING * safe_set.step))
+            if limited < wanted:
+                wanted, self.reason = limited, "guard:leader"
+        if obstacles.walker_gap < inf:
+            limited = behind_walker(agent, wanted, obstacles.walker_gap)
+            if limited < wanted:
+                wanted, self.reason = limited, "guard:person"
+        return wanted
 
     def _beyond_the_lane(self, wanted: float, reach: float) -> float:
         """The leader may turn off. So heed the last vehicle on each lane ahead, and any rear
@@ -114,6 +143,8 @@ class Guard:
         if agent.trip.short_gap:
             self.reason = "guard:recovery"
             limited = max(limited, self._recovering(wanted, other, gap, ahead, promised))
+            if agent.vehicle.is_clear_of(other, other.offset - agent.vehicle.offset):
+                limited = max(limited, speed - RECOVERY_BRAKING * ability.safe_set.step)
         return limited
 
     def _recovering(

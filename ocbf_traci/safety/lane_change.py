@@ -7,7 +7,15 @@ from ocbf_traci.control.orders import Change
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.humans import human_need
-from ocbf_traci.traffic.vehicle import STANDING_MPS, LaneQueue, Queues, Vehicle, lanes_before
+from ocbf_traci.safety.obstacles import WALKER_GAP_M, gap_to_walker
+from ocbf_traci.traffic.vehicle import (
+    CENTRED_M,
+    STANDING_MPS,
+    LaneQueue,
+    Queues,
+    Vehicle,
+    lanes_before,
+)
 
 NOISE_ROOM_M = 0.02
 LANE_END_M = 0.1  # SUMO changes lanes after it has moved the vehicle
@@ -44,6 +52,15 @@ class GapCheck:
             return None
         # On the new lane it must be able to give way to anyone, and to keep its next deadline.
         path, x = change.path, vehicle.x + moved + noise
+        if vehicle.build.change_s:
+            if not self._has_time(agent, change, lane):
+                return None
+            x += 0.0 if change.required else vehicle.build.change_s * vehicle.next_speed
+        queue = self._queues[change.targets[lane]]
+        if queue.walkers and gap_to_walker(vehicle, queue, vehicle.base) < safe_set.need_to_stop(
+            vehicle.next_speed, WALKER_GAP_M + moved
+        ):
+            return None
         stops = [path.turn.deadline] if path.turn else []
         stops += [
             leg.line - leg.link.setback for leg in path.legs if leg.link and leg.link.conflicts
@@ -54,6 +71,20 @@ class GapCheck:
         ) < safe_set.stopping_distance(vehicle.next_speed):
             return None
         return change.targets[lane]
+
+    @staticmethod
+    def _has_time(agent: Agent, change: Change, lane: Lane) -> bool:
+        """Whether a change that takes time can begin: the last one is over, and the line will be
+        crossed on this edge, because SUMO breaks a change off where the lanes part."""
+        vehicle, half_s = agent.vehicle, agent.vehicle.build.change_s / 2
+        if vehicle.second_lane or abs(vehicle.offset) > max(CENTRED_M, lane.width / 8):
+            return False
+        end = vehicle.base + lane.length
+        if change.required and change.last <= end:
+            return True  # it waits there until it is across
+        speed = min(vehicle.next_speed + agent.ability.u_max * half_s / 2, agent.ability.top_speed)
+        ahead_m = max(speed, vehicle.next_speed) * (half_s + 2 * agent.ability.safe_set.step)
+        return vehicle.x + ahead_m < min(end, change.last)
 
     def obstacle(self, agent: Agent, change: Change, target: Lane) -> Vehicle | None:
         """A vehicle that makes the change unsafe now, or needlessly harsh, if there is one."""
@@ -80,7 +111,7 @@ class GapCheck:
         index = queue.index_at(vehicle.position)
         for other in (*queue.vehicles[max(0, index - 1) : index + 1], *queue.joining):
             yield other, other.position
-        yield from _overhang(queue, 0.0)
+        yield from _partly_on(queue, 0.0)
         if change and index == 0:
             yield from self._beyond(change, queue.lane, vehicle.position + horizon)
         reach = 2 * horizon - vehicle.position
@@ -88,6 +119,7 @@ class GapCheck:
             for before, start in lanes_before(self._queues, queue.lane, reach):
                 for other in (*before.vehicles[:1], *before.joining):
                     yield other, start + other.position
+                yield from ((each.vehicle, start + each.position) for each in before.shadows)
 
     def _beyond(self, change: Change, lane: Lane, reach: float) -> Iterator[tuple[Vehicle, float]]:
         path = change.path
@@ -97,7 +129,7 @@ class GapCheck:
                 queue = self._queues[each]
                 for other in (*queue.vehicles[-1:], *queue.joining):
                     yield other, start - origin + other.position
-                yield from _overhang(queue, start - origin)
+                yield from _partly_on(queue, start - origin)
 
     def _after_the_step(self, agent: Agent, other: Vehicle, position: float) -> tuple[float, float]:
         """The least gap between the two, whichever leads, and the other's worst speed."""
@@ -147,7 +179,9 @@ class GapCheck:
         return gap < vehicle.build.length + clearance + closing / (2 * other.build.braking)
 
 
-def _overhang(queue: LaneQueue, start: float) -> Iterator[tuple[Vehicle, float]]:
-    """The vehicle whose rear is still over the end of a lane."""
+def _partly_on(queue: LaneQueue, start: float) -> Iterator[tuple[Vehicle, float]]:
+    """The vehicles that are over a lane's side, and the one whose rear is still over its end."""
+    for shadow in queue.shadows:
+        yield shadow.vehicle, start + shadow.position
     if queue.tail and queue.tail[0].x <= queue.tail[2]:
         yield queue.tail[0], start + queue.lane.length + queue.tail[0].x - queue.tail[1]

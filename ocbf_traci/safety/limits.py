@@ -6,20 +6,22 @@ from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
 from ocbf_traci.safety.agent import Agent
 
 EASING = 1.0  # m/s², for a vehicle taken over above the limit
+HEEDING = 3.0  # m/s², for one whose limit has been lowered
 FIRM_BRAKING = 4.0  # m/s², for one taken over too near a lower limit
 
 
 class SpeedLimits:
     """The limit of each lane on a path, with comfortable braking for the lower ones ahead."""
 
-    __slots__ = ("_braking", "_firm", "_step", "ahead", "here")
+    __slots__ = ("_braking", "_easing", "_firm", "_step", "ahead", "here")
 
-    def __init__(self, agent: Agent, halt: float = inf) -> None:
+    def __init__(self, agent: Agent, halt: float = inf, lowered: bool = False) -> None:
         (_, self.here), *self.ahead = agent.limits()
         halt = min(halt, agent.trip.origin + agent.trip.path.halt)
         if halt < inf:  # SUMO's driver, or the next zone, may have to stop there
             self.ahead.append((max(halt - 1.0, agent.trip.end + 1.0), 0.0))
         self._braking = min(COMFORTABLE_BRAKING, agent.ability.safe_set.braking)
+        self._easing = min(HEEDING, agent.ability.safe_set.braking) if lowered else EASING
         self._firm = min(FIRM_BRAKING, agent.ability.safe_set.braking)
         self._step = agent.ability.safe_set.step
 
@@ -27,7 +29,7 @@ class SpeedLimits:
         """The greatest speed allowed one step from now."""
         while self.ahead and self.ahead[0][0] <= x and self.ahead[0][1]:
             self.here = self.ahead.pop(0)[1]
-        allowed = max(self.here, speed - EASING * self._step)
+        allowed = max(self.here, speed - self._easing * self._step)
         for start, limit in self.ahead:
             if limit < allowed:
                 allowed = min(allowed, self.slowing(start - x, speed, limit))

@@ -9,11 +9,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import inf
+from typing import NamedTuple
 
 from ocbf_traci.road.model import Lane
 
 STANDING_MPS = 0.1
 ROUNDING_S = 1e-6
+CENTRED_M = 0.02
 UNTOLD = -1.0  # in place of a speed that a vehicle has not promised
 
 
@@ -29,6 +31,31 @@ class Build:
     braking: float  # ordinary, m/s²
     min_gap: float  # the room that SUMO's driver leaves at a standstill
     hardest_braking: float  # in an emergency: what a follower must allow for
+    width: float = 1.8
+    change_s: float = 0.0  # how long a lane change takes, if that is more than a step
+
+
+class Walker(NamedTuple):
+    """A person on a lane."""
+
+    position: float
+    speed: float  # along the lane
+    aside: float  # how far from the lane's centre the body stays, for the next moments
+
+
+class Shadow(NamedTuple):
+    """A vehicle as it lies on a second lane, which it is entering or leaving."""
+
+    vehicle: Vehicle
+    position: float
+    offset: float  # from that lane's centre
+
+
+class Obstacles(NamedTuple):
+    """What a CAV must keep behind, besides the vehicles on its own lanes."""
+
+    vehicles: tuple[tuple[Vehicle, float], ...]  # with the gaps to them
+    walker_gap: float
 
 
 @dataclass(eq=False, slots=True)
@@ -54,10 +81,19 @@ class Vehicle:
     promised: float = UNTOLD  # the least that its next speed will be, once it has decided
     appeared_at: float = -inf  # when it last came onto a lane from the side or from nowhere, s
     moved_at: float = 0.0  # when it was last seen moving, s
+    obstacles: Obstacles | None = None
+    # Only where lane changes take time:
+    offset: float = 0.0  # from its lane's centre, towards the lane of the next index
+    heading: int = 0  # the side to which it was told to change, until its centre is over the line
+    second_lane: tuple[LaneQueue, Shadow] | None = None
 
     @property
     def position(self) -> float:
         return self.x - self.base
+
+    def is_clear_of(self, other: Vehicle, sideways_m: float) -> bool:
+        """Whether the two could pass each other, with their centres this far apart."""
+        return abs(sideways_m) > (self.build.width + other.build.width) / 2
 
     def slowest_after(self, time_s: float) -> float:
         return max(0.0, self.v - self.build.hardest_braking * time_s)
@@ -72,6 +108,8 @@ class LaneQueue:
     # The last vehicle to drive off the end, its odometer there, and where its rear is clear.
     tail: tuple[Vehicle, float, float] | None = None
     joining: tuple[Vehicle, ...] = ()  # those told to change to this lane in this step
+    shadows: tuple[Shadow, ...] = ()
+    walkers: tuple[Walker, ...] = ()
 
     def add(self, vehicle: Vehicle) -> None:
         index = self.index_at(vehicle.position)

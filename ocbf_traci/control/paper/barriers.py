@@ -78,7 +78,7 @@ class BarrierTracker:
             if bound < headway * (u_max if headway > 0.0 else view.u_min):
                 rows.append(("merge:" + partner.point, headway, bound))
         problem, error = self._problem, speed - v_ref
-        problem.rows = rows
+        problem.rows, problem.u_min, problem.u_max = rows, view.u_min, u_max
         problem.u_ref = u_ref
         problem.clf_slope = 2.0 * error
         problem.clf_offset = self._rate * error * error

@@ -1,0 +1,142 @@
+"""Tell the fleet, at each step, of whatever a user's scenario has that the shipped ones lack."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ocbf_traci.cosim.commands import Commands
+from ocbf_traci.cosim.itineraries import Itineraries
+from ocbf_traci.cosim.observer import Observer
+from ocbf_traci.cosim.options import Lateral
+from ocbf_traci.cosim.passages import Passages
+from ocbf_traci.cosim.road_state import RoadNews, RoadState
+from ocbf_traci.cosim.sideways import Sideways
+from ocbf_traci.cosim.walkers import Walkers
+from ocbf_traci.onboard.fleet import Fleet
+from ocbf_traci.road.model import Lane, Network
+from ocbf_traci.road.zones import Zone
+from ocbf_traci.safety.obstacles import CAR_WIDTH_M, in_the_way
+from ocbf_traci.traffic.vehicle import Queues, Vehicle
+
+STOPPED_S = 2.0  # at a stop, or by a script's command
+STALLED_S = 20.0  # for no reason that can be seen...
+FREE_ROAD_M = 40.0  # ...with this much of its lane free ahead
+ONCOMING_M = 300.0
+
+
+class Hazards:
+    def __init__(
+        self,
+        sumo: Any,
+        network: Network,
+        zones: Sequence[Zone],
+        queues: Queues,
+        observer: Observer,
+        commands: Commands,
+        itineraries: Itineraries,
+        passages: Passages,
+        fleet: Fleet,
+        lateral: Lateral,
+        scripted: bool,
+    ) -> None:
+        self.road = RoadState(sumo, network, queues, scripted)
+        self.rebuilt: set[str] = set()  # the ids of vehicles whose types a script has changed
+        commands.has_rerouters = self.road.has_rerouters
+        self._api = sumo.vehicle
+        self._network = network
+        self._observer = observer
+        self._commands = commands
+        self._itineraries = itineraries
+        self._passages = passages
+        self._fleet = fleet
+        self._walkers = Walkers(sumo, network, queues)
+        self._sideways = None
+        if lateral.takes_time:
+            self._sideways = Sideways(sumo, network, zones, queues, commands, lateral.sublanes)
+        self._stalled: set[Vehicle] = set()
+        self._blocked: set[Lane] = set()
+        self._had_obstacles = False
+        for lane in queues:  # the road model outlives a reset
+            lane.blocked = ()
+
+    def heed_changes(self, now: float, review: bool) -> None:
+        """Before anybody is taken over."""
+        if news := self.road.read():
+            self._heed_road(news, now)
+        if review or self.rebuilt:
+            for vehicle in self._observer.rebuild(self.rebuilt, look_at_types=review):
+                self._heed_build(vehicle, now)
+            self.rebuilt.clear()
+        if self._observer.wrong_way or self._fleet.facing:
+            self._fleet.face_oncoming(self._facing(), now)
+
+    def look_around(self, now: float, review: bool) -> None:
+        """After that, and before anybody decides."""
+        self._walkers.read()
+        if self._sideways:
+            self._sideways.read(self._observer.vehicles.values())
+        if review or any(each.v for each in self._stalled):
+            self._find_blockages(now)
+        has_obstacles = bool(self._walkers.occupied or (self._sideways and self._sideways.shaded))
+        if has_obstacles or self._had_obstacles:
+            self._fleet.find_obstacles()
+        self._had_obstacles = has_obstacles
+
+    def _heed_road(self, news: RoadNews, now: float) -> None:
+        for agent in self._fleet.agents if news.limits else ():
+            self._passages.reassess(agent)
+            self._fleet.heed_limits(agent)
+        if news.permissions:
+            self._itineraries.forget_paths()
+            self._fleet.heed_closures({lane.edge for lane in news.permissions}, now)
+
+    def _heed_build(self, vehicle: Vehicle, now: float) -> None:
+        for agent in self._fleet.agents:
+            if agent.vehicle is vehicle:
+                self._passages.reassess(agent)
+                self._fleet.heed_build(agent, now)
+
+    def _facing(self) -> set[Vehicle]:
+        """The vehicles towards which another drives in their own lane."""
+        facing = set()
+        for other in self._observer.wrong_way:
+            lane = self._network.lanes[other.lane_id]
+            position = self._api.getLanePosition(other.id)
+            for agent in self._fleet.agents:
+                distance = agent.trip.distance_to(lane, position)
+                if distance is not None and -other.build.length < distance < ONCOMING_M:
+                    facing.add(agent.vehicle)
+        return facing
+
+    def _find_blockages(self, now: float) -> None:
+        stalled = {
+            vehicle
+            for vehicle in self._observer.vehicles.values()
+            if now - vehicle.moved_at >= STOPPED_S and self._is_stalled(vehicle, now)
+        }
+        blocks: dict[Lane, list[tuple[float, float]]] = {lane: [] for lane in self._blocked}
+        for vehicle in stalled:
+            assert vehicle.queue is not None
+            span = (vehicle.position - vehicle.build.length, vehicle.position)
+            blocks.setdefault(vehicle.queue.lane, []).append(span)
+        for queue in self._walkers.occupied:
+            for walker in queue.walkers:
+                if in_the_way(walker, CAR_WIDTH_M):
+                    blocks.setdefault(queue.lane, []).append((walker.position, walker.position))
+        changed = {lane for lane, spans in blocks.items() if tuple(sorted(spans)) != lane.blocked}
+        for lane in changed:
+            lane.blocked = tuple(sorted(blocks[lane]))
+        self._stalled, self._blocked = stalled, {lane for lane in blocks if lane.blocked}
+        if blocks:
+            self._fleet.heed_blockages(stalled, changed, now)
+
+    def _is_stalled(self, vehicle: Vehicle, now: float) -> bool:
+        """Whether it stands for a reason of its own, and not in a queue."""
+        if vehicle.commanded or vehicle.v or not vehicle.queue or vehicle.queue.lane.internal:
+            return False
+        if vehicle in self._stalled or self._api.isStopped(vehicle.id):
+            return True
+        ahead = vehicle.ahead
+        free = ahead.position - ahead.build.length if ahead else vehicle.queue.lane.length
+        if free - vehicle.position < FREE_ROAD_M:
+            return False
+        return not self._commands.may_take(vehicle) or now - vehicle.moved_at >= STALLED_S

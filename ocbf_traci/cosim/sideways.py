@@ -1,0 +1,120 @@
+"""Where lane changes take time: find the vehicles that are in two lanes, and steer the CAVs."""
+
+from collections.abc import Iterable, Sequence
+from math import inf
+from typing import Any
+
+from ocbf_traci.cosim.backend import quick_call
+from ocbf_traci.cosim.commands import Commands
+from ocbf_traci.road.model import Lane, Network
+from ocbf_traci.road.zones import Zone
+from ocbf_traci.traffic.vehicle import CENTRED_M, LaneQueue, Queues, Shadow, Vehicle
+
+DRIFT_S = 1.0  # in sublanes, a sideways movement is taken to go on for this long
+BESIDE_M = 3.0  # along the lane: nobody may be this near a CAV that moves back to its centre
+PAST_THE_START_M = 5.0
+
+
+class Sideways:
+    def __init__(
+        self,
+        sumo: Any,
+        network: Network,
+        zones: Sequence[Zone],
+        queues: Queues,
+        commands: Commands,
+        sublanes: bool,
+    ) -> None:
+        self.shaded: list[LaneQueue] = []
+        self._offset = quick_call(sumo, "getLateralLanePosition")
+        self._step: float = sumo.simulation.getDeltaT()
+        self._commands = commands
+        self._sublanes = sublanes
+        self._places = {(lane.edge, lane.index): queue for lane, queue in queues.items()}
+        starts = {edge: start for zone in zones for edge, start in zone.starts.items()}
+        self._zone_starts = {lane: _zone_start(network, lane, starts) for lane in queues}
+
+    def read(self, vehicles: Iterable[Vehicle]) -> None:
+        for queue in self.shaded:
+            queue.shadows = ()
+        self.shaded = []
+        for vehicle in vehicles:
+            vehicle.second_lane = None
+            if vehicle.queue is None:
+                continue
+            lane, before = vehicle.queue.lane, vehicle.offset
+            vehicle.offset = offset = self._offset(vehicle.id)
+            crossed = abs(offset - before) > lane.width / 2 and offset * before < 0
+            refused = not self._sublanes and offset == before and abs(offset) < CENTRED_M
+            if crossed or refused or not vehicle.commanded:
+                vehicle.heading = 0
+            if side := vehicle.heading or self._side(vehicle, lane, offset if crossed else before):
+                self._shade(vehicle, lane, side)
+            if vehicle.commanded and self._sublanes:
+                self._steer(vehicle, lane)
+            elif vehicle.automated and not vehicle.steered:
+                self._keep_lane_before_a_zone(vehicle, lane)
+
+    def _side(self, vehicle: Vehicle, lane: Lane, before: float) -> int:
+        """The side on which it is over the line, or is about to be."""
+        offset = vehicle.offset
+        if abs(offset) < CENTRED_M:
+            return 0
+        outward = max(0.0, abs(offset) - abs(before)) / self._step
+        reach = outward * DRIFT_S if self._sublanes or not outward else inf
+        if abs(offset) + reach + vehicle.build.width / 2 <= lane.width / 2 + CENTRED_M:
+            return 0
+        return 1 if offset > 0 else -1
+
+    def _shade(self, vehicle: Vehicle, lane: Lane, side: int) -> None:
+        queue, position = self._places.get((lane.edge, lane.index + side)), vehicle.position
+        if queue is None and lane.link:  # the links beside its own are edges of their own
+            source, via = lane.link.source, lane.link.via
+            queue = self._places.get((source.edge, source.index + side))
+            position += source.length + sum(each.length for each in via[: via.index(lane)])
+        if queue is None:
+            vehicle.heading = 0
+            return
+        offset = vehicle.offset - side * (lane.width + queue.lane.width) / 2
+        vehicle.second_lane = (queue, shadow := Shadow(vehicle, position, offset))
+        if not queue.shadows:
+            self.shaded.append(queue)
+        queue.shadows += (shadow,)
+
+    def _steer(self, vehicle: Vehicle, lane: Lane) -> None:
+        """In sublanes SUMO stops a change as soon as the body is over the line, or for a
+        neighbour. So a CAV is told at every step how far it still has to go."""
+        if vehicle.heading and vehicle.second_lane:
+            self._commands.move_sideways(vehicle, -vehicle.second_lane[1].offset)
+        elif abs(vehicle.offset) >= CENTRED_M and not _is_hemmed_in(vehicle):
+            self._commands.move_sideways(vehicle, -vehicle.offset)
+
+    def _keep_lane_before_a_zone(self, vehicle: Vehicle, lane: Lane) -> None:
+        """A change that SUMO's driver began now would end in the zone, in too short a gap."""
+        to_go = self._zone_starts[lane] - vehicle.position
+        time_s = vehicle.build.change_s / 2 + 2 * self._step
+        if 0 < to_go < (vehicle.v + vehicle.build.acceleration * time_s / 2) * time_s:
+            self._commands.keep_lane(vehicle, to_go + PAST_THE_START_M)
+
+
+def _is_hemmed_in(vehicle: Vehicle) -> bool:
+    """Whether another vehicle shares its lane, on the side to which it would move."""
+    assert vehicle.queue is not None
+    own = [Shadow(each, each.position, each.offset) for each in vehicle.queue.vehicles]
+    return any(
+        other is not vehicle
+        and (offset - vehicle.offset) * vehicle.offset < 0
+        and abs(offset) < (other.build.width + vehicle.build.width) / 2 + CENTRED_M
+        and -vehicle.build.length - BESIDE_M < position - vehicle.position < other.build.length
+        for other, position, offset in (*own, *vehicle.queue.shadows)
+    )
+
+
+def _zone_start(network: Network, lane: Lane, starts: dict[str, float], hops: int = 4) -> float:
+    """How far from a lane's start a zone begins, if the road leads nowhere else."""
+    if lane.edge in starts:
+        return starts[lane.edge]
+    links = [lane.link] if lane.link else network.edges[lane.edge].links
+    if not (hops and lane.onward and len({link.target.edge for link in links}) == 1):
+        return inf
+    return lane.length + _zone_start(network, lane.onward[0], starts, hops - 1)
