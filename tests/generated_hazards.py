@@ -63,8 +63,9 @@ def _closure(files: Files, rng: random.Random) -> None:
         if edge.getIncoming() and edge.getLaneNumber() > 1 and edge.getLength() > 60:
             before = " ".join(each.getID() for each in edge.getIncoming())
             rerouter = _add(files.additional, "rerouter", id=edge.getID(), edges=before)
-            begin_s = rng.uniform(0, files.end_s / 2)
-            interval = _add(rerouter, "interval", begin=round(begin_s), end=round(begin_s + 60))
+            # It closes before anybody is too near to stop.
+            times = {"begin": rng.choice((0, 2)), "end": round(rng.uniform(0.3, 1) * files.end_s)}
+            interval = _add(rerouter, "interval", **times)
             lane = edge.getLanes()[-1].getID()
             _add(interval, "closingLaneReroute", id=lane, allow="authority")
             return

@@ -2,9 +2,10 @@
 
 import argparse
 import json
+import sys
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ocbf_traci.cli.options import ROAD_KEYS, add_road_options, user_path
 from ocbf_traci.errors import InputError
@@ -61,7 +62,24 @@ def main(args: argparse.Namespace) -> int:
         print(json.dumps(road, indent=2))
     else:
         print(*_listing(network, zones, settings, detailed), sep="\n")
+    if settings.sumocfg and (refusal := _refusal(given, network)):
+        print(f"A run would refuse this scenario. {refusal}", file=sys.stderr)
     return 0
+
+
+def _refusal(given: dict[str, Any], network: "Network") -> InputError | None:
+    """What a run would say of the options, the route files and the additional files."""
+    from ocbf_traci.cosim.options import refuse_unsafe
+    from ocbf_traci.scenario.load import load_settings
+    from ocbf_traci.scenario.prepare import prepare
+
+    with tempfile.TemporaryDirectory(prefix="ocbf-traci-") as folder:
+        try:
+            options = prepare(load_settings(**given), Path(folder), network).options
+            refuse_unsafe(lambda name: options.get(name, ""))
+        except InputError as error:
+            return error
+    return None
 
 
 def _listing(

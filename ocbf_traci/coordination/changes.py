@@ -130,6 +130,9 @@ def _required(party: Party, turn: Turn) -> Change:
         DEADLINE_M + min(setback, final.lane.length / 3), ability.safe_set.standstill_gap, room
     )
     last = trip.origin + min(turn.deadline, final.line - room)
+    if not party.human and not party.agent.can_stop(last):  # the lane has only just been closed
+        stop = party.vehicle.x + ability.safe_set.stopping_distance(party.vehicle.v) + DEADLINE_M
+        last = max(last, min(stop, trip.origin + min(turn.deadline, final.line - DEADLINE_M)))
     earliest = start + min(party.vehicle.build.length, (last - start) / 2)
     for _, _, front in _blocks(target):
         if (past := start + front + party.vehicle.build.length) < last - RETURN_M:

@@ -212,10 +212,12 @@ class Coordinator(ABC):
         """Whoever is in the way of one that it would wait for goes first instead."""
         precedence, parties = self._precedence, self._parties
         for party in precedence.parties.copy():
-            leader = parties.get(party.trip.leader) if party.trip.leader else None
-            index = precedence.parties.index
-            if leader and index(leader) > index(party) and not leader.is_behind(party):
-                precedence.force(party, leader)
+            ahead, index = [party.trip.leader], precedence.parties.index
+            if party.vehicle.obstacles:
+                ahead += [other for other, _ in party.vehicle.obstacles.vehicles]
+            for leader in (parties[each] for each in ahead if each in parties):
+                if index(leader) > index(party) and not leader.is_behind(party):
+                    precedence.force(party, leader)
             for owed in party.orders.yields:
                 joiner = parties.get(owed.vehicle) if owed.makes_room else None
                 level = party.vehicle.x > max(owed.until, owed.vehicle.x + owed.shift - owed.body)

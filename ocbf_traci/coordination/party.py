@@ -110,6 +110,9 @@ class Party:
         if vehicle.queue is None:
             return False
         distance = self.trip.distance_to(vehicle.queue.lane, vehicle.position)
+        if distance is None and vehicle.second_lane:
+            queue, shadow = vehicle.second_lane
+            distance = self.trip.distance_to(queue.lane, shadow.position)
         if distance is None or distance <= 0:
             return False
         change = self.change

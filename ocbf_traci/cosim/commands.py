@@ -13,7 +13,7 @@ from ocbf_traci.cosim.sl2015 import Sl2015Silencer
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.scenario.xmlfile import seconds
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import ROUNDING_S, Vehicle
+from ocbf_traci.traffic.vehicle import CENTRED_M, ROUNDING_S, Vehicle
 
 NO_CHECKS, NO_LANE_CHANGES = 96, 0
 OPTIONAL_LANE_CHANGES = 0b11111100  # the mode's bits for courtesy, speed and keeping right
@@ -291,6 +291,12 @@ class Commands:
             self.move_sideways(vehicle, vehicle.heading * apart - vehicle.offset)
         else:
             self._api.changeLane(vehicle.id, lane.index, 0.0)
+
+    def break_off_change(self, vehicle: Vehicle) -> None:
+        """Only in sublanes: otherwise SUMO completes a change that it has begun."""
+        if self._sublanes:
+            vehicle.heading = 0
+            self.move_sideways(vehicle, -vehicle.offset or CENTRED_M / 2)
 
     def move_sideways(self, vehicle: Vehicle, distance: float) -> None:
         self._api.changeSublane(vehicle.id, distance)

@@ -87,6 +87,10 @@ class Hazards:
             self._fleet.heed_limits(agent)
         if news.permissions:
             self._itineraries.forget_paths()
+            # Or SUMO would go on treating a lane that has reopened as a dead end.
+            for vehicle in self._observer.vehicles.values():
+                if vehicle.automated and vehicle.lane_id:
+                    self._api.updateBestLanes(vehicle.id)
             self._fleet.heed_closures({lane.edge for lane in news.permissions}, now)
 
     def _heed_build(self, vehicle: Vehicle, now: float) -> None:

@@ -1,7 +1,7 @@
 """Where lane changes take time: find the vehicles that are in two lanes, and steer the CAVs."""
 
 from collections.abc import Iterable, Sequence
-from math import inf
+from math import copysign, exp, inf
 from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call
@@ -12,6 +12,7 @@ from ocbf_traci.traffic.vehicle import CENTRED_M, LaneQueue, Queues, Shadow, Veh
 
 DRIFT_S = 1.0  # in sublanes, a sideways movement is taken to go on for this long
 BESIDE_M = 3.0  # along the lane: nobody may be this near a CAV that moves back to its centre
+REAR_SLACK_M = 0.2  # a rear that is no further over the line reaches nobody
 PAST_THE_START_M = 5.0
 
 
@@ -30,6 +31,7 @@ class Sideways:
         self._step: float = sumo.simulation.getDeltaT()
         self._commands = commands
         self._sublanes = sublanes
+        self._seen: set[Vehicle] = set()  # at the last step
         self._places = {(lane.edge, lane.index): queue for lane, queue in queues.items()}
         starts = {edge: start for zone in zones for edge, start in zone.starts.items()}
         self._zone_starts = {lane: _zone_start(network, lane, starts) for lane in queues}
@@ -38,6 +40,7 @@ class Sideways:
         for queue in self.shaded:
             queue.shadows = ()
         self.shaded = []
+        seen = set()
         for vehicle in vehicles:
             vehicle.second_lane = None
             if vehicle.queue is None:
@@ -45,6 +48,11 @@ class Sideways:
             lane, before = vehicle.queue.lane, vehicle.offset
             vehicle.offset = offset = self._offset(vehicle.id)
             crossed = abs(offset - before) > lane.width / 2 and offset * before < 0
+            moved = offset - before - (copysign(lane.width, offset) if crossed else 0.0)
+            if vehicle in self._seen:
+                forward = vehicle.v * self._step / vehicle.build.true_length
+                vehicle.trail = vehicle.trail * exp(-forward) + moved * exp(-forward / 2)
+            seen.add(vehicle)
             refused = not self._sublanes and offset == before and abs(offset) < CENTRED_M
             if crossed or refused or not vehicle.commanded:
                 vehicle.heading = 0
@@ -54,17 +62,17 @@ class Sideways:
                 self._steer(vehicle, lane)
             elif vehicle.automated and not vehicle.steered:
                 self._keep_lane_before_a_zone(vehicle, lane)
+        self._seen = seen
 
     def _side(self, vehicle: Vehicle, lane: Lane, before: float) -> int:
         """The side on which it is over the line, or is about to be."""
-        offset = vehicle.offset
-        if abs(offset) < CENTRED_M:
-            return 0
-        outward = max(0.0, abs(offset) - abs(before)) / self._step
+        front, rear = vehicle.offset, vehicle.offset - vehicle.trail
+        room = max(0.0, lane.width - vehicle.build.width) / 2 + CENTRED_M
+        outward = max(0.0, abs(front) - abs(before)) / self._step
         reach = outward * DRIFT_S if self._sublanes or not outward else inf
-        if abs(offset) + reach + vehicle.build.width / 2 <= lane.width / 2 + CENTRED_M:
-            return 0
-        return 1 if offset > 0 else -1
+        if abs(front) >= CENTRED_M and abs(front) + reach > room:
+            return 1 if front > 0 else -1
+        return (1 if rear > 0 else -1) if abs(rear) > room + REAR_SLACK_M else 0
 
     def _shade(self, vehicle: Vehicle, lane: Lane, side: int) -> None:
         queue, position = self._places.get((lane.edge, lane.index + side)), vehicle.position

@@ -325,8 +325,11 @@ class Fleet:
                 self._commands.overlook(human, _stuck_behind(agent.vehicle))
 
     def _does_not_change_lane(self, vehicle: Vehicle, now: float) -> bool:
+        """One that is still moving loses nothing by trying on."""
         first, last = self._asked.get(vehicle, (now, now))
-        return (now if vehicle.heading else last) - first > DEADLOCK_S + vehicle.build.change_s
+        if vehicle.heading:
+            return now - first > DEADLOCK_S + vehicle.build.change_s
+        return last - max(first, vehicle.moved_at) > DEADLOCK_S
 
     def _keep_headway(self, agent: Agent) -> None:
         """SUMO's driver follows more closely than a CAV may."""
@@ -337,12 +340,18 @@ class Fleet:
 
     def _change_lane(self, agent: Agent, change: Change, now: float) -> None:
         vehicle, target = agent.vehicle, self._gaps.target(agent, change)
+        if vehicle.heading and vehicle.second_lane:
+            if self._gaps.is_spoilt(agent, vehicle.second_lane[0]):
+                self._commands.break_off_change(vehicle)
+                self._asked.pop(vehicle, None)
+            return
         if target is None:
             return
         obstacle = self._gaps.obstacle(agent, change, target)
         if obstacle is None and self._coordinators[agent.trip.zone].may_change_lane(agent):
             self._commands.change_lane(vehicle, target)
-            self._asked[vehicle] = (self._asked.get(vehicle, (now,))[0], now)
+            first, last = self._asked.get(vehicle, (now, now))
+            self._asked[vehicle] = (first if now - last < DEADLOCK_S else now, now)
             self._queues[target].joining += (vehicle,)
             self._joined.append(self._queues[target])
         elif change.required and _deadlocked(vehicle, obstacle, now):

@@ -5,6 +5,7 @@ from math import inf
 
 from ocbf_traci.control.orders import Change
 from ocbf_traci.road.model import Lane, Network
+from ocbf_traci.safety.ability import LONGEST_VEHICLE_M
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.humans import human_need
 from ocbf_traci.safety.obstacles import WALKER_GAP_M, gap_to_walker
@@ -18,6 +19,8 @@ from ocbf_traci.traffic.vehicle import (
 )
 
 NOISE_ROOM_M = 0.02
+ROLLING_MPS = 5.0
+SPOILT_M = 1.5
 LANE_END_M = 0.1  # SUMO changes lanes after it has moved the vehicle
 # Until a change is urgent, a gap must be good as well as safe: whoever follows then need brake no
 # harder than this, m/s²...
@@ -53,7 +56,7 @@ class GapCheck:
         # On the new lane it must be able to give way to anyone, and to keep its next deadline.
         path, x = change.path, vehicle.x + moved + noise
         if vehicle.build.change_s:
-            if not self._has_time(agent, change, lane):
+            if not self._has_time(agent, change, lane) or self._is_early(agent, change, lane):
                 return None
             x += 0.0 if change.required else vehicle.build.change_s * vehicle.next_speed
         queue = self._queues[change.targets[lane]]
@@ -85,6 +88,25 @@ class GapCheck:
         speed = min(vehicle.next_speed + agent.ability.u_max * half_s / 2, agent.ability.top_speed)
         ahead_m = max(speed, vehicle.next_speed) * (half_s + 2 * agent.ability.safe_set.step)
         return vehicle.x + ahead_m < min(end, change.last)
+
+    @staticmethod
+    def _is_early(agent: Agent, change: Change, lane: Lane) -> bool:
+        """Until such a change is urgent, it waits for a speed at which the rear follows the front,
+        and for room behind where SUMO may insert a vehicle in the meantime."""
+        vehicle, target = agent.vehicle, change.targets[lane]
+        if change.required and vehicle.x >= change.point:
+            return False
+        if vehicle.next_speed < min(ROLLING_MPS, lane.speed / 2):
+            return True
+        need = agent.ability.safe_set.need(target.speed, vehicle.v, vehicle.build, 0.0)
+        return not target.feeders and vehicle.position < need + LONGEST_VEHICLE_M
+
+    def is_spoilt(self, agent: Agent, target: LaneQueue) -> bool:
+        """Whether somebody has taken the gap that a vehicle is moving into."""
+        return any(
+            other is not agent.vehicle and self._spare_m(agent, other, position, False) < -SPOILT_M
+            for other, position in self._around(agent, target, None)
+        )
 
     def obstacle(self, agent: Agent, change: Change, target: Lane) -> Vehicle | None:
         """A vehicle that makes the change unsafe now, or needlessly harsh, if there is one."""

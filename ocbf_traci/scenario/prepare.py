@@ -118,12 +118,14 @@ def write_network(settings: Settings, folder: Path) -> Network:
         raise InputError(str(error).replace(str(folder / NETWORK), own_name)) from None
 
 
-def prepare(settings: Settings, folder: Path) -> Plan:
-    """Fill `folder` with what SUMO loads."""
+def prepare(settings: Settings, folder: Path, network: Network | None = None) -> Plan:
+    """Fill `folder` with what SUMO loads, but for a `network` that has been read already."""
     options = _MEASURING | {"step-length": str(settings.step), "seed": str(settings.seed)}
     if not settings.sumocfg:
         options |= _OUR_DYNAMICS
-    plan = Plan(folder, write_network(settings, folder), options, {"net-file": [NETWORK]})
+    plan = Plan(
+        folder, network or write_network(settings, folder), options, {"net-file": [NETWORK]}
+    )
     if settings.own_traffic:
         _add_own_traffic(plan, settings)
     else:

@@ -84,6 +84,7 @@ class Vehicle:
     obstacles: Obstacles | None = None
     # Only where lane changes take time:
     offset: float = 0.0  # from its lane's centre, towards the lane of the next index
+    trail: float = 0.0  # how far its rear lags behind that: it follows as the vehicle moves on
     heading: int = 0  # the side to which it was told to change, until its centre is over the line
     second_lane: tuple[LaneQueue, Shadow] | None = None
 
@@ -92,8 +93,10 @@ class Vehicle:
         return self.x - self.base
 
     def is_clear_of(self, other: Vehicle, sideways_m: float) -> bool:
-        """Whether the two could pass each other, with their centres this far apart."""
-        return abs(sideways_m) > (self.build.width + other.build.width) / 2
+        """Whether the two could pass each other, with the other's front this far to the side."""
+        apart = [sideways_m - its + own for its in (0, other.trail) for own in (0, self.trail)]
+        least = (self.build.width + other.build.width) / 2
+        return not (self.heading or other.heading) and (min(apart) > least or max(apart) < -least)
 
     def slowest_after(self, time_s: float) -> float:
         return max(0.0, self.v - self.build.hardest_braking * time_s)

@@ -106,13 +106,10 @@ def test_sumos_default_options_work(crossing, controller, step):
     assert_safe(control, 16)
 
 
-@pytest.mark.parametrize(
-    ("option", "value"), [("lateral-resolution", "0.8"), ("lanechange.duration", "3")]
-)
-def test_an_option_that_cannot_be_made_safe_is_refused_by_name(crossing, option, value):
+def test_an_option_that_cannot_be_made_safe_is_refused_by_name(crossing):
     with (
-        started(crossing, f"--{option}", value) as sumo,
-        pytest.raises(ocbf_traci.InputError, match=option),
+        started(crossing, "--mesosim") as sumo,
+        pytest.raises(ocbf_traci.InputError, match="mesosim"),
     ):
         ocbf_traci.attach(sumo)
 
