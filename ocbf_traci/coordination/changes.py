@@ -16,7 +16,7 @@ RUN_UP_S = 10.0
 OVERTIME_S = 5.0  # ...and is given up this much later.
 # The gap is due within this share of the zone that is left. A later change leaves a hole in the
 # old lane that nobody has time to close.
-RUN_UP_SHARE = 0.45
+RUN_UP_SHARE = 0.5
 SHORTEST_RUN_UP_S = 4.0  # at the vehicle's own speed; with less, none is begun
 PASSING_ROOM_M = 3.0  # before something that stands in the lane
 RETURN_M = 10.0  # after it, beyond the vehicle's own length

@@ -228,12 +228,11 @@ class Coordinator(ABC):
                     and not party.is_behind(joiner)
                 ):
                     precedence.force(joiner, party)
+        self._reconsider()
         if self._turns.looks_ahead(precedence.parties):
             precedence.changed_from = 0
-            self._update(brief=False)
-        self._reconsider()
 
-    def _update(self, brief: bool = True) -> None:
+    def _update(self) -> None:
         """Let vehicles pass each other where they should, and bring the orders up to date."""
         precedence, turns = self._precedence, self._turns
         parties = precedence.parties
@@ -254,9 +253,6 @@ class Coordinator(ABC):
                 intentions.note(party)
             place = precedence.changed_from
             first = min(first, place)
-        if not brief:
-            precedence.changed_from = first
-            return
         for party in precedence.demoted:
             if party.vehicle.v <= STANDING_MPS:  # only such a one gives up a place that was final
                 party.orders.revoked_at = self._now

@@ -39,30 +39,23 @@ class LaneCosts:
         self._ways = {
             party.vehicle: _way(party, party.trip.path, party.change) for party in parties
         }
-        self._last_known = rows[-1][0] if rows else 0.0
-
-    def delay_s(self) -> float:
-        return self._total()[0]
 
     def cost_s(self, party: Party, option: Option) -> float:
         """The time of all, if this vehicle went this way."""
         path, change = option
         usual, self._ways[party.vehicle] = self._ways[party.vehicle], _way(party, path, change)
-        delay, free = self._total()
+        delay = self.delay_s()
         self._ways[party.vehicle] = usual
-        # Those who have not arrived yet will wait for whatever is taken beyond the last known.
-        road = sum(max(0.0, time - self._last_known) ** tuning.ROAD_POWER for time in free.values())
         own = tuning.CROSSING_COST_S * (change.path if change else path).crossings
-        return delay + tuning.ROAD_PRICE * road + own + (tuning.CHANGE_COST_S if change else 0.0)
+        return delay + own + (tuning.CHANGE_COST_S if change else 0.0)
 
     def take(self, party: Party) -> None:
         self._ways[party.vehicle] = _way(party, party.trip.path, party.change)
 
-    def _total(self) -> tuple[float, dict[Lane, float]]:
-        """The sum of the delays, and when each exit lane is free again."""
+    def delay_s(self) -> float:
+        """Summed over all the vehicles."""
         total, ways = 0.0, self._ways
         left: dict[Lane | Link, float] = {}
-        free: dict[Lane, float] = {}
         served: dict[Vehicle | None, tuple[float, float, float]] = {}
         for soonest, headway, vehicle, leader in self._rows:
             lane, links, foes, share = ways[vehicle]
@@ -75,10 +68,9 @@ class LaneCosts:
             left[lane] = time = max(soonest, before + headway)
             for link in links:
                 left[link] = time
-            free[lane] = time + headway
             served[vehicle] = (soonest, time - soonest, share)
             total += time - soonest
-        return total, free
+        return total
 
 
 def _way(party: Party, path: Path, change: Change | None) -> _Way:

@@ -26,21 +26,16 @@ class Planner:
     limits: Sequence[tuple[float, float]]
     u_max: float
     time_weight: float
-    speed_reward: float  # for each m/s at the zone's end
     eagerness: Eagerness
 
     def unhindered(self, free: Profile) -> Plan:
-        """On an empty road. An arc is worth its trouble only up to the zone's end."""
-        if len(self.limits) == 1 or self.limits[1][0] >= self.end:
-            distance, top = self.end - self.x, max(self.limits[0][1], self.speed)
-            if (
-                distance > SHORTEST_ARC_S * top
-                and self.speed < top - 0.01
-                and len(self.limits) == 1
-            ):
-                duration = empty_road(distance, self.speed, top, self.time_weight)[0]
-                if plan := self._arc(self.end, duration, top, top):
-                    return plan
+        """On an empty road. Under several limits ``free`` is near enough to the optimum."""
+        distance, top = self.end - self.x, self.limits[0][1]
+        if len(self.limits) == 1 and distance > SHORTEST_ARC_S * top and self.speed < top - 0.01:
+            duration = empty_road(distance, self.speed, top, self.time_weight)[0]
+            end_speed = min(top, 1.5 * distance / duration - 0.5 * self.speed)
+            if plan := self._arc(self.end, duration, top, end_speed):
+                return plan
         return Plan(self.now, self.x, None, free)
 
     def no_sooner(self, plan: Plan, place: float, time: float, speed: float) -> Plan:
@@ -62,8 +57,8 @@ class Planner:
                 end_speed = self._end_speed(goal, duration, top)
                 after = Profile(0.0, goal, end_speed, self.limits, self.eagerness).passing(place)[0]
                 duration = due + share * max(0.0, whole - after - due)
-        later = self._arc(goal, duration, fastest, top) if duration > SHORTEST_ARC_S else None
-        plan = later or plan
+        if duration > SHORTEST_ARC_S:
+            plan = self._arc(goal, duration, fastest, self._end_speed(goal, duration, top)) or plan
         rolls_to = place - tuning.RUN_UP_M
         if rolls_to > self.x and plan.state(self.now + tuning.NEAREST_GOAL_S)[1] < tuning.QUEUE_MPS:
             plan = self._closing_up(rolls_to)
@@ -100,7 +95,7 @@ class Planner:
     def _end_speed(self, goal: float, duration: float, top: float) -> float:
         """The speed that costs least, when each m/s of it is rewarded."""
         reward = (
-            self.speed_reward
+            tuning.SPEED_REWARD
             if goal >= self.end - tuning.AT_THE_END_M
             else tuning.EARLY_SPEED_REWARD
         )
@@ -112,17 +107,12 @@ class Planner:
         )
         return min(top, max(SLOWEST_END_MPS, cheapest + 0.25 * reward * duration))
 
-    def _arc(self, goal: float, duration: float, fastest: float, top: float) -> Plan | None:
+    def _arc(self, goal: float, duration: float, fastest: float, liked: float) -> Plan | None:
+        """The arc to the liked end speed, or to another if that one is too harsh."""
         distance, best, least = goal - self.x, None, inf
-        liked = self._end_speed(goal, duration, top)
         mean = distance / duration
-        for end_speed in (
-            liked,
-            (liked + min(top, 1.5 * mean - 0.5 * self.speed)) / 2,
-            min(top, mean),
-            min(fastest, 1.5 * mean - 0.5 * self.speed),
-            fastest,
-        ):
+        cheapest = min(fastest, 1.5 * mean - 0.5 * self.speed)
+        for end_speed in (liked, (liked + cheapest) / 2, min(liked, mean), cheapest):
             if end_speed < 0:
                 continue
             fields = least_energy(distance, duration, self.speed, end_speed, fastest + 0.01)

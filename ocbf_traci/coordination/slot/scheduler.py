@@ -37,7 +37,6 @@ class Scheduler(Coordinator):
         least = tuning.WIDE_MARGIN_TIME_WEIGHT if wide else tuning.LEAST_TIME_WEIGHT
         second = max(settings.time_weight, least)
         self._time_weight = settings.time_weight + tuning.TIME_PRICE * second
-        self._speed_reward = tuning.SPEED_REWARD * second
         super().__init__(network, zone, queues, settings, self._time_weight)
         self._totals = totals
         self._plans: dict[Vehicle, Plan] = {}
@@ -107,7 +106,6 @@ class Scheduler(Coordinator):
             party.limits(),
             ability.u_max,
             self._time_weight,
-            self._speed_reward,
             self._forecaster.eagerness(party),
         )
         plan = planner.unhindered(party.forecast.free)

@@ -1,16 +1,17 @@
 """The slot coordinator's tuned numbers, each with what it trades."""
 
-# Leaving sooner and faster costs a vehicle energy, and leaves more road for those still to come.
-TIME_PRICE = 0.8  # added to β, as a share of it
-LEAST_TIME_WEIGHT = 0.5  # stands for β in these prices when time itself is nearly free
+# Leaving sooner costs a vehicle energy, and leaves more road for those still to come.
+TIME_PRICE = 1.0  # added to β, as a share of it
+LEAST_TIME_WEIGHT = 0.5  # stands for β in that price when time itself is nearly free
 WIDE_MARGIN_TIME_WEIGHT = 2.5  # and this one under noise or delay
-SPEED_REWARD = 0.2  # for each m/s at the zone's end, as a share of β
-EARLY_SPEED_REWARD = 1.0  # m/s², at a goal with more of the zone after it
+# The acceleration with which an arc ends, m/s²: what a little more speed is worth there.
+SPEED_REWARD = 0.2  # at the zone's end
+EARLY_SPEED_REWARD = 1.0  # with more of the zone to drive
 GREATEST_SPEED_REWARD = 1.5
 LONG_QUEUE = 1.25  # the reward grows once a trip takes this many times its time at the limit
 AT_THE_END_M = 30.0
 
-MARGIN_M = 0.4  # beyond the guard's need: wasted road, against a guard that has to step in
+MARGIN_M = 0.25  # beyond the guard's need: wasted road, against a guard that has to step in
 HUMAN_MARGIN_S = 0.2  # the same behind a human, whose time is only a forecast
 CLOSING_MPS = 1.0  # over its partner's speed, at a slot: a brisk exit, against braking after it
 NEAREST_GOAL_S = 1.5  # a nearer change of limit would make a harsh arc
@@ -21,8 +22,6 @@ RUN_UP_M = 40.0  # before a slot; only here does a plan go slower
 SHORTEST_WAIT_M = 40.0  # a slow road with less left is no place to lose time
 
 # In seconds of travel time. A change of lane must gain more than these cost.
-CROSSING_COST_S = 0.6  # for each link that a path crosses
+CROSSING_COST_S = 0.3  # for each link that a path crosses
 CHANGE_COST_S = 0.3
-SWITCHING_GAIN_S = 0.6  # to go back on a choice
-ROAD_PRICE = 1.0  # for each second until an exit lane is free again
-ROAD_POWER = 1.5
+SWITCHING_GAIN_S = 1.0  # to go back on a choice
