@@ -33,6 +33,7 @@ from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import ROUNDING_S, STANDING_MPS, Queues, Vehicle
 
 USUAL_SPEED_SHARE = 0.8  # of the limit
+FALLING_IN_S = 3.5  # to find a place among humans, after a lane change has been given up
 REVIEW_S = 1.0
 NOTICE_S = 3.0  # over an imperfect link, a place is made final this long before it is needed
 SWAPS_EACH = 3  # at one time, for each vehicle in the zone
@@ -289,6 +290,7 @@ class Coordinator(ABC):
         stopping = ability.safe_set.need_to_stop(speed) + (
             0 if self.told_at_once else WAITING_ROOM_M
         )
+        stopping += FALLING_IN_S * speed if self.among_humans else 0.0
         x = vehicle.x + speed * step
         return x > change.last or x + stopping + party.agent.ability.clearance > change.line
 

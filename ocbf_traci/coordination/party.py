@@ -25,6 +25,7 @@ class Wait:
     body: float
     name: str = ""  # of the conflict point or the lane change; none for a leader on its lane
     rank: int = 0  # by SUMO's rules: 1 if that vehicle has the right of way, −1 if it gives way
+    zips: bool = False  # the two take turns
     line: float = inf  # until the headway is there, the follower must be able to stop here
 
 

@@ -16,6 +16,8 @@ ALIKE_S = 1.5  # approaches that differ by less, at their limits, are equally lo
 SAME_TIME_S = 1.0  # under first in, first out, vehicles expected this close keep their order
 WORTH_SWAPPING_S = 0.3  # a precedence is kept unless the other order is better by this
 LAST_SWAP_S = 5.0  # before a lane change; after that a vehicle passes only those it is ahead of
+# At a zipper a vehicle goes before a human if it will be this far ahead after this time.
+ZIPPER_LEAD_M, ZIPPER_LOOK_S = 1.0, 1.5
 # How far ahead of a human a vehicle must be, to go first...
 LEAD_ON_PRIORITY_S = 2.5  # ...where the human has the right of way,
 LEAD_ON_A_LANE_S = 1.3  # to change into the human's lane,
@@ -94,6 +96,10 @@ class Turns:
 
     def _among_humans(self, party: Party, other: Party, wait: Wait) -> bool:
         """A human keeps SUMO's right of way, so it is the real times that count."""
+        if wait.zips and not (party.forecast.blocked or other.forecast.blocked):
+            # A driver falls in behind whoever is ahead, so that is the order that it can read.
+            ahead = party.vehicle.x - other.vehicle.x - wait.shift
+            return ahead + ZIPPER_LOOK_S * (party.vehicle.v - other.vehicle.v) > ZIPPER_LEAD_M
         forecaster, place = self._forecaster, max(wait.place, party.vehicle.x)
         time, speed = party.forecast.free.passing(place)
         delay = party.forecast.soonest_at(place) - time

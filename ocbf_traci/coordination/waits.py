@@ -73,6 +73,7 @@ class Intentions:
                                     owed.body,
                                     owed.name,
                                     rank,
+                                    conflict.merges and link.state == conflict.other.state == "Z",
                                     owed.line,
                                 )
                             )

@@ -145,7 +145,9 @@ class HumanWatch:
             )
             slowed = human.v - MAKING_ROOM * time
             later = lead + (vehicle.v - (human.v + slowed) / 2) * time
-            stops = conflict.other_enter - past_line >= human.v**2 / (2 * ORDINARY_BRAKING)
+            stops = conflict.other_enter - past_line >= human.v**2 / (
+                2 * human.build.hardest_braking
+            )
             return lead > 0 and (
                 stops or later >= human_need(human, slowed, vehicle.v, vehicle.build.length)
             )
