@@ -60,7 +60,15 @@ def _sublanes(files: Files, rng: random.Random) -> None:
 def _closure(files: Files, rng: random.Random) -> None:
     """A lane that nobody departs on is closed for a while, and the road stays open."""
     for edge in files.edges:
-        if edge.getIncoming() and edge.getLaneNumber() > 1 and edge.getLength() > 60:
+        last = edge.getLaneNumber() - 1
+        stays_open = all(
+            any(link.getToLane().getIndex() < last for link in links)
+            for links in edge.getIncoming().values()
+        ) and all(
+            any(link.getFromLane().getIndex() < last for link in links)
+            for links in edge.getOutgoing().values()
+        )
+        if edge.getIncoming() and stays_open and edge.getLength() > 60:
             before = " ".join(each.getID() for each in edge.getIncoming())
             rerouter = _add(files.additional, "rerouter", id=edge.getID(), edges=before)
             # It closes before anybody is too near to stop.

@@ -90,7 +90,8 @@ def _passing_turn(party: Party) -> Turn | None:
         return None
     leg, rear, front = block
     deadline = min(rear - ability.clearance, front - ability.safe_set.standstill_gap)
-    deadline -= PASSING_ROOM_M
+    stop = here + ability.safe_set.stopping_distance(vehicle.v) + DEADLINE_M
+    deadline = max(deadline - PASSING_ROOM_M, stop)  # the guard keeps it off the thing itself
     if turn and turn.deadline < deadline:
         return None
     start, past = path.legs[leg].start, front + vehicle.build.length + RETURN_M

@@ -60,6 +60,7 @@ class Commands:
         self._modes: dict[Vehicle, tuple[int, int]] = {}
         self._reactions: dict[Vehicle, float] = {}
         self._keeping_lane: dict[Vehicle, float] = {}
+        self._keeping_lane_next: dict[Vehicle, float] = {}  # once they are handed back
         self._noise: dict[Vehicle, Random] = {}
         self._handed_over: dict[Vehicle, int] = {}  # with their own lane-change modes
         self._capped: set[Vehicle] = set()
@@ -80,8 +81,11 @@ class Commands:
 
     def keep_lane(self, vehicle: Vehicle, distance: float) -> None:
         """Keep SUMO's driver from changing lane for a distance."""
-        if self.may_take(vehicle) and vehicle not in self._handed_over:
-            self._take_the_wheel(vehicle)
+        if vehicle.commanded:
+            self._keeping_lane_next[vehicle] = vehicle.x + distance
+        elif self.may_take(vehicle) and vehicle not in self._handed_over:
+            if not vehicle.steered:
+                self._take_the_wheel(vehicle)
             self._keeping_lane[vehicle] = vehicle.x + distance
 
     def _take_the_wheel(self, vehicle: Vehicle) -> None:
@@ -113,6 +117,10 @@ class Commands:
             self.left_to_script.add(vehicle.number)
         self.end_handover(vehicle)
         self.overlook(vehicle, ())
+        self._hand_back_at_once(vehicle)
+
+    def _hand_back_at_once(self, vehicle: Vehicle) -> None:
+        self._keeping_lane_next.pop(vehicle, None)
         if vehicle.steered:
             self.hand_back(vehicle)
 
@@ -186,6 +194,7 @@ class Commands:
         self.steer(vehicle, None)
         self._api.setSpeed(vehicle.id, -1)
         self._api.setSpeedMode(vehicle.id, self._modes[vehicle][0])
+        keep_lane_m = max(keep_lane_m, self._keeping_lane_next.pop(vehicle, 0.0) - vehicle.x)
         self._keeping_lane[vehicle] = vehicle.x + keep_lane_m
         if not keep_lane_m:
             self.end_lane_keeping()
@@ -193,8 +202,7 @@ class Commands:
     def hand_over(self, vehicle: Vehicle, may_overtake: bool = False) -> None:
         """Leave a CAV in a zone to SUMO's driver, who takes gaps that are too short for it. So it
         gets only the lane changes that its route needs."""
-        if vehicle.steered:
-            self.hand_back(vehicle)
+        self._hand_back_at_once(vehicle)
         if self.may_take(vehicle):
             self._silence(vehicle.id)
             if not may_overtake:
@@ -263,6 +271,7 @@ class Commands:
             self._modes,
             self._reactions,
             self._keeping_lane,
+            self._keeping_lane_next,
             self._noise,
             self.steering_stops,
             self._steered_late,

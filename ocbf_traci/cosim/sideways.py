@@ -60,7 +60,7 @@ class Sideways:
                 self._shade(vehicle, lane, side)
             if vehicle.commanded and self._sublanes:
                 self._steer(vehicle, lane)
-            elif vehicle.automated and not vehicle.steered:
+            if vehicle.automated:
                 self._keep_lane_before_a_zone(vehicle, lane)
         self._seen = seen
 

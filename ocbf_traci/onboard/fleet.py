@@ -26,6 +26,7 @@ DEADLOCK_S = 10.0  # after this long at a standstill with a human, SUMO's driver
 RETAKE_AFTER_M = 15.0
 SPEED_CUT_MPS = 0.5
 OBEYED_MPS = 0.05
+OVERTAKING_M = 50.0  # beyond the guard's horizon: SUMO's driver pulls out well before
 QUEUED_M = 15.0  # a CAV that stands this near something is waiting for it
 
 
@@ -64,7 +65,6 @@ class Fleet:
         self._halts: dict[Vehicle, float] = {}
         self._joined: list[LaneQueue] = []
         self.facing: Set[Vehicle] = frozenset()  # another comes towards them in their lane
-        self._overtaking: set[Agent] = set()  # handed over to pass on the oncoming lane
         self._stalled: set[Agent] = set()  # they have no place in the order while they stand
         self._lowered: set[Vehicle] = set()  # their limits have changed under them
         self._asked: dict[Vehicle, tuple[float, float]] = {}  # first and last told to change lane
@@ -91,7 +91,6 @@ class Fleet:
         if self.handed_over.pop(agent, None) is not None and present:
             self._commands.end_handover(vehicle)
         self._coordinators[agent.trip.zone].leave(agent, completed)
-        self._overtaking.discard(agent)
         self._stalled.discard(agent)
         stop, pilot = self._halts.get(vehicle, inf), self._drop_pilot(vehicle)
         if pilot is None or not present:
@@ -219,9 +218,8 @@ class Fleet:
                 lanes = (*agent.trip.path.places, *(change.path.places if change else ()))
                 if not changed.isdisjoint(lanes) and not vehicle.heading:
                     self.moved(agent, sideways=True)
-                if _must_overtake(agent, now):
-                    self._overtaking.add(agent)
-                    self._give_up(agent, "oncoming_lane", now, 2 * QUEUED_M)
+                if distance := _to_overtake_m(agent):
+                    self._give_up(agent, "oncoming_lane", now, distance)
 
     def face_oncoming(self, facing: Set[Vehicle], now: float) -> None:
         self.facing = facing
@@ -246,7 +244,6 @@ class Fleet:
                     continue
                 if self._take(agent, paths, now):
                     del self.handed_over[agent]
-                    self._overtaking.discard(agent)
                 else:
                     self._coordinators[agent.trip.zone].watch(agent, now)
 
@@ -285,8 +282,7 @@ class Fleet:
         for agent, change in changing:
             self._change_lane(agent, change, now)
         for agent in self.handed_over:
-            if agent not in self._overtaking:
-                self._keep_headway(agent)
+            self._keep_headway(agent)
         for vehicle in decided:
             vehicle.promised = UNTOLD
 
@@ -427,7 +423,9 @@ class Fleet:
     def _hand_over(self, agent: Agent, reason: str, now: float, distance: float = 0.0) -> None:
         """It is taken back after ``distance`` at the soonest."""
         self._coordinators[agent.trip.zone].watch(agent, now)
-        self._commands.hand_over(agent.vehicle, agent in self._overtaking)
+        self._commands.hand_over(
+            agent.vehicle, may_overtake=reason == "oncoming_lane" and distance > 0
+        )
         self.handed_over[agent] = agent.vehicle.x + distance
         self._count_handover(reason)
 
@@ -468,15 +466,13 @@ def _is_wedged(vehicle: Vehicle, now: float) -> bool:
     )
 
 
-def _must_overtake(agent: Agent, now: float) -> bool:
-    """Whether it has long stood behind something that only the oncoming lane leads past."""
-    vehicle = agent.vehicle
-    if vehicle.queue is None or agent.orders.change or now - vehicle.moved_at < DEADLOCK_S:
-        return False
-    lane = vehicle.queue.lane
-    return lane.has_opposite and any(
-        0 < rear - vehicle.position < QUEUED_M for rear, _ in lane.blocked
-    )
+def _to_overtake_m(agent: Agent) -> float:
+    """How far ahead a stopped vehicle is that only the oncoming lane leads past, or else 0."""
+    vehicle, reach = agent.vehicle, agent.ability.horizon + OVERTAKING_M
+    if vehicle.queue is None or agent.orders.change or not vehicle.queue.lane.has_opposite:
+        return 0.0
+    ahead = (front - vehicle.position for rear, front in vehicle.queue.lane.blocked if rear < front)
+    return next((distance for distance in ahead if 0 < distance < reach), 0.0)
 
 
 def _stuck_behind(vehicle: Vehicle) -> list[Vehicle]:
