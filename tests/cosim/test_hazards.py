@@ -241,11 +241,12 @@ def test_a_rerouting_device_is_not_led_by_way_of_the_steering_stop(drive):
 @pytest.mark.parametrize(
     ("kind", "seed", "settings"),
     [
-        ("slow-changes", 1_000_014, {"controller": "slot"}),
-        ("sublanes", 1_000_022, {"controller": "ocbf", "penetration": 0.75}),
+        ("slow-changes", 2, {"controller": "slot"}),
+        ("sublanes", 1, {"controller": "ocbf", "penetration": 0.75}),
     ],
 )
 def test_a_lane_change_that_takes_time_is_safe(tmp_path, kind, seed, settings):
+    """Both are on-ramps, so CAVs have to change lane."""
     config = generate_hazard(kind, seed, tmp_path / "input", 40)
     result = run_safely(tmp_path, sumocfg=config, **settings)
     assert sum(row["lane_changes"] for row in result.vehicles if row["kind"] == "cav") > 2
