@@ -36,7 +36,7 @@ USUAL_SPEED_SHARE = 0.8  # of the limit
 FALLING_IN_S = 3.5  # to find a place among humans, after a lane change has been given up
 REVIEW_S = 1.0
 NOTICE_S = 3.0  # over an imperfect link, a place is made final this long before it is needed
-SWAPS_EACH = 3  # at one time, for each vehicle in the zone
+MOST_SWAPS = 12  # at one time; the rest wait for the next review
 
 Option = tuple[Path, Change | None]  # a way on: the path to follow now, and a change from it
 
@@ -238,7 +238,8 @@ class Coordinator(ABC):
         precedence, turns = self._precedence, self._turns
         parties = precedence.parties
         first = place = precedence.changed_from
-        swaps, looks_ahead = SWAPS_EACH * len(parties), turns.looks_ahead(parties)
+        swaps, looks_ahead = MOST_SWAPS, turns.looks_ahead(parties)
+        tried: set[frozenset[Party]] = set()
         while place < len(parties):
             intentions = Intentions(self._gone_through)
             for party in parties[:place]:
@@ -248,7 +249,7 @@ class Coordinator(ABC):
                 party.waits = intentions.waits_of(party)
                 if looks_ahead:
                     self._forecaster.update(party)
-                if swaps and turns.advance(party, self._parties, precedence):
+                if swaps and turns.advance(party, self._parties, precedence, tried):
                     swaps -= 1
                     break
                 intentions.note(party)

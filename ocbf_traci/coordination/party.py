@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ocbf_traci.control.orders import Change
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.conflicts import LONG_M
 from ocbf_traci.traffic.vehicle import Vehicle
 
 if TYPE_CHECKING:
@@ -93,16 +94,19 @@ class Party:
                 if leg.link and line >= min(change.last, change.line) and not self.human:
                     self.planned_links.append((leg.link, line))
         self.link_set = {link for link, _ in self.planned_links}
+        long = self.vehicle.build.length > LONG_M
         self.foes = {
             conflict.other
             for link in self.link_set
-            for conflict in (*link.conflicts, *link.swept_conflicts)
+            for conflict in (*link.conflicts, *(link.swept_conflicts if long else ()))
         }
 
     def meets(self, other: Party) -> bool:
         """Whether the two share a lane or a conflict, so that one must go before the other."""
         return not (
-            self.lanes.keys().isdisjoint(other.lanes) and self.foes.isdisjoint(other.link_set)
+            self.lanes.keys().isdisjoint(other.lanes)
+            and self.foes.isdisjoint(other.link_set)
+            and other.foes.isdisjoint(self.link_set)
         )
 
     def is_behind(self, other: Party) -> bool:

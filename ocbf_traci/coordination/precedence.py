@@ -52,13 +52,14 @@ class Precedence:
             return False
         return all(is_kept(party.agent, each, gently) for each in owed)
 
-    def swap(self, first: Party, second: Party, gently: bool) -> bool:
+    def may_pass(self, party: Party, other: Party) -> bool:
+        return not party.is_behind(other) and self.can_yield(other, party, gently=True)
+
+    def swap(self, first: Party, second: Party) -> bool:
         """Let ``second`` go before ``first``, and change no other precedence.
 
         That is refused if a third vehicle waits for the first and is waited for by the second.
         """
-        if second.is_behind(first) or not self.can_yield(first, second, gently):
-            return False
         return self._demote(first, second, Party.meets, Party.meets)
 
     def settle(self, party: Party) -> None:

@@ -59,18 +59,33 @@ class Turns:
         return self._looks_ahead
 
     def advance(
-        self, party: Party, parties: Mapping[Vehicle, Party], precedence: Precedence
+        self,
+        party: Party,
+        parties: Mapping[Vehicle, Party],
+        precedence: Precedence,
+        tried: set[frozenset[Party]],
     ) -> bool:
-        """Put a vehicle before one of those that it waits for, if it should and can be."""
+        """Put a vehicle before one of those that it waits for, if it should and can be.
+
+        ``tried`` has the pairs that have had their chance, so that none is swapped to and fro.
+        """
         for wait in party.waits:
             other = parties.get(wait.vehicle) if wait.name else None
-            if other and self._prefers(party, other, wait):
-                order = precedence.parties
-                if order.index(other) < order.index(party) and precedence.swap(
-                    other, party, gently=True
-                ):
-                    other.passed_over += party.priority > other.priority
-                    return True
+            if other is None or not self._prefers(party, other, wait):
+                continue
+            pair, index = frozenset((party, other)), precedence.parties.index
+            if (
+                pair in tried
+                or index(other) > index(party)
+                or not precedence.may_pass(party, other)
+            ):
+                continue
+            tried.add(pair)
+            # Nobody's turn is worth waiting for one that is held up.
+            held_up = self._looks_ahead and other.forecast.blocked and not party.forecast.blocked
+            if precedence.swap(other, party) or (held_up and precedence.force(other, party)):
+                other.passed_over += party.priority > other.priority
+                return True
         return False
 
     def _prefers(self, party: Party, other: Party, wait: Wait) -> bool:
