@@ -85,7 +85,8 @@ class Forecaster:
             forecast.queued = forecast.delay = (HELD_S, party.orders.hold)
             forecast.blocked = True
         for wait in party.waits:
-            if wait.vehicle.x == inf:
+            # A human who has the right of way waits for nobody.
+            if wait.vehicle.x == inf or (party.human and wait.rank < 0 and wait.line < inf):
                 continue
             other = self.of(wait.vehicle)
             delay = self.delay_by(party, wait, other)

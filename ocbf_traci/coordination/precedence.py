@@ -47,7 +47,10 @@ class Precedence:
         claims.note(other)
         owed = claims.yields_of(party)
         if party.human:
-            return all(can_fall_behind(party.vehicle, each) for each in owed if not each.makes_room)
+            line = party.trip.origin + party.trip.legs[0].line
+            return all(
+                each.makes_room or can_fall_behind(party.vehicle, each, line) for each in owed
+            )
         if final and not all(each.makes_room for each in owed):
             return False
         return all(is_kept(party.agent, each, gently) for each in owed)

@@ -28,12 +28,16 @@ def human_need(human: Vehicle, speed: float, ahead: float, length: float) -> flo
     return length + human.build.min_gap + REACTION_S * speed + closing / (2 * braking)
 
 
-def can_fall_behind(human: Vehicle, owed: Yield) -> bool:
-    """Whether a human could let a vehicle go first at a conflict, with ordinary braking."""
+def can_fall_behind(human: Vehicle, owed: Yield, line: float) -> bool:
+    """Whether a human could let a vehicle go first at a conflict, with ordinary braking.
+
+    One that stands can. If its body is in the way, the guard sees that.
+    """
     first = owed.vehicle
     if first.x + owed.shift - human.x >= human_need(human, human.v, first.v, first.build.length):
         return True
-    return owed.line + LINE_MARGIN_M - human.x >= human.v**2 / (2 * ORDINARY_BRAKING)
+    stopping = human.v**2 / (2 * human.build.braking)
+    return human.v <= STANDING_MPS or max(owed.line, line) - human.x >= stopping
 
 
 class HumanWatch:
