@@ -25,7 +25,7 @@ from ocbf_traci.coordination.waits import Intentions
 from ocbf_traci.coordination.yields import Claims, Users, note_user
 from ocbf_traci.errors import RunError
 from ocbf_traci.road.model import Network
-from ocbf_traci.road.paths import Path
+from ocbf_traci.road.paths import Leg, Path
 from ocbf_traci.road.zones import SIGHT_M, Zone, approaches
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.guard import WAITING_ROOM_M
@@ -122,13 +122,7 @@ class Coordinator(ABC):
         if sideways:
             self._start_afresh(party)
             return
-        ahead = {link for link, _ in agent.trip.links}
-        behind = [
-            (link, line)
-            for link, line in party.links
-            if link not in ahead and line < agent.vehicle.x
-        ]
-        note_user(self._gone_through, party.vehicle, behind, sure=not party.human)
+        self._note_gone_through(party, agent.trip.path.legs[: agent.trip.leg])
         change = party.change or needed_change(party)
         if party.human or change is not party.change:
             self._precedence.touch(party)
@@ -141,7 +135,7 @@ class Coordinator(ABC):
         if party is None:
             return
         if completed:
-            note_user(self._gone_through, party.vehicle, party.links, sure=not party.human)
+            self._note_gone_through(party, agent.trip.legs)
         self._precedence.remove(party, others_care=not completed or party.change is not None)
         self._humans -= party.human
         self._forget(party, completed)
@@ -265,6 +259,11 @@ class Coordinator(ABC):
                 party.orders.yields = claims.yields_of(party)
             claims.note(party)
         self._brief(parties[first:])
+
+    def _note_gone_through(self, party: Party, legs: Sequence[Leg]) -> None:
+        taken = {leg.link for leg in legs}
+        links = [(link, line) for link, line in party.links if link in taken]
+        note_user(self._gone_through, party.vehicle, links, sure=True)
 
     def _register(self, agent: Agent, human: bool) -> Party:
         party = self._parties[agent.vehicle] = Party(agent, human, self._now)

@@ -120,7 +120,10 @@ class Turns:
         delay = party.forecast.soonest_at(place) - time
         for each in party.waits:
             if each.name and each.vehicle is not other.vehicle and each.vehicle.x < inf:
-                delay = max(delay, forecaster.delay_by(party, each, forecaster.of(each.vehicle)))
+                third = forecaster.of(each.vehicle)
+                # It will pass those that are held up or must give way too, one by one.
+                if each.rank >= 0 and not third.blocked:
+                    delay = max(delay, forecaster.delay_by(party, each, third))
         time += delay
         leader = other.trip.leader
         if leader is not None and leader is not party.vehicle and leader.x < inf:

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator
 from math import inf
 from random import Random
 from typing import Any
@@ -20,7 +20,6 @@ OPTIONAL_LANE_CHANGES = 0b11111100  # the mode's bits for courtesy, speed and ke
 REQUESTED_BY_TRACI = 0x80  # in a lane-change state
 LANE_END_M = 0.05
 STEERING_STOP_S = 0.001
-IGNORED_FOES = "junctionModel.ignoreIDs"
 # Okabe and Ito's colours, which suit colour-blind eyes.
 COLOURS = (
     (0, 158, 255),
@@ -64,7 +63,6 @@ class Commands:
         self._noise: dict[Vehicle, Random] = {}
         self._handed_over: dict[Vehicle, int] = {}  # with their own lane-change modes
         self._capped: set[Vehicle] = set()
-        self._overlooking: dict[Vehicle, str] = {}  # humans, with the foes that they ignored before
 
     def take(self, vehicle: Vehicle) -> None:
         api, name = self._api, vehicle.id
@@ -116,7 +114,6 @@ class Commands:
         if vehicle in self._handed_over:
             self.left_to_script.add(vehicle.number)
         self.end_handover(vehicle)
-        self.overlook(vehicle, ())
         self._hand_back_at_once(vehicle)
 
     def _hand_back_at_once(self, vehicle: Vehicle) -> None:
@@ -165,7 +162,7 @@ class Commands:
 
     @contextlib.contextmanager
     def out_of_saved_state(self) -> Iterator[None]:
-        """SUMO saves no modes or speeds, but it would save our stops and parameters."""
+        """SUMO saves no modes or speeds, but it would save our stops and reaction times."""
         api, present = self._api, set(self._api.getIDList())
         with contextlib.ExitStack() as undo:
             for vehicle, lane in tuple(self.steering_stops.items()):
@@ -176,11 +173,6 @@ class Commands:
                 if vehicle.id in present:
                     api.setActionStepLength(vehicle.id, reaction)
                     undo.callback(api.setActionStepLength, vehicle.id, self._step)
-            for human, own in self._overlooking.items():
-                if human.id in present:
-                    ours = api.getParameter(human.id, IGNORED_FOES)
-                    api.setParameter(human.id, IGNORED_FOES, own)
-                    undo.callback(api.setParameter, human.id, IGNORED_FOES, ours)
             yield
 
     def note_lane(self, vehicle: Vehicle) -> None:
@@ -228,15 +220,6 @@ class Commands:
         if vehicle in self._handed_over:
             self._api.setLaneChangeMode(vehicle.id, self._handed_over.pop(vehicle))
 
-    def overlook(self, human: Vehicle, others: Sequence[Vehicle]) -> None:
-        """Tell a human not to wait for some vehicles in a junction. With none, undo that."""
-        if others and human not in self._overlooking:
-            self._overlooking[human] = own = self._api.getParameter(human.id, IGNORED_FOES)
-            names = [*own.split(), *(other.id for other in others)]
-            self._api.setParameter(human.id, IGNORED_FOES, " ".join(names))
-        elif not others and human in self._overlooking:
-            self._api.setParameter(human.id, IGNORED_FOES, self._overlooking.pop(human))
-
     def end_lane_keeping(self, everyone: bool = False) -> None:
         for vehicle, end in tuple(self._keeping_lane.items()):
             blocked = vehicle.queue is not None and vehicle.queue.lane.blocked
@@ -250,11 +233,9 @@ class Commands:
 
     def hand_all_back(self) -> None:
         present = set(self._api.getIDList())
-        for vehicle in (*self._modes, *self._handed_over, *self._capped, *self._overlooking):
+        for vehicle in (*self._modes, *self._handed_over, *self._capped):
             if vehicle.id not in present:
                 self.forget(vehicle)
-        for human in tuple(self._overlooking):
-            self.overlook(human, ())
         for vehicle in (*self._handed_over, *self._capped):
             self.end_handover(vehicle)
         for vehicle in list(self._modes):
@@ -266,7 +247,6 @@ class Commands:
         vehicle.commanded = vehicle.steered = False
         self._capped.discard(vehicle)
         self._handed_over.pop(vehicle, None)
-        self._overlooking.pop(vehicle, None)
         for table in (
             self._modes,
             self._reactions,

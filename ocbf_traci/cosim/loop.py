@@ -25,7 +25,7 @@ from ocbf_traci.road.zones import Zone, lanes_in_sight
 from ocbf_traci.safety.ability import Physics, safe_set_for
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import ROUNDING_S, LaneQueue, Vehicle
+from ocbf_traci.traffic.vehicle import ROUNDING_S, Vehicle, queues_on
 
 REVIEW_S = 1.0
 MS_PER_S = 1000.0  # SUMO's clock counts whole milliseconds
@@ -63,9 +63,7 @@ class Cosimulation:
             scripted=scripted,
             min_gap_collides=options.number(option, "collision.mingap-factor", -1) != 0,
         )
-        self._queues = queues = {
-            lane: LaneQueue(lane) for lane in lanes_in_sight(network, list(zones))
-        }
+        self._queues = queues = queues_on(network, lanes_in_sight(network, list(zones)))
         self._ledger = ledger = Ledger(sumo, network, zones, settings, chooser)
         lateral = options.lateral(option)
         self._observer = observer = Observer(sumo, queues, subscribe, ledger.identify, lateral)

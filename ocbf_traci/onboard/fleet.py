@@ -58,7 +58,6 @@ class Fleet:
         self._gaps = GapCheck(network, queues, agents, knows_commands=perfect)
         # CAVs in a zone that SUMO's driver has, until at least this position.
         self.handed_over: dict[Agent, float] = {}
-        self._deadlocks: dict[Agent, Vehicle] = {}  # such a CAV, and the human that it stood with
         self._releases: dict[Vehicle, Release] = {}
         self._noise_mps = settings.speed_noise if settings.noise else 0.0  # in each second
         self._routes: dict[Vehicle, str] = {}
@@ -304,21 +303,10 @@ class Fleet:
             self._end_release(vehicle)
         for vehicle, pilot in list(self.pilots.items()):
             human = pilot.guard.humans.waiting_for
-            if human and _deadlocked(vehicle, human, now):
-                self._give_up(pilot.agent, "deadlock", now, RETAKE_AFTER_M)
-                self._deadlocks[pilot.agent] = human
-            elif _is_wedged(vehicle, now):
+            if (human and _deadlocked(vehicle, human, now)) or _is_wedged(vehicle, now):
                 self._give_up(pilot.agent, "deadlock", now, RETAKE_AFTER_M)
             elif self._does_not_change_lane(vehicle, now):
                 self._give_up(pilot.agent, "not_as_commanded", now, RETAKE_AFTER_M)
-        for agent, human in list(self._deadlocks.items()):
-            if not self._itineraries.is_present(human):
-                del self._deadlocks[agent]
-            elif agent not in self.handed_over or now - agent.vehicle.moved_at < DEADLOCK_S:
-                self._commands.overlook(self._deadlocks.pop(agent), ())
-            elif _deadlocked(agent.vehicle, human, now - DEADLOCK_S):
-                # SUMO's driver can be waiting for one that is stuck behind the CAV.
-                self._commands.overlook(human, _stuck_behind(agent.vehicle))
 
     def _does_not_change_lane(self, vehicle: Vehicle, now: float) -> bool:
         """One that is still moving loses nothing by trying on."""
@@ -473,14 +461,6 @@ def _to_overtake_m(agent: Agent) -> float:
         return 0.0
     ahead = (front - vehicle.position for rear, front in vehicle.queue.lane.blocked if rear < front)
     return next((distance for distance in ahead if 0 < distance < reach), 0.0)
-
-
-def _stuck_behind(vehicle: Vehicle) -> list[Vehicle]:
-    """Those behind a vehicle inside a junction, where they cannot change lane."""
-    queue = vehicle.queue
-    if queue is None or not queue.lane.internal:
-        return []
-    return queue.vehicles[queue.vehicles.index(vehicle) + 1 :]
 
 
 def _deadlocked(vehicle: Vehicle, other: Vehicle | None, now: float) -> bool:

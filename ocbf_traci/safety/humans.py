@@ -1,13 +1,14 @@
 """Meeting vehicles that keep no order, knowing only where they are and how fast they go."""
 
 from collections.abc import Iterator
-from math import sqrt
+from math import inf, sqrt
 
 from ocbf_traci.control.orders import Yield
 from ocbf_traci.road.model import Conflict, Link
 from ocbf_traci.road.zones import SIGHT_M
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.conflicts import LINE_MARGIN_M, LONG_M, at_conflict
+from ocbf_traci.safety.passing import EASING, passing_speed
 from ocbf_traci.traffic.vehicle import STANDING_MPS, UNTOLD, Queues, Vehicle, lanes_before
 
 ORDINARY_BRAKING = 3.5  # m/s² that a CAV may ask of a human
@@ -18,6 +19,7 @@ SETTING_OFF = 1.5  # m/s² that the CAV counts on for itself
 LONGEST_GUESS_S = 6.0
 MAKING_ROOM = 2.5  # m/s² at which a human drops back at a zipper
 NEAR_M = 10.0
+LOOK_ASIDE_S = 0.45
 SPEEDING_UP_MPS = 1.0  # allowed for in a human whom the CAV hopes to stay ahead of
 
 
@@ -46,6 +48,7 @@ class HumanWatch:
     def __init__(self, agent: Agent, queues: Queues) -> None:
         self._agent = agent
         self._queues = queues
+        self._passing, self._looked = inf, -inf
         self.waiting_for: Vehicle | None = None
 
     def limit(self, wanted: float, now: float) -> float:
@@ -53,6 +56,10 @@ class HumanWatch:
         x, self.waiting_for = agent.vehicle.x, None
         speed = max(wanted, agent.vehicle.v)
         safe_set = agent.ability.safe_set
+        if now >= self._looked + LOOK_ASIDE_S:
+            self._passing, self._looked = passing_speed(agent.vehicle), now
+        if wanted > self._passing:
+            wanted = min(wanted, max(self._passing, agent.vehicle.v - EASING * safe_set.step))
         reach = safe_set.need_to_stop(speed, NEAR_M) + 2 * safe_set.step * speed
         for link, line in agent.trip.links:
             if line - x > reach:

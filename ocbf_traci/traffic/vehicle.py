@@ -6,12 +6,12 @@ each the reading at which it passes a place that they share.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
-from ocbf_traci.road.model import Lane
+from ocbf_traci.road.model import Lane, Network
 
 STANDING_MPS = 0.1
 ROUNDING_S = 1e-6
@@ -111,6 +111,7 @@ class LaneQueue:
     # The last vehicle to drive off the end, its odometer there, and where its rear is clear.
     tail: tuple[Vehicle, float, float] | None = None
     joining: tuple[Vehicle, ...] = ()  # those told to change to this lane in this step
+    beside: tuple[LaneQueue, ...] = field(default=(), repr=False)  # on the same edge
     shadows: tuple[Shadow, ...] = ()
     walkers: tuple[Walker, ...] = ()
 
@@ -144,6 +145,14 @@ class LaneQueue:
 
 
 Queues = dict[Lane, LaneQueue]
+
+
+def queues_on(network: Network, lanes: Iterable[Lane]) -> Queues:
+    queues = {lane: LaneQueue(lane) for lane in lanes}
+    for lane, queue in queues.items():
+        others = () if lane.internal else network.edges[lane.edge].lanes
+        queue.beside = tuple(queues[each] for each in others if abs(each.index - lane.index) == 1)
+    return queues
 
 
 def lanes_before(queues: Queues, lane: Lane, reach_m: float) -> Iterator[tuple[LaneQueue, float]]:
