@@ -20,7 +20,7 @@ LAST_SWAP_S = 5.0  # before a lane change; after that a vehicle passes only thos
 ZIPPER_LEAD_M, ZIPPER_LOOK_S = 1.0, 1.5
 # How far ahead of a human a vehicle must be, to go first...
 LEAD_ON_PRIORITY_S = 2.5  # ...where the human has the right of way,
-LEAD_ON_A_LANE_S = 1.3  # to change into the human's lane,
+LEAD_ON_A_LANE_S = 2.0  # to change into the human's lane,
 LEAD_AT_A_ZIPPER_S = 0.4  # and where the two take turns.
 
 

@@ -197,8 +197,8 @@ class GapCheck:
         if position >= vehicle.position:
             closing = max(0.0, vehicle.next_speed**2 - its_speed**2)
             return gap < other.build.length + clearance + closing / (2 * vehicle.build.braking)
-        closing = max(0.0, its_speed**2 - vehicle.next_speed**2)
-        return gap < vehicle.build.length + clearance + closing / (2 * other.build.braking)
+        # SUMO changes the foremost vehicle first, so one that is behind will see this one.
+        return gap < vehicle.build.length + clearance
 
 
 def _partly_on(queue: LaneQueue, start: float) -> Iterator[tuple[Vehicle, float]]:
