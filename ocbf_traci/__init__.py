@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ocbf_traci.settings import Settings
     from ocbf_traci.study.compare import Comparison, compare
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Comparison",
