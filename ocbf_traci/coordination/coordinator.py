@@ -108,7 +108,8 @@ class Coordinator(ABC):
 
     def watch(self, agent: Agent, now: float) -> None:
         """Give a place to a vehicle that takes no orders."""
-        self._now = self._forecaster.now = now
+        self._now = now
+        self._forecaster.set_time(now)
         self._unsettled.append(self._register(agent, human=True))
 
     def moved(self, agent: Agent, sideways: bool) -> None:
@@ -196,7 +197,8 @@ class Coordinator(ABC):
 
     def _catch_up(self, now: float) -> None:
         """Places are settled only when every vehicle's trip is up to date."""
-        self._now = self._forecaster.now = now
+        self._now = now
+        self._forecaster.set_time(now)
         self.among_humans = self._exposed or self._humans > 0 or bool(self._strays)
         while self._unsettled:
             party = self._unsettled.pop(0)

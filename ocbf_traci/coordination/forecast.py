@@ -44,13 +44,23 @@ class Forecaster:
     def __init__(self, parties: Mapping[Vehicle, Party], time_weight: float) -> None:
         self._parties = parties
         self._time_weight = time_weight
+        self._guesses: dict[Vehicle, Forecast] = {}
         self.now = 0.0
+
+    def set_time(self, now: float) -> None:
+        if now != self.now:
+            self.now = now
+            self._guesses.clear()
 
     def of(self, vehicle: Vehicle) -> Forecast:
         party = self._parties.get(vehicle)
-        return party.forecast if party else self.guess(vehicle)
+        if party:
+            return party.forecast
+        if vehicle not in self._guesses:
+            self._guesses[vehicle] = self._guess(vehicle)
+        return self._guesses[vehicle]
 
-    def guess(self, vehicle: Vehicle) -> Forecast:
+    def _guess(self, vehicle: Vehicle) -> Forecast:
         """For a vehicle outside the zone, hope is the better guess: the guard covers a wrong one,
         whereas planning for a queue that has gone would make a new queue."""
         limit = min(vehicle.queue.lane.speed if vehicle.queue else 0.0, vehicle.build.top_speed)
@@ -90,15 +100,9 @@ class Forecaster:
                 continue
             other = self.of(wait.vehicle)
             delay = self.delay_by(party, wait, other)
-            # It loses the time where the one that it follows does, if that is sooner.
-            place = (
-                wait.place
-                if wait.name
-                else min(
-                    wait.place,
-                    max(other.delay[1] + wait.shift, party.vehicle.x) if other.delay[0] else inf,
-                )
-            )
+            place = wait.place
+            if not wait.name and other.delay[0]:  # it loses the time where its leader does
+                place = min(place, max(other.delay[1] + wait.shift, party.vehicle.x))
             if delay > forecast.delay[0]:
                 forecast.delay = (delay, place)
             if not wait.name and delay > forecast.queued[0]:

@@ -83,6 +83,7 @@ class Plan:
     tail: Profile
     # Places with the times before which it will not be let past them, whatever the arc says.
     slots: list[tuple[float, float]] = field(default_factory=list)
+    is_whole: bool = True  # it meets those slots by itself, with no need of a later plan
 
     def state(self, time: float) -> tuple[float, float, float]:
         t = time - self.start_time

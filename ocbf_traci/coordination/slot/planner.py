@@ -63,6 +63,9 @@ class Planner:
         if rolls_to > self.x and plan.state(self.now + tuning.NEAREST_GOAL_S)[1] < tuning.QUEUE_MPS:
             plan = self._closing_up(rolls_to)
         plan.slots.append((place, time))
+        plan.is_whole = (
+            plan.arc is not None and goal == place and duration > 2 * tuning.NEAREST_GOAL_S
+        )
         return plan
 
     def _closing_up(self, place: float) -> Plan:
