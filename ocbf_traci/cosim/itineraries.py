@@ -6,7 +6,7 @@ from typing import Any
 
 from ocbf_traci.cosim.commands import STEERING_STOP_S, Commands
 from ocbf_traci.cosim.observer import Observer
-from ocbf_traci.road.model import Network
+from ocbf_traci.road.model import Lane, Link, Network
 from ocbf_traci.road.paths import Path, PathFinder
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.traffic.trip import Trip
@@ -37,13 +37,22 @@ class Itineraries:
         queue = vehicle.queue
         if queue is None or self.zones.get(queue.lane.edge) is not zone:
             return ()
+        return self._paths_from(queue.lane, vehicle, zone)
+
+    def paths_by(self, link: Link, vehicle: Vehicle, zone: Zone) -> tuple[Path, ...]:
+        """The ways on for a vehicle that is on a link."""
+        return tuple(
+            path
+            for path in self._paths_from(link.source, vehicle, zone)
+            if path.legs[0].link is link and not (path.turn and path.turn.leg == 0)
+        )
+
+    def _paths_from(self, lane: Lane, vehicle: Vehicle, zone: Zone) -> tuple[Path, ...]:
         route = self._api.getRoute(vehicle.id)[self._api.getRouteIndex(vehicle.id) :]
-        if not route or route[0] != queue.lane.edge:
+        if not route or route[0] != lane.edge:
             return ()
         find = self._finders[zone].paths
-        return find(queue.lane, route, vehicle.build.vehicle_class) or find(
-            queue.lane, route, "ignoring"
-        )
+        return find(lane, route, vehicle.build.vehicle_class) or find(lane, route, "ignoring")
 
     def forget_paths(self) -> None:
         for finder in self._finders.values():

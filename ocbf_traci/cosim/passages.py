@@ -76,6 +76,10 @@ class Passages:
             return
         zone = self._zones.get(queue.lane.edge)
         start = vehicle.base + zone.starts[queue.lane.edge] if zone else inf
+        link = queue.lane.link
+        before = self._zones.get(link.source.edge) if link and not link.conflicts else None
+        if link and before and self._zones.get(link.target.edge) is before:
+            start = vehicle.base  # it has passed the zone's first edge in one step
         _, x, speed = self._outside.get(vehicle, (inf, inf, 0.0))
         if zone or queue.lane.link or queue.lane.links:
             self._outside[vehicle] = (start, x, speed)
@@ -90,8 +94,12 @@ class Passages:
                 self._outside[vehicle] = (start, vehicle.x, vehicle.v)
                 continue
             assert vehicle.queue is not None
-            zone = self._zones[vehicle.queue.lane.edge]
-            paths = self._itineraries.paths(vehicle, zone)
+            if link := vehicle.queue.lane.link:
+                zone = self._zones[link.source.edge]
+                paths = self._itineraries.paths_by(link, vehicle, zone)
+            else:
+                zone = self._zones[vehicle.queue.lane.edge]
+                paths = self._itineraries.paths(vehicle, zone)
             if paths:
                 del self._outside[vehicle]
                 begun.append((self._begin(vehicle, zone, paths[0], (start, x, speed), now), paths))
