@@ -121,6 +121,9 @@ def _required(party: Party, turn: Turn) -> Change:
         link = path.legs[number - 1].link
         if earlier is None or (link and link.conflicts):
             break
+        own_m = path.legs[number].start - path.legs[number - 1].start
+        if abs(earlier.places[target.legs[0].lane][1] - own_m) > DEADLINE_M:
+            break  # round a corner one lane is longer, so places on the two would not match
         number, target = number - 1, earlier
         targets[path.legs[number].lane] = target.legs[0].lane
     start = trip.origin + path.legs[number].start
