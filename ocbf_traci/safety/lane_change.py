@@ -94,6 +94,9 @@ class GapCheck:
         """Until such a change is urgent, it waits for a speed at which the rear follows the front,
         and for room behind where SUMO may insert a vehicle in the meantime."""
         vehicle, target = agent.vehicle, change.targets[lane]
+        departures = vehicle.base + LONGEST_VEHICLE_M + vehicle.build.length
+        if not target.feeders and vehicle.x < departures < change.last - LONGEST_VEHICLE_M:
+            return True  # SUMO would insert one across its rear
         if change.required and vehicle.x >= change.point:
             return False
         if vehicle.next_speed < min(ROLLING_MPS, lane.speed / 2):
