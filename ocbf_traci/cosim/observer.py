@@ -189,7 +189,9 @@ class Observer:
                 vehicle.moved_at = now
         if left is not None and left.edge != lane.edge:
             end = old_base + left.length
-            parting = link.parting if link and not left.internal else 0.0
+            parting = 0.0
+            if link and not left.internal:  # outside the zones, nobody has worked out where
+                parting = link.parting or (link.length if len(left.links) > 1 else 0.0)
             queue = self._queues[left.id]
             if queue.tail and not left.internal and queue.tail[0].x <= queue.tail[2]:
                 vehicle.parting = (queue.tail[0], end - queue.tail[1], queue.tail[2])

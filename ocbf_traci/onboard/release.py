@@ -83,8 +83,11 @@ class Release:
         """Its leader, and any rear that overhangs a lane's end, with the gaps to them."""
         vehicle = self.agent.vehicle
         found: list[tuple[Vehicle, float]] = []
+        if vehicle.parting and vehicle.parting[0].x <= vehicle.parting[2]:
+            other, shift, _ = vehicle.parting
+            found.append((other, other.x + shift - vehicle.x))
         if vehicle.ahead:
-            return [(vehicle.ahead, vehicle.ahead.position - vehicle.position)]
+            return [*found, (vehicle.ahead, vehicle.ahead.position - vehicle.position)]
         for queue, start in self.lanes:
             if start > vehicle.base + 0.01 and queue.vehicles:
                 return [
