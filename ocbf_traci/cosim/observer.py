@@ -14,6 +14,7 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS, Build, LaneQueue, Queues, V
 SPEED, LANE, DISTANCE, FUEL, CO2, ROUTE = 0x40, 0x51, 0x84, 0x65, 0x60, 0x53
 CAR_LENGTH_M = 5.0
 SWING_SHARE = 0.2  # of the length beyond a car's
+U_TURN_SWING_M = 1.0  # in so tight a turn, a rear corner stays this much further back
 LANE_WIDTH_M, USUAL_SIDEWAYS_MPS = 3.2, 1.0  # SUMO's defaults
 STEERING_S = 1.0  # lost in a change by speeding up and slowing down sideways
 
@@ -192,6 +193,7 @@ class Observer:
             parting = 0.0
             if link and not left.internal:  # outside the zones, nobody has worked out where
                 parting = link.parting or (link.length if len(left.links) > 1 else 0.0)
+                end += U_TURN_SWING_M if link.turns_round else 0.0
             queue = self._queues[left.id]
             if queue.tail and not left.internal and queue.tail[0].x <= queue.tail[2]:
                 vehicle.parting = (queue.tail[0], end - queue.tail[1], queue.tail[2])
