@@ -12,6 +12,7 @@ from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
 
 SHORTEST_ARC_S = 1.0
 SLOWEST_END_MPS = 2.0
+SLOWER_BY = (1.0, 1.015, 1.03, 1.05, 1.08, 1.12, 1.2)  # than the quickest way to a lower limit
 ON_TIME_S = 0.005
 
 
@@ -29,7 +30,9 @@ class Planner:
     eagerness: Eagerness
 
     def unhindered(self, free: Profile) -> Plan:
-        """On an empty road. Under several limits ``free`` is near enough to the optimum."""
+        """On an empty road. Where no single arc is best, ``free`` is near enough."""
+        if len(self.limits) > 1 and self.limits[1][1] < self.limits[0][1]:
+            return self._slowing(free) or Plan(self.now, self.x, None, free)
         distance, top = self.end - self.x, self.limits[0][1]
         if len(self.limits) == 1 and distance > SHORTEST_ARC_S * top and self.speed < top - 0.01:
             duration = empty_road(distance, self.speed, top, self.time_weight)[0]
@@ -37,6 +40,22 @@ class Planner:
             if plan := self._arc(self.end, duration, top, end_speed):
                 return plan
         return Plan(self.now, self.x, None, free)
+
+    def _slowing(self, free: Profile) -> Plan | None:
+        """For a lower limit ahead, as before a turn: the cheapest of a few ways to get down to it."""
+        goal, top = self.limits[1][0], max(self.limits[0][1], self.speed)
+        soonest, end_speed = free.passing(goal)
+        best, least = None, inf
+        for stretch in SLOWER_BY if soonest - self.now > 2 * SHORTEST_ARC_S else ():
+            duration = (soonest - self.now) * stretch
+            fields = least_energy(goal - self.x, duration, self.speed, end_speed, top + 0.01)
+            arc = Arc(*fields) if fields else None
+            if arc and self._harshness(arc) <= 0:
+                cost = self.time_weight * duration + arc.energy
+                if cost > least:
+                    break
+                best, least = arc, cost
+        return self._plan(best, goal, end_speed) if best else None
 
     def no_sooner(self, plan: Plan, place: float, time: float, speed: float) -> Plan:
         """A plan that is at a place no sooner than a time: the given one, if it does that.
@@ -122,14 +141,18 @@ class Planner:
             if fields is None:
                 continue
             arc = Arc(*fields)
-            harsh = max(
-                -min(arc.u, arc.end_u) - COMFORTABLE_BRAKING, max(arc.u, arc.end_u) - self.u_max
-            )
+            harsh = self._harshness(arc)
             if harsh < least:
                 best, least = (arc, end_speed), harsh
             if harsh <= 0:
                 break
-        if best is None:
-            return None
-        tail = Profile(self.now + duration, goal, best[1], self.limits, self.eagerness)
-        return Plan(self.now, self.x, best[0], tail)
+        return self._plan(best[0], goal, best[1]) if best else None
+
+    def _harshness(self, arc: Arc) -> float:
+        """By how much it is beyond comfortable braking or the vehicle's acceleration, m/s²."""
+        low, high = sorted((arc.u, arc.end_u))
+        return max(-low - COMFORTABLE_BRAKING, high - self.u_max)
+
+    def _plan(self, arc: Arc, goal: float, end_speed: float) -> Plan:
+        tail = Profile(self.now + arc.duration, goal, end_speed, self.limits, self.eagerness)
+        return Plan(self.now, self.x, arc, tail)

@@ -113,7 +113,7 @@ class Slots:
                 other = self._parties.get(wait.vehicle)
                 if other and other.exit is party.exit:
                     needs.append((end, wait))
-                shift, since = wait.shift - JOIN_MARGIN_M, wait.place - moment
+                shift, since = wait.shift - self._join_margin(party), wait.place - moment
                 merges.append(Merge(wait.vehicle, shift, wait.name, wait.place, inf, since=since))
             elif wait.name:
                 # The guard wants the whole headway as soon as the vehicle could no longer stop.
@@ -134,6 +134,8 @@ class Slots:
         """The headway is a distance that depends on the speed, which depends on the slot."""
         safe_set, other = party.agent.ability.safe_set, wait.vehicle
         margin, later = self._margin(party, other), plan
+        if wait.name == LANE_CHANGE:
+            margin += self._join_margin(party) - JOIN_MARGIN_M
         for _ in range(2):
             speed = later.passing(place)[1]
             gap = max(safe_set.standstill_gap + safe_set.headway * speed, wait.body) + margin
@@ -156,6 +158,14 @@ class Slots:
         its_speed = self._passing(wait.vehicle, wait.place - wait.shift)[1]
         following = min(its_speed, unhindered.passing(wait.place)[1])
         return max(planned.passing(wait.place)[1], following, SLOWEST_MPS)
+
+    def _join_margin(self, party: Party) -> float:
+        """A vehicle that is not told its neighbours' next speeds takes only a wider gap."""
+        ability, step = party.agent.ability, party.agent.ability.safe_set.step
+        margin = JOIN_MARGIN_M + 2 * ability.safe_set.drift * step
+        if not link_is_perfect(self._settings):
+            margin += ability.u_max * step * (ability.safe_set.headway + 2 * step)
+        return margin
 
     def _margin(self, party: Party, other: Vehicle) -> float:
         """Noise and the usual age of a message widen the guard, so they widen the slots too."""
