@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from math import sqrt
 
-BRAKING = 2.0  # m/s², for a lower limit
+BRAKING = 1.5  # m/s², for a lower limit
 CRAWL_MPS = 0.5
 BEYOND_M = 300.0  # after the last limit; from there the speed is held
 

@@ -119,6 +119,8 @@ class Slots:
                 # The guard wants the whole headway as soon as the vehicle could no longer stop.
                 speed, point = self._speed_behind(wait, old or plan, plan), wait.place
                 since = point - ability.safe_set.need_to_stop(speed, point - wait.line)
+                if (approaching := (old or plan).passing(since)[1]) > speed:
+                    since = point - ability.safe_set.need_to_stop(approaching, point - wait.line)
                 needs += [(since, wait), (point, wait)]
                 merges.append(Merge(wait.vehicle, wait.shift, wait.name, point, point, since=since))
             else:
@@ -140,6 +142,9 @@ class Slots:
             speed = later.passing(place)[1]
             gap = max(safe_set.standstill_gap + safe_set.headway * speed, wait.body) + margin
             time, its_speed = self._passing(other, place + gap - wait.shift)
+            if its_speed < speed - tuning.CLOSING_MPS:  # it must be able to brake for that one too
+                gap = safe_set.need(speed, its_speed, other.build, wait.body) + margin
+                time = self._passing(other, place + gap - wait.shift)[0]
             if not other.commanded:
                 time += tuning.HUMAN_MARGIN_S
             later = planner.no_sooner(plan, place, time, its_speed + tuning.CLOSING_MPS)

@@ -13,7 +13,7 @@ AT_THE_END_M = 30.0
 
 MARGIN_M = 0.25  # beyond the guard's need: wasted road, against a guard that has to step in
 HUMAN_MARGIN_S = 0.2  # the same behind a human, whose time is only a forecast
-CLOSING_MPS = 1.0  # over its partner's speed, at a slot: a brisk exit, against braking after it
+CLOSING_MPS = 2.0  # over its partner's speed, at a slot: a brisk exit, against braking after it
 NEAREST_GOAL_S = 1.5  # a nearer change of limit would make a harsh arc
 EARLY_SHARE = 2.0  # time lost on a slow road, against its share by length, spares the fast one
 QUEUE_MPS = 8.0  # the least planned speed, since slower traffic carries less than one a headway
