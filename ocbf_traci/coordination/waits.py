@@ -4,10 +4,8 @@ from math import inf
 
 from ocbf_traci.control.orders import LANE_CHANGE
 from ocbf_traci.coordination.party import Party, Wait
-from ocbf_traci.coordination.yields import Users, note_user
+from ocbf_traci.coordination.yields import Users, note_user, owed_at_conflicts
 from ocbf_traci.road.model import Lane, Link
-from ocbf_traci.road.zones import SIGHT_M
-from ocbf_traci.safety.conflicts import at_conflict
 
 FURTHEST_BACK = 6  # earlier users of a lane that are looked at
 
@@ -57,26 +55,13 @@ class Intentions:
         return found + self._on_its_lane(party)
 
     def _at_conflicts(self, party: Party) -> list[Wait]:
-        vehicle, clearance, found = party.vehicle, party.agent.ability.clearance, []
-        for link, line in party.planned_links:
-            for conflict in link.conflicts:
-                for other, its_line in self._users.get(conflict.other, ()):
-                    if other.x - its_line - conflict.other_at < SIGHT_M and other is not vehicle:
-                        owed = at_conflict(link, conflict, line, other, its_line, clearance)
-                        if vehicle.x < owed.point:
-                            rank = _rank(conflict.other) - _rank(link)
-                            found.append(
-                                Wait(
-                                    other,
-                                    owed.shift,
-                                    owed.point,
-                                    owed.body,
-                                    owed.name,
-                                    rank,
-                                    conflict.merges and link.state == conflict.other.state == "Z",
-                                    owed.line,
-                                )
-                            )
+        found = []
+        for owed, link, conflict in owed_at_conflicts(party, party.planned_links, self._users):
+            if party.vehicle.x < owed.point:
+                wait = Wait(owed.vehicle, owed.shift, owed.point, owed.body, owed.name)
+                wait.rank, wait.line = _rank(conflict.other) - _rank(link), owed.line
+                wait.zips = conflict.merges and link.state == conflict.other.state == "Z"
+                found.append(wait)
         return found
 
     def _ahead_on(self, party: Party, lane: Lane, place: float) -> list[Party]:
@@ -92,23 +77,17 @@ class Intentions:
     def _on_its_lane(self, party: Party) -> list[Wait]:
         """Its leader, for as long as they share a lane, and who leaves the zone before it."""
         trip, change, found = party.trip, party.change, []
-        clearance, leader = party.agent.ability.clearance, trip.leader
-        last = (change.path.legs[-1] if change else trip.legs[-1]).lane
-        end = change.origin + change.path.end if change else trip.end
-        before = self._ahead_on(party, last, end)[:1] if last in party.lanes else []
-        if before and before[0].vehicle is not leader:
-            other = before[0]
-            shift, body = (
-                party.lanes[last] - other.lanes[last],
-                other.vehicle.build.length + clearance,
-            )
+        clearance, leader, last = party.agent.ability.clearance, trip.leader, trip.legs[-1].lane
+        for other in [] if change else self._ahead_on(party, last, trip.end)[:1]:
             # One that has still to come onto this lane is waited for where it does so.
-            name = LANE_CHANGE if change or not party.is_behind(other) else ""
-            if not name:
-                found.append(Wait(other.vehicle, shift, end, body))
+            if other.vehicle is not leader and party.is_behind(other):
+                shift = party.lanes[last] - other.lanes[last]
+                found.append(
+                    Wait(other.vehicle, shift, trip.end, other.vehicle.build.length + clearance)
+                )
         if leader is not None and leader.x < inf:
             shift = party.vehicle.x + trip.gap - leader.x
-            place = min(change.point if change else end, self._parting(party, shift))
+            place = min(change.point if change else trip.end, self._parting(party, shift))
             found.append(Wait(leader, shift, place, leader.build.length + clearance))
         return found
 

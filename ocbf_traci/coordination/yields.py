@@ -1,11 +1,11 @@
 """Whom the guard makes a vehicle give way to, given those that go before it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from math import inf
 
 from ocbf_traci.control.orders import LANE_CHANGE, Change, Yield
 from ocbf_traci.coordination.party import Party
-from ocbf_traci.road.model import Lane, Link
+from ocbf_traci.road.model import Conflict, Lane, Link
 from ocbf_traci.road.zones import SIGHT_M
 from ocbf_traci.safety.ability import Ability
 from ocbf_traci.safety.conflicts import LONG_M, at_conflict
@@ -43,6 +43,27 @@ def note_user(
             )
 
 
+def owed_at_conflicts(
+    party: Party, links: Iterable[tuple[Link, float]], users: Users
+) -> Iterator[tuple[Yield, Link, Conflict]]:
+    """What a vehicle on these links owes to the earlier users of those that they meet."""
+    vehicle, trip, ability = party.vehicle, party.trip, party.agent.ability
+    long = vehicle.build.length > LONG_M
+    for link, line in links:
+        swept = link.swept_conflicts
+        # SUMO's driver heeds no swept path, and may have brought it too near one to do so.
+        if swept and line - trip.start < ability.safe_set.need_to_stop(trip.entry_speed):
+            swept = []
+        for conflicts, always in ((link.conflicts, True), (swept, long)):
+            for conflict in conflicts:
+                for other, its_line in users.get(conflict.other, ()):
+                    is_near = other.x - its_line - conflict.other_at < SIGHT_M
+                    if is_near and other is not vehicle and (always or other.build.length > LONG_M):
+                        owed = at_conflict(link, conflict, line, other, its_line, ability.clearance)
+                        if vehicle.x < owed.until:
+                            yield owed, link, conflict
+
+
 class Claims:
     """The links and lanes that some vehicles will use, noted in their order of precedence."""
 
@@ -60,25 +81,8 @@ class Claims:
 
     def yields_of(self, party: Party) -> list[Yield]:
         """What a vehicle owes to those noted so far."""
-        vehicle, ability, users, found = party.vehicle, party.agent.ability, self._users, []
-        long = vehicle.build.length > LONG_M
-        for link, line in party.links:
-            # SUMO's driver heeds no swept path, and may have brought it too near one to do so.
-            warned = line - party.trip.start > ability.safe_set.need_to_stop(party.trip.entry_speed)
-            swept = link.swept_conflicts if warned or party.trip.entry_speed == 0 else []
-            for conflicts, always in ((link.conflicts, True), (swept, long)):
-                for conflict in conflicts:
-                    for other, its_line in users.get(conflict.other, ()):
-                        if (always or other.build.length > LONG_M) and (
-                            other.x - its_line - conflict.other_at < SIGHT_M
-                            and other is not vehicle
-                        ):
-                            found.append(
-                                at_conflict(
-                                    link, conflict, line, other, its_line, ability.clearance
-                                )
-                            )
-        return [each for each in found if vehicle.x < each.until] + self._room_owed(party)
+        owed = [each for each, _, _ in owed_at_conflicts(party, party.links, self._users)]
+        return owed + self._room_owed(party)
 
     def _room_owed(self, party: Party) -> list[Yield]:
         """Stay behind one that must change into the lane, or short of where it would wait."""

@@ -42,7 +42,7 @@ class Planner:
         return Plan(self.now, self.x, None, free)
 
     def _slowing(self, free: Profile) -> Plan | None:
-        """For a lower limit ahead, as before a turn: the cheapest of a few ways to get down to it."""
+        """For a lower limit ahead, as before a turn: the cheapest of a few ways down to it."""
         goal, top = self.limits[1][0], max(self.limits[0][1], self.speed)
         soonest, end_speed = free.passing(goal)
         best, least = None, inf
