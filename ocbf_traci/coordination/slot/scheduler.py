@@ -31,8 +31,8 @@ class Scheduler(Coordinator):
         self._by_cost = settings.slot_lane_choice and not settings.lane_choice
         turns = self._turns
         turns.always_looks_ahead = True
+        turns.fixed |= not settings.slot_reordering
         if turns.alike:
-            turns.fixed |= not settings.slot_reordering
             turns.most_passes = settings.slot_max_passes
 
     def _choose_lane(self, party: Party, entrant: Entrant, options: Sequence[Option]) -> Option:
