@@ -101,11 +101,17 @@ def speed(resets: int) -> bool:
     for name, (make, episode) in kinds.items():
         for hold in (0.1, 0.5):
             env, seeds, simulated_s, real_s = make(hold=hold), itertools.count(), 0.0, 0.0
+            began = time.perf_counter(), time.process_time()
             while real_s < TIMED_S:
                 simulated_s, real_s = np.add(episode(env, next(seeds)), (simulated_s, real_s))
             rate = simulated_s / env.unwrapped.result.settings.step / real_s
+            share = (time.process_time() - began[1]) / (time.perf_counter() - began[0])
             env.close()
-            print(f"{name}, hold {hold:g} s: {rate:,.0f} simulation steps a second", flush=True)
+            print(
+                f"{name}, hold {hold:g} s: {rate:,.0f} simulation steps a second, "
+                f"with {share:.0%} of a core",
+                flush=True,
+            )
             met.append(rate >= LEAST_STEPS_PER_S)
         env, times_s, sizes_mb = make(), [], []
         for seed in range(resets):
