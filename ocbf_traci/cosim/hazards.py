@@ -11,6 +11,7 @@ from ocbf_traci.cosim.passages import Passages
 from ocbf_traci.cosim.road_state import RoadNews, RoadState
 from ocbf_traci.cosim.sideways import Sideways
 from ocbf_traci.cosim.walkers import Walkers
+from ocbf_traci.onboard.alerts import Alerts
 from ocbf_traci.onboard.fleet import Fleet
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import Zone
@@ -48,6 +49,7 @@ class Hazards:
         self._itineraries = itineraries
         self._passages = passages
         self._fleet = fleet
+        self.alerts = Alerts(fleet, itineraries, commands)
         self._walkers = Walkers(sumo, network, queues)
         self._sideways = None
         if lateral.takes_time:
@@ -67,7 +69,7 @@ class Hazards:
                 self._heed_build(vehicle, now)
             self.rebuilt.clear()
         if self._observer.wrong_way or self._fleet.facing:
-            self._fleet.face_oncoming(self._facing(), now)
+            self.alerts.face_oncoming(self._facing(), now)
 
     def look_around(self, now: float, review: bool) -> None:
         """After that, and before anybody decides."""
@@ -84,20 +86,20 @@ class Hazards:
     def _heed_road(self, news: RoadNews, now: float) -> None:
         for agent in self._fleet.agents if news.limits else ():
             self._passages.reassess(agent)
-            self._fleet.heed_limits(agent)
+            self.alerts.heed_limits(agent)
         if news.permissions:
             self._itineraries.forget_paths()
             # Or SUMO would go on treating a lane that has reopened as a dead end.
             for vehicle in self._observer.vehicles.values():
                 if vehicle.automated and vehicle.lane_id:
                     self._api.updateBestLanes(vehicle.id)
-            self._fleet.heed_closures({lane.edge for lane in news.permissions}, now)
+            self.alerts.heed_closures({lane.edge for lane in news.permissions}, now)
 
     def _heed_build(self, vehicle: Vehicle, now: float) -> None:
         for agent in self._fleet.agents:
             if agent.vehicle is vehicle:
                 self._passages.reassess(agent)
-                self._fleet.heed_build(agent, now)
+                self.alerts.heed_build(agent, now)
 
     def _facing(self) -> set[Vehicle]:
         """The vehicles towards which another drives in their own lane."""
@@ -131,7 +133,7 @@ class Hazards:
             lane.blocked = tuple(sorted(blocks[lane]))
         self._stalled, self._blocked = stalled, {lane for lane in blocks if lane.blocked}
         if blocks:
-            self._fleet.heed_blockages(stalled, changed, now)
+            self.alerts.heed_blockages(stalled, changed, now)
 
     def _is_stalled(self, vehicle: Vehicle, now: float) -> bool:
         """Whether it stands for a reason of its own, and not in a queue."""

@@ -206,7 +206,7 @@ class Cosimulation:
             self._ledger.note_pending()
             self.hazards.heed_changes(now, review)
             # What SUMO's own files do to a vehicle's stops, they do with a new route.
-            self.fleet.heed_users(now, all_stops=self._scripted or review)
+            self.hazards.alerts.heed_users(now, all_stops=self._scripted or review)
 
     def _retake(self, now: float) -> None:
         if self.fleet.handed_over:

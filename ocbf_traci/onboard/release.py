@@ -6,6 +6,7 @@ the line, that one would have to allow for any braking, and the zone would disch
 
 from math import inf
 
+from ocbf_traci.onboard.ports import Actuators
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.guard import Guard
 from ocbf_traci.safety.limits import SpeedLimits
@@ -98,3 +99,25 @@ class Release:
                 last, end, _ = queue.tail
                 found.append((last, start + queue.lane.length + last.x - end - vehicle.x))
         return found
+
+
+class Releases(dict[Vehicle, Release]):
+    """The vehicles that are on that stretch, in the order in which they left their zones."""
+
+    def __init__(self, commands: Actuators) -> None:
+        super().__init__()
+        self._commands = commands
+
+    def drive(self) -> list[Vehicle]:
+        """Gives those that have promised a speed."""
+        for vehicle, release in tuple(self.items()):
+            if release.is_over:
+                self.end(vehicle)
+            else:
+                vehicle.promised = release.decide()
+                self._commands.drive(vehicle, vehicle.promised, in_zone=False)
+        return list(self)
+
+    def end(self, vehicle: Vehicle) -> None:
+        del self[vehicle]
+        self._commands.hand_back(vehicle)
