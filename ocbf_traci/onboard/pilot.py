@@ -5,6 +5,7 @@ from random import Random
 
 from ocbf_traci.control.kinds import maker_for
 from ocbf_traci.control.orders import Merge, Orders
+from ocbf_traci.control.paper.barriers import making_room
 from ocbf_traci.control.qp import INFEASIBLE
 from ocbf_traci.control.view import Neighbour, View
 from ocbf_traci.coordination.coordinator import Coordinator, link_is_perfect
@@ -145,6 +146,11 @@ class Pilot:
         safe = asked = wanted + self._noise_mps
         if safe > allowed:
             safe, self.guard.reason = allowed, "guard:speed_limit"
+        if view.merges and not self.controller.solves_qp:
+            # Lane changes need every CAV to open its gap, whether or not its controller does.
+            opening = speed + making_room(view) * step + self._noise_mps
+            if opening < safe:
+                safe, self.guard.reason = opening, "guard:conflict"
         safe = self.guard.limit(safe, self._gap, self._ahead, told, now)
         if self.coordinator.among_humans:
             limited = self.guard.humans.limit(safe, now)

@@ -143,3 +143,11 @@ def test_many_changes_before_an_exit_need_no_handover_and_keep_the_headway(tmp_p
     config = road(tmp_path, nodes, edges, links, demand)
     summary = run_safely(tmp_path, sumocfg=config, controller=controller).summary
     assert summary["control"]["handovers"] == 0
+
+
+def test_a_controller_that_ignores_its_partners_still_lets_vehicles_change_lane(tmp_path):
+    demand = flow("main", 1500, 40, regular=True) + flow("ramp", 400, 40, regular=True)
+    config = on_ramp(tmp_path, demand, lanes=1)
+    result = ocbf_traci.run(sumocfg=config, controller=lambda view: 0.5 * (25 - view.speed))
+    # Without a gap, those from the ramp would have to stop at the end of their lane.
+    assert min(row["min_acceleration_mps2"] for row in result.vehicles) > -3.5

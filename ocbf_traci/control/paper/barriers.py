@@ -11,6 +11,7 @@ from ocbf_traci.settings import Settings
 
 SLOWEST_ENTRY_MPS = 5.0  # Φ(0) = −δ/v₀ has no value for a standing start
 MAKING_ROOM = 2.0  # m/s²: the hardest braking to open a gap for a lane change
+MAKING_ROOM_GAIN = 0.5  # 1/s, for a controller that has no barriers of its own
 
 
 def merge_barrier(view: View, partner: Neighbour) -> tuple[float, float, float]:
@@ -28,6 +29,17 @@ def merge_barrier(view: View, partner: Neighbour) -> tuple[float, float, float]:
         value += partner.handicap * share
         drift -= (rise * speed + partner.handicap) * speed / partner.ramp
     return value - headway * speed, headway, drift
+
+
+def making_room(view: View) -> float:
+    """The greatest acceleration that still opens each gap for a lane change in time."""
+    most = view.u_max
+    for partner in view.merges:
+        if partner.point == LANE_CHANGE:
+            b, headway, drift = merge_barrier(view, partner)
+            if headway > 0.0:
+                most = min(most, max((drift + MAKING_ROOM_GAIN * b) / headway, -MAKING_ROOM))
+    return most
 
 
 class BarrierTracker:
