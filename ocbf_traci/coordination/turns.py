@@ -21,7 +21,7 @@ ZIPPER_LEAD_M, ZIPPER_LOOK_S = 1.0, 1.5
 # How far ahead of a human a vehicle must be, to go first...
 LEAD_ON_PRIORITY_S = 2.5  # ...where the human has the right of way,
 LEAD_ON_A_LANE_S = 2.0  # to change into the human's lane,
-LEAD_AT_A_ZIPPER_S = 0.4  # and where the two take turns.
+LEAD_AS_EQUALS_S = 0.4  # and where neither road has priority.
 
 
 def approaches_are_alike(network: Network, zone: Zone) -> bool:
@@ -142,4 +142,4 @@ def _lead(wait: Wait, party: Party, sign: int) -> float:
         return LEAD_ON_A_LANE_S if party.human and rank > 0 else 0.0
     if rank:
         return LEAD_ON_PRIORITY_S if rank > 0 else 0.0
-    return LEAD_AT_A_ZIPPER_S if party.human else 0.0
+    return LEAD_AS_EQUALS_S if party.human else 0.0

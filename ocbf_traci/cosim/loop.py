@@ -226,7 +226,7 @@ class Cosimulation:
             passages.sample([(agent, passages.open[agent])], now)
 
     def _follow(self, events: Events, now: float) -> None:
-        # All agents learn where they are before any coordinator looks at them.
+        # All trips learn where they are before any coordinator looks at them.
         legs = [self._passages.locate(vehicle) for vehicle, _ in events.moved]
         for vehicle in events.vanished:
             self._vanish(vehicle)

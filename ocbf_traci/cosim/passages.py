@@ -87,7 +87,7 @@ class Passages:
             self._outside.pop(vehicle, None)
 
     def entering(self, now: float) -> list[tuple[Agent, tuple[Path, ...]]]:
-        """Begin an agent for each vehicle that has come into a zone, the foremost first."""
+        """Begin a trip for each vehicle that has come into a zone, the foremost first."""
         begun = []
         for vehicle, (start, x, speed) in tuple(self._outside.items()):
             if vehicle.x < start - ROUNDING_M:
@@ -135,7 +135,7 @@ class Passages:
         return agent
 
     def sample(self, passages: Iterable[tuple[Agent, Passage]], now: float) -> list[Agent]:
-        """Find each vehicle's leader, and record its state. Gives the agents that are over."""
+        """Find each vehicle's leader, and record its state. Gives those whose trips are over."""
         fuel, co2, pack = self._ledger.fuel.rates_mlps, self._observer.co2, SAMPLE.pack
         over = []
         for agent, passage in passages:
