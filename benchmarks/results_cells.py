@@ -55,6 +55,8 @@ def share(runs: Runs, key: str = HARD) -> Cell:
 
 
 def with_interval(runs: Runs, key: str = COST) -> Cell:
+    if len(runs) < 2:
+        return mean(runs, key)
     return Cell(lambda got: "{:.1f} ± {:.1f}".format(*interval(values(got, key))), runs)
 
 

@@ -198,8 +198,8 @@ SECTIONS = {
     "paper": paper(),
     "merge": merge(),
     "mixed-roads": mixed_roads(),
-    "mixed-slot": mixed("slot", 10),
+    "mixed-slot": mixed("slot", 6),
     "link": link(),
     "switches": switches(),
-    "mixed-ocbf": mixed("ocbf", 3),
+    "mixed-ocbf": mixed("ocbf", 1),
 }
