@@ -1,5 +1,6 @@
 """A locale with a decimal comma changes no result."""
 
+import functools
 import json
 import locale
 import os
@@ -54,12 +55,15 @@ def plain(tmp_path_factory):
     except locale.Error:
         pytest.skip(f"needs the locale {GERMAN}")
     locale.setlocale(locale.LC_NUMERIC, before)
-    return results(tmp_path_factory.mktemp("plain"), "C.UTF-8", "libsumo", False)
+    # Each back end is its own yardstick: their wheels can be of different SUMO releases.
+    return functools.cache(
+        lambda backend: results(tmp_path_factory.mktemp("plain"), "C.UTF-8", backend, False)
+    )
 
 
 @pytest.mark.parametrize(
     ("backend", "adopt"), [("libsumo", False), ("libsumo", True), ("traci", True)]
 )
 def test_a_decimal_comma_locale_gives_the_same_files(plain, tmp_path, backend, adopt):
-    assert plain["summary.json"]["vehicles"]["finished"] > 0
-    assert results(tmp_path, GERMAN, backend, adopt) == plain
+    assert plain(backend)["summary.json"]["vehicles"]["finished"] > 0
+    assert results(tmp_path, GERMAN, backend, adopt) == plain(backend)
