@@ -24,7 +24,7 @@ from ocbf_traci.coordination.turns import Turns, approaches_are_alike
 from ocbf_traci.coordination.waits import Intentions
 from ocbf_traci.coordination.yields import Claims, Users, note_user
 from ocbf_traci.errors import RunError
-from ocbf_traci.road.model import Network
+from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.paths import Leg, Path
 from ocbf_traci.road.zones import SIGHT_M, Zone, approaches
 from ocbf_traci.safety.agent import Agent
@@ -39,6 +39,12 @@ NOTICE_S = 3.0  # over an imperfect link, a place is made final this long before
 MOST_SWAPS = 12  # at one time; the rest wait for the next review
 
 Option = tuple[Path, Change | None]  # a way on: the path to follow now, and a change from it
+
+
+def way_of(option: Option) -> Path:
+    """The path on which an option leaves the zone."""
+    path, change = option
+    return change.path if change else path
 
 
 def link_is_perfect(settings: Settings) -> bool:
@@ -68,7 +74,7 @@ class Coordinator(ABC):
         self._unsettled: list[Party] = []
         self._strays: set[Vehicle] = set()
         self._humans = 0
-        self._now = self._reviewed = -inf
+        self._reviewed = -inf
         # On a short approach, vehicles matter before they have been taken over.
         entries = approaches(network, zone)
         self._fringe = {e.id for e in entries if all(link.turns_round for link in e.feeders)}
@@ -82,6 +88,10 @@ class Coordinator(ABC):
             self._order_rule = UserCode(settings.order, load(settings.order)).number
         if settings.lane_choice:
             self._lane_rule = UserCode(settings.lane_choice, load(settings.lane_choice))
+
+    @property
+    def _now(self) -> float:
+        return self._forecaster.now
 
     @abstractmethod
     def _choose_lane(self, party: Party, entrant: Entrant, options: Sequence[Option]) -> Option:
@@ -108,7 +118,6 @@ class Coordinator(ABC):
 
     def watch(self, agent: Agent, now: float) -> None:
         """Give a place to a vehicle that takes no orders."""
-        self._now = now
         self._forecaster.set_time(now)
         self._unsettled.append(self._register(agent, human=True))
 
@@ -197,7 +206,6 @@ class Coordinator(ABC):
 
     def _catch_up(self, now: float) -> None:
         """Places are settled only when every vehicle's trip is up to date."""
-        self._now = now
         self._forecaster.set_time(now)
         self.among_humans = self._exposed or self._humans > 0 or bool(self._strays)
         while self._unsettled:
@@ -300,20 +308,21 @@ class Coordinator(ABC):
         """A way to each exit lane that is open to a vehicle, the plainest first."""
         if party.change and (party.change.required or party.change.path.changes < paths[0].changes):
             return [(party.trip.path, party.change)]
-        options: dict[object, Option] = {}
-        for path in paths:
-            # Humans would not make way for a needless crossing.
-            if not self.among_humans or path.crossings <= paths[0].crossings:
-                options[path.exit] = (path, None)
-        # Two vehicles that swap lanes gain nothing, and each is in the other's way.
-        leaving = {
-            (other.trip.path.exit, other.exit) for other in self._precedence.parties if other.change
-        }
+        ways: list[Option] = [(path, None) for path in paths]
         for change in optional_changes(party, self._run_up_share):
-            if (change.path.exit, paths[0].exit) in leaving:
-                continue
-            if change.path.crossings <= paths[0].crossings or not self.among_humans:
-                options.setdefault(change.path.exit, (party.trip.path, change))
+            # Two vehicles that swap lanes gain nothing, and each is in the other's way.
+            if not any(
+                other.change
+                and other.trip.path.exit is change.path.exit
+                and other.exit is paths[0].exit
+                for other in self._precedence.parties
+            ):
+                ways.append((party.trip.path, change))
+        options: dict[Lane, Option] = {}
+        for option in ways:
+            # Humans would not make way for a needless crossing.
+            if not self.among_humans or way_of(option).crossings <= paths[0].crossings:
+                options.setdefault(way_of(option).exit, option)
         return list(options.values())
 
     def _take(self, party: Party, option: Option) -> None:
@@ -325,8 +334,8 @@ class Coordinator(ABC):
     def _by_lane_rule(self, party: Party, entrant: Entrant, options: Sequence[Option]) -> Option:
         queued = Counter(each.exit for each in self._precedence.parties if each is not party)
         shown = []
-        for path, change in options:
-            way, changes = (change.path, 1) if change else (path, 0)
+        for option in options:
+            way, changes = way_of(option), int(option[1] is not None)
             shown.append(LaneOption(way.exit.id, queued[way.exit], changes, way.end))
         chosen = self._lane_rule(entrant, shown)
         if chosen not in shown:

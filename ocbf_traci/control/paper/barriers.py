@@ -84,9 +84,9 @@ class BarrierTracker:
             b, headway, drift = merge_barrier(view, partner)
             bound = drift + gain * (b * b * b if cubic else b)
             if partner.point == LANE_CHANGE:  # no danger comes of missing it, only a later gap
-                bound = max(bound, -MAKING_ROOM * max(headway, 0.0))
                 if headway <= 0.0:
                     continue
+                bound = max(bound, -MAKING_ROOM * headway)
             if bound < headway * (u_max if headway > 0.0 else view.u_min):
                 rows.append(("merge:" + partner.point, headway, bound))
         problem, error = self._problem, speed - v_ref

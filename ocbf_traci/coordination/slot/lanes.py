@@ -5,7 +5,7 @@ from math import inf
 from typing import NamedTuple
 
 from ocbf_traci.control.orders import Change
-from ocbf_traci.coordination.coordinator import Option
+from ocbf_traci.coordination.coordinator import Option, way_of
 from ocbf_traci.coordination.forecast import headway_s
 from ocbf_traci.coordination.party import Party
 from ocbf_traci.coordination.slot import tuning
@@ -46,7 +46,7 @@ class LaneCosts:
         usual, self._ways[party.vehicle] = self._ways[party.vehicle], _way(party, path, change)
         delay = self.delay_s()
         self._ways[party.vehicle] = usual
-        own = tuning.CROSSING_COST_S * (change.path if change else path).crossings
+        own = tuning.CROSSING_COST_S * way_of(option).crossings
         return delay + own + (tuning.CHANGE_COST_S if change else 0.0)
 
     def take(self, party: Party) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ocbf_traci.coordination.coordinator import Coordinator, Option
+from ocbf_traci.coordination.coordinator import Coordinator, Option, way_of
 from ocbf_traci.coordination.party import Party
 from ocbf_traci.coordination.policies import Entrant
 from ocbf_traci.coordination.precedence import is_far
@@ -10,7 +10,7 @@ from ocbf_traci.coordination.slot import tuning
 from ocbf_traci.coordination.slot.lanes import LaneCosts
 from ocbf_traci.coordination.slot.slots import Slots
 from ocbf_traci.records import Totals
-from ocbf_traci.road.model import Lane, Network
+from ocbf_traci.road.model import Network
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Queues
@@ -59,7 +59,7 @@ class Scheduler(Coordinator):
             trip = party.trip
             paths = trip.path.route.paths(trip.path.first_edge + trip.leg, trip.legs[0].lane)
             options = [
-                each for each in self._options(party, paths) if _exit(each) is not party.exit
+                each for each in self._options(party, paths) if way_of(each).exit is not party.exit
             ]
             if not options:
                 continue
@@ -81,8 +81,3 @@ class Scheduler(Coordinator):
 
     def _forget(self, party: Party, completed: bool) -> None:
         self._slots.cancel(party)
-
-
-def _exit(option: Option) -> Lane:
-    path, change = option
-    return change.path.exit if change else path.exit
