@@ -116,8 +116,8 @@ class Settings(BaseModel):
 
     # The QP and the guard
     solver: Literal["exact", "ecos", "clarabel"] = Field("exact", description="QP solver")
-    class_k: Literal["auto", "cubic", "linear"] = Field(
-        "auto", description="class-K function; auto is cubic, and linear for slot"
+    class_k: Literal["auto", "cubic", "linear", "gentle"] = Field(
+        "auto", description="barriers' form; auto is cubic, gentle among humans, linear for slot"
     )
     class_k_gain: float = Field(1.0, gt=0, le=100, description="factor of the class-K function")
     clf_rate: float = Field(10.0, gt=0, description="ε, 1/s")
@@ -167,6 +167,11 @@ class Settings(BaseModel):
     def own_traffic(self) -> bool:
         """Whether the user's route files supply the vehicles and their drivers."""
         return bool(self.sumocfg or self.routes)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether some of the cars are left to human drivers."""
+        return self.penetration < 1 or bool(self.cav_types)
 
     @property
     def own_road(self) -> bool:

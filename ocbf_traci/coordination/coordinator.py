@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from math import inf
 
-from ocbf_traci.control.orders import Change, Orders
+from ocbf_traci.control.orders import LANE_CHANGE, Change, Orders
 from ocbf_traci.control.plugins import UserCode, load
 from ocbf_traci.coordination.changes import RUN_UP_SHARE, needed_change, optional_changes
 from ocbf_traci.coordination.forecast import Forecaster
@@ -170,11 +170,8 @@ class Coordinator(ABC):
         if len(parties) == self._humans:
             return
         for party in parties:
-            if (
-                party.change
-                and not party.change.required
-                and self._is_too_late(party, party.change)
-            ):
+            change = party.change
+            if change and not change.required and self._gives_up(party, change):
                 self._start_afresh(party)
         if self._keeps_clear:
             hold_for_room(parties, self._queues, self._fringe)
@@ -292,9 +289,15 @@ class Coordinator(ABC):
         if not self.told_at_once and party.foes:
             party.orders.cleared, party.orders.revoked_at = False, self._now
 
-    def _is_too_late(self, party: Party, change: Change) -> bool:
-        """Whether a change must be given up now, for its vehicle to go on without braking."""
+    def _gives_up(self, party: Party, change: Change) -> bool:
+        """Whether a change that the route does not need would now have to be braked for."""
         ability, vehicle = party.agent.ability, party.vehicle
+        # A vehicle that drops back for a human is passed by the next one too, and so on.
+        for wait in party.waits if self.among_humans else ():
+            other = wait.vehicle
+            is_behind = other.x + wait.shift < vehicle.x
+            if is_behind and not other.commanded and wait.name == LANE_CHANGE and wait.rank >= 0:
+                return True
         step = ability.safe_set.step
         speed = vehicle.v + ability.u_max * step
         stopping = ability.safe_set.need_to_stop(speed) + (

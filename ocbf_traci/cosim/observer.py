@@ -184,7 +184,7 @@ class Observer:
         if left is not None and left.edge != lane.edge:
             onto = (each for each in left.links if lane in each.via or lane is each.target)
             link = left.link or next(onto, None)
-        if left is None or link is None or lane not in (*link.via, link.target):
+        if left is None or link is None or (lane not in link.via and lane is not link.target):
             vehicle.appeared_at = now
             if left is None:
                 vehicle.moved_at = now

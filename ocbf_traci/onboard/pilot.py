@@ -3,9 +3,9 @@
 from math import inf
 from random import Random
 
+from ocbf_traci.control.gaps import making_room
 from ocbf_traci.control.kinds import maker_for
 from ocbf_traci.control.orders import Merge, Orders
-from ocbf_traci.control.paper.barriers import making_room
 from ocbf_traci.control.qp import INFEASIBLE
 from ocbf_traci.control.view import Neighbour, View
 from ocbf_traci.coordination.coordinator import Coordinator, link_is_perfect

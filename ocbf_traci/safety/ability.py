@@ -55,7 +55,7 @@ def ability_on(trip: Trip, settings: Settings, physics: Physics) -> Ability:
     safe_set = safe_set_for(settings, physics, -u_min, build.hardest_braking)
     speed_cap = min(settings.v_max, build.top_speed)
     clearance = max(settings.clearance, build.min_gap + 0.05 if physics.min_gap_collides else 0.0)
-    room = ROOM_FOR_A_HUMAN_M if settings.penetration < 1 or settings.cav_types else 0.0
+    room = ROOM_FOR_A_HUMAN_M if settings.is_mixed else 0.0
     top = max(limit for at, limit in trip.limits(speed_cap) if at < trip.end or at <= vehicle.x)
     fastest = max(top, vehicle.v) + u_max * step
     horizon = safe_set.need_to_stop(fastest, LONGEST_VEHICLE_M + clearance) + 2 * fastest * step

@@ -3,6 +3,7 @@
 Each barrier b ≥ 0 gives the row  L_f b + L_g b·u + γ(b) ≥ 0.
 """
 
+from ocbf_traci.control.gaps import GENTLE_BRAKING, opening
 from ocbf_traci.control.orders import LANE_CHANGE
 from ocbf_traci.control.qp import Problem, Row, Solution
 from ocbf_traci.control.solvers import solver_named
@@ -10,8 +11,7 @@ from ocbf_traci.control.view import Neighbour, View
 from ocbf_traci.settings import Settings
 
 SLOWEST_ENTRY_MPS = 5.0  # Φ(0) = −δ/v₀ has no value for a standing start
-MAKING_ROOM = 2.0  # m/s²: the hardest braking to open a gap for a lane change
-MAKING_ROOM_GAIN = 0.5  # 1/s, for a controller that has no barriers of its own
+GENTLE_GAIN = 0.4  # 1/s: a gap that is closed faster has to be braked for
 
 
 def merge_barrier(view: View, partner: Neighbour) -> tuple[float, float, float]:
@@ -31,32 +31,28 @@ def merge_barrier(view: View, partner: Neighbour) -> tuple[float, float, float]:
     return value - headway * speed, headway, drift
 
 
-def making_room(view: View) -> float:
-    """The greatest acceleration that still opens each gap for a lane change in time."""
-    most = view.u_max
-    for partner in view.merges:
-        if partner.point == LANE_CHANGE:
-            b, headway, drift = merge_barrier(view, partner)
-            if headway > 0.0:
-                most = min(most, max((drift + MAKING_ROOM_GAIN * b) / headway, -MAKING_ROOM))
-    return most
-
-
 class BarrierTracker:
     """Builds and solves one vehicle's QP."""
 
-    __slots__ = ("_cubic", "_gain", "_problem", "_rate", "_solve", "_v_min")
+    __slots__ = ("_cubic", "_gain", "_gentle", "_problem", "_rate", "_solve", "_v_min")
 
     def __init__(self, view: View, settings: Settings, linear_gain: float = 0.0) -> None:
-        """With a ``linear_gain``, in 1/s, γ is linear unless the settings name a form."""
-        linear = settings.class_k == "auto" and linear_gain > 0
-        self._cubic = settings.class_k != "linear" and not linear
+        """With a ``linear_gain``, in 1/s, γ is linear unless the settings name a form.
+
+        In the gentle form, γ is linear and ``opening`` stands in for the merging barrier.
+        """
+        auto = settings.class_k == "auto"
+        self._gentle = settings.class_k == "gentle" or (
+            auto and settings.is_mixed and not linear_gain
+        )
+        linear_gain = GENTLE_GAIN if self._gentle else linear_gain if auto else 0.0
+        self._cubic = settings.class_k != "linear" and not linear_gain
         held_s = view.step
         if settings.trigger == "event":
             held_s = max(held_s, settings.trigger_timeout)
         # A rate above one for each time that the control is held would overshoot.
         self._rate = min(settings.clf_rate, 1 / held_s)
-        self._gain = settings.class_k_gain * (min(linear_gain, 1 / held_s) if linear else 1.0)
+        self._gain = settings.class_k_gain * (min(linear_gain, 1 / held_s) or 1.0)
         self._v_min = settings.v_min
         self._solve = solver_named(settings.solver)
         self._problem = Problem(view.u_min, view.u_max, settings.slack_weight)
@@ -71,8 +67,10 @@ class BarrierTracker:
             rows.append(("v_max", 1.0, bound))
         b = speed - self._v_min
         bound = gain * (b * b * b if cubic else b)
-        if bound < -view.u_min:
-            rows.append(("v_min", -1.0, bound))
+        # So low a gain would forbid the braking that the leader needs.
+        least = -b / view.step if self._gentle else -bound
+        if least > view.u_min:
+            rows.append(("v_min", -1.0, -least))
         leader = view.leader
         if leader is not None:
             headway = view.headway
@@ -81,12 +79,15 @@ class BarrierTracker:
             if bound < headway * u_max:
                 rows.append(("rear_end", headway, bound))
         for partner in view.merges:
+            if self._gentle:
+                rows.append(("merge:" + partner.point, 1.0, max(opening(view, partner), least)))
+                continue
             b, headway, drift = merge_barrier(view, partner)
             bound = drift + gain * (b * b * b if cubic else b)
             if partner.point == LANE_CHANGE:  # no danger comes of missing it, only a later gap
                 if headway <= 0.0:
                     continue
-                bound = max(bound, -MAKING_ROOM * headway)
+                bound = max(bound, -GENTLE_BRAKING * headway)
             if bound < headway * (u_max if headway > 0.0 else view.u_min):
                 rows.append(("merge:" + partner.point, headway, bound))
         problem, error = self._problem, speed - v_ref

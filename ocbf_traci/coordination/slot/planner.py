@@ -92,13 +92,12 @@ class Planner:
         limits = [(at, min(limit, tuning.QUEUE_MPS)) for at, limit in self.limits if at < place]
         limits.append((place, self.limits[len(limits) - 1][1]))
         limits += [each for each in self.limits if each[0] > place]
+        rate = min(self.u_max, tuning.CLOSING_UP)
         return Plan(
             self.now,
             self.x,
             None,
-            Profile(
-                self.now, self.x, self.speed, limits, lambda *_: min(self.u_max, tuning.CLOSING_UP)
-            ),
+            Profile(self.now, self.x, self.speed, limits, lambda _speed, _limit: rate),
         )
 
     def _goal(self, place: float) -> tuple[float, float, float]:

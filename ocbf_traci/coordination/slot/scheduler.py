@@ -33,7 +33,7 @@ class Scheduler(Coordinator):
         turns.always_looks_ahead = True
         turns.fixed |= not settings.slot_reordering
         if turns.alike:
-            turns.most_passes = settings.slot_max_passes
+            turns.most_passes = float(settings.slot_max_passes)
 
     def _choose_lane(self, party: Party, entrant: Entrant, options: Sequence[Option]) -> Option:
         if not self._by_cost:
