@@ -10,7 +10,7 @@ from collections.abc import Callable
 from ocbf_traci.coordination.party import Party
 from ocbf_traci.coordination.yields import Claims
 from ocbf_traci.safety.conflicts import is_kept
-from ocbf_traci.safety.humans import can_fall_behind
+from ocbf_traci.safety.drivers import can_fall_behind
 from ocbf_traci.traffic.vehicle import STANDING_MPS
 
 NEAR_M = 40.0  # waiting places, for a lane change too, are within this of a stop line

@@ -7,7 +7,7 @@ from ocbf_traci.control.orders import Change
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.safety.ability import LONGEST_VEHICLE_M
 from ocbf_traci.safety.agent import Agent
-from ocbf_traci.safety.humans import human_need
+from ocbf_traci.safety.drivers import human_need
 from ocbf_traci.safety.obstacles import WALKER_GAP_M, gap_to_walker
 from ocbf_traci.traffic.vehicle import (
     CENTRED_M,

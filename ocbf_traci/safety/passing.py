@@ -9,6 +9,7 @@ from ocbf_traci.traffic.vehicle import Vehicle
 PASSING_MPS, PASSING_SHARE = 9.0, 0.2
 NEAREST_CUT_IN_M = 30.0
 EASING = 1.5  # m/s²
+CATCHING_UP_S = 1.0
 
 
 def passing_speed(vehicle: Vehicle) -> float:
@@ -27,3 +28,8 @@ def passing_speed(vehicle: Vehicle) -> float:
                 )
                 allowed = min(allowed, other.v + sqrt(closing))
     return allowed
+
+
+def easing(vehicle: Vehicle, allowed: float) -> float:
+    """The braking for that speed. It is firmer when a human has slowed down, or has come late."""
+    return min(vehicle.build.braking, max(EASING, (vehicle.v - allowed) / CATCHING_UP_S))
