@@ -18,7 +18,7 @@ WORTH_SWAPPING_S = 0.3  # a precedence is kept unless the other order is better 
 LAST_SWAP_S = 5.0  # before a lane change; after that a vehicle passes only those it is ahead of
 # At a zipper a vehicle goes before a human if it will be this far ahead after this time.
 ZIPPER_LEAD_M, ZIPPER_LOOK_S = 1.0, 1.5
-CLEAR_BY_S = 5.0
+CLEAR_BY_S = 5.0  # before the line; the lead that is asked for grows from twice as far
 # How far ahead of a human a vehicle must be, to go first...
 LEAD_ON_PRIORITY_S = 2.5  # ...where the human has the right of way,
 LEAD_ON_A_LANE_S = 2.0  # to change into the human's lane,
@@ -119,9 +119,8 @@ class Turns:
             # Not every driver drops back, so near the line a CAV must be clear of it.
             to_go_s = (wait.line - party.vehicle.x) / max(party.vehicle.v, STANDING_MPS)
             share = min(1.0, max(0.0, 2 - to_go_s / CLEAR_BY_S))
-            ahead += share * (
-                party.human * other.vehicle.build.length - other.human * party.vehicle.build.length
-            )
+            ahead += share * other.vehicle.build.length if party.human else 0.0
+            ahead -= share * party.vehicle.build.length if other.human else 0.0
             return ahead > ZIPPER_LEAD_M
         forecaster, place = self._forecaster, max(wait.place, party.vehicle.x)
         time, speed = party.forecast.free.passing(place)

@@ -21,6 +21,7 @@ SETTING_OFF = 1.5  # m/s² that the CAV counts on for itself
 LONGEST_GUESS_S = 6.0
 SPEEDING = 1.1  # over the limit
 SPEEDING_UP_MPS = 1.0  # allowed for in a human whom the CAV hopes to stay ahead of
+SWEPT_M = 1.25  # sweeps are drawn with a margin: one that takes less before a line touches nobody
 LATE_BRAKING = 1.3  # times its ordinary rate, for a line that it has left too late
 
 
@@ -68,6 +69,8 @@ def goes_first(meeting: Encounter, now: float) -> bool:
         return inside and meeting.lead > 0
     if inside:
         return meeting.lead > 0 or not conflict.merges or human.v < STANDING_MPS
+    if _would_sweep(meeting):
+        return False
     gives_way, zips = link.state == "M" and conflict.other.state != "M", link.state == "Z"
     via = conflict.other.via
     last_line = via[0].length if gives_way and len(via) > 1 else 0.0
@@ -89,10 +92,23 @@ def misses(meeting: Encounter, now: float) -> bool:
     cav, _, past_line, swept, human, its_past_line, _ = meeting
     if max(cav.build.length, human.build.length) <= LONG_M:
         return True
+    if _would_sweep(meeting):
+        return False
     if past_line > swept.enter or now - human.moved_at > PATIENCE_S:
         return True
     time = (swept.leave + cav.build.length - past_line) / max(cav.v, CREEP_MPS)
     return its_past_line + time * (human.v + SPEEDING_UP_MPS) < swept.other_enter
+
+
+def _would_sweep(meeting: Encounter) -> bool:
+    """Whether a long CAV would turn across the place where a human waits, or soon will. A driver
+    who gives way stops at its line, and goes on once the CAV stands."""
+    cav, _, past_line, conflict, human, its_past_line, _ = meeting
+    if cav.build.length <= LONG_M or conflict.other_enter > -SWEPT_M or past_line > 0:
+        return False
+    to_go = conflict.leave + cav.build.length - past_line
+    time = to_go / max(cav.v, sqrt(SETTING_OFF * to_go / 2))
+    return its_past_line + time * human.v > conflict.other_enter
 
 
 def _zips_in_behind(meeting: Encounter) -> bool:

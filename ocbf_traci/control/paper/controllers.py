@@ -9,6 +9,7 @@ from ocbf_traci.control.view import View
 from ocbf_traci.settings import Settings
 
 RUN_UP_M = 20.0  # added to x* and to x, so that x*/x is 1 at entry
+LEAST_END_MPS = 8.0  # when time is nearly free, a crawling vehicle would still block the road
 GREATEST_RATIO = 1.5  # x*/x grows without bound for a vehicle that is held up
 
 
@@ -16,7 +17,10 @@ class Ocbf(Controller):
     """The unconstrained optimum, scaled by x*/x for position feedback."""
 
     def __init__(self, at_entry: View, settings: Settings) -> None:
-        self._optimum = optimum(at_entry.zone_length, at_entry.entry_speed, settings.time_weight)
+        least = min(LEAST_END_MPS, at_entry.speed_limit)
+        self._optimum = optimum(
+            at_entry.zone_length, at_entry.entry_speed, settings.time_weight, least
+        )
         self._tracker = BarrierTracker(at_entry, settings)
 
     def control(self, view: View, plan: Trajectory | None, x: float) -> Solution:

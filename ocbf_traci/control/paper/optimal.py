@@ -31,7 +31,9 @@ class Optimum:
         return self.jerk**2 * self.duration**3 / 6
 
 
-def optimum(distance_m: float, speed_mps: float, time_weight: float) -> Optimum:
+def optimum(
+    distance_m: float, speed_mps: float, time_weight: float, least_end_mps: float = CRAWL_MPS
+) -> Optimum:
     """Solve the paper's five equations.
 
     They reduce to 2·w·(w − v₀)·(v₀ + 2w)² = 9·β·L² in the exit speed w. The left side is convex
@@ -46,7 +48,7 @@ def optimum(distance_m: float, speed_mps: float, time_weight: float) -> Optimum:
         if excess <= 1e-12 * target:
             break
         end -= excess / (2 * total * ((end + gain) * total + 4 * end * gain))
-    end = max(end, CRAWL_MPS)  # with β = 0, a standing vehicle's optimum is never to leave
+    end = max(end, least_end_mps)  # with β = 0, a standing vehicle's optimum is never to leave
     duration = 3 * distance_m / (speed_mps + 2 * end)
     return Optimum(speed_mps, duration, -2 * (end - speed_mps) / duration**2)
 
