@@ -1,18 +1,16 @@
 """The guard among humans: slow down for each one who may not let the CAV go first."""
 
 from collections.abc import Iterator
-from math import inf
 
 from ocbf_traci.road.model import Conflict, Link
 from ocbf_traci.road.zones import SIGHT_M
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.conflicts import LINE_MARGIN_M, at_conflict
 from ocbf_traci.safety.drivers import Encounter, goes_first, misses
-from ocbf_traci.safety.passing import easing, passing_speed
+from ocbf_traci.safety.passing import Passing
 from ocbf_traci.traffic.vehicle import STANDING_MPS, UNTOLD, Queues, Vehicle, lanes_before
 
 NEAR_M = 10.0
-LOOK_ASIDE_S = 0.45
 
 
 class HumanWatch:
@@ -21,7 +19,7 @@ class HumanWatch:
     def __init__(self, agent: Agent, queues: Queues) -> None:
         self._agent = agent
         self._queues = queues
-        self._passing, self._looked = inf, -inf
+        self._passing = Passing(agent.vehicle)
         self.waiting_for: Vehicle | None = None
 
     def limit(self, wanted: float, now: float) -> float:
@@ -29,11 +27,7 @@ class HumanWatch:
         x, self.waiting_for = agent.vehicle.x, None
         speed = max(wanted, agent.vehicle.v)
         safe_set = agent.ability.safe_set
-        if now >= self._looked + LOOK_ASIDE_S:
-            self._passing, self._looked = passing_speed(agent.vehicle), now
-        if wanted > self._passing:
-            eased = agent.vehicle.v - easing(agent.vehicle, self._passing) * safe_set.step
-            wanted = min(wanted, max(self._passing, eased))
+        wanted = self._passing.limit(wanted, now, safe_set.step)
         reach = safe_set.need_to_stop(speed, NEAR_M) + 2 * safe_set.step * speed
         for link, line in agent.trip.links:
             if line - x > reach:
