@@ -53,14 +53,15 @@ class Profile:
     def _add(self, x: float, speed: float) -> None:
         distance = x - self.positions[-1]
         if distance > 1e-6:
-            self.times.append(self.times[-1] + 2 * distance / max(self.speeds[-1] + speed, 0.01))
+            both = self.speeds[-1] + speed
+            self.times.append(self.times[-1] + 2 * distance / (both if both > 0.01 else 0.01))
             self.positions.append(x)
             self.speeds.append(speed)
 
     def state(self, time: float) -> tuple[float, float, float]:
         """Position, speed and acceleration."""
         times, speeds = self.times, self.speeds
-        index = max(bisect_right(times, time) - 1, 0)
+        index = bisect_right(times, time, 1) - 1
         t, speed, u = time - times[index], speeds[index], 0.0
         if index + 1 < len(times):
             u = (speeds[index + 1] - speed) / (times[index + 1] - times[index])
@@ -75,9 +76,10 @@ class Profile:
         distance, before = place - positions[index], speeds[index]
         speed = before
         if index + 1 < len(positions):
-            share = distance / (positions[index + 1] - positions[index])
-            speed = sqrt(before * before + share * (speeds[index + 1] ** 2 - before * before))
-        return self.times[index] + 2 * distance / max(before + speed, 0.01), speed
+            share, after = distance / (positions[index + 1] - positions[index]), speeds[index + 1]
+            speed = sqrt(before * before + share * (after * after - before * before))
+        both = before + speed
+        return self.times[index] + 2 * distance / (both if both > 0.01 else 0.01), speed
 
 
 def optimal_eagerness(time_weight: float, u_max: float) -> Eagerness:

@@ -300,12 +300,13 @@ class Coordinator(ABC):
                 return True
         step = ability.safe_set.step
         speed = vehicle.v + ability.u_max * step
-        stopping = ability.safe_set.need_to_stop(speed) + (
-            0 if self.told_at_once else WAITING_ROOM_M
-        )
-        stopping += FALLING_IN_S * speed if self.among_humans else 0.0
         x = vehicle.x + speed * step
-        return x > change.last or x + stopping + party.agent.ability.clearance > change.line
+        room = change.line - x - (0.0 if self.told_at_once else WAITING_ROOM_M)
+        room -= FALLING_IN_S * speed if self.among_humans else 0.0
+        return x > change.last or (
+            room < ability.horizon
+            and room < ability.safe_set.need_to_stop(speed) + ability.clearance
+        )
 
     def _options(self, party: Party, paths: Sequence[Path]) -> list[Option]:
         """A way to each exit lane that is open to a vehicle, the plainest first."""
@@ -349,7 +350,7 @@ class Coordinator(ABC):
 
     def _entrant(self, party: Party) -> Entrant:
         vehicle, trip, build = party.vehicle, party.trip, party.vehicle.build
-        line, expected, limits = min(trip.next_line(), trip.end), self._now, party.limits()
+        line, expected, limits = min(trip.next_line(), trip.end), self._now, party.forecast.limits
         for (start, limit), (end, _) in zip(limits, [*limits[1:], (inf, 0.0)], strict=True):
             length = min(end, line) - max(start, vehicle.x)
             expected += max(0.0, length) / (USUAL_SPEED_SHARE * max(limit, STANDING_MPS))

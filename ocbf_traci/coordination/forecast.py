@@ -22,6 +22,7 @@ class Forecast:
     """Each delay is in seconds, and is lost evenly on the way to its place."""
 
     free: Profile
+    limits: list[tuple[float, float]]
     delay: tuple[float, float] = (0.0, 0.0)  # in all, with its place
     queued: tuple[float, float] = (0.0, 0.0)  # the part that no precedence would spare it
     blocked: bool = False  # that part is not the coordinator's doing
@@ -65,14 +66,14 @@ class Forecaster:
         whereas planning for a queue that has gone would make a new queue."""
         limit = min(vehicle.queue.lane.speed if vehicle.queue else 0.0, vehicle.build.top_speed)
         limits = [(-inf, max(limit, vehicle.v))]
-        return self._standing(vehicle, Profile(self.now, vehicle.x, vehicle.v, limits, _human(0.0)))
+        return self._driven(vehicle, limits, 0.0)
 
     def begin(self, party: Party) -> None:
         """Forecast a vehicle as if it were alone."""
         vehicle, limits, now = party.vehicle, party.limits(), self.now
         if not party.human:
             eagerness = self.eagerness(party)
-            party.forecast = Forecast(Profile(now, vehicle.x, vehicle.v, limits, eagerness))
+            party.forecast = Forecast(Profile(now, vehicle.x, vehicle.v, limits, eagerness), limits)
             return
         then, speed, u = party.seen
         if now - then >= TREND_S:
@@ -80,8 +81,7 @@ class Forecaster:
             party.seen = (now, vehicle.v, u)
         if vehicle.v > limits[0][1] > 0:  # it will be as far above the other limits
             limits = [(at, limit * vehicle.v / limits[0][1]) for at, limit in limits]
-        free = Profile(now, vehicle.x, vehicle.v, limits, _human(u))
-        party.forecast = self._standing(vehicle, free)
+        party.forecast = self._driven(vehicle, limits, u)
 
     def eagerness(self, party: Party) -> Eagerness:
         joins = party.change is not None and party.change.required
@@ -113,10 +113,11 @@ class Forecaster:
         time, speed = party.forecast.free.passing(place)
         return other.time_at(place - wait.shift) + headway_s(party, wait.body, speed) - time
 
-    def _standing(self, vehicle: Vehicle, free: Profile) -> Forecast:
-        """Whatever has kept a vehicle standing is taken to last as long again."""
+    def _driven(self, vehicle: Vehicle, limits: list[tuple[float, float]], u: float) -> Forecast:
+        """Of a vehicle that SUMO drives. Whatever has kept it standing will last as long again."""
+        free = Profile(self.now, vehicle.x, vehicle.v, limits, _human(u))
         stood = self.now - vehicle.moved_at
-        return Forecast(free, (stood, vehicle.x), (stood, vehicle.x), stood > 0)
+        return Forecast(free, limits, (stood, vehicle.x), (stood, vehicle.x), stood > 0)
 
 
 def headway_s(party: Party, body: float, speed: float) -> float:

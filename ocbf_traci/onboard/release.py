@@ -38,6 +38,7 @@ class Release:
         self.lanes = [
             (queues[lane], trip.origin + at) for lane, at in trip.path.onward if lane in queues
         ]
+        self._way = {queue for queue, _ in self.lanes}
 
     @staticmethod
     def is_possible(agent: Agent, stop: float) -> bool:
@@ -51,10 +52,7 @@ class Release:
     @property
     def is_over(self) -> bool:
         vehicle = self.agent.vehicle
-        on_its_way = vehicle.queue is not None and any(
-            vehicle.queue is each for each, _ in self.lanes
-        )
-        if vehicle.x >= self.end or vehicle.queue is None or not on_its_way:
+        if vehicle.x >= self.end or vehicle.queue is None or vehicle.queue not in self._way:
             return True
         return bool(vehicle.queue.lane.blocked)  # SUMO's driver may change lane to pass
 

@@ -38,6 +38,7 @@ class SafeSet:
         self.headway = max(headway, self.rolling)
         self.standstill_gap = standstill_gap
         self._ahead_s = step / 2 + self.lag  # for which the next speed counts in the next step
+        self._bodies_s = self.rolling + self._ahead_s
 
     def travel(self, speed: float, next_speed: float) -> float:
         """The distance covered in one step, without noise."""
@@ -96,14 +97,20 @@ class SafeSet:
                     its_stop = 0.0
             else:
                 room, its_stop = gap + (0.0 if lag else self._its_stop(ahead, its_braking)), 0.0
-            fastest = wanted
-            for free, kept in ((room - self.standstill_gap, headway), (room - body, rolling)):
-                time, knee = kept + self._ahead_s, (kept + lag) * braking - drift
-                spare, excess = free - time * fastest, fastest - knee
-                if spare < 0.0 or (
-                    excess > 0.0 and 0.5 * excess * excess > (spare + its_stop) * braking
-                ):
-                    fastest = _fastest(free, its_stop, time, knee, braking)
+            # Written out twice, for the headway and for the bodies: this is the hottest code.
+            fastest, free = wanted, room - self.standstill_gap
+            time, knee = headway + self._ahead_s, (headway + lag) * braking - drift
+            spare, excess = free - time * fastest, fastest - knee
+            if spare < 0.0 or (
+                excess > 0.0 and 0.5 * excess * excess > (spare + its_stop) * braking
+            ):
+                fastest = _fastest(free, its_stop, time, knee, braking)
+            knee = 0.5 * step * braking - drift
+            spare, excess = room - body - self._bodies_s * fastest, fastest - knee
+            if spare < 0.0 or (
+                excess > 0.0 and 0.5 * excess * excess > (spare + its_stop) * braking
+            ):
+                fastest = _fastest(room - body, its_stop, self._bodies_s, knee, braking)
             if fastest < wanted:
                 wanted = fastest if fastest > floor else min(wanted, floor)
             if braking == self.braking:
@@ -138,12 +145,13 @@ class SafeSet:
         )
 
     def _need(self, speed: float, its_stop: float, body: float, braking: float) -> float:
-        most = 0.0
-        for least, kept in ((self.standstill_gap, self.headway), (body, self.rolling)):
-            most = max(
-                most, least + max(kept * speed, self._reach(speed, kept, braking) - its_stop)
-            )
-        return most
+        headway, rolling = self.headway, self.rolling
+        return max(
+            self.standstill_gap + headway * speed,
+            self.standstill_gap + self._reach(speed, headway, braking) - its_stop,
+            body + rolling * speed,
+            body + self._reach(speed, rolling, braking) - its_stop,
+        )
 
     def _reach(self, speed: float, kept: float, braking: float) -> float:
         """The furthest that its front and its headway get, under this braking."""

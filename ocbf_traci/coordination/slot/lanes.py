@@ -39,21 +39,24 @@ class LaneCosts:
         self._ways = {
             party.vehicle: _way(party, party.trip.path, party.change) for party in parties
         }
+        self.delay_s = self._delay_s()  # summed over all the vehicles
 
     def cost_s(self, party: Party, option: Option) -> float:
         """The time of all, if this vehicle went this way."""
         path, change = option
-        usual, self._ways[party.vehicle] = self._ways[party.vehicle], _way(party, path, change)
-        delay = self.delay_s()
-        self._ways[party.vehicle] = usual
+        usual, way, delay = self._ways[party.vehicle], _way(party, path, change), self.delay_s
+        if way != usual:
+            self._ways[party.vehicle] = way
+            delay = self._delay_s()
+            self._ways[party.vehicle] = usual
         own = tuning.CROSSING_COST_S * way_of(option).crossings
         return delay + own + (tuning.CHANGE_COST_S if change else 0.0)
 
     def take(self, party: Party) -> None:
         self._ways[party.vehicle] = _way(party, party.trip.path, party.change)
+        self.delay_s = self._delay_s()
 
-    def delay_s(self) -> float:
-        """Summed over all the vehicles."""
+    def _delay_s(self) -> float:
         total, ways = 0.0, self._ways
         left: dict[Lane | Link, float] = {}
         served: dict[Vehicle | None, tuple[float, float, float]] = {}
@@ -61,11 +64,14 @@ class LaneCosts:
             lane, links, foes, share = ways[vehicle]
             before = left.get(lane, -inf)
             for link in foes:
-                before = max(before, left.get(link, -inf))
+                if link in left and left[link] > before:
+                    before = left[link]
             if leader in served:  # until they part, it loses what its leader loses
                 its_soonest, its_delay, its_share = served[leader]
-                before = max(before, its_soonest + min(share, its_share) * its_delay)
-            left[lane] = time = max(soonest, before + headway)
+                behind = its_soonest + (share if share < its_share else its_share) * its_delay
+                if behind > before:
+                    before = behind
+            left[lane] = time = soonest if soonest > before + headway else before + headway
             for link in links:
                 left[link] = time
             served[vehicle] = (soonest, time - soonest, share)

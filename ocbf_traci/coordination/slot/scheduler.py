@@ -47,7 +47,7 @@ class Scheduler(Coordinator):
             return
         parties = self._precedence.parties
         costs = LaneCosts(parties)
-        if costs.delay_s() < tuning.SWITCHING_GAIN_S:
+        if costs.delay_s < tuning.SWITCHING_GAIN_S:
             return
         for party in parties[::-1]:
             if (

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
 
-from ocbf_traci.control.orders import LANE_CHANGE, Merge
+from ocbf_traci.control.orders import LANE_CHANGE, Change, Merge
 from ocbf_traci.control.slot.arcs import Plan
 from ocbf_traci.coordination.coordinator import link_is_perfect
 from ocbf_traci.coordination.forecast import Forecaster
@@ -16,6 +16,7 @@ from ocbf_traci.coordination.party import Party, Wait
 from ocbf_traci.coordination.slot import tuning
 from ocbf_traci.coordination.slot.planner import Planner
 from ocbf_traci.records import Totals
+from ocbf_traci.road.paths import Path
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle
 
@@ -23,15 +24,18 @@ WIDEST_BLIND_M = 8.0  # more would throttle a slow queue, whose vehicles cannot 
 JOIN_MARGIN_M = 0.2  # a barrier only approaches zero, and a lane change needs it above
 REVISED_S = 0.5  # a slot that moves by more counts as a revision
 SLOWEST_MPS = 5.0  # at which a queue is expected to merge
-# A plan is kept this long while its vehicle is on it and those that it waits for keep theirs.
-KEPT_S = 3.5
-OFF_PLAN_M, OFF_PLAN_MPS = 0.3, 0.2
+# A plan is kept this long while its vehicle is on it and those that it waits for keep to theirs.
+KEPT_S = 6.0
+OFF_PLAN_M, OFF_PLAN_MPS = 0.5, 0.4
+COMPARED_AT_S = (2.0, 5.0, 10.0)  # from now, to tell whether a new plan is news to others
 
 
 @dataclass(slots=True)
 class _Reservation:
     plan: Plan
-    grounds: list[object]  # what it was worked out from
+    announced: Plan  # as others know it: this is within OFF_PLAN_M of the plan
+    way: tuple[Path, Change | None]
+    grounds: list[tuple[Wait, Plan | None]]  # whom it was worked out for, and their plans then
     exit_time: float  # as last counted
 
 
@@ -57,8 +61,8 @@ class Slots:
 
     def reserve(self, party: Party) -> None:
         """Call it for each vehicle after all those that it waits for."""
-        old, grounds = self._reserved.get(party.vehicle), self._grounds(party)
-        if old and old.grounds == grounds and self._still_holds(party, old.plan):
+        old = self._reserved.get(party.vehicle)
+        if old and self._still_holds(party, old):
             return
         plan, party.orders.merges = self._plan(party, old.plan if old else None)
         party.orders.plan, exit_time = plan, plan.passing(party.trip.end)[0]
@@ -68,26 +72,45 @@ class Slots:
             self._totals.revisions += 1
         else:
             exit_time = old.exit_time
-        self._reserved[party.vehicle] = _Reservation(plan, grounds, exit_time)
+        announced = old.announced if old and self._are_alike(old.announced, plan) else plan
+        grounds = [(wait, self._announced(wait.vehicle)) for wait in party.waits]
+        way = (party.trip.path, party.change)
+        self._reserved[party.vehicle] = _Reservation(plan, announced, way, grounds, exit_time)
 
-    def _grounds(self, party: Party) -> list[object]:
-        grounds: list[object] = [party.trip.path, party.change]
-        for wait in party.waits:
-            reserved = self._reserved.get(wait.vehicle)
-            # A vehicle that SUMO drives is only forecast, and that changes all the time.
-            its_motion = None if wait.vehicle.commanded else self._forecaster.now
-            grounds += (wait.vehicle, wait.name, reserved.plan if reserved else its_motion)
-        return grounds
+    def _announced(self, vehicle: Vehicle) -> Plan | None:
+        reserved = self._reserved.get(vehicle)
+        return reserved.announced if reserved else None
 
-    def _still_holds(self, party: Party, plan: Plan) -> bool:
-        now, vehicle = self._forecaster.now, party.vehicle
+    def _are_alike(self, one: Plan, other: Plan) -> bool:
+        for ahead_s in COMPARED_AT_S:
+            time = self._forecaster.now + ahead_s
+            if abs(one.state(time)[0] - other.state(time)[0]) > OFF_PLAN_M:
+                return False
+        return one.is_whole and other.is_whole
+
+    def _still_holds(self, party: Party, old: _Reservation) -> bool:
+        now, vehicle, plan = self._forecaster.now, party.vehicle, old.plan
+        if now - plan.start_time >= KEPT_S or not plan.is_whole:
+            return False
         position, speed, _ = plan.state(now)
-        return (
-            now - plan.start_time < KEPT_S
-            and abs(position - vehicle.x) < OFF_PLAN_M
-            and abs(speed - vehicle.v) < OFF_PLAN_MPS
-            and plan.is_whole
-        )
+        if abs(position - vehicle.x) >= OFF_PLAN_M or abs(speed - vehicle.v) >= OFF_PLAN_MPS:
+            return False
+        # A vehicle that SUMO drives is only forecast, and that changes all the time.
+        if now > plan.start_time and not all(wait.vehicle.commanded for wait in party.waits):
+            return False
+        grounds = [(wait, self._announced(wait.vehicle)) for wait in party.waits]
+        way = (party.trip.path, party.change)
+        return way == old.way and self._open(party, grounds) == self._open(party, old.grounds)
+
+    def _open(self, party: Party, grounds: list[tuple[Wait, Plan | None]]) -> list[object]:
+        """Those that still matter: not a CAV that has left the zone, nor a point that is behind."""
+        x = party.vehicle.x
+        return [
+            (wait.vehicle, wait.name, plan)
+            for wait, plan in grounds
+            if (wait.place > x or wait.name == LANE_CHANGE)
+            and (wait.vehicle in self._reserved or not wait.vehicle.commanded)
+        ]
 
     def _plan(self, party: Party, old: Plan | None) -> tuple[Plan, list[Merge]]:
         vehicle, ability, end = party.vehicle, party.agent.ability, party.trip.end
@@ -96,7 +119,7 @@ class Slots:
             vehicle.x,
             vehicle.v,
             end,
-            party.limits(),
+            party.forecast.limits,
             ability.u_max,
             self._time_weight,
             self._forecaster.eagerness(party),
