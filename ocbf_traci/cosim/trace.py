@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cache
-from typing import TextIO
+from typing import Protocol
 
 from ocbf_traci.onboard.pilot import Pilot
 from ocbf_traci.records import TRACE_COLUMNS, TRACE_PERIOD_S
@@ -17,8 +17,15 @@ ALONE = "%s,%d,%d,%.2f,%.2f,%.2f,%.2f,,,%s,%s\n"
 FOLLOWING = "%s,%d,%d,%.2f,%.2f,%.2f,%.2f,%.2f,%d,%s,%s\n"
 
 
+class Sink(Protocol):
+    @property
+    def wanted(self) -> bool: ...
+
+    def write(self, rows: str) -> None: ...
+
+
 class Trace:
-    def __init__(self, file: TextIO, settings: Settings, step: float) -> None:
+    def __init__(self, file: Sink, settings: Settings, step: float) -> None:
         self._file = file
         self._settings = settings
         self._step = step
@@ -37,6 +44,8 @@ class Trace:
         agents: Mapping[Vehicle, Agent],
         pilots: Mapping[Vehicle, Pilot],
     ) -> None:
+        if not self._file.wanted:
+            return
         if self._count % self._every == 0:
             self._note_rows(f"{now:.2f}", vehicles, agents, pilots)
             if len(self._forms) >= BATCH:

@@ -5,7 +5,7 @@ import gzip
 import io
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TextIO, cast
+from typing import TextIO
 
 from ocbf_traci.cosim.trace import Trace
 from ocbf_traci.errors import OcbfError
@@ -49,7 +49,7 @@ class Recording:
 
     def start(self, settings: Settings, step_s: float) -> Trace | None:
         if self.wanted:
-            self._trace = _WantedTrace(self, settings, step_s)
+            self._trace = Trace(self, settings, step_s)
         return self._trace
 
     def write(self, rows: str) -> None:
@@ -64,13 +64,3 @@ class Recording:
         if self._trace and self._room > 0:
             self._trace.flush()
         return "".join(self._kept)
-
-
-class _WantedTrace(Trace):
-    def __init__(self, recording: Recording, settings: Settings, step_s: float) -> None:
-        super().__init__(cast("TextIO", recording), settings, step_s)
-        self._recording = recording
-
-    def write(self, *state: Any) -> None:
-        if self._recording.wanted:
-            super().write(*state)
