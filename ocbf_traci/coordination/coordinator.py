@@ -33,7 +33,6 @@ from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import ROUNDING_S, STANDING_MPS, Queues, Vehicle
 
 USUAL_SPEED_SHARE = 0.8  # of the limit
-FALLING_IN_S = 3.5  # to find a place among humans, after a lane change has been given up
 REVIEW_S = 1.0
 NOTICE_S = 3.0  # over an imperfect link, a place is made final this long before it is needed
 MOST_SWAPS = 12  # at one time; the rest wait for the next review
@@ -302,7 +301,6 @@ class Coordinator(ABC):
         speed = vehicle.v + ability.u_max * step
         x = vehicle.x + speed * step
         room = change.line - x - (0.0 if self.told_at_once else WAITING_ROOM_M)
-        room -= FALLING_IN_S * speed if self.among_humans else 0.0
         return x > change.last or (
             room < ability.horizon
             and room < ability.safe_set.need_to_stop(speed) + ability.clearance

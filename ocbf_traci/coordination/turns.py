@@ -15,14 +15,12 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 ALIKE_S = 1.5  # approaches that differ by less, at their limits, are equally long
 SAME_TIME_S = 1.0  # under first in, first out, vehicles expected this close keep their order
 WORTH_SWAPPING_S = 0.3  # a precedence is kept unless the other order is better by this
-LAST_SWAP_S = 5.0  # before a lane change; after that a vehicle passes only those it is ahead of
 # At a zipper a vehicle goes before a human if it will be this far ahead after this time.
 ZIPPER_LEAD_M, ZIPPER_LOOK_S = 1.0, 1.5
 CLEAR_BY_S = 5.0  # before the line; the lead that is asked for grows from twice as far
 # How far ahead of a human a vehicle must be, to go first...
 LEAD_ON_PRIORITY_S = 2.5  # ...where the human has the right of way,
-LEAD_ON_A_LANE_S = 2.0  # to change into the human's lane,
-LEAD_AS_EQUALS_S = 0.4  # and where neither road has priority.
+LEAD_ON_A_LANE_S = 2.0  # and to change into the human's lane.
 
 
 def approaches_are_alike(network: Network, zone: Zone) -> bool:
@@ -103,10 +101,7 @@ class Turns:
             # Beside a queue a vehicle takes the gap that it is level with. If it raced to the head,
             # it would have to stop there, and so would the queue.
             time = party.forecast.free.passing(place)[0]
-            is_ahead = party.vehicle.x > other.vehicle.x + wait.shift
-            in_good_time = time - self._forecaster.now > LAST_SWAP_S
-            sooner = other.forecast.free.passing(place - wait.shift)[0] - time
-            return sooner > WORTH_SWAPPING_S and (is_ahead or in_good_time)
+            return other.forecast.free.passing(place - wait.shift)[0] - time > WORTH_SWAPPING_S
         sooner = other.forecast.soonest_at(place - wait.shift) - party.forecast.soonest_at(place)
         return sooner > WORTH_SWAPPING_S
 
@@ -147,6 +142,4 @@ def _lead(wait: Wait, party: Party, sign: int) -> float:
     rank = sign * wait.rank
     if wait.name == LANE_CHANGE:
         return LEAD_ON_A_LANE_S if party.human and rank > 0 else 0.0
-    if rank:
-        return LEAD_ON_PRIORITY_S if rank > 0 else 0.0
-    return LEAD_AS_EQUALS_S if party.human else 0.0
+    return LEAD_ON_PRIORITY_S if rank > 0 else 0.0

@@ -70,7 +70,7 @@ class Planner:
         if goal < place:
             due = plan.passing(goal)[0] - self.now
             # The goal takes its share of the delay.
-            share = min(1.0, tuning.EARLY_SHARE * (goal - self.x) / (place - self.x))
+            share = (goal - self.x) / (place - self.x)
             whole = duration
             for _ in range(2):  # the time after the goal depends on its speed there
                 end_speed = self._end_speed(goal, duration, top)
@@ -108,7 +108,7 @@ class Planner:
         for start, limit in self.limits[1:]:
             if start >= place:
                 break
-            if start > near and (limit < fastest or start - self.x > tuning.SHORTEST_WAIT_M):
+            if start > near:
                 return start, fastest, min(fastest, limit)
             fastest = max(limit, self.speed)
         return place, fastest, fastest
@@ -122,10 +122,6 @@ class Planner:
         )
         duration = max(duration, SHORTEST_ARC_S)
         cheapest = 1.5 * (goal - self.x) / duration - 0.5 * self.speed
-        reward = min(
-            reward * max(1.0, duration * top / (goal - self.x + 1) / tuning.LONG_QUEUE),
-            tuning.GREATEST_SPEED_REWARD,
-        )
         return min(top, max(SLOWEST_END_MPS, cheapest + 0.25 * reward * duration))
 
     def _arc(self, goal: float, duration: float, fastest: float, liked: float) -> Plan | None:

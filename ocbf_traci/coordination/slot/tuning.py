@@ -7,19 +7,15 @@ WIDE_MARGIN_TIME_WEIGHT = 2.5  # and this one under noise or delay
 # The acceleration with which an arc ends, m/s²: what a little more speed is worth there.
 SPEED_REWARD = 0.2  # at the zone's end
 EARLY_SPEED_REWARD = 1.0  # with more of the zone to drive
-GREATEST_SPEED_REWARD = 1.5
-LONG_QUEUE = 1.25  # the reward grows once a trip takes this many times its time at the limit
 AT_THE_END_M = 30.0
 
 MARGIN_M = 0.25  # beyond the guard's need: wasted road, against a guard that has to step in
 HUMAN_MARGIN_S = 0.2  # the same behind a human, whose time is only a forecast
 CLOSING_MPS = 2.0  # over its partner's speed, at a slot: a brisk exit, against braking after it
 NEAREST_GOAL_S = 1.5  # a nearer change of limit would make a harsh arc
-EARLY_SHARE = 2.0  # time lost on a slow road, against its share by length, spares the fast one
 QUEUE_MPS = 8.0  # the least planned speed, since slower traffic carries less than one a headway
 CLOSING_UP = 1.5  # m/s²
 RUN_UP_M = 40.0  # before a slot; only here does a plan go slower
-SHORTEST_WAIT_M = 40.0  # a slow road with less left is no place to lose time
 
 # In seconds of travel time. A change of lane must gain more than these cost.
 CROSSING_COST_S = 0.3  # for each link that a path crosses
