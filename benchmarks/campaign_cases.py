@@ -80,7 +80,7 @@ def draw_case(number: int) -> Case:
     settings["step"] = rng.choice((0.05, 0.1, 0.1, 0.1, 0.2, 0.2, 0.5))
     settings["demand_scale"] = rng.choice((0.25, 0.5, 0.5, 0.75, 0.75, 1.0, 1.0, 1.25, 2.0))
     if "penetration" in settings:
-        settings["driver"] = rng.choice(("krauss", "idm", "eidm", "w99"))
+        settings["driver"] = rng.choice(("krauss", "idm", "eidm", "w99", "i24"))
     scenario = _weighted(rng, SHIPPED)
     pace *= min(settings["step"] / 0.1, 3) * (0.4 if scenario == "corridor" else 1)
     return Case(number, scenario, round(240 * pace / settings["demand_scale"] ** 1.5), settings)

@@ -288,7 +288,7 @@ class Cosimulation:
             agent.trip.end = min(vehicle.base, vehicle.x)
             return
         agent.trip.upcoming, start = [], vehicle.base
-        while lane.link:
+        while lane.internal:
             start, lane = start + lane.length, lane.onward[0]
             agent.trip.upcoming.append((self._queues[lane], start))
         agent.trip.end = max(agent.trip.end, start + 0.01)

@@ -20,7 +20,6 @@ WAITING_M = 15.0  # one who stands further from its line waits for something els
 SETTING_OFF = 1.5  # m/s² that the CAV counts on for itself
 LONGEST_GUESS_S = 6.0
 SPEEDING = 1.1  # over the limit
-SPEEDING_UP_MPS = 1.0  # allowed for in a human whom the CAV hopes to stay ahead of
 SWEPT_M = 1.25  # sweeps are drawn with a margin: one that takes less before a line touches nobody
 LATE_BRAKING = 1.3  # times its ordinary rate, for a line that it has left too late
 
@@ -89,7 +88,7 @@ def goes_first(meeting: Encounter, now: float) -> bool:
 
 def misses(meeting: Encounter, now: float) -> bool:
     """Whether the CAV can go on through a swept-path conflict. No human gives way there."""
-    cav, _, past_line, swept, human, its_past_line, _ = meeting
+    cav, _, past_line, swept, human, _, _ = meeting
     if max(cav.build.length, human.build.length) <= LONG_M:
         return True
     if _would_sweep(meeting):
@@ -97,7 +96,16 @@ def misses(meeting: Encounter, now: float) -> bool:
     if past_line > swept.enter or now - human.moved_at > PATIENCE_S:
         return True
     time = (swept.leave + cav.build.length - past_line) / max(cav.v, CREEP_MPS)
-    return its_past_line + time * (human.v + SPEEDING_UP_MPS) < swept.other_enter
+    return _unheeding(meeting, time)[0] < swept.other_enter
+
+
+def _unheeding(meeting: Encounter, time: float) -> tuple[float, float]:
+    """How far past its line a driver can be after a time, and how fast."""
+    speed, build = meeting.human.v, meeting.human.build
+    top = max(speed, min(build.top_speed, SPEEDING * meeting.conflict.other.source.speed))
+    later = min(top, speed + build.acceleration * time)
+    driven = later * time - (later - speed) ** 2 / (2 * build.acceleration)
+    return meeting.its_past_line + driven, later
 
 
 def _would_sweep(meeting: Encounter) -> bool:
@@ -138,16 +146,13 @@ def _heeds_in_time(meeting: Encounter) -> bool:
     """A driver who need not give way heeds the CAV once that is in the junction, and may speed up
     until then."""
     cav, link, past_line, conflict, human, its_past_line, step = meeting
-    build = human.build
-    stopping = human.v * step + human.v**2 / (2 * build.braking)
+    stopping = human.v * step + human.v**2 / (2 * human.build.braking)
     if past_line > 0 > its_past_line and conflict.other_enter - its_past_line >= stopping:
         return True
     to_line = max(0.0, -past_line)
     speed = min(sqrt(cav.v**2 + 2 * SETTING_OFF * to_line), max(cav.v, link.source.speed))
     time = min(2 * to_line / max(cav.v + speed, STANDING_MPS), LONGEST_GUESS_S) + step
-    top = max(human.v, min(build.top_speed, SPEEDING * conflict.other.source.speed))
-    its_speed = min(top, human.v + build.acceleration * time)
-    its_past_line += its_speed * time - (its_speed - human.v) ** 2 / (2 * build.acceleration)
+    its_past_line, its_speed = _unheeding(meeting, time)
     if conflict.other_enter - its_past_line >= human_need(human, its_speed, 0.0, 0.0):
         return True
     lead = conflict.other_at - its_past_line - conflict.at + max(0.0, past_line)
