@@ -88,12 +88,13 @@ def goes_first(meeting: Encounter, now: float) -> bool:
 
 def misses(meeting: Encounter, now: float) -> bool:
     """Whether the CAV can go on through a swept-path conflict. No human gives way there."""
-    cav, _, past_line, swept, human, _, _ = meeting
+    cav, _, past_line, swept, human, its_past_line, _ = meeting
     if max(cav.build.length, human.build.length) <= LONG_M:
         return True
     if _would_sweep(meeting):
         return False
-    if past_line > swept.enter or now - human.moved_at > PATIENCE_S:
+    # One who waits inside the junction may set off at any moment.
+    if past_line > swept.enter or (now - human.moved_at > PATIENCE_S and its_past_line <= 0):
         return True
     time = (swept.leave + cav.build.length - past_line) / max(cav.v, CREEP_MPS)
     return _unheeding(meeting, time)[0] < swept.other_enter
