@@ -9,7 +9,6 @@ from ocbf_traci.road.model import Lane
 from ocbf_traci.road.paths import Path, Turn
 
 DEADLINE_M = 0.5  # before the end of the lane
-SECOND_TRY_S = 0.7  # of driving between the point for the gap and braking for the deadline
 BETWEEN_CHANGES_S = 2.5
 # A change that the route does not need has this long to find its gap, at the speed limit...
 RUN_UP_S = 10.0
@@ -67,7 +66,7 @@ def optional_changes(party: Party, run_up_share: float = RUN_UP_SHARE) -> Iterat
             point = min(
                 vehicle.x + RUN_UP_S * top,
                 vehicle.x + run_up_share * (trip.end - vehicle.x),
-                latest - (SECOND_TRY_S + 2 * ability.safe_set.step + vehicle.build.change_s) * top,
+                latest - (2 * ability.safe_set.step + vehicle.build.change_s) * top,
             )
             if point - vehicle.x >= SHORTEST_RUN_UP_S * max(vehicle.v, top / 2):
                 lane = list(targets.values())[-1]
@@ -143,7 +142,7 @@ def _required(party: Party, turn: Turn) -> Change:
             earliest = max(earliest, past)
     # The gap must be ready before anybody has to brake for the deadline, or for the next one.
     speed, later_changes = min(ability.speed_cap, lane.speed), target.changes if target.turn else 0
-    spare_s = SECOND_TRY_S + ability.safe_set.step + BETWEEN_CHANGES_S * later_changes
+    spare_s = ability.safe_set.step + BETWEEN_CHANGES_S * later_changes
     spare_s += party.vehicle.build.change_s * (0.5 + later_changes)
     point = last - ability.safe_set.need_to_stop(speed) - spare_s * speed
     return Change(target, start, targets, lane, earliest, max(earliest, point), last, True)

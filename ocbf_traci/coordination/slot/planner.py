@@ -78,27 +78,11 @@ class Planner:
                 duration = due + share * max(0.0, whole - after - due)
         if duration > SHORTEST_ARC_S:
             plan = self._arc(goal, duration, fastest, self._end_speed(goal, duration, top)) or plan
-        rolls_to = place - tuning.RUN_UP_M
-        if rolls_to > self.x and plan.state(self.now + tuning.NEAREST_GOAL_S)[1] < tuning.QUEUE_MPS:
-            plan = self._closing_up(rolls_to)
         plan.slots.append((place, time))
         plan.is_whole = (
             plan.arc is not None and goal == place and duration > 2 * tuning.NEAREST_GOAL_S
         )
         return plan
-
-    def _closing_up(self, place: float) -> Plan:
-        """A long wait is spent near its slot. Crawling far back would let nobody into the zone."""
-        limits = [(at, min(limit, tuning.QUEUE_MPS)) for at, limit in self.limits if at < place]
-        limits.append((place, self.limits[len(limits) - 1][1]))
-        limits += [each for each in self.limits if each[0] > place]
-        rate = min(self.u_max, tuning.CLOSING_UP)
-        return Plan(
-            self.now,
-            self.x,
-            None,
-            Profile(self.now, self.x, self.speed, limits, lambda _speed, _limit: rate),
-        )
 
     def _goal(self, place: float) -> tuple[float, float, float]:
         """Where the arc ends: at the place, or where the limit changes well before it. With it

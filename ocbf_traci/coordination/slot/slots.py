@@ -20,7 +20,6 @@ from ocbf_traci.road.paths import Path
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle
 
-WIDEST_BLIND_M = 8.0  # more would throttle a slow queue, whose vehicles cannot lose so much
 JOIN_MARGIN_M = 0.2  # a barrier only approaches zero, and a lane change needs it above
 REVISED_S = 0.5  # a slot that moves by more counts as a revision
 SLOWEST_MPS = 5.0  # at which a queue is expected to merge
@@ -204,5 +203,5 @@ class Slots:
             age = step + 2 * settings.delay + 2 * step * settings.loss / (1 - settings.loss)
         if settings.trigger == "event":
             age += max(0.0, settings.trigger_timeout - step)
-        blind = min(other.build.hardest_braking * age * (age / 2 + safe_set.lag), WIDEST_BLIND_M)
+        blind = other.build.hardest_braking * age * (age / 2 + safe_set.lag)
         return tuning.MARGIN_M + blind + safe_set.drift + 2 * settings.sensor_gap_error
