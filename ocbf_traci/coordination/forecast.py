@@ -12,6 +12,7 @@ HUMAN_HEADWAY_S = 1.3
 SETTING_OFF = 2.0  # m/s², of a human at a standstill
 LEAST_ACCELERATION = 0.1
 TREND_S = 0.9  # over which a human's acceleration is measured
+JOINER_HASTE = 2.0  # a slow vehicle on an acceleration lane costs those behind it time too
 HELD_S = 20.0  # the delay of a vehicle that has no room beyond its line
 SLOWEST_MPS = 4.0  # a queue does not pass a place more slowly than this for long
 
@@ -83,7 +84,9 @@ class Forecaster:
         party.forecast = self._driven(vehicle, limits, u)
 
     def eagerness(self, party: Party) -> Eagerness:
-        return optimal_eagerness(self._time_weight, party.agent.ability.u_max)
+        joins = party.change is not None and party.change.required
+        weight = self._time_weight * (JOINER_HASTE if joins else 1.0)
+        return optimal_eagerness(weight, party.agent.ability.u_max)
 
     def update(self, party: Party) -> None:
         self.begin(party)

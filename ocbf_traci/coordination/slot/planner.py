@@ -70,7 +70,7 @@ class Planner:
         if goal < place:
             due = plan.passing(goal)[0] - self.now
             # The goal takes its share of the delay.
-            share = (goal - self.x) / (place - self.x)
+            share = min(1.0, tuning.EARLY_SHARE * (goal - self.x) / (place - self.x))
             whole = duration
             for _ in range(2):  # the time after the goal depends on its speed there
                 end_speed = self._end_speed(goal, duration, top)

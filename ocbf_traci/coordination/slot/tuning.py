@@ -13,6 +13,7 @@ MARGIN_M = 0.25  # beyond the guard's need: wasted road, against a guard that ha
 HUMAN_MARGIN_S = 0.2  # the same behind a human, whose time is only a forecast
 CLOSING_MPS = 2.0  # over its partner's speed, at a slot: a brisk exit, against braking after it
 NEAREST_GOAL_S = 1.5  # a nearer change of limit would make a harsh arc
+EARLY_SHARE = 2.0  # time lost on a slow road, against its share by length, spares the fast one
 
 # In seconds of travel time. A change of lane must gain more than these cost.
 CROSSING_COST_S = 0.3  # for each link that a path crosses
