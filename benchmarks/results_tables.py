@@ -19,7 +19,7 @@ from benchmarks.results_cells import (
 from benchmarks.results_runs import Run
 from ocbf_traci.study.paper import ALPHAS, published
 
-FIRST_SEED = 1000  # nothing was tuned on seeds from here on
+FIRST_SEED = 2000  # nothing was tuned on seeds from here on
 DRAWS = 2
 DRIVERS = {"w99": "W99", "eidm": "EIDM", "krauss": "Krauss", "idm": "IDM", "i24": "`i24`"}
 SHARES = (0, 0.1, 0.3, 0.6, 0.9, 1)
@@ -40,7 +40,13 @@ def measures(group: Sequence[Run]) -> list[Cell]:
 
 
 def motorways() -> list[Table]:
-    drivers = (("human", {}), ("slot", {}), ("ocbf", {}), ("slot", {"penetration": 0.3}))
+    drivers = (
+        ("human", {}),
+        ("slot", {}),
+        ("ocbf", {}),
+        ("ocbf", {"class_k": "gentle"}),
+        ("slot", {"penetration": 0.3}),
+    )
 
     def columns(kinds: Sequence[str]) -> list[list[Run]]:
         return [[r for k in kinds for r in runs(k, name, DRAWS, **more)] for name, more in drivers]
@@ -67,7 +73,7 @@ def motorways() -> list[Table]:
         ["Below overload", *map(share, [own, *others])],
         ["`overload`", *map(share, jammed)],
     ]
-    names = ["`slot`", "`ocbf`", "`slot`, 30% CAVs"]
+    names = ["`slot`", "`ocbf`", "`ocbf`, gentle", "`slot`, 30% CAVs"]
     return [
         Table(["Road", "Lanes, vehicles/h, step in s", "Humans' trip, s", *names], trips),
         Table(["Braked hard", "Humans", *names], braking),
@@ -105,11 +111,12 @@ def merge() -> list[Table]:
         broke, vehicles = values(got, "safety.headway_violations"), values(got, "vehicles.entered")
         return f"{sum(broke) / sum(vehicles):.0%}"
 
-    groups = {f"`{name}`": runs("merge", name, 5) for name in ("slot", "ocbf", "cbf")}
+    groups = {f"`{name}`": runs("merge", name, 10) for name in ("slot", "ocbf", "cbf")}
+    groups["`ocbf`, gentle"] = runs("merge", "ocbf", 10, class_k="gentle")
     for name in ("w99", "eidm", "i24"):
-        groups[f"Humans, {DRIVERS[name]}"] = runs("merge", "human", 5, driver=name)
+        groups[f"Humans, {DRIVERS[name]}"] = runs("merge", "human", 10, driver=name)
     groups["Humans, ACC held to 1.8 s"] = runs(
-        "merge", "human", 5, driver="acc", driver_headway=1.8
+        "merge", "human", 10, driver="acc", driver_headway=1.8
     )
     rows = [[name, *measures(group), Cell(inside_headway, group)] for name, group in groups.items()]
     return [Table(["Driver", *MEASURES, "Broke the headway"], rows)]
@@ -157,7 +164,7 @@ def mixed(controller: str, seeds: int) -> list[Table]:
 
 def mixed_roads() -> list[Table]:
     rows = []
-    for road, seeds in (("corridor", 3), ("intersection", 10)):
+    for road, seeds in (("corridor", 10), ("intersection", 10)):
         alone, among = runs(road, "human", seeds), runs(road, "slot", seeds, penetration=0.3)
         trips = [mean(alone, TRIP), mean(among, TRIP), ratio(among, alone)]
         braking = [share(each, f"by_kind.human.{HARD}") for each in (alone, among)]
@@ -198,8 +205,8 @@ SECTIONS = {
     "paper": paper(),
     "merge": merge(),
     "mixed-roads": mixed_roads(),
-    "mixed-slot": mixed("slot", 6),
+    "mixed-slot": mixed("slot", 10),
     "link": link(),
     "switches": switches(),
-    "mixed-ocbf": mixed("ocbf", 1),
+    "mixed-ocbf": mixed("ocbf", 10),
 }
