@@ -72,14 +72,15 @@ def time_process(command: Sequence[object], folder: Path) -> Timing:
 class Bench:
     """The parts of the benchmark. Each times its own yardstick, because machines drift."""
 
-    def __init__(self, folder: Path, hour_s: float, short_s: float, repeats: int) -> None:
+    def __init__(
+        self, folder: Path, hour_s: float, short_s: float, repeats: int, compiled: Path | None
+    ) -> None:
+        self.compiled = compiled
         self.folder, self.hour_s, self.short_s, self.repeats = folder, hour_s, short_s, repeats
 
-    def _product(self, *options: object, prefix: Sequence[str] = ()) -> Timing:
+    def _product(self, *options: object, program: Sequence[object] = PRODUCT) -> Timing:
         out = self.folder / "run"
-        timing = time_process(
-            [*prefix, *PRODUCT, *options, "--out", out, "--overwrite"], self.folder
-        )
+        timing = time_process([*program, *options, "--out", out, "--overwrite"], self.folder)
         summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
         if not summary["complete"]:
             print(f"  (this run was incomplete: {' '.join(summary['warnings'])})")
@@ -91,8 +92,16 @@ class Bench:
             simulated_s=summary["end_s"],
         )
 
-    def _hour(self, controller: str) -> Timing:
-        return self._product("--controller", controller, "--duration", self.hour_s)
+    def _hour(self, controller: str, program: Sequence[object] = PRODUCT) -> Timing:
+        return self._product("--controller", controller, "--duration", self.hour_s, program=program)
+
+    def _compiled_hour(self, controller: str) -> Timing:
+        """Call it after the plain build's hour, whose results it must repeat."""
+        results = self.folder / "run" / "vehicles.csv"
+        plain, timing = results.read_bytes(), self._hour(controller, [self.compiled])
+        if results.read_bytes() != plain:
+            sys.exit(f"{self.compiled} gives other results. Was it built from this source?")
+        return timing
 
     def _beside_an_hour(self, controller: str, *options: object) -> tuple[Timing, Timing]:
         """A run, and the mean of an ordinary hour before it and one after it."""
@@ -116,10 +125,12 @@ class Bench:
                 bare = time_process(loop, self.folder)
                 turns["bare"].append(replace(bare, steps=int(bare.output.split()[-1])))
                 turns[controller].append(self._hour(controller))
+                if self.compiled:
+                    turns[f"{controller}, compiled"].append(self._compiled_hour(controller))
         bare = _median(turns["bare"])
-        _show("plain sumo", _median(turns["plain"]))
-        _show("bare libsumo loop", bare, _spread(turns["bare"]))
-        for controller in CONTROLLERS:
+        _show("plain sumo", _median(turns.pop("plain")))
+        _show("bare libsumo loop", bare, _spread(turns.pop("bare")))
+        for controller in turns:
             timing = _median(turns[controller])
             ratio = timing.step_us / bare.step_us
             in_zone = ratio * timing.steps / timing.zone_steps
@@ -187,7 +198,9 @@ class Bench:
         if not shutil.which("xvfb-run"):
             print("  not measured: xvfb-run is not installed")
             return
-        timing = self._product("--gui", "--duration", self.short_s, prefix=("xvfb-run", "-a"))
+        timing = self._product(
+            "--gui", "--duration", self.short_s, program=("xvfb-run", "-a", *PRODUCT)
+        )
         _show("GUI", timing, f"{timing.simulated_s / timing.wall_s:.2f} x real time")
 
 
@@ -232,13 +245,18 @@ def main() -> None:
     parser.add_argument(
         "--repeats", type=int, default=5, help="turns of the floor; the median counts"
     )
+    parser.add_argument(
+        "--compiled",
+        type=lambda name: Path(name).absolute(),
+        help="a compiled ocbf-traci, for floor",
+    )
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"no part {', '.join(sorted(unknown))}; choose from {', '.join(PARTS)}")
     print(hardware())
     compileall.compile_dir(ROOT / "ocbf_traci", quiet=1)  # as a first run does, where it may
     with tempfile.TemporaryDirectory(prefix="ocbf-speed-") as folder:
-        bench = Bench(Path(folder), args.duration, args.short, args.repeats)
+        bench = Bench(Path(folder), args.duration, args.short, args.repeats, args.compiled)
         for name in args.parts or PARTS:
             print(f"{name}: {PARTS[name].__doc__}", flush=True)
             PARTS[name](bench)

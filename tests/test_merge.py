@@ -151,3 +151,8 @@ def test_noisy_slots_do_not_crawl_when_time_is_cheap():
     settings = {"alpha": 0.01, "noise": True, "demand_scale": 1.3, "duration": 150}
     runs = [ocbf_traci.run(controller="slot", seed=seed, **settings) for seed in range(100, 105)]
     assert fmean(run.summary["throughput_vph"] for run in runs) > 3300
+
+
+def test_a_vehicle_that_enters_slowly_does_not_crawl_when_time_is_free():
+    result = ocbf_traci.run(alpha=0, entry_speed=(0.5, 1), demand_scale=0.1, duration=40)
+    assert 0 < max(row["travel_time_s"] for row in result.vehicles) < 100

@@ -6,6 +6,8 @@ import sys
 import zipfile
 from pathlib import Path
 
+import hatch_build
+
 ROOT = Path(__file__).resolve().parent.parent
 
 
@@ -51,3 +53,9 @@ def test_help_imports_nothing_heavy():
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, encoding="utf-8")
     heavy = {"numpy", "scipy", "matplotlib", "cvxpy", "pydantic", "rich", "libsumo", "traci"}
     assert not heavy & set(loaded.split())
+
+
+def test_the_compiled_build_names_modules_that_exist():
+    for folder, names in hatch_build.COMPILED.items():
+        for name in names.split():
+            assert any((ROOT / "ocbf_traci" / folder).glob(f"{name}.py")), (folder, name)

@@ -32,3 +32,10 @@ def test_a_cav_passes_a_queue_of_assertive_drivers_slowly_enough_to_brake():
     settings = {"driver": "i24", "penetration": 0.3, "seed": 3, "duration": 140}
     safety = ocbf_traci.run(controller="slot", **settings).summary["safety"]
     assert safety["headway_cut_in"] > 0 == safety["controlled_collisions"]
+
+
+def test_the_papers_controller_starts_no_jam_to_change_lane():
+    # With this seed a CAV wants the left lane just as a platoon of humans comes up on it.
+    settings = {"seed": 1000, "duration": 180}
+    alone = cost(controller="human", **settings)
+    assert cost(controller="ocbf", penetration=0.3, **settings) < 1.05 * alone

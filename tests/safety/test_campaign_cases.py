@@ -62,6 +62,15 @@ GENERATED = {
         ("weave", 10098, 170, 240),
         {"controller": "slot", "alpha": 0.8, "headway": 0.6, "trigger": "event"},
     ),
+    "a CAV lorry turns across the place where a human waits": (
+        ("grid", 20108, 0, 240),
+        {"controller": "cbf", "headway": 1.0, "noise": True, "penetration": 0.5}
+        | {"delay": 0.1, "loss": 0.05, "trigger": "event"},
+    ),
+    "a human's lorry sets off from inside the junction, as a CAV turns": (
+        ("beside-signal", 41004, 0, 80),
+        {"controller": "cbf", "alpha": 0.8, "headway": 1.0, "penetration": 0.1},
+    ),
 }
 
 AT_THE_CROSSING = {
