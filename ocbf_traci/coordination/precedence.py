@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from ocbf_traci.coordination.party import Party
 from ocbf_traci.coordination.yields import Claims
-from ocbf_traci.safety.conflicts import is_kept
+from ocbf_traci.safety.conflicts import LONG_M, is_kept
 from ocbf_traci.safety.drivers import can_fall_behind
 from ocbf_traci.traffic.vehicle import STANDING_MPS
 
@@ -51,6 +51,8 @@ class Precedence:
             return all(
                 each.makes_room or can_fall_behind(party.vehicle, each, line) for each in owed
             )
+        if _is_across(party, other):
+            return False
         if final and not all(each.makes_room for each in owed):
             return False
         return all(is_kept(party.agent, each, gently) for each in owed)
@@ -120,6 +122,19 @@ class Precedence:
             and party.orders.cleared
             and party.vehicle.v > STANDING_MPS
         )
+
+
+def _is_across(party: Party, other: Party) -> bool:
+    """Past a crossing point a vehicle owes nothing more, but its body may still be on it."""
+    vehicle = party.vehicle
+    long = max(vehicle.build.length, other.vehicle.build.length) > LONG_M
+    return any(
+        conflict.at <= vehicle.x - line < conflict.leave + vehicle.build.length
+        and conflict.other in other.link_set
+        for link, line in party.links
+        if line <= vehicle.x
+        for conflict in (*link.conflicts, *(link.swept_conflicts if long else ()))
+    )
 
 
 def is_far(party: Party) -> bool:

@@ -1,7 +1,7 @@
 """Where lane changes take time: find the vehicles that are in two lanes, and steer the CAVs."""
 
 from collections.abc import Iterable, Sequence
-from math import copysign, exp, inf
+from math import exp, inf
 from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call
@@ -31,7 +31,7 @@ class Sideways:
         self._step: float = sumo.simulation.getDeltaT()
         self._commands = commands
         self._sublanes = sublanes
-        self._seen: set[Vehicle] = set()  # at the last step
+        self._seen: dict[Vehicle, Lane] = {}  # at the last step
         self._places = {(lane.edge, lane.index): queue for lane, queue in queues.items()}
         starts = {edge: start for zone in zones for edge, start in zone.starts.items()}
         self._zone_starts = {lane: _zone_start(network, lane, starts) for lane in queues}
@@ -40,19 +40,19 @@ class Sideways:
         for queue in self.shaded:
             queue.shadows = ()
         self.shaded = []
-        seen = set()
+        seen = {}
         for vehicle in vehicles:
             vehicle.second_lane = None
             if vehicle.queue is None:
                 continue
             lane, before = vehicle.queue.lane, vehicle.offset
             vehicle.offset = offset = self._offset(vehicle.id)
-            crossed = abs(offset - before) > lane.width / 2 and offset * before < 0
-            moved = offset - before - (copysign(lane.width, offset) if crossed else 0.0)
+            crossed = _lanes_crossed(self._seen.get(vehicle), lane, before, offset)
+            moved = offset - before + crossed * lane.width
             if vehicle in self._seen:
                 forward = vehicle.v * self._step / vehicle.build.true_length
                 vehicle.trail = vehicle.trail * exp(-forward) + moved * exp(-forward / 2)
-            seen.add(vehicle)
+            seen[vehicle] = lane
             refused = not self._sublanes and offset == before and abs(offset) < CENTRED_M
             if crossed or refused or not vehicle.commanded:
                 vehicle.heading = 0
@@ -103,6 +103,14 @@ class Sideways:
         time_s = vehicle.build.change_s / 2 + 2 * self._step
         if 0 < to_go < (vehicle.v + vehicle.build.acceleration * time_s / 2) * time_s:
             self._commands.keep_lane(vehicle, to_go + PAST_THE_START_M)
+
+
+def _lanes_crossed(last: Lane | None, lane: Lane, before: float, offset: float) -> int:
+    """In one step, towards the next index. On a new edge, only the jump in its offset tells."""
+    if last is not None and last.edge == lane.edge:
+        return lane.index - last.index
+    jumped = abs(offset - before) > lane.width / 2 and offset * before < 0
+    return (1 if offset < 0 else -1) if jumped else 0
 
 
 def _is_hemmed_in(vehicle: Vehicle) -> bool:
