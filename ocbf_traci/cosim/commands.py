@@ -45,6 +45,7 @@ class Commands:
         self.held: Container[str] = ()  # the ids of the vehicles that a script drives now
         self.left_to_script: set[int] = set()  # the numbers of the CAVs that it drove in a zone
         self.has_rerouters = False
+        self.permissions_changed = False
         self._api = sumo.vehicle
         self._sublanes = options.lateral(sumo.simulation.getOption).sublanes
         self._steered_late: dict[Vehicle, Link] = {}
@@ -71,6 +72,8 @@ class Commands:
         self._take_the_wheel(vehicle)
         self._keeping_lane.pop(vehicle, None)
         api.setSpeedMode(name, NO_CHECKS)
+        if self.permissions_changed:  # it may have chosen its lanes while it waited to depart
+            api.updateBestLanes(name)
         if not vehicle.commanded:
             vehicle.commanded, vehicle.next_speed = True, -1.0
             self.note_lane(vehicle)

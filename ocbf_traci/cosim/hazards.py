@@ -89,6 +89,7 @@ class Hazards:
             self.alerts.heed_limits(agent)
         if news.permissions:
             self._itineraries.forget_paths()
+            self._commands.permissions_changed = True
             # Or SUMO would go on treating a lane that has reopened as a dead end.
             for vehicle in self._observer.vehicles.values():
                 if vehicle.automated and vehicle.lane_id:

@@ -1,6 +1,7 @@
 """Cases that the safety campaign once failed, each cut down to the vehicles that show the fault."""
 
 import pytest
+from generated_hazards import generate_hazard
 from generated_networks import generate
 from judged import controller_named, run_safely
 
@@ -73,6 +74,23 @@ GENERATED = {
     ),
 }
 
+WITH_A_HAZARD = {
+    "a lorry crosses the line in one long step, and its rear lags": (
+        ("slow-changes", 1025046, 70),
+        {"controller": "cbf", "alpha": 0.4, "headway": 2.5, "trigger": "event"},
+    ),
+    "a CAV stands for a person, just past a crossing point": (
+        ("persons", 1025064, 200),
+        {"alpha": 0.01, "headway": 1.0, "delay": 1.0, "loss": 0.05, "blackouts": [(46, 2)]}
+        | {"trigger": "event", **SENSOR},
+    ),
+    "a lane reopens while a CAV waits to depart": (
+        ("closure", 1100039, 200),
+        {"controller": "slot", "alpha": 0.1, "headway": 1.0, "standstill_gap": 7.5}
+        | {"delay": 0.5, "loss": 0.05, "loss_burst": 2.0, "trigger": "event", **SENSOR},
+    ),
+}
+
 AT_THE_CROSSING = {
     "scenario": "intersection",
     "controller": "cbf",
@@ -109,6 +127,13 @@ def test_on_a_generated_network(tmp_path, road, settings):
     controller = controller_named(settings.get("controller", "ocbf"), tmp_path)
     config = generate(kind, seed, tmp_path, end_s, begin_s)
     run_safely(tmp_path, sumocfg=config, seed=seed, **settings | {"controller": controller})
+
+
+@pytest.mark.parametrize(("road", "settings"), WITH_A_HAZARD.values(), ids=WITH_A_HAZARD)
+def test_with_a_hazard(tmp_path, road, settings):
+    kind, seed, end_s = road
+    config = generate_hazard(kind, seed, tmp_path / "input", end_s)
+    run_safely(tmp_path, sumocfg=config, seed=seed, **settings)
 
 
 @pytest.mark.parametrize("settings", SHIPPED.values(), ids=SHIPPED)
