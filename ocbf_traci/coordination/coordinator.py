@@ -207,6 +207,9 @@ class Coordinator(ABC):
         while self._unsettled:
             party = self._unsettled.pop(0)
             if self._parties.get(party.vehicle) is party:
+                # Only now is the clock at this step, which voids the last step's message too.
+                if not (self.told_at_once or party.human) and party.foes:
+                    party.orders.cleared, party.orders.revoked_at = False, now
                 self._precedence.settle(party)
 
     def _review(self) -> None:
@@ -285,8 +288,6 @@ class Coordinator(ABC):
         """A vehicle has changed lane, or has given up doing so."""
         party.intend(needed_change(party))
         self._unsettled.append(party)
-        if not self.told_at_once and party.foes:
-            party.orders.cleared, party.orders.revoked_at = False, self._now
 
     def _gives_up(self, party: Party, change: Change) -> bool:
         """Whether a change that the route does not need would now have to be braked for."""

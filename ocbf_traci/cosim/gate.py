@@ -8,6 +8,7 @@ from ocbf_traci.cosim.commands import NO_LANE_CHANGES
 from ocbf_traci.records import Arrival
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import SIGHT_M
+from ocbf_traci.safety.ability import LONGEST_VEHICLE_M
 from ocbf_traci.safety.safe_set import SafeSet
 from ocbf_traci.traffic.vehicle import ROUNDING_S, LaneQueue, Queues, Vehicle
 
@@ -41,7 +42,10 @@ class Gate:
         return self._next is None and not self._adding and not any(self._waiting.values())
 
     def departed(self, name: str) -> None:
-        self._adding = {lane: each for lane, each in self._adding.items() if each[0].id != name}
+        for lane in [lane for lane, (arrival, _) in self._adding.items() if arrival.id == name]:
+            del self._adding[lane]
+            if lane in self._queues:
+                self._queues[lane].entering_m = 0.0
 
     def admit(self, now: float) -> None:
         """Add the vehicles that are to be on the road after the coming step."""
@@ -52,6 +56,9 @@ class Gate:
         for lane, waiting in self._waiting.items():
             if waiting and lane not in self._adding and self._is_clear(lane, waiting[0][0]):
                 arrival, vehicle_type = self._adding[lane] = waiting.popleft()
+                if lane in self._queues:  # SUMO's own check may put it off for some steps
+                    room_m = self._safe_set.need_to_stop(arrival.speed_mps, LONGEST_VEHICLE_M)
+                    self._queues[lane].entering_m = room_m
                 self._api.add(
                     arrival.id,
                     arrival.route,

@@ -60,6 +60,8 @@ class GapCheck:
                 return None
             x += 0.0 if change.required else vehicle.build.change_s * vehicle.next_speed
         queue = self._queues[change.targets[lane]]
+        if position < queue.entering_m:
+            return None
         if queue.walkers and gap_to_walker(vehicle, queue, vehicle.base) < safe_set.need_to_stop(
             vehicle.next_speed, WALKER_GAP_M + moved
         ):

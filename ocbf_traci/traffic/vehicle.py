@@ -111,6 +111,7 @@ class LaneQueue:
     # The last vehicle to drive off the end, its odometer there, and where its rear is clear.
     tail: tuple[Vehicle, float, float] | None = None
     joining: tuple[Vehicle, ...] = ()  # those told to change to this lane in this step
+    entering_m: float = 0.0  # kept free for a vehicle that SUMO has yet to insert
     beside: tuple[LaneQueue, ...] = field(default=(), repr=False)  # on the same edge
     shadows: tuple[Shadow, ...] = ()
     walkers: tuple[Walker, ...] = ()

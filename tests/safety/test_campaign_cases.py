@@ -116,6 +116,15 @@ SHIPPED = {
         | {"alpha": 0.8, "headway": 0.6, "standstill_gap": 2.0, "penetration": 0.5}
         | {"driver": "idm"}
     ),
+    "a message from the step before a lane change still says that the way is clear": (
+        {"scenario": "merge", "seed": 60146, "duration": 110, "step": 0.2, "alpha": 0.8}
+        | {"headway": 1.4, "standstill_gap": 7.5, "delay": 0.5, "loss": 0.5, "loss_burst": 0.5}
+        | SENSOR
+    ),
+    "a CAV changes into an entry where SUMO has put off an insertion": (
+        {"scenario": "merge", "seed": 60117, "duration": 390, "step": 0.5, "controller": "slot"}
+        | {"alpha": 0.1, "headway": 0.6, "standstill_gap": 2.0}
+    ),
     "a human who waited inside the junction sets off": AT_THE_CROSSING | {"seed": 30},
     "a CAV stops halfway across for a human who would stop": AT_THE_CROSSING | {"seed": 147},
 }
