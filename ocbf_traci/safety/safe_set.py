@@ -38,7 +38,6 @@ class SafeSet:
         self.headway = max(headway, self.rolling)
         self.standstill_gap = standstill_gap
         self._ahead_s = step / 2 + self.lag  # for which the next speed counts in the next step
-        self._bodies_s = self.rolling + self._ahead_s
 
     def travel(self, speed: float, next_speed: float) -> float:
         """The distance covered in one step, without noise."""
@@ -106,11 +105,11 @@ class SafeSet:
             ):
                 fastest = _fastest(free, its_stop, time, knee, braking)
             knee = 0.5 * step * braking - drift
-            spare, excess = room - body - self._bodies_s * fastest, fastest - knee
+            spare, excess = room - body - step * fastest, fastest - knee
             if spare < 0.0 or (
                 excess > 0.0 and 0.5 * excess * excess > (spare + its_stop) * braking
             ):
-                fastest = _fastest(room - body, its_stop, self._bodies_s, knee, braking)
+                fastest = _fastest(room - body, its_stop, step, knee, braking)
             if fastest < wanted:
                 wanted = fastest if fastest > floor else min(wanted, floor)
             if braking == self.braking:
