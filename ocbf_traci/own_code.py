@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, Self
 
 CODE_KEYS = ("controller", "order", "lane_choice")
-BUILT_IN = ("ocbf", "cbf", "slot", "human")
+BUILT_IN = ("ocbf", "cbf", "slot", "steady", "human")
 
 
 class OwnCode(str):

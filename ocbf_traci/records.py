@@ -27,6 +27,8 @@ HANDOVER_REASONS = {
     "strayed": "took a link that was not planned",
     "closed_road": "had no open lane ahead",
     "oncoming_lane": "met or needed overtaking on the oncoming lane",
+    "blue_light": "made way for an emergency vehicle",
+    "take_over": "was given to its driver by a take-over request",
     "not_as_commanded": "did not move as commanded",
 }
 

@@ -86,7 +86,10 @@ class Settings(BaseModel):
         le=10,
         description="hold humans to this front-to-front headway, s",
     )
-    controller: Code = Field("ocbf", description="ocbf, cbf, slot, human or MODULE:NAME")
+    controller: Code = Field("ocbf", description="ocbf, cbf, slot, steady, human or MODULE:NAME")
+    params: dict[str, bool | int | float | str] = Field(
+        {}, description="keyword arguments for your own code; set one as params.NAME"
+    )
     order: Code | None = Field(None, description="MODULE:NAME of a passing-order rule")
     lane_choice: Code | None = Field(None, description="MODULE:NAME of an exit-lane rule")
     penetration: float = Field(1.0, ge=0, le=1, description="share of vehicles that are CAVs")
@@ -167,6 +170,11 @@ class Settings(BaseModel):
     def own_traffic(self) -> bool:
         """Whether the user's route files supply the vehicles and their drivers."""
         return bool(self.sumocfg or self.routes)
+
+    @property
+    def is_controlled(self) -> bool:
+        """Whether the plugin commands the CAVs. Under the baselines, SUMO's drivers have them."""
+        return self.controller not in ("human", "steady")
 
     @property
     def is_mixed(self) -> bool:

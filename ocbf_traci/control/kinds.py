@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ocbf_traci.control.controller import Controller
 from ocbf_traci.control.orders import Trajectory
 from ocbf_traci.control.paper.controllers import Cbf, Ocbf
-from ocbf_traci.control.plugins import BUILT_IN, UserCode, load
+from ocbf_traci.control.plugins import BUILT_IN, UserCode
 from ocbf_traci.control.qp import Solution
 from ocbf_traci.control.slot.controller import Slot
 from ocbf_traci.control.view import View
@@ -31,5 +31,4 @@ def maker_for(settings: Settings) -> Maker:
     name = settings.controller
     if name in BUILT_IN:
         return _MAKERS.get(name, Cbf)
-    found = load(name)
-    return lambda view, settings: Own(UserCode(name, found))
+    return lambda view, settings: Own(UserCode(name, settings.params))

@@ -1,11 +1,13 @@
 """Load a user's controller, order or lane choice from ``MODULE:NAME``."""
 
+import functools
 import importlib
 import importlib.util
+import inspect
 import math
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -22,9 +24,23 @@ def check(settings: Settings) -> None:
 
     solver_named(settings.solver)
     own = None if settings.controller in BUILT_IN else settings.controller
-    for name in (own, settings.order, settings.lane_choice):
-        if name is not None:
-            load(name)
+    found = [load(name) for name in (own, settings.order, settings.lane_choice) if name]
+    taken = {key for code in found for key in _taken(code, settings.params)}
+    if found and (spare := sorted(settings.params.keys() - taken)):
+        raise InputError(
+            f"params.{spare[0]} is not a keyword argument of your code. Add it to the "
+            "function, or to the class's __init__, or correct its name."
+        )
+
+
+def _taken(code: Callable[..., Any], params: Mapping[str, object]) -> dict[str, object]:
+    """The parameters that a function, or a class's constructor, has a keyword for."""
+    try:
+        known = inspect.signature(code).parameters if params else {}
+    except ValueError:  # compiled code may not say
+        return {}
+    takes_all = any(each.kind is each.VAR_KEYWORD for each in known.values())
+    return {key: value for key, value in params.items() if takes_all or key in known}
 
 
 def load(name: str) -> Callable[..., Any]:
@@ -76,9 +92,13 @@ def _import(name: str) -> ModuleType:
 class UserCode:
     """Calls a user's function, or an instance of their class, and explains its failures."""
 
-    def __init__(self, name: str, found: Callable[..., Any]) -> None:
+    def __init__(self, name: str, params: Mapping[str, object]) -> None:
         self._name = name
-        self._function = found
+        self._function = found = load(name)
+        if taken := _taken(found, params):
+            self._function = functools.partial(found, **taken)
+        while isinstance(found, functools.partial):
+            found = found.func
         if isinstance(found, type):
             self._function = self()
 
@@ -96,7 +116,7 @@ class UserCode:
         """Call it, and insist on a finite number: SUMO takes a NaN without a word."""
         answer = self(*arguments)
         try:
-            value = float(answer)
+            value = float(answer.item() if hasattr(answer, "item") else answer)
         except (TypeError, ValueError):
             value = math.nan
         if not math.isfinite(value):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from math import inf
 
 from ocbf_traci.control.orders import LANE_CHANGE, Change, Orders
-from ocbf_traci.control.plugins import UserCode, load
+from ocbf_traci.control.plugins import UserCode
 from ocbf_traci.coordination.changes import RUN_UP_SHARE, needed_change, optional_changes
 from ocbf_traci.coordination.forecast import Forecaster
 from ocbf_traci.coordination.party import Party
@@ -84,9 +84,9 @@ class Coordinator(ABC):
         self._order_rule: OrderRule = first_come
         self._lane_rule: LaneRule = shortest_queue
         if settings.order:
-            self._order_rule = UserCode(settings.order, load(settings.order)).number
+            self._order_rule = UserCode(settings.order, settings.params).number
         if settings.lane_choice:
-            self._lane_rule = UserCode(settings.lane_choice, load(settings.lane_choice))
+            self._lane_rule = UserCode(settings.lane_choice, settings.params)
 
     @property
     def _now(self) -> float:

@@ -14,9 +14,11 @@ from ocbf_traci.cosim.itineraries import Itineraries
 from ocbf_traci.cosim.ledger import Chooser, Ledger
 from ocbf_traci.cosim.observer import Events, Observer
 from ocbf_traci.cosim.passages import Passages
+from ocbf_traci.cosim.steady import Steady
 from ocbf_traci.cosim.trace import Trace
 from ocbf_traci.errors import RunError
 from ocbf_traci.onboard.fleet import Fleet
+from ocbf_traci.onboard.release import lane_keeping_m
 from ocbf_traci.records import Arrival, Timetable, Totals, VehicleRecord
 from ocbf_traci.results.measure import measure
 from ocbf_traci.road.describe import short_approaches
@@ -55,7 +57,7 @@ class Cosimulation:
         self._settings = settings
         self._read_time = quick_call(sumo, "getTime", "simulation")
         option = sumo.simulation.getOption
-        if settings.controller != "human":
+        if settings.is_controlled:
             options.refuse_unsafe(option)
         self._physics = physics = Physics(
             step=sumo.simulation.getDeltaT(),
@@ -76,7 +78,9 @@ class Cosimulation:
         self.fleet = Fleet(
             network, zones, queues, agents, itineraries, commands, settings, ledger.totals
         )
-        self._gate = self.hazards = None
+        self._gate = self.hazards = self._steady = None
+        if settings.controller == "steady":
+            self._steady = Steady(sumo, settings.v_max, physics.step)
         if arrivals is None:
             parts = (observer, commands, itineraries, self._passages, self.fleet)
             self.hazards = Hazards(sumo, network, zones, queues, *parts, lateral, scripted)
@@ -148,6 +152,8 @@ class Cosimulation:
         """The second half: every CAV is commanded, and arrivals are let in."""
         now = self.time_s
         self.fleet.drive(now)
+        if self._steady:
+            self._steady.step()
         if self._gate:
             self._gate.admit(now)
         if self._trace:
@@ -158,6 +164,8 @@ class Cosimulation:
     def release(self) -> None:
         """Hand every vehicle back to SUMO's driver, as it was found."""
         self._commands.hand_all_back()
+        if self._steady:
+            self._steady.restore_all()
 
     def let_go(self, vehicle: Vehicle) -> None:
         """Leave a vehicle to the script, between two steps."""
@@ -218,11 +226,15 @@ class Cosimulation:
         for agent in passages.sample(passages.open.items(), now):
             self.fleet.end(agent, completed=True)
             passages.close(agent, agent.trip.end)
+            if self._steady:
+                self._steady.calm_until(agent.vehicle, agent.trip.end + lane_keeping_m(agent))
 
     def _take_over(self, now: float) -> None:
         passages = self._passages
         for agent, paths in passages.entering(now):
             self.fleet.begin(agent, paths, now, may_stop=self._gate is None)
+            if self._steady and agent.vehicle.automated:
+                self._steady.calm(agent.vehicle)
             passages.sample([(agent, passages.open[agent])], now)
 
     def _follow(self, events: Events, now: float) -> None:
@@ -254,6 +266,8 @@ class Cosimulation:
         self._passages.watch(vehicle)
         self.fleet.forget(vehicle)
         self._commands.forget(vehicle)
+        if self._steady:
+            self._steady.forget(vehicle)
         self._ledger.note_gone(vehicle, short_of_its_end=early or removed)
 
     def _move(self, vehicle: Vehicle, left: Lane | None, left_leg: int | None, now: float) -> None:

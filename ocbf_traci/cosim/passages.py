@@ -14,7 +14,7 @@ from ocbf_traci.safety.ability import Physics, ability_on
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.short_gaps import why_short
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.trip import INHERITED, Trip
+from ocbf_traci.traffic.trip import HANDED_OVER, INHERITED, Trip
 from ocbf_traci.traffic.vehicle import Queues, Vehicle
 
 BATCH = 64  # passages are measured together, while numpy's code is in the processor's cache
@@ -51,6 +51,7 @@ class Passages:
         place = agent.trip.path.places.get(vehicle.queue.lane) if agent and vehicle.queue else None
         if agent is None or vehicle.queue is None:
             return None
+        self.open[agent].lanes.append((vehicle.queue.lane, vehicle.base))
         change = agent.orders.change
         lane = vehicle.queue.lane
         # A change that takes time may end beyond the edge on which it began.
@@ -126,7 +127,9 @@ class Passages:
         observed.follow(path, self._queues)
         agent = Agent(vehicle, observed, ability_on(observed, self._settings, self._physics))
         first_time = now - self._physics.step if seen_before else now
-        passage = Passage(first_time, start, agent.ability.top_speed)
+        passage = Passage(first_time, start, agent.ability.top_speed, zone=zone.id)
+        assert vehicle.queue is not None
+        passage.lanes.append((vehicle.queue.lane, vehicle.base))
         if seen_before:
             passage.samples += SAMPLE.pack(x, speed, inf, 0.0, 0.0, 0, 0.0, 0.0)
         self.agents[vehicle], self.open[agent] = agent, passage
@@ -170,7 +173,7 @@ class Passages:
     def note_handed_over(self, agents: Iterable[Agent]) -> None:
         """A gap that SUMO's driver keeps is not the CAV's doing."""
         for agent in agents:
-            agent.trip.short_gap = agent.trip.short_gap or INHERITED
+            agent.trip.short_gap = agent.trip.short_gap or HANDED_OVER
 
     def measure_closed(self) -> None:
         step, totals = self._physics.step, self._ledger.totals

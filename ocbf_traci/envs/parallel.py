@@ -38,7 +38,7 @@ class ParallelMergeEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
     ) -> None:
         EzPickle.__init__(self, scenario, hold=hold, **settings)
         self._episodes = episodes = Episodes(scenario, hold, render_mode, settings)
-        if episodes.settings.controller == "human" or not episodes.settings.penetration:
+        if not episodes.settings.is_controlled or not episodes.settings.penetration:
             raise InputError(
                 "With only humans there is no agent. For mixed traffic, give a penetration above 0."
             )

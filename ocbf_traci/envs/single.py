@@ -41,7 +41,7 @@ class MergeEnv(gymnasium.Env[Observation, Any], EzPickle):
         EzPickle.__init__(self, scenario, hold=hold, time_limit=time_limit, **settings)
         self._episodes = episodes = Episodes(scenario, hold, render_mode, settings)
         self._settings = episodes.settings
-        if self._settings.controller == "human":  # the agent still needs a coordinator
+        if not self._settings.is_controlled:  # the agent still needs a coordinator
             alone = {"controller": "ocbf", "penetration": 0.0}
             self._settings = self._settings.model_copy(update=alone)
         self._most_steps = round(seconds("time_limit", time_limit) / self._settings.step)

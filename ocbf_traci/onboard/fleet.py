@@ -46,7 +46,7 @@ class Fleet:
         self._totals = totals
         self._shared = Shared(settings, queues, totals)
         self.in_zones = agents
-        self.has_cavs = settings.controller != "human"
+        self.has_cavs = settings.is_controlled
         self.coordinators = {
             zone: coordinator_for(network, zone, queues, settings, totals)
             for zone in downstream_first(network, zones)
@@ -72,7 +72,7 @@ class Fleet:
         """A vehicle has come into a zone."""
         vehicle = agent.vehicle
         self.releases.pop(vehicle, None)
-        if vehicle.automated:
+        if vehicle.automated and self.has_cavs:
             if may_stop and self._itineraries.next_stop(agent.trip) < agent.trip.end:
                 self._hand_over(agent, "stop", now)
             else:

@@ -11,8 +11,9 @@ import numpy as np
 
 from ocbf_traci.control.paper.optimal import empty_road
 from ocbf_traci.records import HEADWAY_BIN_S, HEADWAY_BINS, Totals, VehicleRecord
+from ocbf_traci.road.model import Lane
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.trip import CUT_IN, INHERITED
+from ocbf_traci.traffic.trip import CUT_IN, HANDED_OVER, INHERITED
 from ocbf_traci.traffic.vehicle import STANDING_MPS
 
 # A sample is: position, speed, gap to the leader, the leader's speed and its length,
@@ -29,6 +30,8 @@ class Passage:
     start: float
     top_speed: float  # the highest that it was allowed
     samples: bytearray = field(default_factory=bytearray)  # packed, which is quick and small
+    zone: str = ""
+    lanes: list[tuple[Lane, float]] = field(default_factory=list)  # as driven, with their starts
 
 
 def measure(
@@ -92,7 +95,7 @@ def _safety(
     margin = gap - settings.headway * speed - settings.standstill_gap
     if short_gap.any():
         short = short_gap[margin < -TOLERANCE_M]
-        record.headway_inherited |= INHERITED in short
+        record.headway_inherited |= INHERITED in short or HANDED_OVER in short
         record.headway_cut_in |= CUT_IN in short
         margin = margin[short_gap == 0]
     record.min_headway_margin_m = least = _least(record.min_headway_margin_m, margin)

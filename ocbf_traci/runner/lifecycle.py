@@ -169,7 +169,7 @@ class Run:
     def _prepare(self, drawable: bool) -> None:
         settings, folder = self.settings, self._folder
         self._plan = plan = prepare(settings, folder.sumo)
-        if settings.controller != "human":
+        if settings.is_controlled:
             refuse_unsafe(lambda name: plan.options.get(name, ""))
         self._zones = find_zones(plan.network, settings.zone_length, settings.zones)
         if self._out or settings.gui or drawable:

@@ -24,7 +24,7 @@ class Physics:
 def safe_set_for(
     settings: Settings, physics: Physics, braking: float, hardest: float = 0.0
 ) -> SafeSet:
-    noise = settings.noise and settings.controller != "human" and settings.penetration > 0
+    noise = settings.noise and settings.is_controlled and settings.penetration > 0
     return SafeSet(
         headway=settings.headway,
         standstill_gap=settings.standstill_gap,

@@ -3,12 +3,13 @@
 import math
 import os
 import re
+import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.own_code import OwnCode
+from ocbf_traci.own_code import BUILT_IN, OwnCode
 from ocbf_traci.results.files import read_toml
 from ocbf_traci.scenario.own import referenced_files
 from ocbf_traci.scenario.shipped import DRIVERS, SCENARIO_FOLDER, SCENARIOS
@@ -17,7 +18,7 @@ from ocbf_traci.scenario.validation import suggestion, validate
 from ocbf_traci.settings import OWN_DRIVERS, PATH_KEYS, Settings
 from ocbf_traci.textfile import read_text
 
-CONTROLLERS = ("ocbf", "cbf", "slot", "human")
+CONTROLLERS = BUILT_IN
 DEFAULT_DURATION_S = 600.0
 SUMO_SEED = 23423  # what plain `sumo` takes when it is given none
 NO_SPEED_LIMIT = 100.0  # m/s: above any lane's or vehicle's own
@@ -68,14 +69,32 @@ def _gather(
             raise InputError(f"{path} holds no settings. Add some, such as alpha = 0.25.")
         sources = _places(path, values)
         values = _tidy(values, path.parent, sources)
-    values |= _tidy(overrides, Path.cwd(), {})
+    values = _with_params(values | _tidy(overrides, Path.cwd(), {}))
     sources = {key: place for key, place in sources.items() if key not in overrides}
     return _with_defaults(values, sources), sources
 
 
 def revise(settings: Settings, **changes: Any) -> Settings:
     """A checked copy with some settings changed."""
-    return validate(settings.model_dump() | _tidy(changes, Path.cwd(), {}), {})
+    return validate(_with_params(settings.model_dump() | _tidy(changes, Path.cwd(), {})), {})
+
+
+def _with_params(values: dict[str, Any]) -> dict[str, Any]:
+    """Put each `params.NAME` into the table `params`."""
+    for key in [key for key in values if key.startswith("params.")]:
+        given, value = values.get("params", {}), values.pop(key)
+        if isinstance(given, Mapping):
+            values["params"] = {**given, key.removeprefix("params."): _as_in_toml(value)}
+    return values
+
+
+def _as_in_toml(value: Any) -> Any:
+    """The command line gives numbers and truth values as text."""
+    try:
+        read = tomllib.loads(f"value = {value}")["value"] if isinstance(value, str) else value
+    except tomllib.TOMLDecodeError:
+        return value
+    return read if isinstance(read, int | float) else value
 
 
 def input_files(settings: Settings) -> list[Path]:

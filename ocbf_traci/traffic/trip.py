@@ -10,7 +10,8 @@ from ocbf_traci.road.paths import Leg, Path
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.traffic.vehicle import LaneQueue, Queues, Vehicle
 
-INHERITED, CUT_IN = 1, 2  # why a CAV is inside its headway through no fault of its own
+# Why a CAV is inside its headway through no fault of its own.
+INHERITED, CUT_IN, HANDED_OVER = 1, 2, 3
 
 
 @dataclass(eq=False, slots=True)
