@@ -55,6 +55,16 @@ class Settings(BaseModel):
         5.5, ge=0, le=20, description="sideways limit that slows turns, m/s²; 0 for none"
     )
 
+    # Signals and ramp meters
+    signals: Literal["keep", "fixed", "actuated", "off"] = Field(
+        "keep", description="what becomes of the traffic signals"
+    )
+    signals_at: tuple[str, ...] = Field((), description="junctions whose signals change")
+    metering: Literal["none", "alinea"] = Field("none", description="ramp metering, as a baseline")
+    metering_occupancy: float | None = Field(
+        None, ge=1, le=60, description="ALINEA's target, %; none takes it from the peak of flow"
+    )
+
     # The demand
     routes: tuple[str, ...] = Field((), description="your SUMO route files")
     streams: tuple[Stream, ...] = Field((), description="Poisson arrivals, by lane")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # Flag, placeholder, help. Each sets the setting of its name, and Settings checks the value.
 _VALUE_OPTIONS = (
-    ("--controller", "NAME", "ocbf (default), cbf, slot, human or MODULE:NAME"),
+    ("--controller", "NAME", "ocbf (default), cbf, slot, steady, human or MODULE:NAME"),
     ("--alpha", "WEIGHT", "weight of time against energy, from 0 to below 1 (0.25)"),
     ("--driver", "NAME", f"human driver: {', '.join(DRIVERS)} or FILE.xml (w99)"),
     ("--junction", "RULE", "humans' rule at a merge: zipper (default) or priority"),
@@ -29,6 +29,7 @@ _VALUE_OPTIONS = (
     ("--backend", "NAME", "libsumo (default) or traci"),
     ("--arrivals", "FILE", "replay measured arrivals from a CSV file: time, lane, speed"),
     ("--penetration", "SHARE", "share of vehicles that are CAVs (1)"),
+    ("--metering", "LAW", "meter the on-ramps, for human or steady: none (default) or alinea"),
     ("--delay", "SECONDS", "age of a message when it arrives (0)"),
     ("--loss", "SHARE", "share of messages lost (0)"),
     ("--trigger", "WHEN", "solve and send at every step (time, default) or on an event (event)"),
@@ -38,7 +39,7 @@ _SWITCHES = (
     ("--noise", "disturb the CAVs' motion as in the paper"),
     ("--fcd", "write SUMO's trajectory file, sumo/fcd.xml"),
 )
-ROAD_KEYS = ("scenario", "sumocfg", "net", "zones", "zone_length")
+ROAD_KEYS = ("scenario", "sumocfg", "net", "zones", "zone_length", "signals", "signals_at")
 _KEYS = (
     *ROAD_KEYS,
     "routes",
@@ -68,6 +69,14 @@ def add_road_options(parser: argparse.ArgumentParser) -> None:
         help="the junctions to control (all that `inspect` finds)",
     )
     group.add_argument("--zone-length", metavar="METRES", help="longest approach (400)")
+    group.add_argument("--signals", metavar="CHOICE", help="keep (default), fixed, actuated or off")
+    group.add_argument(
+        "--signals-at",
+        nargs="+",
+        action="extend",
+        metavar="JUNCTION",
+        help="the signals to change (those that --zone names, or else all)",
+    )
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:

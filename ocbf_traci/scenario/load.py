@@ -23,14 +23,21 @@ DEFAULT_DURATION_S = 600.0
 SUMO_SEED = 23423  # what plain `sumo` takes when it is given none
 NO_SPEED_LIMIT = 100.0  # m/s: above any lane's or vehicle's own
 
-_WORDS = ("junction", "backend", "solver", "trigger", "class_k", "normalisation", "fcd_format")
-_LISTS = ("routes", "zones", "cav_types")
+_WORDS = (
+    *("junction", "backend", "solver", "trigger", "class_k", "normalisation", "fcd_format"),
+    *("signals", "metering"),
+)
+_LISTS = ("routes", "zones", "cav_types", "signals_at")
 _RUN_ONLY = (
     *("scenario", "junction", "sumocfg", "nodes", "edges", "connections", "turn_acceleration"),
     *("routes", "streams", "arrivals", "entry_speed", "demand_scale", "duration", "step"),
     *("drain_limit", "stall_limit", "backend", "gui", "gui_speed", "fcd", "fcd_format"),
     *("driver", "driver_headway", "out"),
 )
+_BEFORE_THE_START = {
+    **dict.fromkeys(("signals", "signals_at"), "another network or other signal programs"),
+    **dict.fromkeys(("metering", "metering_occupancy"), "induction loops"),
+}
 
 
 def load_settings(scenario: str | Path | None = None, **overrides: Any) -> Settings:
@@ -51,7 +58,14 @@ def attached_settings(**overrides: Any) -> Settings:
                 f"{key} does not apply to attach(): your own simulation decides that. Leave it out."
             )
     overrides.setdefault("v_max", NO_SPEED_LIMIT)
-    return load_road(driver=OWN_DRIVERS, **overrides)
+    settings = load_road(driver=OWN_DRIVERS, **overrides)
+    for key, needs in _BEFORE_THE_START.items():
+        if getattr(settings, key) != Settings.model_fields[key].default:
+            raise InputError(
+                f"{key} does not apply to attach(): it needs {needs}, which SUMO loads only as it "
+                f"starts. Use run(sumocfg=..., {key}=...), or leave it out."
+            )
+    return settings
 
 
 def _gather(
