@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -41,6 +42,15 @@ def test_the_wheel_runs_beside_a_users_own_baseline_module(tmp_path):
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith(str(site / "ocbf_traci" / "baseline"))
     assert (work / "out" / "report.html").is_file()
+
+
+def test_all_of_sumos_packages_are_held_to_one_version():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    pins = dict(each.partition("==")[::2] for each in project["dependencies"])
+    [version] = {
+        pins[name] for name in ("eclipse-sumo", "libsumo", "sumo-data", "sumolib", "traci")
+    }
+    assert version.replace(".", "").isdigit()
 
 
 def test_help_imports_nothing_heavy():
