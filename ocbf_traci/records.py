@@ -61,7 +61,7 @@ class VehicleRecord:
     rms_jerk_mps3: float | None = None
     min_acceleration_mps2: float | None = None
     min_headway_s: float | None = None
-    min_headway_margin_m: float | None = None  # leaving out what was inherited or cut in
+    min_headway_margin_m: float | None = None  # of its own making; see min_margin_m
     min_ttc_s: float | None = None
     lane_changes: int = 0
     headway_violation: int = 0  # 1 if it went inside the headway by its own driving
@@ -72,6 +72,15 @@ class VehicleRecord:
     # The whole trip, zones or not, from the wish to depart to the arrival. Empty until then.
     trip_time_s: float | None = None
     trip_fuel_ml: float | None = None
+    electric: int = 0  # 1 if its emission class draws electricity; its fuel is then 0
+    electricity_wh: float | None = None  # less what braking gave back
+    trip_electricity_wh: float | None = None
+    teleports: int = 0
+    headway_handed_over: int = 0  # 1 if a CAV was inside the headway while SUMO's driver had it
+    # Inside the headway for any reason:
+    headway_inside: int = 0
+    headway_inside_s: float | None = None
+    min_margin_m: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,6 +117,9 @@ class Totals:
     handovers: int = 0  # CAVs left to SUMO's driver inside a zone
     handover_reasons: dict[str, int] = field(default_factory=dict)  # keys of HANDOVER_REASONS
     entry_speed_cuts: int = 0  # CAVs that departed too fast to give way, and were slowed
+    overruled: dict[str, int] = field(default_factory=dict)  # a user's coordinator's, by reason
+    cycles_broken: int = 0  # rings of vehicles that each waited for the next
+    jerk_exceeded: int = 0  # steps in which an emergency exceeded the jerk limit
     # Vehicle-steps by time headway, in bins of HEADWAY_BIN_S; longer headways are left out.
     headway_histogram: list[int] = field(default_factory=lambda: [0] * HEADWAY_BINS)
     warnings: list[str] = field(default_factory=list)

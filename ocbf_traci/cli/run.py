@@ -11,10 +11,13 @@ from typing import TYPE_CHECKING, Any
 from ocbf_traci.cli.options import add_run_options, new_folder, settings_from
 from ocbf_traci.cli.status import stop_gently_on_signals
 from ocbf_traci.errors import RunError
-from ocbf_traci.report.wording import who_drove
+from ocbf_traci.report.wording import consumption, headway_causes, inside_headway, who_drove
 
 if TYPE_CHECKING:
     from ocbf_traci.settings import Settings
+
+
+_OTHERWISE = ("unfinished", "never_entered", "removed", "idle", "teleported")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,12 +75,18 @@ def _after_crash(crash: RunError, out: Path) -> RunError:
 
 def _title(settings: "Settings", complete: bool) -> str:
     parts = [settings.controller]
-    if settings.controller == "human" or settings.penetration < 1:
+    if not settings.is_controlled or settings.penetration < 1:
         parts.append(f"{Path(settings.driver).stem} drivers")
         if settings.junction:
             parts.append(f"{settings.junction} junction")
     parts += [f"alpha {settings.alpha:g}", f"seed {settings.seed}"]
     return f"{settings.scenario}: {', '.join(parts)}{'' if complete else ' (INCOMPLETE)'}"
+
+
+def _used(mean: Mapping[str, Any]) -> str:
+    if mean["electricity_wh"] is None and mean["fuel_ml"]:
+        return f"{mean['fuel_ml']:.2f} ml"
+    return consumption(mean, 2)
 
 
 def _rows(summary: Mapping[str, Any], settings: "Settings") -> list[tuple[str, str]]:
@@ -91,7 +100,8 @@ def _rows(summary: Mapping[str, Any], settings: "Settings") -> list[tuple[str, s
         return f"{shown(mean[key], 's')} (95th percentile {shown(p95[key], 's')})"
 
     finished = f"{counts['finished']} of {counts['demanded']} finished"
-    rows = [("Vehicles", finished + (f", {counts['idle']} idle" if counts["idle"] else ""))]
+    others = (f"{counts[key]} {key.replace('_', ' ')}" for key in _OTHERWISE if counts[key])
+    rows = [("Vehicles", ", ".join([finished, *others]))]
     in_zones = " in the zones" if settings.own_files else ""
     if counts["measured"]:
         rows += [
@@ -103,25 +113,21 @@ def _rows(summary: Mapping[str, Any], settings: "Settings") -> list[tuple[str, s
                 f"{shown(mean['objective'])} ({shown(mean['objective_with_wait'])} with the wait, "
                 f"{shown(mean['empty_road_objective'])} on an empty road){in_zones}",
             ),
-            ("Fuel", shown(mean["fuel_ml"], "ml") + in_zones),
+            ("Consumption" if counts["electric"] else "Fuel", _used(mean) + in_zones),
             ("Throughput", shown(summary["throughput_vph"], "vehicles/h", 0)),
         ]
     if (trip := summary["trip"])["vehicles"]:
-        whole = (
-            f"{trip['time_s']:.2f} s and {trip['fuel_ml']:.2f} ml of fuel, from the wish to depart "
-            "to arrival"
-        )
+        whole = f"{trip['time_s']:.2f} s and {consumption(trip, 2)}"
+        whole += ", from the wish to depart to arrival"
         rows.insert(0 if settings.own_files else len(rows), ("Whole trip", whole))
     collisions = f"{safety['collisions']} collisions"
-    if safety["collisions"] and settings.controller != "human":
+    if safety["collisions"] and settings.is_controlled:
         collisions += f" ({who_drove(safety['collisions'], safety['controlled_collisions'])})"
-    rows.append(
-        (
-            "Safety",
-            f"{collisions}, {safety['teleports']} teleports, "
-            f"{safety['headway_violations']} vehicles broke the {settings.headway:g} s headway",
-        )
-    )
+    rows.append(("Safety", f"{collisions}, {safety['teleports']} teleports"))
+    if counts["steps"]:
+        rows.append(("Headway", inside_headway(safety, settings.headway)))
+    if safety["headway_inside"] and settings.is_controlled:
+        rows.append(("", headway_causes(safety)))
     if counts["controlled"]:
         rows.append(
             (

@@ -1,11 +1,13 @@
-"""The fuel that each vehicle burns, in ml, whatever its fuel and whatever SUMO's unit."""
+"""What each vehicle consumes: fuel in ml, whatever SUMO's unit, or else electricity in Wh."""
 
 import functools
+import math
 import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from ocbf_traci.cosim import options
+from ocbf_traci.cosim.backend import quick_call
 
 # SUMO's own densities. HBEFA2's classes mix both fuels.
 PETROL_MG_PER_ML, DIESEL_MG_PER_ML, MIXED_MG_PER_ML = 742.0, 836.0, 790.0
@@ -13,6 +15,7 @@ PETROL_MG_PER_ML, DIESEL_MG_PER_ML, MIXED_MG_PER_ML = 742.0, 836.0, 790.0
 _NAMED_DIESEL = re.compile(r"diesel|_d(_|$)|\(d\)")
 _HEAVY = re.compile(r"/(hdv|bus|coach|ubus|rt|tt|rigidtruck)(_|$)")
 _NOT_DIESEL = re.compile(r"petrol|_[gp](_|$)|[cl]ng|ethanol|fuelcell|fcev")
+_ELECTRIC = re.compile(r"^energy|^mmpevem|bev|electric|\(el\)")
 
 
 def density_mg_per_ml(emission_class: str) -> float:
@@ -42,29 +45,48 @@ def _ml_per_unit(emission_class: str, volumetric: bool) -> float:
 
 
 class FuelMeter:
-    """Reads every vehicle on the road once a step, for its zones and for its whole trip."""
+    """Reads every vehicle on the road once a step, for its zones and for its whole trip.
+
+    For an electric vehicle, every figure here is in Wh in place of ml.
+    """
 
     def __init__(self, sumo: Any) -> None:
         self.rates_mlps: dict[str, float] = {}
+        self.electric: set[str] = set()
         self._api = sumo.vehicle
+        self._power = quick_call(sumo, "getElectricityConsumption")
         self._volumetric = options.is_on(sumo.simulation.getOption, "emissions.volumetric-fuel")
         self._step_s: float = sumo.simulation.getDeltaT()
         self._scales: dict[str, float] = {}
-        self._burnt_ml: dict[str, float] = {}
+        self._used: dict[str, float] = {}
 
-    def start(self, name: str, burnt_ml: float) -> None:
-        scale = _ml_per_unit(self._api.getEmissionClass(name), self._volumetric)
-        self._scales[name] = scale
+    def start(self, name: str, used: float) -> None:
+        emission_class = self._api.getEmissionClass(name)
+        self._scales[name] = scale = _ml_per_unit(emission_class, self._volumetric)
+        rate = self._api.getFuelConsumption(name) * scale
+        if not rate and (_ELECTRIC.search(emission_class.casefold()) or self._drawn(name)):
+            self.electric.add(name)
+            rate = self._drawn(name)
         # A vehicle is first seen before it has moved, so that reading is taken off again.
-        self._burnt_ml[name] = burnt_ml - self._api.getFuelConsumption(name) * scale * self._step_s
+        self.rates_mlps[name], self._used[name] = rate, used - rate * self._step_s
 
     def read(self, names: Iterable[str], reading: Callable[[str], float], elapsed_s: float) -> None:
-        rates, burnt, scales = self.rates_mlps, self._burnt_ml, self._scales
+        rates, used, scales, electric = self.rates_mlps, self._used, self._scales, self.electric
         for name in names:
-            rates[name] = rate = reading(name) * scales[name]
-            burnt[name] += rate * elapsed_s
+            rate = self._drawn(name) if name in electric else reading(name) * scales[name]
+            rates[name] = rate
+            used[name] += rate * elapsed_s
 
     def stop(self, name: str) -> float:
-        """All that it burnt. Its last step cannot be read, and is taken to be as the one before."""
+        """All that it used. Its last step cannot be read, and is taken to be as the one before."""
         del self._scales[name]
-        return max(0.0, self._burnt_ml.pop(name) + self.rates_mlps.pop(name, 0.0) * self._step_s)
+        used = self._used.pop(name) + self.rates_mlps.pop(name) * self._step_s
+        if name not in self.electric:
+            return max(0.0, used)
+        self.electric.remove(name)
+        return used
+
+    def _drawn(self, name: str) -> float:
+        """Wh/s. A power map gives NaN outside its range."""
+        power: float = self._power(name)
+        return power if math.isfinite(power) else 0.0

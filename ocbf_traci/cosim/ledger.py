@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call
+from ocbf_traci.cosim.collisions import Collisions
 from ocbf_traci.cosim.fuel import FuelMeter
-from ocbf_traci.cosim.versions import sumo_version
+from ocbf_traci.cosim.removals import Removals
+from ocbf_traci.cosim.versions import mixed_versions, sumo_version
 from ocbf_traci.records import Arrival, Totals, VehicleRecord
 from ocbf_traci.results.capacity import Loading
 from ocbf_traci.results.notices import why_no_zone
@@ -16,7 +18,7 @@ from ocbf_traci.road.model import Network
 from ocbf_traci.road.network import NOT_MOTORS
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import Build, Vehicle
+from ocbf_traci.traffic.vehicle import STANDING_MPS, Build, Vehicle
 
 PENDING_PERIOD_S = 1.0
 CLOCK_DIGITS = 3  # SUMO counts whole milliseconds
@@ -45,6 +47,9 @@ class Ledger:
         self.totals = Totals(no_zone="" if zones else why_no_zone(network))
         self.totals.sumo_version = sumo_version(sumo)
         self.fuel = FuelMeter(sumo)
+        self._collisions = Collisions(sumo, zones)
+        self._removals = Removals(sumo, network)
+        self.totals.warnings += mixed_versions(self.totals.sumo_version) + self._collisions.warnings
         self.finished = 0
         self.now = 0.0
         self._sumo = sumo
@@ -52,14 +57,17 @@ class Ledger:
         self._is_cav = chooser or functools.partial(is_cav, settings)
         self._loading = Loading(network, zones, settings)
         self._on_road: dict[str, Vehicle] = {}
-        self._away: dict[str, float] = {}  # teleporting or jumping, with the ml burnt so far
+        self._routes: dict[str, Sequence[str]] = {}  # as they departed, where removals need them
+        self._away: dict[str, float] = {}  # teleporting or jumping, with what they used so far
+        self._news_s: float | None = None  # when SUMO was last asked about the step
+        self._teleported_s: dict[str, float] = {}  # when each last was
+        self._jammed = 0  # removed in this step, in place of a teleport
         self._arrived_early: set[str] = set()  # in the first half of a step
         self._fuel_read_s = sumo.simulation.getTime() - sumo.simulation.getDeltaT()
         self._crashes: set[frozenset[str]] = set()
         self._pending_at = 0.0
         self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
         self._teleports_before = self._teleports_so_far()
-        self._colliding = quick_call(sumo, "getCollidingVehiclesNumber", "simulation")
 
     def announce(self, arrival: Arrival) -> str:
         """Note an arrival at the gate, and give its vType."""
@@ -83,8 +91,11 @@ class Ledger:
                 record.arrival_s = round(departure - api.getDepartDelay(name), CLOCK_DIGITS)
             record.entry_wait_s = max(0.0, departure - record.arrival_s)
             self._loading.add(record.number, record.arrival_s, api.getRoute(name))
+        if self._removals.needs_routes:
+            self._routes[name] = api.getRoute(name)
         record.status, record.length_m = "unfinished", build.true_length
         self.fuel.start(name, self._away.pop(name, 0.0))
+        record.electric = int(name in self.fuel.electric)
         self._on_road[name] = Vehicle(name, record.number, build, automated=record.kind == "cav")
         return self._on_road[name]
 
@@ -96,14 +107,20 @@ class Ledger:
         self.records[vehicle.id].controlled = 1
 
     def note_gone(self, vehicle: Vehicle, short_of_its_end: bool) -> None:
+        """It has arrived or was removed, or it teleports and `identify` will meet it again."""
         name, record = vehicle.id, self.records[vehicle.id]
+        self.note_incidents()
         del self._on_road[name]
-        burnt_ml, record.status = self.fuel.stop(name), "removed"
+        used, route = self.fuel.stop(name), self._routes.pop(name, ())
         if name not in (*self._arrived_early, *self._sumo.simulation.getArrivedIDList()):
-            self._away[name] = burnt_ml
-        elif not short_of_its_end:
+            self._away[name] = used
+        elif short_of_its_end or self._was_removed(vehicle, route):
+            record.status = "removed"
+        else:
             assert record.arrival_s is not None
-            record.status, record.trip_fuel_ml = "finished", burnt_ml
+            record.status = "finished"
+            record.trip_fuel_ml = 0.0 if record.electric else used
+            record.trip_electricity_wh = used if record.electric else None
             record.trip_time_s = round(self.now - record.arrival_s, CLOCK_DIGITS)
             self.finished += 1
 
@@ -111,14 +128,15 @@ class Ledger:
         """Free an id for another vehicle. The old one keeps its row."""
         if record := self.records.pop(name, None):
             self.records[f"{name}#{record.number}"] = record
-            self._away.pop(name, None)
+            if self._away.pop(name, None) is not None:
+                record.status = "removed"
             self._arrived_early.discard(name)
             self._crashes = {pair for pair in self._crashes if name not in pair}
 
     def note_half_step(self) -> None:
         """After ``executeMove``, whose news the rest of the step wipes out."""
         self._arrived_early = set(self._sumo.simulation.getArrivedIDList())
-        self.note_incidents()
+        self._read_news()
 
     def note_idle(self) -> None:
         """Those still on the road wait for a passenger, and none is left to come."""
@@ -126,22 +144,10 @@ class Ledger:
             self.records[name].status = "idle"
 
     def note_incidents(self) -> None:
-        if self._teleporting():  # which a planned jump is too, but not in SUMO's statistics
-            self.totals.teleports = self._teleports_so_far() - self._teleports_before
-        if not self._colliding():
-            return
-        for collision in self._sumo.simulation.getCollisions():
-            pair = frozenset((collision.collider, collision.victim))
-            if pair not in self._crashes:  # SUMO repeats one for as long as the bodies overlap
-                self._crashes.add(pair)
-                records = [self.records[name] for name in pair if name in self.records]
-                self.totals.collisions += 1
-                self.totals.cav_collisions += any(record.kind == "cav" for record in records)
-                self.totals.controlled_collisions += any(
-                    self._on_road[name].commanded for name in pair & self._on_road.keys()
-                )
-                for record in records:
-                    record.collided = 1
+        if self._news_s != self.now:
+            self._news_s = self.now
+            self._removals.read()
+            self._read_news()
 
     def note_pending(self) -> None:
         """Vehicles that SUMO cannot insert are demand too."""
@@ -168,6 +174,54 @@ class Ledger:
                 record.entry_wait_s = max(0.0, self.now - record.arrival_s)
         self.totals.overload = self._loading.worst_overload()
         return records, copy.deepcopy(self.totals)
+
+    def _read_news(self) -> None:
+        if self._teleporting() or self._removals.after_jams:
+            self._note_teleports()
+        if self._away:  # a teleport can run off the end of a route
+            for name in self._away.keys() & set(self._sumo.simulation.getArrivedIDList()):
+                del self._away[name]
+                self.records[name].status = "removed"
+        for pair in self._collisions.pairs(self._on_road):
+            if pair not in self._crashes:
+                self._crashes.add(pair)
+                records = [self.records[name] for name in pair if name in self.records]
+                self.totals.collisions += 1
+                self.totals.cav_collisions += any(record.kind == "cav" for record in records)
+                self.totals.controlled_collisions += any(
+                    self._on_road[name].commanded for name in pair & self._on_road.keys()
+                )
+                for record in records:
+                    record.collided = 1
+
+    def _note_teleports(self) -> None:
+        """A planned jump starts as a teleport does, but is not in SUMO's statistics."""
+        count = self._teleports_so_far() - self._teleports_before - self.totals.teleports
+        self.totals.teleports += count
+        names = list(self._sumo.simulation.getStartingTeleportIDList())
+        if 0 < count < len(names):
+            names.sort(key=self._has_just_left_a_stop)
+        self._jammed = max(0, count - len(names))
+        for name in names[:count]:
+            if record := self.records.get(name):
+                record.teleports += 1
+                self._teleported_s[name] = self.now
+
+    def _has_just_left_a_stop(self, name: str) -> bool:
+        if name in self._sumo.simulation.getArrivedIDList():
+            return False
+        return any(stop.depart >= self.now for stop in self._sumo.vehicle.getStops(name, -1))
+
+    def _was_removed(self, vehicle: Vehicle, route: Sequence[str]) -> bool:
+        """For a vehicle that SUMO lists as arrived."""
+        if self._teleported_s.pop(vehicle.id, None) == self.now:  # beyond its route's end
+            return True
+        edge = vehicle.lane_id.rpartition("_")[0]
+        if self._jammed and route and (edge != route[-1] or vehicle.v < STANDING_MPS):
+            self._jammed -= 1
+            return True
+        collided = bool(self.records[vehicle.id].collided)
+        return self._removals.took(vehicle.lane_id, route, collided, self.now)
 
     def _teleports_so_far(self) -> int:
         """SUMO's own count. Old versions do not tell it, so there planned jumps count too."""

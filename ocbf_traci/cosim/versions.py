@@ -1,15 +1,18 @@
-"""Refuse a SUMO, or Python tools of SUMO's, too old for the calls that the plugin makes."""
+"""Refuse a SUMO too old for the calls that the plugin makes, and notice two SUMOs in one run."""
 
 import contextlib
 import re
 import subprocess
+import warnings
 from pathlib import Path
 from typing import Any
 
 from ocbf_traci.errors import InputError
+from ocbf_traci.results.summary import versions
 
 OLDEST = (1, 20)
 _NEEDED = "ocbf-traci needs {}.{} or later".format(*OLDEST)
+_PACKAGES = ("eclipse-sumo", "libsumo", "traci", "sumolib")
 _NUMBER = re.compile(r"(\d+)[._](\d+)[._](\d+)")  # a nightly build writes v1_20_0+0123
 
 
@@ -33,13 +36,33 @@ def sumo_version(sumo: Any) -> str:
     return ".".join(found.groups()) if found else stated
 
 
+def mixed_versions(running: str) -> list[str]:
+    """A warning, if the SUMO that runs is not that of the installed packages."""
+    installed = {package: versions()[package.removeprefix("eclipse-")] for package in _PACKAGES}
+    others = [
+        f"{package} {found[0]}"
+        for package, stated in installed.items()
+        if (found := _NUMBER.match(stated or "")) and found[0] != running
+    ]
+    if not others:
+        return []
+    return [
+        f"SUMO {running} runs this simulation, but Python has {', '.join(others)}. Drivers "
+        "differ between versions, so other runs may not repeat these figures. Use one version: "
+        f"python -m pip install {' '.join(f'{package}=={running}' for package in _PACKAGES)}"
+    ]
+
+
 def require_recent_sumo(sumo: Any) -> None:
+    """For a SUMO that the user started."""
     found = _NUMBER.fullmatch(sumo_version(sumo))
     if found and (int(found[1]), int(found[2])) < OLDEST:
         raise InputError(
             f"The simulation runs in SUMO {found[0]}, and {_NEEDED}. Start the `sumo` that was "
             "installed with ocbf-traci, or upgrade yours."
         )
+    for warning in mixed_versions(sumo_version(sumo)):
+        warnings.warn(warning, stacklevel=4)
 
 
 def _sumo_beside(tools: Path) -> str:

@@ -14,6 +14,12 @@ HINDSIGHT_NOTE = (
     "and leaves the entry wait as it was."
 )
 _MOST_LISTED = 7
+_HEADWAY_CAUSES = {
+    "headway_violations": "by their own driving",
+    "headway_inherited": "inherited at takeover",
+    "headway_cut_in": "after a human cut in",
+    "headway_handed_over": "while handed over to SUMO's driver",
+}
 
 
 def objective_note(normalisation: str) -> str:
@@ -22,8 +28,9 @@ def objective_note(normalisation: str) -> str:
     return (
         "Travel time T and energy E = ∫½u²dt run from a zone's start to its end, and are measured "
         f"alike for every driver. The objective is α·({scale}/2)·T + (1 − α)·E; lower is better. "
-        "The objective with wait adds to T the time spent waiting to enter. A headway violation "
-        "is a vehicle that by its own driving came more than 1 cm inside φv + δ."
+        "The objective with wait adds to T the time spent waiting to enter. A vehicle is inside "
+        "the headway when its gap is more than 1 cm under φv + δ. That is a violation if its own "
+        "driving took it there."
     )
 
 
@@ -35,6 +42,33 @@ def counted(number: float, noun: str) -> str:
 def who_drove(collisions: float, controlled: float) -> str:
     """Keeps what SUMO's drivers did, in CAVs too, apart from what the controller did."""
     return f"{controlled:.0f} under control, {collisions - controlled:.0f} with SUMO driving"
+
+
+def inside_headway(safety: Mapping[str, Any], headway_s: float) -> str:
+    """Who was inside the headway for any reason, how long and how far, from a summary's part."""
+    inside, least_m = safety["headway_inside"], safety["min_margin_m"]
+    text = f"{counted(inside, 'vehicle')} inside the {headway_s:g} s headway"
+    if inside and (share := safety["headway_inside_time_share"]):
+        text += f", for {percent(share)} of all time in a zone"
+    return text if least_m is None else f"{text}; least margin {least_m:z.2f} m"
+
+
+def headway_causes(safety: Mapping[str, Any]) -> str:
+    """Vehicles by cause. One vehicle can have several."""
+    return ", ".join(
+        f"{safety[key]:,} {cause}"
+        for key, cause in _HEADWAY_CAUSES.items()
+        if safety.get(key) or key == "headway_violations"
+    )
+
+
+def consumption(means: Mapping[str, Any], decimals: int) -> str:
+    """'41.2 ml of fuel', '88.0 Wh of electricity', or both for a mixed fleet."""
+    fuel_ml, electricity_wh = means["fuel_ml"], means.get("electricity_wh")
+    parts = [f"{fuel_ml:.{decimals}f} ml of fuel"] if fuel_ml else []
+    if electricity_wh is not None:
+        parts.append(f"{electricity_wh:.{decimals}f} Wh of electricity")
+    return " and ".join(parts) or "no fuel"
 
 
 def listed(items: Sequence[str], separator: str = ", ") -> str:

@@ -27,16 +27,27 @@ class Loading:
                 for link in lane.links:
                     self._lanes[link.target.edge].add(link.target)
         self._lanes |= {edge.id: set(motor_lanes(edge)) for edge in owned}
-        self._wishes: dict[int, tuple[float, list[str]]] = {}
+        self._edges = network.edges
+        self._wishes: dict[int, list[tuple[str, float]]] = {}
 
     def add(self, vehicle: int, wish_s: float, route: Iterable[str]) -> None:
-        """A later call for the same vehicle replaces an earlier one."""
-        self._wishes[vehicle] = (wish_s, [edge for edge in route if edge in self._lanes])
+        """A later call for the same vehicle replaces an earlier one.
+
+        A vehicle that comes round again wants the edge a lap later, at the speed limit.
+        """
+        self._wishes[vehicle] = wishes = []
+        first_s: dict[str, float] = {}
+        driven_s = 0.0
+        for name in route:
+            if name in self._lanes:
+                wishes.append((name, wish_s + driven_s - first_s.setdefault(name, driven_s)))
+            if edge := self._edges.get(name):
+                driven_s += edge.length / self._speed_mps(edge.lanes[-1])
 
     def worst_overload(self) -> Overload | None:
         wishes = defaultdict(list)
-        for wish_s, edges in self._wishes.values():
-            for edge in edges:
+        for each in self._wishes.values():
+            for edge, wish_s in each:
                 wishes[edge].append(wish_s)
         found = (self._overload(edge, sorted(times)) for edge, times in sorted(wishes.items()))
         return max(
@@ -59,9 +70,12 @@ class Loading:
     def _capacity_vph(self, lane: Lane) -> float:
         """At the speed limit and with no gap unused, so no driving can carry more."""
         settings = self._settings
-        speed_mps = max(min(lane.speed, settings.v_max), 0.1)
+        speed_mps = self._speed_mps(lane)
         spacing_m = settings.headway * speed_mps + settings.standstill_gap
         return 3600 * speed_mps / max(spacing_m, settings.clearance)
+
+    def _speed_mps(self, lane: Lane) -> float:
+        return max(min(lane.speed, self._settings.v_max), 0.1)
 
 
 def _busiest_periods(times_s: list[float]) -> Iterator[tuple[float, float, int]]:

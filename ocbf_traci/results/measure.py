@@ -17,7 +17,7 @@ from ocbf_traci.traffic.trip import CUT_IN, HANDED_OVER, INHERITED
 from ocbf_traci.traffic.vehicle import STANDING_MPS
 
 # A sample is: position, speed, gap to the leader, the leader's speed and its length,
-# why a short gap is not its doing (0 if it is), fuel in ml/s and CO₂ in mg/s.
+# why a short gap is not its doing (0 if it is), fuel in ml/s (Wh/s if electric) and CO₂ in mg/s.
 SAMPLE = Struct("8d")
 TOLERANCE_M = 0.01
 
@@ -48,7 +48,9 @@ def measure(
     end = min(end, float(x[-1]))
     inside = (x >= passage.start) & (x < end) if end > passage.start else x >= passage.start
     totals.steps += int(np.count_nonzero(inside))
-    _safety(speed, np.where(inside, gap, inf), ahead, length, short_gap, settings, record, totals)
+    gap = np.where(inside, gap, inf)
+    short_s = step * _margins(speed, gap, short_gap, settings, record)
+    _following(speed, gap, ahead, length, record, totals)
     if len(x) < 2:
         return
     # The time of each step that was spent in the zone: only the first and last can be partial.
@@ -76,30 +78,49 @@ def measure(
         record.entry_wait_s or 0.0
     )
     record.empty_road_objective = (record.empty_road_objective or 0.0) + settings.objective(*best)
-    record.fuel_ml = (record.fuel_ml or 0.0) + float(seconds @ fuel[1:])
+    record.headway_inside_s = (record.headway_inside_s or 0.0) + min(short_s, time_s)
+    used = float(seconds @ fuel[1:])
+    record.fuel_ml = (record.fuel_ml or 0.0) + (0.0 if record.electric else used)
+    if record.electric:
+        record.electricity_wh = (record.electricity_wh or 0.0) + used
     record.co2_g = (record.co2_g or 0.0) + float(seconds @ co2[1:]) / 1000
     record.rms_jerk_mps3 = (jerk_squared / max(record.travel_time_s, step)) ** 0.5
     record.min_acceleration_mps2 = _least(record.min_acceleration_mps2, u)
 
 
-def _safety(
+def _margins(
+    speed: np.ndarray,
+    gap: np.ndarray,
+    short_gap: np.ndarray,
+    settings: Settings,
+    record: VehicleRecord,
+) -> int:
+    """Gives the number of samples inside the headway."""
+    margin = gap - settings.headway * speed - settings.standstill_gap
+    record.min_margin_m = _least(record.min_margin_m, margin)
+    short = margin < -TOLERANCE_M
+    samples = int(np.count_nonzero(short))
+    record.headway_inside |= samples > 0
+    # Under a baseline nobody takes over, so every gap is the driver's own, as a human's is.
+    if settings.is_controlled and short_gap.any():
+        causes = short_gap[short]
+        record.headway_inherited |= INHERITED in causes
+        record.headway_cut_in |= CUT_IN in causes
+        record.headway_handed_over |= HANDED_OVER in causes
+        margin = margin[short_gap == 0]
+    record.min_headway_margin_m = least = _least(record.min_headway_margin_m, margin)
+    record.headway_violation = int(least is not None and least < -TOLERANCE_M)
+    return samples
+
+
+def _following(
     speed: np.ndarray,
     gap: np.ndarray,
     ahead: np.ndarray,
     length: np.ndarray,
-    short_gap: np.ndarray,
-    settings: Settings,
     record: VehicleRecord,
     totals: Totals,
 ) -> None:
-    margin = gap - settings.headway * speed - settings.standstill_gap
-    if short_gap.any():
-        short = short_gap[margin < -TOLERANCE_M]
-        record.headway_inherited |= INHERITED in short or HANDED_OVER in short
-        record.headway_cut_in |= CUT_IN in short
-        margin = margin[short_gap == 0]
-    record.min_headway_margin_m = least = _least(record.min_headway_margin_m, margin)
-    record.headway_violation = int(least is not None and least < -TOLERANCE_M)
     moving, closing = speed > STANDING_MPS, speed - ahead > STANDING_MPS
     headways = gap[moving] / speed[moving]
     record.min_headway_s = _least(record.min_headway_s, headways)

@@ -63,6 +63,21 @@ def handover_notice(reasons: Mapping[str, int]) -> str:
     return f"Handovers to SUMO's driver: {sum(reasons.values())}, because a CAV {causes}."
 
 
+def removal_notice(vehicles: int) -> str:
+    return (
+        f"Vehicles taken off the road before their trip's end: {vehicles}. A collision, a "
+        "teleport, a vaporizer, a calibrator or a script does that."
+    )
+
+
+def teleport_notice(vehicles: int) -> str:
+    return (
+        f"Vehicles that SUMO teleported: {vehicles}. What they skipped cost no energy and "
+        "little time, so the means are too low. SUMO's options time-to-teleport -1 and "
+        "collision.action warn prevent it."
+    )
+
+
 def overload_notice(demand_vph: float, capacity_vph: float, headway_s: float, where: str) -> str:
     demand_vph = round(demand_vph, -2 if demand_vph > capacity_vph + 300 else -1)
     return (

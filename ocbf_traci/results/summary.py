@@ -12,7 +12,13 @@ from typing import Any
 from ocbf_traci import __version__
 from ocbf_traci.records import HEADWAY_BIN_S, Totals, VehicleRecord
 from ocbf_traci.results.files import FORMAT
-from ocbf_traci.results.notices import handover_notice, overload_notice, why_no_cav
+from ocbf_traci.results.notices import (
+    handover_notice,
+    overload_notice,
+    removal_notice,
+    teleport_notice,
+    why_no_cav,
+)
 from ocbf_traci.settings import Settings
 
 HARD_BRAKING_MPS2 = -3.0
@@ -49,6 +55,10 @@ def summarise(
         warnings.append(
             f"{left_out} of {counts['demanded']} vehicles did not finish; the means leave them out."
         )
+    if counts["removed"]:
+        warnings.append(removal_notice(counts["removed"]))
+    if counts["teleported"]:
+        warnings.append(teleport_notice(counts["teleported"]))
     warnings += _why_figures_lack(records, counts, totals, settings, ended=not stopped)
     overload = totals.overload
     if overload and counts["controlled"]:
@@ -110,7 +120,7 @@ def _why_figures_lack(
 def versions() -> dict[str, str | None]:
     """The versions of everything that can change a result."""
     found: dict[str, str | None] = {"ocbf_traci": __version__, "python": platform.python_version()}
-    for package in ("eclipse-sumo", "libsumo", "traci", "numpy", "scipy", "cvxpy"):
+    for package in ("eclipse-sumo", "libsumo", "traci", "sumolib", "numpy", "scipy", "cvxpy"):
         name = package.removeprefix("eclipse-")
         try:
             found[name] = version(package)
@@ -135,9 +145,12 @@ def _group(records: Sequence[VehicleRecord], start_s: float) -> dict[str, Any]:
     ]
     measured = [record for record in trips if record.travel_time_s is not None]
     mean = {key: _mean(_values(measured, key)) for key in _MEANS}
+    mean["electricity_wh"] = _over_all(measured, "electricity_wh")
     best, objective = mean["empty_road_objective"], mean["objective"]
     mean["objective_ratio"] = objective / best if best and objective is not None else None
     statuses = [record.status for record in records]
+    inside_s = math.fsum(_values(records, "headway_inside_s"))
+    zone_s = math.fsum(_values(records, "travel_time_s"))
     braking = _values(records, "min_acceleration_mps2")
     return {
         "vehicles": {
@@ -146,19 +159,26 @@ def _group(records: Sequence[VehicleRecord], start_s: float) -> dict[str, Any]:
             **{status: statuses.count(status) for status in _STATUSES},
             "controlled": sum(record.controlled for record in records),
             "measured": len(measured),
+            "teleported": sum(record.teleports > 0 for record in records),
+            "electric": sum(record.electric for record in records),
         },
         "trip": {
             "vehicles": len(trips),
             "time_s": _mean(_values(trips, "trip_time_s")),
             "fuel_ml": _mean(_values(trips, "trip_fuel_ml")),
+            "electricity_wh": _over_all(trips, "trip_electricity_wh"),
         },
         "mean": mean,
         "p95": {key: _p95(_values(measured, key)) for key in ("travel_time_s", "entry_wait_s")},
         "safety": {
             "collided_vehicles": sum(record.collided for record in records),
+            "headway_inside": sum(record.headway_inside for record in records),
+            "headway_inside_time_share": inside_s / zone_s if zone_s else None,
+            "min_margin_m": min(_values(records, "min_margin_m"), default=None),
             "headway_violations": sum(record.headway_violation for record in records),
             "headway_inherited": sum(record.headway_inherited for record in records),
             "headway_cut_in": sum(record.headway_cut_in for record in records),
+            "headway_handed_over": sum(record.headway_handed_over for record in records),
             "min_headway_margin_m": min(_values(records, "min_headway_margin_m"), default=None),
             "min_ttc_s": min(_values(records, "min_ttc_s"), default=None),
             "hard_braking_share": _mean([least < HARD_BRAKING_MPS2 for least in braking]),
@@ -186,6 +206,12 @@ def _values(records: Iterable[VehicleRecord], key: str) -> list[float]:
 
 def _mean(values: Sequence[float]) -> float | None:
     return math.fsum(values) / len(values) if values else None
+
+
+def _over_all(records: Sequence[VehicleRecord], key: str) -> float | None:
+    """A mean in which those without the measure count as zero. None if nobody has it."""
+    values = _values(records, key)
+    return math.fsum(values) / len(records) if values else None
 
 
 def _p95(values: list[float]) -> float | None:

@@ -75,7 +75,7 @@ def test_the_page_opens_with_the_conclusion_and_draws_everything(browser, run):
         assert page.locator("h2").first.inner_text() == "Conclusion"
         conclusion = page.inner_text("#conclusion")
         assert f"is {run.summary['mean']['objective']:.2f}" in conclusion
-        assert "no collision, and no vehicle broke the 1.8 s headway" in conclusion
+        assert "no collision, and no vehicle inside the 1.8 s headway" in conclusion
         assert page.locator("#time-space canvas").count() >= 4
         for canvas in page.locator("canvas").all():
             assert canvas.evaluate(COLOURED_PIXELS) > 30, canvas.get_attribute("aria-label")

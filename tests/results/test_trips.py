@@ -35,6 +35,7 @@ def test_trips_agree_with_tripinfo_and_an_overload_has_both_numbers(tmp_path, co
         "vehicles": 70,
         "time_s": pytest.approx(fmean(map(whole_time_s, trips.values()))),
         "fuel_ml": pytest.approx(fmean(map(fuel_mg, trips.values())) / 742, rel=0.01),
+        "electricity_wh": None,
     }
     overload = result.summary["overload"]
     assert (overload["edge"], overload["capacity_vph"]) == ("exit", pytest.approx(2000))

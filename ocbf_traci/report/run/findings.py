@@ -2,13 +2,23 @@
 
 from collections.abc import Mapping
 
-from ocbf_traci.report.wording import counted, junction_rule, listed, percent, relative, who_drove
+from ocbf_traci.report.wording import (
+    consumption,
+    counted,
+    headway_causes,
+    inside_headway,
+    junction_rule,
+    listed,
+    percent,
+    relative,
+    who_drove,
+)
 from ocbf_traci.results.files import StoredRun
 
 _FLAGS = (
     ("status", "never_entered", "never entered and cannot be in the means"),
     ("status", "unfinished", "did not finish and cannot be in the means"),
-    ("status", "removed", "vanished on the way and cannot be in the means"),
+    ("status", "removed", "left the road before the trip's end and cannot be in the means"),
     ("collided", 1, "collided"),
 )
 
@@ -26,7 +36,7 @@ def run_alerts(run: StoredRun) -> list[str]:
             alerts.append(f"{counted(len(ids), 'vehicle')} {what}: {listed(ids)}.")
     if teleports := summary["safety"]["teleports"]:
         alerts.append(f"SUMO made {counted(teleports, 'teleport')}.")
-    if not run.settings.guard and run.settings.controller != "human":
+    if not run.settings.guard and run.settings.is_controlled:
         alerts.append("The safety guard was switched off.")
     return alerts + list(summary["warnings"])
 
@@ -37,7 +47,7 @@ def _trips(run: StoredRun) -> str:
         return ""
     return (
         f"A whole trip, from the wish to depart to arrival, took {trip['time_s']:.2f} s and "
-        f"{trip['fuel_ml']:.1f} ml of fuel, as a mean over {counted(trip['vehicles'], 'vehicle')}."
+        f"{consumption(trip, 1)}, as a mean over {counted(trip['vehicles'], 'vehicle')}."
     )
 
 
@@ -66,10 +76,16 @@ def _cost(run: StoredRun, hindsight: Mapping[str, float] | None) -> list[str]:
 
 def _safety(run: StoredRun) -> str:
     safety, entered = run.summary["safety"], run.summary["vehicles"]["entered"]
-    violations = safety["headway_violations"]
+    violations, controlled = safety["headway_violations"], run.settings.is_controlled
     text = f"The run had {counted(safety['collisions'], 'collision')}"
-    if safety["cav_collisions"] and "controlled_collisions" in safety:
+    if safety["cav_collisions"] and "controlled_collisions" in safety and controlled:
         text += f" ({who_drove(safety['collisions'], safety['controlled_collisions'])})"
+    if "headway_inside" in safety:
+        text += f", and {inside_headway(safety, run.settings.headway)}."
+        if safety["headway_inside"] and controlled:
+            text += f" The causes: {headway_causes(safety)}."
+        return text
+    # An older run counted the causes only.
     text += f", and {counted(violations, 'vehicle')}"
     if violations and entered:
         text += f" ({percent(violations / entered)})"
@@ -84,17 +100,24 @@ def _safety(run: StoredRun) -> str:
 def _drivers(run: StoredRun) -> list[str]:
     kinds, control = run.summary["by_kind"], run.summary["control"]
     sentences = []
-    if "human" in kinds:
-        settings = run.settings.model_dump()
-        rules = [settings["junction"]] if settings["junction"] else []
-        sentences.append(f"Humans drove under {junction_rule(settings, rules)}.")
+    settings = run.settings.model_dump()
+    rule = junction_rule(settings, [settings["junction"]] if settings["junction"] else [])
+    if run.settings.controller == "steady":
+        sentences.append(
+            f"Nobody was controlled. SUMO's drivers had every vehicle, under {rule}, and drove "
+            "the CAVs at a CAV's desired speed and without dawdling."
+        )
+    elif "human" in kinds:
+        sentences.append(f"Humans drove under {rule}.")
     if len(kinds) > 1:
         for kind, name in (("cav", "CAVs"), ("human", "Humans")):
             mean, safety = kinds[kind]["mean"], kinds[kind]["safety"]
             if mean["objective"] is not None:
+                close = counted(safety["headway_violations"], "headway violation")
+                if "headway_inside" in safety:
+                    close = inside_headway(safety, run.settings.headway)
                 sentences.append(
-                    f"{name} had an objective of {mean['objective']:.2f}, with "
-                    f"{counted(safety['headway_violations'], 'headway violation')}."
+                    f"{name} had an objective of {mean['objective']:.2f}, with {close}."
                 )
     if control["decisions"]:
         share = percent(control["guard_interventions"] / control["decisions"])
@@ -102,6 +125,9 @@ def _drivers(run: StoredRun) -> list[str]:
     if control["qps"]:
         share = percent(control["infeasible_qps"] / control["qps"])
         sentences.append(f"Of its QPs, {share} had no solution.")
+    if overruled := control.get("overruled"):
+        reasons = ", ".join(f"{name.replace('_', ' ')}: {n:,}" for name, n in overruled.items())
+        sentences.append(f"Answers of the coordinator were overruled ({reasons}).")
     return [" ".join(sentences)] if sentences else []
 
 

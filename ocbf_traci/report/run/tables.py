@@ -11,7 +11,17 @@ from ocbf_traci.results.files import StoredRun
 Group = Mapping[str, Any]
 
 # The part of a summary that holds each measure, its key there, and its column.
-_TRIPS = (("trip", "time_s", Column(TRIP_TIME, 2)), ("trip", "fuel_ml", Column(TRIP_FUEL, 1)))
+_TRIPS = (
+    ("trip", "time_s", Column(TRIP_TIME, 2)),
+    ("trip", "fuel_ml", Column(TRIP_FUEL, 1)),
+    ("trip", "electricity_wh", Column("Trip electricity (Wh)", 1)),
+)
+_INSIDE = (
+    ("safety", "headway_inside", Column("Inside the headway", 0)),
+    ("safety", "headway_inside_time_share", Column("Share of time inside", 3)),
+    ("safety", "min_margin_m", Column("Least margin (m)", 2)),
+)
+_VIOLATIONS = ("safety", "headway_violations", Column("Headway violations", 0))
 _MAIN = (
     ("mean", "travel_time_s", Column(TRAVEL_TIME, 2)),
     ("p95", "travel_time_s", Column("Travel time, p95 (s)", 2)),
@@ -20,19 +30,34 @@ _MAIN = (
     ("mean", "energy", Column(ENERGY, 2)),
     ("mean", "objective", Column(OBJECTIVE, 2)),
     ("mean", "objective_with_wait", Column("With wait (m²/s³)", 2)),
-    ("safety", "headway_violations", Column("Headway violations", 0)),
-    ("safety", "min_headway_margin_m", Column("Least margin (m)", 2)),
+    *_INSIDE,
+    _VIOLATIONS,
+)
+_CAUSES = (
+    ("safety", "headway_inherited", Column("Inherited at takeover", 0)),
+    ("safety", "headway_cut_in", Column("After a cut-in", 0)),
+    ("safety", "headway_handed_over", Column("While handed over", 0)),
+    ("safety", "min_headway_margin_m", Column("Least margin by own driving (m)", 2)),
 )
 _INCIDENTS = ("collisions", "cav_collisions", "controlled_collisions", "teleports")
 _FURTHER = (
     ("mean", "fuel_ml", Column("Fuel (ml)", 1)),
+    ("mean", "electricity_wh", Column("Electricity (Wh)", 1)),
     ("mean", "co2_g", Column("CO₂ (g)", 1)),
     ("mean", "rms_jerk_mps3", Column("RMS jerk (m/s³)", 2)),
     ("safety", "hard_braking_share", Column("Share that braked over 3 m/s²", 3)),
     ("safety", "min_ttc_s", Column("Least time to collision (s)", 2)),
-    ("safety", "headway_inherited", Column("Headway inherited", 0)),
-    ("safety", "headway_cut_in", Column("Headway taken by a cut-in", 0)),
 )
+
+
+def _applies(part: str, key: str, groups: Mapping[str, Group]) -> bool:
+    """An older run lacks some measures, and most fleets have only one source of energy."""
+    if not all(key in group.get(part, ()) for group in groups.values()):
+        return False
+    electric = any(group[part].get("electricity_wh") is not None for group in groups.values())
+    if key == "fuel_ml" and electric:
+        return any(group[part][key] for group in groups.values())
+    return electric or key != "electricity_wh"
 
 
 def _by_group(
@@ -42,6 +67,7 @@ def _by_group(
     groups: Mapping[str, Group],
     measures: tuple[tuple[str, str, Column], ...],
 ) -> Table:
+    measures = tuple(each for each in measures if _applies(*each[:2], groups))
     columns = [Column(heading), Column("Vehicles", 0), *(column for *_, column in measures)]
     rows: list[list[Cell]] = [
         [label, group["vehicles"]["demanded"], *(group[part][key] for part, key, _ in measures)]
@@ -73,8 +99,10 @@ def _counts(summary: Group) -> Table:
     counts = {
         "throughput (vehicles/h)": summary["throughput_vph"],
         **{key: safety[key] for key in _INCIDENTS if key in safety},
-        **summary["control"],
     }
+    for key, value in summary["control"].items():
+        by_reason = isinstance(value, Mapping)
+        counts |= {f"{key}: {why}": n for why, n in value.items()} if by_reason else {key: value}
     names = {
         "cav_collisions": "collisions with a CAV",
         "controlled_collisions": "collisions with a CAV under control",
@@ -90,15 +118,16 @@ def _counts(summary: Group) -> Table:
 def run_tables(run: StoredRun, hindsight: Mapping[str, float] | None) -> list[Table]:
     """The results first, then the rest."""
     summary = run.summary
-    trips = _TRIPS if "trip" in summary else ()  # an older run has none
-    first, later = (trips, ()) if run.settings.own_files else ((), trips)
+    first, later = (_TRIPS, ()) if run.settings.own_files else ((), _TRIPS)
     kinds: dict[str, Group] = {"All": summary}
     if len(summary["by_kind"]) > 1:
         kinds |= {"CAVs": summary["by_kind"]["cav"], "Humans": summary["by_kind"]["human"]}
+    headway = (*_INSIDE, _VIOLATIONS, *(_CAUSES if run.settings.is_controlled else ()))
     return [
         _by_group("results", "Means for a vehicle", "Drivers", kinds, first + _MAIN),
         _yardsticks(summary, hindsight),
         _by_group("by-origin", "By origin lane", "Lane", summary["by_origin"], _MAIN),
+        _by_group("headway", "Inside the headway, and why", "Drivers", kinds, headway),
         _by_group("comfort", "Fuel, comfort and near misses", "Drivers", kinds, later + _FURTHER),
         _counts(summary),
     ]

@@ -69,14 +69,17 @@ def _opening(
     who = settings.controller
     if who == "human":
         who = f"Human drivers ({Path(settings.driver).name})"
+    elif who == "steady":
+        who = f"Steady drivers ({Path(settings.driver).name})"
     facts = [
         f"α = {settings.alpha:g}",
         f"demand × {settings.demand_scale:g}",
         f"seed {settings.seed}",
     ]
-    if settings.controller != "human":
+    if settings.controller != "human" and settings.penetration < 1:
+        facts.append(f"{settings.penetration:.0%} CAVs")
+    if settings.is_controlled:
         optional = {
-            f"{settings.penetration:.0%} CAVs": settings.penetration < 1,
             "with noise": settings.noise,
             f"delay {settings.delay:g} s": settings.delay > 0,
             f"{settings.loss:.0%} of messages lost": settings.loss > 0,
