@@ -1,7 +1,10 @@
 """What a simulation hands to the files and the reports."""
 
+from array import array
+from collections import deque
 from dataclasses import dataclass, field
 from math import inf
+from typing import NamedTuple
 
 HEADWAY_BIN_S = 0.1
 HEADWAY_BINS = 60
@@ -81,6 +84,10 @@ class VehicleRecord:
     headway_inside: int = 0
     headway_inside_s: float | None = None
     min_margin_m: float | None = None
+    max_drac_mps2: float | None = None  # the deceleration needed not to hit its leader
+    min_pet_s: float | None = None  # post-encroachment time at a conflict point
+    delay_s: float | None = None  # the travel time less that at the speed limits
+    model_fuel_ml: float | None = None  # by the OCBF papers' polynomial
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,6 +100,43 @@ class Overload:
     capacity_vph: float
     from_s: float  # the period in which those vehicles wished to depart
     to_s: float
+
+
+class Occupation(NamedTuple):
+    """When a vehicle reached and left each conflict of a link. Its leaving may be unknown."""
+
+    record: VehicleRecord
+    spans: dict[tuple[int, int], tuple[float, float | None]]  # by the other link
+
+
+@dataclass(slots=True)
+class Approach:
+    """Sums over the vehicles that came into a zone by one edge."""
+
+    zone: str
+    vehicles: int = 0
+    delay_s: float = 0.0
+    max_delay_s: float = -inf
+    entry_wait_s: float = 0.0
+
+
+@dataclass(slots=True)
+class Exits:
+    """When each vehicle left a zone, how long it had been held up, and on which lane."""
+
+    times_s: "array[float]" = field(default_factory=lambda: array("d"))
+    held_s: "array[float]" = field(default_factory=lambda: array("d"))
+    lanes: "array[int]" = field(default_factory=lambda: array("i"))
+
+
+@dataclass(slots=True)
+class Stretch:
+    """A part of an edge: the lanes in use, and what vehicles spent and drove in each period."""
+
+    length_m: float
+    lanes: set[int] = field(default_factory=set)
+    spent_s: "array[float]" = field(default_factory=lambda: array("d"))
+    driven_m: "array[float]" = field(default_factory=lambda: array("d"))
 
 
 @dataclass(slots=True)
@@ -126,6 +170,12 @@ class Totals:
     sumo_version: str = ""  # of the SUMO that ran, which need not be the installed program
     no_zone: str = ""  # why the network has nothing to control, if so
     overload: Overload | None = None
+    begin_s: float = 0.0
+    approaches: dict[str, Approach] = field(default_factory=dict)  # by edge
+    exits: dict[str, Exits] = field(default_factory=dict)  # by zone
+    stretches: dict[tuple[str, int], Stretch] = field(default_factory=dict)  # by edge and part
+    # The latest on each link, which is known by the numbers of the lanes that it joins.
+    occupations: dict[tuple[int, int], deque[Occupation]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)

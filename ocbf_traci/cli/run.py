@@ -106,6 +106,7 @@ def _rows(summary: Mapping[str, Any], settings: "Settings") -> list[tuple[str, s
     if counts["measured"]:
         rows += [
             ("Travel time", with_tail("travel_time_s") + in_zones),
+            ("Delay", with_tail("delay_s") + in_zones),
             ("Entry wait", with_tail("entry_wait_s")),
             ("Energy", shown(mean["energy"], "m^2/s^3") + in_zones),
             (
@@ -116,6 +117,10 @@ def _rows(summary: Mapping[str, Any], settings: "Settings") -> list[tuple[str, s
             ("Consumption" if counts["electric"] else "Fuel", _used(mean) + in_zones),
             ("Throughput", shown(summary["throughput_vph"], "vehicles/h", 0)),
         ]
+    if queue := summary["discharge"]:
+        flow = shown(summary["discharge_vph"], "vehicles/h out of a standing queue", 0)
+        lane = f" ({summary['discharge_per_lane_vph']:.0f} a lane)" if queue["lanes"] > 1 else ""
+        rows.append(("Discharge", flow + lane))
     if (trip := summary["trip"])["vehicles"]:
         whole = f"{trip['time_s']:.2f} s and {consumption(trip, 2)}"
         whole += ", from the wish to depart to arrival"

@@ -4,6 +4,7 @@ import copy
 import functools
 import hashlib
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call
@@ -45,6 +46,7 @@ class Ledger:
     ) -> None:
         self.records: dict[str, VehicleRecord] = {}
         self.totals = Totals(no_zone="" if zones else why_no_zone(network))
+        self.totals.begin_s = sumo.simulation.getTime()
         self.totals.sumo_version = sumo_version(sumo)
         self.fuel = FuelMeter(sumo)
         self._collisions = Collisions(sumo, zones)
@@ -173,7 +175,8 @@ class Ledger:
             if record.status == "never_entered" and record.arrival_s is not None:
                 record.entry_wait_s = max(0.0, self.now - record.arrival_s)
         self.totals.overload = self._loading.worst_overload()
-        return records, copy.deepcopy(self.totals)
+        # Occupations lead to the records themselves, which a snapshot must not change.
+        return records, copy.deepcopy(replace(self.totals, occupations={}))
 
     def _read_news(self) -> None:
         if self._teleporting() or self._removals.after_jams:

@@ -93,3 +93,20 @@ def headway_chart(series: list[Series], headway_s: float, scope: str = "") -> Ch
         f"Anything left of the line is closer than the required headway. {scope}"
     )
     return Chart("headways", "Headway distribution", caption.strip(), [panel])
+
+
+def flow_density_chart(bins: Mapping[str, Sequence[float]], headway_s: float) -> Chart:
+    """The fundamental diagram of the zones' roads, from a summary's `flow_density`."""
+    series = [
+        Series("mean", bins["density_vpkm"], bins["flow_vph"], 0, "line"),
+        Series("highest", bins["density_vpkm"], bins["highest_flow_vph"], 4, "line", dashed=True),
+    ]
+    caption = (
+        "For a lane, by Edie's definitions over about 100 m and 30 s, on the roads in the zones. "
+        "The blue line is the mean flow at each density, and the orange one the highest."
+    )
+    if headway_s:
+        series.append(Series("3600 / φ", [], [3600 / headway_s], 6, "level"))
+        caption += f" The level line is what a headway of {headway_s:g} s allows."
+    panel = Panel("Density (vehicles/km a lane)", "Flow (vehicles/h a lane)", series)
+    return Chart("flow-density", "Flow against density", caption, [panel])

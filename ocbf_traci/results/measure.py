@@ -10,7 +10,11 @@ from struct import Struct
 import numpy as np
 
 from ocbf_traci.control.paper.optimal import empty_road
-from ocbf_traci.records import HEADWAY_BIN_S, HEADWAY_BINS, Totals, VehicleRecord
+from ocbf_traci.records import HEADWAY_BIN_S, HEADWAY_BINS, Approach, Exits, Totals, VehicleRecord
+from ocbf_traci.results.course import Course
+from ocbf_traci.results.discharge import CRAWLING_SHARE
+from ocbf_traci.results.encroachment import note_encroachments
+from ocbf_traci.results.flow import note_flow
 from ocbf_traci.road.model import Lane
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.trip import CUT_IN, HANDED_OVER, INHERITED
@@ -20,6 +24,7 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS
 # why a short gap is not its doing (0 if it is), fuel in ml/s (Wh/s if electric) and CO₂ in mg/s.
 SAMPLE = Struct("8d")
 TOLERANCE_M = 0.01
+ROUNDING_MPS2 = 1e-6
 
 
 @dataclass(slots=True)
@@ -45,7 +50,7 @@ def measure(
     """Add a passage that ends at position ``end`` to its vehicle's record."""
     columns = np.frombuffer(bytes(passage.samples)).reshape(-1, 8).T
     x, speed, gap, ahead, length, short_gap, fuel, co2 = columns
-    end = min(end, float(x[-1]))
+    zone_end, end = end, min(end, float(x[-1]))
     inside = (x >= passage.start) & (x < end) if end > passage.start else x >= passage.start
     totals.steps += int(np.count_nonzero(inside))
     gap = np.where(inside, gap, inf)
@@ -86,6 +91,52 @@ def measure(
     record.co2_g = (record.co2_g or 0.0) + float(seconds @ co2[1:]) / 1000
     record.rms_jerk_mps3 = (jerk_squared / max(record.travel_time_s, step)) ** 0.5
     record.min_acceleration_mps2 = _least(record.min_acceleration_mps2, u)
+    modelled_ml = float(seconds @ model_fuel_mlps(speed[1:] - u * (step / 2), u))
+    record.model_fuel_ml = (record.model_fuel_ml or 0.0) + modelled_ml
+    if not passage.lanes:
+        return
+    course = Course(passage.first_time, step, x, speed, passage.lanes)
+    free_s = course.free_time_s(passage.start, end, passage.top_speed)
+    wait_s = (record.entry_wait_s or 0.0) if record.zones == 1 else 0.0
+    _delay(passage, time_s - free_s, wait_s, settings, record, totals)
+    note_flow(course, passage.start, zone_end, totals)
+    if end == zone_end or zone_end == inf:  # it is over, so it is not measured again
+        note_encroachments(course, record, totals)
+    if end == zone_end and free_s > 0:
+        crawling = speed < CRAWLING_SHARE * (end - passage.start) / free_s
+        if passage.zone not in totals.exits:
+            totals.exits[passage.zone] = Exits()
+        exits = totals.exits[passage.zone]
+        exits.times_s.append(record.exit_s)
+        exits.held_s.append(wait_s + step * int(np.count_nonzero(crawling)))
+        exits.lanes.append(course.lane_at(end).number)
+
+
+def model_fuel_mlps(v: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """Kamal and others' polynomial for a car, as the OCBF papers use it: braking burns nothing."""
+    cruising = 0.1569 + v * (0.0245 + v * (-7.415e-4 + v * 5.975e-5))
+    rate = cruising + u * (0.07224 + v * (0.09681 + v * 0.001075))
+    return np.where(u < -ROUNDING_MPS2, 0.0, rate)
+
+
+def _delay(
+    passage: Passage,
+    delay_s: float,
+    wait_s: float,
+    settings: Settings,
+    record: VehicleRecord,
+    totals: Totals,
+) -> None:
+    record.delay_s = (record.delay_s or 0.0) + delay_s
+    if record.arrival_s is not None and record.arrival_s < totals.begin_s + settings.warmup:
+        return
+    lane = passage.lanes[0][0]
+    edge = lane.link.source.edge if lane.link else lane.edge
+    approach = totals.approaches.setdefault(edge, Approach(passage.zone))
+    approach.vehicles += 1
+    approach.delay_s += delay_s
+    approach.max_delay_s = max(approach.max_delay_s, delay_s)
+    approach.entry_wait_s += wait_s
 
 
 def _margins(
@@ -121,11 +172,15 @@ def _following(
     record: VehicleRecord,
     totals: Totals,
 ) -> None:
-    moving, closing = speed > STANDING_MPS, speed - ahead > STANDING_MPS
+    moving, closing = speed > STANDING_MPS, (speed - ahead > STANDING_MPS) & (gap < inf)
     headways = gap[moving] / speed[moving]
     record.min_headway_s = _least(record.min_headway_s, headways)
-    room = np.maximum(gap - length, 0.0)
-    record.min_ttc_s = _least(record.min_ttc_s, room[closing] / (speed - ahead)[closing])
+    room, faster = np.maximum((gap - length)[closing], 0.0), (speed - ahead)[closing]
+    if len(room):
+        record.min_ttc_s = _least(record.min_ttc_s, room / faster)
+        # Once bodies touch, no braking would do. That is counted as a collision.
+        needed = np.divide(faster * faster, 2 * room, out=np.zeros(len(room)), where=room > 0)
+        record.max_drac_mps2 = max(record.max_drac_mps2 or 0.0, float(needed.max()))
     # The small allowance keeps a headway of exactly φ out of the bin below it.
     bins = headways / HEADWAY_BIN_S + 1e-6
     counts = np.bincount(

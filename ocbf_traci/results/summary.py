@@ -1,17 +1,20 @@
 """The figures of summary.json, from a run's records."""
 
+import copy
 import functools
 import math
 import platform
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from ocbf_traci import __version__
-from ocbf_traci.records import HEADWAY_BIN_S, Totals, VehicleRecord
+from ocbf_traci.records import HEADWAY_BIN_S, Approach, Totals, VehicleRecord
+from ocbf_traci.results.discharge import discharge
 from ocbf_traci.results.files import FORMAT
+from ocbf_traci.results.flow import flow_density
 from ocbf_traci.results.notices import (
     handover_notice,
     overload_notice,
@@ -22,16 +25,19 @@ from ocbf_traci.results.notices import (
 from ocbf_traci.settings import Settings
 
 HARD_BRAKING_MPS2 = -3.0
+CRITICAL_TTC_S, CRITICAL_DRAC_MPS2, CRITICAL_PET_S = 3.0, 3.0, 2.0  # as in SUMO's SSM device
 _MEANS = (
     *("travel_time_s", "entry_wait_s", "energy", "objective", "objective_with_wait"),
-    *("empty_road_objective", "fuel_ml", "co2_g", "rms_jerk_mps3"),
+    *("empty_road_objective", "fuel_ml", "co2_g", "rms_jerk_mps3", "delay_s", "model_fuel_ml"),
 )
+_TAILS = ("travel_time_s", "entry_wait_s", "delay_s")
 _INCIDENTS = ("collisions", "cav_collisions", "controlled_collisions", "teleports")
 _STATUSES = ("finished", "unfinished", "never_entered", "removed", "idle")
 # The counters of Totals that have a place of their own. All others go under `control`.
 _NOT_CONTROL = (
     *("end_s", "steps", "network_steps", *_INCIDENTS),
     *("headway_histogram", "warnings", "no_zone", "overload", "sumo_version", "handover_reasons"),
+    *("begin_s", "approaches", "exits", "stretches", "occupations"),
 )
 
 
@@ -68,6 +74,10 @@ def summarise(
         )
     if totals.handover_reasons.keys() - {"script"}:  # attach has a notice of its own for those
         warnings.append(handover_notice(totals.handover_reasons))
+    last_arrival_s = max(_values(records, "arrival_s"), default=math.inf)
+    queue = discharge(totals.exits, start_s, last_arrival_s)
+    discharge_vph = 3600 * queue["vehicles"] / queue["time_s"] if queue else 0.0
+    control = (each.name for each in fields(totals) if each.name not in _NOT_CONTROL)
     return {
         "format": FORMAT,
         "complete": not (stopped or counts["unfinished"] or counts["never_entered"]),
@@ -77,12 +87,17 @@ def summarise(
         "trip": whole["trip"],
         "mean": whole["mean"],
         "p95": whole["p95"],
-        "throughput_vph": _throughput(records, start_s),
+        "throughput_vph": _throughput(records, start_s, last_arrival_s),
+        "discharge_vph": discharge_vph if queue else None,
+        "discharge_per_lane_vph": discharge_vph / queue["lanes"] if queue else None,
+        "discharge": queue,
         "overload": asdict(overload) if overload else None,
         "safety": incidents | whole["safety"],
-        "control": {key: n for key, n in asdict(totals).items() if key not in _NOT_CONTROL},
+        "control": {key: copy.copy(getattr(totals, key)) for key in control},
         "handover_reasons": dict(sorted(totals.handover_reasons.items())),
         "headways": {"bin_s": HEADWAY_BIN_S, "counts": list(totals.headway_histogram)},
+        "flow_density": flow_density(totals),
+        "by_approach": {edge: _approach(each) for edge, each in sorted(totals.approaches.items())},
         "by_origin": _groups(records, "origin", start_s),
         "by_kind": _groups(records, "kind", start_s),
         "warnings": warnings + totals.warnings,
@@ -129,6 +144,11 @@ def versions() -> dict[str, str | None]:
     return found
 
 
+def _approach(sums: Approach) -> dict[str, Any]:
+    means = {key: getattr(sums, key) / sums.vehicles for key in ("delay_s", "entry_wait_s")}
+    return asdict(sums) | means
+
+
 def _groups(records: Sequence[VehicleRecord], key: str, start_s: float) -> dict[str, Any]:
     members = defaultdict(list)
     for record in records:
@@ -151,6 +171,7 @@ def _group(records: Sequence[VehicleRecord], start_s: float) -> dict[str, Any]:
     statuses = [record.status for record in records]
     inside_s = math.fsum(_values(records, "headway_inside_s"))
     zone_s = math.fsum(_values(records, "travel_time_s"))
+    ttc, drac, pet = (_values(records, key) for key in ("min_ttc_s", "max_drac_mps2", "min_pet_s"))
     braking = _values(records, "min_acceleration_mps2")
     return {
         "vehicles": {
@@ -169,7 +190,7 @@ def _group(records: Sequence[VehicleRecord], start_s: float) -> dict[str, Any]:
             "electricity_wh": _over_all(trips, "trip_electricity_wh"),
         },
         "mean": mean,
-        "p95": {key: _p95(_values(measured, key)) for key in ("travel_time_s", "entry_wait_s")},
+        "p95": {key: _p95(_values(measured, key)) for key in _TAILS},
         "safety": {
             "collided_vehicles": sum(record.collided for record in records),
             "headway_inside": sum(record.headway_inside for record in records),
@@ -180,17 +201,23 @@ def _group(records: Sequence[VehicleRecord], start_s: float) -> dict[str, Any]:
             "headway_cut_in": sum(record.headway_cut_in for record in records),
             "headway_handed_over": sum(record.headway_handed_over for record in records),
             "min_headway_margin_m": min(_values(records, "min_headway_margin_m"), default=None),
-            "min_ttc_s": min(_values(records, "min_ttc_s"), default=None),
+            "min_ttc_s": min(ttc, default=None),
+            "max_drac_mps2": max(drac, default=None),
+            "min_pet_s": min(pet, default=None),
+            "critical_ttc": sum(value < CRITICAL_TTC_S for value in ttc),
+            "critical_drac": sum(value > CRITICAL_DRAC_MPS2 for value in drac),
+            "critical_pet": sum(value < CRITICAL_PET_S for value in pet),
             "hard_braking_share": _mean([least < HARD_BRAKING_MPS2 for least in braking]),
         },
     }
 
 
-def _throughput(records: Sequence[VehicleRecord], start_s: float) -> float | None:
+def _throughput(
+    records: Sequence[VehicleRecord], start_s: float, last_arrival_s: float
+) -> float | None:
     """The rate of leaving, from the first exit after the warm-up to the last arrival."""
     finished = [record for record in records if record.status == "finished"]
     exits = sorted(time_s for time_s in _values(finished, "exit_s") if time_s >= start_s)
-    last_arrival_s = max(_values(records, "arrival_s"), default=math.inf)
     # Later exits only drain the road, unless the run is too short to have any others.
     steady = [time_s for time_s in exits if time_s <= last_arrival_s]
     exits = steady if len(steady) >= 10 else exits

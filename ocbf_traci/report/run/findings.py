@@ -74,6 +74,16 @@ def _cost(run: StoredRun, hindsight: Mapping[str, float] | None) -> list[str]:
     return [*sentences, cost + "."]
 
 
+def _discharge(run: StoredRun) -> str:
+    if not (queue := run.summary.get("discharge")):
+        return ""
+    lane = f"{run.summary['discharge_per_lane_vph']:,.0f} on each of {queue['lanes']} lanes, "
+    return (
+        f"While a queue stood, zone {queue['zone']} let out {run.summary['discharge_vph']:,.0f} "
+        f"vehicles/h, {lane if queue['lanes'] > 1 else ''}measured over {queue['time_s']:,.0f} s."
+    )
+
+
 def _safety(run: StoredRun) -> str:
     safety, entered = run.summary["safety"], run.summary["vehicles"]["entered"]
     violations, controlled = safety["headway_violations"], run.settings.is_controlled
@@ -136,4 +146,4 @@ def run_findings(run: StoredRun, hindsight: Mapping[str, float] | None) -> list[
     costs = [" ".join(_cost(run, hindsight)), _trips(run)]
     if run.settings.own_files:
         costs.reverse()
-    return [*filter(None, costs), _safety(run), *_drivers(run)]
+    return [*filter(None, [*costs, _discharge(run)]), _safety(run), *_drivers(run)]

@@ -42,11 +42,19 @@ _CAUSES = (
 _INCIDENTS = ("collisions", "cav_collisions", "controlled_collisions", "teleports")
 _FURTHER = (
     ("mean", "fuel_ml", Column("Fuel (ml)", 1)),
+    ("mean", "model_fuel_ml", Column("Fuel by the papers' model (ml)", 1)),
     ("mean", "electricity_wh", Column("Electricity (Wh)", 1)),
     ("mean", "co2_g", Column("CO₂ (g)", 1)),
     ("mean", "rms_jerk_mps3", Column("RMS jerk (m/s³)", 2)),
     ("safety", "hard_braking_share", Column("Share that braked over 3 m/s²", 3)),
+)
+_NEAR_MISSES = (
     ("safety", "min_ttc_s", Column("Least time to collision (s)", 2)),
+    ("safety", "critical_ttc", Column("Vehicles with TTC under 3 s", 0)),
+    ("safety", "max_drac_mps2", Column("Greatest deceleration to avoid a crash (m/s²)", 2)),
+    ("safety", "critical_drac", Column("Vehicles with DRAC over 3 m/s²", 0)),
+    ("safety", "min_pet_s", Column("Least post-encroachment time (s)", 2)),
+    ("safety", "critical_pet", Column("Vehicles with PET under 2 s", 0)),
 )
 
 
@@ -94,10 +102,32 @@ def _yardsticks(summary: Group, hindsight: Mapping[str, float] | None) -> Table:
     return Table("yardsticks", "Distance from the yardsticks", columns, rows, note)
 
 
+def _approaches(approaches: Mapping[str, Group]) -> Table:
+    measures = {
+        "zone": Column("Zone"),
+        "vehicles": Column("Vehicles", 0),
+        "delay_s": Column("Delay (s)", 2),
+        "max_delay_s": Column("Longest delay (s)", 2),
+        "entry_wait_s": Column("Entry wait (s)", 2),
+    }
+    rows: list[list[Cell]] = [
+        [edge, *(each[key] for key in measures)]
+        for edge, each in sorted(approaches.items(), key=lambda item: item[1]["zone"])
+    ]
+    note = (
+        "Delay is the time in the zone less that at the speed limits, and leaves out the wait to "
+        "enter. A vehicle that is still in the zone counts with its delay so far."
+    )
+    columns = [Column("Approach"), *measures.values()]
+    return Table("by-approach", "Delay by approach", columns, rows, note)
+
+
 def _counts(summary: Group) -> Table:
     safety = summary["safety"]
     counts = {
         "throughput (vehicles/h)": summary["throughput_vph"],
+        "discharge from a queue (vehicles/h)": summary.get("discharge_vph"),
+        "discharge for a lane (vehicles/h)": summary.get("discharge_per_lane_vph"),
         **{key: safety[key] for key in _INCIDENTS if key in safety},
     }
     for key, value in summary["control"].items():
@@ -127,7 +157,9 @@ def run_tables(run: StoredRun, hindsight: Mapping[str, float] | None) -> list[Ta
         _by_group("results", "Means for a vehicle", "Drivers", kinds, first + _MAIN),
         _yardsticks(summary, hindsight),
         _by_group("by-origin", "By origin lane", "Lane", summary["by_origin"], _MAIN),
+        *([_approaches(summary["by_approach"])] if summary.get("by_approach") else []),
         _by_group("headway", "Inside the headway, and why", "Drivers", kinds, headway),
-        _by_group("comfort", "Fuel, comfort and near misses", "Drivers", kinds, later + _FURTHER),
+        _by_group("near-misses", "Near misses", "Drivers", kinds, _NEAR_MISSES),
+        _by_group("comfort", "Fuel and comfort", "Drivers", kinds, later + _FURTHER),
         _counts(summary),
     ]

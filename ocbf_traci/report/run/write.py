@@ -37,6 +37,8 @@ def run_charts(run: StoredRun) -> list[Chart]:
     if any(headways["counts"]):
         series = charts.headway_series("", headways["counts"], headways["bin_s"])
         made.append(charts.headway_chart([series], run.settings.headway))
+    if len(run.summary.get("flow_density", {}).get("points", ())) > 1:
+        made.append(charts.flow_density_chart(run.summary["flow_density"], run.settings.headway))
     return made
 
 

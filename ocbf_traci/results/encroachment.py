@@ -1,0 +1,51 @@
+"""Post-encroachment time: from one vehicle's leaving a conflict point to the next's arrival."""
+
+from collections import deque
+
+from ocbf_traci.records import Occupation, Totals, VehicleRecord
+from ocbf_traci.results.course import Course
+from ocbf_traci.road.model import Link
+
+LONGEST_S = 10.0  # vehicles that pass further apart did not meet
+HALF_WIDTH_M = 0.9  # a crossing path is as wide as a car; a merge is a point
+FORESEEN_S = 3.0  # a passage ends with its front, so the rear's leaving may have to be estimated
+REMEMBERED = 16  # vehicles for each link: they are measured nearly in the order that they passed
+
+
+def note_encroachments(course: Course, record: VehicleRecord, totals: Totals) -> None:
+    """Both vehicles of a pair get the time, whichever of them is measured later."""
+    for link, line in course.links():
+        if not link.conflicts:
+            continue
+        places: list[float] = []
+        for conflict in link.conflicts:
+            at, reach = line + conflict.at, 0.0 if conflict.merges else HALF_WIDTH_M
+            places += (at - reach, at + reach + (record.length_m or 0.0))
+        times_s, own, spans = course.times_at(places), _key(link), {}
+        for conflict, enter_s, leave_s in zip(
+            link.conflicts, times_s[::2], times_s[1::2], strict=True
+        ):
+            if not course.first_s < enter_s <= course.last_s + FORESEEN_S * conflict.merges:
+                continue
+            known = leave_s <= course.last_s + FORESEEN_S
+            other = _key(conflict.other)
+            spans[other] = span = (enter_s, leave_s if known else None)
+            for foe in totals.occupations.get(other, ()):
+                if own in foe.spans and foe.record is not record:
+                    _meet(span, foe.spans[own], record, foe.record)
+        recent = totals.occupations.setdefault(own, deque(maxlen=REMEMBERED))
+        recent.append(Occupation(record, spans))
+
+
+def _meet(
+    one: tuple[float, float | None], other: tuple[float, float | None], *records: VehicleRecord
+) -> None:
+    (_, left_s), (reached_s, _) = (one, other) if one[0] < other[0] else (other, one)
+    if left_s is not None and (time_s := max(0.0, reached_s - left_s)) < LONGEST_S:
+        for record in records:
+            if record.min_pet_s is None or time_s < record.min_pet_s:
+                record.min_pet_s = time_s
+
+
+def _key(link: Link) -> tuple[int, int]:
+    return link.source.number, link.target.number
