@@ -3,18 +3,21 @@
 import argparse
 import shlex
 import sys
-from typing import TYPE_CHECKING
+import tomllib
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from ocbf_traci.cli.options import add_run_options, settings_from
 from ocbf_traci.cli.status import stop_gently_on_signals
-from ocbf_traci.study import DEFAULT_SEEDS
+from ocbf_traci.errors import InputError
+from ocbf_traci.study import DEFAULT_SEEDS, SHORT_FORMS
 
 if TYPE_CHECKING:
     from ocbf_traci.study.batch import Question
 
-# Each sweep's option, the type of its values, and what they are.
+# Each short form of --vary, the type of its values, and what they are.
 _SWEEPS: dict[str, tuple[type, str, str]] = {
-    "controllers": (str, "NAME", "controllers to compare (default: ocbf cbf slot human)"),
+    "controllers": (str, "NAME", "who drives (default: ocbf cbf slot steady human)"),
     "alphas": (float, "ALPHA", "weights of time against energy"),
     "drivers": (str, "DRIVER", "only these human drivers, in place of the fair baselines"),
     "demand-scales": (float, "FACTOR", "factors on the demand"),
@@ -31,6 +34,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument(
             f"--{name}", nargs="+", action="extend", type=kind, metavar=metavar, help=meaning
         )
+    group.add_argument(
+        "--vary",
+        nargs="+",
+        action="extend",
+        metavar="KEY=A,B",
+        help="values to try for any setting, or for params.NAME of your own code",
+    )
+    group.add_argument(
+        "--reference",
+        nargs="+",
+        metavar="LABEL",
+        help="the row that others are compared with, or KEY=VALUE (default: the best humans)",
+    )
     group.add_argument(
         "--hindsight", action="store_true", help="add the best trajectories in hindsight (slow)"
     )
@@ -50,13 +66,39 @@ def add_study_options(parser: argparse.ArgumentParser, default_seeds: int) -> No
 
 def main(args: argparse.Namespace) -> int:
     from ocbf_traci.study.batch import Question
-    from ocbf_traci.study.plan import Sweep, plan_comparison
+    from ocbf_traci.study.plan import axes_in, plan_comparison
+    from ocbf_traci.study.sweep import checked_sweep
 
-    base = settings_from(args, **({} if args.first_seed is None else {"seed": args.first_seed}))
-    axes = {name: getattr(args, name) or () for name in (n.replace("-", "_") for n in _SWEEPS)}
+    seed = {} if args.first_seed is None else {"seed": args.first_seed}
+    load = partial(settings_from, args, **seed)
+    asked = [(key, values) for name, key in SHORT_FORMS.items() if (values := getattr(args, name))]
+    base, sweep = checked_sweep(load, [*asked, *map(_varied, args.vary or ())])
     seeds = DEFAULT_SEEDS if args.seeds is None else args.seeds
-    cases = plan_comparison(base, Sweep(**axes), seeds, named=bool(args.controller))
-    return answer(Question("compare", base, cases, command_line(), args.hindsight), args)
+    cases = plan_comparison(base, sweep, seeds, load, named=bool(args.controller))
+    reference = " ".join(args.reference) if args.reference else None
+    question = Question(
+        "compare", base, cases, command_line(), args.hindsight, axes_in(sweep), reference
+    )
+    return answer(question, args)
+
+
+def _varied(assignment: str) -> tuple[str, list[Any]]:
+    """As after --set, lists and quoted text are TOML, and other values stay text for now."""
+    key, equals, text = (part.strip() for part in assignment.partition("="))
+    key = key.replace("-", "_")
+    if key and text.startswith(("[", "{", '"', "'")):
+        try:
+            return key, tomllib.loads(f"values = [{text}]")["values"]
+        except tomllib.TOMLDecodeError:
+            raise InputError(
+                f"--vary {assignment}: write lists as in TOML, such as entry_speed=[10,15],[15,20]."
+            ) from None
+    values = [value.strip() for value in text.split(",")]
+    if not (key and equals and all(values)):
+        raise InputError(
+            f"--vary {assignment}: write KEY=A,B,C with no spaces, such as --vary headway=1.8,1.2."
+        )
+    return key, values
 
 
 def answer(question: "Question", args: argparse.Namespace) -> int:

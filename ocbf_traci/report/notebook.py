@@ -15,7 +15,11 @@ from ocbf_traci.report.excerpt import Excerpt, read_excerpt
 from ocbf_traci.report.run.findings import run_alerts
 from ocbf_traci.report.run.tables import run_tables
 from ocbf_traci.report.run.write import run_charts
-from ocbf_traci.report.tables import Table
+from ocbf_traci.report.study.charts import chart_against, study_charts
+from ocbf_traci.report.study.data import read_study
+from ocbf_traci.report.study.findings import headlines, study_alerts
+from ocbf_traci.report.study.tables import study_tables, table_of
+from ocbf_traci.report.tables import Table, to_latex
 from ocbf_traci.report.wording import counted
 from ocbf_traci.results.files import StoredRun
 
@@ -49,6 +53,16 @@ class Sheet:
 
     def text(self) -> str:
         return "\n".join([self.title, *(_lines(self.table) if self.table else ()), *self.notes])
+
+    def latex(self) -> str:
+        """The table as a booktabs tabular."""
+        return to_latex(self.table) if self.table else ""
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _repr_html_(self) -> str:
+        return self.html()
 
 
 def _lines(table: Table) -> list[str]:
@@ -104,24 +118,35 @@ class StudyDisplay:
     """What a study shows. It is read at once, because the folder may be temporary."""
 
     def __init__(self, folder: Path, warnings: list[str]) -> None:
-        from ocbf_traci.report.study.charts import study_charts
-        from ocbf_traci.report.study.data import read_study
-        from ocbf_traci.report.study.findings import study_alerts
-        from ocbf_traci.report.study.tables import study_tables
-
-        study = read_study(folder)
-        table = next(iter(study_tables(study)), None)
+        self._study = study = read_study(folder)
+        self._tables = {table.name: table for table in study_tables(study)}
+        table = next(iter(self._tables.values()), None)
         seeds = len(study.manifest["seeds"])
         title = f"Comparison on {study.settings['scenario']}, {counted(seeds, 'seed')}"
         legend = "Lower is better." + (" ± gives a 95% interval." if seeds > 1 else "")
         notes = [f"{legend} {table.note}".strip()] if table else []
+        notes += headlines(study)
         self.sheet = Sheet(title, table, [*notes, *study_alerts(study), *warnings])
         self._charts = study_charts(study)
 
-    def figure(self, name: str) -> "Figure":
+    def figure(self, name: str, measures: Sequence[str]) -> "Figure":
         from ocbf_traci.report.figures import draw_chart
 
-        return _draw({chart.name: partial(draw_chart, chart) for chart in self._charts}, name)
+        charts = {chart.name: chart for chart in self._charts}
+        axis = "demand_scale" if name == "demand" else name
+        if measures or (name not in charts and axis in self._study.swept):
+            charts[name] = chart_against(self._study, axis, measures)
+        return _draw({key: partial(draw_chart, chart) for key, chart in charts.items()}, name)
+
+    def table(self, name: str | None, measures: Sequence[str]) -> Sheet:
+        if name and measures:
+            raise InputError("Give a table's name or some measures, not both.")
+        table = table_of(self._study, measures) if measures else self._tables.get(name or "")
+        table = table or (None if name else self.sheet.table)
+        if table is None:
+            there = f"It has {', '.join(self._tables)}." if self._tables else "No run gave a mean."
+            raise InputError(f"This study has no table {name!r}. {there}")
+        return Sheet(table.title, table, [table.note] if table.note else [])
 
 
 def _draw(drawers: Mapping[str, Callable[[], "Figure"]], name: str) -> "Figure":

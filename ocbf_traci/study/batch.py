@@ -12,21 +12,25 @@ from typing import Literal
 
 from ocbf_traci.cosim.options import refuse_unsafe
 from ocbf_traci.errors import InputError
+from ocbf_traci.report.study.axes import COST, STANDING, TRIP, concerns, swept_axes
+from ocbf_traci.report.study.data import read_study
+from ocbf_traci.report.study.findings import overloads
 from ocbf_traci.results.files import write_csv
 from ocbf_traci.results.folder import held
-from ocbf_traci.results.notices import OVERLOADED, study_overloads
+from ocbf_traci.results.notices import OVERLOADED
 from ocbf_traci.road.zones import outline_zones
-from ocbf_traci.scenario.prepare import prepare
+from ocbf_traci.scenario.prepare import CONFIG, ROUTES, prepare
 from ocbf_traci.scenario.shipped import DRIVERS
 from ocbf_traci.settings import Settings
 from ocbf_traci.study.cluster import check_address, run_on_cluster
 from ocbf_traci.study.inputs import Inputs, digest, versions
 from ocbf_traci.study.paper import published
-from ocbf_traci.study.plan import Case, longest_first, swept_axes
+from ocbf_traci.study.plan import Case, longest_first
 from ocbf_traci.study.process import Job, Outcome, available_cores, run_locally
+from ocbf_traci.study.reference import read_reference
 from ocbf_traci.study.rows import Row, run_row
-from ocbf_traci.study.statistics import COST, TRIP, summary_rows
-from ocbf_traci.study.store import StudyFolder
+from ocbf_traci.study.statistics import summary_rows
+from ocbf_traci.study.store import LISTING, StudyFolder
 from ocbf_traci.study.trips import match_trips
 
 MAX_JOBS = 1024
@@ -42,6 +46,8 @@ class Question:
     cases: Sequence[Case]
     command: str
     hindsight: bool = False
+    axes: Sequence[str] = STANDING  # the settings that have a column
+    reference: str | None = None
 
 
 def processes_for(jobs: int | None, scheduler: str | None) -> int:
@@ -53,13 +59,29 @@ def processes_for(jobs: int | None, scheduler: str | None) -> int:
     return jobs or available_cores()
 
 
-def _check_files(settings: Settings) -> None:
-    """Find bad input before a folder is made, or cleared."""
+def _check_files(settings: Settings) -> set[str]:
+    """Find bad input before a folder is made, or cleared. Gives the files made for SUMO to read."""
     with tempfile.TemporaryDirectory(prefix="ocbf-study-") as folder:
         plan = prepare(settings, Path(folder))
-        if settings.controller != "human":
+        if settings.is_controlled:
             refuse_unsafe(lambda name: plan.options.get(name, ""))
         outline_zones(plan.network, settings.zone_length, settings.zones)
+        return {
+            CONFIG,
+            ROUTES,
+            "view.xml",
+            LISTING,
+            *(path.name for path in Path(folder).iterdir()),
+        }
+
+
+def _deciding_measure(question: Question) -> str:
+    """Whole trips, wherever a queue can stand outside the zones or a zone can be missing."""
+    outside = any(
+        run.own_files or run.signals != "keep" or run.metering != "none"
+        for run in (case.settings for case in question.cases)
+    )
+    return TRIP if outside else COST
 
 
 class Study:
@@ -68,13 +90,15 @@ class Study:
     def __init__(self, question: Question, out: Path | None) -> None:
         self.question = question
         self.runs = {case.run: case.settings for case in question.cases}
-        self.axes = swept_axes(question.cases)
+        keys = [case.keys for case in question.cases]
+        swept = swept_axes(keys, question.axes)
+        chosen = question.reference
+        self._reference = read_reference(chosen, keys, question.axes) if chosen else None
         self.failures: dict[str, str] = {}
         self.pending: list[str] = []
-        self._summary: list[Row] = []
         self._inputs = Inputs()
         marks = {run: self._fingerprint(settings) for run, settings in self.runs.items()}
-        alphas = sorted({case.keys.alpha for case in question.cases})
+        alphas = sorted({case.keys["alpha"] for case in question.cases})
         name = digest(json.dumps([sorted(marks.items()), alphas]).encode())[:8]
         inputs: dict[str, str] = {}
         for settings in self.runs.values():
@@ -86,21 +110,30 @@ class Study:
                 "command": question.command,
                 "settings": question.base.model_dump(mode="json"),
                 "seeds": sorted({settings.seed for settings in self.runs.values()}),
-                "axes": self.axes,
+                "axes": swept,
+                "columns": list(question.axes),
+                "reference": chosen,
                 "alphas": alphas,
                 "hindsight": question.hindsight,
                 "versions": versions(),
+                "installed": versions(),
                 "inputs": inputs,
                 "runs": marks,
             },
+            self.runs,
         )
-        # Runs differ in their files only by the user's drivers, and humans refuse no option.
+        # Runs differ in their files only by the user's drivers and what concerns humans, and
+        # the baselines refuse no option.
+        roads = [key for key in question.axes if key not in STANDING and concerns(key, "human")]
         samples = {
-            (run.controller == "human", run.driver in DRIVERS or run.driver): run
-            for run in self.runs.values()
+            (
+                case.settings.is_controlled,
+                case.settings.driver in DRIVERS or case.settings.driver,
+                *(case.keys[key] for key in roads),
+            ): case.settings
+            for case in question.cases
         }
-        for settings in samples.values():
-            _check_files(settings)
+        self._prepared = tuple(set().union(*map(_check_files, samples.values())))
 
     @contextmanager
     def claim(self, overwrite: bool) -> Iterator[None]:
@@ -122,6 +155,7 @@ class Study:
                 self.runs[run].model_dump(mode="json"),
                 self.question.hindsight,
                 self._inputs.given_code(self.runs[run]),
+                self._prepared,
             )
             for run in self.pending
         ]
@@ -141,7 +175,7 @@ class Study:
                 self.pending.remove(outcome.run)
                 yield outcome
                 if len(self.pending) == processes - 1:  # a core has just come free
-                    for module in ("scipy.special", "ocbf_traci.report.study"):
+                    for module in ("scipy.special", "ocbf_traci.report.figures"):
                         import_module(module)
 
     def rows(self) -> list[Row]:
@@ -162,13 +196,15 @@ class Study:
     def write_tables(self) -> list[Row]:
         """Write runs.csv and summary.csv, and return the summary."""
         folder, rows = self.folder, self.rows()
-        summary = summary_rows(rows, TRIP if self.question.base.own_files else COST)
+        ranked_by = _deciding_measure(self.question)
+        summary = summary_rows(rows, ranked_by, self.question.axes, self._reference)
         if self.question.kind == "paper":
             summary = [row | published(row) for row in summary]
-        self._summary = summary
         write_csv(folder.path / "runs.csv", rows)
         write_csv(folder.path / "summary.csv", summary)
+        simulated = sorted({row["sumo_version"] for row in rows} - {None})
         folder.update(
+            versions=versions() | ({"sumo": " and ".join(simulated)} if simulated else {}),
             complete=not self.pending and not self.failures,
             failures=[{"run": run, "error": why} for run, why in sorted(self.failures.items())],
         )
@@ -181,7 +217,7 @@ class Study:
         counts = Counter(text for text in texts if not text.startswith(OVERLOADED))
         seeds = len(self.folder.manifest["seeds"])
         usual = [text for text, count in counts.most_common(MAX_WARNINGS) if count >= seeds]
-        return study_overloads(self._summary, self.question.base.headway) + usual
+        return overloads(read_study(self.folder.path)) + usual
 
     def draw(self) -> None:
         from ocbf_traci.report.study import write_study_report

@@ -5,17 +5,19 @@ import operator
 import os
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ocbf_traci.errors import InputError, OcbfError, RunError
 from ocbf_traci.own_code import OwnCode
-from ocbf_traci.scenario.load import load_settings, revise
-from ocbf_traci.study import DEFAULT_SEEDS
+from ocbf_traci.scenario.load import load_settings
+from ocbf_traci.settings import Settings
+from ocbf_traci.study import DEFAULT_SEEDS, SHORT_FORMS
 from ocbf_traci.study.batch import Question, Study, processes_for
-from ocbf_traci.study.plan import Sweep, plan_comparison
+from ocbf_traci.study.plan import axes_in, plan_comparison
+from ocbf_traci.study.sweep import checked_sweep
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,9 +36,12 @@ class Comparison:
     out: Path | None
     _display: "StudyDisplay" = field(repr=False, compare=False)
 
-    def figure(self, name: str = "time-energy") -> "Figure":
-        """A figure of the study's report, by the name of its file."""
-        return self._display.figure(name)
+    def figure(self, name: str = "time-energy", measures: Sequence[str] = ()) -> "Figure":
+        """A figure of the study's report, by the name of its file, or of a setting that it varies.
+
+        Against a setting, `measures` chooses the panels, by their columns in `summary`.
+        """
+        return self._display.figure(name, _listed(measures))
 
     def __str__(self) -> str:
         return self._display.sheet.text()
@@ -60,6 +65,8 @@ def compare(
     delays: Iterable[float] = (),
     losses: Iterable[float] = (),
     triggers: Iterable[str] = (),
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    reference: Controller | None = None,
     seeds: int = DEFAULT_SEEDS,
     first_seed: int | None = None,
     hindsight: bool = False,
@@ -77,31 +84,32 @@ def compare(
     processes = processes_for(None if jobs is None else _count("jobs", jobs), scheduler)
     if first_seed is not None:
         settings["seed"] = first_seed
-    base = load_settings(scenario, **settings)
+    if not isinstance(vary, Mapping | None):
+        raise InputError(f'vary = {vary!r}: give a dict, such as {{"headway": [1.8, 1.2]}}.')
+    short = (controllers, alphas, drivers, demand_scales, penetrations, delays, losses, triggers)
+    asked = [
+        pair for pair in zip(SHORT_FORMS.values(), map(_listed, short), strict=True) if pair[1]
+    ]
+    asked += [(key, _listed(values)) for key, values in (vary or {}).items()]
 
-    def axis(key: str, values: object) -> list[Any]:
-        return [getattr(revise(base, **{key: value}), key) for value in _listed(values)]
+    def load(**changes: Any) -> Settings:
+        return load_settings(**{"scenario": scenario, **settings, **changes})
 
-    sweep = Sweep(
-        controllers=_told_apart(axis("controller", controllers)),
-        alphas=axis("alpha", alphas),
-        drivers=axis("driver", drivers),
-        demand_scales=axis("demand_scale", demand_scales),
-        penetrations=axis("penetration", penetrations),
-        delays=axis("delay", delays),
-        losses=axis("loss", losses),
-        triggers=axis("trigger", triggers),
-    )
-    cases = plan_comparison(base, sweep, seeds, named="controller" in settings)
-    given = {key: values for key, values in vars(sweep).items() if values} | {"seeds": seeds}
-    given |= {key: getattr(base, key) for key in settings}
-    given |= {"hindsight": True} if hindsight else {}
+    base, sweep = checked_sweep(load, asked)
+    cases = plan_comparison(base, sweep, seeds, load, named="controller" in settings)
+    chosen = None if reference is None else _label_of(reference, sweep.get("controller", ()))
+    given: dict[str, Any] = {name: sweep[key] for name, key in SHORT_FORMS.items() if key in sweep}
+    others = {key: values for key, values in sweep.items() if key not in SHORT_FORMS.values()}
+    extras = {"vary": others, "reference": chosen, "seeds": seeds, "hindsight": hindsight}
+    given |= {key: value for key, value in extras.items() if value}
+    given |= {key: getattr(base, key, value) for key, value in settings.items()}
     words = [repr(str(scenario or base.scenario)), *(f"{k}={v!r}" for k, v in given.items())]
     call = f"ocbf_traci.compare({', '.join(words)})"
+    question = Question("compare", base, cases, call, hindsight, axes_in(sweep), chosen)
     with contextlib.ExitStack() as stack:
         place = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="ocbf-study-"))
         folder = Path(place).expanduser().absolute()
-        study = Study(Question("compare", base, cases, call, hindsight), folder)
+        study = Study(question, folder)
         try:
             with study.claim(overwrite):
                 return _carry_out(study, processes, scheduler, stored=bool(out))
@@ -153,16 +161,8 @@ def _count(name: str, value: Any) -> int:
         raise InputError(f"{name} = {value!r}: give how many, such as {name}=2.{hint}") from None
 
 
-def _told_apart(controllers: list[str]) -> list[str]:
-    """Number the functions that have one name, as lambdas do. A name stands for a row."""
-    named = {name: name for name in controllers if not isinstance(name, OwnCode)}
-    distinct = []
-    for controller in controllers:
-        if isinstance(controller, OwnCode):
-            name, number = str(controller), 1
-            while name in named and getattr(named[name], "code", None) is not controller.code:
-                number += 1
-                name = f"{controller} {number}"
-            controller = named[name] = OwnCode(controller.code, name)
-        distinct.append(controller)
-    return distinct
+def _label_of(reference: Controller, controllers: Sequence[str]) -> str:
+    if not callable(reference):
+        return str(reference)
+    given = (name for name in controllers if getattr(name, "code", None) is reference)
+    return str(next(given, OwnCode(reference)))

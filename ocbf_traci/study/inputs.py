@@ -15,6 +15,7 @@ from typing import Any
 import ocbf_traci
 from ocbf_traci.control import plugins
 from ocbf_traci.own_code import CODE_KEYS, OwnCode
+from ocbf_traci.results.summary import versions as run_versions
 from ocbf_traci.scenario.load import input_files
 from ocbf_traci.scenario.shipped import DRIVER_FOLDER, SCENARIO_FOLDER
 from ocbf_traci.settings import PATH_KEYS, Settings
@@ -62,7 +63,7 @@ class Inputs:
     def digests(self, settings: Settings) -> dict[str, str]:
         """A hash of each of the user's files and modules that a run reads."""
         rules = [getattr(settings, key) for key in CODE_KEYS]
-        key = repr([rules, *(getattr(settings, key) for key in PATH_KEYS)])
+        key = repr([rules, sorted(settings.params), *(getattr(settings, key) for key in PATH_KEYS)])
         if key not in self._digests:
             plugins.check(settings)
             files = {str(path): path.read_bytes() for path in input_files(settings)}
@@ -135,6 +136,7 @@ def versions() -> dict[str, str]:
     return {
         "ocbf_traci": ocbf_traci.__version__,
         "sumo": version("eclipse-sumo"),
+        "libsumo": run_versions()["libsumo"] or "none",
         "code": digest(b"".join(contents)),
     }
 

@@ -3,15 +3,19 @@
 import hashlib
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from ocbf_traci.control import plugins
 from ocbf_traci.errors import InputError
-from ocbf_traci.scenario.load import CONTROLLERS, revise
+from ocbf_traci.own_code import BUILT_IN, CODE_KEYS
+from ocbf_traci.report.study.axes import STANDING, concerns
+from ocbf_traci.scenario.load import revise
 from ocbf_traci.settings import MIN_DRIVER_HEADWAY_S, Settings
+from ocbf_traci.study.sweep import Loader, Sweep, cell, cells_of, setting_of, with_values
 
 MAX_ROWS = 50_000
 # The shipped drivers with the lowest objective on the paper's merge: as they come, and among
@@ -19,88 +23,52 @@ MAX_ROWS = 50_000
 STRONGEST_DRIVERS = ("w99", "eidm")
 STRONGEST_HELD_DRIVER = "acc"
 CALIBRATED_DRIVER = "i24"  # the only one that was fitted to a real motorway
-AXES = ("alpha", "noise", "demand_scale", "penetration", "delay", "loss", "trigger")
-_NO_CAV_EFFECTS: dict[str, Any] = {"noise": False, "delay": 0.0, "loss": 0.0, "trigger": "time"}
-
-
-class Keys(NamedTuple):
-    """What tells one row of summary.csv from another."""
-
-    label: str
-    controller: str
-    driver: str
-    junction: str | None
-    alpha: float
-    noise: bool
-    demand_scale: float
-    penetration: float
-    delay: float
-    loss: float
-    trigger: str
+_LONGEST_NAME = 100
+# What the baselines run with, so that one run of theirs serves every controller's settings.
+_NO_CONTROL = {
+    key: Settings.model_fields[key].default
+    for key in ("noise", "delay", "loss", "trigger", "params", *CODE_KEYS)
+    if key != "controller"
+}
 
 
 @dataclass(frozen=True)
 class Case:
     """A row of runs.csv. Cases with the same settings share one run."""
 
-    keys: Keys
+    keys: dict[str, Any]  # what tells one row of summary.csv from another
     settings: Settings
+    stem: str
 
     @property
     def run(self) -> str:
         """The name of the run's folder."""
-        settings = self.settings
-        parts = [_slug(settings.controller)]
-        if settings.controller == "human" or settings.penetration < 1:
-            parts.append(_slug(settings.driver))
-            parts += [f"h{settings.driver_headway}"] if settings.driver_headway else []
-        if settings.controller != "human":
-            parts.append(f"a{settings.alpha}")
-            parts += ["noise"] if settings.noise else []
-            parts += [f"p{settings.penetration}"] if settings.penetration < 1 else []
-            parts += [f"delay{settings.delay}"] if settings.delay else []
-            parts += [f"loss{settings.loss}"] if settings.loss else []
-            parts += ["event"] if settings.trigger == "event" else []
-        return "_".join([*parts, f"d{settings.demand_scale}", f"s{settings.seed}"])
+        return f"{self.stem}_s{self.settings.seed}"
 
 
-@dataclass(frozen=True)
-class Sweep:
-    """The values to try. An empty axis takes the base settings' value."""
-
-    controllers: Sequence[str] = CONTROLLERS
-    alphas: Sequence[float] = ()
-    drivers: Sequence[str] = ()
-    noises: Sequence[bool] = ()
-    demand_scales: Sequence[float] = ()
-    penetrations: Sequence[float] = ()
-    delays: Sequence[float] = ()
-    losses: Sequence[float] = ()
-    triggers: Sequence[str] = ()
-
-
-def plan_comparison(base: Settings, sweep: Sweep, seeds: int, *, named: bool) -> list[Case]:
-    """With no controllers to sweep: the one that was `named` and humans, or else every built-in."""
+def plan_comparison(
+    base: Settings, sweep: Sweep, seeds: int, load: Loader, *, named: bool
+) -> list[Case]:
+    """With no controllers to sweep: the `named` one and the baselines, or else every built-in."""
     if base.gui:
         raise InputError("A study runs headless. Leave out --gui, or watch one run with `run`.")
-    if not sweep.controllers:
-        alone = named or base.controller != CONTROLLERS[0]
-        sweep = replace(sweep, controllers=(base.controller, "human") if alone else CONTROLLERS)
-    return plan_cases(base, sweep, seeds)
+    if not sweep.get("controller"):
+        alone = named or base.controller != BUILT_IN[0]
+        usual = (base.controller, "steady", "human") if alone else BUILT_IN
+        sweep = {**sweep, "controller": usual[-1:] if usual[0] == "human" else usual}
+    return plan_cases(base, sweep, seeds, load)
 
 
-def plan_cases(base: Settings, sweep: Sweep, seeds: int) -> list[Case]:
+def plan_cases(base: Settings, sweep: Sweep, seeds: int, load: Loader | None = None) -> list[Case]:
     """Every combination, for `seeds` seeds counted from the base settings' own."""
     if seeds < 1:
         raise InputError(f"--seeds is {seeds}; give the number of seeds to run, 1 or more")
-    combinations: dict[Keys, Case] = {}
-    _check_size(math.prod(len(set(axis)) or 1 for axis in vars(sweep).values()), seeds)
-    for name in sweep.controllers:
-        controller = revise(base, controller=name).controller  # in its usual letter case
-        found = _humans(base, sweep) if controller == "human" else _cavs(base, controller, sweep)
-        for case in found:
-            if combinations.setdefault(case.keys, case) != case:
-                raise InputError(f"two driver files are named {case.keys.driver!r}; rename one")
+    _check_size(math.prod(len(set(map(repr, axis))) or 1 for axis in sweep.values()), seeds)
+    planner = _Planner(base, sweep, load)
+    combinations: dict[tuple[Any, ...], Case] = {}
+    for case in planner.cases():
+        if combinations.setdefault(tuple(case.keys.values()), case) != case:
+            raise InputError(f"two driver files are named {case.keys['driver']!r}; rename one")
     _check_size(len(combinations), seeds)
     revise(base, seed=base.seed + seeds - 1)
     return [
@@ -110,11 +78,10 @@ def plan_cases(base: Settings, sweep: Sweep, seeds: int) -> list[Case]:
     ]
 
 
-def swept_axes(cases: Sequence[Case]) -> list[str]:
-    """The columns that take more than one value. Humans have no link or share to vary."""
-    keys = {case.keys for case in cases}
-    keys = {key for key in keys if key.controller != "human"} or keys
-    return [axis for axis in AXES if len({getattr(key, axis) for key in keys}) > 1]
+def axes_in(sweep: Sweep) -> list[str]:
+    """The settings that have a column in a study's tables."""
+    named = (key for key, values in sweep.items() if values and key not in ("controller", "driver"))
+    return list(dict.fromkeys([*STANDING, *named]))
 
 
 def longest_first(runs: dict[str, Settings]) -> list[str]:
@@ -122,7 +89,7 @@ def longest_first(runs: dict[str, Settings]) -> list[str]:
 
     def effort(name: str) -> float:
         settings = runs[name]
-        quick = settings.controller == "human" and not settings.driver_headway
+        quick = not settings.is_controlled and not settings.driver_headway
         return settings.demand_scale * (0.5 if quick else 1.0)
 
     return sorted(runs, key=effort, reverse=True)
@@ -136,72 +103,153 @@ def _check_size(combinations: int, seeds: int) -> None:
         )
 
 
-def _humans(base: Settings, sweep: Sweep) -> Iterator[Case]:
-    """A human run does not depend on α, so one run serves the rows of every α."""
-    baselines = [(driver, base.driver_headway) for driver in sweep.drivers]
-    if not baselines:
-        baselines = [(base.driver, base.driver_headway)]
-        if not base.own_traffic and base.driver_headway is None:
-            baselines += [(driver, None) for driver in (*STRONGEST_DRIVERS, CALIBRATED_DRIVER)]
-            if base.headway >= MIN_DRIVER_HEADWAY_S:
-                baselines.append((STRONGEST_HELD_DRIVER, base.headway))
-    demands = sweep.demand_scales or [base.demand_scale]
-    for (driver, held_s), demand in product(dict.fromkeys(baselines), dict.fromkeys(demands)):
-        settings = _humans_alone(base, driver=driver, driver_headway=held_s, demand_scale=demand)
-        label = f"human {_driver_name(settings)}" + (f" {held_s:g} s" if held_s else "")
-        for alpha in sweep.alphas or [base.alpha]:
-            scored = revise(settings, alpha=alpha)
-            yield Case(_keys(label, scored)._replace(penetration=0.0), settings)
+class _Planner:
+    def __init__(self, base: Settings, sweep: Sweep, load: Loader | None) -> None:
+        self._base, self._load = base, load
+        self._controllers = sweep["controller"]
+        self._drivers = sweep.get("driver", ())
+        self._sweep = {key: list(sweep[key]) for key in axes_in(sweep) if sweep.get(key)}
+        self._others = [key for key in self._sweep if key not in STANDING]
+        self._names = {key: cells_of(key, self._sweep[key]) for key in self._others}
+        shares = self._sweep.get("penetration", [])
+        if len(set(shares)) > 1:  # what CAVs change shows only beside the same drivers without them
+            shares.insert(0, 0.0)
+        self._mixed = min(shares or [base.penetration]) < 1
+        self._unused = {key for key in self._others if key.startswith("params.")}
+
+    def cases(self) -> Iterator[Case]:
+        for name in self._controllers:
+            controller = revise(self._base, controller=name).controller  # in its usual letter case
+            yield from self._humans() if controller == "human" else self._cavs(controller)
+        if self._unused:
+            raise InputError(
+                f"{min(self._unused)} is not a keyword argument of any code in this study. Name "
+                "your controller with --controllers MODULE:NAME, or correct the parameter's name."
+            )
+
+    def _combinations(self, controller: str) -> Iterator[dict[str, Any]]:
+        axes = {key: values for key, values in self._sweep.items() if concerns(key, controller)}
+        for values in product(*axes.values()):
+            combination = dict(zip(axes, values, strict=True))
+            if combination.get("metering") == "none":
+                combination.pop("metering_occupancy", None)
+            yield combination
+
+    def _humans(self) -> Iterator[Case]:
+        found = []
+        for values in self._combinations("human"):
+            at = self._settings("human", values)
+            for rank, (driver, held_s, words) in enumerate(self._baselines(at)):
+                own = values | {"driver": driver, "driver_headway": held_s}
+                found.append((rank, self._case("human", own, words)))
+        return (case for _, case in sorted(found, key=lambda each: each[0]))
+
+    def _baselines(self, at: Settings) -> list[tuple[str, float | None, str]]:
+        """Each driver, the headway that it is held to, and the words for that in its label."""
+        held_s = at.driver_headway
+        words = f" {held_s:g} s" if held_s and "driver_headway" not in self._sweep else ""
+        baselines = [(driver, held_s, words) for driver in self._drivers or [at.driver]]
+        if not (self._drivers or at.own_traffic or held_s or "driver_headway" in self._sweep):
+            baselines += [(driver, None, "") for driver in (*STRONGEST_DRIVERS, CALIBRATED_DRIVER)]
+            if at.headway >= MIN_DRIVER_HEADWAY_S:
+                words = " at the headway" if "headway" in self._sweep else f" {at.headway:g} s"
+                baselines.append((STRONGEST_HELD_DRIVER, at.headway, words))
+        return baselines
+
+    def _cavs(self, controller: str) -> Iterator[Case]:
+        drivers = dict.fromkeys(self._drivers if self._mixed else ())
+        for driver in drivers or [None]:
+            for values in self._combinations(controller):
+                values = self._less_spare_params(controller, values)
+                words = f" among {Path(driver).name}" if driver and len(drivers) > 1 else ""
+                yield self._case(controller, values | ({"driver": driver} if driver else {}), words)
+
+    def _less_spare_params(self, controller: str, values: dict[str, Any]) -> dict[str, Any]:
+        """A controller runs once for all values of a parameter that is another's."""
+        params = [key for key in values if key.startswith("params.")]
+        if not params:
+            return values
+        bare = self._settings(controller, values).model_copy(update={"params": {}})
+        plugins.check(bare)
+        taken = {key for key in params if _takes(bare, key, values[key])}
+        self._unused -= taken
+        return {key: value for key, value in values.items() if key in taken or key not in params}
+
+    def _settings(self, controller: str, values: Mapping[str, Any]) -> Settings:
+        changes = {key: value for key, value in values.items() if concerns(key, controller)}
+        if controller in ("human", "steady"):
+            changes |= _NO_CONTROL | ({"penetration": 1.0} if controller == "human" else {})
+        return with_values(self._base, changes | {"controller": controller}, self._load)
+
+    def _case(self, controller: str, values: dict[str, Any], words: str) -> Case:
+        settings = self._settings(controller, values)
+        driver, human = Path(settings.driver).name, controller == "human"
+        words += "" if settings.metering == "none" else f" + {settings.metering}"
+        keys = {
+            "label": f"human {driver}{words}" if human else f"{controller}{words}",
+            "controller": str(controller),
+            "driver": driver,
+            "junction": settings.junction,
+            **{key: getattr(settings, key) for key in STANDING},
+            **({"penetration": 0.0} if human else {}),
+            **{key: self._cell(key, values) for key in self._others},
+        }
+        if settings.penetration == 0:  # every controller's curve starts with the humans' run
+            settings = self._settings("human", values)
+        elif settings.penetration == 1 and "driver" in values and not human:
+            settings = revise(settings, driver=self._base.driver)  # and every driver's ends in one
+        if (
+            "alpha" in values and not settings.is_controlled
+        ):  # α only scores these, so one run serves every α
+            settings = revise(settings, alpha=self._base.alpha)
+        return Case(keys, settings, self._stem(settings, values))
+
+    def _cell(self, key: str, values: Mapping[str, Any]) -> Any:
+        return self._names[key][repr(values[key])] if key in values else None
+
+    def _stem(self, settings: Settings, values: Mapping[str, Any]) -> str:
+        """Other settings are named where they differ from the base, so that a study can grow."""
+        parts = [_slug(settings.controller)]
+        if settings.controller == "human" or settings.penetration < 1:
+            parts.append(_slug(settings.driver))
+            parts += [f"h{settings.driver_headway}"] if settings.driver_headway else []
+        parts += [f"a{settings.alpha}"] if settings.is_controlled else []
+        parts += ["noise"] if settings.noise else []
+        parts += [f"p{settings.penetration}"] if settings.penetration < 1 else []
+        parts += [f"delay{settings.delay}"] if settings.delay else []
+        parts += [f"loss{settings.loss}"] if settings.loss else []
+        parts += ["event"] if settings.trigger == "event" else []
+        for key in sorted(self._others & values.keys()):
+            if concerns(key, settings.controller) and values[key] != setting_of(self._base, key):
+                value = cell(values[key])
+                value = str(value).lower() if isinstance(value, bool) else value
+                parts.append(_slug(f"{key}-{value}", keep=r"[a-z0-9_.-]+"))
+        stem = "_".join([*parts, f"d{settings.demand_scale}"])
+        return (
+            stem
+            if len(stem) <= _LONGEST_NAME
+            else f"{stem[: _LONGEST_NAME - 13]}-{_mark(stem, 12)}"
+        )
 
 
-def _humans_alone(settings: Settings, **changes: Any) -> Settings:
-    return revise(settings, controller="human", penetration=1.0, **_NO_CAV_EFFECTS, **changes)
+def _takes(settings: Settings, key: str, value: Any) -> bool:
+    """Whether the user's code in these settings has a keyword for a parameter."""
+    if not any(getattr(settings, name) not in (None, *BUILT_IN) for name in CODE_KEYS):
+        return False
+    try:
+        plugins.check(revise(settings, **{key: value}))
+    except InputError:
+        return False
+    return True
 
 
-def _cavs(base: Settings, controller: str, sweep: Sweep) -> Iterator[Case]:
-    shares = list(sweep.penetrations)
-    if len(set(shares)) > 1:  # what CAVs change shows only beside the same drivers without them
-        shares.insert(0, 0.0)
-    axes: dict[str, Sequence[Any]] = {
-        "alpha": sweep.alphas,
-        "noise": sweep.noises,
-        "demand_scale": sweep.demand_scales,
-        "penetration": shares,
-        "delay": sweep.delays,
-        "loss": sweep.losses,
-        "trigger": sweep.triggers,
-    }
-    mixed = min(shares or [base.penetration]) < 1
-    axes = {"driver": sweep.drivers if mixed else (), **axes}
-    axes = {key: list(dict.fromkeys(axis)) or [getattr(base, key)] for key, axis in axes.items()}
-    for values in product(*axes.values()):
-        settings = revise(base, controller=controller, **dict(zip(axes, values, strict=True)))
-        label = settings.controller
-        if len(axes["driver"]) > 1:
-            label += f" among {_driver_name(settings)}"
-        keys = _keys(label, settings)
-        if settings.penetration == 1:  # no human drives, so every driver's curve ends in one run
-            settings = revise(settings, driver=base.driver)
-        elif settings.penetration == 0:  # and every controller's starts with the humans' run
-            settings = _humans_alone(settings, alpha=base.alpha)
-        yield Case(keys, settings)
-
-
-def _keys(label: str, settings: Settings) -> Keys:
-    axes = {axis: getattr(settings, axis) for axis in AXES}
-    return Keys(
-        str(label), str(settings.controller), _driver_name(settings), settings.junction, **axes
-    )
-
-
-def _driver_name(settings: Settings) -> str:
-    """A shipped driver's name, or the name of the user's file with its extension."""
-    return Path(settings.driver).name
-
-
-def _slug(name: str) -> str:
+def _slug(name: str, keep: str = r"[a-z0-9]+") -> str:
     """A piece of a folder name that is safe and unique on every file system."""
-    if re.fullmatch(r"[a-z0-9]+", name):
+    if re.fullmatch(keep, name):
         return name
     readable = re.sub(r"[^a-z0-9]+", "-", Path(name).name.lower()).strip("-")[:30]
-    return f"{readable or 'x'}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+    return f"{readable or 'x'}-{_mark(name, 6)}"
+
+
+def _mark(name: str, letters: int) -> str:
+    return hashlib.sha256(name.encode()).hexdigest()[:letters]

@@ -27,6 +27,7 @@ class Job:
     settings: dict[str, Any]
     hindsight: bool = False
     code: dict[str, bytes] = field(default_factory=dict)  # given in Python, by its setting
+    prepared: tuple[str, ...] = ()  # the files in the run's sumo/ that are not outputs
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Outcome:
     bad_input: bool = False
     summary: dict[str, Any] = field(default_factory=dict)
     vehicles: list[dict[str, Any]] = field(default_factory=list)
-    trajectories: dict[str, bytes] = field(default_factory=dict)  # with --fcd, by file name
+    outputs: dict[str, bytes] = field(default_factory=dict)  # what SUMO wrote, by file name
 
 
 def available_cores() -> int:
@@ -98,16 +99,20 @@ def run_job(job: Job, parcel: Parcel | None = None, stop: threading.Event | None
                     process.wait(0.05)
                 except subprocess.TimeoutExpired:
                     continue
-        return _collect(job.run, scratch, process.returncode)
+        return _collect(job, scratch, process.returncode)
 
 
-def _collect(run: str, scratch: Path, status: int) -> Outcome:
+def _collect(job: Job, scratch: Path, status: int) -> Outcome:
     answer = scratch / "outcome.json"
     if status != 0 or not answer.exists():
         ending = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
         log = scratch / "log.txt"
         said = log.read_text(encoding="utf-8", errors="replace").strip() if log.exists() else ""
         last_words = f": {said.splitlines()[-1][:500]}" if said else ""
-        return Outcome(run, f"its process {ending}{last_words}")
-    trajectories = {path.name: path.read_bytes() for path in scratch.glob("run/sumo/fcd.*")}
-    return Outcome(run, trajectories=trajectories, **json.loads(answer.read_text(encoding="utf-8")))
+        return Outcome(job.run, f"its process {ending}{last_words}")
+    outputs = {
+        path.name: path.read_bytes()
+        for path in scratch.glob("run/sumo/*")
+        if path.name not in job.prepared and path.is_file() and path.stat().st_size
+    }
+    return Outcome(job.run, outputs=outputs, **json.loads(answer.read_text(encoding="utf-8")))

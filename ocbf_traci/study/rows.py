@@ -39,21 +39,21 @@ MEASURES: dict[str, tuple[str, ...]] = {
     "trips_left_out": ("trip", "left_out"),  # only a study can tell: see trips.py
     **{f"overload_{name}": ("overload", name) for name in ("demand_vph", "capacity_vph")},
     **_under("safety", "controlled_collisions"),
-    **_under("vehicles", "idle"),
+    **_under("vehicles", "idle", "controlled"),
 }
 
 
 def run_row(case: Case, summary: dict[str, Any] | None, folder: Path, error: str = "") -> Row:
     """`summary` is None for a run that failed, with `error`, or that has not run yet."""
     status = "failed" if error else "ok" if summary and summary["complete"] else "incomplete"
-    row = {"run": case.run, **case.keys._asdict(), "seed": case.settings.seed, "status": status}
+    row = {"run": case.run, **case.keys, "seed": case.settings.seed, "status": status}
     row["error"] = error or ("" if summary else "not run yet")
     row |= {name: _look_up(summary, path) for name, path in MEASURES.items()}
     if row["entered"]:
         row["headway_violation_share"] = row["headway_violations"] / row["entered"]
-    if summary and row["objective"] is not None and case.keys.alpha != case.settings.alpha:
-        vehicles = _measured(folder, summary["vehicles"]["measured"])
-        row |= _scores_at(case.keys.alpha, row, case.settings, vehicles)
+    if summary and row["objective"] is not None and row["alpha"] != case.settings.alpha:
+        row |= _scores_at(row, case.settings, summary, folder)
+    row["sumo_version"] = _look_up(summary, ("versions", "sumo"))
     return row
 
 
@@ -63,9 +63,10 @@ def _look_up(value: Any, path: tuple[str, ...]) -> Any:
     return value
 
 
-def _scores_at(alpha: float, row: Row, settings: Settings, vehicles: list[Row]) -> Row:
-    """Score a human run at another α. The objective is linear, so the means are enough."""
-    scored = settings.model_copy(update={"alpha": alpha})
+def _scores_at(row: Row, settings: Settings, summary: dict[str, Any], folder: Path) -> Row:
+    """Score a baseline's run at another α. The objective is linear, so the means are enough."""
+    scored = settings.model_copy(update={"alpha": row["alpha"]})
+    vehicles = _measured(folder, summary["vehicles"]["measured"])
     objective = scored.objective(row["travel_time_s"], row["energy"])
     optimum = None
     # A vehicle's row holds one entry speed and no speed limit. Where that is too little to give
@@ -77,7 +78,11 @@ def _scores_at(alpha: float, row: Row, settings: Settings, vehicles: list[Row]) 
         "objective_with_wait": objective + scored.time_cost * row["entry_wait_s"],
         "empty_road_objective": optimum,
         "objective_ratio": objective / optimum if optimum else None,
-        "human_objective": objective,
+        **{
+            f"{kind}_objective": scored.objective(mean["travel_time_s"], mean["energy"])
+            for kind, group in summary["by_kind"].items()
+            if f"{kind}_objective" in MEASURES and (mean := group["mean"])["energy"] is not None
+        },
         "hindsight_objective": None,
     }
 

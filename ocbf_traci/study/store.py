@@ -1,16 +1,19 @@
 """A study's folder: what is done already, what has changed since, and what may be replaced."""
 
 import json
+import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ocbf_traci.errors import InputError
+from ocbf_traci.report.study.axes import concerns
 from ocbf_traci.results.files import (
     FORMAT,
     VEHICLE_COLUMNS,
     check_format,
+    read_toml,
     settings_text,
     write_atomic,
     write_csv,
@@ -21,14 +24,16 @@ from ocbf_traci.study.process import Outcome
 
 _TABLES = ("runs.csv", "summary.csv", "report.html")
 _RUN_FILES = ("summary.json", "vehicles.csv", "config.toml", "sumo/fcd.xml", "sumo/fcd.csv")
+LISTING = ".written"  # in a run's sumo/: the files there that the study wrote
 _REMEDY = "choose another --out, or add --overwrite to replace it"
 
 
 class StudyFolder:
     """study.json lists each run with a fingerprint of all that its result depends on."""
 
-    def __init__(self, path: Path, manifest: dict[str, Any]) -> None:
+    def __init__(self, path: Path, manifest: dict[str, Any], runs: Mapping[str, Settings]) -> None:
         self.path = path
+        self._runs = runs
         self.manifest = {"format": FORMAT, "complete": False, "failures": [], **manifest}
 
     def open(self, overwrite: bool) -> None:
@@ -40,6 +45,9 @@ class StudyFolder:
         else:
             self._refuse_others_files(earlier)
             if any(self.has(run) for run in known):
+                if "columns" not in earlier:
+                    earlier = self._adopted(earlier)
+                self.manifest["older_runs"] = earlier.get("older_runs", [])
                 self._refuse_changes(earlier)
             self.manifest["drawn"] = earlier.get("drawn", [])
         try:
@@ -72,8 +80,12 @@ class StudyFolder:
         folder.mkdir(parents=True, exist_ok=True)
         write_atomic(folder / "config.toml", settings_text(settings))
         write_csv(folder / "vehicles.csv", outcome.vehicles, VEHICLE_COLUMNS)
-        for name, content in outcome.trajectories.items():
+        if outcome.outputs:
             (folder / "sumo").mkdir(exist_ok=True)
+            write_atomic(
+                folder / "sumo" / LISTING, "".join(f"{name}\n" for name in outcome.outputs)
+            )
+        for name, content in outcome.outputs.items():
             write_atomic(folder / "sumo" / name, content)
         write_json(folder / "summary.json", outcome.summary)
 
@@ -91,9 +103,39 @@ class StudyFolder:
         check_format(found, file)
         return earlier
 
+    def _adopted(self, earlier: Mapping[str, Any]) -> dict[str, Any]:
+        """An earlier release's fingerprints cannot be made again, so compare their parts."""
+        now = self.manifest
+        same_inputs = (
+            all(now["inputs"].get(name) == mark for name, mark in earlier.get("inputs", {}).items())
+            and earlier.get("hindsight") == now["hindsight"]
+            and earlier.get("versions", {}).get("sumo") == now["installed"]["sumo"]
+        )
+        kept = [run for run in earlier["runs"] if same_inputs and self._is_as_planned(run)]
+        return {
+            **earlier,
+            "runs": earlier["runs"] | {run: now["runs"][run] for run in kept},
+            "installed": now["installed"] | {"sumo": earlier.get("versions", {}).get("sumo")},
+            "older_runs": kept,
+        }
+
+    def _is_as_planned(self, run: str) -> bool:
+        if run not in self._runs or not self.has(run):
+            return False
+        planned = self._runs[run]
+        stored = read_toml(self.run_folder(run) / "config.toml")
+        return all(
+            stored.get(key) == value
+            for key, value in tomllib.loads(settings_text(planned)).items()
+            if key in stored
+            and concerns(key, planned.controller)
+            and (planned.trigger == "event" or not key.startswith("trigger_"))
+        )
+
     def _refuse_others_files(self, earlier: Mapping[str, Any]) -> None:
         new_runs = [run for run in self.manifest["runs"] if run not in earlier.get("runs", {})]
         taken = [self.run_folder(run) / name for run in new_runs for name in _RUN_FILES]
+        taken += [path for run in new_runs for path in self.run_folder(run).glob("sumo/*")]
         if not earlier:
             taken += [self.path / name for name in _TABLES]
             taken += [*self.path.glob("figures/*"), *self.path.glob("tables/*")]
@@ -114,7 +156,7 @@ class StudyFolder:
             return
         changes = [
             f"{key} was {value!r} and is {now[part].get(key)!r}"
-            for part in ("settings", "versions")
+            for part in ("settings", "installed")
             for key, value in earlier.get(part, {}).items()
             if value != now[part].get(key)
         ]
@@ -134,6 +176,9 @@ class StudyFolder:
         """Remove the files that a study wrote, and no others."""
         runs = [self.run_folder(run) for run in {*earlier.get("runs", ()), *self.manifest["runs"]}]
         files = [folder / name for folder in runs for name in _RUN_FILES]
+        for listing in filter(Path.is_file, (folder / "sumo" / LISTING for folder in runs)):
+            names = listing.read_text(encoding="utf-8").splitlines()
+            files += [path for path in listing.parent.iterdir() if path.name in (*names, LISTING)]
         files += [self.path / name for name in (*_TABLES, *earlier.get("drawn", ()))]
         for file in files:
             if file.resolve().is_relative_to(self.path.resolve()):

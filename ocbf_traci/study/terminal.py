@@ -8,6 +8,8 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from ocbf_traci.errors import OcbfError
+from ocbf_traci.report.study.data import read_study
+from ocbf_traci.report.study.findings import version_alerts
 from ocbf_traci.study.batch import Question, Study, processes_for
 from ocbf_traci.study.table import print_summary
 
@@ -32,11 +34,12 @@ def _carry_out(study: Study, processes: int, scheduler: str | None) -> int:
             _say(f"{done} of {len(study.runs)} runs are kept in {study.folder.path}.")
             _say("The same command resumes the study.")
         raise
-    summary = study.write_tables()
+    study.write_tables()
     if len(study.failures) < len(study.runs):
-        for warning in study.warnings():
+        stored = read_study(study.folder.path)
+        for warning in (*version_alerts(stored), *study.warnings()):
             _say(f"Warning: {warning}")
-        print_summary(summary, study.axes)
+        print_summary(stored)
         study.draw()
         print(f"Report: {study.folder.path / 'report.html'}")
     if study.failures:

@@ -8,13 +8,19 @@ from statistics import fmean
 from ocbf_traci.results.files import read_csv
 from ocbf_traci.study.rows import Row
 
+# Runs that differ in one of these have other vehicles, or other trips under the same names.
+_DEMAND = (
+    *("seed", "demand_scale", "duration", "warmup", "streams", "arrivals", "routes"),
+    *("scenario", "sumocfg", "net", "nodes"),
+)
+
 
 def match_trips(rows: Sequence[Row], folder_of: Callable[[str], Path]) -> None:
     """Change the trip measures of runs.csv in place, wherever runs of one demand differ in them."""
     alike = defaultdict(list)
     for row in rows:
         if row["trip_vehicles"]:
-            alike[row["demand_scale"], row["seed"]].append(row)
+            alike[tuple(map(row.get, _DEMAND))].append(row)
     for group in alike.values():
         for row in group:
             row["trips_left_out"] = 0

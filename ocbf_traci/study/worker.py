@@ -35,7 +35,7 @@ def _given_code(names: dict[str, Any], scratch: Path) -> dict[str, OwnCode]:
 
 
 def _run(settings: Settings, with_hindsight: bool, folder: Path) -> dict[str, Any]:
-    keep = with_hindsight or settings.fcd
+    keep = with_hindsight or settings.fcd or settings.own_traffic  # whose files may ask for outputs
     result = run_settings(settings, folder if keep else None, report=False)
     summary = result.summary
     if with_hindsight:

@@ -48,7 +48,7 @@ def test_the_page_gives_the_conclusion_first_with_headways_and_the_junction_rule
         widths = [
             image.evaluate("image => image.naturalWidth") for image in page.locator("img").all()
         ]
-        assert widths == [1400] * 4
+        assert widths == [1400] * 5
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ def test_figures_show_the_stored_numbers(study):
     charts = {chart.name: chart for chart in study_charts(study)}
     rows = sorted((r for r in study.rows if r["label"] == "ocbf"), key=lambda r: r["penetration"])
     curve, level = charts["penetration"].panels[0].series
-    assert (curve.x, curve.y) == ([0, 0.5, 1], [row[COST] for row in rows])
+    assert (curve.x, curve.y) == ([0, 50, 100], [row[COST] for row in rows])
     assert curve.y_error == [row[f"{COST}_ci95"] for row in rows]
     assert level.label == "human krauss"
     first_seed = read_run(study.folders_of(rows[-1])[0]).summary["mean"]
@@ -148,7 +148,7 @@ def test_a_hostile_label_stays_text(study, tmp_path):
 
 def test_the_strongest_baseline_is_the_one_that_the_differences_use(study):
     [human] = [row for row in study.slice() if row["controller"] == "human"]
-    lucky = human | {"label": "human lucky", COST: 1.0, "flag": "failed runs: 1"}
+    lucky = human | {"label": "human lucky", "case": "lucky", COST: 1.0, "flag": "failed runs: 1"}
     text = " ".join(conclude(replace(study, rows=[*study.rows, lucky])))
     assert "The strongest baseline is human krauss" in text
 
@@ -170,6 +170,8 @@ def test_an_axis_of_zeros_shows_no_negative_share():
 
 
 def test_the_note_on_differences_needs_something_to_differ_from(study):
-    alone = [row | {"reference": "ocbf"} for row in study.rows if row["controller"] == "ocbf"]
+    alone = [
+        row | {"reference_case": row["case"]} for row in study.rows if row["controller"] == "ocbf"
+    ]
     assert "paired by seed" in study_tables(study)[0].note
     assert study_tables(replace(study, rows=alone))[0].note == ""

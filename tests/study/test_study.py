@@ -21,11 +21,11 @@ from ocbf_traci.results.files import read_csv
 from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.study import cluster as dask_cluster
 from ocbf_traci.study.batch import Question, Study
-from ocbf_traci.study.plan import Sweep, plan_cases
+from ocbf_traci.study.plan import plan_cases
 
 PROGRAM = [sys.executable, str(Path(__file__).parents[2] / "run_cosim.py")]
 SMALL = {"scenario": "single-lane", "duration": 30, "warmup": 5}
-SWEEP = Sweep(["ocbf", "human"], alphas=[0.25, 0.4], drivers=["krauss"])
+SWEEP = {"controller": ["ocbf", "human"], "alpha": [0.25, 0.4], "driver": ["krauss"]}
 COMMAND = [
     *PROGRAM,
     *["compare", "--scenario", "single-lane", "--duration", "30", "--set", "warmup=5"],
@@ -170,7 +170,7 @@ def test_a_failed_run_and_a_dead_process_lose_nothing_else(tmp_path):
         "def dies(view): os._exit(9)\n",
         encoding="utf-8",
     )
-    sweep = Sweep([f"{code}:{name}" for name in ("raises", "dies", "fine")])
+    sweep = {"controller": [f"{code}:{name}" for name in ("raises", "dies", "fine")]}
     finish(open_study(tmp_path / "out", sweep, seeds=1))
     raised, died, fine = read_csv(tmp_path / "out" / "runs.csv")
     assert [row["status"] for row in (raised, died, fine)] == ["failed", "failed", "ok"]
@@ -230,7 +230,7 @@ def test_dask_gives_the_same_figures_with_no_shared_files_and_a_killed_worker(
         "def law(view):\n    from my_gain import GAIN\n    return GAIN\n", encoding="utf-8"
     )
     monkeypatch.syspath_prepend(home)
-    own = {"sweep": Sweep(["my_law:law", "human"]), "seeds": 1, "sumocfg": config}
+    own = {"sweep": {"controller": ["my_law:law", "human"]}, "seeds": 1, "sumocfg": config}
     finish(open_study(tmp_path / "local", **own))
     remote = open_study(tmp_path / "remote", **own)
     shutil.rmtree(home)  # from here on, the workers have only what is sent to them

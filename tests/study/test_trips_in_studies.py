@@ -1,5 +1,7 @@
 """On a user's files whole trips come first, for the same vehicles under every driver."""
 
+import re
+
 import pytest
 from own_traffic import RAMP, ROAD, write
 
@@ -17,11 +19,16 @@ def test_whole_trips_lead_the_tables_and_the_conclusions(tmp_path, run_command):
     done = run_command("compare", *words, "--seeds", 1, "--jobs", 1, "--out", "study")
     study = read_study(tmp_path / "study")
     times = [read_run(study.folders_of(row)[0]).summary["trip"]["time_s"] for row in study.rows]
-    [line] = [line for line in done.stdout.splitlines() if line.startswith(" ocbf")]
-    assert line.split()[1:3] == [f"{times[0]:.2f}", f"{times[0] - times[1]:+.2f}"]
+    [line, _] = [line for line in done.stdout.splitlines() if line.startswith(" ocbf")]
+    assert line.split()[1:3] == [f"{times[0]:.2f}", f"{times[0] - times[2]:+.2f}"]
+    automation, control = times[1] - times[2], times[0] - times[1]
+    assert line.split()[3:] == [f"{automation:+.2f}", f"{control:+.2f}"]
     conclusion = conclude(study)
+    for text in (done.stdout, " ".join(conclusion)):
+        assert re.search(rf"\(steady against human own\) \w+ {abs(automation):.2f} s a trip", text)
+        assert re.search(rf"\(ocbf against steady\) \w+ {abs(control):.2f} s a trip", text)
     assert f"{times[0]:.1f} s under ocbf" in conclusion[0]
-    assert f"{times[1]:.1f} s under human own" in conclusion[0]
+    assert f"{times[2]:.1f} s under human own" in conclusion[0]
     assert all("at most 2,000" in text for text in (done.stderr, " ".join(conclusion)))
 
     done = run_command(*words, "--out", "run")

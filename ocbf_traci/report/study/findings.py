@@ -2,23 +2,26 @@
 
 from collections import Counter
 
-from ocbf_traci.report.study.data import (
+from ocbf_traci.report.study.axes import (
     COST,
     TRIP,
     Row,
-    Study,
-    estimate,
     has_cavs,
+    is_baseline,
     is_human,
+    is_steady,
     phrase,
 )
+from ocbf_traci.report.study.data import Study, estimate
+from ocbf_traci.report.study.gains import no_winner, nothing_controlled, split_of, steady_note
+from ocbf_traci.report.study.signals import signal_findings
 from ocbf_traci.report.study.trips import whole_trips
 from ocbf_traci.report.wording import counted, junction_rule, listed, percent, relative, who_drove
 from ocbf_traci.results.notices import NOTHING_CONTROLLED, study_overloads
 
 
 def _distinct_runs(study: Study) -> list[Row]:
-    """A human run has a row for each α, and counts once."""
+    """A baseline's run has a row for each α, and counts once."""
     return list({run["run"]: run for run in study.runs}.values())
 
 
@@ -34,31 +37,51 @@ def study_alerts(study: Study) -> list[str]:
             f"{counted(len(flagged), 'row')} flagged, and marked ! in the tables. A mean covers "
             f"only the vehicles that finished, so it flatters a jam. {listed(flagged, '; ')}."
         )
-    if not study.settings["guard"]:
-        alerts.append("The safety guard was switched off.")
+    if False in study.values.get("guard", [study.settings["guard"]]):
+        where = " in some rows" if "guard" in study.swept else ""
+        alerts.append(f"The safety guard was switched off{where}.")
+    return alerts + version_alerts(study)
+
+
+def version_alerts(study: Study) -> list[str]:
+    alerts = []
+    if older := study.manifest.get("older_runs"):
+        alerts.append(
+            f"{len(older)} of {len(study.manifest['runs'])} runs were made by an earlier release "
+            "of ocbf-traci, whose results can differ. Add --overwrite to make them all anew."
+        )
+    if len(versions := sorted({run.get("sumo_version") or "" for run in study.runs} - {""})) > 1:
+        alerts.append(f"The runs were simulated by different versions of SUMO: {listed(versions)}.")
     return alerts
+
+
+def overloads(study: Study) -> list[str]:
+    """A notice for the lightest demand that overloaded a road, at the base case's headway."""
+    headway_s = study.setting("headway")
+    rows = [row for row in study.rows if study.setting("headway", row) == headway_s]
+    return study_overloads(rows, headway_s)
 
 
 def _why_uncontrolled(study: Study) -> list[str]:
     """What the runs themselves say, where a controller had nothing to do."""
-    idle = next((row for row in study.rows if has_cavs(row) and not row["cav_objective"]), None)
+    idle = next((row for row in study.rows if study.at_base(row) and nothing_controlled(row)), None)
     summaries = study.summaries_of(idle)[:1] if idle else []
     return [text for run in summaries for text in run["warnings"] if NOTHING_CONTROLLED in text]
 
 
 def _verdict(row: Row, measure: str = COST) -> str:
-    """Who wins by the paired difference: 'controller', 'human', 'tie', or 'untested'."""
+    """Who wins by the paired difference: 'controller', 'reference', 'tie', or 'untested'."""
     difference = estimate(row, f"{measure}_diff")
     if difference is None or difference.half_width is None:
         return "untested"
     if abs(difference.value) <= difference.half_width:
         return "tie"
-    return "human" if difference.value > 0 else "controller"
+    return "reference" if difference.value > 0 else "controller"
 
 
 def _figures(study: Study, row: Row) -> str:
     """A row's cost, never without its headways."""
-    share, headway_s = row["headway_violation_share"], study.settings["headway"]
+    share, headway_s = row["headway_violation_share"], study.setting("headway", row)
     who = f"{percent(share)} of vehicles" if share else "no vehicle"
     text = (
         f"{row[COST]:.2f} ({row['travel_time_s']:.1f} s in the zone, {row['entry_wait_s']:.1f} s "
@@ -68,7 +91,8 @@ def _figures(study: Study, row: Row) -> str:
 
 
 def _controller(study: Study, row: Row) -> str:
-    sentences = [f"{row['label']} costs {_figures(study, row)}.", *_against_humans(study, row)]
+    sentences = [f"{row['label']} costs {_figures(study, row)}.", *_against_reference(study, row)]
+    sentences += split_of(study, row) if study.ranked_by == COST else []
     if empty := row["empty_road_objective"]:
         text = f"Without the wait it is {relative(row['objective'], empty)} an empty road"
         if (excess := study.hindsight_of(row)[1]) is not None:
@@ -77,21 +101,35 @@ def _controller(study: Study, row: Row) -> str:
     return " ".join(sentences)
 
 
-def _against_humans(study: Study, row: Row) -> list[str]:
-    difference = estimate(row, f"{COST}_diff")
-    if difference is None or study.reference_of(row) is None or study.ranked_by != COST:
+def _against_reference(study: Study, row: Row) -> list[str]:
+    difference, other = estimate(row, f"{COST}_diff"), study.reference_of(row)
+    if difference is None or other is None or study.ranked_by != COST:
         return []
+    if nothing_controlled(row):
+        return [no_winner(row["label"])]
     gap = f"{abs(difference.value):.2f}"
     if difference.half_width is not None:
         gap += f" ± {difference.half_width:.2f}"
-    ahead = "Humans are ahead" if difference.value > 0 else "It is ahead of the humans"
+    if _is_against_humans(study):
+        ahead = "Humans are ahead" if difference.value > 0 else "It is ahead of the humans"
+        beats = f"It beats the strongest human baseline by {gap}."
+        loses = f"Humans win: the strongest baseline costs {gap} less."
+    else:
+        name = study.name_beside(other, row)
+        ahead = f"It is {'behind' if difference.value > 0 else 'ahead of'} {name}"
+        beats, loses = f"It beats {name} by {gap}.", f"It loses to {name} by {gap}."
     verdicts = {
-        "controller": f"It beats the strongest human baseline by {gap}.",
-        "human": f"Humans win: the strongest baseline costs {gap} less.",
+        "controller": beats,
+        "reference": loses,
         "tie": f"{ahead} by {gap}, which these seeds cannot tell from chance.",
         "untested": f"{ahead} by {gap}, on one seed only.",
     }
     return [verdicts[_verdict(row)]]
+
+
+def _is_against_humans(study: Study) -> bool:
+    """Whether the reference is the usual one, the strongest human baseline."""
+    return not study.manifest.get("reference") and any(map(is_human, study.rows))
 
 
 def _is_partial(row: Row) -> bool:
@@ -100,14 +138,17 @@ def _is_partial(row: Row) -> bool:
 
 def _base_case(study: Study) -> list[str]:
     # A mean that leaves vehicles out ranks last. A collision is only flagged.
-    rows = sorted(study.slice(), key=lambda row: (_is_partial(row), row[COST]))
+    rows = [row for row in study.slice() if row[COST] is not None]
+    rows.sort(key=lambda row: (_is_partial(row), row[COST]))
     if not rows:
-        return [f"No run at {study.case()} gave a mean."]
+        return [f"No run at {study.case()} gave a mean in a zone."]
     humans = [row for row in rows if is_human(row)]
     lead = f"At {study.case()}, "
     if study.ranked_by == TRIP:
         lead = "In the zones alone, which leave out any queue on the road before them, "
-    if len(rows) > 1:
+    if nothing_controlled(rows[0]):
+        lead += "no winner is named. "
+    elif len(rows) > 1:
         among = (
             " among the rows where every vehicle finished"
             if _is_partial(rows[-1]) and not _is_partial(rows[0])
@@ -121,7 +162,8 @@ def _base_case(study: Study) -> list[str]:
     if not humans:
         return [*paragraphs, "There is no human baseline to compare with."]
     rules = sorted({row["junction"] for row in humans if row["junction"]})
-    strongest = study.reference_of(humans[0]) or humans[0]  # the one that the differences use
+    usual = study.reference_of(humans[0]) if _is_against_humans(study) else None
+    strongest = usual or humans[0]  # the one that the differences use
     text = (
         f"Humans drive under {junction_rule(study.settings, rules)}. The strongest baseline is "
         f"{strongest['label']}, at {_figures(study, strongest)}."
@@ -130,7 +172,7 @@ def _base_case(study: Study) -> list[str]:
     if careful is not strongest:
         text += f" The one that keeps the headway best is {careful['label']}, at "
         text += f"{_figures(study, careful)}."
-        if cheaper := [r["label"] for r in rows if not is_human(r) and r[COST] < careful[COST]]:
+        if cheaper := [r["label"] for r in rows if not is_baseline(r) and r[COST] < careful[COST]]:
             text += f" That is more than the mean cost of {listed(cheaper)}."
     return [*paragraphs, text]
 
@@ -140,22 +182,26 @@ def _all_cases(study: Study) -> list[str]:
     compared = [
         row
         for row in study.measured
-        if has_cavs(row) and study.reference_of(row) and row[f"{measure}_diff"] is not None
+        if has_cavs(row) and not (is_steady(row) or nothing_controlled(row))
+        if study.reference_of(row) and row[f"{measure}_diff"] is not None
     ]
     if not study.swept or not compared:
         return []
     lost = Counter(row["label"] for row in compared if row[f"{measure}_diff"] > 0)
     cases = Counter(row["label"] for row in compared)
     shares = [f"{lost[label]} of {count} for {label}" for label, count in cases.items()]
+    humans = _is_against_humans(study)
+    who = "the strongest human baseline" if humans else "the reference"
     text = (
-        "Over all the cases in the table, the strongest human baseline has the lower mean "
+        f"Over all the cases in the table, {who} has the lower mean "
         f"{'trip time' if measure == TRIP else 'cost'} in {listed(shares)}."
     )
     verdicts = Counter(_verdict(row, measure) for row in compared)
     if verdicts["untested"] < len(compared):
         text += (
-            f" By the 95% intervals, a controller wins {verdicts['controller']}, humans win "
-            f"{verdicts['human']}, and {verdicts['tie'] + verdicts['untested']} cannot be decided."
+            f" By the 95% intervals, a controller wins {verdicts['controller']}, "
+            f"{'humans win' if humans else 'the reference wins'} {verdicts['reference']}, "
+            f"and {verdicts['tie'] + verdicts['untested']} cannot be decided."
         )
     return [text]
 
@@ -178,11 +224,18 @@ def _published(study: Study) -> list[str]:
     return paragraphs
 
 
+def _kind_of(run: Row) -> str:
+    if not has_cavs(run):
+        return "human run"
+    return "steady run" if is_steady(run) else "controlled run"
+
+
 def _safety(study: Study) -> str:
     runs = [run for run in _distinct_runs(study) if run["status"] != "failed"]
     parts = []
-    for name, human in (("controlled run", False), ("human run", True)):
-        if own := [run for run in runs if has_cavs(run) != human]:
+    for name in ("controlled run", "steady run", "human run"):
+        human = name != "controlled run"
+        if own := [run for run in runs if _kind_of(run) == name]:
             totals = {
                 key: sum(run[key] or 0 for run in own)
                 for key in ("entered", "collisions", "cav_collisions", "headway_violations")
@@ -202,12 +255,20 @@ def _safety(study: Study) -> str:
     return " ".join(parts)
 
 
+def headlines(study: Study) -> list[str]:
+    """The few sentences that go under a table: the answers that a sweep was made for."""
+    idle = [study.name(row) for row in study.slice() if nothing_controlled(row)]
+    return [*([no_winner(listed(idle))] if idle else []), *signal_findings(study)]
+
+
 def conclude(study: Study) -> list[str]:
     """The conclusion, in paragraphs."""
     trips = whole_trips(study) if study.ranked_by == TRIP else []
-    causes = _why_uncontrolled(study) + study_overloads(study.rows, study.settings["headway"])
+    causes = _why_uncontrolled(study) + overloads(study)
     if not study.measured:
-        return [*(trips or ["No run gave a mean, so there is nothing to conclude."]), *causes]
+        return ["No run gave a mean, so there is nothing to conclude.", *causes]
+    note = steady_note(study) if study.manifest["kind"] != "paper" else ""
+    parts = [*_published(study), *_base_case(study), note, *causes, *_all_cases(study)]
     if trips:
-        return [*trips, *causes, *_all_cases(study), *_base_case(study), _safety(study)]
-    return [*_published(study), *_base_case(study), *causes, *_all_cases(study), _safety(study)]
+        parts = [*trips, note, *causes, *_all_cases(study), *_base_case(study)]
+    return [*signal_findings(study), *filter(None, parts), _safety(study)]

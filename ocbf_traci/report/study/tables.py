@@ -1,20 +1,42 @@
 """The tables of a study."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from statistics import fmean
 
-from ocbf_traci.report.charts import ENERGY, OBJECTIVE, TRAVEL_TIME, TRIP_FUEL, TRIP_TIME
-from ocbf_traci.report.study.data import AXES, TRIP, Row, Study, estimate, is_human
+from ocbf_traci.report.charts import TRAVEL_TIME
+from ocbf_traci.report.study.axes import (
+    COST,
+    TRIP,
+    Row,
+    axes_of,
+    heading,
+    is_baseline,
+    is_human,
+    is_number,
+    is_steady,
+    value_text,
+)
+from ocbf_traci.report.study.data import Study
+from ocbf_traci.report.study.gains import steady_note
+from ocbf_traci.report.study.measures import MEASURES, Measure, chosen
 from ocbf_traci.report.tables import Cell, Column, Table
 from ocbf_traci.report.wording import HINDSIGHT_NOTE, excess_percent
 
 Field = tuple[Column, Callable[[Row], Cell]]
 
 
-def _measure(key: str, heading: str, decimals: int = 2, factor: float = 1.0) -> Field:
-    return Column(heading, decimals), lambda row: estimate(row, key, factor)
+def _field(measure: Measure) -> Field:
+    return Column(measure.heading, measure.decimals), measure.of
+
+
+def _measures(*keys: str) -> list[Field]:
+    return [_field(MEASURES[key]) for key in keys]
+
+
+def _renamed(key: str, words: str) -> Field:
+    return _field(MEASURES[key]._replace(heading=words))
 
 
 def _plain(key: str, heading: str, decimals: int | None = 2) -> Field:
@@ -25,42 +47,27 @@ def _above(key: str, heading: str) -> Field:
     return Column(heading, 1), lambda row: excess_percent(row["objective"], row.get(key))
 
 
-_TIME = _measure("travel_time_s", TRAVEL_TIME)
-_WAIT = _measure("entry_wait_s", "Entry wait (s)")
-_ENERGY = _measure("energy", ENERGY)
-_OBJECTIVE = _measure("objective", OBJECTIVE)
-_VIOLATIONS = _measure("headway_violation_share", "Broke the headway (%)", 1, 100)
+_HEADWAY = _measures("headway_violation_share")
+_SPLIT = _measures("automation_diff", "control_diff")
 _RESULTS = [
-    _TIME,
-    _WAIT,
-    _ENERGY,
-    _OBJECTIVE,
-    _measure("objective_with_wait", "With wait (m²/s³)"),
-    _measure("objective_with_wait_diff", "With wait, less the reference"),
-    _VIOLATIONS,
-]
-_TRIPS = [
-    _measure(TRIP, TRIP_TIME),
-    _measure(f"{TRIP}_diff", "Trip, less the reference (s)"),
-    _measure("trip_fuel_ml", TRIP_FUEL, 1),
-    _measure("trip_vehicles", "Trips in a run", 0),
-    _VIOLATIONS,
+    *_measures("travel_time_s", "entry_wait_s", "energy", "objective"),
+    _renamed(COST, "With wait (m²/s³)"),
+    *_measures(f"{COST}_diff"),
 ]
 _PAPER = [
-    _TIME,
+    *_measures("travel_time_s"),
     _plain("published_travel_time_s", "Published time (s)"),
-    _ENERGY,
+    *_measures("energy"),
     _plain("published_energy", "Published energy (m²/s³)"),
-    _OBJECTIVE,
+    *_measures("objective"),
     _plain("published_objective", "Published objective (m²/s³)"),
     _above("published_objective", "Above it by (%)"),
-    _VIOLATIONS,
+    *_HEADWAY,
 ]
 _YARDSTICKS = [
-    _OBJECTIVE,
-    _measure("empty_road_objective", "Empty road (m²/s³)"),
+    *_measures("objective", "empty_road_objective"),
     _above("empty_road_objective", "Above the empty road (%)"),
-    _measure("hindsight_objective", "Hindsight (m²/s³)"),
+    *_measures("hindsight_objective"),
 ]
 _COUNTS = {
     "demanded": "Vehicles",
@@ -74,33 +81,25 @@ _COUNTS = {
     "headway_inherited": "Inherited",
     "headway_cut_in": "Cut in on",
 }
-_TRAFFIC = [
-    _measure("travel_time_p95_s", "Travel time, p95 (s)", 1),
-    _measure("entry_wait_p95_s", "Entry wait, p95 (s)", 1),
-    _measure("throughput_vph", "Throughput (vehicles/h)", 0),
-    _measure("fuel_ml", "Fuel (ml)", 1),
-    _measure("co2_g", "CO₂ (g)", 1),
-    _measure("rms_jerk_mps3", "RMS jerk (m/s³)"),
-    _measure("hard_braking_share", "Braked over 3 m/s² (%)", 1, 100),
-]
+_TRAFFIC = _measures(
+    *("travel_time_p95_s", "entry_wait_p95_s", "throughput_vph", "fuel_ml", "co2_g"),
+    *("rms_jerk_mps3", "hard_braking_share"),
+)
 _CONTROL = [
-    _measure("qps", "QPs in a run", 0),
-    _measure("infeasible_qps", "Infeasible QPs", 0),
-    _measure("guard_interventions", "Guard interventions", 0),
-    _measure("messages", "Messages", 0),
+    *_measures("qps", "infeasible_qps", "guard_interventions"),
+    _renamed("messages", "Messages"),
 ]
 _KINDS = [
-    _measure("cav_objective", "CAVs (m²/s³)"),
-    _measure("human_objective", "Humans (m²/s³)"),
-    _measure("objective", "All (m²/s³)"),
+    _renamed("cav_objective", "CAVs (m²/s³)"),
+    _renamed("human_objective", "Humans (m²/s³)"),
+    _renamed("objective", "All (m²/s³)"),
 ]
 
 
-def _key_cell(study: Study, row: Row, axis: str) -> Cell:
-    if axis not in study.axes_of(row):
+def _key_cell(row: Row, axis: str) -> Cell:
+    if not axes_of(row, [axis]):
         return None
-    value: Cell = ("yes" if row[axis] else "no") if axis == "noise" else row[axis]
-    return value
+    return row[axis] if is_number(row[axis]) else value_text(row[axis])
 
 
 def _label(row: Row) -> str:
@@ -108,11 +107,11 @@ def _label(row: Row) -> str:
 
 
 def _table(study: Study, name: str, title: str, fields: list[Field], rows: list[Row]) -> Table:
-    columns = [Column("Driver"), *(Column(AXES[axis]) for axis in study.swept)]
+    columns = [Column("Driver"), *(Column(heading(axis)) for axis in study.swept)]
     cells: list[list[Cell]] = [
         [
             _label(row),
-            *(_key_cell(study, row, axis) for axis in study.swept),
+            *(_key_cell(row, axis) for axis in study.swept),
             *(cell(row) for _, cell in fields),
         ]
         for row in rows
@@ -155,20 +154,48 @@ def _by_origin(study: Study) -> Table:
     return Table("by-origin", "By origin lane", columns, rows, note)
 
 
+def in_order(study: Study) -> list[Row]:
+    """Rows that are compared with each other stand together, the baselines last."""
+    shared = axes_of({**study.base, "controller": "human"}, study.swept)
+    shared = [axis for axis in shared if all(axes_of(row, [axis]) for row in study.rows)]
+    shared.sort(key=lambda axis: axis != "demand_scale")
+
+    def place(row: Row) -> tuple[int, ...]:
+        places = [study.values[axis].index(row[axis]) for axis in shared]
+        if study.manifest["kind"] == "paper" and "demand_scale" in shared:
+            places[0] *= -1  # the paper's own demand comes first
+        return *places, is_human(row), is_steady(row)
+
+    return sorted(study.rows, key=place)
+
+
+def _results_note(study: Study) -> str:
+    if not study.compares:
+        return ""
+    asked = study.manifest.get("reference")
+    references = ", ".join(dict.fromkeys(filter(None, (row["reference"] for row in study.rows))))
+    return (
+        "Differences are paired by seed, from the reference at the same settings "
+        f"({asked or references}), whose own cell is empty. {steady_note(study)}"
+    ).strip()
+
+
+def table_of(study: Study, measures: Sequence[str]) -> Table:
+    """The measures that a user chooses."""
+    fields = list(map(_field, chosen(study, measures)))
+    return _table(study, "chosen", "Means over seeds", fields, in_order(study))
+
+
 def study_tables(study: Study) -> list[Table]:
     """The tables that have rows, the main one first."""
     if all(row[study.ranked_by] is None for row in study.rows):
         return []
-    rows = sorted(study.rows, key=lambda row: (-row["demand_scale"], row["alpha"], is_human(row)))
-    controlled = [row for row in rows if not is_human(row)]
-    mixed = [row for row in controlled if row["cav_objective"] and row["human_objective"]]
+    rows = in_order(study)
+    controlled = [row for row in rows if not is_baseline(row)]
+    mixed = [row for row in rows if row["cav_objective"] and row["human_objective"]]
     published = [row for row in rows if row.get("published_travel_time_s") is not None]
-    references = ", ".join(dict.fromkeys(row["reference"] for row in rows if row["reference"]))
-    compared = any(row["reference"] != row["label"] for row in rows)
-    results_note = (
-        f"Differences are paired by seed, from the reference at the same α and demand "
-        f"({references}), whose own cell is empty."
-    )
+    by_trips = study.ranked_by == TRIP
+    results = [*_RESULTS, *([] if by_trips else _SPLIT), *_HEADWAY]
     paper_note = (
         "The paper gives one value for each row, at its stated demand; it is repeated beside every "
         "demand here. Its human drivers are Vissim's."
@@ -187,8 +214,8 @@ def study_tables(study: Study) -> list[Table]:
             _table(study, "paper", "Beside the paper's Table I", _PAPER, published), note=paper_note
         ),
         replace(
-            _table(study, "results", "Means for a vehicle", _RESULTS, rows),
-            note=results_note if compared else "",
+            _table(study, "results", "Means for a vehicle", results, rows),
+            note=_results_note(study),
         ),
         replace(
             _table(study, "yardsticks", "Distance from the yardsticks", yardsticks, rows),
@@ -201,7 +228,9 @@ def study_tables(study: Study) -> list[Table]:
         _by_origin(study),
     ]
     with_trips = [row for row in rows if row.get(TRIP) is not None]
-    trips = _table(study, "trips", "Whole trips, of the same vehicles", _TRIPS, with_trips)
-    trips = replace(trips, note=results_note if compared else "")
-    tables.insert(0 if study.ranked_by == TRIP else 2, trips)
+    fields = [*_measures(TRIP, f"{TRIP}_diff"), *(_SPLIT if by_trips else [])]
+    fields += [*_measures("trip_fuel_ml", "trip_vehicles"), *_HEADWAY]
+    trips = _table(study, "trips", "Whole trips, of the same vehicles", fields, with_trips)
+    trips = replace(trips, note=_results_note(study))
+    tables.insert(0 if by_trips else 2, trips)
     return [table for table in tables if table.rows]

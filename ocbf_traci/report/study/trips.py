@@ -1,6 +1,8 @@
 """The part of a study's conclusion that is about whole trips."""
 
-from ocbf_traci.report.study.data import TRIP, Row, Study, estimate, is_human
+from ocbf_traci.report.study.axes import TRIP, Row, is_baseline, is_human
+from ocbf_traci.report.study.data import Study, estimate
+from ocbf_traci.report.study.gains import no_winner, nothing_controlled, split_of
 from ocbf_traci.report.wording import listed, percent, relative
 
 
@@ -15,32 +17,37 @@ def whole_trips(study: Study) -> list[str]:
         f"At {study.case()}, a whole trip takes {times}. That is from the wish to depart to "
         "arrival, every queue included, for the same vehicles under each."
     )
-    return [lead, *filter(None, (_against_humans(study, row) for row in rows if not is_human(row)))]
+    compared = (" ".join([*_against_reference(study, row), *split_of(study, row)]) for row in rows)
+    return [lead, *filter(None, compared)]
 
 
-def _against_humans(study: Study, row: Row) -> str | None:
-    human, difference = study.reference_of(row), estimate(row, f"{TRIP}_diff")
-    if human is None or difference is None:
-        return None
+def _against_reference(study: Study, row: Row) -> list[str]:
+    other, difference = study.reference_of(row), estimate(row, f"{TRIP}_diff")
+    if nothing_controlled(row):
+        return [] if is_baseline(row) else [no_winner(row["label"])]
+    if other is None or difference is None or (is_baseline(row) and is_human(other)):
+        return []
+    name = study.name_beside(other, row)
     if not difference.value and not difference.half_width:
-        return f"Under {row['label']} a trip takes just as long as under {human['label']}."
+        return [f"Under {row['label']} a trip takes just as long as under {name}."]
     gap = f"{abs(difference.value):.1f}"
     verdict, doubt = "", ", on one seed only"
     if difference.half_width is not None:
         gap += f" ± {difference.half_width:.1f}"
         doubt = ", which these seeds cannot tell from chance"
         if abs(difference.value) > difference.half_width:
-            verdict = "Humans win: " if difference.value > 0 else f"{row['label']} wins: "
+            theirs = "Humans win: " if is_human(other) else f"{name} wins: "
+            verdict = theirs if difference.value > 0 else f"{row['label']} wins: "
             doubt = ""
     text = (
         f"{verdict}{'under' if verdict else 'Under'} {row['label']} a trip takes {gap} s "
-        f"{'more' if difference.value > 0 else 'less'} than under {human['label']} "
-        f"({relative(row[TRIP], human[TRIP])} it){doubt}."
+        f"{'more' if difference.value > 0 else 'less'} than under {name} "
+        f"({relative(row[TRIP], other[TRIP])} it){doubt}."
     )
-    if human["trip_fuel_ml"]:
-        text += f" It burns {row['trip_fuel_ml']:.1f} ml, against {human['trip_fuel_ml']:.1f} ml."
-    if difference.value > 0 and (share := human["headway_violation_share"]):
+    if other["trip_fuel_ml"]:
+        text += f" It burns {row['trip_fuel_ml']:.1f} ml, against {other['trip_fuel_ml']:.1f} ml."
+    if difference.value > 0 and is_human(other) and (share := other["headway_violation_share"]):
         text += f" Of those humans, {percent(share)} broke the headway."
-    if row["flag"] or human["flag"]:
+    if row["flag"] or other["flag"]:
         text += " These means are flagged, see above."
-    return text
+    return [text]

@@ -3,7 +3,6 @@
 import base64
 from pathlib import Path
 
-from ocbf_traci.report.figures import save_chart
 from ocbf_traci.report.page import Opening, write_page
 from ocbf_traci.report.study.charts import study_charts
 from ocbf_traci.report.study.data import Study, read_study
@@ -34,6 +33,8 @@ def _opening(study: Study) -> Opening:
 
 def write_study_report(folder: Path) -> list[Path]:
     """Write the page, figures and tables into a study's folder. Return them, the page first."""
+    from ocbf_traci.report.figures import save_chart
+
     study = read_study(folder)
     tables, charts = study_tables(study), study_charts(study)
     save_tables(tables, folder)

@@ -1,0 +1,117 @@
+"""The values that a study tries for each setting: checked, and named for its tables."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from ocbf_traci.errors import InputError
+from ocbf_traci.own_code import CODE_KEYS, OwnCode
+from ocbf_traci.report.study.axes import concerns
+from ocbf_traci.scenario.load import revise
+from ocbf_traci.settings import PATH_KEYS, Settings
+
+Sweep = Mapping[str, Sequence[Any]]  # by setting; one that is left out keeps the base's value
+Loader = Callable[..., Settings]  # the user's settings, loaded again with some others on top
+
+# These bring defaults of their own, so the settings are loaded anew for each value.
+_ROADS = ("scenario", "sumocfg", "net", "routes", "nodes", "arrivals")
+_FIXED = {
+    "seed": "Give --seeds N and --first-seed SEED.",
+    "gui": "A study runs headless.",
+}
+
+
+def checked_sweep(
+    load: Loader, given: Iterable[tuple[str, Sequence[Any]]]
+) -> tuple[Settings, Sweep]:
+    """The base settings, and the values as the settings hold them. A key may come twice."""
+    raw: dict[str, list[Any]] = {}
+    for key, values in given:
+        if not isinstance(key, str) or key == "params.":
+            raise InputError(f"{key!r} cannot be varied. Name a setting, or params.NAME.")
+        if key in _FIXED:
+            raise InputError(f"{key} cannot be varied. {_FIXED[key]}")
+        if not values:
+            raise InputError(f"{key} has no values to try. Give some, such as {key}=A,B.")
+        raw.setdefault(key, []).extend(_unset(key, value) for value in values)
+    road = {key: values[0] for key, values in raw.items() if key in _ROADS}
+    base = load(**road, metering="none")
+    if (law := _metering(load, road)) != "none":  # its rows stand beside those without a meter
+        raw.setdefault("metering", ["none", law])
+    sweep = {}
+    for key, values in raw.items():
+        who = {} if concerns(key, "ocbf") else {"controller": "human", "metering": "alinea"}
+        checked = [setting_of(with_values(base, who | {key: each}, load), key) for each in values]
+        if key == "scenario":  # the setting holds only the name of what a file describes
+            checked = [str(value) for value in values]
+        checked = _told_apart(checked) if key in CODE_KEYS else checked
+        sweep[key] = [each for place, each in enumerate(checked) if each not in checked[:place]]
+    return base, sweep
+
+
+def with_values(base: Settings, values: Mapping[str, Any], load: Loader | None) -> Settings:
+    roads = {key: value for key, value in values.items() if key in _ROADS}
+    if roads and load:
+        base = load(**roads, metering="none").model_copy(update={"seed": base.seed})
+        values = {key: value for key, value in values.items() if key not in roads}
+    return revise(base, **values)
+
+
+def setting_of(settings: Settings, key: str) -> Any:
+    if key.startswith("params."):
+        return settings.params.get(key.removeprefix("params."))
+    return getattr(settings, key)
+
+
+def cell(value: Any) -> Any:
+    """A value as a table holds it. An empty cell is for a row that the setting does not concern."""
+    if value is None or value == "":
+        return "none"
+    if isinstance(value, tuple | list | dict):
+        return json.dumps(to_jsonable_python(value), ensure_ascii=False)
+    return str(value) if isinstance(value, str) else value
+
+
+def cells_of(key: str, values: Sequence[Any]) -> dict[str, Any]:
+    """Each value's cell, by its repr. Files go by their names alone, if those differ."""
+    whole = {repr(value): cell(value) for value in values}
+    if key not in (*PATH_KEYS, "scenario"):
+        return whole
+    files = {repr(value): value if isinstance(value, tuple) else (value,) for value in values}
+    short = {
+        value: " ".join(Path(name).name for name in names if name) or "none"
+        for value, names in files.items()
+    }
+    return short if len(set(short.values())) == len(whole) else whole
+
+
+def _metering(load: Loader, road: Mapping[str, Any]) -> str:
+    try:
+        return load(**road).metering
+    except InputError:  # a single run takes a meter only with a baseline
+        return load(**road, controller="human").metering
+
+
+def _unset(key: str, value: Any) -> Any:
+    """The command line has no other way to write a setting that is left out."""
+    field = Settings.model_fields.get(key)
+    optional = field is not None and field.default is None
+    return None if optional and isinstance(value, str) and value.casefold() == "none" else value
+
+
+def _told_apart(rules: list[Any]) -> list[Any]:
+    """Number the functions that have one name, as lambdas do. A name stands for a row."""
+    named = {name: name for name in rules if not isinstance(name, OwnCode)}
+    distinct = []
+    for rule in rules:
+        if isinstance(rule, OwnCode):
+            name, number = str(rule), 1
+            while name in named and getattr(named[name], "code", None) is not rule.code:
+                number += 1
+                name = f"{rule} {number}"
+            rule = named[name] = OwnCode(rule.code, name)
+        distinct.append(rule)
+    return distinct
