@@ -104,7 +104,7 @@ class Settings(BaseModel):
     lane_choice: Code | None = Field(None, description="MODULE:NAME of an exit-lane rule")
     penetration: float = Field(1.0, ge=0, le=1, description="share of vehicles that are CAVs")
     cav_types: tuple[str, ...] = Field((), description="only these vTypes can be CAVs")
-    seed: int = Field(0, ge=0, lt=2**31, description="seed of everything random")
+    seed: int = Field(0, ge=-(2**31), lt=2**31, description="seed of everything random")
 
     # Where
     zones: tuple[str, ...] = Field((), description="junctions to control; none means all")

@@ -8,6 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ocbf_traci.results.files import replacing
+from ocbf_traci.road.describe import shape_from
+from ocbf_traci.road.model import XY
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _ZONE_COLOURS = ("#0072B2", "#009E73", "#56B4E9", "#CC79A7")
@@ -46,8 +48,9 @@ def _draw(axes: Any, road: Mapping[str, Any], points: list[dict[str, Any]]) -> N
         zone["id"]: _ZONE_COLOURS[number % len(_ZONE_COLOURS)]
         for number, zone in enumerate(road["zones"])
     }
-    shapes = [lane["shape"] for lane in road["lanes"]]
-    shades = [colours.get(lane["zone"], "0.7") for lane in road["lanes"]]
+    owned = [lane for lane in road["lanes"] if lane["zone"] in colours]
+    shapes = [lane["shape"] for lane in road["lanes"]] + list(map(_part_in_zone, owned))
+    shades = ["0.7"] * len(road["lanes"]) + [colours[lane["zone"]] for lane in owned]
     axes.add_collection(LineCollection(shapes, colors=shades, linewidths=1))
     axes.autoscale_view()
     size = 36 if len(road["zones"]) <= _MOST_NAMES else 4  # or the points would hide the roads
@@ -57,6 +60,10 @@ def _draw(axes: Any, road: Mapping[str, Any], points: list[dict[str, Any]]) -> N
             axes.scatter(xs, ys, size, marker=marker, color=colour, label=kind, zorder=3)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(xlabel="x (m)", ylabel="y (m)")
+
+
+def _part_in_zone(lane: Mapping[str, Any]) -> list[XY]:
+    return shape_from(lane["shape"], lane["zone_from_m"] / lane["length_m"])
 
 
 def _name(axes: Any, text: str, x: float, y: float) -> None:

@@ -13,8 +13,8 @@ from ocbf_traci.cosim.loop import Cosimulation
 from ocbf_traci.cosim.versions import require_recent_sumo, require_recent_tools
 from ocbf_traci.errors import InputError
 from ocbf_traci.results.summary import summarise
-from ocbf_traci.road.network import read_network
 from ocbf_traci.road.zones import find_zones, lead_into
+from ocbf_traci.scenario.driven import changes, read_driven
 from ocbf_traci.scenario.load import attached_settings
 from ocbf_traci.terminal import set_up_progress
 
@@ -54,16 +54,19 @@ class _Control:
         return any(not zones or lead_into(self._network, zones, others) for zones, others in pairs)
 
     def _read_road(self) -> None:
-        loaded = {"net": self._sumo.simulation.getOption("net-file")}
+        option = self._sumo.simulation.getOption
+        loaded = {"net": option("net-file")}
+        additional = [Path(name) for name in option("additional-files").split(",")]
+        made = changes(option, [path for path in additional if path.is_file()])
         settings = attached_settings(**loaded | self._overrides)
         path = Path(str(settings.net))
         # Episodes are often short, so a network that has not changed is not read again.
         state = path.stat() if path.is_file() else None
-        file = (path, state and (state.st_size, state.st_mtime_ns))
+        file = (path, state and (state.st_size, state.st_mtime_ns), made)
         if file != self._network_file:
             plugins.check(settings)
             with set_up_progress():
-                network = read_network(path)
+                network = read_driven(path, made)
                 self.zones = find_zones(network, settings.zone_length, settings.zones)
             self.settings, self._network, self._network_file = settings, network, file
 

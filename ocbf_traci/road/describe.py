@@ -1,10 +1,13 @@
 """The zones of a network as plain data, for ``inspect``, the GUI and the reports."""
 
+import math
 from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from ocbf_traci.road.conflicts import name_points
-from ocbf_traci.road.model import Lane, Network, Point
+from ocbf_traci.road.model import XY, Lane, Network, Point
 from ocbf_traci.road.zones import Zone, approaches, lanes_in_sight, motor_lanes, usable_length
 from ocbf_traci.settings import Settings
 from ocbf_traci.terminal import counting
@@ -82,7 +85,7 @@ def _zone(network: Network, zone: Zone, settings: Settings) -> dict[str, Any]:
     corners = [point.xy for point in zone.points]
     for name, start in zone.starts.items():
         for lane in network.edges[name].lanes:
-            corners += _shape_from(lane, start)
+            corners += shape_from(lane.shape, start / lane.length)
             corners += [link.target.shape[0] for link in lane.links]
     xs, ys = zip(*corners, strict=True)
     return {
@@ -109,9 +112,14 @@ def _zone(network: Network, zone: Zone, settings: Settings) -> dict[str, Any]:
     }
 
 
-def _shape_from(lane: Lane, start_m: float) -> list[tuple[float, float]]:
-    from sumolib.geomhelper import polyLength, positionAtShapeOffset
-
-    drawn = polyLength(lane.shape)
-    offsets = (start_m + (lane.length - start_m) * tenth / 10 for tenth in range(11))
-    return [positionAtShapeOffset(lane.shape, drawn * at / lane.length) for at in offsets]
+def shape_from(shape: Sequence[XY], share: float) -> list[XY]:
+    """What is left of a lane's shape after a share of its length."""
+    pieces = list(pairwise(shape))
+    skip = share * sum(math.dist(*piece) for piece in pieces)
+    for number, ((x, y), (to_x, to_y)) in enumerate(pieces):
+        length = math.dist((x, y), (to_x, to_y))
+        if skip < length:
+            part = skip / length
+            return [(x + part * (to_x - x), y + part * (to_y - y)), *shape[number + 1 :]]
+        skip -= length
+    return [shape[-1]]

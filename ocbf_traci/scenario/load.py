@@ -1,6 +1,5 @@
 """Gather a run's settings: the scenario's, then the user's file's, then the overrides."""
 
-import math
 import os
 import re
 import tomllib
@@ -15,7 +14,7 @@ from ocbf_traci.scenario.own import referenced_files
 from ocbf_traci.scenario.shipped import DRIVERS, SCENARIO_FOLDER, SCENARIOS
 from ocbf_traci.scenario.sumocfg import Sumocfg, locate
 from ocbf_traci.scenario.validation import suggestion, validate
-from ocbf_traci.settings import OWN_DRIVERS, PATH_KEYS, Settings
+from ocbf_traci.settings import MAX_DURATION_S, OWN_DRIVERS, PATH_KEYS, Settings
 from ocbf_traci.textfile import read_text
 
 CONTROLLERS = BUILT_IN
@@ -211,8 +210,9 @@ def _with_defaults(values: dict[str, Any], sources: Mapping[str, str]) -> dict[s
         defaults.setdefault("duration", DEFAULT_DURATION_S)
     if isinstance(values.get("sumocfg"), str):
         config = Sumocfg(Path(values["sumocfg"]))
-        defaults["step"] = config.number("step-length", 1.0)
+        defaults["step"] = round(config.number("step-length", 1.0), 3)  # as SUMO does
         defaults["seed"] = int(config.number("seed", SUMO_SEED))
-        if math.isfinite(config.duration_s):
+        # A very late end is a way to say "until the road is empty".
+        if config.duration_s <= MAX_DURATION_S:
             defaults["duration"] = config.duration_s
     return defaults | values

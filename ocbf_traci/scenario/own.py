@@ -6,7 +6,7 @@ from pathlib import Path, PureWindowsPath
 
 from ocbf_traci.errors import InputError
 from ocbf_traci.scenario.departures import Departures, apply_cuts
-from ocbf_traci.scenario.sumocfg import Sumocfg, locate
+from ocbf_traci.scenario.sumocfg import Sumocfg, fill_in, locate
 from ocbf_traci.scenario.xmlfile import read_xml, write_xml
 from ocbf_traci.settings import Settings
 
@@ -65,7 +65,7 @@ class Copies:
         if name in _DISCARDED:
             return "NUL"
         path = folder / name
-        return self._names.get(path) or self._name(path, PureWindowsPath(name).name)
+        return self._names.get(path) or self._name(path, PureWindowsPath(fill_in(name)).name)
 
     def _name(self, path: Path, wanted: str) -> str:
         # SUMO takes a name with a colon for a socket, and one with a comma for a list.
@@ -87,16 +87,22 @@ def referenced_files(settings: Settings) -> list[Path]:
         config = Sumocfg(Path(settings.sumocfg))
         found += [path for name in config.named("input") for path in config.files(name)]
         unread += config.files("route-files") + config.files("additional-files")
-    seen = set(unread)
+    for path, root in with_includes(unread):
+        found.append(path)
+        found += [locate(element.attrib[key], path.parent) for element, key in _other_inputs(root)]
+    return [path for path in found if path.is_file()]
+
+
+def with_includes(paths: list[Path]) -> Iterator[tuple[Path, ET.Element]]:
+    """Each of these files and of those that they include, with its content."""
+    unread, seen = list(paths), set(paths)
     while unread:
         path = unread.pop()
         root = read_xml(path)
+        yield path, root
         included = {locate(element.attrib[key], path.parent) for element, key in _includes(root)}
-        found += sorted(included)
-        found += [locate(element.attrib[key], path.parent) for element, key in _other_inputs(root)]
-        unread += included - seen
+        unread += sorted(included - seen)
         seen |= included
-    return [path for path in found if path.is_file()]
 
 
 def _outputs(root: ET.Element) -> Iterator[tuple[ET.Element, str]]:

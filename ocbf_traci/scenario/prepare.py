@@ -12,9 +12,9 @@ from xml.sax.saxutils import quoteattr
 from ocbf_traci.errors import InputError
 from ocbf_traci.records import Timetable
 from ocbf_traci.road.model import Network
-from ocbf_traci.road.network import read_network
 from ocbf_traci.scenario.arrivals import Demand
 from ocbf_traci.scenario.departures import Departures
+from ocbf_traci.scenario.driven import changes, read_driven
 from ocbf_traci.scenario.drivers import vehicle_types
 from ocbf_traci.scenario.own import Copies
 from ocbf_traci.scenario.roads import network_text
@@ -107,12 +107,14 @@ class Plan:
 
 def write_network(settings: Settings, folder: Path) -> Network:
     """Put the run's network in `folder` and read it."""
-    source = Sumocfg(Path(settings.sumocfg)).files("net-file")[0] if settings.sumocfg else None
-    if source:
-        settings = settings.model_copy(update={"net": str(source)})
+    made = []
+    if settings.sumocfg:
+        config = Sumocfg(Path(settings.sumocfg))
+        settings = settings.model_copy(update={"net": str(config.files("net-file")[0])})
+        made = changes(lambda name: config.options.get(name, ""), config.files("additional-files"))
     (folder / NETWORK).write_text(network_text(settings), encoding="utf-8", newline="\n")
     try:
-        return read_network(folder / NETWORK)
+        return read_driven(folder / NETWORK, made)
     except InputError as error:
         own_name = settings.net or settings.nodes or settings.scenario
         raise InputError(str(error).replace(str(folder / NETWORK), own_name)) from None

@@ -6,19 +6,24 @@ import os
 import re
 import tempfile
 import xml.etree.ElementTree as ET
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal, NamedTuple
 from urllib.parse import unquote
 
 from ocbf_traci.errors import InputError, RunError
-from ocbf_traci.scenario.programs import call
+from ocbf_traci.scenario.programs import call, sumo_home
 from ocbf_traci.scenario.validation import suggestion
 from ocbf_traci.scenario.xmlfile import read_xml, seconds, write_xml
 
 Role = Literal["input", "output", "value"]
 
 # Outputs that SUMO's own list of options does not mark as such.
-_OTHER_OUTPUTS = ("device.ssm.file", "device.toc.file")
+_OTHER_OUTPUTS = (
+    *("device.ssm.file", "device.toc.file"),
+    *("pedestrian.jupedsim.wkt", "pedestrian.jupedsim.py"),
+)
+_TIME_STAMP = "%Y-%m-%d-%H-%M-%S.%f"
 
 
 class _Option(NamedTuple):
@@ -58,7 +63,11 @@ class Sumocfg:
         self.path = path
         self.options: dict[str, str] = {}
         known = _known_options()
-        for element in read_xml(path, "configuration", "sumoConfiguration", "input").iter():
+        root = read_xml(path)
+        # SUMO takes a root of any name, so the name only helps to explain a wrong file.
+        if not any(known[e.tag].name == "net-file" for e in root.iter() if e.tag in known):
+            read_xml(path, "configuration", "sumoConfiguration", "input")
+        for element in root.iter():
             value = element.get("value", element.get("v", element.text or "")).strip()
             if not value:
                 continue
@@ -66,10 +75,13 @@ class Sumocfg:
                 raise InputError(
                     f"{path}: SUMO has no option <{element.tag}>.{suggestion(element.tag, known)}"
                 )
-            self.options[known[element.tag].name] = re.sub(
-                r"\$\{(\w+)\}", lambda found: os.environ.get(found[1], ""), value
+            self.options[known[element.tag].name] = fill_in(value)
+        if len(self.files("net-file")) > 1:
+            raise InputError(
+                f"{path} names several networks, and a run takes one. Join them: "
+                "netconvert -s A.net.xml,B.net.xml -o BOTH.net.xml"
             )
-        if len(self.files("net-file")) != 1:
+        if not self.files("net-file"):
             raise InputError(f'{path} must name one network. Add <net-file value="..."/>.')
 
     def named(self, role: Role) -> list[str]:
@@ -111,6 +123,28 @@ class Sumocfg:
         """From its begin to its end; infinite if it names no end."""
         end_s = self.number("end", -1)
         return math.inf if end_s < 0 else end_s - self.begin_s
+
+
+def fill_in(text: str) -> str:
+    """Replace each ${NAME} as SUMO does: by the environment's value, or by one of its own."""
+    if "${" not in text:
+        return text
+    now = datetime.now(UTC)
+    values = {
+        "SUMO_LOGO": str(sumo_home() / "data" / "logo" / "sumo-128x138.png"),
+        "SUMO_HOME": str(sumo_home()),
+        "PID": str(os.getpid()),
+        "UTC": now.strftime(_TIME_STAMP),
+        "LOCALTIME": now.astimezone().strftime(_TIME_STAMP),
+    }
+    return re.sub(
+        r"\$\{(.+?)\}", lambda name: os.environ.get(name[1], values.get(name[1], "")), text
+    )
+
+
+def is_true(text: str) -> bool:
+    """Whether SUMO reads an option's value as true."""
+    return text.strip().lower() in ("true", "t", "1", "yes", "on", "x")
 
 
 def locate(name: str, folder: Path) -> Path:
