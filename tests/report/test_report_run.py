@@ -134,7 +134,7 @@ def test_the_command_saves_figures_and_tables_in_which_names_stay_text(run, copy
     (copy / "figures/mine.pdf").write_bytes(b"mine")
     assert main(["report", str(copy)]) == 0
     assert (copy / "figures/mine.pdf").read_bytes() == b"mine"
-    for name in ("time-space-1", "profiles", "margin", "running-means", "headways"):
+    for name in ("time-space-1", "profiles", "margin", "running-means", "headways", "flow-density"):
         assert (copy / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
         assert (copy / f"figures/{name}.png").read_bytes().startswith(b"\x89PNG")
     origins = {row["Lane"]: row for row in read_csv(copy / "tables/by-origin.csv")}
@@ -143,6 +143,15 @@ def test_the_command_saves_figures_and_tables_in_which_names_stay_text(run, copy
     latex = (copy / "tables/by-origin.tex").read_text(encoding="utf-8")
     assert r"\&\texttt{\char34}\$\textbackslash{}nope\{\$\_\% & 10 &" in latex
     assert latex.isascii()
+
+
+def test_a_time_space_diagram_follows_a_road_through_the_junction(run):
+    lines = run.figure("time-space").axes[2].collections[0].get_segments()
+    assert max(each[1, 1] for each in lines) > 450
+    at_the_merge = [each for each in lines if each[0, 1] < 400 <= each[1, 1]]
+    assert len(at_the_merge) > 3
+    for (start_s, from_m), (end_s, to_m) in at_the_merge:
+        assert 5 < (to_m - from_m) / (end_s - start_s) < 30.1
 
 
 def test_an_incomplete_run_says_so_first_and_names_its_vehicles(browser, tmp_path):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,13 @@ from ocbf_traci.report.figures import (
     save_figure,
     shorten,
 )
+from ocbf_traci.report.run.roads import AFTER_ZONE_M, Road, zone_roads
 from ocbf_traci.report.stored import sample_period_s, top_speed
 from ocbf_traci.report.tracks import Floats, Track, read_tracks
 from ocbf_traci.results.files import StoredRun
 
 WINDOW_S = 180.0  # more would be too dense to read in print
-_LANES_IN_A_FIGURE = 8
+_ROADS_IN_A_FIGURE = 8
 # Viridis without its last yellows, which thin lines lose on white.
 _SPEED_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 128)))
 _KINDS = {"cav": ("CAV", PALETTE[0]), "human": ("human", PALETTE[4])}
@@ -40,25 +42,29 @@ def _segments(track: Track, start_s: float, period_s: float) -> Floats:
     return np.stack([values[:-1][kept], values[1:][kept]], axis=1)
 
 
-def _time_space(lanes: list[Mapping[str, Any]], pairs: Floats, top_mps: float) -> Figure:
+def _time_space(roads: list[Road], pairs: Floats, top_mps: float) -> Figure:
     """`pairs` has the columns time, position, speed and lane."""
-    grid = panel_grid(len(lanes), min(2, len(lanes)), 1.9, 0.2)
+    grid = panel_grid(len(roads), min(2, len(roads)), 1.9, 0.2)
     scale = Normalize(0, top_mps)
-    for axes, lane in zip(grid, lanes, strict=True):
-        own = pairs[pairs[:, 0, 3] == lane["number"]]
+    for axes, road in zip(grid, roads, strict=True):
+        own = pairs[np.isin(pairs[:, :, 3], list(road.starts_m)).all(axis=1)]
+        for number, start_m in road.starts_m.items():
+            own[:, :, 1] += start_m * (own[:, :, 3] == number)
+        # On a ring, a vehicle goes from the road's end to its start.
+        own = own[(own[:, 1, 1] >= own[:, 0, 1]) | (own[:, 0, 3] == own[:, 1, 3])]
         lines = LineCollection(
             list(own[:, :, :2]), array=own[:, :, 2].mean(axis=1), norm=scale, cmap=_SPEED_COLOURS
         )
         lines.set(linewidth=0.8, capstyle="round")
         axes.add_collection(lines)
-        axes.autoscale_view()
+        axes.axhline(road.zone_end_m, color="#555555", linestyle=":", linewidth=0.7)
         axes.grid(False)
-        axes.set(xlabel=TIME_AXIS, ylabel="Position on the lane (m)")
-        name = lane["id"] if lane["label"] == lane["id"] else f"{lane['label']} ({lane['id']})"
-        axes.set_title(f"Lane {shorten(name)}")
+        axes.set(xlabel=TIME_AXIS, ylabel="Along the road (m)", title=shorten(road.title))
         axes.set_xlim(pairs[:, :, 0].min(), pairs[:, :, 0].max())
+        goes_on = max(road.starts_m.values()) >= road.zone_end_m
+        axes.set_ylim(0, road.zone_end_m + AFTER_ZONE_M * goes_on)
     figure = figure_of(grid[0])
-    figure.colorbar(lines, ax=grid, label="Speed (m/s)", aspect=15 * len(lanes) ** 0.5)
+    figure.colorbar(lines, ax=grid, label="Speed (m/s)", aspect=15 * len(roads) ** 0.5)
     return figure
 
 
@@ -67,17 +73,12 @@ def _time_spaces(
 ) -> Iterator[tuple[str, Callable[[], Figure]]]:
     period_s = sample_period_s(run.settings)
     pairs = np.concatenate([_segments(track, start_s, period_s) for track in tracks.values()])
-    pairs = pairs[pairs[:, 0, 3] == pairs[:, 1, 3]]
     used = set(pairs[:, 0, 3])
+    driven = (each for each in zone_roads(road) if used.intersection(each.own))
     sheets = []
-    for zone in road["zones"]:
-        lanes = [
-            lane
-            for lane in sorted(road["lanes"], key=lambda lane: str(lane["label"]))
-            if lane["zone"] == zone["id"] and not lane["internal"] and lane["number"] in used
-        ]
-        step = _LANES_IN_A_FIGURE
-        sheets += [lanes[first : first + step] for first in range(0, len(lanes), step)]
+    for _, group in groupby(driven, key=lambda each: each.zone):
+        roads, step = list(group), _ROADS_IN_A_FIGURE
+        sheets += [roads[first : first + step] for first in range(0, len(roads), step)]
     # Files are numbered, because a zone's id need not be a legal file name.
     for number, sheet in enumerate(sheets, 1):
         top_mps = top_speed(road, run.settings.v_max)

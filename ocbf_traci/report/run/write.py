@@ -13,6 +13,7 @@ from ocbf_traci.report.charts import Chart, Panel, Series
 from ocbf_traci.report.excerpt import Excerpt, read_excerpt
 from ocbf_traci.report.page import Opening, write_page
 from ocbf_traci.report.run.findings import run_alerts, run_findings
+from ocbf_traci.report.run.roads import zone_roads
 from ocbf_traci.report.run.tables import run_tables
 from ocbf_traci.report.stored import read_road, require_keys, sample_period_s, top_speed
 from ocbf_traci.report.tables import save_tables
@@ -110,6 +111,7 @@ def _write_page(
     data = {
         "lanes": road["lanes"],
         "zones": road["zones"],
+        "roads": [asdict(each) for each in zone_roads(road)],
         "vehicle_columns": _VEHICLE_COLUMNS,
         "vehicles": _vehicles_shown(run, excerpt) if excerpt else [],
         "charts": [asdict(chart) for chart in run_charts(run)],
