@@ -115,7 +115,11 @@ class Ledger:
         del self._on_road[name]
         used, route = self.fuel.stop(name), self._routes.pop(name, ())
         if name not in (*self._arrived_early, *self._sumo.simulation.getArrivedIDList()):
-            self._away[name] = used
+            api = self._sumo.vehicle
+            if name in (*api.getTeleportingIDList(), *api.getIDList()):
+                self._away[name] = used
+            else:  # by a TraCI client, between two steps
+                record.status = "removed"
         elif short_of_its_end or self._was_removed(vehicle, route):
             record.status = "removed"
         else:
@@ -161,6 +165,9 @@ class Ledger:
                     record = self._record(name, self._can_be_cav(name, api.getVehicleClass(name)))
                     wish_s = self._sumo.simulation.getTime() - api.getDepartDelay(name)
                     self._loading.add(record.number, wish_s, api.getRoute(name))
+
+    def was_just_teleported(self, name: str) -> bool:
+        return self._teleported_s.get(name) == self.now
 
     def label(self, lane_id: str) -> str:
         return self._settings.labels.get(lane_id, lane_id)
@@ -217,7 +224,7 @@ class Ledger:
 
     def _was_removed(self, vehicle: Vehicle, route: Sequence[str]) -> bool:
         """For a vehicle that SUMO lists as arrived."""
-        if self._teleported_s.pop(vehicle.id, None) == self.now:  # beyond its route's end
+        if self.was_just_teleported(vehicle.id):  # beyond its route's end
             return True
         edge = vehicle.lane_id.rpartition("_")[0]
         if self._jammed and route and (edge != route[-1] or vehicle.v < STANDING_MPS):

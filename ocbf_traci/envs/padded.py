@@ -30,7 +30,8 @@ class Padded(BaseParallelWrapper):  # type: ignore[misc]
     ) -> tuple[dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         observations, rewards, _, truncations, infos = self.env.step(actions)
         observations, infos = self._padded(observations, infos)
-        everyone, truncated = self.env.possible_agents, any(truncations.values())
+        everyone = self.env.possible_agents
+        truncated = not self.env.agents and any(truncations.values())
         return (
             observations,
             dict.fromkeys(everyone, 0.0) | rewards,

@@ -1,6 +1,8 @@
 """The PettingZoo environment: every CAV is an agent while it is in a zone."""
 
 import math
+import numbers
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,7 @@ from gymnasium.utils import EzPickle, seeding
 from pettingzoo import ParallelEnv
 
 from ocbf_traci.envs.driver import PolicyDriver, acceleration_of
-from ocbf_traci.envs.episodes import NOT_RUNNING, SEEDS, Episodes
+from ocbf_traci.envs.episodes import NOT_RUNNING, RENDER_MODES, SEEDS, Episodes
 from ocbf_traci.envs.observation import Observation, observation_space, observe_all
 from ocbf_traci.errors import InputError, RunError
 from ocbf_traci.runner.result import Result
@@ -24,19 +26,27 @@ class ParallelMergeEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
     """Takes a scenario and settings as `run` does; `controller` chooses the coordinator.
 
     An action is held for `hold` seconds. Agents are cav_0, cav_1 and so on, as they enter.
+    `max_agents` says how many names there are, where the route files cannot tell.
     """
 
-    metadata: dict[str, Any] = {"name": "ocbf_traci_merge_v0", "render_modes": []}  # noqa: RUF012
+    metadata: dict[str, Any] = {  # noqa: RUF012
+        "name": "ocbf_traci_merge_v0",
+        "render_modes": RENDER_MODES,
+        "render_fps": 10,
+    }
 
     def __init__(
         self,
         scenario: str | Path | None = None,
         *,
         hold: float = 0.5,
-        render_mode: None = None,
+        max_agents: int | None = None,
+        render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        EzPickle.__init__(self, scenario, hold=hold, **settings)
+        EzPickle.__init__(
+            self, scenario, hold=hold, max_agents=max_agents, render_mode=render_mode, **settings
+        )
         self._episodes = episodes = Episodes(scenario, hold, render_mode, settings)
         if not episodes.settings.is_controlled or not episodes.settings.penetration:
             raise InputError(
@@ -44,6 +54,11 @@ class ParallelMergeEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
             )
         mean = episodes.mean_vehicles
         most = math.ceil(mean + _SPARE_DEVIATIONS * math.sqrt(mean + 1)) * episodes.zone_count
+        most *= episodes.most_laps
+        if max_agents is not None:
+            if not isinstance(max_agents, numbers.Integral) or max_agents < 1:
+                raise InputError(f"max_agents = {max_agents!r}: give a whole number above 0.")
+            most = max_agents
         self.render_mode = render_mode
         self.possible_agents = [f"cav_{number}" for number in range(most)]
         self.agents: list[str] = []
@@ -84,7 +99,9 @@ class ParallelMergeEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
                 f"With seed {seed}, no CAV came into a zone. Raise duration, the demand or "
                 "penetration, and check zones and cav_types."
             )
-        return self._observations(), {name: each.info() for name, each in self._drivers.items()}
+        incidents = self._episodes.incidents
+        infos = {name: each.info() | incidents(each) for name, each in self._drivers.items()}
+        return self._observations(), infos
 
     def step(
         self, actions: Mapping[str, Any]
@@ -105,14 +122,17 @@ class ParallelMergeEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
         rewards, terminations, truncations, infos = {}, {}, {}, {}
         for name, driver in list(drivers.items()):
             rewards[name], infos[name] = driver.settle()
-            terminations[name], truncations[name] = driver.over, not (driver.over or going)
-            if driver.over or not going:
+            infos[name] |= episodes.incidents(driver)
+            ended, terminations[name] = driver.over or not going, episodes.has_passed(driver)
+            truncations[name] = ended and not terminations[name]
+            if ended:
                 del drivers[name]
         self.agents = list(drivers)
         return observations, rewards, terminations, truncations, infos
 
-    def render(self) -> None:
-        """Nothing: gui=True shows the road."""
+    def render(self) -> Any:
+        """With render_mode="rgb_array", the road from above, with the agents in orange."""
+        return self._episodes.render(self._drivers.values())
 
     def close(self) -> None:
         self._episodes.close()
@@ -121,14 +141,23 @@ class ParallelMergeEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
         """Account for the step that was just sensed, and take on the CAVs that it brought."""
         for driver in (*self._drivers.values(), *self._newcomers):
             if not driver.over:
-                driver.follow()
+                self._episodes.follow(driver)
         run = self._episodes.run
         for pilot in run.engine.fleet.pilots.values():
             if type(pilot.controller) is not PolicyDriver and self._has_a_name_left():
                 self._newcomers.append(PolicyDriver(pilot, run))
 
     def _has_a_name_left(self) -> bool:
-        return self._named + len(self._newcomers) < len(self.possible_agents)
+        if self._named + len(self._newcomers) < len(self.possible_agents):
+            return True
+        notice = (
+            f"All {len(self.possible_agents)} agents' names are used, so `controller` drives the "
+            "CAVs that enter a zone from now on. Give a higher max_agents."
+        )
+        if notice not in (told := self._episodes.run.engine.ledger.totals.warnings):
+            told.append(notice)
+            warnings.warn(notice, stacklevel=4)
+        return False
 
     def _admit(self) -> None:
         """Name the newcomers. An episode ends with its agents, so an empty road is skipped."""

@@ -10,7 +10,7 @@ from gymnasium.utils import EzPickle
 
 from ocbf_traci.cosim.ledger import Chooser, is_cav
 from ocbf_traci.envs.driver import PolicyDriver, acceleration_of
-from ocbf_traci.envs.episodes import NOT_RUNNING, SEEDS, Episodes, seconds
+from ocbf_traci.envs.episodes import NOT_RUNNING, RENDER_MODES, SEEDS, Episodes, seconds
 from ocbf_traci.envs.observation import Observation, observation_space, observe
 from ocbf_traci.errors import InputError, RunError
 from ocbf_traci.runner.result import Result
@@ -27,7 +27,8 @@ class MergeEnv(gymnasium.Env[Observation, Any], EzPickle):
     An action is held for `hold` seconds. An episode is truncated after `time_limit` seconds.
     """
 
-    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012 (Gymnasium declares it so)
+    # Gymnasium declares this as an instance's own.
+    metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
 
     def __init__(
         self,
@@ -35,10 +36,13 @@ class MergeEnv(gymnasium.Env[Observation, Any], EzPickle):
         *,
         hold: float = 0.5,
         time_limit: float = 120.0,
-        render_mode: None = None,
+        render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        EzPickle.__init__(self, scenario, hold=hold, time_limit=time_limit, **settings)
+        EzPickle.__init__(
+            self, scenario, hold=hold, time_limit=time_limit, render_mode=render_mode, **settings
+        )
+        self.render_mode = render_mode
         self._episodes = episodes = Episodes(scenario, hold, render_mode, settings)
         self._settings = episodes.settings
         if not self._settings.is_controlled:  # the agent still needs a coordinator
@@ -68,7 +72,7 @@ class MergeEnv(gymnasium.Env[Observation, Any], EzPickle):
             casting = _Casting(self._episodes, ahead, self._usual_draw(seed))
             self._driver = driver = casting.wait(self._settings, seed)
             if driver:
-                return observe(driver.view()), driver.info()
+                return observe(driver.view()), driver.info() | self._episodes.incidents(driver)
             if not min(ahead, casting.seen):
                 raise InputError(
                     f"With seed {seed}, no vehicle could be taken over in a zone. Raise duration "
@@ -81,17 +85,22 @@ class MergeEnv(gymnasium.Env[Observation, Any], EzPickle):
         if driver is None or not episodes.run.running:
             raise RunError(NOT_RUNNING)
         driver.action = acceleration_of(action)
-        truncated = False
         for _ in range(episodes.steps_in_a_hold):
             if going := episodes.advance():
-                driver.follow()
+                episodes.follow(driver)
             self._steps += 1
-            truncated = not driver.over and (not going or self._steps >= self._most_steps)
-            if driver.over or truncated:
+            if driver.over or not going or self._steps >= self._most_steps:
                 self._driver = None
                 break
         reward, info = driver.settle()
-        return observe(driver.view()), reward, driver.over, truncated, info
+        terminated = episodes.has_passed(driver)
+        truncated = self._driver is None and not terminated
+        info |= episodes.incidents(driver)
+        return observe(driver.view()), reward, terminated, truncated, info
+
+    def render(self) -> Any:
+        """With render_mode="rgb_array", the road from above, with the agent in orange."""
+        return self._episodes.render([self._driver] if self._driver else [])
 
     def close(self) -> None:
         self._episodes.close()

@@ -6,7 +6,9 @@ import pickle
 import gymnasium
 import numpy as np
 import pytest
+from generated_networks import Plan, write_network
 from gymnasium.utils.env_checker import check_env
+from own_traffic import ROAD, write
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import ocbf_traci
@@ -161,6 +163,73 @@ def test_a_users_scenario_with_few_vehicles(own_scenario):
     assert sum(step[1] for step in steps) == pytest.approx(-row["objective"], abs=0.01)
     env = parallel_env(sumocfg=own_scenario)
     assert len(drive_all(env)) == env.result.summary["vehicles"]["controlled"] > 0
+
+
+@pytest.mark.parametrize("cause", ["removed", "teleported"])
+def test_an_agent_that_is_taken_off_the_road_is_truncated_and_told_why(tmp_path, cause):
+    routes = f'<trip id="a" depart="0" departSpeed="max" {ROAD}/>'
+    vaporizer = '<vaporizer id="exit" begin="0" end="999"/>' if cause == "removed" else ""
+    config = write(tmp_path, routes, vaporizer, time_to_teleport=3)
+    action = 0.0 if cause == "removed" else -5.0
+    steps, _ = drive_one(MergeEnv(sumocfg=config), lambda _: action, seed=0)
+    assert steps[-1][2:4] == (False, True)
+    assert [each for each in ("removed", "teleported") if steps[-1][4][each]] == [cause]
+    assert steps[-1][4]["teleports"] == (cause == "teleported")
+    assert not any(step[4][cause] for step in steps[:-1])
+
+    env = parallel_env(sumocfg=config)
+    env.reset(seed=0)
+    while "cav_0" in env.agents:
+        _, _, terminations, truncations, infos = env.step(dict.fromkeys(env.agents, action))
+    env.close()
+    assert infos["cav_0"][cause] and truncations["cav_0"] and not terminations["cav_0"]
+
+
+def test_an_agent_is_told_of_its_collision(tmp_path):
+    routes = f"""<trip id="a" depart="0" departPos="320" departSpeed="0" {ROAD}/>
+        <trip id="b" depart="0" departPos="300" departSpeed="28" insertionChecks="none" {ROAD}/>"""
+    env = parallel_env(sumocfg=write(tmp_path, routes, step_length=0.1), hold=2)
+    _, infos = env.reset(seed=0)
+    assert not infos["cav_0"]["collided"]
+    infos = env.step(dict.fromkeys(env.agents, 0.0))[4]
+    env.close()
+    assert [(each["collided"], each["controlled_collisions"]) for each in infos.values()] == [
+        (True, 1)
+    ] * 2
+
+
+def test_every_lap_is_an_agent(tmp_path):
+    road = Plan()
+    for name, x, y in (("a", 0, 0), ("b", 60, 0), ("c", 30, 60), ("in", -60, -10)):
+        road.node(name, x, y)
+    for start, end in (("a", "b"), ("b", "c"), ("c", "a"), ("in", "a")):
+        road.edge(start, end, 1, 20)
+    routes = '<vehicle id="a" depart="0"><route edges="c-a a-b b-c" repeat="13"/></vehicle>'
+    config = write(tmp_path, routes, step_length=0.5)
+    write_network(road, tmp_path / "n.net.xml")
+    env = parallel_env(sumocfg=config, zone_length=40)
+    returns = drive_all(env)
+    [row] = env.result.vehicles
+    assert row["zones"] == 14
+    assert returns["a"] == pytest.approx(-row["objective"], rel=0.02)
+    with pytest.warns(UserWarning, match="max_agents"):
+        drive_all(parallel_env(sumocfg=config, zone_length=40, max_agents=2))
+
+
+def test_the_road_is_drawn_with_the_agents_where_they_are():
+    def agents_x(frame):
+        return np.nonzero((frame == (0xD5, 0x5E, 0x00)).all(axis=2))[1].mean()
+
+    for env in (MergeEnv(render_mode="rgb_array"), parallel_env(render_mode="rgb_array")):
+        env = pickle.loads(pickle.dumps(env))
+        env.reset(seed=1)
+        frames = []
+        for _ in range(2):
+            env.step(dict.fromkeys(env.agents, 0.0) if hasattr(env, "agents") else 0.0)
+            frames.append(env.render())
+        env.close()
+        assert (frames[0].shape[2], frames[0].dtype) == (3, np.uint8)
+        assert agents_x(frames[0]) != agents_x(frames[1])
 
 
 def test_bad_input_is_refused():

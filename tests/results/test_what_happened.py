@@ -135,6 +135,16 @@ def test_vehicles_that_are_removed_after_a_crash_have_not_finished(tmp_path):
     assert (summary["vehicles"]["removed"], summary["vehicles"]["finished"]) == (2, 1)
 
 
+def test_a_vehicle_that_a_client_removes_unannounced_has_not_finished(tmp_path):
+    idle = '<calibrator id="c" edge="exit" pos="5"/>'
+    settings = load_settings(sumocfg=write(tmp_path, CARS, idle), controller="human")
+    with Run(settings) as running:
+        running.until(18)
+        running.sumo.vehicle.remove("f.0")
+        running.until(200)
+    assert [row["status"] for row in running.result().vehicles] == ["removed", *["finished"] * 2]
+
+
 def test_a_teleported_vehicle_is_named_and_warned_of(tmp_path):
     result, _ = run(write(tmp_path, blocked("road exit", 300), time_to_teleport=5))
     assert [row["teleports"] for row in result.vehicles] == [0, 1, 1]
