@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.collisions import Collisions
 from ocbf_traci.cosim.fuel import FuelMeter
 from ocbf_traci.cosim.removals import Removals
+from ocbf_traci.cosim.teleports import Teleports
 from ocbf_traci.cosim.versions import mixed_versions, sumo_version
 from ocbf_traci.records import Arrival, Totals, VehicleRecord
 from ocbf_traci.results.capacity import Loading
@@ -19,7 +19,7 @@ from ocbf_traci.road.model import Network
 from ocbf_traci.road.network import NOT_MOTORS
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import STANDING_MPS, Build, Vehicle
+from ocbf_traci.traffic.vehicle import Build, Vehicle
 
 PENDING_PERIOD_S = 1.0
 CLOCK_DIGITS = 3  # SUMO counts whole milliseconds
@@ -50,7 +50,8 @@ class Ledger:
         self.totals.sumo_version = sumo_version(sumo)
         self.fuel = FuelMeter(sumo)
         self._collisions = Collisions(sumo, zones)
-        self._removals = Removals(sumo, network)
+        self._teleports = Teleports(sumo)
+        self._removals = Removals(sumo, network, self._teleports)
         self.totals.warnings += mixed_versions(self.totals.sumo_version) + self._collisions.warnings
         self.finished = 0
         self.now = 0.0
@@ -59,17 +60,13 @@ class Ledger:
         self._is_cav = chooser or functools.partial(is_cav, settings)
         self._loading = Loading(network, zones, settings)
         self._on_road: dict[str, Vehicle] = {}
-        self._routes: dict[str, Sequence[str]] = {}  # as they departed, where removals need them
         self._away: dict[str, float] = {}  # teleporting or jumping, with what they used so far
         self._news_s: float | None = None  # when SUMO was last asked about the step
         self._teleported_s: dict[str, float] = {}  # when each last was
-        self._jammed = 0  # removed in this step, in place of a teleport
         self._arrived_early: set[str] = set()  # in the first half of a step
         self._fuel_read_s = sumo.simulation.getTime() - sumo.simulation.getDeltaT()
         self._crashes: set[frozenset[str]] = set()
         self._pending_at = 0.0
-        self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
-        self._teleports_before = self._teleports_so_far()
 
     def announce(self, arrival: Arrival) -> str:
         """Note an arrival at the gate, and give its vType."""
@@ -81,6 +78,8 @@ class Ledger:
 
     def identify(self, name: str, build: Build) -> Vehicle:
         """Note a vehicle that has come onto the road, for the first time or after a teleport."""
+        if name in self._on_road:  # it was put down in the step in which it vanished
+            self.note_gone(self._on_road[name], short_of_its_end=False)
         record, api = self.records.get(name), self._sumo.vehicle
         if record and record.status != "never_entered" and name not in self._away:
             self.retire(name)
@@ -93,8 +92,7 @@ class Ledger:
                 record.arrival_s = round(departure - api.getDepartDelay(name), CLOCK_DIGITS)
             record.entry_wait_s = max(0.0, departure - record.arrival_s)
             self._loading.add(record.number, record.arrival_s, api.getRoute(name))
-        if self._removals.needs_routes:
-            self._routes[name] = api.getRoute(name)
+        self._removals.watch(name)
         record.status, record.length_m = "unfinished", build.true_length
         self.fuel.start(name, self._away.pop(name, 0.0))
         record.electric = int(name in self.fuel.electric)
@@ -111,16 +109,22 @@ class Ledger:
     def note_gone(self, vehicle: Vehicle, short_of_its_end: bool) -> None:
         """It has arrived or was removed, or it teleports and `identify` will meet it again."""
         name, record = vehicle.id, self.records[vehicle.id]
+        if self._on_road[name] is not vehicle:  # it has been met again already
+            return
         self.note_incidents()
         del self._on_road[name]
-        used, route = self.fuel.stop(name), self._routes.pop(name, ())
+        used, route = self.fuel.stop(name), self._removals.forget(name)
         if name not in (*self._arrived_early, *self._sumo.simulation.getArrivedIDList()):
             api = self._sumo.vehicle
             if name in (*api.getTeleportingIDList(), *api.getIDList()):
                 self._away[name] = used
             else:  # by a TraCI client, between two steps
                 record.status = "removed"
-        elif short_of_its_end or self._was_removed(vehicle, route):
+        elif (
+            short_of_its_end
+            or self.was_just_teleported(name)  # beyond its route's end
+            or self._removals.took(vehicle, route, bool(record.collided), self.now)
+        ):
             record.status = "removed"
         else:
             assert record.arrival_s is not None
@@ -186,8 +190,11 @@ class Ledger:
         return records, copy.deepcopy(replace(self.totals, occupations={}))
 
     def _read_news(self) -> None:
-        if self._teleporting() or self._removals.after_jams:
-            self._note_teleports()
+        for name in self._teleports.read():
+            if name in self.records:
+                self.records[name].teleports += 1
+                self._teleported_s[name] = self.now
+        self.totals.teleports = self._teleports.count
         if self._away:  # a teleport can run off the end of a route
             for name in self._away.keys() & set(self._sumo.simulation.getArrivedIDList()):
                 del self._away[name]
@@ -203,40 +210,6 @@ class Ledger:
                 )
                 for record in records:
                     record.collided = 1
-
-    def _note_teleports(self) -> None:
-        """A planned jump starts as a teleport does, but is not in SUMO's statistics."""
-        count = self._teleports_so_far() - self._teleports_before - self.totals.teleports
-        self.totals.teleports += count
-        names = list(self._sumo.simulation.getStartingTeleportIDList())
-        if 0 < count < len(names):
-            names.sort(key=self._has_just_left_a_stop)
-        self._jammed = max(0, count - len(names))
-        for name in names[:count]:
-            if record := self.records.get(name):
-                record.teleports += 1
-                self._teleported_s[name] = self.now
-
-    def _has_just_left_a_stop(self, name: str) -> bool:
-        if name in self._sumo.simulation.getArrivedIDList():
-            return False
-        return any(stop.depart >= self.now for stop in self._sumo.vehicle.getStops(name, -1))
-
-    def _was_removed(self, vehicle: Vehicle, route: Sequence[str]) -> bool:
-        """For a vehicle that SUMO lists as arrived."""
-        if self.was_just_teleported(vehicle.id):  # beyond its route's end
-            return True
-        edge = vehicle.lane_id.rpartition("_")[0]
-        if self._jammed and route and (edge != route[-1] or vehicle.v < STANDING_MPS):
-            self._jammed -= 1
-            return True
-        collided = bool(self.records[vehicle.id].collided)
-        return self._removals.took(vehicle.lane_id, route, collided, self.now)
-
-    def _teleports_so_far(self) -> int:
-        """SUMO's own count. Old versions do not tell it, so there planned jumps count too."""
-        total = self._sumo.simulation.getParameter("", "stats.teleports.total")
-        return int(total) if total else self.totals.teleports + int(self._teleporting())
 
     def _can_be_cav(self, name: str, vehicle_class: str) -> bool:
         if vehicle_class in NOT_MOTORS:

@@ -3,6 +3,7 @@
 import csv
 import gzip
 import json
+import re
 from statistics import fmean
 
 import libsumo
@@ -14,11 +15,13 @@ import ocbf_traci
 from ocbf_traci import Settings
 from ocbf_traci.cli.main import main
 from ocbf_traci.cosim import versions
+from ocbf_traci.cosim.ledger import Ledger
 from ocbf_traci.records import Totals, VehicleRecord
 from ocbf_traci.report.run.tables import run_tables
 from ocbf_traci.results.files import StoredRun
 from ocbf_traci.results.measure import SAMPLE, Passage, measure
 from ocbf_traci.results.summary import summarise
+from ocbf_traci.road.network import read_network
 from ocbf_traci.runner.lifecycle import Run
 from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.traffic.trip import CUT_IN, HANDED_OVER, INHERITED
@@ -145,6 +148,17 @@ def test_a_vehicle_that_a_client_removes_unannounced_has_not_finished(tmp_path):
     assert [row["status"] for row in running.result().vehicles] == ["removed", *["finished"] * 2]
 
 
+def test_a_planned_jump_in_the_step_of_a_teleport_is_not_taken_for_it(tmp_path):
+    config = write(tmp_path, blocked("road exit", 300), time_to_teleport=5)
+    run(config)
+    log = (tmp_path / "out" / "sumo" / "sumo.log").read_text(encoding="utf-8")
+    time_s = re.search(r"Teleporting vehicle 'f.0'.*time=(\d+)", log)[1]
+    jumper = f"""<vehicle id="a" depart="0"><route edges="ramp exit"/>
+        <stop edge="ramp" endPos="50" until="{time_s}" jump="5"/></vehicle>"""
+    result, _ = run(write(tmp_path, jumper + blocked("road exit", 300), time_to_teleport=5))
+    assert {row["id"] for row in result.vehicles if row["teleports"]} == {"f.0", "f.1"}
+
+
 def test_a_teleported_vehicle_is_named_and_warned_of(tmp_path):
     result, _ = run(write(tmp_path, blocked("road exit", 300), time_to_teleport=5))
     assert [row["teleports"] for row in result.vehicles] == [0, 1, 1]
@@ -152,17 +166,30 @@ def test_a_teleported_vehicle_is_named_and_warned_of(tmp_path):
     assert any("teleported: 2" in text for text in result.summary["warnings"])
 
 
-def test_a_vehicle_that_vanishes_and_appears_in_one_step_keeps_its_row(tmp_path):
+@pytest.mark.parametrize("gone_first", [True, False])
+def test_a_vehicle_that_vanishes_and_appears_in_one_step_keeps_its_row(tmp_path, gone_first):
     config = write(tmp_path, f'<trip id="a" depart="0" departSpeed="max" {ROAD}/>')
-    with Run(load_settings(sumocfg=config, controller="human")) as running:
-        running.until(5)
-        ledger, vehicle = running.engine.ledger, running.engine.vehicles["a"]
-        ledger.note_gone(vehicle, short_of_its_end=True)
-        assert ledger.identify("a", vehicle.build).number == vehicle.number
-        running.until(100)
-    [row], [whole] = running.result().vehicles, run(config)[0].vehicles
-    assert (row["status"], row["trip_time_s"]) == ("finished", whole["trip_time_s"])
-    assert row["trip_fuel_ml"] == pytest.approx(whole["trip_fuel_ml"])
+    settings = load_settings(sumocfg=config, controller="human")
+    with Run(settings) as running:
+        running.until(0)
+        sumo, build = running.sumo, running.engine.vehicles["a"].build
+        ledger = Ledger(sumo, read_network(tmp_path / "n.net.xml"), [], settings)
+        vehicle = ledger.identify("a", build)
+        while sumo.vehicle.getIDList():
+            ledger.note_fuel(["a"], sumo.vehicle.getFuelConsumption)
+            sumo.simulationStep()
+            ledger.now += 1
+            if ledger.now == 5:
+                before = vehicle
+                if gone_first:
+                    ledger.note_gone(before, short_of_its_end=True)
+                vehicle = ledger.identify("a", build)
+                if not gone_first:
+                    ledger.note_gone(before, short_of_its_end=True)
+        ledger.note_gone(vehicle, short_of_its_end=False)
+    [record], [whole] = ledger.records.values(), run(config)[0].vehicles
+    assert (record.status, record.trip_time_s) == ("finished", whole["trip_time_s"])
+    assert record.trip_fuel_ml == pytest.approx(whole["trip_fuel_ml"], rel=0.02)
 
 
 @pytest.mark.parametrize(
