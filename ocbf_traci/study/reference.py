@@ -7,7 +7,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.report.study.axes import Row, axes_of, has_cavs, is_human, is_number, value_text
+from ocbf_traci.report.study.axes import (
+    Row,
+    axes_of,
+    has_cavs,
+    is_human,
+    is_number,
+    is_steady,
+    value_text,
+)
 from ocbf_traci.scenario.validation import suggestion
 
 
@@ -92,8 +100,9 @@ class Peers:
 def references(
     rows: Sequence[Row], best_humans: Sequence[Row], axes: Sequence[str], chosen: Reference | None
 ) -> list[Row | None]:
-    """By default the best humans at the same settings, or else the study's first controller."""
-    chosen = chosen or Reference("human" if best_humans else "")
+    """By default the best humans at the same settings, or else steady, or the first controller."""
+    usual = "human" if best_humans else "steady" if any(map(is_steady, rows)) else ""
+    chosen = chosen or Reference(usual)
     ordered = [*best_humans, *(row for row in rows if not is_human(row))]
     peers = Peers(filter(chosen.admits, ordered), [key for key in axes if key not in chosen.values])
 

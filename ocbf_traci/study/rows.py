@@ -39,7 +39,14 @@ MEASURES: dict[str, tuple[str, ...]] = {
     "trips_left_out": ("trip", "left_out"),  # only a study can tell: see trips.py
     **{f"overload_{name}": ("overload", name) for name in ("demand_vph", "capacity_vph")},
     **_under("safety", "controlled_collisions"),
-    **_under("vehicles", "idle", "controlled"),
+    **_under("vehicles", "idle", "controlled", "removed"),
+    **_under("safety", "headway_inside", "headway_inside_share", "headway_inside_time_share"),
+    **_under("safety", "min_margin_m", "headway_handed_over", "max_drac_mps2", "min_pet_s"),
+    **_under("safety", "critical_ttc", "critical_drac", "critical_pet"),
+    **_under("mean", "delay_s", "electricity_wh", "model_fuel_ml"),
+    "delay_p95_s": ("p95", "delay_s"),
+    "trip_electricity_wh": ("trip", "electricity_wh"),
+    **{name: (name,) for name in ("discharge_vph", "discharge_per_lane_vph")},
 }
 
 
@@ -51,6 +58,8 @@ def run_row(case: Case, summary: dict[str, Any] | None, folder: Path, error: str
     row |= {name: _look_up(summary, path) for name, path in MEASURES.items()}
     if row["entered"]:
         row["headway_violation_share"] = row["headway_violations"] / row["entered"]
+        if row["headway_inside"] is not None:  # an earlier release did not count them
+            row["headway_inside_share"] = row["headway_inside"] / row["entered"]
     if summary and row["objective"] is not None and row["alpha"] != case.settings.alpha:
         row |= _scores_at(row, case.settings, summary, folder)
     row["sumo_version"] = _look_up(summary, ("versions", "sumo"))

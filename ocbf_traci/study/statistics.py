@@ -102,6 +102,8 @@ def summary_rows(
             own = list(_by_seed(runs[line["case"]], measure).values())
             line[measure], line[f"{measure}_ci95"] = interval(own)
             line[f"{measure}_diff"], line[f"{measure}_diff_ci95"] = less(line, reference, measure)
+        margins_m = _by_seed(runs[line["case"]], "min_margin_m").values()
+        line["least_margin_m"] = min(margins_m, default=None)  # a mean would hide the worst
     return table
 
 
@@ -148,7 +150,9 @@ def _gaps(runs: Sequence[Row], ranked_by: str) -> list[str]:
         "vehicles that never entered": _total(runs, "never_entered"),
         "vehicles that did not finish": _total(runs, "entered")
         - _total(runs, "finished")
-        - _total(runs, "idle"),
+        - _total(runs, "idle")
+        - _total(runs, "removed"),
+        "vehicles taken off the road": _total(runs, "removed"),
     }
     return [f"{what}: {count}" for what, count in counts.items() if count]
 

@@ -16,6 +16,7 @@ from ocbf_traci.report.study.axes import (
     is_baseline,
     is_human,
     is_metered,
+    is_steady,
     value_text,
 )
 from ocbf_traci.report.study.data import Study, estimate
@@ -27,9 +28,15 @@ from ocbf_traci.report.study.gains import (
     split_of,
     steady_note,
 )
+from ocbf_traci.report.study.headways import INSIDE, OWN_DRIVING, headway_words
 from ocbf_traci.report.study.tables import in_order
 
 _HEADINGS = {"alpha": "α", "demand_scale": "demand", "penetration": "CAVs"}
+_OTHER_CAUSES = {
+    "inherited": "headway_inherited",
+    "cut in\non": "headway_cut_in",
+    "handed\nover": "headway_handed_over",
+}
 _PIPE_WIDTH = 200  # so that a file gets each row on one line
 _NONE = "-"
 
@@ -41,10 +48,13 @@ def print_summary(study: Study) -> None:
     if not console.is_terminal:
         console.width = _PIPE_WIDTH
     rows, paper = in_order(study), study.manifest["kind"] == "paper"
-    for cells in [_beside_table_one] if paper else [_outcome, _details]:
-        console.print(_table(study, rows, cells))
+    for cells in [_beside_table_one, _headway] if paper else [_outcome, _details, _headway]:
+        if table := _table(study, rows, cells):
+            console.print(table)
     flags = [f"* {study.name(row)}: {row['flag']}." for row in rows if row["flag"]]
-    verdicts = filter(None, (_verdict(study, row) for row in rows))
+    verdicts = filter(
+        None, (_verdict(study, row) for row in sorted(rows, key=lambda row: not is_steady(row)))
+    )
     for paragraph in ([_legend(study, paper), *flags], [*verdicts, *headlines(study)]):
         for note in paragraph:
             console.print(note, soft_wrap=not console.is_terminal)
@@ -52,9 +62,11 @@ def print_summary(study: Study) -> None:
             console.print()
 
 
-def _table(study: Study, rows: Sequence[Row], cells: Cells) -> Table:
+def _table(study: Study, rows: Sequence[Row], cells: Cells) -> Table | None:
     lines = [(_keys(study, row), cells(study, row)) for row in rows]
     shown = [key for key in lines[0][1] if any(own[key] != _NONE for _, own in lines)]
+    if not shown:
+        return None
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for index, heading in enumerate([*lines[0][0], *shown]):
         table.add_column(Text(heading), justify="right" if index else "left", overflow="fold")
@@ -70,8 +82,7 @@ def _verdict(study: Study, row: Row) -> str:
     difference, other = estimate(row, f"{study.ranked_by}_diff"), study.reference_of(row)
     own, split = study.name(row), split_of(study, row)
     if difference is None or other is None or (split and is_baseline(row) and is_human(other)):
-        told = is_baseline(row) and not is_metered(row) and not all(map(is_baseline, study.rows))
-        return f"{own}: {' '.join(split)}" if split and not told else ""
+        return f"{own}: {' '.join(split)}" if split and study.swept else " ".join(split)
     theirs, size = study.name_beside(other, row), amount(study, difference)
     size += " (one seed, so this may be chance)" if difference.half_width is None else ""
     if not is_clear(difference):
@@ -80,8 +91,8 @@ def _verdict(study: Study, row: Row) -> str:
     elif difference.value < 0:
         text = f"{own} beats {theirs} by {size}."
     elif is_human(other):
-        close = _share(other["headway_violation_share"])
-        text = f"Humans win: {theirs} beats {own} by {size}; {close} of them broke the headway."
+        close = headway_words(study, other)
+        text = f"Humans win: {theirs} beats {own} by {size}. Among them, {close}."
     else:
         text = f"{theirs} beats {own} by {size}."
     return text + (f"\n  {' '.join(split)}" if split else "")
@@ -113,10 +124,12 @@ def _details(study: Study, row: Row) -> dict[str, str]:
     if study.ranked_by == TRIP:
         measures = {
             "trip\nfuel, ml": "trip_fuel_ml",
+            "trip,\nWh": "trip_electricity_wh",
             "zone\ntime, s": "travel_time_s",
             "objective\nwith wait": COST,
         }
-    return {heading: _mean(row, key) for heading, key in measures.items()} | _headway(study, row)
+    cells = {heading: _mean(row, key) for heading, key in measures.items()}
+    return cells | {"capacity,\n/h a lane": _mean(row, "discharge_per_lane_vph", 0)}
 
 
 def _beside_table_one(study: Study, row: Row) -> dict[str, str]:
@@ -124,11 +137,20 @@ def _beside_table_one(study: Study, row: Row) -> dict[str, str]:
     for heading, measure in (("time, s", "travel_time_s"), ("energy",) * 2, ("objective",) * 2):
         printed = row[f"published_{measure}"]
         cells[heading] = _mean(row, measure) + (f" ({printed:.2f})" if printed else "")
-    return cells | {"wait, s": _mean(row, "entry_wait_s")} | _headway(study, row)
+    return cells | {"wait, s": _mean(row, "entry_wait_s")}
 
 
 def _headway(study: Study, row: Row) -> dict[str, str]:
-    return {"inside\nheadway": _share(row["headway_violation_share"])}
+    share, time_share, least = INSIDE
+    return {
+        "inside\nheadway": _share(row.get(share)),
+        "of the\ntime": _share(row.get(time_share)),
+        "least\nmargin, m": _mean(row, least),
+        "by own\ndriving": _share(row[OWN_DRIVING]),
+    } | {
+        heading: _share(row[key] / row["entered"]) if row.get(key) else _NONE
+        for heading, key in _OTHER_CAUSES.items()
+    }
 
 
 def _legend(study: Study, paper: bool) -> str:
@@ -142,6 +164,8 @@ def _legend(study: Study, paper: bool) -> str:
         text += " A whole trip runs from the wish to depart to arrival, for the same vehicles."
     if study.compares:
         text += f" Differences are in {measure}, paired by seed."
+    if INSIDE[0] in study.rows[0]:
+        text += " Inside the headway counts vehicles for any reason, and their causes follow."
     asked = study.manifest.get("reference")
     text += f" The reference is {asked}." if asked else ""
     if rules := {row["junction"] or "network's own" for row in study.rows if is_human(row)}:

@@ -8,6 +8,7 @@ from statistics import fmean
 from ocbf_traci.results.files import read_csv
 from ocbf_traci.study.rows import Row
 
+_MEANS = ("trip_time_s", "trip_fuel_ml", "trip_electricity_wh")
 # Runs that differ in one of these have other vehicles, or other trips under the same names.
 _DEMAND = (
     *("seed", "demand_scale", "duration", "warmup", "streams", "arrivals", "routes"),
@@ -35,12 +36,14 @@ def match_trips(rows: Sequence[Row], folder_of: Callable[[str], Path]) -> None:
             row["trips_left_out"] = len(own) - len(common)
             if row["trips_left_out"]:
                 row["trip_vehicles"] = len(common)
-                for index, measure in enumerate(("trip_time_s", "trip_fuel_ml")):
-                    row[measure] = fmean(own[name][index] for name in common) if common else None
+                for measure in _MEANS:
+                    values = [own[name].get(measure) or 0 for name in sorted(common)]
+                    known = values and row.get(measure) is not None
+                    row[measure] = fmean(values) if known else None
 
 
-def _trips(folder: Path, count: int) -> dict[str, tuple[float, float]]:
+def _trips(folder: Path, count: int) -> dict[str, Row]:
     """The trips in a run's means: those that ended, less the earliest for the warm-up."""
     ended = [row for row in read_csv(folder / "vehicles.csv") if row["trip_time_s"] is not None]
     ended.sort(key=lambda row: row["arrival_s"])
-    return {row["id"]: (row["trip_time_s"], row["trip_fuel_ml"]) for row in ended[-count:]}
+    return {row["id"]: row for row in ended[-count:]}

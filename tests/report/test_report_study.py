@@ -1,9 +1,11 @@
 """A study's conclusion, figures and tables."""
 
+import re
 import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from statistics import fmean
 
 import pytest
 from browser import chromium, opened
@@ -17,6 +19,7 @@ from ocbf_traci.report.study.data import read_study
 from ocbf_traci.report.study.findings import conclude, study_alerts
 from ocbf_traci.report.study.tables import study_tables
 from ocbf_traci.results.files import read_csv, read_run, write_csv
+from ocbf_traci.study.table import print_summary
 
 COST = "objective_with_wait"
 
@@ -31,6 +34,10 @@ def study(tmp_path_factory):
     return read_study(out)
 
 
+def saved_row(study, table, index):
+    return read_csv(study.folder / "tables" / f"{table}.csv")[index]
+
+
 def with_controller(study, **changes):
     rows = [row | changes if row["controller"] == "ocbf" else row for row in study.rows]
     return replace(study, rows=rows)
@@ -43,8 +50,8 @@ def test_the_page_gives_the_conclusion_first_with_headways_and_the_junction_rule
         for row in study.slice():
             assert f"{row[COST]:.2f} ({row['travel_time_s']:.1f} s" in conclusion
         assert "zipper junction rule" in conclusion
-        assert "no vehicle broke the 1.8 s headway" in conclusion
-        assert "% of vehicles broke the 1.8 s headway" in conclusion
+        assert "no vehicle came inside the 1.8 s headway" in conclusion
+        assert "% of vehicles came inside the 1.8 s headway" in conclusion
         widths = [
             image.evaluate("image => image.naturalWidth") for image in page.locator("img").all()
         ]
@@ -99,6 +106,36 @@ def test_mixed_traffic_is_given_for_cavs_humans_and_all(study):
     assert saved["CAVs (m²/s³)"] == mixed["cav_objective"]
     assert saved["Humans (m²/s³) ci95"] == mixed["human_objective_ci95"]
     assert saved["All (m²/s³)"] == mixed["objective"]
+
+
+def test_the_headway_is_given_for_any_reason_with_its_time_and_the_worst_seeds_margin(
+    study, capsys
+):
+    [human] = [row for row in study.rows if row["controller"] == "human"]
+    runs = study.summaries_of(human)
+    margins_m = [run["safety"]["min_margin_m"] for run in runs]
+    assert min(margins_m) < max(margins_m) < 0
+    shown = saved_row(study, "results", -1)
+    assert shown["Least margin (m)"] == min(margins_m)
+    time_shares = [run["safety"]["headway_inside_time_share"] for run in runs]
+    assert shown["Time inside it (%)"] == pytest.approx(100 * fmean(time_shares))
+    assert saved_row(study, "near-misses", -1)[
+        "Greatest deceleration to avoid a crash (m/s²)"
+    ] == max(run["safety"]["max_drac_mps2"] for run in runs)
+    assert saved_row(study, "by-approach", -1)["Longest delay (s)"] == max(
+        run["by_approach"]["road"]["max_delay_s"] for run in runs
+    )
+
+    inherited = {
+        "headway_inside_share": 0.4,
+        "headway_inside_time_share": 0.07,
+        "least_margin_m": -9,
+    }
+    changed = with_controller(study, **inherited)
+    text = "40% of vehicles came inside the 1.8 s headway (0% by their own driving), for 7% of the"
+    assert f"{text} time, with a least margin of -9.00 m" in " ".join(conclude(changed))
+    print_summary(changed)
+    assert re.search(r"ocbf +1 +40% +7% +-9\.00 +0%", capsys.readouterr().out)
 
 
 def test_one_collision_among_the_seeds_is_not_rounded_away(study):
@@ -174,4 +211,4 @@ def test_the_note_on_differences_needs_something_to_differ_from(study):
         row | {"reference_case": row["case"]} for row in study.rows if row["controller"] == "ocbf"
     ]
     assert "paired by seed" in study_tables(study)[0].note
-    assert study_tables(replace(study, rows=alone))[0].note == ""
+    assert "paired by seed" not in study_tables(replace(study, rows=alone))[0].note

@@ -170,6 +170,39 @@ def test_no_signal_pays_from_the_share_above_which_it_always_beats_the_best_sign
     assert (panel.x_mark is None) == ("does not" in answer)
 
 
+def test_capacity_is_drawn_for_each_headway_beside_its_limit_and_the_manuals_factors(capsys):
+    def measures(row):
+        jammed = row["penetration"] != 0.5 or row["headway"] == 1.2
+        flow = 1500 + row["penetration"] * 1800 / row["headway"]
+        return {"discharge_per_lane_vph": flow if jammed else None}
+
+    vary = {"controller": ["slot"], "penetration": [0.5, 1], "headway": [1.2, 1.8]}
+    study = study_with(measures, vary)
+    flows, factors = study_charts(study)[0].panels
+    assert [(line.label, line.x, line.y) for line in flows.series] == [
+        ("slot, headway 1.8 s", [0, 100], [1500, 2500]),
+        ("slot, headway 1.2 s", [0, 50, 100], [1500, 2250, 3000]),
+        ("3600 / 1.8 s", [], [2000]),
+        ("3600 / 1.2 s", [], [3000]),
+    ]
+    assert [line.y[-1] for line in factors.series] == pytest.approx([5 / 3, 2, 1.33])
+    answer = "2.00 times the 1,500 at 0% and 100% of what 1.2 s allows"
+    assert all(answer in text for text in said(study, capsys))
+
+
+def test_an_electric_fleet_is_given_in_watt_hours():
+    def measures(row):
+        return {
+            "trip_time_s": 50 + row["penetration"],
+            "trip_electricity_wh": 90 - row["penetration"],
+        }
+
+    study = study_with(measures, {"controller": ["slot", "human"], "driver": ["idm"]})
+    [panel] = next(chart for chart in study_charts(study) if chart.name == "fuel-time").panels
+    assert (panel.y_label, panel.series[0].y) == ("Trip electricity (Wh)", [89])
+    assert "It uses 89.0 Wh of electricity, against 90.0 Wh" in " ".join(conclude(study))
+
+
 def test_a_parameter_reaches_the_code_and_has_a_column_and_a_figure():
     given = {"scenario": "single-lane", "duration": 10, "step": 0.5}
     study = ocbf_traci.compare(

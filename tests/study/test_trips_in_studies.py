@@ -19,7 +19,7 @@ def test_whole_trips_lead_the_tables_and_the_conclusions(tmp_path, run_command):
     done = run_command("compare", *words, "--seeds", 1, "--jobs", 1, "--out", "study")
     study = read_study(tmp_path / "study")
     times = [read_run(study.folders_of(row)[0]).summary["trip"]["time_s"] for row in study.rows]
-    [line, _] = [line for line in done.stdout.splitlines() if line.startswith(" ocbf")]
+    [line, *_] = [line for line in done.stdout.splitlines() if line.startswith(" ocbf")]
     assert line.split()[1:3] == [f"{times[0]:.2f}", f"{times[0] - times[2]:+.2f}"]
     automation, control = times[1] - times[2], times[0] - times[1]
     assert line.split()[3:] == [f"{automation:+.2f}", f"{control:+.2f}"]

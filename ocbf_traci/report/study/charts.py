@@ -7,7 +7,9 @@ from ocbf_traci.errors import InputError
 from ocbf_traci.report import charts
 from ocbf_traci.report.charts import Chart, Panel, Series
 from ocbf_traci.report.study.axes import TRIP, is_baseline, phrase
+from ocbf_traci.report.study.capacity import capacity_chart
 from ocbf_traci.report.study.data import Study
+from ocbf_traci.report.study.headways import headway_keys
 from ocbf_traci.report.study.lines import BARS, lines, only_flags
 from ocbf_traci.report.study.measures import MEASURES, chosen
 from ocbf_traci.report.study.sweeps import sweep_chart, sweep_charts
@@ -24,7 +26,7 @@ def _trade_offs(study: Study) -> Chart:
     panels = [
         replace(_scatter(study, "travel_time_s", "energy", "alpha"), title="Time against energy"),
         replace(
-            _scatter(study, "headway_violation_share", study.ranked_by),
+            _scatter(study, headway_keys(study)[0], study.ranked_by),
             title=f"At {phrase('alpha', study.base['alpha'])}",
             log_y=True,
         ),
@@ -34,10 +36,8 @@ def _trade_offs(study: Study) -> Chart:
 
 
 def _fuel_and_time(study: Study) -> Chart:
-    pairs = [("travel_time_s", "fuel_ml")]
-    if study.ranked_by == TRIP:
-        pairs = [(TRIP, "trip_fuel_ml")]
-    panels = [_scatter(study, x, y, "alpha") for x, y in pairs]
+    time, prefix = (TRIP, "trip_") if study.ranked_by == TRIP else ("travel_time_s", "")
+    panels = [_scatter(study, time, prefix + y, "alpha") for y in ("fuel_ml", "electricity_wh")]
     panels = [panel for panel in panels if any(any(series.y) for series in panel.series)]
     scope = "over a whole trip" if study.ranked_by == TRIP else "in the zone"
     caption = (
@@ -103,7 +103,8 @@ def study_charts(study: Study) -> list[Chart]:
     """Every figure that the study has data for, those of its swept settings first."""
     if not study.measured:
         return []
-    made = [*sweep_charts(study), _trade_offs(study), _fuel_and_time(study)]
+    made = [*capacity_chart(study), *sweep_charts(study), _trade_offs(study), _fuel_and_time(study)]
+    made.sort(key=lambda chart: chart.name != "signals")
     made += [*_running_means(study), *_headways(study)]
     return [chart for chart in map(_less_empty_panels, made) if chart.panels]
 

@@ -12,11 +12,13 @@ from ocbf_traci.report.study.axes import (
     is_steady,
     phrase,
 )
+from ocbf_traci.report.study.capacity import capacity_findings
 from ocbf_traci.report.study.data import Study, estimate
 from ocbf_traci.report.study.gains import no_winner, nothing_controlled, split_of, steady_note
+from ocbf_traci.report.study.headways import INSIDE, OWN_DRIVING, headway_totals, headway_words
 from ocbf_traci.report.study.signals import signal_findings
 from ocbf_traci.report.study.trips import whole_trips
-from ocbf_traci.report.wording import counted, junction_rule, listed, percent, relative, who_drove
+from ocbf_traci.report.wording import counted, junction_rule, listed, relative, who_drove
 from ocbf_traci.results.notices import NOTHING_CONTROLLED, study_overloads
 
 
@@ -81,11 +83,9 @@ def _verdict(row: Row, measure: str = COST) -> str:
 
 def _figures(study: Study, row: Row) -> str:
     """A row's cost, never without its headways."""
-    share, headway_s = row["headway_violation_share"], study.setting("headway", row)
-    who = f"{percent(share)} of vehicles" if share else "no vehicle"
     text = (
         f"{row[COST]:.2f} ({row['travel_time_s']:.1f} s in the zone, {row['entry_wait_s']:.1f} s "
-        f"of waiting, energy {row['energy']:.1f} m²/s³; {who} broke the {headway_s:g} s headway"
+        f"of waiting, energy {row['energy']:.1f} m²/s³; {headway_words(study, row)}"
     )
     return text + ("; flagged, see above)" if row["flag"] else ")")
 
@@ -133,7 +133,7 @@ def _is_against_humans(study: Study) -> bool:
 
 
 def _is_partial(row: Row) -> bool:
-    return bool(row["unfinished"] or row["never_entered"])
+    return bool(row["unfinished"] or row["never_entered"] or row.get("removed"))
 
 
 def _base_case(study: Study) -> list[str]:
@@ -168,7 +168,7 @@ def _base_case(study: Study) -> list[str]:
         f"Humans drive under {junction_rule(study.settings, rules)}. The strongest baseline is "
         f"{strongest['label']}, at {_figures(study, strongest)}."
     )
-    careful = min(humans, key=lambda row: row["headway_violation_share"])
+    careful = min(humans, key=lambda row: row.get(INSIDE[0]) or row[OWN_DRIVING])
     if careful is not strongest:
         text += f" The one that keeps the headway best is {careful['label']}, at "
         text += f"{_figures(study, careful)}."
@@ -238,7 +238,7 @@ def _safety(study: Study) -> str:
         if own := [run for run in runs if _kind_of(run) == name]:
             totals = {
                 key: sum(run[key] or 0 for run in own)
-                for key in ("entered", "collisions", "cav_collisions", "headway_violations")
+                for key in ("entered", "collisions", "cav_collisions")
             }
             mixed = not human and any(run["penetration"] < 1 for run in own)
             collisions = counted(totals["collisions"], "collision")
@@ -249,8 +249,8 @@ def _safety(study: Study) -> str:
                 collisions += f" ({totals['cav_collisions']:.0f} with a CAV)"
             parts.append(
                 f"In {counted(len(own), name)}, {counted(totals['entered'], 'vehicle')} had "
-                f"{collisions} and {counted(totals['headway_violations'], 'headway violation')}"
-                f"{', those of the humans among them included' if mixed else ''}."
+                f"{collisions}. {headway_totals(own)}"
+                f"{' That includes the humans among the CAVs.' if mixed else ''}"
             )
     return " ".join(parts)
 
@@ -258,7 +258,11 @@ def _safety(study: Study) -> str:
 def headlines(study: Study) -> list[str]:
     """The few sentences that go under a table: the answers that a sweep was made for."""
     idle = [study.name(row) for row in study.slice() if nothing_controlled(row)]
-    return [*([no_winner(listed(idle))] if idle else []), *signal_findings(study)]
+    return [
+        *([no_winner(listed(idle))] if idle else []),
+        *signal_findings(study),
+        *capacity_findings(study),
+    ]
 
 
 def conclude(study: Study) -> list[str]:
@@ -271,4 +275,9 @@ def conclude(study: Study) -> list[str]:
     parts = [*_published(study), *_base_case(study), note, *causes, *_all_cases(study)]
     if trips:
         parts = [*trips, note, *causes, *_all_cases(study), *_base_case(study)]
-    return [*signal_findings(study), *filter(None, parts), _safety(study)]
+    return [
+        *signal_findings(study),
+        *capacity_findings(study),
+        *filter(None, parts),
+        _safety(study),
+    ]

@@ -60,15 +60,15 @@ def effect(study: Study, difference: Estimate) -> str:
 
 
 def split_of(study: Study, row: Row) -> list[str]:
-    """What automation alone does for a row, what control adds, and whose the gain is."""
+    """For steady, what automation alone does. For a controller, what it adds to that."""
     if nothing_controlled(row):
         return []
     automation, control = (estimate(row, f"{part}_diff") for part in ("automation", "control"))
     sentences = []
-    if automation and (humans := study.against(row, "automation")):
+    if automation and is_steady(row) and (humans := study.against(row, "automation")):
         against = f"steady against {humans['label']}"
         sentences.append(f"Automation alone ({against}) {effect(study, automation)}.")
-    if control:
+    if control and (automation or row["control_against"] != row["reference_case"]):
         sentences.append(f"Control ({row['controller']} against steady) {effect(study, control)}.")
     if automation and control and (total := automation.value + control.value) < 0:
         if control.value >= 0:

@@ -39,7 +39,17 @@ _KNOWN = (
     Measure("cav_objective", "CAVs' objective (m²/s³)"),
     Measure("human_objective", "Humans' objective (m²/s³)"),
     Measure("headway_violation_share", "Broke the headway (%)", 1, 100),
-    Measure("min_headway_margin_m", "Least margin (m)"),
+    Measure("headway_inside_share", "Inside the headway (%)", 1, 100),
+    Measure("headway_inside_time_share", "Time inside it (%)", 1, 100),
+    Measure("least_margin_m", "Least margin (m)"),
+    Measure("min_headway_margin_m", "Least margin by own driving (m)"),
+    Measure("min_pet_s", "Least post-encroachment time (s)"),
+    Measure("max_drac_mps2", "Greatest deceleration to avoid a crash (m/s²)"),
+    Measure("delay_s", "Delay (s)", 1),
+    Measure("discharge_per_lane_vph", "Capacity (vehicles/h a lane)", 0),
+    Measure("electricity_wh", "Electricity (Wh)", 1),
+    Measure("trip_electricity_wh", "Trip electricity (Wh)", 1),
+    Measure("model_fuel_ml", "Fuel by the papers' model (ml)", 1),
     Measure("min_ttc_s", "Least time to collision (s)"),
     Measure("collisions", "Collisions in a run"),
     Measure("hard_braking_share", "Braked over 3 m/s² (%)", 1, 100),
@@ -59,7 +69,7 @@ MEASURES = {measure.key: measure for measure in _KNOWN}
 
 def chosen(study: Study, keys: Sequence[str]) -> list[Measure]:
     """The measures that a user names. One without a heading goes by its column's name."""
-    known = [key for key in study.rows[0] if f"{key}_ci95" in study.rows[0]]
+    known = [key for key in study.rows[0] if f"{key}_ci95" in study.rows[0] or key in MEASURES]
     for key in keys:
         if key not in known:
             near = get_close_matches(str(key), known, n=3) or known[:1]

@@ -25,7 +25,9 @@ def first_that_pays(study: Study, rows: list[Row]) -> Row | None:
     def pays(row: Row) -> bool:
         difference = estimate(row, "no_signal_diff")
         # Trips that never ended are not in a mean, so a lock would look like a gain.
-        whole = not (row["unfinished"] or row["never_entered"] or row["teleports"])
+        whole = not (
+            row["unfinished"] or row["never_entered"] or row["teleports"] or row.get("removed")
+        )
         return whole and difference is not None and difference.value < 0 and is_clear(difference)
 
     paying = list(takewhile(pays, reversed(rows)))

@@ -8,20 +8,26 @@ from statistics import fmean
 from ocbf_traci.report.charts import TRIP_TIME, Chart, Panel, Series
 from ocbf_traci.report.study.axes import TRIP, Row, axes_of, is_human, phrase
 from ocbf_traci.report.study.data import Study
+from ocbf_traci.report.study.headways import headway_keys
 from ocbf_traci.report.study.lines import BARS, against
 from ocbf_traci.report.study.measures import MEASURES, Measure
 from ocbf_traci.report.study.signals import first_that_pays, without_signals
 from ocbf_traci.report.tables import Estimate
 from ocbf_traci.results.files import read_run
 
-_CLOSE = "headway_violation_share"
-_MARGIN = "min_headway_margin_m"
-_USUAL = ("travel_time_s", "energy", _CLOSE)
-_PANELS = {  # those that follow the deciding measure's
-    "penetration": ("cav_objective", "human_objective", _CLOSE, "collisions", "hard_braking_share"),
-    "delay": (_MARGIN, _CLOSE, "collisions"),
-    "loss": (_MARGIN, _CLOSE, "collisions"),
-    "trigger": ("qps", "messages", _CLOSE, "collisions", _MARGIN),
+# The panels between the deciding measure's and those on the headway.
+_USUAL = ("travel_time_s", "energy")
+_PANELS = {
+    "penetration": (
+        "cav_objective",
+        "human_objective",
+        "collisions",
+        "hard_braking_share",
+        "fuel_ml",
+    ),
+    "delay": ("collisions", "hard_braking_share"),
+    "loss": ("collisions", "hard_braking_share"),
+    "trigger": ("qps", "messages", "collisions"),
 }
 
 
@@ -36,7 +42,8 @@ def sweep_chart(study: Study, axis: str, measures: Sequence[Measure] = ()) -> Ch
         rows = [
             row for row in rows if axes_of(row, [axis]) or not is_human(row) or row in references
         ]
-    usual = [MEASURES[key] for key in (study.ranked_by, *_PANELS.get(axis, _USUAL))]
+    keys = (study.ranked_by, *_PANELS.get(axis, _USUAL), *headway_keys(study))
+    usual = [MEASURES[key] for key in keys]
     panels = [against(study, rows, axis, each.heading, each.of) for each in measures or usual]
     caption = f"At {study.case(axis)}. {BARS}"
     if any(series.kind == "level" for panel in panels for series in panel.series):
@@ -82,11 +89,12 @@ def _demand(study: Study) -> Iterator[Chart]:
         half_width = sum(row[f"{key}_ci95"] or 0 for key in ("travel_time_s", "entry_wait_s"))
         return Estimate(row["travel_time_s"] + row["entry_wait_s"] - quickest_s, half_width)
 
-    cost, close = MEASURES[study.ranked_by], MEASURES[_CLOSE]
+    cost = MEASURES[study.ranked_by]
+    others = [MEASURES[key] for key in ("throughput_vph", *headway_keys(study))]
     panels = [
         replace(against(study, rows, axis, "Delay (s)", delay), log_y=True),
         replace(against(study, rows, axis, cost.heading, cost.of), log_y=True),
-        against(study, rows, axis, close.heading, close.of),
+        *(against(study, rows, axis, each.heading, each.of) for each in others),
     ]
     caption = (
         f"At {study.case(axis)}. Delay is entry wait plus travel time, less the {quickest_s:.1f} s "

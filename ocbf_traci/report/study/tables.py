@@ -20,9 +20,11 @@ from ocbf_traci.report.study.axes import (
 )
 from ocbf_traci.report.study.data import Study
 from ocbf_traci.report.study.gains import steady_note
+from ocbf_traci.report.study.headways import HEADWAY_NOTE, INSIDE, OWN_DRIVING, headway_keys
 from ocbf_traci.report.study.measures import MEASURES, Measure, chosen
 from ocbf_traci.report.tables import Cell, Column, Table
 from ocbf_traci.report.wording import HINDSIGHT_NOTE, excess_percent
+from ocbf_traci.results.summary import CRITICAL_DRAC_MPS2, CRITICAL_PET_S, CRITICAL_TTC_S
 
 Field = tuple[Column, Callable[[Row], Cell]]
 
@@ -47,7 +49,7 @@ def _above(key: str, heading: str) -> Field:
     return Column(heading, 1), lambda row: excess_percent(row["objective"], row.get(key))
 
 
-_HEADWAY = _measures("headway_violation_share")
+_HEADWAY = _measures(*INSIDE, OWN_DRIVING)
 _SPLIT = _measures("automation_diff", "control_diff")
 _RESULTS = [
     *_measures("travel_time_s", "entry_wait_s", "energy", "objective"),
@@ -73,16 +75,26 @@ _COUNTS = {
     "demanded": "Vehicles",
     "unfinished": "Unfinished",
     "never_entered": "Never entered",
+    "removed": "Taken off the road",
     "collisions": "Collisions",
     "cav_collisions": "With a CAV",
     "controlled_collisions": "Under control",
     "teleports": "Teleports",
+    "headway_inside": "Inside the headway",
     "headway_violations": "Headway violations",
     "headway_inherited": "Inherited",
     "headway_cut_in": "Cut in on",
+    "headway_handed_over": "While handed over",
 }
+# The worst of all seeds, and the vehicles that passed the threshold of SUMO's SSM device.
+_NEAR_MISSES = (
+    ("min_ttc_s", min, "critical_ttc", f"Under {CRITICAL_TTC_S:g} s (vehicles)"),
+    ("min_pet_s", min, "critical_pet", f"Under {CRITICAL_PET_S:g} s (vehicles)"),
+    ("max_drac_mps2", max, "critical_drac", f"Over {CRITICAL_DRAC_MPS2:g} m/s² (vehicles)"),
+)
 _TRAFFIC = _measures(
-    *("travel_time_p95_s", "entry_wait_p95_s", "throughput_vph", "fuel_ml", "co2_g"),
+    *("delay_s", "travel_time_p95_s", "entry_wait_p95_s", "throughput_vph"),
+    *("discharge_per_lane_vph", "fuel_ml", "electricity_wh", "co2_g"),
     *("rms_jerk_mps3", "hard_braking_share"),
 )
 _CONTROL = [
@@ -120,17 +132,47 @@ def _table(study: Study, name: str, title: str, fields: list[Field], rows: list[
     return Table(name, title, columns, cells).without_empty_columns()
 
 
-def _safety_fields(study: Study) -> list[Field]:
+def _over_seeds(
+    study: Study, column: Column, key: str, combine: Callable[[list[float]], float]
+) -> Field:
     """Totals and worst cases, because a mean over seeds would round a rare fault away."""
+    return column, lambda row: combine(values) if (values := study.by_seed(row, key)) else None
 
-    def over_seeds(column: Column, key: str, combine: Callable[[list[float]], float]) -> Field:
-        return column, lambda row: combine(values) if (values := study.by_seed(row, key)) else None
 
+def _safety_fields(study: Study) -> list[Field]:
+    worst = (MEASURES[key] for key in ("min_headway_margin_m", "min_ttc_s"))
     return [
-        *(over_seeds(Column(heading, 0), key, sum) for key, heading in _COUNTS.items()),
-        over_seeds(Column("Least margin (m)", 2), "min_headway_margin_m", min),
-        over_seeds(Column("Least time to collision (s)", 2), "min_ttc_s", min),
+        *(_over_seeds(study, Column(words, 0), key, sum) for key, words in _COUNTS.items()),
+        *_measures(*INSIDE[1:]),
+        *(_over_seeds(study, Column(each.heading, 2), each.key, min) for each in worst),
     ]
+
+
+def _near_miss_fields(study: Study) -> list[Field]:
+    return [
+        field
+        for key, worst, count, words in _NEAR_MISSES
+        for field in (
+            _over_seeds(study, Column(MEASURES[key].heading, 2), key, worst),
+            _over_seeds(study, Column(words, 0), count, sum),
+        )
+    ]
+
+
+def _by_approach(study: Study) -> Table:
+    rows: list[list[Cell]] = []
+    for row in study.slice():
+        groups = defaultdict(list)
+        for summary in study.summaries_of(row):
+            for edge, approach in summary.get("by_approach", {}).items():
+                groups[edge].append(approach)
+        for edge, seeds in sorted(groups.items()):
+            means = (fmean(each[key] for each in seeds) for key in ("vehicles", "delay_s"))
+            rows.append([_label(row), edge, *means, max(each["max_delay_s"] for each in seeds)])
+    columns = [Column("Driver"), Column("Approach"), Column("Vehicles in a run", 0)]
+    columns += [Column("Delay (s)", 1), Column("Longest delay (s)", 1)]
+    note = f"At {study.case()}. Means over seeds, and the longest delay of all seeds."
+    return Table("by-approach", "Delay by approach", columns, rows, note)
 
 
 def _by_origin(study: Study) -> Table:
@@ -170,13 +212,14 @@ def in_order(study: Study) -> list[Row]:
 
 
 def _results_note(study: Study) -> str:
+    headway = HEADWAY_NOTE if headway_keys(study) == INSIDE else ""
     if not study.compares:
-        return ""
+        return headway
     asked = study.manifest.get("reference")
     references = ", ".join(dict.fromkeys(filter(None, (row["reference"] for row in study.rows))))
     return (
         "Differences are paired by seed, from the reference at the same settings "
-        f"({asked or references}), whose own cell is empty. {steady_note(study)}"
+        f"({asked or references}), whose own cell is empty. {steady_note(study)} {headway}"
     ).strip()
 
 
@@ -223,13 +266,15 @@ def study_tables(study: Study) -> list[Table]:
         ),
         _table(study, "by-kind", "Objective in mixed traffic", _KINDS, mixed),
         _table(study, "safety", "Safety, over all seeds together", _safety_fields(study), rows),
+        _table(study, "near-misses", "Near misses, over all seeds", _near_miss_fields(study), rows),
         _table(study, "traffic", "Traffic, fuel and comfort", _TRAFFIC, rows),
         _table(study, "control", "Computation and messages", _CONTROL, controlled),
+        _by_approach(study),
         _by_origin(study),
     ]
     with_trips = [row for row in rows if row.get(TRIP) is not None]
     fields = [*_measures(TRIP, f"{TRIP}_diff"), *(_SPLIT if by_trips else [])]
-    fields += [*_measures("trip_fuel_ml", "trip_vehicles"), *_HEADWAY]
+    fields += [*_measures("trip_fuel_ml", "trip_electricity_wh", "trip_vehicles"), *_HEADWAY]
     trips = _table(study, "trips", "Whole trips, of the same vehicles", fields, with_trips)
     trips = replace(trips, note=_results_note(study))
     tables.insert(0 if by_trips else 2, trips)

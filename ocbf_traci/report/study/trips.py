@@ -1,9 +1,10 @@
 """The part of a study's conclusion that is about whole trips."""
 
-from ocbf_traci.report.study.axes import TRIP, Row, is_baseline, is_human
+from ocbf_traci.report.study.axes import TRIP, Row, is_baseline, is_human, is_steady
 from ocbf_traci.report.study.data import Study, estimate
 from ocbf_traci.report.study.gains import no_winner, nothing_controlled, split_of
-from ocbf_traci.report.wording import listed, percent, relative
+from ocbf_traci.report.study.headways import OWN_DRIVING, headway_words
+from ocbf_traci.report.wording import consumption, listed, relative
 
 
 def whole_trips(study: Study) -> list[str]:
@@ -17,8 +18,13 @@ def whole_trips(study: Study) -> list[str]:
         f"At {study.case()}, a whole trip takes {times}. That is from the wish to depart to "
         "arrival, every queue included, for the same vehicles under each."
     )
+    rows.sort(key=lambda row: not is_steady(row))
     compared = (" ".join([*_against_reference(study, row), *split_of(study, row)]) for row in rows)
     return [lead, *filter(None, compared)]
+
+
+def _consumption(row: Row) -> str:
+    return consumption({key: row.get(f"trip_{key}") for key in ("fuel_ml", "electricity_wh")}, 1)
 
 
 def _against_reference(study: Study, row: Row) -> list[str]:
@@ -44,10 +50,10 @@ def _against_reference(study: Study, row: Row) -> list[str]:
         f"{'more' if difference.value > 0 else 'less'} than under {name} "
         f"({relative(row[TRIP], other[TRIP])} it){doubt}."
     )
-    if other["trip_fuel_ml"]:
-        text += f" It burns {row['trip_fuel_ml']:.1f} ml, against {other['trip_fuel_ml']:.1f} ml."
-    if difference.value > 0 and is_human(other) and (share := other["headway_violation_share"]):
-        text += f" Of those humans, {percent(share)} broke the headway."
+    if other["trip_fuel_ml"] or other.get("trip_electricity_wh"):
+        text += f" It uses {_consumption(row)}, against {_consumption(other)}."
+    if difference.value > 0 and is_human(other) and other[OWN_DRIVING]:
+        text += f" Among those humans, {headway_words(study, other)}."
     if row["flag"] or other["flag"]:
         text += " These means are flagged, see above."
     return [text]
