@@ -14,6 +14,7 @@ from ocbf_traci.terminal import set_up_progress
 if TYPE_CHECKING:
     from ocbf_traci.road.model import Network
     from ocbf_traci.road.zones import Zone
+    from ocbf_traci.scenario.prepare import Road
     from ocbf_traci.settings import Settings
 
 _PICTURE_TYPES = (".png", ".pdf", ".svg")
@@ -31,9 +32,9 @@ def main(args: argparse.Namespace) -> int:
     """List the zones, and draw them if asked."""
     from ocbf_traci.road.describe import describe
     from ocbf_traci.road.listing import may_fit_a_screen
-    from ocbf_traci.road.zones import find_geometry, outline_zones
+    from ocbf_traci.road.zones import find_geometry
     from ocbf_traci.scenario.load import load_road
-    from ocbf_traci.scenario.prepare import write_network
+    from ocbf_traci.scenario.prepare import NETWORK, write_road, zones_to_control
 
     if args.draw and args.draw.suffix.lower() not in _PICTURE_TYPES:
         raise InputError(f"--draw {args.draw}: end the name with {', '.join(_PICTURE_TYPES)}.")
@@ -43,8 +44,10 @@ def main(args: argparse.Namespace) -> int:
     settings = load_road(**given)
     in_full = args.json or args.draw
     with set_up_progress(), tempfile.TemporaryDirectory(prefix="ocbf-traci-") as folder:
-        network = write_network(settings, Path(folder))
-        zones = outline_zones(network, settings.zone_length, settings.zones)
+        written = write_road(settings, Path(folder))
+        network = written.network
+        zones = zones_to_control(network, settings)
+        choices = _choices(network, Path(folder, NETWORK), settings)
         detailed = bool(settings.zones) or may_fit_a_screen(zones)
         if in_full or detailed:
             find_geometry(network, zones)
@@ -59,15 +62,37 @@ def main(args: argparse.Namespace) -> int:
                 f"--draw {args.draw} cannot be written: {error.strerror}. Choose another place."
             ) from None
     if args.json:
-        print(json.dumps(road, indent=2))
+        print(json.dumps(road | {"signal_choices": choices}, indent=2))
     else:
-        print(*_listing(network, zones, settings, detailed), sep="\n")
-    if settings.sumocfg and (refusal := _refusal(given, network)):
+        print(*_listing(network, zones, settings, detailed, choices), sep="\n")
+    for note in written.signals.notes if written.signals else ():
+        print(note, file=sys.stderr)
+    if settings.sumocfg and (refusal := _refusal(given, written)):
         print(f"A run would refuse this scenario. {refusal}", file=sys.stderr)
     return 0
 
 
-def _refusal(given: dict[str, Any], network: "Network") -> InputError | None:
+def _choices(network: "Network", path: Path, settings: "Settings") -> dict[str, list[str]]:
+    """The junctions that each choice of `signals` would control. Empty if they do not differ."""
+    from ocbf_traci.road.listing import controlled_junctions
+    from ocbf_traci.scenario.roads import spare_signal
+    from ocbf_traci.scenario.signals import chosen_signals, find_signals
+    from ocbf_traci.scenario.xmlfile import read_xml
+
+    spare = spare_signal(settings)
+    if settings.signals != "keep" or settings.zones or not (spare or network.signalised):
+        return {}
+    now = off = lit = controlled_junctions(network, {})
+    if spare:
+        lit = controlled_junctions(network, {each.attrib["id"]: True for each in read_xml(spare)})
+    else:
+        signals = chosen_signals(find_signals(read_xml(path)), settings)
+        going = {name: False for each in signals if not each.crossing for name in each.junctions}
+        off = controlled_junctions(network, going)
+    return {"keep": now, "fixed": lit, "actuated": lit, "off": off}
+
+
+def _refusal(given: dict[str, Any], road: "Road") -> InputError | None:
     """What a run would say of the options, the route files and the additional files."""
     from ocbf_traci.cosim.options import refuse_unsafe
     from ocbf_traci.scenario.load import load_settings
@@ -75,7 +100,7 @@ def _refusal(given: dict[str, Any], network: "Network") -> InputError | None:
 
     with tempfile.TemporaryDirectory(prefix="ocbf-traci-") as folder:
         try:
-            options = prepare(load_settings(**given), Path(folder), network).options
+            options = prepare(load_settings(**given), Path(folder), road).options
             refuse_unsafe(lambda name: options.get(name, ""))
         except InputError as error:
             return error
@@ -83,13 +108,18 @@ def _refusal(given: dict[str, Any], network: "Network") -> InputError | None:
 
 
 def _listing(
-    network: "Network", zones: list["Zone"], settings: "Settings", detailed: bool
+    network: "Network",
+    zones: list["Zone"],
+    settings: "Settings",
+    detailed: bool,
+    choices: dict[str, list[str]],
 ) -> list[str]:
     """All about named zones; otherwise as much as fits a screen."""
     from ocbf_traci.road import listing
 
+    ending = listing.signal_choices(choices)
     for points in (True, False) if detailed else ():
-        lines = listing.detail(network, zones, settings.v_max, points)
+        lines = listing.detail(network, zones, settings.v_max, points) + ending
         if settings.zones or listing.fits_a_screen(lines):
             return lines
-    return listing.summary(network, zones, settings.v_max)
+    return listing.summary(network, zones, settings.v_max) + ending

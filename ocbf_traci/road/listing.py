@@ -1,11 +1,12 @@
 """A network's zones as text, for ``inspect``."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from ocbf_traci.road.describe import short_approaches
 from ocbf_traci.road.model import Network
-from ocbf_traci.road.zones import Zone, approaches, motor_lanes, usable_length
+from ocbf_traci.road.zones import Zone, approaches, motor_lanes, outline_zones, usable_length
 
 SCREEN_LINES, SCREEN_COLUMNS = 24, 100
 MOST_ROWS = 12
@@ -59,6 +60,29 @@ def summary(network: Network, zones: Sequence[Zone], v_max: float) -> list[str]:
     if short := [zone.id for zone in zones if short_approaches(network, zone, v_max)]:
         lines.append(_counted("Zones with an approach too short to stop in", short))
     return [*lines, *_left_to_sumo(network), _MORE]
+
+
+def controlled_junctions(network: Network, signalised: Mapping[str, bool]) -> list[str]:
+    """The junctions that would be in zones, if these had a signal or had none."""
+    changed = {
+        name: replace(network.junctions[name], signalised=has) for name, has in signalised.items()
+    }
+    zones = outline_zones(replace(network, junctions=network.junctions | changed), 0.0)
+    return sorted({name for zone in zones for name in zone.junctions})
+
+
+def signal_choices(choices: Mapping[str, list[str]]) -> list[str]:
+    """What each value of `signals` would control. `choices` has the junctions of each."""
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for choice, junctions in choices.items():
+        alike.setdefault(tuple(junctions), []).append(choice)
+    lines = []
+    for controlled, words in alike.items():
+        count = f"{len(controlled):,} junction{'s' * (len(controlled) != 1)}"
+        title = f"--signals {'|'.join(words)} controls {count}"
+        added = sorted(set(controlled) - set(choices["keep"]))
+        lines.append(_counted(f"{title}, adding", added) if added else title)
+    return lines
 
 
 def _some_of_each_kind(zones: Sequence[Zone]) -> list[Zone]:

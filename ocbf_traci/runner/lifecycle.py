@@ -16,6 +16,7 @@ from ocbf_traci.cosim import gui, launch
 from ocbf_traci.cosim.backend import libsumo_is_busy, quick_call
 from ocbf_traci.cosim.ledger import Chooser, is_cav
 from ocbf_traci.cosim.loop import Cosimulation
+from ocbf_traci.cosim.metering import NEVER, Meter, peak_occupancy
 from ocbf_traci.cosim.options import refuse_unsafe
 from ocbf_traci.errors import OcbfError, RunError
 from ocbf_traci.records import VehicleRecord
@@ -23,11 +24,11 @@ from ocbf_traci.results import files
 from ocbf_traci.results.folder import RunFolder
 from ocbf_traci.results.summary import summarise
 from ocbf_traci.road.describe import describe
-from ocbf_traci.road.zones import find_zones
+from ocbf_traci.road.zones import find_geometry
 from ocbf_traci.runner.recording import Recording
 from ocbf_traci.runner.result import Result, with_motion
 from ocbf_traci.scenario.load import input_files
-from ocbf_traci.scenario.prepare import LOG, plainly_named, prepare
+from ocbf_traci.scenario.prepare import LOG, plainly_named, prepare, zones_to_control
 from ocbf_traci.settings import Settings
 from ocbf_traci.terminal import Progress, deferred_interrupt, set_up_progress
 
@@ -90,6 +91,7 @@ class Run:
         self._stopped: str | None = _STILL_GOING  # None once every vehicle has left
         self._ended: float | None = None
         self._sumo_warnings: list[str] = []
+        self._meters: list[Meter] = []
         self._road: dict[str, Any] = {}
         self._recording = Recording(in_memory=drawable)
         with contextlib.ExitStack() as stack:
@@ -171,7 +173,8 @@ class Run:
         self._plan = plan = prepare(settings, folder.sumo)
         if settings.is_controlled:
             refuse_unsafe(lambda name: plan.options.get(name, ""))
-        self._zones = find_zones(plan.network, settings.zone_length, settings.zones)
+        self._zones = zones_to_control(plan.network, settings)
+        find_geometry(plan.network, self._zones)
         if self._out or settings.gui or drawable:
             self._road = describe(plan.network, self._zones, settings)
         if self._out or settings.gui:
@@ -188,6 +191,7 @@ class Run:
         self, stack: contextlib.ExitStack, any_backend: bool, chooser: Chooser | None
     ) -> None:
         plan, settings = self._plan, self.settings
+        targets = self._meter_targets(any_backend, chooser)
         place = stack.enter_context(plainly_named(plan.folder))
         if self._out:
             stack.enter_context(self._recording.stored_in(self._folder.path))
@@ -214,12 +218,27 @@ class Run:
             paint=settings.gui,
             chooser=chooser,
         )
+        self._meters = [
+            Meter(sumo, ramp, target) for ramp, target in zip(plan.ramps, targets, strict=True)
+        ]
         if settings.gui:
             gui.show_zones(sumo, self._road)
         self._advance = quick_call(sumo, "step", "simulation")
 
+    def _meter_targets(self, any_backend: bool, chooser: Chooser | None) -> list[float]:
+        """Each meter's occupancy: the one that is set, or the best in a trial with dark meters."""
+        settings, ramps = self.settings, self._plan.ramps
+        if not ramps or settings.metering_occupancy is not None:
+            return [settings.metering_occupancy or NEVER] * len(ramps)
+        dark = settings.model_copy(update={"metering_occupancy": NEVER, "gui": False, "fcd": False})
+        with Run(dark, any_backend=any_backend, chooser=chooser) as trial:
+            trial.until(self._plan.end_s)
+        return [round(peak_occupancy(meter.readings), 1) for meter in trial._meters]
+
     def _after_step(self) -> None:
         engine, settings = self.engine, self.settings
+        for meter in self._meters:
+            meter.step()
         if engine.done:
             self.close(None)
         elif engine.stalled_s > settings.stall_limit:
@@ -305,6 +324,13 @@ class Run:
             stopped=self._stopped,
         )
         summary["warnings"] += self._plan.warnings
+        if self._meters:
+            summary["meters"] = [meter.summary() for meter in self._meters]
+        if dark := [meter.ramp.edge for meter in self._meters if meter.target_pct == NEVER]:
+            summary["warnings"].append(
+                f"Meters that stayed dark, because their road does not jam: {', '.join(dark)}. "
+                "Raise the demand, or set metering_occupancy."
+            )
         if warnings := self._sumo_warnings:
             summary["warnings"].append(
                 f"SUMO gave {len(warnings)} warning(s), in sumo/{LOG}. The first: {warnings[0]}"

@@ -1,7 +1,7 @@
 """Copy a user's SUMO files into a run's folder, so that the run writes nothing beside them."""
 
 import xml.etree.ElementTree as ET
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path, PureWindowsPath
 
 from ocbf_traci.errors import InputError
@@ -20,7 +20,14 @@ _DEMAND_ROOTS = ("routes", "additional", "additionals", "add", "flows", "trips")
 class Copies:
     """Writes copies whose outputs lie in `folder` and whose vehicles stop arriving in time."""
 
-    def __init__(self, folder: Path, departures: Departures, taken: set[str]) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        departures: Departures,
+        taken: set[str],
+        edit: Callable[[ET.Element], None] | None = None,
+    ) -> None:
+        self._edit = edit
         self._folder = folder
         self._departures = departures
         self._taken = {name.casefold() for name in taken}
@@ -43,6 +50,8 @@ class Copies:
                 cuts = self._departures.trim(root, ordered=routes)
         except ValueError as error:
             raise InputError(f"{path}: {error}.") from None
+        if self._edit:
+            self._edit(root)
         for element, key in _outputs(root):
             element.set(key, self.output(element.attrib[key], path.parent))
         for element, key in _includes(root):
@@ -58,6 +67,15 @@ class Copies:
             apply_cuts(root, cuts)
             self.for_replay[name] = self._name(self._folder / name, f"cut-{name}")
             write_xml(self._folder / self.for_replay[name], root)
+        return name
+
+    def state(self, path: Path) -> str:
+        """The name by which SUMO loads a saved state. It is copied only if it must be edited."""
+        if not self._edit:
+            return str(path)
+        name, root = self._name(path, path.name.removesuffix(".gz")), read_xml(path)
+        self._edit(root)
+        write_xml(self._folder / name, root)
         return name
 
     def output(self, name: str, folder: Path) -> str:

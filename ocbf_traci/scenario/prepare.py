@@ -7,20 +7,25 @@ import xml.etree.ElementTree as ET
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 from xml.sax.saxutils import quoteattr
 
 from ocbf_traci.errors import InputError
 from ocbf_traci.records import Timetable
 from ocbf_traci.road.model import Network
+from ocbf_traci.road.ramps import Ramp
+from ocbf_traci.road.zones import Zone, outline_zones
 from ocbf_traci.scenario.arrivals import Demand
 from ocbf_traci.scenario.departures import Departures
 from ocbf_traci.scenario.driven import changes, read_driven
 from ocbf_traci.scenario.drivers import vehicle_types
+from ocbf_traci.scenario.loops import LOOPS, READINGS, ramps_to_meter, write_loops
 from ocbf_traci.scenario.own import Copies
 from ocbf_traci.scenario.roads import network_text
-from ocbf_traci.scenario.sumocfg import Sumocfg, write_sumocfg
+from ocbf_traci.scenario.signals import SignalChange
+from ocbf_traci.scenario.sumocfg import Sumocfg, is_true, write_sumocfg
 from ocbf_traci.scenario.validation import MAX_VEHICLES
-from ocbf_traci.scenario.xmlfile import write_xml
+from ocbf_traci.scenario.xmlfile import read_xml, write_xml
 from ocbf_traci.settings import MAX_DURATION_S, Settings
 
 NETWORK = "network.net.xml"
@@ -29,6 +34,7 @@ ROUTES = "routes.rou.xml"
 CONFIG = "run.sumocfg"
 LOG = "sumo.log"
 _OUR_FILES = {NETWORK, TYPES, ROUTES, CONFIG, LOG, "fcd.xml", "fcd.csv", "view.xml"}
+_OUR_FILES |= {LOOPS, READINGS}
 
 # Count a collision when bodies touch, in junctions too, and leave the vehicles where they are.
 _MEASURING = {
@@ -63,6 +69,7 @@ class Plan:
     timetable: Timetable | None = None  # only then
     for_replay: dict[str, str] = field(default_factory=dict)  # copies that stand in for inputs
     warnings: list[str] = field(default_factory=list)
+    ramps: list[Ramp] = field(default_factory=list)  # those that are metered
     begin_s: float = 0.0
     end_s: float = 0.0  # when the last vehicle arrives
     own_vehicles: float = 0.0  # how many the user's route files bring, on average
@@ -105,33 +112,69 @@ class Plan:
             file.write("</routes>\n")
 
 
-def write_network(settings: Settings, folder: Path) -> Network:
+class Road(NamedTuple):
+    """A run's network, and what was done to its signals."""
+
+    network: Network
+    signals: SignalChange | None
+
+
+def write_road(settings: Settings, folder: Path) -> Road:
     """Put the run's network in `folder` and read it."""
     made = []
     if settings.sumocfg:
         config = Sumocfg(Path(settings.sumocfg))
         settings = settings.model_copy(update={"net": str(config.files("net-file")[0])})
         made = changes(lambda name: config.options.get(name, ""), config.files("additional-files"))
-    (folder / NETWORK).write_text(network_text(settings), encoding="utf-8", newline="\n")
+        if settings.signals in ("fixed", "actuated") and config.is_on("tls.all-off"):
+            raise InputError(
+                f"signals = {settings.signals}: {config.path} turns every signal off. "
+                "Remove <tls.all-off> from it."
+            )
+    path = folder / NETWORK
+    path.write_text(network_text(settings), encoding="utf-8", newline="\n")
     try:
-        return read_driven(folder / NETWORK, made)
+        network = read_driven(path, made)  # first, because it explains a damaged file
+        if settings.signals == "keep":
+            return Road(network, None)
+        net = read_xml(path)
+        signals = SignalChange(net, settings)
+        signals.edit_network(net)
+        write_xml(path, net)
+        return Road(read_driven(path, made) if settings.signals == "off" else network, signals)
     except InputError as error:
         own_name = settings.net or settings.nodes or settings.scenario
-        raise InputError(str(error).replace(str(folder / NETWORK), own_name)) from None
+        raise InputError(str(error).replace(str(path), own_name)) from None
 
 
-def prepare(settings: Settings, folder: Path, network: Network | None = None) -> Plan:
-    """Fill `folder` with what SUMO loads, but for a `network` that has been read already."""
+def zones_to_control(network: Network, settings: Settings) -> list[Zone]:
+    """The run's zones, in outline. `zones` may also name signals that are changed, and stay."""
+    staying = set(network.signalised) if settings.signals != "keep" else set()
+    names = [name for name in settings.zones if name not in staying]
+    if settings.zones and not names:
+        return []
+    return outline_zones(network, settings.zone_length, names)
+
+
+def prepare(settings: Settings, folder: Path, road: Road | None = None) -> Plan:
+    """Fill `folder` with what SUMO loads, but for a `road` that has been written already."""
     options = _MEASURING | {"step-length": str(settings.step), "seed": str(settings.seed)}
     if not settings.sumocfg:
         options |= _OUR_DYNAMICS
-    plan = Plan(
-        folder, network or write_network(settings, folder), options, {"net-file": [NETWORK]}
-    )
+    network, signals = road or write_road(settings, folder)
+    plan = Plan(folder, network, options, {"net-file": [NETWORK]})
     if settings.own_traffic:
-        _add_own_traffic(plan, settings)
+        _add_own_traffic(plan, settings, signals)
     else:
         _add_generated_traffic(plan, settings)
+    if settings.metering != "none" and is_true(plan.options.get("mesosim", "")):
+        raise InputError("metering: under mesosim, no vehicle can be held at a meter. Remove it.")
+    if signals:
+        plan.warnings += signals.notes
+    if settings.metering != "none":
+        plan.ramps = ramps_to_meter(network, zones_to_control(network, settings), settings)
+        write_loops(plan.ramps, settings.step, folder)
+        plan.inputs.setdefault("additional-files", []).append(LOOPS)
     if settings.fcd:
         # The user's filters and periods would leave vehicles or steps out of the file.
         theirs = ("fcd-output.", "device.fcd.")
@@ -154,7 +197,7 @@ def _add_generated_traffic(plan: Plan, settings: Settings) -> None:
     plan.inputs["additional-files"] = [TYPES]
 
 
-def _add_own_traffic(plan: Plan, settings: Settings) -> None:
+def _add_own_traffic(plan: Plan, settings: Settings, signals: SignalChange | None) -> None:
     config = Sumocfg(Path(settings.sumocfg)) if settings.sumocfg else None
     plan.begin_s = config.begin_s if config else 0.0
     their_end_s = config.number("end", -1) if config else -1
@@ -163,7 +206,7 @@ def _add_own_traffic(plan: Plan, settings: Settings) -> None:
         plan.begin_s + (settings.duration or math.inf),
         their_end_s if their_end_s >= 0 else None,
     )
-    copies = Copies(plan.folder, departures, _OUR_FILES)
+    copies = Copies(plan.folder, departures, _OUR_FILES, signals.edit if signals else None)
     routes = config.files("route-files") if config else map(Path, settings.routes)
     plan.inputs["route-files"] = [copies.copy(path, routes=True) for path in routes]
     if config:
@@ -193,6 +236,8 @@ def _add_own_traffic(plan: Plan, settings: Settings) -> None:
 
 def _add_own_options(plan: Plan, config: Sumocfg, copies: Copies) -> None:
     plan.inputs["additional-files"] = list(map(copies.copy, config.files("additional-files")))
+    if states := config.files("load-state"):
+        plan.inputs["load-state"] = list(map(copies.state, states))
     for name in config.named("input"):
         if name not in plan.inputs and name not in _REPLACED:
             plan.inputs[name] = [str(path) for path in config.files(name)]

@@ -33,24 +33,42 @@ def network_text(settings: Settings) -> str:
         )
     for node in zippers:
         node.set("type", settings.junction or "zipper")
-    texts = {kind: xml_text(root) for kind, root in roots.items()}
+    if settings.signals in ("fixed", "actuated") and (signal := spare_signal(settings)):
+        roots["tllogics"] = read_xml(signal)
+        for node in roots["nodes"]:
+            if any(node.get("id") == program.get("id") for program in roots["tllogics"]):
+                node.set("type", "traffic_light")
+    texts = {f"{kind.removesuffix('s')}-files": xml_text(root) for kind, root in roots.items()}
     options = [
         *("--default.speed", str(settings.v_max)),
         *("--junctions.limit-turn-speed", str(settings.turn_acceleration or -1)),
         *("--precision", "4", "--xml-validation", "never"),
         *("--no-turnarounds", "--offset.disable-normalization"),
     ]
+    failure = f"netconvert cannot build a network from {', '.join(map(str, sources.values()))}"
+    return convert(texts, options, failure)
+
+
+def convert(texts: dict[str, str], options: list[str], failure: str) -> str:
+    """The network that netconvert builds. `texts` are its input files, by the option for each."""
     key = hashlib.sha256(repr((texts, options, version("eclipse-sumo"))).encode()).hexdigest()
     # The cache only saves time, so a run goes on without it.
     with contextlib.suppress(OSError, RuntimeError, UnicodeError):
         cached = (_cache_folder() / f"{key}.net.xml").read_text(encoding="utf-8")
         if cached.rstrip().endswith("</net>"):
             return cached
-    text = _convert(texts, options, sources)
+    text = _netconvert(texts, options, failure)
     with contextlib.suppress(OSError, RuntimeError):
         _cache_folder().mkdir(parents=True, exist_ok=True)
         write_atomic(_cache_folder() / f"{key}.net.xml", text)
     return text
+
+
+def spare_signal(settings: Settings) -> Path | None:
+    """The program of the signal that a shipped road gets only when one is asked for."""
+    if settings.own_road:
+        return None
+    return next((SCENARIO_FOLDER / settings.scenario).glob("*.tll.xml"), None)
 
 
 def _own_network(path: Path) -> str:
@@ -70,16 +88,15 @@ def _plain_files(settings: Settings) -> dict[str, Path]:
     }
 
 
-def _convert(texts: dict[str, str], options: list[str], sources: dict[str, Path]) -> str:
+def _netconvert(texts: dict[str, str], options: list[str], failure: str) -> str:
     with tempfile.TemporaryDirectory(prefix="ocbf-traci-") as name:
         folder = Path(name)
         arguments = [*options, "--output-file", "built.xml"]
         for kind, text in texts.items():
             (folder / f"{kind}.xml").write_text(text, encoding="utf-8")
-            arguments += [f"--{kind.removesuffix('s')}-files", f"{kind}.xml"]
+            arguments += [f"--{kind}", f"{kind}.xml"]
         if error := call("netconvert", arguments, folder):
-            files = ", ".join(map(str, sources.values()))
-            raise InputError(f"netconvert cannot build a network from {files}: {error}")
+            raise InputError(f"{failure}: {error}")
         text = (folder / "built.xml").read_text(encoding="utf-8")
     # netconvert's header holds the time of day, which would make equal runs differ.
     return re.sub(r"<!--.*?-->\s*", "", text, count=1, flags=re.DOTALL)

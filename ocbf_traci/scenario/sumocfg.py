@@ -93,6 +93,10 @@ class Sumocfg:
         entries = self.options.get(name, "").split(",")
         return [locate(entry, self.path.parent) for entry in entries if entry.strip()]
 
+    def is_on(self, name: str) -> bool:
+        """The value of an option that is true or false."""
+        return is_true(self.options.get(name, ""))
+
     def number(self, name: str, default: float) -> float:
         """The value of an option that is a number or a time."""
         if name not in self.options:

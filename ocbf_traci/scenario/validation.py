@@ -73,6 +73,11 @@ def _traffic_conflict(settings: Settings) -> tuple[str, str] | None:
     """A key that does not fit the others, and why."""
     if abs(settings.step * 1000 - round(settings.step * 1000)) > 1e-6:
         return "step", f"step = {settings.step:g}: SUMO counts in milliseconds. Round it to 0.001."
+    if settings.metering != "none" and settings.is_controlled:
+        return "metering", (
+            f"metering = {settings.metering} is a baseline for SUMO's drivers, and the CAVs of "
+            f"{settings.controller} would not stop at the meter. Use --controller human or steady."
+        )
     return _own_traffic_conflict(settings) if settings.own_traffic else _demand_conflict(settings)
 
 

@@ -8,7 +8,7 @@ from own_traffic import RAMP, ROAD, plain, run, write
 
 import ocbf_traci
 from ocbf_traci.scenario.load import load_settings
-from ocbf_traci.scenario.prepare import write_network
+from ocbf_traci.scenario.prepare import write_road
 from ocbf_traci.scenario.programs import call
 
 FLOWS = (
@@ -66,4 +66,4 @@ def test_dark_signals_are_none_unless_a_timetable_lights_them(tmp_path, timetabl
     config = write(tmp_path, FLOWS, timetable, tls__all_off="true")
     words = ["-s", "n.net.xml", "--tls.set", "merge", "-o", "n.net.xml"]
     assert call("netconvert", words, tmp_path) is None
-    assert write_network(load_settings(sumocfg=config), tmp_path).signalised == signals
+    assert write_road(load_settings(sumocfg=config), tmp_path).network.signalised == signals
