@@ -17,7 +17,7 @@ from ocbf_traci.report.study.data import read_study
 from ocbf_traci.report.study.findings import overloads
 from ocbf_traci.results.files import write_csv
 from ocbf_traci.results.folder import held
-from ocbf_traci.results.notices import OVERLOADED
+from ocbf_traci.results.notices import NOTHING_CONTROLLED, OVERLOADED
 from ocbf_traci.road.zones import outline_zones
 from ocbf_traci.scenario.prepare import CONFIG, ROUTES, prepare
 from ocbf_traci.scenario.shipped import DRIVERS
@@ -214,7 +214,9 @@ class Study:
         """What runs say about the scenario: a warning of one run alone stays in its summary."""
         summaries = filter(None, map(self.folder.summary, self.runs))
         texts = (text for summary in summaries for text in summary["warnings"])
-        counts = Counter(text for text in texts if not text.startswith(OVERLOADED))
+        # The study says this once for all runs. A signal that is compared with is no mistake.
+        known = (OVERLOADED, *[NOTHING_CONTROLLED] * ("signals" in self.folder.manifest["axes"]))
+        counts = Counter(text for text in texts if not text.startswith(known))
         seeds = len(self.folder.manifest["seeds"])
         usual = [text for text, count in counts.most_common(MAX_WARNINGS) if count >= seeds]
         return overloads(read_study(self.folder.path)) + usual
