@@ -18,6 +18,7 @@ Loader = Callable[..., Settings]  # the user's settings, loaded again with some 
 
 # These bring defaults of their own, so the settings are loaded anew for each value.
 _ROADS = ("scenario", "sumocfg", "net", "routes", "nodes", "arrivals")
+_DEEPEST = 4
 _FIXED = {
     "seed": "Give --seeds N and --first-seed SEED.",
     "gui": "A study runs headless.",
@@ -76,16 +77,19 @@ def cell(value: Any) -> Any:
 
 
 def cells_of(key: str, values: Sequence[Any]) -> dict[str, Any]:
-    """Each value's cell, by its repr. Files go by their names alone, if those differ."""
+    """Each value's cell, by its repr. A file has only as much of its path as it needs."""
     whole = {repr(value): cell(value) for value in values}
     if key not in (*PATH_KEYS, "scenario"):
         return whole
     files = {repr(value): value if isinstance(value, tuple) else (value,) for value in values}
-    short = {
-        value: " ".join(Path(name).name for name in names if name) or "none"
-        for value, names in files.items()
-    }
-    return short if len(set(short.values())) == len(whole) else whole
+    for depth in range(1, _DEEPEST):
+        short = {
+            value: " ".join("/".join(Path(name).parts[-depth:]) for name in names if name) or "none"
+            for value, names in files.items()
+        }
+        if len(set(short.values())) == len(whole):
+            return short
+    return whole
 
 
 def _metering(load: Loader, road: Mapping[str, Any]) -> str:

@@ -217,10 +217,11 @@ def _results_note(study: Study) -> str:
         return headway
     asked = study.manifest.get("reference")
     references = ", ".join(dict.fromkeys(filter(None, (row["reference"] for row in study.rows))))
-    return (
+    differences = (
         "Differences are paired by seed, from the reference at the same settings "
-        f"({asked or references}), whose own cell is empty. {steady_note(study)} {headway}"
-    ).strip()
+        f"({asked or references}), whose own cell is empty."
+    )
+    return " ".join(filter(None, (differences, steady_note(study), headway)))
 
 
 def table_of(study: Study, measures: Sequence[str]) -> Table:
