@@ -84,7 +84,7 @@ class SignalChange:
         chosen = [] if self._spared else chosen_signals(signals, settings)
         self._chosen = {signal.id: signal for signal in chosen}
         self._gone: set[str] = set()
-        self._unchanged: set[str] = set()
+        self._unchanged: set[str] = set()  # signals with a program that was left as it was
         if self._choice == "off":
             self._gone = {name for name, signal in self._chosen.items() if not signal.crossing}
 
@@ -120,9 +120,11 @@ class SignalChange:
                 f"{_some(sorted(junctions))}."
             )
         if self._unchanged:
+            why = "a NEMA program has no fixed order of phases"
+            if self._choice == "actuated":
+                why = "it responds to traffic already"
             notes.append(
-                "Signals that stay actuated, because a NEMA program has no fixed order of phases: "
-                f"{_some(sorted(self._unchanged))}."
+                f"Signals that keep their program, because {why}: {_some(sorted(self._unchanged))}."
             )
         return notes
 
@@ -154,6 +156,8 @@ class SignalChange:
             program.set("type", "actuated")
             for phase in phases:
                 _bound(phase, signal)
+        elif kind != "off":
+            self._unchanged.add(signal.id)
 
 
 def _bound(phase: ET.Element, signal: Signal) -> None:

@@ -130,6 +130,15 @@ def test_actuated_keeps_the_phases_and_follows_the_traffic(tmp_path, street):
     assert [each.get("id") for each in net.iterfind("tlLogic[@type='actuated']")] == ["C"]
 
 
+def test_a_users_own_actuation_stays_unless_it_is_to_be_fixed(tmp_path):
+    config = town(tmp_path, build(tmp_path, "--tls.default-type", "actuated", "--tls.min-dur", "9"))
+    for signals, kind in (("fixed", "static"), ("actuated", "actuated")):
+        road = write_road(load_settings(sumocfg=config, signals=signals), tmp_path)
+        program = ET.parse(tmp_path / "network.net.xml").find("tlLogic[@id='C']")
+        assert (program.get("type"), program[0].get("minDur")) == (kind, "9")
+    assert "responds to traffic already: AB, C, P." in road.signals.notes[0]
+
+
 def test_the_shipped_intersection_has_a_signal_only_on_request():
     trips = {
         signals: ocbf_traci.run(
