@@ -18,8 +18,7 @@ from ocbf_traci.report.study.findings import overloads
 from ocbf_traci.results.files import write_csv
 from ocbf_traci.results.folder import held
 from ocbf_traci.results.notices import NOTHING_CONTROLLED, OVERLOADED
-from ocbf_traci.road.zones import outline_zones
-from ocbf_traci.scenario.prepare import CONFIG, ROUTES, prepare
+from ocbf_traci.scenario.prepare import CONFIG, ROUTES, prepare, zones_to_control
 from ocbf_traci.scenario.shipped import DRIVERS
 from ocbf_traci.settings import Settings
 from ocbf_traci.study.cluster import check_address, run_on_cluster
@@ -65,7 +64,7 @@ def _check_files(settings: Settings) -> set[str]:
         plan = prepare(settings, Path(folder))
         if settings.is_controlled:
             refuse_unsafe(lambda name: plan.options.get(name, ""))
-        outline_zones(plan.network, settings.zone_length, settings.zones)
+        zones_to_control(plan.network, settings)
         return {
             CONFIG,
             ROUTES,

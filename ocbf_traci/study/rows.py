@@ -56,7 +56,8 @@ def run_row(case: Case, summary: dict[str, Any] | None, folder: Path, error: str
     row = {"run": case.run, **case.keys, "seed": case.settings.seed, "status": status}
     row["error"] = error or ("" if summary else "not run yet")
     row |= {name: _look_up(summary, path) for name, path in MEASURES.items()}
-    if row["entered"]:
+    unmeasured = row["headway_inside"] == 0 and row["headway_inside_time_share"] is None
+    if row["entered"] and not unmeasured:  # headways are measured only in zones
         row["headway_violation_share"] = row["headway_violations"] / row["entered"]
         if row["headway_inside"] is not None:  # an earlier release did not count them
             row["headway_inside_share"] = row["headway_inside"] / row["entered"]

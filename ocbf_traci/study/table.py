@@ -129,7 +129,7 @@ def _details(study: Study, row: Row) -> dict[str, str]:
             "objective\nwith wait": COST,
         }
     cells = {heading: _mean(row, key) for heading, key in measures.items()}
-    return cells | {"capacity,\n/h a lane": _mean(row, "discharge_per_lane_vph", 0)}
+    return cells | {"discharge,\n/h a lane": _mean(row, "discharge_per_lane_vph", 0)}
 
 
 def _beside_table_one(study: Study, row: Row) -> dict[str, str]:

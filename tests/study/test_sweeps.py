@@ -222,6 +222,15 @@ def test_a_parameter_reaches_the_code_and_has_a_column_and_a_figure():
         study.figure("params.gain", measures=["enrgy"])
 
 
+def test_a_junction_is_compared_with_and_without_its_signal_by_whole_trips():
+    given = {"scenario": "intersection", "duration": 15, "step": 0.5, "seeds": 1}
+    vary = {"signals": ["actuated", "off"]}
+    signal, none = ocbf_traci.compare(controllers="slot", vary=vary, **given).summary
+    assert none["no_signal_diff"] == pytest.approx(none["trip_time_s"] - signal["trip_time_s"])
+    assert (signal["flag"], signal["controlled"], signal["headway_inside_share"]) == ("", 0, None)
+    assert none["controlled"] == none["trip_vehicles"] > 0
+
+
 def test_the_users_outputs_are_kept_and_only_they_are_overwritten(tmp_path):
     config = write(
         tmp_path, f'<trip id="v" depart="0" {ROAD}/>', step_length=1, tripinfo_output="trips.xml"

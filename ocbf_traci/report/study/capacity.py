@@ -18,15 +18,16 @@ _BLACK = 6  # in the palette
 
 
 def _curves(study: Study) -> dict[str, list[Row]]:
-    """For each controller and headway, the rows in which a queue stood, by share."""
-    if "penetration" not in study.swept:
+    """For each controller and headway, the rows in which a queue stood in every run."""
+    if "penetration" not in study.swept or "signals" in study.swept:
         return {}
     swept = [key for key in _HEADWAYS if key in study.swept]
     curves = defaultdict(list)
     for row in sorted(study.slice("penetration", *swept), key=lambda row: row["penetration"]):
         # SUMO's driver keeps its own gaps, so one curve is enough for steady.
         spare = is_human(row) or (is_steady(row) and not study.at_base(row, "penetration"))
-        if row.get(CAPACITY.key) and not spare:
+        queues = len(study.by_seed(row, CAPACITY.key))  # a chance queue says nothing of capacity
+        if row.get(CAPACITY.key) and queues == row["seeds"] and not spare:
             facts = [phrase(key, row[key]) for key in axes_of(row, swept) if not is_steady(row)]
             curves[", ".join([row["label"], *facts])].append(row)
     ordered = sorted(
@@ -59,12 +60,12 @@ def capacity_chart(study: Study) -> Iterator[Chart]:
     published = list(HCM_FACTORS), list(HCM_FACTORS.values())
     factors.append(Series("Highway Capacity Manual", *published, _BLACK, dashed=True))
     panels = [
-        Panel("Share of CAVs (%)", CAPACITY.heading, [*flows, *limits.values()]),
+        Panel("Share of CAVs (%)", "Capacity (vehicles/h a lane)", [*flows, *limits.values()]),
         Panel("Share of CAVs (%)", "Capacity, over that with no CAVs", factors),
     ]
     caption = (
         f"At {study.case('penetration', *_HEADWAYS)}. Capacity is the flow out of a standing "
-        "queue, so a point is missing where none stood. Dotted lines are what the "
+        "queue, so a point is missing where a run had none. Dotted lines are what the "
         "headway between CAVs allows. The Highway Capacity Manual's factors (7th edition) are for "
         f"a basic motorway of 2,400 vehicles/h a lane. {BARS}"
     )

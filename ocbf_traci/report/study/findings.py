@@ -227,13 +227,15 @@ def _published(study: Study) -> list[str]:
 def _kind_of(run: Row) -> str:
     if not has_cavs(run):
         return "human run"
-    return "steady run" if is_steady(run) else "controlled run"
+    if is_steady(run):
+        return "steady run"
+    return "uncontrolled run" if nothing_controlled(run) else "controlled run"
 
 
 def _safety(study: Study) -> str:
     runs = [run for run in _distinct_runs(study) if run["status"] != "failed"]
     parts = []
-    for name in ("controlled run", "steady run", "human run"):
+    for name in ("controlled run", "uncontrolled run", "steady run", "human run"):
         human = name != "controlled run"
         if own := [run for run in runs if _kind_of(run) == name]:
             totals = {

@@ -1,6 +1,6 @@
 """Sentences on how much of a difference comes from automation, and how much from control."""
 
-from ocbf_traci.report.study.axes import TRIP, Row, has_cavs, is_baseline, is_steady
+from ocbf_traci.report.study.axes import TRIP, Row, has_cavs, is_baseline, is_metered, is_steady
 from ocbf_traci.report.study.data import Study, estimate
 from ocbf_traci.report.tables import Estimate
 
@@ -65,7 +65,8 @@ def split_of(study: Study, row: Row) -> list[str]:
         return []
     automation, control = (estimate(row, f"{part}_diff") for part in ("automation", "control"))
     sentences = []
-    if automation and is_steady(row) and (humans := study.against(row, "automation")):
+    humans = study.against(row, "automation")
+    if automation and humans and is_steady(row) and not is_metered(row):
         against = f"steady against {humans['label']}"
         sentences.append(f"Automation alone ({against}) {effect(study, automation)}.")
     if control and (automation or row["control_against"] != row["reference_case"]):

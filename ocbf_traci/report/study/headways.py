@@ -40,6 +40,8 @@ def headway_totals(runs: Sequence[Row]) -> str:
     totals = {key: sum(run.get(key) or 0 for run in runs) for key in (*_CAUSES, "headway_inside")}
     if any(run.get("headway_inside") is None for run in runs):
         return f"They had {counted(totals['headway_violations'], 'headway violation')}."
+    if all(run.get(INSIDE[0]) is None for run in runs):
+        return "Headways are measured only in zones."
     text = f"{counted(totals['headway_inside'], 'vehicle').capitalize()} came inside the headway"
     if totals["headway_inside"]:
         times_s = [(run["travel_time_s"] or 0) * run["finished"] for run in runs]

@@ -46,7 +46,7 @@ _KNOWN = (
     Measure("min_pet_s", "Least post-encroachment time (s)"),
     Measure("max_drac_mps2", "Greatest deceleration to avoid a crash (m/s²)"),
     Measure("delay_s", "Delay (s)", 1),
-    Measure("discharge_per_lane_vph", "Capacity (vehicles/h a lane)", 0),
+    Measure("discharge_per_lane_vph", "Discharge (vehicles/h a lane)", 0),
     Measure("electricity_wh", "Electricity (Wh)", 1),
     Measure("trip_electricity_wh", "Trip electricity (Wh)", 1),
     Measure("model_fuel_ml", "Fuel by the papers' model (ml)", 1),

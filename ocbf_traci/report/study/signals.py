@@ -20,7 +20,7 @@ def without_signals(study: Study) -> dict[str, list[Row]]:
 
 
 def first_that_pays(study: Study, rows: list[Row]) -> Row | None:
-    """The lowest share at which, and above which, no signal is clearly quicker than any signal."""
+    """The lowest share at and above which trips are clearly quicker without the signal."""
 
     def pays(row: Row) -> bool:
         difference = estimate(row, "no_signal_diff")

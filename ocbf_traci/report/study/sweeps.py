@@ -123,7 +123,8 @@ def _signals(study: Study) -> Chart:
         panels.append(Panel("Share of CAVs (%)", TRIP_TIME, series, label, log_y=True, x_mark=mark))
     caption = (
         f"At {study.case('signals', 'penetration')}. A trip includes the wait to enter. From the "
-        f"vertical line on, if there is one, no signal is clearly quicker than the best one. {BARS}"
+        f"vertical line on, if there is one, trips are clearly quicker without a signal than under "
+        f"the best one. {BARS}"
     )
     return Chart("signals", "With and without signals", caption, panels)
 
