@@ -22,7 +22,7 @@ from ocbf_traci.study.sweep import checked_sweep
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ocbf_traci.report.notebook import StudyDisplay
+    from ocbf_traci.report.notebook import Sheet, StudyDisplay
 
 Controller = str | Callable[..., Any]
 
@@ -42,6 +42,13 @@ class Comparison:
         Against a setting, `measures` chooses the panels, by their columns in `summary`.
         """
         return self._display.figure(name, _listed(measures))
+
+    def table(self, name: str | None = None, measures: Sequence[str] = ()) -> "Sheet":
+        """The main table, another by the name of its file, or one of chosen `measures`.
+
+        It shows itself in a notebook, and its `latex()` is a booktabs tabular.
+        """
+        return self._display.table(name, _listed(measures))
 
     def __str__(self) -> str:
         return self._display.sheet.text()

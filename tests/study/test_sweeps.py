@@ -218,6 +218,11 @@ def test_a_parameter_reaches_the_code_and_has_a_column_and_a_figure():
     [axes] = study.figure("params.gain", measures=["energy"]).axes
     assert axes.get_xlabel() == "gain"
     assert axes.lines[0].get_xydata()[0].tolist() == [0.1, direct["energy"]]
+    latex = study.table(measures=["energy"]).latex()
+    assert rf"push & 0.1 & {direct['energy']:.2f} \\" in latex
+    assert "Collisions" in study.table("safety")._repr_html_()
+    with pytest.raises(InputError, match="It has results"):
+        study.table("safty")
     with pytest.raises(InputError, match="energy"):
         study.figure("params.gain", measures=["enrgy"])
 
