@@ -54,7 +54,7 @@ def run_settings(
     with set_up_progress(progress):
         run = Run(settings, out, overwrite=overwrite, report=report)
     with run:
-        run.until(math.inf, progress=progress)
+        run.until(math.inf, progress=progress, resumable=False)
     return run.result()
 
 
@@ -135,7 +135,7 @@ class Run:
         except BaseException as error:
             self._abort(error)
 
-    def until(self, time_s: float, *, progress: bool = False) -> None:
+    def until(self, time_s: float, *, progress: bool = False, resumable: bool = True) -> None:
         """Step to a time, or to the end. Ctrl-C is raised between steps, so the run can go on."""
         meter = Progress(self._plan.begin_s, self._plan.end_s) if progress else None
         engine, goal_s = self.engine, time_s - _ROUNDING_S
@@ -149,6 +149,9 @@ class Run:
                 if meter:
                     meter.clear()
             if interrupted():
+                # The command's supervisor passes on the same Ctrl-C, which must not cut the saving.
+                if self.running and not resumable:
+                    self._abort(KeyboardInterrupt())
                 raise KeyboardInterrupt
 
     def close(self, why: str | None = "The run was closed before its end.") -> None:
