@@ -18,15 +18,14 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 COMPILED = {
     "traffic": "*",
     "safety": "*",
+    "safety/sources": "*",
     "onboard": "*",
-    "coordination": "changes coordinator forecast party precedence room turns waits yields",
-    "coordination/paper": "coordinator partners",
+    "coordination": "booking changes coordinator forecast *_order precedence room",
     "coordination/slot": "*",
-    "control": "controller gaps kinds orders profiles qp",
-    "control/paper": "*",
-    "control/slot": "*",
-    "cosim": "commands fuel gate loop observer passages trace",
-    "envs": "driver",
+    "control": "gaps profiles qp",
+    "control/paper": "optimal",
+    "control/slot": "arcs",
+    "cosim": "commands fuel gate loop observer passages stepping trace",
     "road": "model paths",
 }
 SETUP = """

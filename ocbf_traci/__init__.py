@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from ocbf_traci.errors import InputError, OcbfError, RunError
 
 if TYPE_CHECKING:
+    from ocbf_traci.control.barrier import Barrier
+    from ocbf_traci.control.paper.ocbf import Ocbf
     from ocbf_traci.control.view import Neighbour, View
     from ocbf_traci.coordination.policies import Entrant, LaneOption
     from ocbf_traci.cosim.attach import attach
@@ -17,11 +19,13 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 __all__ = [
+    "Barrier",
     "Comparison",
     "Entrant",
     "InputError",
     "LaneOption",
     "Neighbour",
+    "Ocbf",
     "OcbfError",
     "Result",
     "RunError",
@@ -35,6 +39,8 @@ __all__ = [
 
 # Imported on first use, so that `--help` does not wait for them.
 _HOMES = {
+    "Barrier": "control.barrier",
+    "Ocbf": "control.paper.ocbf",
     "Comparison": "study.compare",
     "Entrant": "coordination.policies",
     "LaneOption": "coordination.policies",

@@ -23,10 +23,12 @@ FORMAT_1 = Path(__file__).parent / "data" / "format1"
 PUBLIC_ATTRIBUTES = {
     "Entrant": "id zone time lane speed length vehicle_class expected_time",
     "LaneOption": "lane queue_length lane_changes distance",
-    "Neighbour": "id gap speed length point distance ramp handicap",
+    "Barrier": "name value drift gain class_k",
+    "Neighbour": """id gap speed length point distance ramp handicap
+        headway is_too_near acceleration lane kind""",
     "Result": "summary vehicles settings out",
     "View": """id step headway standstill_gap u_min u_max entry_time entry_speed zone_length time
-        position speed speed_limit leader merges""",
+        position speed speed_limit leader merges acceleration lane""",
 }
 SETTINGS = """
     scenario junction sumocfg net nodes edges connections turn_acceleration routes streams
@@ -50,12 +52,12 @@ CHOICES = {
 ROAD = "--scenario --sumocfg --net --zone --zone-length"
 RUN = f"""{ROAD} --routes --controller --alpha --driver --junction --duration --demand-scale --seed
     --solver --backend --arrivals --penetration --delay --loss --trigger --gui --noise --fcd --set
-    --out --overwrite"""
+    --out --overwrite --signals --signals-at --metering"""
 STUDY = "--seeds --first-seed --jobs --scheduler"
 FLAGS = {
     "run": RUN,
     "compare": f"""{RUN} {STUDY} --controllers --alphas --drivers --demand-scales --penetrations
-        --delays --losses --triggers --hindsight""",
+        --delays --losses --triggers --hindsight --vary --reference""",
     "paper": f"{STUDY} --quick --duration --out --overwrite",
     "inspect": f"{ROAD} --json --draw --overwrite",
     "report": "--hindsight --start",
@@ -73,7 +75,7 @@ def key_paths(data, prefix=""):
 
 def test_the_public_python_names_stay():
     others = {"InputError", "OcbfError", "RunError", "Settings", "Simulation", "attach", "run"}
-    others |= {"Comparison", "compare"}
+    others |= {"Comparison", "compare", "Ocbf"}
     assert set(ocbf_traci.__all__) == others | set(PUBLIC_ATTRIBUTES)
     assert all(callable(getattr(ocbf_traci, name)) for name in ocbf_traci.__all__)
     for name, attributes in PUBLIC_ATTRIBUTES.items():
@@ -96,7 +98,7 @@ def test_the_names_for_stepping_studies_and_learning_stay():
 
     stepping = "step run_until close time done settings vehicles result"
     assert public(ocbf_traci.Simulation) == set(stepping.split())
-    assert public(ocbf_traci.Comparison) == {"runs", "summary", "out", "figure"}
+    assert public(ocbf_traci.Comparison) == {"runs", "summary", "out", "figure", "table"}
     learning = "OBSERVATION_NAMES MergeEnv Padded ParallelMergeEnv observe parallel_env"
     assert set(envs.__all__) == set(learning.split())
     options = {flag[2:].replace("-", "_") for flag in FLAGS["compare"].split()}

@@ -90,35 +90,44 @@ def _import(name: str) -> ModuleType:
 
 
 class UserCode:
-    """Calls a user's function, or an instance of their class, and explains its failures."""
+    """A user's function, or an instance of their class, with its failures explained."""
 
     def __init__(self, name: str, params: Mapping[str, object]) -> None:
-        self._name = name
-        self._function = found = load(name)
+        self.name = name
+        self.function = found = load(name)
         if taken := _taken(found, params):
-            self._function = functools.partial(found, **taken)
+            self.function = functools.partial(found, **taken)
         while isinstance(found, functools.partial):
             found = found.func
         if isinstance(found, type):
-            self._function = self()
+            self.function = self()
 
     def __call__(self, *arguments: object) -> Any:
         try:
-            return self._function(*arguments)
+            return self.function(*arguments)
         except Exception as error:
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            raise RunError(
-                f"{self._name} raised {type(error).__name__}: {error} "
-                f"({frame.filename}, line {frame.lineno}). Correct it and run again."
-            ) from error
+            raise failure_of(self.name, error) from error
 
     def number(self, *arguments: object) -> float:
-        """Call it, and insist on a finite number: SUMO takes a NaN without a word."""
-        answer = self(*arguments)
-        try:
-            value = float(answer.item() if hasattr(answer, "item") else answer)
-        except (TypeError, ValueError):
-            value = math.nan
-        if not math.isfinite(value):
-            raise RunError(f"{self._name} returned {answer!r}. It must return a finite number.")
-        return value
+        return finite(self.name, self(*arguments))
+
+
+def failure_of(name: str, error: Exception) -> RunError:
+    if isinstance(error, RunError):
+        return RunError(f"{name}: {error}")
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return RunError(
+        f"{name} raised {type(error).__name__}: {error} "
+        f"({frame.filename}, line {frame.lineno}). Correct it and run again."
+    )
+
+
+def finite(name: str, answer: Any) -> float:
+    """Insist on a finite number: SUMO takes a NaN without a word."""
+    try:
+        value = float(answer.item() if hasattr(answer, "item") else answer)
+    except (TypeError, ValueError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise RunError(f"{name} returned {answer!r}. It must return a finite number.")
+    return value

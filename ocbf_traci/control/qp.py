@@ -32,7 +32,8 @@ Solver = Callable[[Problem], Solution]
 def solve_exact(problem: Problem) -> Solution:
     """The best e is max(0, CLF), which leaves a convex function of u on an interval.
 
-    An infeasible problem gives full braking.
+    Where the rows cannot all be met, the one that asks for the least acceleration is kept, as far
+    as the vehicle can brake.
     """
     low, high = problem.u_min, problem.u_max
     low_name, high_name = "u_min", "u_max"
@@ -46,7 +47,7 @@ def solve_exact(problem: Problem) -> Solution:
         elif bound < 0.0:
             return problem.u_min, INFEASIBLE
     if low > high:
-        return problem.u_min, INFEASIBLE
+        return max(problem.u_min, high), INFEASIBLE
     u, slope, offset = problem.u_ref, problem.clf_slope, problem.clf_offset
     if slope * u + offset > 0.0:
         pull = 2.0 * problem.slack_weight * slope

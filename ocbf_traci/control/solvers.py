@@ -53,7 +53,7 @@ class ConicSolver:
             except cp.SolverError as error:
                 raise RunError(f"{self._name} failed on {problem}. Use --solver exact.") from error
         if compiled.status.startswith("infeasible"):
-            return problem.u_min, INFEASIBLE
+            return solve_exact(problem)[0], INFEASIBLE
         u = float(compiled.var_dict["u"].value)
         active = (name for name, factor, bound in rows if bound - factor * u < ACTIVE_MPS2)
         return u, next(active, "")

@@ -1,12 +1,14 @@
 """The lane changes that are open to a vehicle, and the stretch on which each can be made."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import inf
 
-from ocbf_traci.control.orders import Change
-from ocbf_traci.coordination.party import Party
+from ocbf_traci.control.view import LANE_CHANGE
+from ocbf_traci.coordination.booking import Booking
 from ocbf_traci.road.model import Lane
 from ocbf_traci.road.paths import Path, Turn
+from ocbf_traci.road.sweeps import Sweeps
+from ocbf_traci.safety.agent import Agent, Change
 
 DEADLINE_M = 0.5  # before the end of the lane
 BETWEEN_CHANGES_S = 2.5
@@ -18,28 +20,102 @@ OVERTIME_S = 5.0  # ...and is given up this much later.
 RUN_UP_SHARE = 0.5
 SHORTEST_RUN_UP_S = 4.0  # at the vehicle's own speed; with less, none is begun
 PASSING_ROOM_M = 3.0  # before something that stands in the lane
+UNTOLD_ROOM_M = 20.0  # over an imperfect link, for hearing of its turn on the lane that it keeps
 RETURN_M = 10.0  # after it, beyond the vehicle's own length
 
 
-def needed_change(party: Party) -> Change | None:
+Option = tuple[Path, Change | None]  # a way on: the path to follow now, and a change from it
+
+
+def way_of(option: Option) -> Path:
+    """The path on which an option leaves the zone."""
+    path, change = option
+    return change.path if change else path
+
+
+def needed_change(agent: Agent, sweeps: Sweeps, is_human: bool) -> Change | None:
     """The next change that the route needs: in the zone, or better here than soon after it."""
-    trip = party.trip
+    trip = agent.trip
     path, turn = trip.path, trip.path.turn
-    if party.human:  # its route is not known, but a lane that ends speaks for itself
-        return _required(party, turn) if turn and not path.legs[turn.leg].lane.links else None
-    if passing := _passing_turn(party):
-        return _required(party, passing)
+    if is_human:  # a lane that ends speaks for itself
+        ends = turn and turn.leg >= trip.leg and not path.legs[turn.leg].lane.links
+        return _required(agent, turn, sweeps) if turn and ends else None
+    if agent.stop < trip.end:
+        return None  # it keeps to the lane of its stop
+    if passing := _passing_turn(agent):
+        return _required(agent, passing, sweeps)
     if turn and turn.leg >= trip.leg:
-        return _required(party, turn)
+        return _required(agent, turn, sweeps)
     if path.changes:
-        better = (each for each in optional_changes(party) if each.path.changes < path.changes)
+        better = (
+            each for each in optional_changes(agent, sweeps) if each.path.changes < path.changes
+        )
         return next(better, None)
     return None
 
 
-def optional_changes(party: Party, run_up_share: float = RUN_UP_SHARE) -> Iterator[Change]:
+def options_of(
+    booking: Booking,
+    paths: Sequence[Path],
+    others: Sequence[Booking],
+    sweeps: Sweeps,
+    run_up_share: float,
+    among_humans: bool,
+) -> list[Option]:
+    """A way to each exit lane that is open to a vehicle, the plainest first."""
+    change, path = booking.change, booking.trip.path
+    if booking.agent.stop < booking.trip.end or (
+        change and (change.required or change.path.changes < paths[0].changes)
+    ):
+        return [(path, change)]
+    ways: list[Option] = [(each, None) for each in paths]
+    for change in optional_changes(booking.agent, sweeps, run_up_share):
+        # Two vehicles that swap lanes gain nothing, and each is in the other's way.
+        if not any(
+            other.change
+            and other.trip.path.exit is change.path.exit
+            and other.exit is paths[0].exit
+            for other in others
+        ):
+            ways.append((path, change))
+    options: dict[Lane, Option] = {}
+    for option in ways:
+        # Humans would not make way for a needless crossing.
+        if not among_humans or way_of(option).crossings <= paths[0].crossings:
+            options.setdefault(way_of(option).exit, option)
+    return list(options.values())
+
+
+def gives_up(agent: Agent, change: Change, told_at_once: bool) -> bool:
+    """Whether a change that the route does not need would now have to be braked for."""
+    ability, vehicle = agent.ability, agent.vehicle
+    if change.required:
+        return False
+    # A vehicle that drops back for a human is passed by the next one too, and so on.
+    for each in agent.orders.constraints:
+        other = each.vehicle
+        if (
+            other
+            and not other.commanded
+            and each.name == LANE_CHANGE
+            and other.x + each.shift < vehicle.x
+        ):
+            return True
+    step = ability.safe_set.step
+    speed = vehicle.v + ability.u_max * step
+    x = vehicle.x + speed * step
+    room = change.line - x - (0.0 if told_at_once else UNTOLD_ROOM_M)
+    return x > change.last or (
+        room < ability.horizon + ability.clearance
+        and room < ability.safe_set.need_to_stop(speed) + ability.clearance
+    )
+
+
+def optional_changes(
+    agent: Agent, sweeps: Sweeps, run_up_share: float = RUN_UP_SHARE
+) -> Iterator[Change]:
     """A change to each lane beside the vehicle that suits its route as well as its own."""
-    trip, vehicle, ability = party.trip, party.vehicle, party.agent.ability
+    trip, vehicle, ability = agent.trip, agent.vehicle, agent.ability
     path, top = trip.path, ability.top_speed
     if trip.is_inside:
         return
@@ -58,8 +134,10 @@ def optional_changes(party: Party, run_up_share: float = RUN_UP_SHARE) -> Iterat
                     break
                 targets[leg.lane], last = its_leg.lane, trip.origin + leg.line
                 links = [each for each in (leg.link, its_leg.link) if each]
-                if any(each.conflicts or each.swept_conflicts for each in links):
-                    line = last - max(each.setback for each in links)
+                if any(sweeps.foes(each, vehicle.build.size) for each in links):
+                    line = last - max(
+                        sweeps.setback(each.source, vehicle.build.size) for each in links
+                    )
                     break
             last = min(last, vehicle.x + (RUN_UP_S + OVERTIME_S) * top)
             latest = min(last, line - ability.safe_set.need_to_stop(top))
@@ -80,10 +158,10 @@ def _blocks(path: Path) -> Iterator[tuple[int, float, float]]:
             yield number, leg.start + rear, leg.start + front
 
 
-def _passing_turn(party: Party) -> Turn | None:
+def _passing_turn(agent: Agent) -> Turn | None:
     """The change that gets a vehicle past something that stands in its lane, if there is one."""
-    path, vehicle, ability = party.trip.path, party.vehicle, party.agent.ability
-    here, turn = vehicle.x - party.trip.origin, path.turn
+    path, vehicle, ability = agent.trip.path, agent.vehicle, agent.ability
+    here, turn = vehicle.x - agent.trip.origin, path.turn
     block = next((each for each in _blocks(path) if each[2] > here), None)
     if block is None:
         return None
@@ -94,7 +172,7 @@ def _passing_turn(party: Party) -> Turn | None:
     if turn and turn.deadline < deadline:
         return None
     start, past = path.legs[leg].start, front + vehicle.build.length + RETURN_M
-    if deadline < start + vehicle.build.length and leg > party.trip.leg:
+    if deadline < start + vehicle.build.length and leg > agent.trip.leg:
         leg -= 1  # there is no room for a change on that edge
         start = path.legs[leg].start
     ways = [
@@ -107,8 +185,8 @@ def _passing_turn(party: Party) -> Turn | None:
     return Turn(leg, -min(ways)[1], deadline) if ways else None
 
 
-def _required(party: Party, turn: Turn) -> Change:
-    trip, ability = party.trip, party.agent.ability
+def _required(agent: Agent, turn: Turn, sweeps: Sweeps) -> Change:
+    trip, ability = agent.trip, agent.ability
     path = trip.path
     number, target = turn.leg, path.beside(turn.leg, turn.side)[0]
     final = path.legs[number]
@@ -126,24 +204,22 @@ def _required(party: Party, turn: Turn) -> Change:
         number, target = number - 1, earlier
         targets[path.legs[number].lane] = target.legs[0].lane
     start = trip.origin + path.legs[number].start
-    room = min(max(ability.deadline_room, final.lane.swept), final.lane.length / 3)
-    # On the new lane it may have to wait, and must then be out of everybody's way.
-    setback = max((link.setback for link in lane.links), default=0.0)
-    room = max(
-        DEADLINE_M + min(setback, final.lane.length / 3), ability.safe_set.standstill_gap, room
-    )
+    # On either lane it may have to wait, and must then be out of everybody's way.
+    setback = max(sweeps.setback(each, agent.vehicle.build.size) for each in (final.lane, lane))
+    room = min(max(ability.deadline_room, DEADLINE_M + setback), final.lane.length / 3)
+    room = max(room, DEADLINE_M, ability.safe_set.standstill_gap)
     last = trip.origin + min(turn.deadline, final.line - room)
-    if not party.human and not party.agent.can_stop(last):  # the lane has only just been closed
-        stop = party.vehicle.x + ability.safe_set.stopping_distance(party.vehicle.v) + DEADLINE_M
+    if agent.vehicle.commanded and not agent.can_stop(last):  # the lane has only just been closed
+        stop = agent.vehicle.x + ability.safe_set.stopping_distance(agent.vehicle.v) + DEADLINE_M
         last = max(last, min(stop, trip.origin + min(turn.deadline, final.line - DEADLINE_M)))
-    earliest = start + min(party.vehicle.build.length, (last - start) / 2)
+    earliest = start + min(agent.vehicle.build.length, (last - start) / 2)
     for _, _, front in _blocks(target):
-        if (past := start + front + party.vehicle.build.length) < last - RETURN_M:
+        if (past := start + front + agent.vehicle.build.length) < last - RETURN_M:
             earliest = max(earliest, past)
     # The gap must be ready before anybody has to brake for the deadline, or for the next one.
     speed, later_changes = min(ability.speed_cap, lane.speed), target.changes if target.turn else 0
     spare_s = ability.safe_set.step + BETWEEN_CHANGES_S * later_changes
-    spare_s += party.vehicle.build.change_s * (0.5 + later_changes)
+    spare_s += agent.vehicle.build.change_s * (0.5 + later_changes)
     point = last - ability.safe_set.need_to_stop(speed) - spare_s * speed
     return Change(target, start, targets, lane, earliest, max(earliest, point), last, True)
 

@@ -1,133 +1,97 @@
-"""When each vehicle can really be at each place, given those that it waits for."""
+"""When a vehicle that has announced no plan can be expected at each place."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from math import inf
+from typing import NamedTuple
 
-from ocbf_traci.control.profiles import Eagerness, Profile, optimal_eagerness
-from ocbf_traci.coordination.party import Party, Wait
+from ocbf_traci.control.profiles import Eagerness, Profile
+from ocbf_traci.coordination.booking import HUMAN_HEADWAY_S, SLOWEST_MPS
+from ocbf_traci.safety.agent import Agent, Scene
 from ocbf_traci.traffic.vehicle import Vehicle
 
-HUMAN_HEADWAY_S = 1.3
 SETTING_OFF = 2.0  # m/s², of a human at a standstill
 LEAST_ACCELERATION = 0.1
-TREND_S = 0.9  # over which a human's acceleration is measured
-JOINER_HASTE = 2.0  # a slow vehicle on an acceleration lane costs those behind it time too
-HELD_S = 20.0  # the delay of a vehicle that has no room beyond its line
-SLOWEST_MPS = 4.0  # a queue does not pass a place more slowly than this for long
+TREND_S = 0.9  # over which an acceleration is measured
 
 
-@dataclass(eq=False, slots=True)
-class Forecast:
-    """Each delay is in seconds, and is lost evenly on the way to its place."""
-
+class Forecast(NamedTuple):
     free: Profile
-    limits: list[tuple[float, float]]
-    delay: tuple[float, float] = (0.0, 0.0)  # in all, with its place
-    queued: tuple[float, float] = (0.0, 0.0)  # the part that no precedence would spare it
-    blocked: bool = False  # that part is not the coordinator's doing
+    delay: float  # s, lost evenly on the way...
+    lost_by: float  # ...to here
 
-    def time_at(self, place: float) -> float:
-        return self._at(place, *self.delay)
-
-    def soonest_at(self, place: float) -> float:
-        """If nobody from another lane went first."""
-        return self._at(place, *self.queued)
-
-    def _at(self, place: float, delay: float, lost_by: float) -> float:
-        time, x = self.free.passing(place)[0], self.free.positions[0]
-        if place >= lost_by:
-            return time + delay
-        return time + delay * (place - x) / (lost_by - x) if place > x else time
+    def passing(self, place: float) -> tuple[float, float]:
+        (time, speed), x = self.free.passing(place), self.free.positions[0]
+        if place >= self.lost_by:
+            return time + self.delay, speed
+        return time + self.delay * max(0.0, place - x) / max(self.lost_by - x, 1e-9), speed
 
 
 class Forecaster:
-    def __init__(self, parties: Mapping[Vehicle, Party], time_weight: float) -> None:
-        self._parties = parties
-        self._time_weight = time_weight
-        self._guesses: dict[Vehicle, Forecast] = {}
-        self.now = 0.0
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        self._agents: Mapping[Vehicle, Agent] = scene.agents
+        self._made: dict[Vehicle, Forecast] = {}
+        self._trends: dict[Vehicle, tuple[float, float, float]] = {}  # a time, the speed, the trend
 
-    def set_time(self, now: float) -> None:
-        if now != self.now:
-            self.now = now
-            self._guesses.clear()
+    def review(self) -> None:
+        self._trends = {each: seen for each, seen in self._trends.items() if each in self._made}
+        self._made.clear()
+
+    def passing(self, vehicle: Vehicle, place: float) -> tuple[float, float]:
+        """The time and the speed at a place."""
+        agent = self._agents.get(vehicle)
+        if agent and agent.orders.plan:
+            return agent.orders.plan.passing(place)
+        return self.of(vehicle).passing(place)
 
     def of(self, vehicle: Vehicle) -> Forecast:
-        party = self._parties.get(vehicle)
-        if party:
-            return party.forecast
-        if vehicle not in self._guesses:
-            self._guesses[vehicle] = self._guess(vehicle)
-        return self._guesses[vehicle]
+        line: dict[Vehicle, None] = {}  # it depends on those ahead of it
+        each: Vehicle | None = vehicle
+        while each and each not in self._made and each not in line:
+            line[each], agent = None, self._agents.get(each)
+            each = agent.trip.leader if agent and not agent.orders.plan else None
+            each = each if each and each.x < inf else None
+        for each in reversed(line):
+            self._made[each] = self._make(each)
+        return self._made[vehicle]
 
-    def _guess(self, vehicle: Vehicle) -> Forecast:
-        """For a vehicle outside the zone, hope is the better guess: the guard covers a wrong one,
-        whereas planning for a queue that has gone would make a new queue."""
-        limit = min(vehicle.queue.lane.speed if vehicle.queue else 0.0, vehicle.build.top_speed)
-        limits = [(-inf, max(limit, vehicle.v))]
-        return self._driven(vehicle, limits, 0.0)
-
-    def begin(self, party: Party) -> None:
-        """Forecast a vehicle as if it were alone."""
-        vehicle, limits, now = party.vehicle, party.limits(), self.now
-        if not party.human:
-            eagerness = self.eagerness(party)
-            party.forecast = Forecast(Profile(now, vehicle.x, vehicle.v, limits, eagerness), limits)
-            return
-        then, speed, u = party.seen
-        if now - then >= TREND_S:
-            u = (vehicle.v - speed) / (now - then)
-            party.seen = (now, vehicle.v, u)
-        if vehicle.v > limits[0][1] > 0:  # it will be as far above the other limits
+    def _make(self, vehicle: Vehicle) -> Forecast:
+        """Whatever has kept it standing will last as long again, and it stays behind its leader.
+        Outside the zone hope is the better guess: planning for a queue that has gone makes one."""
+        now, agent = self._scene.now, self._agents.get(vehicle)
+        if agent is None:
+            limit = min(vehicle.queue.lane.speed if vehicle.queue else 0.0, vehicle.build.top_speed)
+            limits = [(-inf, max(limit, vehicle.v))]
+        elif vehicle.v > (limits := agent.limits())[0][1] > 0:  # it will be as far above the others
             limits = [(at, limit * vehicle.v / limits[0][1]) for at, limit in limits]
-        party.forecast = self._driven(vehicle, limits, u)
+        free = Profile(now, vehicle.x, vehicle.v, limits, _eagerness(self._trend(vehicle)))
+        delay, lost_by = now - vehicle.moved_at, vehicle.x
+        leader = agent.trip.leader if agent else None
+        if agent and leader in self._made and leader and vehicle.x < agent.trip.end:
+            end, shift = agent.trip.end, vehicle.x + agent.trip.gap - leader.x
+            time, speed = free.passing(end)
+            headway = max(
+                HUMAN_HEADWAY_S,
+                (leader.build.length + vehicle.build.min_gap) / max(speed, SLOWEST_MPS),
+            )
+            if (behind := self.passing(leader, end - shift)[0] + headway - time) > delay:
+                ahead = self._made[leader]
+                delay, lost_by = (
+                    behind,
+                    min(end, max(ahead.lost_by + shift, vehicle.x)) if ahead.delay else end,
+                )
+        return Forecast(free, delay, lost_by)
 
-    def eagerness(self, party: Party) -> Eagerness:
-        joins = party.change is not None and party.change.required
-        weight = self._time_weight * (JOINER_HASTE if joins else 1.0)
-        return optimal_eagerness(weight, party.agent.ability.u_max)
-
-    def update(self, party: Party) -> None:
-        self.begin(party)
-        forecast = party.forecast
-        if party.orders.hold < inf:
-            forecast.queued = forecast.delay = (HELD_S, party.orders.hold)
-            forecast.blocked = True
-        for wait in party.waits:
-            # A human who has the right of way waits for nobody.
-            if wait.vehicle.x == inf or (party.human and wait.rank < 0 and wait.line < inf):
-                continue
-            other = self.of(wait.vehicle)
-            delay = self.delay_by(party, wait, other)
-            place = wait.place
-            if not wait.name and other.delay[0]:  # it loses the time where its leader does
-                place = min(place, max(other.delay[1] + wait.shift, party.vehicle.x))
-            if delay > forecast.delay[0]:
-                forecast.delay = (delay, place)
-            if not wait.name and delay > forecast.queued[0]:
-                forecast.queued, forecast.blocked = (delay, place), other.blocked
-
-    def delay_by(self, party: Party, wait: Wait, other: Forecast) -> float:
-        place = max(wait.place, party.vehicle.x)
-        time, speed = party.forecast.free.passing(place)
-        return other.time_at(place - wait.shift) + headway_s(party, wait.body, speed) - time
-
-    def _driven(self, vehicle: Vehicle, limits: list[tuple[float, float]], u: float) -> Forecast:
-        """Of a vehicle that SUMO drives. Whatever has kept it standing will last as long again."""
-        free = Profile(self.now, vehicle.x, vehicle.v, limits, _human(u))
-        stood = self.now - vehicle.moved_at
-        return Forecast(free, limits, (stood, vehicle.x), (stood, vehicle.x), stood > 0)
+    def _trend(self, vehicle: Vehicle) -> float:
+        now = self._scene.now
+        then, speed, trend = self._trends.setdefault(vehicle, (now, vehicle.v, 0.0))
+        if now - then >= TREND_S:
+            trend = (vehicle.v - speed) / (now - then)
+            self._trends[vehicle] = (now, vehicle.v, trend)
+        return trend
 
 
-def headway_s(party: Party, body: float, speed: float) -> float:
-    """The time between a vehicle and the one before it, at a place that both pass."""
-    safe_set, speed = party.agent.ability.safe_set, max(speed, SLOWEST_MPS)
-    headway = HUMAN_HEADWAY_S if party.human else safe_set.headway + safe_set.standstill_gap / speed
-    return max(headway, body / speed)
-
-
-def _human(trend: float) -> Eagerness:
+def _eagerness(trend: float) -> Eagerness:
     """A human who is not speeding up may like this speed, unless it is far below the limit."""
 
     def eagerness(speed: float, limit: float) -> float:

@@ -2,6 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import inf
+
+from ocbf_traci.safety.agent import Agent
+from ocbf_traci.traffic.vehicle import STANDING_MPS
+
+USUAL_SPEED_SHARE = 0.8  # of the limit
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,3 +47,21 @@ def first_come(entrant: Entrant) -> float:
 
 def shortest_queue(entrant: Entrant, options: Sequence[LaneOption]) -> LaneOption:
     return min(options, key=lambda option: option.queue_length)
+
+
+def entrant_of(agent: Agent, now: float) -> Entrant:
+    vehicle, trip, build = agent.vehicle, agent.trip, agent.vehicle.build
+    line, expected, limits = min(trip.next_line, trip.end), now, agent.limits()
+    for (start, limit), (end, _) in zip(limits, [*limits[1:], (inf, 0.0)], strict=True):
+        length = min(end, line) - max(start, vehicle.x)
+        expected += max(0.0, length) / (USUAL_SPEED_SHARE * max(limit, STANDING_MPS))
+    return Entrant(
+        vehicle.id,
+        trip.zone.id,
+        now,
+        vehicle.lane_id,
+        vehicle.v,
+        build.length,
+        build.vehicle_class,
+        expected,
+    )

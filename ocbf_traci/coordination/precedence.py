@@ -1,145 +1,125 @@
-"""Who goes before whom in a zone.
+"""Put claims in an order, the soonest first, in which each comes after all that it must wait for.
 
-Only vehicles that meet have a precedence. They are kept in one list, in which each comes after all
-that it waits for. That the list exists proves that no vehicle waits, through others, for itself.
-Vehicles that do not meet are in any order, and move past each other freely.
+A claim that has to wait is parked on the one that it waits for, and these form the wait-for graph.
+A claim that would close a cycle in it is noticed as it is parked, and the cycle is broken there, at
+its weakest reason. So the order that comes out has no cycle, whatever goes in.
 """
 
-from collections.abc import Callable
+from __future__ import annotations
 
-from ocbf_traci.coordination.party import Party
-from ocbf_traci.coordination.yields import Claims
-from ocbf_traci.safety.conflicts import LONG_M, is_kept
-from ocbf_traci.safety.drivers import can_fall_behind
-from ocbf_traci.traffic.vehicle import STANDING_MPS
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from heapq import heappop, heappush
+from itertools import count
+from math import inf
+from typing import Any, Generic, TypeVar
 
-NEAR_M = 40.0  # waiting places, for a lane change too, are within this of a stop line
+# Why one claim waits for another, the weakest reason first.
+NO_ROOM = 0  # the road beyond is full until the other has gone
+LANE_CHANGE = 1  # the other is to move in ahead of it
+CANNOT_YIELD = 2  # the other is too near, or too fast, to let it pass
+IN_LINE = 3  # the other is ahead of it on the road
+
+JUST_AFTER_S = 1e-6
 
 
-class Precedence:
-    def __init__(self, told_at_once: bool) -> None:
-        self.parties: list[Party] = []
-        self.changed_from = 0  # the first place whose orders are out of date
-        self.demoted: list[Party] = []
-        self._told_at_once = told_at_once
+class Claim:
+    """A vehicle's wish to pass some place."""
 
-    def add(self, party: Party) -> None:
-        self.changed_from = min(self.changed_from, len(self.parties))
-        self.parties.append(party)
+    __slots__ = ("is_placed", "key", "rank", "reason", "waiting", "waits_for")
 
-    def remove(self, party: Party, others_care: bool) -> None:
-        place = self.parties.index(party)
-        del self.parties[place]
-        if others_care:
-            self.changed_from = min(self.changed_from, place)
-        elif place < self.changed_from:
-            self.changed_from -= 1
+    def __init__(self) -> None:
+        self.rank = inf  # its place in the last order, if it had one
+        self.key = 0.0  # of those that are free to go, the lowest goes first
+        self.is_placed = False
+        self.waits_for: Claim | None = None
+        self.reason = IN_LINE
+        self.waiting: list[Any] = []  # those parked on it
 
-    def touch(self, party: Party) -> None:
-        self.changed_from = min(self.changed_from, self.parties.index(party))
 
-    def can_yield(self, party: Party, other: Party, gently: bool = False) -> bool:
-        """Whether ``party`` could safely be told, now, to let ``other`` go first."""
-        final = self._is_final(party)
-        if not final and is_far(party):
-            return True
-        claims = Claims()
-        claims.note(other)
-        owed = claims.yields_of(party)
-        if party.human:
-            line = party.trip.origin + party.trip.legs[0].line
-            return all(
-                each.makes_room or can_fall_behind(party.vehicle, each, line) for each in owed
-            )
-        if _is_across(party, other):
-            return False
-        if final and not all(each.makes_room for each in owed):
-            return False
-        return all(is_kept(party.agent, each, gently) for each in owed)
+C = TypeVar("C", bound=Claim)
 
-    def may_pass(self, party: Party, other: Party) -> bool:
-        return not party.is_behind(other) and self.can_yield(other, party, gently=True)
 
-    def swap(self, first: Party, second: Party) -> bool:
-        """Let ``second`` go before ``first``, and change no other precedence.
+class Precedence(ABC, Generic[C]):
+    def __init__(self) -> None:
+        self.cycles_broken = 0
+        self._free: list[tuple[float, int, C]] = []
+        self._waived: set[tuple[Claim, Claim | None]] = set()
+        self._serial = count()
 
-        That is refused if a third vehicle waits for the first and is waited for by the second.
-        """
-        return self._demote(first, second, Party.meets, Party.meets)
+    @abstractmethod
+    def ahead_of(self, claim: C) -> Iterable[tuple[C, int]]:
+        """Those that must be placed before its key can be known, each with the reason."""
 
-    def settle(self, party: Party) -> None:
-        """Make every precedence of a vehicle on a new path one that both can keep."""
-        self.touch(party)
-        for other in self.parties.copy():
-            if other is party or not party.meets(other):
-                continue
-            index = self.parties.index
-            first, second = (other, party) if index(other) < index(party) else (party, other)
-            if first.is_behind(second) != second.is_behind(first):
-                if first.is_behind(second):
-                    self.force(first, second)
-            elif not self.can_yield(second, first) and self.can_yield(first, second):
-                self.force(first, second)
+    @abstractmethod
+    def key_of(self, claim: C) -> float: ...
 
-    def force(self, first: Party, second: Party) -> bool:
-        """Put ``first`` after ``second``, with all that could not go before it."""
+    @abstractmethod
+    def rivals_of(self, claim: C) -> Iterable[tuple[C, int]]:
+        """Those that must go first after all, now that it would be next."""
 
-        def depends(later: Party, earlier: Party) -> bool:
-            return later.meets(earlier) and (
-                later.is_behind(earlier) or not self.can_yield(earlier, later)
-            )
+    @abstractmethod
+    def keeps_its_place(self, earlier: C, claim: C) -> bool:
+        """Whether one that was before it in the last order stays so, in spite of a higher key."""
 
-        return self._demote(
-            first, second, depends, lambda a, b: depends(a, b) and not b.is_behind(a)
-        )
-
-    def _demote(
-        self,
-        first: Party,
-        second: Party,
-        follows: Callable[[Party, Party], bool],
-        refuses: Callable[[Party, Party], bool],
-    ) -> bool:
-        parties = self.parties
-        start, end = parties.index(first), parties.index(second)
-        moved, kept = [first], []
-        for party in parties[start + 1 : end]:
-            if not any(follows(party, each) for each in moved):
-                kept.append(party)
-            elif refuses(second, party):
-                return False
-            else:
-                moved.append(party)
-        parties[start : end + 1] = [*kept, second, *moved]
-        self.changed_from = min(self.changed_from, start)
-        self.demoted += moved
+    def place(self, claim: C) -> bool:
+        """Give a claim the next place, or refuse it one. Those who wait for it then get none."""
         return True
 
-    def _is_final(self, party: Party) -> bool:
-        """Over an imperfect link, a vehicle that is on its way might not hear of a change."""
-        return (
-            not (self._told_at_once or party.human)
-            and party.orders.cleared
-            and party.vehicle.v > STANDING_MPS
-        )
+    def order(self, claims: list[C]) -> list[C]:
+        order: list[C] = []
+        self._waived.clear()
+        for claim in claims:
+            claim.is_placed, claim.waits_for, claim.waiting = False, None, []
+        for claim in claims:
+            self._offer(claim)
+        while self._free:
+            claim = heappop(self._free)[2]
+            if self._parks(claim, self.rivals_of(claim)):
+                continue
+            for key, _, other in self._free:
+                if other.rank < claim.rank and self.keeps_its_place(other, claim):
+                    self._queue(claim, max(key, claim.key) + JUST_AFTER_S)
+                    break
+            else:
+                if self.place(claim):
+                    claim.is_placed = True
+                    order.append(claim)
+                    for other in claim.waiting:
+                        self._offer(other)
+        for claim in claims:
+            claim.rank = inf
+        for rank, claim in enumerate(order):
+            claim.rank = rank
+        return order
 
+    def _offer(self, claim: C) -> None:
+        claim.waits_for = None
+        if not self._parks(claim, self.ahead_of(claim)):
+            claim.key = self.key_of(claim)
+            self._queue(claim, claim.key)
 
-def _is_across(party: Party, other: Party) -> bool:
-    """Past a crossing point a vehicle owes nothing more, but its body may still be on it."""
-    vehicle = party.vehicle
-    long = max(vehicle.build.length, other.vehicle.build.length) > LONG_M
-    return any(
-        conflict.at <= vehicle.x - line < conflict.leave + vehicle.build.length
-        and conflict.other in other.link_set
-        for link, line in party.links
-        if line <= vehicle.x
-        for conflict in (*link.conflicts, *(link.swept_conflicts if long else ()))
-    )
+    def _queue(self, claim: C, key: float) -> None:
+        heappush(self._free, (key, next(self._serial), claim))
 
+    def _parks(self, claim: C, others: Iterable[tuple[C, int]]) -> bool:
+        for other, reason in others:
+            if not other.is_placed and (claim, other) not in self._waived:
+                claim.waits_for, claim.reason = other, reason
+                other.waiting.append(claim)
+                if claim.waiting:
+                    self._break_any_cycle(claim)
+                return True
+        return False
 
-def is_far(party: Party) -> bool:
-    """Whether a vehicle can stop, gently, well before anywhere that it might have to wait."""
-    trip, vehicle, agent = party.trip, party.vehicle, party.agent
-    line = trip.origin + trip.legs[0].line - NEAR_M
-    headway = agent.ability.safe_set.headway
-    return line - vehicle.x >= headway * vehicle.v and agent.can_stop(line, gently=True)
+    def _break_any_cycle(self, claim: C) -> None:
+        chain: list[Any] = [claim]
+        while (following := chain[-1].waits_for) is not claim:
+            if following is None:
+                return
+            chain.append(following)
+        weakest = min(chain, key=lambda each: (each.reason, each.rank))
+        self._waived.add((weakest, weakest.waits_for))
+        weakest.waits_for.waiting.remove(weakest)
+        self.cycles_broken += 1
+        self._offer(weakest)

@@ -1,59 +1,64 @@
-"""Keep a junction clear: a vehicle enters only when the road beyond has room for it."""
+"""Keep a junction clear: a vehicle gets its turn only with room for it on the road beyond."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Set
 from math import inf
 
-from ocbf_traci.coordination.party import Party
-from ocbf_traci.coordination.precedence import NEAR_M
+from ocbf_traci.coordination.booking import NEAR_M, Reservation
 from ocbf_traci.road.model import Lane
-from ocbf_traci.road.paths import Path
-from ocbf_traci.safety.conflicts import LINE_MARGIN_M
-from ocbf_traci.traffic.vehicle import Queues
+from ocbf_traci.traffic.vehicle import Vehicle
 
 SLOW_MPS = 2.0
 QUEUE_GAP_M = 2.5
-SPARE_PLACE_M = 15.0
+SPARE_PLACE_M = 7.5
+WAVE_VEHICLES = 3  # so many behind one that sets off will move before a newcomer reaches them
 
 
-def hold_for_room(parties: Sequence[Party], queues: Queues, fringe: Set[str]) -> None:
-    """Keep a CAV at its stop line while the road after the zone has no room for it.
+class Room:
+    def __init__(self, fringe: Set[str]) -> None:
+        """A vehicle from the ``fringe`` of the network leaves a spare place. That keeps a ring of
+        junctions from filling up and locking."""
+        self._fringe = fringe
+        self._left: dict[Lane, tuple[float, bool]] = {}  # the free length, and whether it is empty
 
-    One that comes from the ``fringe`` of the network also leaves a spare place there. That keeps
-    a ring of junctions from filling up and locking.
-    """
-    room: dict[Lane, tuple[float, bool]] = {}
-    for party in parties:
-        path, vehicle, orders = party.trip.path, party.vehicle, party.orders
-        if party.human:
-            continue
-        held, orders.hold, length = orders.hold < inf, inf, vehicle.build.length
-        if not path.onward:
-            continue
-        free, empty = room.get(path.exit) or _room(path, queues)
-        spare = SPARE_PLACE_M if path.halt < inf and path.legs[0].lane.edge in fringe else 0.0
-        # A road too short for even one vehicle must still take one at a time.
-        if free < length + spare and not empty:
-            lines = (
-                leg.line - leg.link.setback for leg in path.legs if leg.link and leg.link.conflicts
-            )
-            line = party.trip.origin + next(lines, inf)
-            near = line - vehicle.x < party.agent.ability.horizon + NEAR_M
-            if near and (party.agent.can_stop(line) or (held and vehicle.x < line)):
-                orders.hold = line - LINE_MARGIN_M
-        if orders.hold == inf:
-            free, empty = free - length - QUEUE_GAP_M, False
-        room[path.exit] = (free, empty)
+    def begin(self) -> None:
+        self._left.clear()
 
-
-def _room(path: Path, queues: Queues) -> tuple[float, bool]:
-    """The free length after the zone once all there have closed up, and whether it is empty."""
-    taken = 0.0
-    for lane, start in path.onward:
-        for vehicle in reversed(
-            queues[lane].vehicles if lane in queues and start < path.halt else ()
+    def reserve(self, claim: Reservation, can_hold: bool) -> bool:
+        """Take a vehicle's length of the road beyond, unless there is none and it can wait."""
+        vehicle, link = claim.booking.vehicle, claim.links[-1][0]
+        if (
+            claim.line - vehicle.x > claim.booking.agent.ability.horizon + NEAR_M
+            or vehicle.x > claim.exit
         ):
-            if vehicle.v < SLOW_MPS:
-                rear = start - path.end + vehicle.position - vehicle.build.length
-                return rear - taken - QUEUE_GAP_M, False
-            taken += vehicle.build.length + QUEUE_GAP_M
-    return path.halt - path.end - taken, not taken
+            return True
+        free, is_empty = self._left.get(link.target) or _room(claim)
+        length, source = vehicle.build.length, claim.links[0][0].source
+        blocks_others = any(not each.merges for link, _ in claim.links for each in link.conflicts)
+        spare = SPARE_PLACE_M if source.edge in self._fringe else 0.0
+        # A road too short for even one vehicle must still take one at a time.
+        if blocks_others and can_hold and free < length + spare and not is_empty:
+            return False
+        self._left[link.target] = (free - length - QUEUE_GAP_M, False)
+        return True
+
+
+def _room(claim: Reservation) -> tuple[float, bool]:
+    """The length that will be free once all there have closed up behind what stands."""
+    trip, end = claim.booking.trip, inf
+    for line, link in trip.path.halts:
+        if link and link.signal and not link.is_green:
+            end = trip.origin + line
+            break
+    there: list[tuple[Vehicle, float]] = []  # the last first, each with the place of its front
+    for queue, start in trip.upcoming:
+        if start > min(end - 0.01, claim.exit + 2 * NEAR_M):
+            break
+        if start > claim.exit - 0.01:
+            there += [(each, start + each.position) for each in reversed(queue.vehicles)]
+    taken = 0.0
+    for index, (vehicle, front) in enumerate(there):
+        wave = there[index : index + WAVE_VEHICLES + 1]
+        if vehicle.v < SLOW_MPS and not any(each.v > each.last_v for each, _ in wave):
+            return front - vehicle.build.length - claim.exit - taken - QUEUE_GAP_M, False
+        taken += vehicle.build.length + QUEUE_GAP_M
+    return end - claim.exit - taken, not taken

@@ -63,6 +63,7 @@ class Commands:
         self._keeping_lane_next: dict[Vehicle, float] = {}  # once they are handed back
         self._noise: dict[Vehicle, Random] = {}
         self._handed_over: dict[Vehicle, int] = {}  # with their own lane-change modes
+        self._alignments: dict[Vehicle, str] = {}  # their own, while they make way
         self._capped: set[Vehicle] = set()
 
     def take(self, vehicle: Vehicle) -> None:
@@ -183,27 +184,37 @@ class Commands:
         queue = vehicle.queue if vehicle.steered and not self._shared else None
         vehicle.keeps_lane_to = vehicle.base + queue.lane.length - LANE_END_M if queue else -inf
 
-    def hand_back(self, vehicle: Vehicle, keep_lane_m: float = 0.0) -> None:
-        """Return the speed to SUMO's driver at once, and the choice of lane after a distance."""
-        vehicle.commanded, vehicle.obstacles = False, None
+    def hand_back(self, vehicle: Vehicle) -> None:
+        """Return the speed to SUMO's driver, and the choice of lane unless that is to be kept."""
+        vehicle.commanded = False
         self.steer(vehicle, None)
         self._api.setSpeed(vehicle.id, -1)
         self._api.setSpeedMode(vehicle.id, self._modes[vehicle][0])
-        keep_lane_m = max(keep_lane_m, self._keeping_lane_next.pop(vehicle, 0.0) - vehicle.x)
-        self._keeping_lane[vehicle] = vehicle.x + keep_lane_m
-        if not keep_lane_m:
-            self.end_lane_keeping()
+        self._keeping_lane[vehicle] = self._keeping_lane_next.pop(vehicle, -inf)
+        self.end_lane_keeping()
 
-    def hand_over(self, vehicle: Vehicle, may_overtake: bool = False) -> None:
+    def hand_over(self, vehicle: Vehicle, any_lane: bool = False) -> None:
         """Leave a CAV in a zone to SUMO's driver, who takes gaps that are too short for it. So it
         gets only the lane changes that its route needs."""
         self._hand_back_at_once(vehicle)
         if self.may_take(vehicle):
             self._silence(vehicle.id)
-            if not may_overtake:
+            if not any_lane:
                 self._keep_to_its_route(vehicle)
         else:
             self.left_to_script.add(vehicle.number)
+
+    def make_way(self, vehicle: Vehicle) -> None:
+        """In sublanes, have SUMO's driver form a rescue lane: the leftmost lane's vehicles keep to
+        its left, and the others to their right."""
+        queue, api = vehicle.queue, self._api
+        if self._sublanes and queue and vehicle not in self._alignments:
+            is_leftmost = queue.lane.index > 0 and all(
+                each.lane.index < queue.lane.index for each in queue.beside
+            )
+            self._keep_to_its_route(vehicle)
+            self._alignments[vehicle] = api.getLateralAlignment(vehicle.id)
+            api.setLateralAlignment(vehicle.id, "left" if is_leftmost else "right")
 
     def _keep_to_its_route(self, vehicle: Vehicle) -> None:
         self._handed_over[vehicle] = mode = self._api.getLaneChangeMode(vehicle.id)
@@ -220,6 +231,8 @@ class Commands:
 
     def end_handover(self, vehicle: Vehicle) -> None:
         self.cap(vehicle, None)
+        if vehicle in self._alignments:
+            self._api.setLateralAlignment(vehicle.id, self._alignments.pop(vehicle))
         if vehicle in self._handed_over:
             self._api.setLaneChangeMode(vehicle.id, self._handed_over.pop(vehicle))
 
@@ -256,6 +269,7 @@ class Commands:
             self._keeping_lane,
             self._keeping_lane_next,
             self._noise,
+            self._alignments,
             self.steering_stops,
             self._steered_late,
         ):
@@ -353,8 +367,9 @@ class Commands:
         position = vehicle.position + (2 * random() - 1) * bound * self._step
         # Moving across the end of a lane would corrupt SUMO's odometer, and moving a body that
         # spans two lanes would hide its rear from the drivers behind.
-        whole = vehicle.build.true_length < min(position, vehicle.position)
+        whole = vehicle.build.length < min(position, vehicle.position)
         if bound and whole and position < vehicle.queue.lane.length - LANE_END_M:
             self._api.moveTo(vehicle.id, vehicle.lane_id, position)
+            vehicle.jolt = position - vehicle.position
         push = (2 * random() - 1) * settings.speed_noise * self._step
         return max(0.0, speed + push) if speed else 0.0

@@ -10,6 +10,7 @@ from ocbf_traci.records import Timetable
 from ocbf_traci.traffic.vehicle import ROUNDING_S
 
 LOOK_PERIOD_S = 1.0
+NOT_DEPARTED_S = -1e9  # SUMO's answer is below this; a loaded state has real times below zero
 ENDLESS_S = 1e12  # such an interval adds no vehicles, and naming it over TraCI is fatal
 # TraCI's codes
 ALL_TAXIS, EMPTY_TAXIS = -1, 0
@@ -89,7 +90,9 @@ class Ending:
         for name in names:
             with contextlib.suppress(self._refusal):  # SUMO lists those that it discarded too
                 departure_s = api.getDeparture(name)
-                wish_s = (departure_s if departure_s >= 0 else clock_s) - api.getDepartDelay(name)
+                wish_s = (
+                    departure_s if departure_s > NOT_DEPARTED_S else clock_s
+                ) - api.getDepartDelay(name)
                 if wish_s >= self._cut_s:
                     api.remove(name)
 

@@ -8,7 +8,6 @@ from ocbf_traci.cosim.commands import NO_LANE_CHANGES
 from ocbf_traci.records import Arrival
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import SIGHT_M
-from ocbf_traci.safety.ability import LONGEST_VEHICLE_M
 from ocbf_traci.safety.safe_set import SafeSet
 from ocbf_traci.traffic.vehicle import ROUNDING_S, LaneQueue, Queues, Vehicle
 
@@ -30,6 +29,7 @@ class Gate:
         self._queues = queues
         self._safe_set = safe_set
         self._clearance = clearance
+        self._longest_m: float = max(map(sumo.vehicletype.getLength, ("human", "cav")))
         self._announce = announce
         self._coming = iter(arrivals)
         self._next = next(self._coming, None)
@@ -57,7 +57,9 @@ class Gate:
             if waiting and lane not in self._adding and self._is_clear(lane, waiting[0][0]):
                 arrival, vehicle_type = self._adding[lane] = waiting.popleft()
                 if lane in self._queues:  # SUMO's own check may put it off for some steps
-                    room_m = self._safe_set.need_to_stop(arrival.speed_mps, LONGEST_VEHICLE_M)
+                    room_m = self._safe_set.need_to_stop(
+                        arrival.speed_mps, self._longest_m + self._clearance
+                    )
                     self._queues[lane].entering_m = room_m
                 self._api.add(
                     arrival.id,

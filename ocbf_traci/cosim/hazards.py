@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ocbf_traci.cosim.commands import Commands
+from ocbf_traci.cosim.devices import Devices
 from ocbf_traci.cosim.itineraries import Itineraries
 from ocbf_traci.cosim.observer import Observer
 from ocbf_traci.cosim.options import Lateral
@@ -15,7 +16,7 @@ from ocbf_traci.onboard.alerts import Alerts
 from ocbf_traci.onboard.fleet import Fleet
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import Zone
-from ocbf_traci.safety.obstacles import CAR_WIDTH_M, in_the_way
+from ocbf_traci.safety.sources.obstacles import CAR_WIDTH_M, in_the_way
 from ocbf_traci.traffic.vehicle import Queues, Vehicle
 
 STOPPED_S = 2.0  # at a stop, or by a script's command
@@ -50,26 +51,27 @@ class Hazards:
         self._passages = passages
         self._fleet = fleet
         self.alerts = Alerts(fleet, itineraries, commands)
+        self.devices = Devices(sumo)
         self._walkers = Walkers(sumo, network, queues)
         self._sideways = None
         if lateral.takes_time:
             self._sideways = Sideways(sumo, network, zones, queues, commands, lateral.sublanes)
         self._stalled: set[Vehicle] = set()
         self._blocked: set[Lane] = set()
-        self._had_obstacles = False
         for lane in queues:  # the road model outlives a reset
             lane.blocked = ()
 
-    def heed_changes(self, now: float, review: bool) -> None:
+    def heed_changes(self, review: bool) -> None:
         """Before anybody is taken over."""
         if news := self.road.read():
-            self._heed_road(news, now)
+            self._heed_road(news)
         if review or self.rebuilt:
             for vehicle in self._observer.rebuild(self.rebuilt, look_at_types=review):
-                self._heed_build(vehicle, now)
+                self._heed_build(vehicle)
             self.rebuilt.clear()
-        if self._observer.wrong_way or self._fleet.facing:
-            self.alerts.face_oncoming(self._facing(), now)
+        if self._observer.wrong_way or self.devices.are_present or self._fleet.custody.barred:
+            facing = dict.fromkeys(self._facing(), "oncoming_lane")
+            self.alerts.bar(facing | self.devices.barred(self._observer.vehicles.values()))
 
     def look_around(self, now: float, review: bool) -> None:
         """After that, and before anybody decides."""
@@ -79,12 +81,12 @@ class Hazards:
         if review or any(each.v for each in self._stalled):
             self._find_blockages(now)
         has_obstacles = bool(self._walkers.occupied or (self._sideways and self._sideways.shaded))
-        if has_obstacles or self._had_obstacles:
-            self._fleet.find_obstacles()
-        self._had_obstacles = has_obstacles
+        if has_obstacles and not self._fleet.scene.has_obstacles:
+            self._fleet.look_again()
+        self._fleet.scene.has_obstacles = has_obstacles
 
-    def _heed_road(self, news: RoadNews, now: float) -> None:
-        for agent in self._fleet.agents if news.limits else ():
+    def _heed_road(self, news: RoadNews) -> None:
+        for agent in self.alerts.agents if news.limits else ():
             self._passages.reassess(agent)
             self.alerts.heed_limits(agent)
         if news.permissions:
@@ -94,13 +96,14 @@ class Hazards:
             for vehicle in self._observer.vehicles.values():
                 if vehicle.automated and vehicle.lane_id:
                     self._api.updateBestLanes(vehicle.id)
-            self.alerts.heed_closures({lane.edge for lane in news.permissions}, now)
+            self.alerts.heed_closures({lane.edge for lane in news.permissions})
 
-    def _heed_build(self, vehicle: Vehicle, now: float) -> None:
-        for agent in self._fleet.agents:
+    def _heed_build(self, vehicle: Vehicle) -> None:
+        self._fleet.allow_for(vehicle)
+        for agent in self.alerts.agents:
             if agent.vehicle is vehicle:
                 self._passages.reassess(agent)
-                self.alerts.heed_build(agent, now)
+                self.alerts.heed_build(agent)
 
     def _facing(self) -> set[Vehicle]:
         """The vehicles towards which another drives in their own lane."""
@@ -108,7 +111,7 @@ class Hazards:
         for other in self._observer.wrong_way:
             lane = self._network.lanes[other.lane_id]
             position = self._api.getLanePosition(other.id)
-            for agent in self._fleet.agents:
+            for agent in self.alerts.agents:
                 distance = agent.trip.distance_to(lane, position)
                 if distance is not None and -other.build.length < distance < ONCOMING_M:
                     facing.add(agent.vehicle)
@@ -134,12 +137,15 @@ class Hazards:
             lane.blocked = tuple(sorted(blocks[lane]))
         self._stalled, self._blocked = stalled, {lane for lane in blocks if lane.blocked}
         if blocks:
-            self.alerts.heed_blockages(stalled, changed, now)
+            self.alerts.heed_blockages(changed)
 
     def _is_stalled(self, vehicle: Vehicle, now: float) -> bool:
         """Whether it stands for a reason of its own, and not in a queue."""
-        if vehicle.commanded or vehicle.v or not vehicle.queue or vehicle.queue.lane.internal:
+        if vehicle.v or not vehicle.queue or vehicle.queue.lane.internal:
             return False
+        if vehicle.commanded:
+            agent = self._passages.agents.get(vehicle)
+            return agent is not None and agent.stop <= vehicle.x
         if vehicle in self._stalled or self._api.isStopped(vehicle.id):
             return True
         ahead = vehicle.ahead

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from ocbf_traci.cosim.collisions import Collisions
+from ocbf_traci.cosim.devices import has_device
 from ocbf_traci.cosim.fuel import FuelMeter
 from ocbf_traci.cosim.removals import Removals
 from ocbf_traci.cosim.teleports import Teleports
@@ -93,7 +94,7 @@ class Ledger:
             record.entry_wait_s = max(0.0, departure - record.arrival_s)
             self._loading.add(record.number, record.arrival_s, api.getRoute(name))
         self._removals.watch(name)
-        record.status, record.length_m = "unfinished", build.true_length
+        record.status, record.length_m = "unfinished", build.length
         self.fuel.start(name, self._away.pop(name, 0.0))
         record.electric = int(name in self.fuel.electric)
         self._on_road[name] = Vehicle(name, record.number, build, automated=record.kind == "cav")
@@ -214,10 +215,11 @@ class Ledger:
     def _can_be_cav(self, name: str, vehicle_class: str) -> bool:
         if vehicle_class in NOT_MOTORS:
             return False
-        types = self._settings.cav_types
-        # SUMO renames the type of a vehicle whose parameters were set singly.
-        fits = not types or self._sumo.vehicle.getTypeID(name).partition("@")[0] in types
-        return fits and self._is_cav(name)
+        types, api = self._settings.cav_types, self._sumo.vehicle
+        if types:  # SUMO renames the type of a vehicle whose parameters were set singly
+            return api.getTypeID(name).partition("@")[0] in types and self._is_cav(name)
+        is_urgent = vehicle_class == "emergency" or has_device(api, name, "bluelight")
+        return not is_urgent and self._is_cav(name)
 
     def _record(self, name: str, automated: bool) -> VehicleRecord:
         record = VehicleRecord(name, len(self.records), "cav" if automated else "human")

@@ -12,24 +12,27 @@ from ocbf_traci.cosim.gate import Gate
 from ocbf_traci.cosim.hazards import Hazards
 from ocbf_traci.cosim.itineraries import Itineraries
 from ocbf_traci.cosim.ledger import Chooser, Ledger
+from ocbf_traci.cosim.lights import Lights
 from ocbf_traci.cosim.observer import Events, Observer
 from ocbf_traci.cosim.passages import Passages
 from ocbf_traci.cosim.steady import Steady
+from ocbf_traci.cosim.stepping import Stepping
 from ocbf_traci.cosim.trace import Trace
+from ocbf_traci.cosim.wishes import Wishes
 from ocbf_traci.errors import RunError
+from ocbf_traci.onboard.custody import release_m
 from ocbf_traci.onboard.fleet import Fleet
-from ocbf_traci.onboard.release import lane_keeping_m
 from ocbf_traci.records import Arrival, Timetable, Totals, VehicleRecord
 from ocbf_traci.results.measure import measure
 from ocbf_traci.road.describe import short_approaches
 from ocbf_traci.road.model import Lane, Network
+from ocbf_traci.road.sweeps import Sweeps
 from ocbf_traci.road.zones import Zone, lanes_in_sight
 from ocbf_traci.safety.ability import Physics, safe_set_for
-from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.agent import REVIEW_S, Agent, Scene
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import ROUNDING_S, Vehicle, queues_on
+from ocbf_traci.traffic.vehicle import Vehicle, queues_on
 
-REVIEW_S = 1.0
 MS_PER_S = 1000.0  # SUMO's clock counts whole milliseconds
 
 
@@ -68,16 +71,25 @@ class Cosimulation:
         self._queues = queues = queues_on(network, lanes_in_sight(network, list(zones)))
         self._ledger = ledger = Ledger(sumo, network, zones, settings, chooser)
         lateral = options.lateral(option)
-        self._observer = observer = Observer(sumo, queues, subscribe, ledger.identify, lateral)
+        own_files = arrivals is None
+        wishes = Wishes(option if own_files and settings.is_controlled else lambda name: "")
+        self._observer = observer = Observer(
+            sumo, queues, subscribe, ledger.identify, lateral, wishes
+        )
         self._commands = commands = Commands(
-            sumo, settings, physics.step, paint, arrivals is None, ledger.note_controlled
+            sumo, settings, physics.step, paint, own_files, ledger.note_controlled
         )
-        self._itineraries = itineraries = Itineraries(sumo, network, zones, observer, commands)
+        self._itineraries = itineraries = Itineraries(
+            sumo, network, zones, observer, commands, wishes, own_files
+        )
         self._passages = Passages(itineraries, queues, observer, ledger, settings, physics)
-        agents = self._passages.agents
-        self.fleet = Fleet(
-            network, zones, queues, agents, itineraries, commands, settings, ledger.totals
-        )
+        scene = Scene(queues, Sweeps(network), self._passages.agents, itineraries.turns_of)
+        self.fleet = Fleet(network, zones, scene, itineraries, commands, settings, ledger.totals)
+        self._custody = self.fleet.custody
+        self._is_controlled = settings.is_controlled
+        self._stepping = Stepping(physics)
+        self._lights = Lights(sumo, queues if settings.is_controlled else ())
+        self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
         self._gate = self.hazards = self._steady = None
         if settings.controller == "steady":
             self._steady = Steady(sumo, settings.v_max, physics.step)
@@ -137,21 +149,21 @@ class Cosimulation:
         now = self._advance_clock()
         review = now >= self._reviewed + REVIEW_S
         self._observe(now)
-        self._heed_users(now, review)
-        self._retake(now)
+        self._heed_users(review)
+        self._retake()
         self._measure(now)
         self._take_over(now)
-        if self.hazards and self.fleet.has_cavs:
+        if self.hazards and self._is_controlled:
             self.hazards.look_around(now, review)
         self._commands.end_lane_keeping()
         if review:
             self._review(now)
-        self.fleet.coordinate(now)
+        self.fleet.coordinate()
 
     def act(self) -> None:
         """The second half: every CAV is commanded, and arrivals are let in."""
         now = self.time_s
-        self.fleet.drive(now)
+        self.fleet.drive()
         if self._steady:
             self._steady.step()
         if self._gate:
@@ -169,7 +181,7 @@ class Cosimulation:
 
     def let_go(self, vehicle: Vehicle) -> None:
         """Leave a vehicle to the script, between two steps."""
-        self.fleet.let_go(vehicle, self.time_s)
+        self._custody.give_up(vehicle, "script")
         self._commands.let_go(vehicle)
 
     def lose(self, vehicle: Vehicle, removed: bool) -> None:
@@ -196,62 +208,87 @@ class Cosimulation:
                 f"SUMO went from {self.time_s + step:g} s to {now + step:g} s in one call, and "
                 "CAVs need a command at every step. Call simulationStep() with no time."
             )
-        self.time_s = self._ledger.now = now
+        self.time_s = self._ledger.now = self.fleet.scene.now = now
         return now
 
     def _observe(self, now: float) -> None:
         if self._ending:
             self._ending.turn_away(now)
+        if self._teleporting():
+            self._lose_the_teleported()
         events = self._observer.read(now)
         self._ledger.totals.network_steps += len(self._observer.vehicles)
         self._ledger.note_fuel(self._observer.vehicles, self._observer.fuel)
         self._ledger.note_incidents()
         if events:
-            self._follow(events, now)
+            self._follow(events)
+        if self._is_controlled:
+            if self._stepping.has_changed(self._observer.vehicles.values()):
+                for agent in (
+                    *self._passages.agents.values(),
+                    *(each.agent for each in self.fleet.all_pilots),
+                ):
+                    self._passages.reassess(agent)
+            if self._lights.have_changed():
+                self.fleet.look_again()
 
-    def _heed_users(self, now: float, review: bool) -> None:
+    def _lose_the_teleported(self) -> None:
+        """One that is put down at once would otherwise seem to have driven there."""
+        simulation = self._sumo.simulation
+        self._ledger.note_incidents()
+        arrived = simulation.getArrivedIDList()
+        for name in simulation.getStartingTeleportIDList():
+            if name in self.vehicles and name not in arrived:
+                vehicle = self.vehicles[name]
+                self._commands.let_go(vehicle)
+                self.lose(vehicle, removed=False)
+
+    def _heed_users(self, review: bool) -> None:
         if self.hazards:
             self._ledger.note_pending()
-            self.hazards.heed_changes(now, review)
+            self.hazards.heed_changes(review)
             # What SUMO's own files do to a vehicle's stops, they do with a new route.
-            self.hazards.alerts.heed_users(now, all_stops=self._scripted or review)
+            self.hazards.alerts.heed_users(all_stops=self._scripted or review)
 
-    def _retake(self, now: float) -> None:
-        if self.fleet.handed_over:
-            self._passages.note_handed_over(self.fleet.handed_over)
-            self.fleet.retake(now)
+    def _retake(self) -> None:
+        if handed_over := self._custody.handed_over:
+            self._passages.note_handed_over(each.agent for each in handed_over.values())
+            self._custody.retake()
 
     def _measure(self, now: float) -> None:
         passages = self._passages
         for agent in passages.sample(passages.open.items(), now):
-            self.fleet.end(agent, completed=True)
+            self._custody.end(agent, completed=True)
             passages.close(agent, agent.trip.end)
             if self._steady:
-                self._steady.calm_until(agent.vehicle, agent.trip.end + lane_keeping_m(agent))
+                self._steady.calm_until(agent.vehicle, agent.trip.end + release_m(agent))
 
     def _take_over(self, now: float) -> None:
         passages = self._passages
         for agent, paths in passages.entering(now):
-            self.fleet.begin(agent, paths, now, may_stop=self._gate is None)
-            if self._steady and agent.vehicle.automated:
+            if self._is_controlled:
+                self._custody.begin(agent, paths)
+            elif self._steady and agent.vehicle.automated:
                 self._steady.calm(agent.vehicle)
             passages.sample([(agent, passages.open[agent])], now)
 
-    def _follow(self, events: Events, now: float) -> None:
+    def _follow(self, events: Events) -> None:
         # All trips learn where they are before any coordinator looks at them.
         legs = [self._passages.locate(vehicle) for vehicle, _ in events.moved]
         for vehicle in events.vanished:
             self._vanish(vehicle)
         for vehicle in events.appeared:
+            self.fleet.allow_for(vehicle)
             if self._gate:
                 self._gate.departed(vehicle.id)
-            elif not self._physics.ballistic:
-                # SUMO turns ballistic stepping on by itself once it loads such a driver.
-                reaction = self._sumo.vehicle.getActionStepLength(vehicle.id)
-                self._physics.ballistic = reaction > self._physics.step + ROUNDING_S
+            elif self.hazards and self._is_controlled:
+                self.hazards.devices.note(vehicle)
+        changed = set()
         for (vehicle, left), leg in zip(events.moved, legs, strict=True):
             self._commands.note_lane(vehicle)
-            self._move(vehicle, left, leg, now)
+            self._move(vehicle, left, leg)
+            changed |= {vehicle.queue, self._queues.get(left) if left else None}
+        self.fleet.note_lanes({queue for queue in changed if queue})
 
     def _vanish(self, vehicle: Vehicle, removed: bool = False) -> None:
         agent = self._passages.agents.get(vehicle)
@@ -261,19 +298,22 @@ class Cosimulation:
         goes_on = agent is not None and bool(agent.trip.path.onward or agent.trip.path.turn)
         early = agent is not None and goes_on and reach < agent.trip.end
         if agent:
-            self.fleet.end(agent, completed=False)
+            self._custody.end(agent, completed=False)
             self._passages.close(agent, inf)
         self._passages.watch(vehicle)
-        self.fleet.forget(vehicle)
+        self._custody.give_up(vehicle, "")
+        if self.hazards:
+            self.hazards.devices.forget(vehicle)
         self._commands.forget(vehicle)
         if self._steady:
             self._steady.forget(vehicle)
         self._ledger.note_gone(vehicle, short_of_its_end=early or removed)
 
-    def _move(self, vehicle: Vehicle, left: Lane | None, left_leg: int | None, now: float) -> None:
+    def _move(self, vehicle: Vehicle, left: Lane | None, left_leg: int | None) -> None:
         passages, agent = self._passages, self._passages.agents.get(vehicle)
         if agent is None:
             passages.watch(vehicle)
+            self.fleet.moved_after_the_zone(vehicle)
             return
         lane = vehicle.queue.lane if vehicle.queue else None
         sideways = lane is not None and left is not None and lane.edge == left.edge
@@ -287,17 +327,19 @@ class Cosimulation:
             if vehicle.x < agent.trip.end
             else ()
         ):
-            self.fleet.replan(agent, paths, now)
+            agent.trip.follow(paths[0], self._queues)
+            if self._is_controlled:
+                self._custody.begin(agent, paths)
         elif lane is None:
-            self.fleet.end(agent, completed=False)
+            self._custody.end(agent, completed=False)
             passages.close(agent, inf)
         elif vehicle.x < agent.trip.end:
             self._stray(agent, lane)
 
     def _stray(self, agent: Agent, lane: Lane) -> None:
         """A vehicle is on a link that was not planned, or has left by another lane."""
-        self.fleet.stray(agent, self.time_s)
         vehicle = agent.vehicle
+        self._custody.give_up(vehicle, "strayed")
         if lane.link is None:
             agent.trip.end = min(vehicle.base, vehicle.x)
             return
@@ -309,7 +351,8 @@ class Cosimulation:
 
     def _review(self, now: float) -> None:
         self._reviewed = now
-        self.fleet.settle_deadlocks(now)
+        self._itineraries.review()
+        self.fleet.review()
         vehicles = self._observer.vehicles.values()
         # A vehicle out of sight is not followed closely enough to tell, so it is asked.
         if not vehicles or any(

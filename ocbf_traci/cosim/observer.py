@@ -2,19 +2,20 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from math import inf
 from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.options import Lateral
+from ocbf_traci.cosim.wishes import Wishes
 from ocbf_traci.road.model import Lane
-from ocbf_traci.traffic.vehicle import STANDING_MPS, Build, LaneQueue, Queues, Vehicle
+from ocbf_traci.road.sweeps import size_of
+from ocbf_traci.traffic.vehicle import STANDING_MPS, Build, Departed, LaneQueue, Queues, Vehicle
 
 # TraCI's codes for speed, lane, distance, fuel and CO₂, and for the route's id.
 SPEED, LANE, DISTANCE, FUEL, CO2, ROUTE = 0x40, 0x51, 0x84, 0x65, 0x60, 0x53
-CAR_LENGTH_M = 5.0
-SWING_SHARE = 0.2  # of the length beyond a car's
-U_TURN_SWING_M = 1.0  # in so tight a turn, a rear corner stays this much further back
+SAME_PLACE_M = 1.0
 LANE_WIDTH_M, USUAL_SIDEWAYS_MPS = 3.2, 1.0  # SUMO's defaults
 STEERING_S = 1.0  # lost in a change by speeding up and slowing down sideways
 
@@ -36,7 +37,9 @@ class Observer:
         subscribe: bool,
         identify: Callable[[str, Build], Vehicle],
         lateral: Lateral,
+        wishes: Wishes,
     ) -> None:
+        self._wishes = wishes
         self.vehicles: dict[str, Vehicle] = {}
         self.wrong_way: set[Vehicle] = set()  # overtaking on an oncoming lane that is in sight
         self._lateral = lateral
@@ -77,6 +80,7 @@ class Observer:
         for name, vehicle in self.vehicles.items():
             if vehicle.queue is None and lane_of(name) == vehicle.lane_id:
                 continue
+            vehicle.last_v = vehicle.v
             vehicle.x = x = distance_of(name)
             vehicle.v = speed = speed_of(name)
             if speed > STANDING_MPS:
@@ -131,18 +135,21 @@ class Observer:
 
     def _build(self, name: str) -> Build:
         api = self._api
-        braking, length = api.getDecel(name), api.getLength(name)
+        braking, length, width = api.getDecel(name), api.getLength(name), api.getWidth(name)
+        wishes = self._wishes.of_type(self._type_of(name))
         return Build(
-            length=length + SWING_SHARE * max(0.0, length - CAR_LENGTH_M),
-            true_length=length,
+            length=length,
             vehicle_class=api.getVehicleClass(name),
-            top_speed=api.getMaxSpeed(name),
+            top_speed=min(api.getMaxSpeed(name), wishes.top_speed),
             acceleration=max(api.getAccel(name), 0.1),
             braking=braking,
             min_gap=api.getMinGap(name),
             hardest_braking=max(braking, api.getEmergencyDecel(name)),
-            width=api.getWidth(name),
+            width=width,
+            size=size_of(length, width),
+            time_gap=api.getTau(name),
             change_s=self._change_s(name) if self._lateral.takes_time else 0.0,
+            power=wishes.power,
         )
 
     def _change_s(self, name: str) -> float:
@@ -180,21 +187,28 @@ class Observer:
         lane, old_base = queue.lane, vehicle.base
         vehicle.base = vehicle.x - self._api.getLanePosition(vehicle.id)
         queue.add(vehicle)
-        link = None
-        if left is not None and left.edge != lane.edge:
-            onto = (each for each in left.links if lane in each.via or lane is each.target)
-            link = left.link or next(onto, None)
-        if left is None or link is None or (lane not in link.via and lane is not link.target):
+        if left is None:
+            vehicle.appeared_at = vehicle.moved_at = now
+            vehicle.last_v = vehicle.v
+            return
+        way = _way(left, lane.edge, vehicle.base - old_base) if left.edge != lane.edge else None
+        if not way or way[-1] is not lane:
             vehicle.appeared_at = now
-            if left is None:
-                vehicle.moved_at = now
-        if left is not None and left.edge != lane.edge:
-            end = old_base + left.length
-            parting = 0.0
-            if link and not left.internal:  # outside the zones, nobody has worked out where
-                parting = link.parting or (link.length if len(left.links) > 1 else 0.0)
-                end += U_TURN_SWING_M if link.turns_round else 0.0
-            queue = self._queues[left.id]
-            if queue.tail and not left.internal and queue.tail[0].x <= queue.tail[2]:
-                vehicle.parting = (queue.tail[0], end - queue.tail[1], queue.tail[2])
-            queue.tail = (vehicle, end, end + parting + vehicle.build.length)
+        line = old_base
+        for passed, following in pairwise(way or ()):
+            line += passed.length
+            link = following.link or next(
+                (each for each in passed.links if each.target is following), None
+            )
+            if link and not passed.internal and passed.id in self._queues:
+                behind = self._queues[passed.id]
+                behind.departed = [*behind.overhanging(), Departed(vehicle, link, line)]
+
+
+def _way(lane: Lane, edge: str, distance: float) -> list[Lane] | None:
+    """The lanes from one to an edge that begins a distance after its start."""
+    if lane.edge == edge and distance < SAME_PLACE_M:
+        return [lane]
+    rest = distance - lane.length
+    ways = (_way(each, edge, rest - 1e-3) for each in lane.onward) if rest > -SAME_PLACE_M else ()
+    return next(([lane, *way] for way in ways if way), None)

@@ -33,8 +33,8 @@ def number(get: Options, name: str, default: float = 0.0) -> float:
 
 
 def is_ballistic(get: Options) -> bool:
-    """SUMO also turns ballistic stepping on by itself for drivers who act less than once a step."""
-    return is_on(get, "step-method.ballistic") or number(get, "default.action-step-length") > 0
+    """Only a first guess: `stepping` finds out."""
+    return is_on(get, "step-method.ballistic")
 
 
 def lateral(get: Options) -> Lateral:

@@ -60,6 +60,7 @@ class Passages:
             agent.trip.follow(change.path, self._queues)
             return agent.trip.leg
         if place is None or place[0] < agent.trip.leg:
+            agent.trip.leave_the_zone()
             return None
         before = agent.trip.leg
         agent.trip.locate(self._queues)
@@ -142,31 +143,28 @@ class Passages:
         fuel, co2, pack = self._ledger.fuel.rates_mlps, self._observer.co2, SAMPLE.pack
         over = []
         for agent, passage in passages:
-            vehicle = agent.vehicle
+            vehicle, trip = agent.vehicle, agent.trip
             x, leader = vehicle.x, vehicle.ahead
             if leader is not None:
                 gap = leader.x - leader.base - x + vehicle.base
                 if gap < 0.0 and vehicle.queue is not None:
                     vehicle.queue.sort()
+                trip.gap = gap
             else:
-                gap = inf
-                for queue, start in agent.trip.upcoming:
-                    if queue.vehicles:
-                        leader = queue.vehicles[-1]
-                        gap = start + leader.x - leader.base - x
-                        break
-            agent.trip.gap = gap
-            if leader is not agent.trip.leader or agent.trip.short_gap:
-                agent.trip.leader, agent.trip.short_gap = leader, why_short(agent, leader, now)
+                leader, gap = trip.find_leader(), trip.gap
+            if leader is not trip.leader or trip.short_gap:
+                cause = why_short(agent, leader, now)
+                agent.is_stale |= leader is not trip.leader or cause != trip.short_gap
+                trip.leader, trip.short_gap = leader, cause
             name = vehicle.id
             if leader is None:
                 ahead = length = 0.0
             else:
-                ahead, length = leader.v, leader.build.true_length
+                ahead, length = leader.v, leader.build.length
             passage.samples += pack(
-                x, vehicle.v, gap, ahead, length, agent.trip.short_gap, fuel[name], co2(name)
+                x, vehicle.v, gap, ahead, length, trip.short_gap, fuel[name], co2(name)
             )
-            if x >= agent.trip.end:
+            if x >= trip.end:
                 over.append(agent)
         return over
 

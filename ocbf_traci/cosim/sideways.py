@@ -50,7 +50,7 @@ class Sideways:
             crossed = _lanes_crossed(self._seen.get(vehicle), lane, before, offset)
             moved = offset - before + crossed * lane.width
             if vehicle in self._seen:
-                forward = vehicle.v * self._step / vehicle.build.true_length
+                forward = vehicle.v * self._step / vehicle.build.length
                 vehicle.trail = vehicle.trail * exp(-forward) + moved * exp(-forward / 2)
             seen[vehicle] = lane
             refused = not self._sublanes and offset == before and abs(offset) < CENTRED_M

@@ -89,7 +89,7 @@ class Trace:
                 margin = agent.trip.gap - headway * speed - standstill_gap
                 values += (x - agent.trip.start, speed, u, margin, agent.trip.leader.number)
             pilot = pilots.get(vehicle)
-            values += (pilot.partners, _quoted(pilot.binding)) if pilot else ("", "")
+            values += (pilot.lookout.partners, _quoted(pilot.binding)) if pilot else ("", "")
         self._ends = ends
 
 

@@ -6,9 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ocbf_traci.control.controller import Controller
-from ocbf_traci.control.orders import Trajectory
-from ocbf_traci.control.qp import Solution
 from ocbf_traci.control.view import View
 from ocbf_traci.errors import InputError
 from ocbf_traci.onboard.pilot import Pilot
@@ -26,10 +23,8 @@ def acceleration_of(action: Any) -> float:
     return value
 
 
-class PolicyDriver(Controller):
+class PolicyDriver:
     """Stands in for a pilot's controller. The cost comes from SUMO's states, as a run's does."""
-
-    solves_qp = False
 
     def __init__(self, pilot: Pilot, run: Run) -> None:
         self.action = 0.0  # m/s²
@@ -51,13 +46,13 @@ class PolicyDriver(Controller):
             seconds = (vehicle.x - trip.start) / max(vehicle.v - u * self._step_s / 2, 1e-6)
             self._cost = min(seconds, self._step_s) * self._cost_rate(u)
 
-    def control(self, view: View, plan: Trajectory | None, x: float) -> Solution:
-        return min(max(self.action, view.u_min), view.u_max), ""
+    def __call__(self, view: View) -> float:
+        return self.action
 
     def follow(self) -> None:
         """Call after each step has been sensed."""
         vehicle, end, pilot = self.vehicle, self._trip.end, self._pilot
-        if pilot and pilot.binding:  # `control` names nothing, so this is the guard's reason
+        if pilot and pilot.binding:  # a policy names nothing, so this is the guard's reason
             self._overruled, pilot.binding = True, ""
         self._time_s, x = self._run.engine.time_s, vehicle.x
         if x < math.inf:

@@ -1,30 +1,24 @@
-"""Take CAVs over, drive them through the zones, and hand them back."""
+"""All the CAVs' step: the coordinators give their orders, and then each vehicle decides."""
 
-from collections.abc import Mapping, Sequence, Set
-from math import inf
+from collections.abc import Iterator, Sequence, Set
 
-from ocbf_traci.coordination.coordinator import link_is_perfect
-from ocbf_traci.coordination.kinds import coordinator_for
-from ocbf_traci.onboard.deadlocks import are_deadlocked, is_wedged
+from ocbf_traci.coordination.coordinator import Coordinator, link_is_perfect
+from ocbf_traci.coordination.paper import PaperCoordinator
+from ocbf_traci.coordination.slot.scheduler import Scheduler
+from ocbf_traci.onboard.custody import RETAKE_AFTER_M, Custody
 from ocbf_traci.onboard.lane_changer import LaneChanger
+from ocbf_traci.onboard.locks import locked
 from ocbf_traci.onboard.pilot import Pilot, Shared
 from ocbf_traci.onboard.ports import Actuators, Itineraries
-from ocbf_traci.onboard.release import Release, Releases, lane_keeping_m
 from ocbf_traci.records import Totals
 from ocbf_traci.road.model import Network
-from ocbf_traci.road.paths import Path
 from ocbf_traci.road.zones import Zone, downstream_first
-from ocbf_traci.safety.agent import Agent
-from ocbf_traci.safety.conflicts import is_kept
+from ocbf_traci.safety.agent import Agent, Scene
 from ocbf_traci.safety.guard import Guard
 from ocbf_traci.safety.lane_change import GapCheck
-from ocbf_traci.safety.limits import SpeedLimits
-from ocbf_traci.safety.obstacles import find_obstacles
+from ocbf_traci.safety.sources.ahead import LEADER, behind
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import UNTOLD, Queues, Vehicle
-
-RETAKE_AFTER_M = 15.0
-SPEED_CUT_MPS = 0.5
+from ocbf_traci.traffic.vehicle import UNTOLD, LaneQueue, Vehicle
 
 
 class Fleet:
@@ -32,268 +26,135 @@ class Fleet:
         self,
         network: Network,
         zones: Sequence[Zone],
-        queues: Queues,
-        agents: Mapping[Vehicle, Agent],
+        scene: Scene,
         itineraries: Itineraries,
         commands: Actuators,
         settings: Settings,
         totals: Totals,
     ) -> None:
-        self.pilots: dict[Vehicle, Pilot] = {}
-        self._queues = queues
-        self._itineraries = itineraries
-        self._commands = commands
-        self._totals = totals
-        self._shared = Shared(settings, queues, totals)
-        self.in_zones = agents
-        self.has_cavs = settings.is_controlled
-        self.coordinators = {
-            zone: coordinator_for(network, zone, queues, settings, totals)
+        kind = Scheduler if settings.controller == "slot" else PaperCoordinator
+        self.scene = scene
+        self.coordinators: dict[Zone, Coordinator] = {
+            zone: kind(network, zone, scene, settings, totals)
             for zone in downstream_first(network, zones)
         }
-        perfect = link_is_perfect(settings)
-        self._changer = LaneChanger(GapCheck(network, queues, agents, perfect), queues, commands)
-        # CAVs in a zone that SUMO's driver has, until at least this position.
-        self.handed_over: dict[Agent, float] = {}
-        self.releases = Releases(commands)
+        self._shared = Shared(settings, scene, totals)
+        self.custody = Custody(self.coordinators, self._shared, itineraries, commands)
+        self.pilots = self.custody.pilots
+        self._commands = commands
+        self._totals = totals
+        self._changer = LaneChanger(
+            GapCheck(network, scene, link_is_perfect(settings)), scene, commands
+        )
         self._noise_mps = settings.speed_noise if settings.noise else 0.0  # in each second
-        self.routes: dict[Vehicle, str] = {}  # the id of the route that each was last seen to have
-        self.halts: dict[Vehicle, float] = {}  # where its next scheduled stop is
-        self.facing: Set[Vehicle] = frozenset()  # another comes towards them in their lane
-        self.stalled: set[Agent] = set()  # they have no place in the order while they stand
-        self.lowered: set[Vehicle] = set()  # their limits have changed under them
 
     @property
-    def agents(self) -> list[Agent]:
-        """Those in a zone, and those that are still driven after one."""
-        return [*self.in_zones.values(), *(each.agent for each in self.releases.values())]
-
-    def begin(self, agent: Agent, paths: Sequence[Path], now: float, may_stop: bool) -> None:
-        """A vehicle has come into a zone."""
-        vehicle = agent.vehicle
-        self.releases.pop(vehicle, None)
-        if vehicle.automated and self.has_cavs:
-            if may_stop and self._itineraries.next_stop(agent.trip) < agent.trip.end:
-                self._hand_over(agent, "stop", now)
-            else:
-                self._take_or_hand_over(agent, paths, now)
-        elif self.has_cavs:
-            self.coordinators[agent.trip.zone].watch(agent, now)
-
-    def end(self, agent: Agent, completed: bool) -> None:
-        vehicle, present = agent.vehicle, self._itineraries.is_present(agent.vehicle)
-        if self.handed_over.pop(agent, None) is not None and present:
-            self._commands.end_handover(vehicle)
-        self.coordinators[agent.trip.zone].leave(agent, completed)
-        self.stalled.discard(agent)
-        stop, pilot = self.halts.get(vehicle, inf), self._drop_pilot(vehicle)
-        if pilot is None or not present:
-            return
-        if completed and Release.is_possible(agent, stop):
-            self._commands.steer(vehicle, None)
-            self.releases[vehicle] = Release(agent, pilot.limits, self._queues)
-        else:
-            self._commands.hand_back(vehicle, lane_keeping_m(agent) if completed else 0.0)
-
-    def forget(self, vehicle: Vehicle) -> None:
-        """A vehicle has vanished."""
-        self.releases.pop(vehicle, None)
+    def all_pilots(self) -> Iterator[Pilot]:
+        yield from self.custody.releasing.values()
+        yield from self.pilots.values()
 
     def moved(self, agent: Agent, sideways: bool) -> None:
         """A vehicle is on the next lane of its path, or has made the change that it was told to."""
+        agent.is_stale = True
         self.coordinators[agent.trip.zone].moved(agent, sideways)
         if sideways:
-            self._changer.forget(agent.vehicle)
-            self._take_new_path(agent)
+            self.custody.refit(agent)
         elif agent.vehicle in self.pilots:
-            self._steer(agent)
+            self.custody.steer(agent)
 
-    def replan(self, agent: Agent, paths: Sequence[Path], now: float) -> None:
-        """A vehicle's path no longer holds."""
-        coordinator = self.coordinators[agent.trip.zone]
-        agent.trip.follow(paths[0], self._queues)
-        if self._drop_pilot(agent.vehicle) is None:
-            coordinator.moved(agent, sideways=True)
-        else:
-            self._take_or_hand_over(agent, paths, now)
+    def moved_after_the_zone(self, vehicle: Vehicle) -> None:
+        if pilot := self.custody.releasing.get(vehicle):
+            pilot.agent.is_stale = True
+            if not pilot.agent.trip.leave_the_zone():
+                self.custody.end(pilot.agent, completed=False)
 
-    def stray(self, agent: Agent, now: float) -> None:
-        """A vehicle is in a junction by a way that nobody planned."""
-        if agent.vehicle in self.pilots:
-            self.give_up(agent, "strayed", now)
-        self.coordinators[agent.trip.zone].lose_track(agent)
+    def note_lanes(self, changed: Set[LaneQueue]) -> None:
+        """Vehicles have come onto these lanes, or left them."""
+        for pilot in self.all_pilots:
+            if pilot.agent.watched and not changed.isdisjoint(pilot.agent.watched):
+                pilot.agent.is_stale = True
 
-    def let_go(self, vehicle: Vehicle, now: float) -> None:
-        """A script is about to drive a vehicle."""
-        self.releases.pop(vehicle, None)
-        if vehicle in self.pilots:
-            self.give_up(self.pilots[vehicle].agent, "script", now)
+    def allow_for(self, vehicle: Vehicle) -> None:
+        """A body that is larger than any so far may meet others where they did not meet before."""
+        largest = self.scene.sweeps.largest
+        self.scene.sweeps.allow_for(vehicle.build.size)
+        for coordinator in (
+            self.coordinators.values() if self.scene.sweeps.largest != largest else ()
+        ):
+            coordinator.review_all()
 
-    def find_obstacles(self) -> None:
-        for vehicle, pilot in self.pilots.items():
-            vehicle.obstacles = find_obstacles(pilot.agent, pilot.agent.trip.in_view, self._queues)
-        for vehicle, release in self.releases.items():
-            vehicle.obstacles = find_obstacles(release.agent, release.lanes, self._queues)
+    def look_again(self) -> None:
+        for pilot in self.all_pilots:
+            pilot.agent.is_stale = True
 
-    def retake(self, now: float) -> None:
-        for agent, position in list(self.handed_over.items()):
-            ready = agent.vehicle.x >= position and agent.can_stop(_last_chance(agent), gently=True)
-            if ready and self._itineraries.next_stop(agent.trip) >= agent.trip.end:
-                paths = self._itineraries.paths(agent.vehicle, agent.trip.zone)
-                if not paths or self._hindrance(agent.vehicle, paths[0]):
-                    continue
-                if self._take(agent, paths, now):
-                    del self.handed_over[agent]
-                else:
-                    self.coordinators[agent.trip.zone].watch(agent, now)
-
-    def coordinate(self, now: float) -> None:
+    def coordinate(self) -> None:
         for coordinator in self.coordinators.values():
-            coordinator.tick(now)
-            while coordinator.rerouted:
-                self._take_new_path(coordinator.rerouted.pop())
+            if coordinator.cavs:
+                coordinator.tick()
+                while coordinator.rerouted:
+                    self.custody.refit(coordinator.rerouted.pop())
         # Before anyone looks, so that a view taken between the halves of a step is complete.
         if self._shared.uses_radio:
             for pilot in self.pilots.values():
                 assert pilot.radio is not None
-                pilot.radio.send(now)
+                pilot.radio.send(self.scene.now)
         else:
             self._totals.messages += 2 * len(self.pilots)
 
-    def drive(self, now: float) -> None:
-        """Vehicles decide in their order of precedence, so each can tell those behind it what it
+    def drive(self) -> None:
+        """Each vehicle decides after those that it stays behind, and tells those behind it what it
         will do. Then the lane changes are checked."""
-        pilots = self.pilots
+        pilots, now, drive, changing = self.pilots, self.scene.now, self._commands.drive, []
         self._changer.begin_step()
         self._totals.decisions += len(pilots)
-        decided = self.releases.drive()
-        changing, drive = [], self._commands.drive
+        self.custody.hand_back()
+        for vehicle, pilot in self.custody.releasing.items():
+            trip = pilot.agent.trip
+            if (leader := trip.find_leader()) is not trip.leader:
+                trip.leader, pilot.agent.is_stale = leader, True
+            vehicle.promised = pilot.decide(now)
+            drive(vehicle, vehicle.promised, in_zone=False)
         for coordinator in self.coordinators.values():
-            for agent in coordinator.cavs():
-                vehicle, change = agent.vehicle, agent.orders.change
-                speed = pilots[vehicle].decide(now)
+            for booking in coordinator.cavs:
+                vehicle, change = booking.vehicle, booking.change
+                vehicle.promised = speed = pilots[vehicle].decide(now)
                 drive(vehicle, speed)
-                vehicle.promised = speed - self._noise_mps * agent.ability.safe_set.step
-                decided.append(vehicle)
-                if change and vehicle.x + speed * agent.ability.safe_set.step >= change.earliest:
-                    changing.append((agent, change))
-        for agent, change in changing:
-            coordinator = self.coordinators[agent.trip.zone]
-            obstacle = self._changer.attempt(agent, change, coordinator, now)
-            if change.required and are_deadlocked(agent.vehicle, obstacle, now):
-                self.give_up(agent, "deadlock", now, RETAKE_AFTER_M)
-        for agent in self.handed_over:
-            self._keep_headway(agent)
-        for vehicle in decided:
-            vehicle.promised = UNTOLD
+                if self._noise_mps:
+                    vehicle.promised -= self._noise_mps * booking.agent.ability.safe_set.step
+                if (
+                    change
+                    and vehicle.x + speed * booking.agent.ability.safe_set.step >= change.earliest
+                ):
+                    changing.append((booking.agent, change, coordinator))
+        for agent, change, coordinator in changing:
+            self._changer.attempt(agent, change, coordinator)
+        for handover in self.custody.handed_over.values():
+            if handover.reason != "take_over":
+                self._keep_headway(handover.agent)
+        for driven in (pilots, self.custody.releasing):
+            for vehicle in driven:
+                vehicle.promised = UNTOLD
 
-    def settle_deadlocks(self, now: float) -> None:
-        for vehicle in [each for each in self.releases if is_wedged(each, now)]:
-            self.releases.end(vehicle)
-        for vehicle, pilot in list(self.pilots.items()):
-            human = pilot.guard.humans.waiting_for
-            if (human and are_deadlocked(vehicle, human, now)) or is_wedged(vehicle, now):
-                self.give_up(pilot.agent, "deadlock", now, RETAKE_AFTER_M)
-            elif self._changer.is_refused(vehicle, now):
-                self.give_up(pilot.agent, "not_as_commanded", now, RETAKE_AFTER_M)
+    def review(self) -> None:
+        """Once a second. SUMO's driver settles what is locked, and what SUMO will not do."""
+        custody = self.custody
+        for pilot in custody.releasing.values():
+            pilot.agent.is_stale = True
+        for vehicle in list(
+            locked(custody.releasing | self.pilots, self._changer.in_the_way, self.scene.now)
+        ):
+            custody.give_up(vehicle, "deadlock", RETAKE_AFTER_M)
+        for vehicle in [
+            each for each, pilot in self.pilots.items() if self._changer.refused(pilot.agent)
+        ]:
+            custody.give_up(vehicle, "not_as_commanded", RETAKE_AFTER_M)
+        self._changer.review()
 
     def _keep_headway(self, agent: Agent) -> None:
         """SUMO's driver follows more closely than a CAV may."""
-        vehicle = agent.vehicle
-        fastest = vehicle.v + vehicle.build.acceleration * agent.ability.safe_set.step
-        allowed = Guard(agent, self._queues, None, 0.0).limit_for_headway(fastest)
+        vehicle, leader = agent.vehicle, agent.trip.leader
+        allowed = fastest = vehicle.v + vehicle.build.acceleration * agent.ability.safe_set.step
+        if leader is not None:
+            following = behind(agent, self.scene, LEADER, leader, vehicle.x + agent.trip.gap)
+            allowed = Guard(agent).limit(fastest, [following])
         self._commands.cap(vehicle, allowed if allowed < fastest else None)
-
-    def _hindrance(self, vehicle: Vehicle, path: Path) -> str:
-        """Why a vehicle is not ours to command, if so."""
-        if not self._commands.may_take(vehicle):
-            return "script"
-        if path.route.vehicle_class != vehicle.build.vehicle_class:
-            return "closed_road"
-        return "oncoming_lane" if vehicle in self.facing else ""
-
-    def _take_or_hand_over(self, agent: Agent, paths: Sequence[Path], now: float) -> None:
-        if reason := self._hindrance(agent.vehicle, paths[0]):
-            self.give_up(agent, reason, now)
-        elif not self._take(agent, paths, now):
-            self._hand_over(agent, "too_near", now)
-
-    def _take(self, agent: Agent, paths: Sequence[Path], now: float) -> bool:
-        """Command a vehicle, unless it is already too near a conflict to give way."""
-        vehicle, coordinator = agent.vehicle, self.coordinators[agent.trip.zone]
-        coordinator.leave(agent, completed=False)
-        agent.trip.follow(paths[0], self._queues)
-        coordinator.admit(agent, paths, now)
-        if not self._can_comply(agent):
-            if self._itineraries.departure_s(vehicle) < now - agent.ability.safe_set.step / 2:
-                coordinator.leave(agent, completed=False)
-                return False
-            # SUMO chose its departure speed by a right of way that CAVs do not keep.
-            while vehicle.v and not self._can_comply(agent):
-                vehicle.v = max(0.0, vehicle.v - SPEED_CUT_MPS)
-            self._commands.slow_at_departure(vehicle)
-            self._totals.entry_speed_cuts += 1
-        self._commands.take(vehicle)
-        self.pilots[vehicle] = Pilot(agent, coordinator, self._shared, now)
-        self._take_new_path(agent)
-        return True
-
-    def _take_new_path(self, agent: Agent) -> None:
-        vehicle = agent.vehicle
-        if vehicle in self.pilots:
-            self.pilots[vehicle].limits = self.limits_of(agent)
-            self._steer(agent)
-            self._commands.paint(vehicle, (agent.orders.change or agent.trip).path.exit)
-
-    def limits_of(self, agent: Agent) -> SpeedLimits:
-        vehicle = agent.vehicle
-        return SpeedLimits(agent, self.halts.get(vehicle, inf), vehicle in self.lowered)
-
-    def _steer(self, agent: Agent) -> None:
-        queue = agent.vehicle.queue
-        self._commands.steer(
-            agent.vehicle, None if queue and queue.lane.internal else agent.trip.legs[0].link
-        )
-
-    def _can_comply(self, agent: Agent) -> bool:
-        change = agent.orders.change
-        lines = [change.last] if change and change.required else []
-        if not self.coordinators[agent.trip.zone].told_at_once:
-            lines.append(_last_chance(agent))
-        return all(map(agent.can_stop, lines)) and all(
-            is_kept(agent, owed, gently=False)
-            for owed in agent.orders.yields
-            if not owed.makes_room
-        )
-
-    def give_up(self, agent: Agent, reason: str, now: float, distance: float = 0.0) -> None:
-        self._drop_pilot(agent.vehicle)
-        self.coordinators[agent.trip.zone].leave(agent, completed=False)
-        self._hand_over(agent, reason, now, distance)
-
-    def _hand_over(self, agent: Agent, reason: str, now: float, distance: float = 0.0) -> None:
-        """It is taken back after ``distance`` at the soonest."""
-        self.coordinators[agent.trip.zone].watch(agent, now)
-        self._commands.hand_over(
-            agent.vehicle, may_overtake=reason == "oncoming_lane" and distance > 0
-        )
-        self.handed_over[agent] = agent.vehicle.x + distance
-        self.count_handover(reason)
-
-    def count_handover(self, reason: str) -> None:
-        totals = self._totals
-        totals.handovers += 1
-        totals.handover_reasons[reason] = totals.handover_reasons.get(reason, 0) + 1
-
-    def _drop_pilot(self, vehicle: Vehicle) -> Pilot | None:
-        for table in (self._shared.board, self.routes, self.halts):
-            table.pop(vehicle, None)
-        self._changer.forget(vehicle)
-        self.lowered.discard(vehicle)
-        return self.pilots.pop(vehicle, None)
-
-
-def _last_chance(agent: Agent) -> float:
-    """The line that a vehicle must be able to stop at, to be taken over. SUMO's driver heeds no
-    swept-path conflict, so it is no use to leave a vehicle with it for one."""
-    return agent.trip.waiting_line(swept=False)

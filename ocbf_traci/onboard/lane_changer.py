@@ -1,54 +1,85 @@
 """Send a lane change that is due, once its gap is there."""
 
-from ocbf_traci.control.orders import Change
 from ocbf_traci.coordination.coordinator import Coordinator
-from ocbf_traci.onboard.deadlocks import DEADLOCK_S
+from ocbf_traci.onboard.locks import LOCK_S
 from ocbf_traci.onboard.ports import Actuators
-from ocbf_traci.safety.agent import Agent
+from ocbf_traci.road.model import Lane
+from ocbf_traci.safety.agent import Agent, Change, Scene
 from ocbf_traci.safety.lane_change import GapCheck
-from ocbf_traci.traffic.vehicle import LaneQueue, Queues, Vehicle
+from ocbf_traci.traffic.vehicle import STANDING_MPS, LaneQueue, Vehicle
 
 
 class LaneChanger:
-    def __init__(self, gaps: GapCheck, queues: Queues, commands: Actuators) -> None:
+    def __init__(self, gaps: GapCheck, scene: Scene, commands: Actuators) -> None:
+        self.in_the_way: dict[Vehicle, Vehicle] = {}  # of each change that a route needs
         self._gaps = gaps
-        self._queues = queues
+        self._scene = scene
         self._commands = commands
-        self._joined: list[LaneQueue] = []
-        self._asked: dict[Vehicle, tuple[float, float]] = {}  # first and last told to change lane
+        self._joined: dict[Vehicle, LaneQueue] = {}
+        self._asked: dict[Change, tuple[float, float]] = {}  # first and last told to make it
 
     def begin_step(self) -> None:
-        for queue in self._joined:
+        for queue in self._joined.values():
             queue.joining = ()
         self._joined.clear()
+        self.in_the_way.clear()
 
-    def forget(self, vehicle: Vehicle) -> None:
-        self._asked.pop(vehicle, None)
-
-    def attempt(
-        self, agent: Agent, change: Change, coordinator: Coordinator, now: float
-    ) -> Vehicle | None:
-        """Gives the vehicle that is in the way, if there is one."""
-        vehicle, target = agent.vehicle, self._gaps.target(agent, change)
+    def attempt(self, agent: Agent, change: Change, coordinator: Coordinator) -> None:
+        vehicle = agent.vehicle
         if vehicle.heading and vehicle.second_lane:
             if self._gaps.is_spoilt(agent, vehicle.second_lane[0]):
                 self._commands.break_off_change(vehicle)
-                self.forget(vehicle)
-            return None
-        if target is None:
-            return None
+                self._asked.pop(change, None)
+            return
+        target = self._gaps.target(agent, change)
+        if target is None or vehicle in self._joined:
+            return
         obstacle = self._gaps.obstacle(agent, change, target)
-        if obstacle is None and coordinator.may_change_lane(agent):
-            self._commands.change_lane(vehicle, target)
-            first, last = self._asked.get(vehicle, (now, now))
-            self._asked[vehicle] = (first if now - last < DEADLOCK_S else now, now)
-            self._queues[target].joining += (vehicle,)
-            self._joined.append(self._queues[target])
-        return obstacle
+        if obstacle is None:
+            if coordinator.may_change_lane(agent):
+                self._send(vehicle, change, target)
+        elif change.required and not self._swap(agent, change, target, obstacle):
+            self.in_the_way[vehicle] = obstacle
 
-    def is_refused(self, vehicle: Vehicle, now: float) -> bool:
+    def refused(self, agent: Agent) -> bool:
         """Whether SUMO does not make the change. A vehicle that is moving loses nothing by it."""
-        first, last = self._asked.get(vehicle, (now, now))
+        vehicle, now = agent.vehicle, self._scene.now
+        first, last = (
+            self._asked.get(agent.orders.change, (now, now)) if agent.orders.change else (now, now)
+        )
         if vehicle.heading:
-            return now - first > DEADLOCK_S + vehicle.build.change_s
-        return last - max(first, vehicle.moved_at) > DEADLOCK_S
+            return now - first > LOCK_S + vehicle.build.change_s
+        return last - max(first, vehicle.moved_at) > LOCK_S
+
+    def review(self) -> None:
+        now = self._scene.now
+        self._asked = {
+            change: times for change, times in self._asked.items() if now - times[1] < 3 * LOCK_S
+        }
+
+    def _swap(self, agent: Agent, change: Change, target: Lane, other: Vehicle) -> bool:
+        """Two that stand side by side, each in the lane that the other needs, change at once."""
+        vehicle, partner = agent.vehicle, self._scene.agents.get(other)
+        its_change = partner.orders.change if partner and other.commanded else None
+        if not (partner and its_change and vehicle.queue) or other in self._joined:
+            return False
+        if max(vehicle.v, other.v) > STANDING_MPS or vehicle.build.change_s or other.build.change_s:
+            return False
+        own = vehicle.queue.lane
+        if (
+            self._gaps.target(partner, its_change) is not own
+            or self._gaps.obstacle(agent, change, target, leaving=other)
+            or self._gaps.obstacle(partner, its_change, own, leaving=vehicle)
+        ):
+            return False
+        self._send(vehicle, change, target)
+        self._send(other, its_change, own)
+        return True
+
+    def _send(self, vehicle: Vehicle, change: Change, target: Lane) -> None:
+        now, queue = self._scene.now, self._scene.queues[target]
+        self._commands.change_lane(vehicle, target)
+        first, last = self._asked.get(change, (now, now))
+        self._asked[change] = (first if now - last < LOCK_S else now, now)
+        queue.joining += (vehicle,)
+        self._joined[vehicle] = queue

@@ -1,218 +1,183 @@
 """One CAV's step: look, ask the controller, and let the guard have the last word."""
 
+from collections.abc import Callable
+from itertools import pairwise
 from math import inf
-from random import Random
+from typing import Any
 
-from ocbf_traci.control.gaps import making_room
-from ocbf_traci.control.kinds import maker_for
-from ocbf_traci.control.orders import Merge, Orders
+from ocbf_traci.control.paper.ocbf import Cbf, Ocbf
+from ocbf_traci.control.plugins import BUILT_IN, UserCode, failure_of, finite
 from ocbf_traci.control.qp import INFEASIBLE
-from ocbf_traci.control.view import Neighbour, View
-from ocbf_traci.coordination.coordinator import Coordinator, link_is_perfect
-from ocbf_traci.onboard.radio import Board, Briefing, Radio
+from ocbf_traci.control.slot.controller import Slot
+from ocbf_traci.control.view import Trajectory, View
+from ocbf_traci.coordination.coordinator import link_is_perfect
+from ocbf_traci.onboard.lookout import Lookout
+from ocbf_traci.onboard.radio import Board, Radio
 from ocbf_traci.onboard.trigger import Trigger
 from ocbf_traci.records import Totals
-from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.agent import Agent, Scene
+from ocbf_traci.safety.constraint import RESTORING, Constraint
 from ocbf_traci.safety.guard import Guard
 from ocbf_traci.safety.limits import SpeedLimits
+from ocbf_traci.safety.passing import Passing
+from ocbf_traci.safety.sources import sense
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import Queues
 
 ROUNDING_MPS = 1e-6
+CONTROLLERS = {"ocbf": Ocbf, "cbf": Cbf, "slot": Slot}
+
+Controller = Callable[[View], Any]
 
 
 class Shared:
     """What the pilots of a run share."""
 
-    def __init__(self, settings: Settings, queues: Queues, totals: Totals) -> None:
+    def __init__(self, settings: Settings, scene: Scene, totals: Totals) -> None:
         self.settings = settings
-        self.queues = queues
+        self.scene = scene
         self.totals = totals
-        self.make_controller = maker_for(settings)
         self.uses_radio = settings.trigger == "event" or not link_is_perfect(settings)
         self.board: Board = {}
 
+    def new_controller(self) -> Controller:
+        name = self.settings.controller
+        return (
+            CONTROLLERS[name]()
+            if name in BUILT_IN
+            else UserCode(name, self.settings.params).function
+        )
+
 
 class Pilot:
-    def __init__(self, agent: Agent, coordinator: Coordinator, shared: Shared, now: float) -> None:
-        vehicle, settings, safe_set = agent.vehicle, shared.settings, agent.ability.safe_set
+    def __init__(self, agent: Agent, shared: Shared) -> None:
+        settings, scene = shared.settings, shared.scene
         self.agent = agent
-        self.coordinator = coordinator
         self.radio = (
-            Radio(agent, shared.board, settings, shared.totals, now) if shared.uses_radio else None
+            Radio(agent, scene, shared.board, settings, shared.totals)
+            if shared.uses_radio
+            else None
         )
-        self.told: Orders | Briefing = agent.orders
         self.guard = Guard(
-            agent,
-            shared.queues,
-            self.radio.worst_case if self.radio else None,
-            2 * settings.sensor_gap_error,
+            agent, self.radio.worst_case if self.radio else None, 2 * settings.sensor_gap_error
         )
+        self.lookout = Lookout(agent, scene, self.guard, self.radio, settings)
         self.limits = SpeedLimits(agent)
-        self.binding = ""
+        self.controller = shared.new_controller()
+        self.asked = 0.0  # by the controller in the last step, m/s²
+        self.binding = ""  # what set the last acceleration
+        self.due = inf  # after its zone: from here on it may be handed back
+        self._scene = scene
         self._totals = shared.totals
+        self._name = settings.controller
         self._guarded = settings.guard
-        self._noise_mps = settings.speed_noise * safe_set.step if settings.noise else 0.0
-        self._errors = (settings.sensor_gap_error, settings.sensor_speed_error)
-        self._sensor = Random(f"{settings.seed}:sensor:{vehicle.id}") if any(self._errors) else None
-        self._trigger = Trigger(settings) if settings.trigger == "event" else None
-        self._leader = Neighbour("", 0.0, 0.0, 0.0)
-        self._merges: list[Merge] = []
-        self._partners: list[tuple[Merge, Neighbour]] = []
-        self._view = view = View(
-            id=vehicle.id,
-            step=safe_set.step,
-            headway=settings.headway,
-            standstill_gap=settings.standstill_gap,
-            u_min=agent.ability.u_min,
-            u_max=agent.ability.u_max,
-            entry_time=now,
-            entry_speed=vehicle.v,
-            zone_length=agent.trip.end - vehicle.x,
-            time=now,
-            position=0.0,
-            speed=vehicle.v,
-            speed_limit=self.limits.here,
+        self._noise_mps = (
+            settings.speed_noise * agent.ability.safe_set.step if settings.noise else 0.0
         )
-        self._start = vehicle.x
-        self._named: tuple[object, float, str] = (None, inf, "")
+        self._trigger = Trigger(settings) if settings.trigger == "event" else None
+        self._passing = Passing(agent.vehicle)
+        self._sensed: list[Constraint] | None = None
+        self._told: list[Constraint] | None = None
+        self._plan: Trajectory | None = None
         self._looked = -inf
-        self._allowed = self._gap = self._ahead = 0.0
-        self.controller = shared.make_controller(view, settings)
+        self._allowed = 0.0
 
-    def refit(self) -> None:
-        """The vehicle's powers have changed."""
-        view, ability = self._view, self.agent.ability
-        view.u_min, view.u_max = ability.u_min, ability.u_max
+    def release(self, due: float) -> None:
+        """It has left its zone. From here it only follows the road, until it is handed back."""
+        self.agent.is_released = self.agent.is_stale = self._guarded = True
+        self.due = due
+        self.controller, self.radio, self._trigger, self._noise_mps = Slot(), None, None, 0.0
+        self.guard.misread = None
+        self._totals = Totals()  # the counts are of control in zones
 
     def look(self, now: float) -> View:
-        """Bring the view up to date, once in a step."""
+        """Bring the constraints and the view up to date, once in a step."""
+        agent, lookout, limits = self.agent, self.lookout, self.limits
         if self._looked == now:
-            return self._view
-        self._looked = now
-        agent, view, limits = self.agent, self._view, self.limits
-        vehicle, leader = agent.vehicle, agent.trip.leader
-        x, speed = vehicle.x, vehicle.v
-        if self.radio:
-            self.told = self.radio.receive(now)
-        told = self.told
+            return lookout.view
+        self._looked, vehicle = now, agent.vehicle
+        if agent.is_stale or agent.is_alert:
+            sense(agent, self._scene)
+        told = self.radio.receive(now) if self.radio else agent.orders
+        if agent.sensed is not self._sensed or told.constraints is not self._told:
+            self._sensed, self._told = agent.sensed, told.constraints
+            lookout.relist(agent.sensed + told.constraints)
+        if told.plan is not self._plan:
+            self._plan = told.plan
+            lookout.show_plan(told.plan)
         allowed = limits.here
-        if limits.ahead or speed > allowed:
-            allowed = limits.next_speed(x, speed)
-        view.speed_limit = allowed if allowed > speed else speed
-        view.time, view.position, view.speed = now, x - self._start, speed
-
-        if leader is None:
-            view.leader, gap, ahead = None, 0.0, 0.0
-        else:
-            seen = view.leader = self._leader
-            if seen.id is not leader.id:
-                seen.id, seen.length = leader.id, leader.build.true_length
-            seen.gap, seen.speed = gap, ahead = agent.trip.gap, leader.v
-            if self._sensor:
-                gap, ahead = self._sense(self._sensor, seen)
-            if agent.trip.short_gap and self.controller.solves_qp:
-                view.leader = None
-        if told.merges:
-            self._see_partners(told.merges, x, now)
-        elif view.merges:
-            view.merges = []
-        self._allowed, self._gap, self._ahead = allowed, gap, ahead
-        return view
+        if limits.ahead or vehicle.v > allowed:
+            allowed = limits.next_speed(vehicle.x, vehicle.v)
+        self._allowed = allowed
+        lookout.view.u_min, lookout.view.u_max = (
+            agent.ability.u_min,
+            self._u_max() if vehicle.build.power else agent.ability.u_max,
+        )
+        return lookout.look(now, allowed)
 
     def decide(self, now: float) -> float:
         """The speed to have after the coming step."""
-        view, told = self.look(now), self.told
-        speed, step, allowed = view.speed, view.step, self._allowed
-        trigger = self._trigger
+        view, agent, trigger = self.look(now), self.agent, self._trigger
+        vehicle, ability = agent.vehicle, agent.ability
+        speed, step = vehicle.v, ability.safe_set.step
         if trigger and not trigger.fires(view):
             u = trigger.held
         else:
-            controller = self.controller
-            u, self.binding = controller.control(view, told.plan, self.agent.vehicle.x)
-            if controller.solves_qp:
+            try:
+                u = self.controller(view)
+            except Exception as error:
+                raise failure_of(self._name, error) from error
+            if type(u) is not float or u - u != 0.0:
+                u = finite(self._name, u)
+            self.binding = ""
+            if isinstance(self.controller, Ocbf):
+                self.binding = self.controller.binding
                 self._totals.qps += 1
                 if self.binding is INFEASIBLE:
                     self._totals.infeasible_qps += 1
             if trigger:
-                trigger.hold(view, u)
-
-        wanted = speed + u * step
+                trigger.hold(view, min(max(u, ability.u_min), ability.u_max))
+        self.asked = u
+        u_max = self._u_max() if vehicle.build.power else ability.u_max
+        wanted = speed + (u_max if u > u_max else u if u > ability.u_min else ability.u_min) * step
         if wanted < 0.0:
             wanted = 0.0
         if not self._guarded:
             return wanted
         # The guard bounds the speed that will come about, which noise may add to.
         safe = asked = wanted + self._noise_mps
-        if safe > allowed:
-            safe, self.guard.reason = allowed, "guard:speed_limit"
-        if view.merges and not self.controller.solves_qp:
-            # Lane changes need every CAV to open its gap, whether or not its controller does.
-            opening = speed + making_room(view) * step + self._noise_mps
-            if opening < safe:
-                safe, self.guard.reason = opening, "guard:conflict"
-        safe = self.guard.limit(safe, self._gap, self._ahead, told, now)
-        if self.coordinator.among_humans:
-            limited = self.guard.humans.limit(safe, now)
-            if limited < safe:
-                safe, self.guard.reason = limited, "guard:human"
+        if safe > self._allowed:
+            safe = self._allowed
+        if agent.trip.zone in self._scene.mixed:
+            safe = self._passing.limit(safe, now, step)
+        self.guard.binding = None
+        safe = self.guard.limit(safe, self.lookout.constraints)
         if safe >= asked:
             return wanted
-        slowest = speed - self.agent.vehicle.build.hardest_braking * step
-        safe = max(safe - self._noise_mps, slowest, 0.0)
+        safe = max(safe - self._noise_mps, speed - vehicle.build.hardest_braking * step, 0.0)
         if safe < wanted - ROUNDING_MPS:
             self._totals.guard_interventions += 1
-            self.binding = self.guard.reason
+            self.binding = _named(self.guard.binding)
         return safe if safe < wanted else wanted
 
-    def _sense(self, random: Random, seen: Neighbour) -> tuple[float, float]:
-        """Disturb a reading, and give the least gap and speed that it can stand for."""
-        gap_error, speed_error = self._errors
-        seen.gap += random.uniform(-gap_error, gap_error)
-        seen.speed += random.uniform(-speed_error, speed_error)
-        return seen.gap - gap_error, max(0.0, seen.speed - speed_error)
+    def _u_max(self) -> float:
+        """From its type's table of accelerations by speed."""
+        vehicle = self.agent.vehicle
+        table, most = vehicle.build.power, vehicle.build.power[-1][1]
+        for (low, at_low), (high, at_high) in pairwise(table):
+            if vehicle.v < high:
+                most = at_low + (at_high - at_low) * max(0.0, vehicle.v - low) / (high - low)
+                break
+        return min(most, self.agent.ability.u_max)
 
-    def _see_partners(self, merges: list[Merge], x: float, now: float) -> None:
-        if merges is not self._merges:
-            self._merges = merges
-            self._partners = [
-                (
-                    m,
-                    Neighbour(
-                        m.vehicle.id,
-                        0.0,
-                        0.0,
-                        m.vehicle.build.true_length,
-                        m.name,
-                        0.0,
-                        m.ramp,
-                        m.handicap,
-                    ),
-                )
-                for m in merges
-            ]
-        radio, shown = self.radio, []
-        for merge, seen in self._partners:
-            if merge.since <= x < merge.until:
-                other = merge.vehicle
-                if radio:
-                    its_x, seen.speed = radio.briefing.reports[other].predicted(now)
-                else:
-                    its_x, seen.speed = other.x, other.v
-                if its_x < inf:
-                    seen.gap, seen.distance = its_x + merge.shift - x, merge.point - x
-                    # Inside a junction it is too late to fall in behind one that is further back.
-                    if seen.gap >= 0.0 or not self.agent.trip.is_inside:
-                        shown.append(seen)
-        self._view.merges = shown
 
-    @property
-    def partners(self) -> str:
-        """The numbers of the vehicles that it now gives way to, separated by spaces."""
-        owed, x = self.told.merges or self.told.yields, self.agent.vehicle.x
-        named, until, text = self._named
-        if owed is not named or x >= until:
-            active = [each for each in owed if x < each.until]
-            text = " ".join(dict.fromkeys(str(each.vehicle.number) for each in active))
-            self._named = (owed, min((each.until for each in active), default=inf), text)
-        return text
+def _named(constraint: Constraint | None) -> str:
+    """The guard's reasons, as a run's files have them."""
+    if constraint is None:
+        return "guard:speed_limit"
+    if constraint.name in ("human", "person"):
+        return "guard:" + constraint.name
+    if constraint.vehicle is None:
+        return "guard:stop_line"
+    if constraint.place or constraint.line > -inf:
+        return "guard:conflict"
+    return "guard:recovery" if constraint.braking == RESTORING else "guard:leader"

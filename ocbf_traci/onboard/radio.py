@@ -1,14 +1,15 @@
 """The link between a vehicle and its coordinator: what is sent, and what arrives, and when."""
 
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import floor, inf
 from random import Random
 from typing import NamedTuple
 
-from ocbf_traci.control.orders import Merge, Trajectory, Yield
+from ocbf_traci.control.view import Trajectory
 from ocbf_traci.records import Totals
-from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.agent import Agent, Scene
+from ocbf_traci.safety.constraint import Constraint, stop_at
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import ROUNDING_S, Vehicle
 
@@ -22,6 +23,7 @@ class Report(NamedTuple):
     x: float
     v: float
     u: float
+    plan: Trajectory | None = None
 
     def predicted(self, now: float) -> tuple[float, float]:
         age = now - self.time
@@ -35,10 +37,8 @@ class Briefing:
     """One message from the coordinator. It is complete: none depends on an earlier one."""
 
     time: float = -inf
-    yields: list[Yield] = field(default_factory=list)
-    merges: list[Merge] = field(default_factory=list)
+    constraints: list[Constraint] = field(default_factory=list)
     plan: Trajectory | None = None
-    cleared: bool = False
     reports: dict[Vehicle, Report] = field(default_factory=dict)
 
 
@@ -72,10 +72,11 @@ class Radio:
     """Both ends of one vehicle's link."""
 
     def __init__(
-        self, agent: Agent, board: Board, settings: Settings, totals: Totals, now: float
+        self, agent: Agent, scene: Scene, board: Board, settings: Settings, totals: Totals
     ) -> None:
-        vehicle, step = agent.vehicle, agent.ability.safe_set.step
+        vehicle, step, now = agent.vehicle, agent.ability.safe_set.step, scene.now
         self.briefing = Briefing()
+        self._scene = scene
         self._agent = agent
         self._board = board
         self._settings = settings
@@ -84,7 +85,6 @@ class Radio:
         self._down = Channel(settings, step, f"down:{vehicle.id}:{now:.3f}")
         self._rising: deque[Report] = deque()
         self._falling: deque[Briefing] = deque()
-        self._last_speed = vehicle.v
         self._sent_down = Briefing()
         # The roadside detector reports a vehicle as it enters.
         board[vehicle] = self._sent_up = Report(now, vehicle.x, vehicle.v, 0.0)
@@ -92,12 +92,11 @@ class Radio:
     def send(self, now: float) -> None:
         """Report the vehicle's state, and deliver earlier reports that are due."""
         vehicle = self._agent.vehicle
-        u = (vehicle.v - self._last_speed) / self._agent.ability.safe_set.step
-        self._last_speed = vehicle.v
+        u = (vehicle.v - vehicle.last_v) / self._agent.ability.safe_set.step
         if self._is_due(self._sent_up.time, now) or self._strays(
             self._sent_up, vehicle.x, vehicle.v, now
         ):
-            self._sent_up = Report(now, vehicle.x, vehicle.v, u)
+            self._sent_up = Report(now, vehicle.x, vehicle.v, u, self._agent.orders.plan)
             if self._carries(self._up, now):
                 self._rising.append(self._sent_up)
         while self._rising and self._rising[0].time + self._settings.delay <= now + ROUNDING_S:
@@ -105,44 +104,53 @@ class Radio:
 
     def receive(self, now: float) -> Briefing:
         """Have the coordinator brief the vehicle, and give the last briefing that has arrived."""
-        agent, sent = self._agent, self._sent_down
-        partners = [each.vehicle for each in agent.orders.yields] + [
-            each.vehicle for each in agent.orders.merges
-        ]
+        orders, sent, leader = self._agent.orders, self._sent_down, self._agent.trip.leader
         # Vehicles that are no longer commanded are seen from the roadside.
         reports = {
             other: self._board.get(other) or Report(now, other.x, other.v, 0.0)
-            for other in partners
+            for other in [each.vehicle for each in orders.constraints]
+            if other
         }
         if (
             self._is_due(sent.time, now)
-            or (agent.orders.cleared, agent.orders.plan) != (sent.cleared, sent.plan)
-            or reports.keys() != sent.reports.keys()
-            or sent.time < agent.orders.revoked_at
+            or orders.plan is not sent.plan
+            or sent.time < orders.void_before
+            or (
+                orders.constraints is not sent.constraints
+                and _gist(orders.constraints) != _gist(sent.constraints)
+            )
             or any(
                 self._strays(sent.reports[other], *report.predicted(now), now)
                 for other, report in reports.items()
             )
         ):
-            self._sent_down = Briefing(
-                now,
-                agent.orders.yields,
-                agent.orders.merges,
-                agent.orders.plan,
-                agent.orders.cleared,
-                reports,
-            )
+            if leader and leader in self._board:
+                reports[leader] = self._board[leader]
+            self._sent_down = Briefing(now, orders.constraints, orders.plan, reports)
             if self._carries(self._down, now):
                 self._falling.append(self._sent_down)
         while self._falling and self._falling[0].time + self._settings.delay <= now + ROUNDING_S:
             self.briefing = self._falling.popleft()
-        if self.briefing.time < agent.orders.revoked_at:
-            self.briefing.cleared = False
+        if self.briefing.time < orders.void_before:
+            return replace(
+                self.briefing,
+                constraints=[*self.briefing.constraints, stop_at("no turn", orders.wait_at)],
+            )
         return self.briefing
 
-    def worst_case(self, other: Vehicle, now: float) -> tuple[float, float]:
+    def acceleration_of(self, other: Vehicle) -> float:
+        """As last heard; 0 for a vehicle that has not been heard."""
+        return self.briefing.reports[other].u if other in self.briefing.reports else 0.0
+
+    def plan_of(self, other: Vehicle) -> Trajectory | None:
+        return self.briefing.reports[other].plan if other in self.briefing.reports else None
+
+    def worst_case(self, other: Vehicle) -> tuple[float, float]:
         """Where a partner is, and how fast, if it has braked fully since its report."""
-        report, safe_set = self.briefing.reports[other], self._agent.ability.safe_set
+        safe_set, now = self._agent.ability.safe_set, self._scene.now
+        if self._agent.is_released:
+            return other.x, other.v
+        report = self.briefing.reports[other]
         braking = max(other.build.hardest_braking, safe_set.braking)
         slowest = max(0.0, report.v - safe_set.drift)
         lost = min(slowest, braking * (now - report.time))
@@ -168,3 +176,7 @@ class Radio:
         self._totals.messages += 1
         self._totals.messages_lost += lost
         return not lost
+
+
+def _gist(constraints: list[Constraint]) -> set[tuple[str, Vehicle | None]]:
+    return {(each.name, each.vehicle) for each in constraints}

@@ -1,7 +1,8 @@
-"""Where the links of a junction merge, cross and part, from their shapes."""
+"""Where the links of a junction merge and cross, from their shapes."""
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
 
@@ -17,12 +18,8 @@ SAMPLE_M = 0.1
 MOST_SAMPLES = 250
 CAR_REACH_M = 2.0  # centre lines closer than this put two cars side to side
 LORRY_REACH_M = 2.9  # the same for the widest road vehicles
-SWEPT_REACH_M = 3.05  # with the swing of a rear end
-LORRY_LENGTH_M = 12.0
+FAR_M = 1000.0  # beyond the end of any body
 SAME_POINT_M = 1.0
-# A long body that turns also sweeps the road before the stop line.
-BEFORE_THE_LINE_M = np.linspace(-LORRY_LENGTH_M / 2, 0, 13)[:-1]
-JUMP_SAMPLES_M = np.linspace(0, LORRY_LENGTH_M, 9)
 
 
 class _Curve:
@@ -53,8 +50,6 @@ class _Line:
 
     along: Floats
     centre: _Curve
-    cut: _Curve  # the middle of a long, straight body, which cuts inside the bends
-    rear: _Curve  # and its rear end, which swings outside them
 
 
 class PointIndex:
@@ -79,7 +74,7 @@ class PointIndex:
 
 
 def find_conflicts(junction: Junction, points: PointIndex) -> None:
-    """Fill in each link's conflicts and parting. New points are added to ``points``."""
+    """Fill in each link's conflicts. New points are added to ``points``."""
     links = junction.links
     if not links:
         return
@@ -87,63 +82,19 @@ def find_conflicts(junction: Junction, points: PointIndex) -> None:
     lines = {link: _line(link, origin) for link in links}
     for link in lines:
         link.conflicts.clear()
-        link.swept_conflicts.clear()
     for a, b in combinations(lines, 2):
-        one, other = lines[a], lines[b]
-        beside = _lanes_apart(a.source, b.source) - SAMPLE_M
-        near = _near(min(LORRY_REACH_M, beside), (one.centre, one.cut), (other.centre, other.cut))
+        one, other = lines[a].centre, lines[b].centre
         if a.source is b.source:
-            span_a, span_b = _spans(one, other, near)
-            a.parting, b.parting = max(a.parting, span_a[1]), max(b.parting, span_b[1])
-        elif (b in a.foes and (near is not None or a.target is b.target or not a.via)) or (
-            a.via and one.centre.within(CAR_REACH_M, other.centre) is not None
+            continue
+        near = one.within(min(LORRY_REACH_M, _lanes_apart(a.source, b.source) - SAMPLE_M), other)
+        if (b in a.foes and (near is not None or a.target is b.target or not a.via)) or (
+            a.via and one.within(CAR_REACH_M, other) is not None
         ):
             ours, theirs = _meet(a, b, lines, near, points)
             a.conflicts.append(ours)
             b.conflicts.append(theirs)
-        elif (in_sweep := _swung(min(SWEPT_REACH_M, beside), one, other)) is not None:
-            ours, theirs = _meet(a, b, lines, in_sweep, PointIndex())
-            a.swept_conflicts.append(ours)
-            b.swept_conflicts.append(theirs)
     for link in lines:
         link.conflicts.sort(key=lambda conflict: conflict.at)
-        link.setback = max(
-            [0.0, *(-each.enter for each in (*link.conflicts, *link.swept_conflicts))]
-        )
-    for lane in (lane for edge in junction.incoming for lane in edge.lanes):
-        lane.swept = _swept(lane, lines, origin)
-        for link in lane.links:
-            if not link.via and (link.conflicts or link.swept_conflicts):
-                link.setback = lane.swept
-
-
-def _near(reach: float, ours: tuple[_Curve, ...], theirs: tuple[_Curve, ...]) -> Flags | None:
-    """The pairs of samples at which any curve of one link is within reach of any of another's."""
-    near = None
-    for one, other in product(ours, theirs):
-        if (pairs := one.within(reach, other)) is not None:
-            near = pairs if near is None else near | pairs
-    return near
-
-
-def _swung(reach: float, one: _Line, other: _Line) -> Flags | None:
-    """Where two links' long bodies are within reach, counting the swing of their rear ends."""
-    ours, theirs = (one.centre, one.cut), (other.centre, other.cut)
-    near = _near(reach, (*ours, one.rear), (*theirs, other.rear))
-    return None if near is None or _near(LORRY_LENGTH_M / 2, ours, theirs) is None else near
-
-
-def _swept(lane: Lane, lines: dict[Link, _Line], origin: Floats) -> float:
-    """This holds for a vehicle that takes none of the lane's links, as before a lane change."""
-    end = _Curve(_beyond(lane.shape[:-3:-1], -BEFORE_THE_LINE_M[:, None]), origin)
-    touched = np.zeros(len(BEFORE_THE_LINE_M), dtype=bool)
-    for link, line in lines.items():
-        if link.source is not lane:
-            reach = min(SWEPT_REACH_M, _lanes_apart(lane, link.source) - SAMPLE_M)
-            for curve in (line.cut, line.rear):
-                if (near := end.within(reach, curve)) is not None:
-                    touched |= near.any(axis=1)
-    return -float(BEFORE_THE_LINE_M[touched].min(initial=0.0))
 
 
 def _lanes_apart(a: Lane, b: Lane) -> float:
@@ -152,53 +103,31 @@ def _lanes_apart(a: Lane, b: Lane) -> float:
 
 
 def _line(link: Link, origin: Floats) -> _Line:
-    if not link.via:
-        return _jump(link, origin)
+    if not link.via:  # without internal lanes, all of a junction is at the stop line
+        middle = (np.array([link.source.shape[-1]]) + link.target.shape[0]) / 2
+        return _Line(np.zeros(1), _Curve(middle, origin))
+    along = np.linspace(0, link.length, min(MOST_SAMPLES, int(link.length / SAMPLE_M) + 2))
+    return _Line(along, _Curve(places_along(link.via, along), origin))
+
+
+def places_along(lanes: Sequence[Lane], distances: Floats) -> Floats:
+    """The points at some distances from the first lane's start. The two ends go straight on."""
     marks, corners, start = [], [], 0.0
-    for lane in link.via:
+    for lane in lanes:
         shape = np.array(lane.shape)
         drawn = np.concatenate(([0.0], np.cumsum(np.hypot(*np.diff(shape, axis=0).T))))
         marks.append(start + drawn * lane.length / max(drawn[-1], 1e-9))
         corners.append(shape)
         start += lane.length
-    half = LORRY_LENGTH_M / 2
-    before, after = (
-        _beyond(link.source.shape[:-3:-1], 2 * half),
-        _beyond(link.target.shape[:2], 2 * half),
-    )
-    mark = np.concatenate([[-2 * half], *marks, [start + 2 * half]])
+    before, after = _beyond(lanes[0].shape[1::-1]), _beyond(lanes[-1].shape[-2:])
+    mark = np.concatenate([[-FAR_M], *marks, [start + FAR_M]])
     corner = np.concatenate([[before], *corners, [after]])
-
-    def at(distance: Floats) -> Floats:
-        return np.stack([np.interp(distance, mark, axis) for axis in corner.T], axis=1)
-
-    inside = np.linspace(0, start, min(MOST_SAMPLES, int(start / SAMPLE_M) + 2))
-    along = np.concatenate((BEFORE_THE_LINE_M, inside))
-    xy, front = at(along), at(along + 2 * half)
-    chord = xy - front
-    rear = front + chord * 2 * half / np.maximum(np.hypot(*chord.T), 1e-9)[:, None]
-    cut = (at(along - half) + at(along + half)) / 2
-    return _Line(along, _Curve(xy, origin), _Curve(cut, origin), _Curve(rear, origin))
+    return np.stack([np.interp(distances, mark, axis) for axis in corner.T], axis=1)
 
 
-def _jump(link: Link, origin: Floats) -> _Line:
-    """Without internal lanes, all of a junction is at the stop line. A body that spans it is
-    drawn straight from its front toward its rear."""
-    bodies = []
-    for past in JUMP_SAMPLES_M:
-        front = _beyond(link.target.shape[:2], past)
-        chord = _beyond(link.source.shape[:-3:-1], LORRY_LENGTH_M - past) - front
-        bodies.append(front + JUMP_SAMPLES_M[:, None] * chord / max(math.hypot(*chord), 1e-9))
-    covered = np.concatenate(bodies)
-    middle = (np.array(link.source.shape[-1]) + link.target.shape[0]) / 2
-    centre, body = _Curve(np.tile(middle, (len(covered), 1)), origin), _Curve(covered, origin)
-    return _Line(np.zeros(len(covered)), centre, body, body)
-
-
-def _beyond(segment: tuple[XY, ...], distance: float | Floats) -> Floats:
-    """The place at a distance from a segment's first point, toward its second."""
-    first, second = np.array(segment)
-    return np.asarray(first + (second - first) * distance / max(math.dist(first, second), 1e-9))
+def _beyond(segment: tuple[XY, ...]) -> Floats:
+    first, second = np.array(segment[0]), np.array(segment[-1])
+    return np.asarray(second + (second - first) * FAR_M / max(math.hypot(*(second - first)), 1e-9))
 
 
 def _distances(a: Floats, b: Floats) -> Floats:

@@ -25,7 +25,6 @@ class Lane:
     links: list[Link] = field(default_factory=list, repr=False)
     feeders: list[Link] = field(default_factory=list, repr=False)
     link: Link | None = field(default=None, repr=False)  # the one an internal lane is part of
-    swept: float = 0.0  # so much of its end can be swept by a long vehicle from another lane
     class_speeds: dict[str, float] | None = None  # lower limits, for some vehicle classes
     has_opposite: bool = False  # vehicles may overtake on the oncoming lane beside it
     # The rear and front of each thing that stands in it now, and is worth a lane change.
@@ -86,11 +85,10 @@ class Link:
     turns_round: bool
     classes: frozenset[str] = field(repr=False)
     foes: list[Link] = field(default_factory=list, repr=False)
+    yields_to: set[Link] = field(default_factory=set, repr=False)  # by SUMO's right of way
     conflicts: list[Conflict] = field(default_factory=list, repr=False)
-    # Swept-path conflicts: places where only a long vehicle, on either link, reaches the other.
-    swept_conflicts: list[Conflict] = field(default_factory=list, repr=False)
-    setback: float = 0.0  # a vehicle waits this far before the stop line, out of everybody's way
-    parting: float = 0.0  # a rear bumper past this is clear of the source lane's other links
+    signal: tuple[str, int] | None = None  # the one that rules it, and its number there
+    is_green: bool = False  # now, and with the right of way
 
     @property
     def length(self) -> float:

@@ -97,6 +97,7 @@ class _Reader:
         self._connections: dict[str, list[Attributes]] = defaultdict(list)  # by the lane they leave
         self._incoming: dict[str, list[str]] = {}  # by junction: its lanes, in SUMO's order
         self._foes: dict[str, dict[int, str]] = defaultdict(dict)  # by junction and link index
+        self._yields: dict[str, dict[int, str]] = defaultdict(dict)
         self._class_speeds: dict[str, dict[str, float]] = defaultdict(dict)  # by type of edge
         self._edge = self._junction = self._type = ""  # the last ones that began
 
@@ -117,6 +118,7 @@ class _Reader:
             self._add_edge(attributes)
         elif tag == "request":
             self._foes[self._junction][int(attributes["index"])] = attributes["foes"]
+            self._yields[self._junction][int(attributes["index"])] = attributes["response"]
         elif tag == "junction" and not attributes["id"].startswith(":"):
             self._junction = name = attributes["id"]
             self._junction_named(name).signalised = attributes["type"].startswith(_SIGNALS)
@@ -192,13 +194,18 @@ class _Reader:
                         numbered.append((indices.get((source.id, place)) if rows else None, link))
                 for link in source.links:
                     link.visibility = visibility
+        yields = self._yields[junction.id]
         for i, link in numbered:
             for j, other in numbered:
-                if link.source is not other.source and (
-                    link.target is other.target
-                    # A row of foes is written from its last link to its first.
-                    or (i is not None and j is not None and "1" in (rows[i][~j], rows[j][~i]))
-                ):
+                if link.source is other.source:
+                    continue
+                if i is None or j is None:  # an unregulated junction has no table
+                    meets = link.source.edge != other.source.edge and _cross(link, other)
+                else:  # a row is written from its last link to its first
+                    meets = "1" in (rows[i][~j], rows[j][~i])
+                    if yields[i][~j] == "1":
+                        link.yields_to.add(other)
+                if meets or link.target is other.target:
                     link.foes.append(other)
 
     def _link_indices(self, junction: Junction) -> dict[tuple[str, int], int]:
@@ -234,11 +241,25 @@ class _Reader:
             turns_round=connection["dir"] in ("t", "T"),
             classes=classes,
         )
+        if "tl" in connection:
+            link.signal = (connection["tl"], int(connection["linkIndex"]))
         source.links.append(link)
         target.feeders.append(link)
         for lane in via:
             lane.link = link
         return link
+
+
+def _cross(one: Link, other: Link) -> bool:
+    """Whether the ends of each link lie on different sides of the other."""
+
+    def parts(a: Link, b: Link) -> bool:
+        (x, y), (to_x, to_y) = a.source.shape[-1], a.target.shape[0]
+        ends = (b.source.shape[-1], b.target.shape[0])
+        first, second = ((to_x - x) * (end[1] - y) - (to_y - y) * (end[0] - x) for end in ends)
+        return first * second < 0
+
+    return parts(one, other) and parts(other, one)
 
 
 def _shape(text: str) -> tuple[XY, ...]:

@@ -8,11 +8,12 @@ from math import inf
 from typing import NamedTuple
 
 from ocbf_traci.road.model import Edge, Lane, Link, Network
-from ocbf_traci.road.zones import SIGHT_M, Zone
+from ocbf_traci.road.zones import Zone, sight_m
 
-EDGES_AHEAD = 4  # how much of the route after the zone decides the exit lane
+EDGES_AHEAD = 4  # at least this much of the route after the zone decides the exit lane
 FAR_AHEAD_M = 400.0  # a change that can wait this long after the zone is no concern of the zone's
-SHORT_EDGE_M = 25.0  # a change is planned on a shorter edge only if it must be
+SHORT_EDGE_M = 25.0  # a change is planned on a shorter edge only if it must be...
+SHORT_BLOCK_M = 60.0  # ...or on a shorter one between two junctions, as in a roundabout
 BETWEEN_DEADLINES_M = 25.0  # so that one who waits to change twice does not block the second
 NO_WAY = 1e3  # the trouble of a route that cannot be driven after the zone
 ROUNDING = 1e-6
@@ -40,6 +41,13 @@ class Turn(NamedTuple):
     deadline: float
 
 
+class Halt(NamedTuple):
+    """A line after the zone: a signal, a junction with others, or the end of a lane."""
+
+    line: float
+    link: Link | None
+
+
 @dataclass(frozen=True, eq=False, slots=True)
 class Path:
     """Where a vehicle goes if it keeps its lane. Distances are from the start of its first edge.
@@ -52,7 +60,7 @@ class Path:
     exit: Lane
     places: dict[Lane, tuple[int, float]]  # each lane's leg, and where the lane starts
     onward: tuple[tuple[Lane, float], ...]  # the lanes after the zone, and where they start
-    halt: float  # where the vehicle may have to stop after the zone; infinite if nowhere
+    halts: tuple[Halt, ...]  # where it may have to stop after the zone
     changes: int  # those that the route still needs, in the zone or soon after it
     turn: Turn | None
     crossings: int
@@ -98,7 +106,9 @@ class Route:
             edge = edges[number]
             usable = edge.length - (zone.starts[edge.id] if number < inside else 0.0)
             matters = sum(each.length for each in edges[inside : number + 1]) <= FAR_AHEAD_M
-            self._value_lanes(number, max(0.0, SHORT_EDGE_M / max(usable, 1.0) - 1), int(matters))
+            is_block = all(network.junctions[each].has_conflicts for each in (edge.start, edge.end))
+            short_m = SHORT_BLOCK_M if is_block else SHORT_EDGE_M
+            self._value_lanes(number, max(0.0, short_m / max(usable, 1.0) - 1), int(matters))
 
     def neighbour(self, number: int, lane: Lane, side: int) -> Lane | None:
         lanes, index = self.edges[number].lanes, lane.index + side
@@ -181,34 +191,37 @@ class Route:
                 turn = Turn(number, side, leg.start - haste)
         last, changes = legs[-1], self._values[first][legs[0].lane].changes
         onward: tuple[tuple[Lane, float], ...] = ()
-        end, exit_lane, halt = last.line, last.lane, inf
+        halts: tuple[Halt, ...] = ()
+        end, exit_lane = last.line, last.lane
         if last.link:
             end, exit_lane = end + last.link.length, last.link.target
-            onward, halt = self._after(exit_lane, end)
+            onward, halts = self._after(exit_lane, end)
         elif turn:
             beside = self.neighbour(first + turn.leg, legs[turn.leg].lane, turn.side)
             assert beside is not None
             way_on = self.paths(first + turn.leg, beside)[0]
             end, exit_lane = legs[turn.leg].start + way_on.end, way_on.exit
         return Path(
-            legs, end, exit_lane, places, onward, halt, changes, turn, crossings, self, first
+            legs, end, exit_lane, places, onward, halts, changes, turn, crossings, self, first
         )
 
-    def _after(self, lane: Lane, end: float) -> tuple[tuple[tuple[Lane, float], ...], float]:
-        """The lanes in sight after the zone, and the first line there that may stop a vehicle."""
-        onward, line, halt = [(lane, end)], end + lane.length, inf
+    def _after(
+        self, lane: Lane, end: float
+    ) -> tuple[tuple[tuple[Lane, float], ...], tuple[Halt, ...]]:
+        """The lanes in sight after the zone, and the lines there that may stop a vehicle."""
+        onward, line, halts = [(lane, end)], end + lane.length, []
         for number in range(self._inside, len(self.edges) - 1):
             link = min(
                 self._links(number, lane), key=lambda each: self._by(number, each), default=None
             )
             if link is None or link.foes or self._network.junctions[link.junction].left_to_sumo:
-                halt = min(halt, line)
-            if link is None or line > end + SIGHT_M:
+                halts.append(Halt(line, link))
+            if link is None or line > end + sight_m(lane):
                 break
             for lane in (*link.via, link.target):
                 onward.append((lane, line))
                 line += lane.length
-        return tuple(onward), halt
+        return tuple(onward), tuple(halts)
 
 
 class PathFinder:
@@ -232,7 +245,10 @@ class PathFinder:
             and route[inside] not in route[:inside]
         ):
             inside += 1
-        key = (tuple(route[: inside + EDGES_AHEAD]), vehicle_class)
+        known, seen_m = inside, 0.0
+        while known < len(route) and (known < inside + EDGES_AHEAD or seen_m < sight_m(lane)):
+            known, seen_m = known + 1, seen_m + self._network.edges[route[known]].length
+        key = (tuple(route[:known]), vehicle_class)
         if key not in self._routes:
             edges = [self._network.edges[name] for name in key[0]]
             self._routes[key] = Route(self._network, self._zone, edges, inside, vehicle_class)

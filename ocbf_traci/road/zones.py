@@ -12,7 +12,9 @@ from ocbf_traci.terminal import counting
 CLUSTER_M = 22.0  # junctions with no room to wait between them share one passing order
 LONGEST_WEAVE_M = 800.0
 LEAVING_M = 15.0  # SUMO's driver takes the whole body out of a junction that is left to SUMO
-SIGHT_M = 150.0  # vehicles this far outside a zone still matter to those in it
+ALIKE_S = 1.5  # approaches that differ by less, at their limits, are equally long
+SIGHT_M = 150.0  # vehicles this far outside a zone still matter to those in it...
+SIGHT_S = 10.0  # ...and on a fast road, those this far at its limit
 
 
 @dataclass(eq=False, slots=True)
@@ -82,6 +84,10 @@ def outline_zones(network: Network, length_m: float, only: Iterable[str] = ()) -
         zones.append(zone)
     _grow_upstream(network, zones, frontier, kinds)
     return _choose(network, zones, list(only))
+
+
+def sight_m(lane: Lane) -> float:
+    return max(SIGHT_M, SIGHT_S * lane.speed)
 
 
 def motor_lanes(edge: Edge) -> list[Lane]:
@@ -219,7 +225,7 @@ def lanes_in_sight(network: Network, zones: list[Zone]) -> list[Lane]:
                 beyond = network.edges[(link.target if downstream else link.source).edge]
                 seen.update(link.via, beyond.lanes)
                 further = distance + link.length + beyond.length
-                if further < nearest.get(beyond, SIGHT_M):
+                if further < nearest.get(beyond, max(map(sight_m, beyond.lanes))):
                     nearest[beyond] = further
                     reached.append((beyond, further))
     return sorted(seen, key=lambda lane: lane.number)
@@ -256,6 +262,16 @@ def approaches(network: Network, zone: Zone) -> list[Edge]:
             link.source.edge in zone.starts and not link.turns_round for link in edge.feeders
         )
     ]
+
+
+def approaches_are_alike(network: Network, zone: Zone) -> bool:
+    """Whether a zone is one junction that all reach in the same time, as the paper assumes."""
+    times = [
+        zone.reach[edge.id] / max(0.1, *(lane.speed for lane in motor_lanes(edge)))
+        for edge in approaches(network, zone)
+    ]
+    one_junction = zone.kind in ("merge", "intersection") and not zone.is_group
+    return one_junction and max(times, default=0) - min(times, default=0) < ALIKE_S
 
 
 def usable_length(network: Network, zone: Zone) -> float:

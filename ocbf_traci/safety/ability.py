@@ -7,8 +7,7 @@ from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.trip import Trip
 
 COMFORTABLE_BRAKING = 2.5  # m/s²
-LONGEST_VEHICLE_M = 20.0
-ROOM_FOR_A_HUMAN_M = 18.0  # two vehicles side by side at the end of their lanes cannot swap
+ROOM_FOR_A_HUMAN_M = 18.0  # a human beside the end of a lane cannot swap lanes with a CAV
 
 
 @dataclass(slots=True)
@@ -46,7 +45,7 @@ class Ability:
     deadline_room: float  # left free at the end of a lane that it must change out of
     top_speed: float  # the highest that its path allows
     trusts_promises: bool  # even to keep bodies apart
-    horizon: float  # nothing further ahead than this can make the guard brake
+    horizon: float  # no rear that is further ahead than this can make the guard brake
 
 
 def ability_on(trip: Trip, settings: Settings, physics: Physics) -> Ability:
@@ -58,7 +57,7 @@ def ability_on(trip: Trip, settings: Settings, physics: Physics) -> Ability:
     room = ROOM_FOR_A_HUMAN_M if settings.is_mixed else 0.0
     top = max(limit for at, limit in trip.limits(speed_cap) if at < trip.end or at <= vehicle.x)
     fastest = max(top, vehicle.v) + u_max * step
-    horizon = safe_set.need_to_stop(fastest, LONGEST_VEHICLE_M + clearance) + 2 * fastest * step
+    horizon = safe_set.need_to_stop(fastest, clearance) + 2 * fastest * step
     return Ability(
         safe_set, speed_cap, u_max, u_min, clearance, room, top, not physics.scripted, horizon
     )

@@ -1,11 +1,48 @@
 """A vehicle in a zone: what was observed of it, what it can do, and what it has been told."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from math import inf
 
-from ocbf_traci.control.orders import Orders
+from ocbf_traci.control.profiles import Eagerness, Profile
+from ocbf_traci.control.slot.arcs import Course
+from ocbf_traci.road.model import Lane, Link
+from ocbf_traci.road.paths import Path
+from ocbf_traci.road.sweeps import Sweeps
+from ocbf_traci.road.zones import Zone
 from ocbf_traci.safety.ability import COMFORTABLE_BRAKING, Ability
+from ocbf_traci.safety.constraint import Constraint
 from ocbf_traci.traffic.trip import Trip
-from ocbf_traci.traffic.vehicle import Vehicle
+from ocbf_traci.traffic.vehicle import LaneQueue, Queues, Vehicle
+
+REVIEW_S = 1.0  # orders and constraints are worked out anew at least this often
+
+
+@dataclass(eq=False, slots=True)
+class Change:
+    """The next lane change. It is made at the first good gap on a stretch of one or more edges."""
+
+    path: Path  # after it
+    origin: float  # where that path starts
+    targets: dict[Lane, Lane]  # for each lane of the stretch, the lane to change to
+    lane: Lane  # the last of those
+    earliest: float
+    point: float  # the gap is to be ready by here
+    last: float  # the end of the stretch
+    required: bool  # the vehicle stops at the end rather than go on in the wrong lane
+    line: float = inf  # one that is not required is given up in time to stop here
+
+
+@dataclass(eq=False, slots=True)
+class Orders:
+    """Only the coordinator writes these. The lists are replaced, never changed in place."""
+
+    change: Change | None = None
+    constraints: list[Constraint] = field(default_factory=list)
+    turns: dict[Link, int] = field(default_factory=dict)  # its place in the order at each
+    plan: Course | None = None
+    wait_at: float = inf  # where it stops, if it has not heard of its turn
+    void_before: float = -inf  # a message that is older gives no right to enter a junction, s
 
 
 @dataclass(eq=False, slots=True)
@@ -14,6 +51,13 @@ class Agent:
     trip: Trip
     ability: Ability
     orders: Orders = field(default_factory=Orders)
+    sensed: list[Constraint] = field(default_factory=list)  # those that need no coordinator
+    is_stale: bool = True  # they must be found anew before its next step
+    is_alert: bool = False  # and before every step, for now
+    watched: Sequence[LaneQueue] = ()  # the lanes whose traffic they depend on
+    is_released: bool = False  # it is past its zone, and about to be handed back
+    stop: float = inf  # where its next scheduled stop is
+    eagerness: Eagerness = field(default=lambda speed, limit: 1.0)
 
     def can_stop(self, line: float, gently: bool = False) -> bool:
         speed = self.vehicle.v
@@ -23,4 +67,28 @@ class Agent:
         return self.vehicle.x + needed <= line
 
     def limits(self) -> list[tuple[float, float]]:
-        return self.trip.limits(self.ability.speed_cap)
+        """Each place on its way where the speed limit changes, with the new limit."""
+        change = self.orders.change
+        return self.trip.limits(
+            self.ability.speed_cap, (change.path, change.origin) if change else None
+        )
+
+    def unhindered(self, now: float) -> Profile:
+        return Profile(now, self.vehicle.x, self.vehicle.v, self.limits(), self.eagerness)
+
+    def headway_behind(self, other: Vehicle) -> float:
+        return self.ability.safe_set.headway
+
+
+@dataclass(eq=False, slots=True)
+class Scene:
+    """What there is to see around the vehicles."""
+
+    queues: Queues
+    sweeps: Sweeps
+    agents: Mapping[Vehicle, Agent]  # those in a zone
+    # For each edge that a vehicle will soon be on, the one after it: what its indicator will show.
+    turns_of: Callable[[Vehicle], Mapping[str, str]]
+    now: float = 0.0
+    mixed: set[Zone] = field(default_factory=set)  # where SUMO's drivers may be met
+    has_obstacles: bool = False  # persons, or vehicles in two lanes

@@ -1,44 +1,58 @@
-"""What a CAV expects of a human driver, knowing only where it is and how fast it goes.
+"""What a CAV expects of a human driver, from where it is, how fast it goes and where it turns.
 
 A driver holds its course until it heeds the CAV, and brakes from then on. The right of way says
-when that is. The CAV goes first if the driver so stops short of the conflict, or ends up behind it.
+when that is: at once, if it must give way, and otherwise when the CAV is in the junction.
 """
 
+from dataclasses import dataclass
 from math import sqrt
-from typing import NamedTuple
 
-from ocbf_traci.control.orders import Yield
-from ocbf_traci.road.model import Conflict, Link
-from ocbf_traci.safety.conflicts import LONG_M
+from ocbf_traci.control.profiles import Profile
+from ocbf_traci.road.model import Link
+from ocbf_traci.road.sweeps import SAMPLE_M, Overlap
+from ocbf_traci.safety.constraint import LINE_MARGIN_M
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 
 ORDINARY_BRAKING = 3.5  # m/s² that a CAV may ask of a human
-REACTION_S = 0.6
-PATIENCE_S = 1.5  # a human who has stood this long is taken to be waiting
-CREEP_MPS = 4.0  # for going before a waiting human who has the right of way
-WAITING_M = 15.0  # one who stands further from its line waits for something else
-SETTING_OFF = 1.5  # m/s² that the CAV counts on for itself
-LONGEST_GUESS_S = 6.0
-SPEEDING = 1.1  # over the limit
-SWEPT_M = 1.25  # sweeps are drawn with a margin: one that takes less before a line touches nobody
 LATE_BRAKING = 1.3  # times its ordinary rate, for a line that it has left too late
+REACTION_S = 0.6
+SPEEDING = 1.1  # over the limit
+CLEARING_S = 0.5  # between the CAV leaving a crossing and a human with the right of way reaching it
+PATIENCE_S = 1.5  # a human who has stood this long is taken to be waiting
+CREEP_MPS = 4.0
+WAITING_M = 15.0  # one who stands further from its line waits for something else
+ALL_WAY_STOP, ALL_WAY_WAIT_S = "w", 1.0  # SUMO's name for such a link, and its drivers' halt there
+# At a zipper a CAV goes before a human if it will be this far ahead after this time...
+ZIPPER_LEAD_M, ZIPPER_LOOK_S = 1.0, 1.5
+CLEAR_BY_S = 5.0  # ...and clear of it, this long before the line.
+LONGEST_GUESS_S = 6.0
 
 
-class Encounter(NamedTuple):
-    """A CAV and a human on their ways to one conflict."""
+@dataclass(eq=False, slots=True)
+class Encounter:
+    """A CAV and a human on their ways to one overlap."""
 
     cav: Vehicle
     link: Link
-    past_line: float  # negative before it
-    conflict: Conflict
+    line: float
+    can_wait: bool  # the CAV can still stop at its line
+    overlap: Overlap
     human: Vehicle
-    its_past_line: float
+    its_link: Link
+    its_past_line: float  # negative before it
     step: float
 
     @property
     def lead(self) -> float:
-        """How much nearer the CAV is to the point."""
-        return self.conflict.other_at - self.its_past_line - self.conflict.at + self.past_line
+        """How much nearer the CAV is to where the two meet."""
+        conflict, lead = self.overlap.conflict, self.cav.x - self.line - self.its_past_line
+        if conflict:
+            return lead + conflict.other_at - conflict.at
+        return lead + self.overlap.other_enter - self.overlap.enter
+
+    @property
+    def merges(self) -> bool:
+        return self.link.target is self.its_link.target
 
 
 def human_need(human: Vehicle, speed: float, ahead: float, length: float) -> float:
@@ -48,113 +62,148 @@ def human_need(human: Vehicle, speed: float, ahead: float, length: float) -> flo
     return length + human.build.min_gap + REACTION_S * speed + closing / (2 * braking)
 
 
-def can_fall_behind(human: Vehicle, owed: Yield, line: float) -> bool:
-    """Whether a human could let a vehicle go first at a conflict, with ordinary braking.
-
-    One that stands can. If its body is in the way, the guard sees that.
-    """
-    first = owed.vehicle
-    if first.x + owed.shift - human.x >= human_need(human, human.v, first.v, first.build.length):
-        return True
-    stopping = human.v**2 / (2 * human.build.braking)
-    return human.v <= STANDING_MPS or max(owed.line, line) - human.x >= stopping
-
-
-def goes_first(meeting: Encounter, now: float) -> bool:
-    cav, link, past_line, conflict, human, its_past_line, _ = meeting
-    inside = past_line > conflict.enter
-    # Whoever is in the conflict has it. One who waits at the line is outside, whatever sweeps it.
-    if its_past_line > max(0.0, conflict.other_enter):
+def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) -> bool:
+    """Whether the CAV goes before the human, if it is ``delay`` later than its ``motion``."""
+    cav, human, overlap, its_past_line = (
+        meeting.cav,
+        meeting.human,
+        meeting.overlap,
+        meeting.its_past_line,
+    )
+    past_line, stood = cav.x - meeting.line, now - human.moved_at
+    inside = past_line > overlap.enter + SAMPLE_M
+    # Whoever is in the overlap has it.
+    if its_past_line > overlap.other_enter + (SAMPLE_M if stood else 0.0):
         return inside and meeting.lead > 0
     if inside:
-        return meeting.lead > 0 or not conflict.merges or human.v < STANDING_MPS
-    if _would_sweep(meeting):
-        return False
-    gives_way, zips = link.state == "M" and conflict.other.state != "M", link.state == "Z"
-    via = conflict.other.via
-    last_line = via[0].length if gives_way and len(via) > 1 else 0.0
-    if its_past_line > last_line and past_line <= 0 and not zips:
-        return False  # it has nowhere left to wait, and heeds nobody, even after a halt
-    if now - human.moved_at > PATIENCE_S:
-        return gives_way or cav.v < CREEP_MPS or past_line > 0 or its_past_line < -WAITING_M
-    if gives_way and -its_past_line >= human.v**2 / (2 * LATE_BRAKING * human.build.braking):
+        return meeting.lead > 0 or not meeting.merges or stood > 0
+    all_way = meeting.its_link.state == ALL_WAY_STOP
+    must_yield = meeting.link in meeting.its_link.yields_to and meeting.link.state != "Z"
+    if must_yield and not all_way and _can_wait(meeting):
         return True
-    if zips and its_past_line > 0:  # it has taken its turn
-        return meeting.lead >= human_need(human, human.v, cav.v, cav.build.length)
-    if zips and -its_past_line < conflict.other.visibility:
-        return _zips_in_behind(meeting)
-    return _heeds_in_time(meeting)
+    if its_past_line > 0 and not _heeds_at_all(meeting):  # it may set off at any moment
+        return _clears_in_time(meeting, motion, delay - now)
+    if stood and its_past_line > -WAITING_M:
+        came_first = all_way and its_past_line <= 0 and cav.moved_at <= human.moved_at
+        if came_first or (stood > PATIENCE_S * (1 + all_way) and _is_careful(meeting)):
+            return True
+        if past_line > 0 >= its_past_line:
+            return True
+    elif stood > PATIENCE_S:
+        return True
+    if meeting.link.state == meeting.its_link.state == "Z" and meeting.merges:
+        return _is_ahead_at_a_zipper(meeting)
+    delay = delay if meeting.can_wait else 0.0
+    at_line, speed = motion.passing(max(meeting.line, cav.x))
+    at_line += delay - now + meeting.step
+    sets_off = stood or (human.v > human.last_v and its_past_line > -human.build.min_gap)
+    if all_way and its_past_line < 0 and not sets_off:  # it will stop there, and see the CAV
+        limit = max(human.v, meeting.its_link.source.speed)
+        braking_s = limit / (2 * human.build.braking) * min(1.0, -its_past_line / WAITING_M)
+        return at_line < -its_past_line / limit + braking_s + ALL_WAY_WAIT_S
+    heeds = _heeds_in_time(meeting, at_line, speed)
+    clears = _clears_in_time(meeting, motion, delay - now)
+    return clears and (heeds or not _heeds_at_all(meeting)) if meeting.can_wait else clears or heeds
 
 
-def misses(meeting: Encounter, now: float) -> bool:
-    """Whether the CAV can go on through a swept-path conflict. No human gives way there."""
-    cav, _, past_line, swept, human, its_past_line, _ = meeting
-    if max(cav.build.length, human.build.length) <= LONG_M:
-        return True
-    if _would_sweep(meeting):
-        return False
-    # One who waits inside the junction may set off at any moment.
-    if past_line > swept.enter or (now - human.moved_at > PATIENCE_S and its_past_line <= 0):
-        return True
-    time = (swept.leave + cav.build.length - past_line) / max(cav.v, CREEP_MPS)
-    return _unheeding(meeting, time)[0] < swept.other_enter
+def wait_for(meeting: Encounter, motion: Profile, now: float) -> float:
+    """How much later than its motion the CAV is, if it lets the human go first."""
+    overlap, human = meeting.overlap, meeting.human
+    to_go = min(overlap.other_leave, overlap.enter + overlap.lead) - meeting.its_past_line
+    speed, rate = human.v, human.build.acceleration
+    top = max(speed, min(lane.speed for lane in (meeting.its_link.source, *meeting.its_link.via)))
+    later = min(top, sqrt(speed * speed + 2 * rate * max(0.0, to_go)))
+    time = (to_go + (later - speed) ** 2 / (2 * rate)) / max(later, STANDING_MPS)
+    time += min(now - human.moved_at, LONGEST_GUESS_S)
+    return now + time - motion.passing(meeting.line + min(0.0, overlap.enter))[0]
+
+
+def _can_wait(meeting: Encounter) -> bool:
+    """Whether a driver who must give way still has a place to do so, out of the CAV's way."""
+    via, human = meeting.its_link.via, meeting.human
+    last_line = via[0].length if len(via) > 1 else 0.0
+    stopping = human.v**2 / (2 * LATE_BRAKING * human.build.braking)
+    is_clear = meeting.overlap.other_enter > last_line - 2 * SAMPLE_M
+    return is_clear and meeting.its_past_line + stopping <= last_line
+
+
+def _is_careful(meeting: Encounter) -> bool:
+    """Until a driver who waits can see the CAV in the junction, that stays able to stop for it."""
+    cav, step = meeting.cav, meeting.step
+    speed = cav.v + cav.build.acceleration * step
+    stop = cav.x + speed * step + speed * speed / (2 * cav.build.braking)
+    return (
+        stop < meeting.line + meeting.overlap.enter
+        or cav.x > meeting.line - SAMPLE_M - max(0.0, -meeting.overlap.enter) - LINE_MARGIN_M
+    )
 
 
 def _unheeding(meeting: Encounter, time: float) -> tuple[float, float]:
     """How far past its line a driver can be after a time, and how fast."""
     speed, build = meeting.human.v, meeting.human.build
-    top = max(speed, min(build.top_speed, SPEEDING * meeting.conflict.other.source.speed))
+    top = max(speed, min(build.top_speed, SPEEDING * meeting.its_link.source.speed))
     later = min(top, speed + build.acceleration * time)
     driven = later * time - (later - speed) ** 2 / (2 * build.acceleration)
     return meeting.its_past_line + driven, later
 
 
-def _would_sweep(meeting: Encounter) -> bool:
-    """Whether a long CAV would turn across the place where a human waits, or soon will. A driver
-    who gives way stops at its line, and goes on once the CAV stands."""
-    cav, _, past_line, conflict, human, its_past_line, _ = meeting
-    if cav.build.length <= LONG_M or conflict.other_enter > -SWEPT_M or past_line > 0:
-        return False
-    to_go = conflict.leave + cav.build.length - past_line
-    time = to_go / max(cav.v, sqrt(SETTING_OFF * to_go / 2))
-    return its_past_line + time * human.v > conflict.other_enter
+def _clears_in_time(meeting: Encounter, motion: Profile, shift_s: float) -> bool:
+    """Whether the driver need hardly brake: the CAV is out of its way, or well ahead of it."""
+    overlap, conflict = meeting.overlap, meeting.overlap.conflict
+    if conflict and conflict.merges:
+        time, speed = motion.passing(max(meeting.line + conflict.at, meeting.cav.x))
+        its_past_line, its_speed = _unheeding(meeting, time + shift_s)
+        need = human_need(meeting.human, its_speed, speed, meeting.cav.build.length)
+        return conflict.other_at - its_past_line >= need
+    time = motion.passing(meeting.line + overlap.leave)[0] + shift_s
+    return _unheeding(meeting, time + CLEARING_S * meeting.can_wait)[0] < overlap.other_enter
 
 
-def _zips_in_behind(meeting: Encounter) -> bool:
-    """At a zipper a driver heeds whoever is nearer. Some only match its speed, side by side, and
-    do not brake for it until it is in the junction."""
-    cav, _, past_line, conflict, human, its_past_line, step = meeting
-    braking, lead, closing = human.build.hardest_braking, meeting.lead, human.v - cav.v
-    if lead <= 0:
+def _heeds_at_all(meeting: Encounter) -> bool:
+    """No driver minds a body that only sweeps its way."""
+    return meeting.overlap.conflict is not None
+
+
+def _heeds_in_time(meeting: Encounter, at_line: float, speed: float) -> bool:
+    """Whether the driver can still keep clear when the CAV enters, however slowly it does."""
+    human, overlap, conflict = meeting.human, meeting.overlap, meeting.overlap.conflict
+    if conflict is None:
         return False
-    to_line, speed = max(0.0, -past_line), human.v
+    its_past_line, its_speed = _unheeding(meeting, at_line)
+    if (
+        its_past_line < 0
+        and overlap.other_enter - its_past_line
+        >= its_speed**2 / (2 * human.build.braking) + its_speed * meeting.step
+    ):
+        return True
+    lead = conflict.other_at - its_past_line - conflict.at + max(0.0, meeting.cav.x - meeting.line)
+    return conflict.merges and lead >= human_need(human, its_speed, speed, meeting.cav.build.length)
+
+
+def _is_ahead_at_a_zipper(meeting: Encounter) -> bool:
+    """A driver falls in behind whoever is ahead, so that is the order that it can read. Some only
+    match the CAV's speed, side by side, and do not brake for it until it is in the junction."""
+    cav, human, lead = meeting.cav, meeting.human, meeting.lead
+    to_line, its_past_line = max(0.0, meeting.line - cav.x), meeting.its_past_line
+    if its_past_line > 0:  # it has taken its turn
+        return lead >= human_need(human, human.v, cav.v, cav.build.length)
+    share = min(1.0, max(0.0, 2 - to_line / max(cav.v, STANDING_MPS) / CLEAR_BY_S))
+    ahead = lead + ZIPPER_LOOK_S * (cav.v - human.v) - share * cav.build.length
+    if meeting.can_wait and ahead < ZIPPER_LEAD_M - share * cav.build.length * (cav.v < CREEP_MPS):
+        return False
+    if -its_past_line > meeting.its_link.visibility:
+        return True
+    braking, closing, speed = human.build.hardest_braking, human.v - cav.v, human.v
     if closing < 0:
         gained = -closing * min(to_line / cav.v, LONGEST_GUESS_S)
     else:
         time = min(to_line / max(cav.v, STANDING_MPS), closing / human.build.braking)
         speed -= human.build.braking * time
         gained = (cav.v - (human.v + speed) / 2) * time
-    room = conflict.other_enter - its_past_line - to_line + gained - speed * step
+    room = meeting.overlap.other_enter - its_past_line - to_line + gained - speed * meeting.step
     if lead + gained <= 0 or speed * speed <= 2 * braking * room:
         return lead + gained > 0
     time = (speed - sqrt(speed * speed - 2 * braking * max(0.0, room))) / braking
     behind = lead + gained + (cav.v - speed + braking * time / 2) * time
     left = max(0.0, speed - braking * time - cav.v)
     return behind >= cav.build.length + left * left / (2 * braking)
-
-
-def _heeds_in_time(meeting: Encounter) -> bool:
-    """A driver who need not give way heeds the CAV once that is in the junction, and may speed up
-    until then."""
-    cav, link, past_line, conflict, human, its_past_line, step = meeting
-    stopping = human.v * step + human.v**2 / (2 * human.build.braking)
-    if past_line > 0 > its_past_line and conflict.other_enter - its_past_line >= stopping:
-        return True
-    to_line = max(0.0, -past_line)
-    speed = min(sqrt(cav.v**2 + 2 * SETTING_OFF * to_line), max(cav.v, link.source.speed))
-    time = min(2 * to_line / max(cav.v + speed, STANDING_MPS), LONGEST_GUESS_S) + step
-    its_past_line, its_speed = _unheeding(meeting, time)
-    if conflict.other_enter - its_past_line >= human_need(human, its_speed, 0.0, 0.0):
-        return True
-    lead = conflict.other_at - its_past_line - conflict.at + max(0.0, past_line)
-    return conflict.merges and lead >= human_need(human, its_speed, speed, cav.build.length)

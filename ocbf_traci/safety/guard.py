@@ -1,195 +1,154 @@
-"""The guard around a controller: the fastest next speed that is safe against everything ahead."""
+"""The guard around a controller: the fastest next speed that keeps every constraint."""
 
-from collections.abc import Callable
-from math import inf
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from math import inf, sqrt
 
-from ocbf_traci.control.orders import Yield
+from ocbf_traci.control.gaps import GENTLE_BRAKING, opening
+from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
 from ocbf_traci.safety.agent import Agent
-from ocbf_traci.safety.conflicts import LINE_MARGIN_M
-from ocbf_traci.safety.humans import HumanWatch
-from ocbf_traci.safety.obstacles import behind_walker
-from ocbf_traci.traffic.vehicle import UNTOLD, Obstacles, Queues, Vehicle
+from ocbf_traci.safety.constraint import EMERGENCY, GENTLE, ORDINARY, RESTORING, Constraint
+from ocbf_traci.traffic.vehicle import UNTOLD, Vehicle
 
-# A headway that was inherited or taken grows back by this much each second, or faster if needed...
+# A headway that is short grows back by this much each second, or faster if needed...
 RECOVERY_RATE = 0.06
-RECOVERY_S = 6.0  # ...to close what is missing with this time constant,
-RECOVERY_BRAKING = 2.0  # but with no harder braking than this, m/s².
+RECOVERY_S = 6.0  # ...to close what is missing with this time constant.
 ROUNDING_M = 0.005
-WAITING_ROOM_M = 20.0  # left for lane changes by a vehicle that has not been told its place
 
-# Over an imperfect link: the least position and speed that a partner can have at a time.
-Heard = Callable[[Vehicle, float], tuple[float, float]]
-
-
-class Told(Protocol):
-    """The orders that have reached a vehicle."""
-
-    yields: list[Yield]
-    cleared: bool
+# Over an imperfect link: the least position and speed that a partner can have now.
+Heard = Callable[[Vehicle], tuple[float, float]]
 
 
 class Guard:
-    __slots__ = ("_agent", "_doubt", "_heard", "humans", "reason")
+    __slots__ = ("_agent", "_doubt", "_heard", "binding", "misread")
 
-    def __init__(self, agent: Agent, queues: Queues, heard: Heard | None, doubt: float) -> None:
-        self._doubt = doubt  # how far a gap can be above the least that its reading allows
+    def __init__(self, agent: Agent, heard: Heard | None = None, doubt: float = 0.0) -> None:
         self._agent = agent
         self._heard = heard
-        self.humans = HumanWatch(agent, queues)
-        self.reason = ""  # why the speed was last lowered
+        self._doubt = doubt  # how far a gap can be above the least that its reading allows
+        # What to add to the leader's true gap and speed, for the least that the sensor allows.
+        self.misread: tuple[float, float] | None = None
+        self.binding: Constraint | None = None  # the last one that lowered the speed
 
-    def limit(self, wanted: float, gap: float, ahead: float, told: Told, now: float) -> float:
-        """``gap`` and ``ahead`` are the least that the leader's distance and speed can be."""
+    def limit(self, wanted: float, constraints: Sequence[Constraint]) -> float:
         agent = self._agent
-        vehicle, trip, orders = agent.vehicle, agent.trip, agent.orders
-        reach = vehicle.x + agent.ability.horizon
-        if trip.leader is not None:
-            wanted = self._following(wanted, trip.leader, gap, ahead)
-        if trip.lane_end < reach or vehicle.ahead is None:
-            wanted = self._beyond_the_lane(wanted, reach)
-        if vehicle.obstacles:
-            wanted = self.limit_for_obstacles(wanted, vehicle.obstacles)
-            if vehicle.second_lane and agent.can_stop(line := trip.next_line()):
-                wanted = self._stopping(wanted, line - LINE_MARGIN_M, headway=False)
-        for owed in told.yields:
-            if owed.line < reach and vehicle.x < owed.until:
-                limited = self._yielding(wanted, owed, now)
-                if limited < wanted:
-                    wanted, self.reason = limited, "guard:conflict"
-        change = orders.change
-        if change and change.required and change.last < reach:
-            wanted = self._stopping(wanted, change.last)
-        if orders.hold < inf:
-            wanted = self._stopping(wanted, orders.hold, headway=False)
-        if not told.cleared:
-            shared = change is not None or trip.zone.kind != "intersection"
-            wanted = self._stopping(wanted, trip.waiting_line() - (WAITING_ROOM_M if shared else 1))
-        return wanted
-
-    def limit_for_headway(self, wanted: float) -> float:
-        """The leader's part alone, for a CAV whose way through a junction SUMO's driver finds."""
-        agent = self._agent
-        if agent.trip.leader is None:
-            return wanted
-        return self._behind(wanted, agent.trip.leader, agent.vehicle.x + agent.trip.gap)
-
-    def limit_for_obstacles(self, wanted: float, obstacles: Obstacles) -> float:
-        """A vehicle in two lanes is a leader in both, and has a leader in both."""
-        agent = self._agent
-        vehicle, ability = agent.vehicle, agent.ability
-        safe_set, speed = ability.safe_set, vehicle.v
-        for other, gap in obstacles.vehicles:
-            build, body = other.build, other.build.length + ability.clearance
-            promised = other.promised if ability.trusts_promises and not self._heard else UNTOLD
-            limited = safe_set.limit(wanted, speed, gap, other.v, promised, build, body)
-            if gap < safe_set.least_need(speed, other.v, build, body) - ROUNDING_M:
-                limited = max(limited, self._recovering(wanted, other, gap, other.v, promised))
-            if not other.commanded:  # SUMO's driver moves in only if this much is left behind it
-                body = build.length + vehicle.build.min_gap + ability.clearance
-                room = safe_set.limit_for_bodies(wanted, speed, gap, other.v, other.v, build, body)
-                limited = min(limited, max(room, speed - RECOVERY_BRAKING * safe_set.step))
-            if limited < wanted:
-                wanted, self.reason = limited, "guard:leader"
-        if obstacles.walker_gap < inf:
-            limited = behind_walker(agent, wanted, obstacles.walker_gap)
-            if limited < wanted:
-                wanted, self.reason = limited, "guard:person"
-        return wanted
-
-    def _beyond_the_lane(self, wanted: float, reach: float) -> float:
-        """The leader may turn off. So heed the last vehicle on each lane ahead, and any rear
-        that still overhangs a lane's end."""
-        agent = self._agent
-        vehicle = agent.vehicle
-        if vehicle.parting:
-            other, shift, clear = vehicle.parting
-            if other.x > clear:
-                vehicle.parting = None
+        safe_set, x, speed = agent.ability.safe_set, agent.vehicle.x, agent.vehicle.v
+        # Most constraints are too far away to bind, and cost only this comparison.
+        fastest = (wanted if wanted > speed else speed) + safe_set.drift
+        reach = safe_set.standstill_gap + fastest * (
+            2.0 * safe_set.step + 0.5 * fastest / safe_set.braking
+        )
+        for each in constraints:
+            if x >= each.until:
+                continue
+            other, far = each.vehicle, reach + each.headway * fastest
+            if other is None:
+                if each.line - x > far + 0.5 * fastest * fastest / COMFORTABLE_BRAKING:
+                    continue
+                limited = self._stopping(wanted, each)
+            elif each.line - x > far:
+                continue
+            elif each.braking < GENTLE:
+                limited = self._behind(wanted, each, other, far)
+                if limited < wanted and each.line > -inf:
+                    limited = max(limited, self._stopping(wanted, each))
+            elif each.braking == GENTLE and x >= each.partner_from:
+                gap = other.x + each.shift - x - safe_set.standstill_gap
+                u = opening(gap, speed, other.v, each.headway, each.point - x)
+                limited = speed + max(u, -safe_set.braking) * safe_set.step
             else:
-                wanted = self._behind(wanted, other, other.x + shift)
-        for queue, start in agent.trip.in_view:
-            if start > reach:
-                break
-            if queue.vehicles and queue is not vehicle.queue:
-                last = queue.vehicles[-1]
-                if last is not agent.trip.leader:
-                    wanted = self._behind(wanted, last, start + last.x - last.base)
-            if queue.tail:
-                last, end, clear = queue.tail
-                if last.x > clear:
-                    queue.tail = None
-                elif last is not agent.trip.leader and last is not vehicle:
-                    wanted = self._behind(wanted, last, start + queue.lane.length + last.x - end)
+                continue
+            if limited < wanted:
+                if each.braking == ORDINARY:
+                    limited = max(limited, speed - safe_set.braking * safe_set.step)
+                if limited < wanted:
+                    wanted, self.binding = limited, each
         return wanted
 
-    def _behind(self, wanted: float, other: Vehicle, place: float) -> float:
-        return self._following(wanted, other, place - self._agent.vehicle.x, other.v)
+    def margin(self, constraint: Constraint) -> float:
+        """The room that is left: beyond the headway and the bodies, or beyond the distance to stop
+        at the line, whichever is more."""
+        vehicle, safe_set, other = (
+            self._agent.vehicle,
+            self._agent.ability.safe_set,
+            constraint.vehicle,
+        )
+        kept = constraint.headway if other is None else 0.0
+        margin = constraint.line - vehicle.x - safe_set.stopping_distance(vehicle.v, kept)
+        if other is None:
+            return margin
+        need = constraint.body if other.x < constraint.cleared else -inf
+        if constraint.headway:
+            need = max(need, safe_set.standstill_gap + constraint.headway * vehicle.v)
+        return max(margin, other.x + constraint.shift - vehicle.x - need)
 
-    def _following(self, wanted: float, other: Vehicle, gap: float, ahead: float) -> float:
+    def _behind(self, wanted: float, each: Constraint, other: Vehicle, far: float) -> float:
         agent = self._agent
-        ability, speed, build = agent.ability, agent.vehicle.v, other.build
-        if gap > ability.horizon:
+        ability, speed = agent.ability, agent.vehicle.v
+        its_x, ahead, promised = other.x, other.v, other.promised
+        if self._heard:
+            promised = UNTOLD
+            if each.by_radio:
+                its_x, ahead = self._heard(other)
+        body, gap, headway = each.body, its_x + each.shift - agent.vehicle.x, each.headway
+        if self.misread and other is agent.trip.leader and not each.by_radio:
+            gap, ahead = gap + self.misread[0], max(0.0, ahead + self.misread[1])
+        if its_x >= each.cleared:
+            if not headway:
+                return wanted
+            body = 0.0
+        if gap > far + body and gap > far:
             return wanted
-        body, promised = build.length + ability.clearance, UNTOLD if self._heard else other.promised
-        limited = ability.safe_set.limit(wanted, speed, gap, ahead, promised, build, body)
+        safe_set, build = ability.safe_set, other.build
         if not ability.trusts_promises:
-            limited = ability.safe_set.limit_for_bodies(
-                limited, speed, gap, ahead, UNTOLD, build, body
-            )
-        if limited >= wanted:
-            return wanted
-        self.reason = "guard:leader"
-        if agent.trip.short_gap:
-            self.reason = "guard:recovery"
-            limited = max(limited, self._recovering(wanted, other, gap, ahead, promised))
-            if agent.vehicle.is_clear_of(other, other.offset - agent.vehicle.offset):
-                limited = max(limited, speed - RECOVERY_BRAKING * ability.safe_set.step)
-        return limited
+            wanted = safe_set.limit(wanted, speed, gap, ahead, UNTOLD, build, body, 0.0)
+        limited = safe_set.limit(wanted, speed, gap, ahead, promised, build, body, headway)
+        if limited >= wanted or each.braking != RESTORING:
+            return limited
+        return max(limited, self._restoring(wanted, each, other, gap, ahead, promised, body))
 
-    def _recovering(
-        self, wanted: float, other: Vehicle, gap: float, ahead: float, promised: float
+    def _restoring(
+        self,
+        wanted: float,
+        each: Constraint,
+        other: Vehicle,
+        gap: float,
+        ahead: float,
+        promised: float,
+        body: float,
     ) -> float:
         """Keep a headway a little longer than the present one, and the bodies apart."""
-        ability, speed, build = self._agent.ability, self._agent.vehicle.v, other.build
-        safe_set, body = ability.safe_set, build.length + ability.clearance
+        ability, vehicle, build = self._agent.ability, self._agent.vehicle, other.build
+        safe_set, speed = ability.safe_set, vehicle.v
         step, room = safe_set.step, gap - safe_set.standstill_gap
         # A headway that is still whole is worth braking for.
-        whole = room + self._doubt + ROUNDING_M >= safe_set.headway * speed
-        braking = safe_set.braking if whole else min(RECOVERY_BRAKING, safe_set.braking)
-        headway = max(safe_set.rolling, min(safe_set.headway, room / max(speed, 0.1)))
-        headway += step * max(RECOVERY_RATE, (safe_set.headway - headway) / RECOVERY_S)
-        # Until then its leader is taken to brake no harder than SUMO's driver assumed.
+        whole = room + self._doubt + ROUNDING_M >= each.headway * speed
+        braking = safe_set.braking if whole else min(GENTLE_BRAKING, safe_set.braking)
+        headway = max(safe_set.rolling, min(each.headway, room / max(speed, 0.1)))
+        headway += step * max(RECOVERY_RATE, (each.headway - headway) / RECOVERY_S)
+        # Until then the other is taken to brake no harder than SUMO's driver assumed.
         expected = promised if promised > 0.0 or whole else max(ahead, 0.001)
-        opening = safe_set.limit(wanted, speed, gap, ahead, expected, build, body, headway)
+        headway = min(headway, each.headway)
+        limited = safe_set.limit(wanted, speed, gap, ahead, expected, build, body, headway)
+        limited = max(limited, speed - braking * step)
+        if other.offset != vehicle.offset and vehicle.is_clear_of(
+            other, other.offset - vehicle.offset
+        ):
+            return limited
         if promised <= 0.0 or not ability.trusts_promises:
             promised = ahead - build.braking * step
-        bodies = safe_set.limit_for_bodies(wanted, speed, gap, ahead, promised, build, body)
-        return min(bodies, max(opening, speed - braking * step))
+        return safe_set.limit(limited, speed, gap, ahead, promised, build, body, 0.0)
 
-    def _yielding(self, wanted: float, owed: Yield, now: float) -> float:
-        agent, other = self._agent, owed.vehicle
-        safe_set, x, speed = agent.ability.safe_set, agent.vehicle.x, agent.vehicle.v
-        if self._heard:
-            (its_x, its_speed), promised = self._heard(other, now), UNTOLD
-        else:
-            its_x, its_speed, promised = other.x, other.v, other.promised
-        body, gap = owed.body if its_x < owed.cleared else 0.0, its_x + owed.shift - x
-        behind = safe_set.limit(wanted, speed, gap, its_speed, promised, other.build, body)
-        if behind >= wanted:
-            return wanted
-        stopping = safe_set.limit_to_stop(wanted, speed, owed.line - x)
-        if owed.makes_room:
-            return max(behind, stopping, speed - safe_set.braking * safe_set.step)
-        to_point = owed.point - x - safe_set.standstill_gap
-        return max(behind, safe_set.limit_to_stop(stopping, speed, to_point, safe_set.headway))
-
-    def _stopping(self, wanted: float, line: float, headway: bool = True) -> float:
-        """None of these lines is a vehicle, so none is worth more than ordinary braking."""
+    def _stopping(self, wanted: float, each: Constraint) -> float:
         safe_set, vehicle = self._agent.ability.safe_set, self._agent.vehicle
-        kept = safe_set.headway if headway else 0.0
-        limited = safe_set.limit_to_stop(wanted, vehicle.v, line - vehicle.x, kept)
-        limited = max(limited, vehicle.v - safe_set.braking * safe_set.step)
-        if limited < wanted:
-            wanted, self.reason = limited, "guard:stop_line"
-        return wanted
+        speed, distance, headway = vehicle.v, each.line - vehicle.x, each.headway
+        if each.vehicle is not None:  # the point counts as a standing vehicle
+            to_point = each.point - vehicle.x - safe_set.standstill_gap
+            if headway and to_point < inf and each.braking == EMERGENCY:
+                wanted = safe_set.limit_to_stop(wanted, speed, to_point, headway)
+            headway = 0.0
+        if each.early and distance > 0.0:
+            loss = COMFORTABLE_BRAKING * (safe_set.step + headway)
+            gentle = sqrt(loss * loss + 2 * COMFORTABLE_BRAKING * distance) - loss
+            braking = max(COMFORTABLE_BRAKING, speed * speed / (2 * distance))
+            wanted, headway = min(wanted, max(gentle, speed - braking * safe_set.step)), 0.0
+        return safe_set.limit_to_stop(wanted, speed, distance, headway)

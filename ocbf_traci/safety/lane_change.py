@@ -1,19 +1,16 @@
 """Whether a vehicle can move into the next lane in this step, judged by the state after it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from math import inf
 
-from ocbf_traci.control.orders import Change
 from ocbf_traci.road.model import Lane, Network
-from ocbf_traci.safety.ability import LONGEST_VEHICLE_M
-from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.agent import Agent, Change, Scene
 from ocbf_traci.safety.drivers import human_need
-from ocbf_traci.safety.obstacles import WALKER_GAP_M, gap_to_walker
+from ocbf_traci.safety.sources.obstacles import WALKER_GAP_M, gap_to_walker
 from ocbf_traci.traffic.vehicle import (
     CENTRED_M,
     STANDING_MPS,
     LaneQueue,
-    Queues,
     Vehicle,
     lanes_before,
 )
@@ -21,6 +18,7 @@ from ocbf_traci.traffic.vehicle import (
 NOISE_ROOM_M = 0.02
 ROLLING_MPS = 5.0
 SPOILT_M = 1.5
+INSERTION_M = 10.0  # beyond its length, for a vehicle that SUMO may put at the start of a lane
 LANE_END_M = 0.1  # SUMO changes lanes after it has moved the vehicle
 # Until a change is urgent, a gap must be good as well as safe: whoever follows then need brake no
 # harder than this, m/s²...
@@ -29,16 +27,11 @@ HUMAN_COMFORT_S = 0.5  # ...and a human gets this much more than it needs.
 
 
 class GapCheck:
-    def __init__(
-        self,
-        network: Network,
-        queues: Queues,
-        agents: Mapping[Vehicle, Agent],
-        knows_commands: bool,
-    ) -> None:
+    def __init__(self, network: Network, scene: Scene, knows_commands: bool) -> None:
         self._network = network
-        self._queues = queues
-        self._agents = agents
+        self._queues = scene.queues
+        self._agents = scene.agents
+        self._sweeps = scene.sweeps
         self._knows_commands = knows_commands  # or else it assumes the worst of every neighbour
 
     def target(self, agent: Agent, change: Change) -> Lane | None:
@@ -66,9 +59,11 @@ class GapCheck:
             vehicle.next_speed, WALKER_GAP_M + moved
         ):
             return None
-        stops = [path.turn.deadline] if path.turn else []
+        stops, size = [path.turn.deadline] if path.turn else [], vehicle.build.size
         stops += [
-            leg.line - leg.link.setback for leg in path.legs if leg.link and leg.link.conflicts
+            leg.line - self._sweeps.setback(leg.lane, size)
+            for leg in path.legs
+            if leg.link and self._sweeps.foes(leg.link, size)
         ]
         ahead = (change.origin + line - x for line in stops if change.origin + line > vehicle.base)
         if vehicle.next_speed > STANDING_MPS and min(
@@ -91,20 +86,23 @@ class GapCheck:
         ahead_m = max(speed, vehicle.next_speed) * (half_s + 2 * agent.ability.safe_set.step)
         return vehicle.x + ahead_m < min(end, change.last)
 
-    @staticmethod
-    def _is_early(agent: Agent, change: Change, lane: Lane) -> bool:
+    def _is_early(self, agent: Agent, change: Change, lane: Lane) -> bool:
         """Until such a change is urgent, it waits for a speed at which the rear follows the front,
         and for room behind where SUMO may insert a vehicle in the meantime."""
-        vehicle, target = agent.vehicle, change.targets[lane]
-        departures = vehicle.base + LONGEST_VEHICLE_M + vehicle.build.length
-        if not target.feeders and vehicle.x < departures < change.last - LONGEST_VEHICLE_M:
+        vehicle, target, longest = (
+            agent.vehicle,
+            change.targets[lane],
+            self._sweeps.largest[0] + INSERTION_M,
+        )
+        departures = vehicle.base + longest + vehicle.build.length
+        if not target.feeders and vehicle.x < departures < change.last - longest:
             return True  # SUMO would insert one across its rear
         if change.required and vehicle.x >= change.point:
             return False
         if vehicle.next_speed < min(ROLLING_MPS, lane.speed / 2):
             return True
         need = agent.ability.safe_set.need(target.speed, vehicle.v, vehicle.build, 0.0)
-        return not target.feeders and vehicle.position < need + LONGEST_VEHICLE_M
+        return not target.feeders and vehicle.position < need + longest
 
     def is_spoilt(self, agent: Agent, target: LaneQueue) -> bool:
         """Whether somebody has taken the gap that a vehicle is moving into."""
@@ -113,13 +111,18 @@ class GapCheck:
             for other, position in self._around(agent, target, None)
         )
 
-    def obstacle(self, agent: Agent, change: Change, target: Lane) -> Vehicle | None:
-        """A vehicle that makes the change unsafe now, or needlessly harsh, if there is one."""
+    def obstacle(
+        self, agent: Agent, change: Change, target: Lane, leaving: Vehicle | None = None
+    ) -> Vehicle | None:
+        """A vehicle that makes the change unsafe now, or needlessly harsh, if there is one.
+
+        ``leaving`` moves out of the lane in the same step.
+        """
         vehicle = agent.vehicle
         assert vehicle.queue is not None
         gentle = not change.required or vehicle.x < change.point
-        for other, position in self._around(agent, self._queues[target], change):
-            if self._spare_m(agent, other, position, gentle) < 0.0:
+        for other, position in self._around(agent, self._queues[target], change, leaving):
+            if other is not leaving and self._spare_m(agent, other, position, gentle) < 0.0:
                 return other
         # A human on the far side may pick the same gap in the same step.
         lanes = self._network.edges[target.edge].lanes
@@ -131,18 +134,18 @@ class GapCheck:
         return None
 
     def _around(
-        self, agent: Agent, queue: LaneQueue, change: Change | None
+        self, agent: Agent, queue: LaneQueue, change: Change | None, leaving: Vehicle | None = None
     ) -> Iterator[tuple[Vehicle, float]]:
         """Those who would be just ahead and just behind, with their positions along the lane."""
-        vehicle, horizon = agent.vehicle, agent.ability.horizon
-        index = queue.index_at(vehicle.position)
-        for other in (*queue.vehicles[max(0, index - 1) : index + 1], *queue.joining):
+        vehicle, horizon = agent.vehicle, agent.ability.horizon + self._sweeps.largest[0]
+        index, each_way = queue.index_at(vehicle.position), 2 if leaving else 1
+        for other in (*queue.vehicles[max(0, index - each_way) : index + each_way], *queue.joining):
             yield other, other.position
         yield from _partly_on(queue, 0.0)
-        if change and index == 0:
+        if change and index < each_way:
             yield from self._beyond(change, queue.lane, vehicle.position + horizon)
         reach = 2 * horizon - vehicle.position
-        if index == len(queue.vehicles) and reach > 0:
+        if index + each_way > len(queue.vehicles) and reach > 0:
             for before, start in lanes_before(self._queues, queue.lane, reach):
                 for other in (*before.vehicles[:1], *before.joining):
                     yield other, start + other.position
@@ -181,11 +184,14 @@ class GapCheck:
         gap, its_speed = self._after_the_step(agent, other, position)
         if position >= vehicle.position:
             body, closing = other.build.length + agent.ability.clearance, speed - other.v
-            need = agent.ability.safe_set.need(speed, its_speed, other.build, body)
+            need = agent.ability.safe_set.need(
+                speed, its_speed, other.build, body, agent.headway_behind(other)
+            )
         elif other.automated:
-            follower = self._agents.get(other, agent).ability
-            body, closing = vehicle.build.length + follower.clearance, other.v - speed
-            need = follower.safe_set.need(its_speed, speed, vehicle.build, body)
+            follower = self._agents.get(other, agent)
+            body, closing = vehicle.build.length + follower.ability.clearance, other.v - speed
+            headway = follower.headway_behind(vehicle) if other.commanded else None
+            need = follower.ability.safe_set.need(its_speed, speed, vehicle.build, body, headway)
         else:
             closing = other.v - speed
             need = human_need(other, its_speed, speed, vehicle.build.length)
@@ -207,8 +213,8 @@ class GapCheck:
 
 
 def _partly_on(queue: LaneQueue, start: float) -> Iterator[tuple[Vehicle, float]]:
-    """The vehicles that are over a lane's side, and the one whose rear is still over its end."""
+    """The vehicles that are over a lane's side, and those whose rears are still over its end."""
     for shadow in queue.shadows:
         yield shadow.vehicle, start + shadow.position
-    if queue.tail and queue.tail[0].x <= queue.tail[2]:
-        yield queue.tail[0], start + queue.lane.length + queue.tail[0].x - queue.tail[1]
+    for other, _, line in queue.overhanging():
+        yield other, start + queue.lane.length + other.x - line

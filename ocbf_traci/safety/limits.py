@@ -1,6 +1,6 @@
 """The speed that the road ahead allows."""
 
-from math import inf, sqrt
+from math import sqrt
 
 from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
 from ocbf_traci.safety.agent import Agent
@@ -13,13 +13,16 @@ FIRM_BRAKING = 4.0  # m/s², for one taken over too near a lower limit
 class SpeedLimits:
     """The limit of each lane on a path, with comfortable braking for the lower ones ahead."""
 
-    __slots__ = ("_braking", "_easing", "_firm", "_step", "ahead", "here")
+    __slots__ = ("_braking", "_easing", "_firm", "_step", "ahead", "here", "is_lowered")
 
-    def __init__(self, agent: Agent, halt: float = inf, lowered: bool = False) -> None:
-        (_, self.here), *self.ahead = agent.limits()
-        halt = min(halt, agent.trip.origin + agent.trip.path.halt)
-        if halt < inf:  # SUMO's driver, or the next zone, may have to stop there
-            self.ahead.append((max(halt - 1.0, agent.trip.end + 1.0), 0.0))
+    def __init__(
+        self, agent: Agent, lowered: bool = False, wish: tuple[float, float] | None = None
+    ) -> None:
+        """``wish`` is a place with the speed that the vehicle wants there."""
+        (_, self.here), *self.ahead = agent.trip.limits(agent.ability.speed_cap)
+        self.is_lowered = lowered
+        if wish:
+            self.ahead = [*(mark for mark in self.ahead if mark[0] < wish[0]), wish]
         self._braking = min(COMFORTABLE_BRAKING, agent.ability.safe_set.braking)
         self._easing = min(HEEDING, agent.ability.safe_set.braking) if lowered else EASING
         self._firm = min(FIRM_BRAKING, agent.ability.safe_set.braking)
@@ -27,7 +30,7 @@ class SpeedLimits:
 
     def next_speed(self, x: float, speed: float) -> float:
         """The greatest speed allowed one step from now."""
-        while self.ahead and self.ahead[0][0] <= x and self.ahead[0][1]:
+        while self.ahead and self.ahead[0][0] <= x:
             self.here = self.ahead.pop(0)[1]
         allowed = max(self.here, speed - self._easing * self._step)
         for start, limit in self.ahead:

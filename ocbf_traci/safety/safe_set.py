@@ -35,7 +35,7 @@ class SafeSet:
         self.lag = 0.0 if ballistic else step / 2
         # A ballistic stop lasts a whole step, which is like keeping half a step of headway.
         self.rolling = step / 2 - self.lag
-        self.headway = max(headway, self.rolling)
+        self.headway = max(headway, self.rolling, ROUNDING_M)
         self.standstill_gap = standstill_gap
         self._ahead_s = step / 2 + self.lag  # for which the next speed counts in the next step
 
@@ -43,23 +43,27 @@ class SafeSet:
         """The distance covered in one step, without noise."""
         return speed * self.rolling + next_speed * self._ahead_s
 
-    def stopping_distance(self, speed: float) -> float:
-        return self._reach(speed, self.rolling, self.braking)
+    def stopping_distance(self, speed: float, headway: float = 0.0) -> float:
+        return self._reach(speed, max(headway, self.rolling), self.braking)
 
-    def need_to_stop(self, speed: float, body: float = 0.0) -> float:
+    def need_to_stop(self, speed: float, body: float = 0.0, headway: float | None = None) -> float:
         """The least safe distance to something that stands."""
-        return self._need(speed, 0.0, body, self.braking)
+        return self._need(speed, 0.0, body, self.braking, headway)
 
-    def need(self, speed: float, ahead: float, other: Build, body: float) -> float:
+    def need(
+        self, speed: float, ahead: float, other: Build, body: float, headway: float | None = None
+    ) -> float:
         """The least gap from which ordinary braking will do, unless the leader has an emergency."""
         its_stop = self._its_stop(ahead, max(other.braking, self.braking))
-        ordinary = self._need(speed, its_stop, body, self.braking)
-        return max(ordinary, self.least_need(speed, ahead, other, body))
+        ordinary = self._need(speed, its_stop, body, self.braking, headway)
+        return max(ordinary, self.least_need(speed, ahead, other, body, headway))
 
-    def least_need(self, speed: float, ahead: float, other: Build, body: float) -> float:
+    def least_need(
+        self, speed: float, ahead: float, other: Build, body: float, headway: float | None = None
+    ) -> float:
         """The least gap from which emergency braking will do, whatever the leader does."""
         its_stop = self._its_stop(ahead, max(other.hardest_braking, self.hardest_braking))
-        return self._need(speed, its_stop, body, self.hardest_braking)
+        return self._need(speed, its_stop, body, self.hardest_braking, headway)
 
     def limit(
         self,
@@ -70,15 +74,16 @@ class SafeSet:
         told: float,
         other: Build,
         body: float,
-        headway: float = inf,
+        headway: float,
     ) -> float:
         """The greatest safe next speed up to ``wanted``.
 
-        ``told`` is the leader's next speed, or UNTOLD if it may brake fully. A shorter ``headway``
-        can stand in for φ. The result is beyond braking only if the vehicle is not safe now.
+        ``told`` is the leader's next speed, or UNTOLD if it may brake fully. With no ``headway``
+        only the bodies are kept apart. The result is beyond braking only if it is not safe now.
         """
-        if headway > self.headway:
-            headway = self.headway
+        standstill_gap = self.standstill_gap if headway else body
+        if headway < self.rolling:
+            headway = self.rolling
         step, drift, lag, rolling = self.step, self.drift, self.lag, self.rolling
         gap -= speed * rolling + drift * step + ROUNDING_M
         braking, its_braking = self.hardest_braking, other.hardest_braking
@@ -97,7 +102,7 @@ class SafeSet:
             else:
                 room, its_stop = gap + (0.0 if lag else self._its_stop(ahead, its_braking)), 0.0
             # Written out twice, for the headway and for the bodies: this is the hottest code.
-            fastest, free = wanted, room - self.standstill_gap
+            fastest, free = wanted, room - standstill_gap
             time, knee = headway + self._ahead_s, (headway + lag) * braking - drift
             spare, excess = free - time * fastest, fastest - knee
             if spare < 0.0 or (
@@ -127,30 +132,17 @@ class SafeSet:
         knee = (kept + self.lag) * braking - self.drift
         return min(wanted, _fastest(free, 0.0, kept + self._ahead_s, knee, braking))
 
-    def limit_for_bodies(
-        self,
-        wanted: float,
-        speed: float,
-        gap: float,
-        ahead: float,
-        told: float,
-        other: Build,
-        body: float,
+    def _need(
+        self, speed: float, its_stop: float, body: float, braking: float, headway: float | None
     ) -> float:
-        """As ``limit``, with no headway: only keep from touching."""
-        spare = max(0.0, self.standstill_gap - body)
-        return self.limit(
-            wanted, speed, gap + spare, ahead, told, other, body + spare, self.rolling
-        )
-
-    def _need(self, speed: float, its_stop: float, body: float, braking: float) -> float:
-        headway, rolling = self.headway, self.rolling
-        return max(
-            self.standstill_gap + headway * speed,
-            self.standstill_gap + self._reach(speed, headway, braking) - its_stop,
-            body + rolling * speed,
-            body + self._reach(speed, rolling, braking) - its_stop,
-        )
+        """With no ``headway`` given, it is the vehicle's own."""
+        rolling = self.rolling
+        need = body + max(rolling * speed, self._reach(speed, rolling, braking) - its_stop)
+        if headway == 0.0:
+            return need
+        headway = self.headway if headway is None else max(headway, rolling)
+        kept = max(headway * speed, self._reach(speed, headway, braking) - its_stop)
+        return max(need, self.standstill_gap + kept)
 
     def _reach(self, speed: float, kept: float, braking: float) -> float:
         """The furthest that its front and its headway get, under this braking."""

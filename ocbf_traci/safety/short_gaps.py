@@ -13,7 +13,9 @@ def why_short(agent: Agent, leader: Vehicle | None, now: float) -> int:
     if leader is None or not vehicle.automated:
         return 0
     body = leader.build.length + ability.clearance
-    need = ability.safe_set.least_need(vehicle.v, leader.v, leader.build, body)
+    need = ability.safe_set.least_need(
+        vehicle.v, leader.v, leader.build, body, agent.headway_behind(leader)
+    )
     if agent.trip.gap >= need - ROUNDING_M:
         return 0
     if not leader.automated and (not cause or leader.appeared_at == now):

@@ -28,13 +28,11 @@ class Trip:
     leg: int = 0
     legs: tuple[Leg, ...] = ()  # those not yet left behind
     links: list[tuple[Link, float]] = field(default_factory=list)  # theirs, with the stop lines
-    lane_end: float = inf
     upcoming: list[tuple[LaneQueue, float]] = field(default_factory=list)  # with their starts
-    in_view: list[tuple[LaneQueue, float]] = field(default_factory=list)  # its own lane too
 
     leader: Vehicle | None = None
     gap: float = inf
-    short_gap: int = 0  # INHERITED or CUT_IN, until the gap is first safe
+    short_gap: int = 0  # why the gap is short, until it is first safe
 
     def follow(self, path: Path, queues: Queues) -> None:
         """Take a path that includes the vehicle's lane."""
@@ -44,39 +42,57 @@ class Trip:
     def locate(self, queues: Queues) -> None:
         """Find the vehicle's present lane on its path."""
         assert self.vehicle.queue is not None
-        lane, path = self.vehicle.queue.lane, self.path
-        self.leg, start = path.places[lane]
+        path = self.path
+        self.leg, start = path.places[self.vehicle.queue.lane]
         self.origin = origin = self.vehicle.base - start
-        self.end, self.lane_end = origin + path.end, self.vehicle.base + lane.length
-        self.legs, self.links = path.legs[self.leg :], []
-        ahead: list[tuple[Lane, float]] = []
-        for leg in self.legs:
-            if leg.link:
-                self.links.append((leg.link, origin + leg.line))
-            for each in (leg.lane, *(leg.link.via if leg.link else ())):
-                ahead.append((each, path.places[each][1]))
+        self.end, self.legs = origin + path.end, path.legs[self.leg :]
+        self.links = [(leg.link, origin + leg.line) for leg in self.legs if leg.link]
+        lanes = [(lane, at) for lane, (_, at) in path.places.items() if at > start]
         self.upcoming = [
-            (queues[each], origin + at)
-            for each, at in (*ahead, *path.onward)
-            if at > start and each in queues
+            (queues[lane], origin + at) for lane, at in (*lanes, *path.onward) if lane in queues
         ]
-        self.in_view = [(self.vehicle.queue, self.vehicle.base), *self.upcoming]
+
+    def leave_the_zone(self) -> bool:
+        """Follow the vehicle onto a lane after the zone, if that is one of its path's."""
+        for index, (queue, _) in enumerate(self.upcoming):
+            if queue is self.vehicle.queue:
+                self.links, self.upcoming = [], self.upcoming[index + 1 :]
+                return True
+        return False
+
+    def find_leader(self) -> Vehicle | None:
+        """The next vehicle along its lanes. This sets the gap to it too."""
+        vehicle = self.vehicle
+        if ahead := vehicle.ahead:
+            self.gap = ahead.x - ahead.base - vehicle.x + vehicle.base
+            return ahead
+        for queue, start in self.upcoming:
+            if queue.vehicles and (leader := queue.vehicles[-1]) is not vehicle:
+                self.gap = start + leader.x - leader.base - vehicle.x
+                return leader
+        self.gap = inf
+        return None
+
+    @property
+    def in_view(self) -> list[tuple[LaneQueue, float]]:
+        """Its own lane and those ahead, with their starts."""
+        queue = self.vehicle.queue
+        return [(queue, self.vehicle.base), *self.upcoming] if queue else []
 
     @property
     def is_inside(self) -> bool:
         """Whether it is past a stop line, and not yet on the next edge."""
         return self.vehicle.x > self.origin + self.path.legs[self.leg].line
 
-    def next_line(self, swept: bool = True) -> float:
+    @property
+    def next_line(self) -> float:
         """The stop line of the next junction at which it meets others, or is meeting them."""
-        for link, line in self.links:
-            if link.conflicts or (swept and link.swept_conflicts):
-                return line - link.setback
-        return inf
+        return next((line for link, line in self.links if link.conflicts), inf)
 
-    def waiting_line(self, swept: bool = True) -> float:
-        """The first line that it must not cross without knowing whom to give way to."""
-        return min(self.next_line(swept), self.origin + self.path.legs[-1].line)
+    @property
+    def halt(self) -> float:
+        """The first place after the zone at which it may have to stop."""
+        return self.origin + self.path.halts[0].line if self.path.halts else inf
 
     def distance_to(self, lane: Lane, position: float) -> float | None:
         """How far ahead a place is, if the vehicle is on that lane or has still to use it."""

@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
-from ocbf_traci.road.model import Lane, Network
+from ocbf_traci.road.model import Lane, Link, Network
+from ocbf_traci.road.sweeps import CAR, Size
 
 STANDING_MPS = 0.1
 ROUNDING_S = 1e-6
@@ -23,8 +24,7 @@ UNTOLD = -1.0  # in place of a speed that a vehicle has not promised
 class Build:
     """What a vehicle is, and what it can do."""
 
-    length: float  # the lane that it takes up: in a bend, a long body's rear swings out further
-    true_length: float
+    length: float
     vehicle_class: str
     top_speed: float
     acceleration: float
@@ -32,7 +32,11 @@ class Build:
     min_gap: float  # the room that SUMO's driver leaves at a standstill
     hardest_braking: float  # in an emergency: what a follower must allow for
     width: float = 1.8
+    size: Size = CAR
+    time_gap: float = 1.0  # that SUMO's driver keeps, bumper to bumper, s
     change_s: float = 0.0  # how long a lane change takes, if that is more than a step
+    # Speeds with the greatest acceleration at each, if its type has such a table.
+    power: tuple[tuple[float, float], ...] = ()
 
 
 class Walker(NamedTuple):
@@ -51,11 +55,16 @@ class Shadow(NamedTuple):
     offset: float  # from that lane's centre
 
 
-class Obstacles(NamedTuple):
-    """What a CAV must keep behind, besides the vehicles on its own lanes."""
+class Departed(NamedTuple):
+    """A vehicle that has driven off the end of a lane, and may still be in the way there."""
 
-    vehicles: tuple[tuple[Vehicle, float], ...]  # with the gaps to them
-    walker_gap: float
+    vehicle: Vehicle
+    link: Link
+    line: float  # on its odometer
+
+    @property
+    def is_clear(self) -> bool:
+        return self.vehicle.x > self.line + self.link.length + self.vehicle.build.size[0]
 
 
 @dataclass(eq=False, slots=True)
@@ -67,13 +76,12 @@ class Vehicle:
     x: float = inf  # infinite while it is out of sight
     last_x: float = 0.0  # where it was last seen, once it has vanished
     v: float = 0.0
+    last_v: float = 0.0  # a step ago
+    jolt: float = 0.0  # how far noise has just moved it
     lane_id: str = ""
     queue: LaneQueue | None = None
     base: float = 0.0  # its odometer at the start of its lane
     ahead: Vehicle | None = None  # on the same lane
-    # One that took another link from the same lane just before it: the shift to its odometer, and
-    # where on that odometer it is clear.
-    parting: tuple[Vehicle, float, float] | None = None
     commanded: bool = False
     steered: bool = False  # its lane is the controller's choice; this outlasts its speed a little
     keeps_lane_to: float = -inf  # short of here, nothing can have moved it to another lane
@@ -81,7 +89,6 @@ class Vehicle:
     promised: float = UNTOLD  # the least that its next speed will be, once it has decided
     appeared_at: float = -inf  # when it last came onto a lane from the side or from nowhere, s
     moved_at: float = 0.0  # when it was last seen moving, s
-    obstacles: Obstacles | None = None
     # Only where lane changes take time:
     offset: float = 0.0  # from its lane's centre, towards the lane of the next index
     trail: float = 0.0  # how far its rear lags behind that: it follows as the vehicle moves on
@@ -108,8 +115,7 @@ class LaneQueue:
 
     lane: Lane
     vehicles: list[Vehicle] = field(default_factory=list)
-    # The last vehicle to drive off the end, its odometer there, and where its rear is clear.
-    tail: tuple[Vehicle, float, float] | None = None
+    departed: list[Departed] = field(default_factory=list)
     joining: tuple[Vehicle, ...] = ()  # those told to change to this lane in this step
     entering_m: float = 0.0  # kept free for a vehicle that SUMO has yet to insert
     beside: tuple[LaneQueue, ...] = field(default=(), repr=False)  # on the same edge
@@ -143,6 +149,12 @@ class LaneQueue:
         self.vehicles.sort(key=lambda vehicle: -vehicle.position)
         for ahead, vehicle in zip([None, *self.vehicles], self.vehicles, strict=False):
             vehicle.ahead = ahead
+
+    def overhanging(self) -> list[Departed]:
+        """Those that have left the lane, and are not yet out of the junction at its end."""
+        if self.departed:
+            self.departed = [each for each in self.departed if not each.is_clear]
+        return self.departed
 
 
 Queues = dict[Lane, LaneQueue]

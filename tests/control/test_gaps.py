@@ -4,9 +4,8 @@ import random
 
 import pytest
 
-from ocbf_traci import Neighbour, Settings, View
-from ocbf_traci.control.gaps import opening
-from ocbf_traci.control.paper.barriers import BarrierTracker
+from ocbf_traci import Neighbour, Ocbf, Settings, View
+from ocbf_traci.control.gaps import opening_for
 
 
 def view_at(speed, *merges):
@@ -20,7 +19,7 @@ def test_the_headway_is_nearly_whole_when_the_vehicle_can_no_longer_stop():
         partner = Neighbour("j", draw.uniform(-15, 30), draw.uniform(15, 28), 5.0, "M2", 400.0)
         view = view_at(partner.speed + draw.uniform(-3, 3), partner)
         while partner.distance > 12 + view.speed**2 / (2 * 5.886):
-            u = min(opening(view, partner), 1.0)
+            u = min(opening_for(view, partner), 1.0)
             assert u > -1.5
             view.speed += 0.1 * u
             partner.gap += 0.1 * (partner.speed - view.speed)
@@ -39,5 +38,5 @@ def test_the_headway_is_nearly_whole_when_the_vehicle_can_no_longer_stop():
 )
 def test_a_late_partner_is_braked_for_gently_among_humans(settings, braking):
     view = view_at(25.0, Neighbour("j", 2.0, 20.0, 5.0, "M2", 150.0, 400.0))
-    u, _ = BarrierTracker(view, Settings(**settings)).track(view, 0.0, 25.0)
-    assert u == pytest.approx(-braking)
+    view.settings = Settings(**settings)
+    assert Ocbf()(view) == pytest.approx(-braking)

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 import pytest
 
 from ocbf_traci import Neighbour, Settings, View
-from ocbf_traci.control.paper.barriers import BarrierTracker, merge_barrier
+from ocbf_traci.control.paper.ocbf import Cbf, merge_barrier
 from ocbf_traci.control.qp import INFEASIBLE, Problem, solve_exact
 from ocbf_traci.control.solvers import solver_named
 
@@ -62,5 +62,5 @@ def test_phi_runs_from_no_gap_at_entry_to_the_headway_at_the_point():
 @pytest.mark.parametrize(("class_k", "allowed"), [("cubic", 8.0), ("linear", 2.0)])
 def test_the_rear_end_row_binds_by_its_class_k_function(class_k, allowed):
     view = replace(VIEW, leader=Neighbour("p", 1.8 * 22 + 2, 17.0, 5.0))
-    tracker = BarrierTracker(view, Settings(class_k=class_k))
-    assert tracker.track(view, 0.0, 30.0) == (pytest.approx((allowed - 5) / 1.8), "rear_end")
+    view.settings, law = Settings(class_k=class_k), Cbf()
+    assert (law(view), law.binding) == (pytest.approx((allowed - 5) / 1.8), "rear_end")

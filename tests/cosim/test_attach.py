@@ -214,13 +214,13 @@ def test_a_vehicle_can_vanish_stop_or_be_rerouted(crossing, controller, at_s, ev
         assert rows[-1][1].startswith("c-n")
 
 
-def test_a_cav_with_a_stop_ahead_keeps_its_headway_under_sumos_driver(crossing):
+def test_a_cav_with_a_place_to_park_keeps_its_headway_under_sumos_driver(crossing):
     modes = {}
     with started(crossing) as sumo:
         add(sumo, "slow", "w-c c-e", speed=7, position=70)
         add(sumo, "bus", "w-c c-e", speed=12)
         sumo.vehicle.setMaxSpeed("slow", 7)
-        sumo.vehicle.setStop("bus", "w-c", 285, 0, 5)
+        sumo.vehicle.setStop("bus", "w-c", 285, 0, 5, flags=1)  # off the road
 
         def note_mode(now):
             if "bus" in sumo.vehicle.getIDList():
@@ -228,7 +228,7 @@ def test_a_cav_with_a_stop_ahead_keeps_its_headway_under_sumos_driver(crossing):
 
         with ocbf_traci.attach(sumo, headway=3.0) as control:
             seen = drive(sumo, note_mode)
-    assert control.summary["control"]["handovers"] == 1
+    assert control.summary["handover_reasons"].keys() == {"stop"}
     pairs = [pair for pair in zip(seen["slow"], seen["bus"], strict=False) if pair[0][1] == "w-c_0"]
     assert 0 <= min(slow[2] - bus[2] - 3.0 * bus[3] for slow, bus in pairs) < 3
     assert sum(speed == 0 for *_, speed in seen["bus"]) >= 49

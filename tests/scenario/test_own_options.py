@@ -37,7 +37,6 @@ def test_variables_in_the_names_of_outputs_are_filled_in(tmp_path, monkeypatch):
     assert re.search(r"sum-\d{4}(-\d\d){5}\.\d+\.xml", names)
 
 
-@pytest.mark.xfail(reason="Ending takes a departure before time 0 for none", strict=True)
 def test_a_cut_spares_the_vehicles_of_a_state_that_was_moved_in_time(tmp_path):
     plain(write(tmp_path, FLOWS), "--save-state.times", 19, "--save-state.files", "s.xml")
     config = write(tmp_path, "", load_state="s.xml", load_state__offset=19, begin=0)

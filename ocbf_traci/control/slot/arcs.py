@@ -74,8 +74,8 @@ def _with_cruise(
 
 
 @dataclass(eq=False, slots=True)
-class Plan:
-    """A reservation: an arc to a goal on the vehicle's odometer, and the motion beyond it."""
+class Course:
+    """A trajectory: an arc to a goal on the vehicle's odometer, and the motion beyond it."""
 
     start_time: float
     start: float

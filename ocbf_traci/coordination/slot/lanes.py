@@ -1,16 +1,16 @@
 """Choose exit lanes by the time that all the vehicles in a zone will take."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import inf
 from typing import NamedTuple
 
-from ocbf_traci.control.orders import Change
-from ocbf_traci.coordination.coordinator import Option, way_of
-from ocbf_traci.coordination.forecast import headway_s
-from ocbf_traci.coordination.party import Party
+from ocbf_traci.control.profiles import Profile
+from ocbf_traci.coordination.booking import Booking
+from ocbf_traci.coordination.changes import Option, way_of
 from ocbf_traci.coordination.slot import tuning
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.road.paths import Path
+from ocbf_traci.safety.agent import Change
 from ocbf_traci.traffic.vehicle import Vehicle
 
 
@@ -24,36 +24,37 @@ class _Way(NamedTuple):
 class LaneCosts:
     """A queueing model: each exit lane and each crossing serves one vehicle a headway."""
 
-    def __init__(self, parties: Sequence[Party]) -> None:
+    def __init__(self, bookings: Sequence[Booking], free: Callable[[Booking], Profile]) -> None:
         rows = []
         due: dict[Vehicle | None, float] = {}
-        for party in parties:
-            time, speed = party.forecast.free.passing(party.trip.end)
+        for booking in sorted(bookings, key=lambda each: each.trip.end - each.vehicle.x):
+            time, speed = free(booking).passing(booking.trip.end)
             # It cannot pass its leader without leaving the lane, so it is served after it.
-            leader = party.trip.leader
-            due[party.vehicle] = turn = max(time, due.get(leader, -inf) + 0.01)
-            body = (leader or party.vehicle).build.length + party.agent.ability.clearance
-            rows.append((turn, time, headway_s(party, body, speed), party.vehicle, leader))
+            leader = booking.trip.leader
+            due[booking.vehicle] = turn = max(time, due.get(leader, -inf) + 0.01)
+            body = (leader or booking.vehicle).build.length + booking.agent.ability.clearance
+            rows.append((turn, time, booking.headway_s(body, speed), booking.vehicle, leader))
         rows.sort(key=lambda row: row[0])
         self._rows = [row[1:] for row in rows]
         self._ways = {
-            party.vehicle: _way(party, party.trip.path, party.change) for party in parties
+            booking.vehicle: _way(booking, booking.trip.path, booking.change)
+            for booking in bookings
         }
         self.delay_s = self._delay_s()  # summed over all the vehicles
 
-    def cost_s(self, party: Party, option: Option) -> float:
+    def cost_s(self, booking: Booking, option: Option) -> float:
         """The time of all, if this vehicle went this way."""
         path, change = option
-        usual, way, delay = self._ways[party.vehicle], _way(party, path, change), self.delay_s
+        usual, way, delay = self._ways[booking.vehicle], _way(booking, path, change), self.delay_s
         if way != usual:
-            self._ways[party.vehicle] = way
+            self._ways[booking.vehicle] = way
             delay = self._delay_s()
-            self._ways[party.vehicle] = usual
+            self._ways[booking.vehicle] = usual
         own = tuning.CROSSING_COST_S * way_of(option).crossings
         return delay + own + (tuning.CHANGE_COST_S if change else 0.0)
 
-    def take(self, party: Party) -> None:
-        self._ways[party.vehicle] = _way(party, party.trip.path, party.change)
+    def take(self, booking: Booking) -> None:
+        self._ways[booking.vehicle] = _way(booking, booking.trip.path, booking.change)
         self.delay_s = self._delay_s()
 
     def _delay_s(self) -> float:
@@ -79,12 +80,12 @@ class LaneCosts:
         return total
 
 
-def _way(party: Party, path: Path, change: Change | None) -> _Way:
-    x, share = party.vehicle.x, 1.0
+def _way(booking: Booking, path: Path, change: Change | None) -> _Way:
+    x, share = booking.vehicle.x, 1.0
     if change:
         path, share = (
             change.path,
-            min(1.0, max(0.0, change.point - x) / max(party.trip.end - x, 1.0)),
+            min(1.0, max(0.0, change.point - x) / max(booking.trip.end - x, 1.0)),
         )
     links = [leg.link for leg in path.legs if leg.link and leg.link.conflicts]
     foes = [each.other for link in links for each in link.conflicts if not each.merges]

@@ -2,82 +2,87 @@
 
 from collections.abc import Sequence
 
-from ocbf_traci.coordination.coordinator import Coordinator, Option, way_of
-from ocbf_traci.coordination.party import Party
+from ocbf_traci.coordination.booking import Booking
+from ocbf_traci.coordination.changes import Option, way_of
+from ocbf_traci.coordination.coordinator import Coordinator
 from ocbf_traci.coordination.policies import Entrant
-from ocbf_traci.coordination.precedence import is_far
 from ocbf_traci.coordination.slot import tuning
 from ocbf_traci.coordination.slot.lanes import LaneCosts
 from ocbf_traci.coordination.slot.slots import Slots
 from ocbf_traci.records import Totals
 from ocbf_traci.road.model import Network
 from ocbf_traci.road.zones import Zone
+from ocbf_traci.safety.agent import Agent, Scene
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import Queues
 
 
 class Scheduler(Coordinator):
     def __init__(
-        self, network: Network, zone: Zone, queues: Queues, settings: Settings, totals: Totals
+        self, network: Network, zone: Zone, scene: Scene, settings: Settings, totals: Totals
     ) -> None:
         # A wide margin takes longer to pass the slower the traffic is, however cheap time may be.
         wide = settings.noise or settings.delay > 0
         least = tuning.WIDE_MARGIN_TIME_WEIGHT if wide else tuning.LEAST_TIME_WEIGHT
         second = max(settings.time_weight, least)
         time_weight = settings.time_weight + tuning.TIME_PRICE * second
-        super().__init__(network, zone, queues, settings, time_weight)
-        self._totals = totals
-        self._slots = Slots(self._parties, self._forecaster, time_weight, settings, totals)
+        super().__init__(network, zone, scene, settings, totals, time_weight)
+        self._slots = Slots(self._bookings, self._forecaster, time_weight, settings, totals)
         self._by_cost = settings.slot_lane_choice and not settings.lane_choice
-        turns = self._turns
-        turns.always_looks_ahead = True
-        turns.fixed |= not settings.slot_reordering
-        if turns.alike:
-            turns.most_passes = float(settings.slot_max_passes)
+        if not (settings.slot_reordering or settings.order):
+            self._order_by(priority=True)
+        if self._alike:
+            self._junctions.most_passes = float(settings.slot_max_passes)
 
-    def _choose_lane(self, party: Party, entrant: Entrant, options: Sequence[Option]) -> Option:
+    def leave(self, agent: Agent, completed: bool) -> None:
+        super().leave(agent, completed)
+        self._slots.cancel(agent.vehicle)
+
+    def _choose_lane(self, booking: Booking, entrant: Entrant, options: Sequence[Option]) -> Option:
         if not self._by_cost:
-            return self._by_lane_rule(party, entrant, options)
-        costs = LaneCosts(self._precedence.parties)
-        return min(options, key=lambda option: costs.cost_s(party, option))
+            return self._by_lane_rule(booking, entrant, options)
+        costs = LaneCosts(list(self._bookings.values()), self._free)
+        return min(options, key=lambda option: costs.cost_s(booking, option))
 
     def _reconsider(self) -> None:
         """Send vehicles to other exit lanes, now that more is known."""
         if not (self._by_cost and self._settings.slot_revision):
             return
-        parties = self._precedence.parties
-        costs = LaneCosts(parties)
-        if costs.delay_s < tuning.SWITCHING_GAIN_S:
-            return
-        for party in parties[::-1]:
+        costs = None
+        for booking in self.cavs[::-1]:
+            if not booking.is_far or any(each.is_final for each in booking.reservations):
+                continue
             if (
-                party.human
-                or not is_far(party)
-                or (party.foes and party.orders.cleared and not self.told_at_once)
+                len(
+                    booking.trip.path.route.edges[
+                        booking.trip.path.first_edge + booking.trip.leg
+                    ].lanes
+                )
+                == 1
+                and len(booking.trip.legs[0].lane.links) == 1
             ):
                 continue
-            trip = party.trip
+            costs = costs or LaneCosts(list(self._bookings.values()), self._free)
+            if costs.delay_s < tuning.SWITCHING_GAIN_S:
+                return
+            trip = booking.trip
             paths = trip.path.route.paths(trip.path.first_edge + trip.leg, trip.legs[0].lane)
             options = [
-                each for each in self._options(party, paths) if way_of(each).exit is not party.exit
+                each
+                for each in self._options(booking, paths)
+                if way_of(each).exit is not booking.exit
             ]
             if not options:
                 continue
-            most = costs.cost_s(party, (trip.path, party.change)) - tuning.SWITCHING_GAIN_S
+            most = costs.cost_s(booking, (trip.path, booking.change)) - tuning.SWITCHING_GAIN_S
             cost, option = min(
-                ((costs.cost_s(party, each), each) for each in options), key=lambda each: each[0]
+                ((costs.cost_s(booking, each), each) for each in options), key=lambda each: each[0]
             )
             if cost < most:
-                self._take(party, option)
-                costs.take(party)
-                self._precedence.settle(party)
-                self.rerouted.append(party.agent)
+                self._take(booking, option)
+                costs.take(booking)
+                self.rerouted.append(booking.agent)
                 self._totals.revisions += 1
 
-    def _brief(self, parties: Sequence[Party]) -> None:
-        for party in parties:
-            if not party.human:
-                self._slots.reserve(party)
-
-    def _forget(self, party: Party, completed: bool) -> None:
-        self._slots.cancel(party)
+    def _plan(self) -> None:
+        for booking in self.cavs:
+            self._slots.reserve(booking, self._scene.now)

@@ -1,6 +1,7 @@
 // The time-space diagrams, the profiles and the margin, drawn from the trace.
 
 const VIRIDIS = ["#440154", "#482878", "#3e4989", "#31688e", "#26828e", "#1f9e89", "#35b779", "#6ece58", "#b5de2b"];
+const AFTER_ZONE_M = 90; // the trace follows a vehicle this far
 const TIME_LABEL = "Simulated time (s)";
 const speedColour = (speed) => VIRIDIS[Math.min(VIRIDIS.length - 1, Math.floor((speed / data.top_speed) * VIRIDIS.length))];
 
@@ -31,21 +32,26 @@ function drawTracks(canvas, frame, samples, { x, y, joined, colour, opacity, cho
   };
 }
 
-function drawTimeSpace(zoneLanes, samples, span, chosen, pick) {
-  canvases(byId("time-space"), zoneLanes.length).forEach((canvas, i) => {
-    const lane = zoneLanes[i];
-    const onLane = samples.filter((sample) => sample.lane === lane);
+/** A road is a lane and the straightest way on from it: see run/roads.py. */
+function drawTimeSpace(roads, samples, span, chosen, pick) {
+  canvases(byId("time-space"), roads.length).forEach((canvas, i) => {
+    const { title, starts_m: starts, zone_end_m: end } = roads[i];
+    const placed = (sample) => ({ ...sample, along: starts[sample.lane.number] + sample.position });
+    const onRoad = samples
+      .filter((sample) => sample.lane.number in starts)
+      .map((sample) => ({ ...placed(sample), next: sample.next && placed(sample.next) }));
     const frame = axes(canvas, {
       xRange: span,
-      yRange: extent(onLane.map((sample) => sample.position)),
+      yRange: [0, end + (Object.values(starts).some((start) => start >= end) ? AFTER_ZONE_M : 0)],
       xLabel: TIME_LABEL,
-      yLabel: "Position on the lane (m)",
-      title: lane.label === lane.id ? `Lane ${lane.id}` : `Lane ${lane.label} (${lane.id})`,
+      yLabel: "Along the road (m)",
+      title,
     });
-    drawTracks(canvas, frame, onLane, {
+    frame.level(end);
+    drawTracks(canvas, frame, onRoad, {
       x: "time",
-      y: "position",
-      joined: (sample, next) => sample.lane === next.lane,
+      y: "along",
+      joined: (sample, next) => sample.lane === next.lane || next.along >= sample.along,
       colour: (sample) => speedColour(sample.speed),
       opacity: 1,
       chosen,

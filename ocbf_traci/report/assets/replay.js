@@ -179,13 +179,12 @@ class Replay {
     const { id } = this.zone;
     const samples = this.frames
       .filter(({ time }) => time >= span[0] && time <= span[1])
-      .flatMap((frame) => frame.samples.filter((sample) => sample.lane.zone === id));
-    const zoneLanes = data.lanes
-      .filter((lane) => lane.zone === id && !lane.internal && this.used.has(lane))
-      .sort((a, b) => a.label.localeCompare(b.label, "en", { numeric: true }));
+      .flatMap((frame) => frame.samples);
+    const roads = data.roads.filter(({ zone, own }) => zone === id && own.some((n) => this.used.has(lanes.get(n))));
+    const inZone = samples.filter((sample) => sample.lane.zone === id && Number.isFinite(sample.zonePosition));
     const pick = (sample) => this.choose(sample.vehicle, sample.time);
-    drawTimeSpace(zoneLanes, samples, span, this.chosen, pick);
-    drawProfiles(samples.filter((sample) => Number.isFinite(sample.zonePosition)), this.chosen, pick);
+    drawTimeSpace(roads, samples, span, this.chosen, pick);
+    drawProfiles(inZone, this.chosen, pick);
   }
 
   buttonsFor(numbers) {

@@ -12,7 +12,7 @@ STEPS = [0.05, 0.1, 0.2, 0.5, 1.0]
 
 
 def build(braking, hardest):
-    return Build(5.0, 5.0, "passenger", 50.0, 3.0, braking, 1.0, hardest)
+    return Build(5.0, "passenger", 50.0, 3.0, braking, 1.0, hardest)
 
 
 def random_brakes(draw):
@@ -42,7 +42,9 @@ def chase(draw, safe_set, leader, its_braking):
         u = draw.choice([-its_braking, -its_braking, 0, 3]) if draw.random() < 0.1 else u
         its_new = min(35.0, max(0.0, ahead + u * step))
         told = its_new if draw.random() < tells else UNTOLD
-        allowed = safe_set.limit(min(40, speed + 4 * step), speed, gap, ahead, told, leader, BODY_M)
+        allowed = safe_set.limit(
+            min(40, speed + 4 * step), speed, gap, ahead, told, leader, BODY_M, safe_set.headway
+        )
         new = max(allowed, speed - safe_set.hardest_braking * step, 0.0)
         # The worst that noise can do: carry the follower on, and hold the leader back.
         gap -= safe_set.travel(speed, new) + min(safe_set.drift, speed, new) * step
@@ -80,7 +82,7 @@ def test_only_the_leaders_emergency_needs_emergency_braking():
         gap = safe_set.need(speed, ahead, car, BODY_M)
         for _ in range(100):
             told = max(0.01, ahead + draw.choice([-4.5, -4.5, 2]) * step)
-            new = safe_set.limit(speed + 2 * step, speed, gap, ahead, told, car, BODY_M)
+            new = safe_set.limit(speed + 2 * step, speed, gap, ahead, told, car, BODY_M, 1.8)
             hardest = max(hardest, (speed - new) / step)
             gap += safe_set.travel(ahead, told) - safe_set.travel(speed, max(new, 0))
             speed, ahead = max(new, 0), told
@@ -102,7 +104,9 @@ def test_a_steady_platoon_needs_no_more_than_the_headway(step, ballistic):
             ballistic=ballistic,
         )
         speed = draw.uniform(5, 45)
-        kept = safe_set.limit(50, speed, 1.8 * speed, speed, speed, build(braking, hardest), BODY_M)
+        kept = safe_set.limit(
+            50, speed, 1.8 * speed, speed, speed, build(braking, hardest), BODY_M, 1.8
+        )
         assert kept == pytest.approx(speed)
 
 
@@ -113,7 +117,7 @@ def test_the_limit_is_the_fastest_speed_that_is_still_safe():
         speed, ahead = draw.uniform(14, 35), draw.uniform(14, 35)
         gap = safe_set.need(speed, ahead, leader, BODY_M) + draw.uniform(0, 1)
         told = ahead + draw.uniform(-2, 2) * safe_set.step
-        new = safe_set.limit(60.0, speed, gap, ahead, told, leader, BODY_M)
+        new = safe_set.limit(60.0, speed, gap, ahead, told, leader, BODY_M, safe_set.headway)
         gap += safe_set.travel(ahead, told) - safe_set.travel(speed, new)
         if new < 60:
             pressed += 1

@@ -1,0 +1,149 @@
+"""The paper's two controllers: track a reference under control barrier functions."""
+
+from ocbf_traci.control.barrier import Barrier, check_barriers
+from ocbf_traci.control.gaps import GENTLE_BRAKING, opening_for
+from ocbf_traci.control.paper.optimal import Optimum, optimum
+from ocbf_traci.control.qp import Problem
+from ocbf_traci.control.solvers import solver_named
+from ocbf_traci.control.view import LANE_CHANGE, Neighbour, Plan, View
+
+SLOWEST_ENTRY_MPS = 5.0  # Φ(0) = −δ/v₀ has no value for a standing start
+GENTLE_GAIN = 0.4  # 1/s: a gap that is closed faster has to be braked for
+RUN_UP_M = 20.0  # added to x* and to x, so that x*/x is 1 at entry
+LEAST_END_MPS = 8.0  # when time is nearly free, a crawling vehicle would still block the road
+GREATEST_RATIO = 1.5  # x*/x grows without bound for a vehicle that is held up
+CATCH_UP_RATE = 0.25  # 1/s: the speed added for each metre behind a plan...
+GREATEST_CATCH_UP_MPS = 0.5  # ...up to this
+SPEED_RATE = 0.8  # 1/s
+
+
+class Ocbf:
+    """One vehicle's controller in one zone. Override ``barriers``, ``class_k`` or ``reference``."""
+
+    binding = ""  # the name of the row that set the last answer
+    _linear_gain = 0.0  # 1/s; with one, γ is linear unless the settings name a form
+    _problem: Problem | None = None
+    _optimum: Optimum | None = None
+
+    def __call__(self, view: View) -> float:
+        problem = self._problem or self._set_up(view)
+        problem.u_min = u_min = view.u_min
+        problem.u_max = u_max = view.u_max
+        problem.rows = rows = []
+        barriers, usual = self.barriers(view), self.class_k
+        try:
+            for name, value, drift, gain, class_k in barriers:
+                bound = drift + (class_k or usual)(value)
+                # A row that the control bounds already satisfy is left out.
+                least = bound + gain * (u_min if gain > 0.0 else u_max)
+                if least < 0.0:
+                    rows.append((name, -gain, bound))
+                if least - least != 0.0:  # not finite
+                    raise ValueError(name)
+        except (TypeError, ValueError):
+            check_barriers(barriers, usual)
+            raise
+        problem.u_ref, v_ref = self.reference(view)
+        error = view.speed - v_ref
+        problem.clf_slope, problem.clf_offset = 2.0 * error, self._rate * error * error
+        u, self.binding = self._solve(problem)
+        return u
+
+    def reference(self, view: View) -> tuple[float, float]:
+        """The acceleration and the speed to track: the unconstrained optimum, scaled by x*/x for
+        position feedback, or else the plan that a coordinator has given the vehicle."""
+        if view.plan:
+            return along(view.plan, view)
+        if self._optimum is None:
+            least, weight = min(LEAST_END_MPS, view.speed_limit), view.settings.time_weight
+            self._optimum = optimum(view.zone_length, view.entry_speed, weight, least)
+        position, speed, u = self._optimum.state(view.time - view.entry_time)
+        ratio = (position + RUN_UP_M) / (view.position + RUN_UP_M)
+        if ratio > GREATEST_RATIO:
+            ratio = GREATEST_RATIO
+        return ratio * u, ratio * speed
+
+    def barriers(self, view: View) -> list[Barrier]:
+        """v_max, v_min, rear_end, and merge:POINT for each partner."""
+        speed, leader = view.speed, view.leader
+        barriers = [
+            Barrier("v_max", view.speed_limit - speed, 0.0, -1.0),
+            # The gentle gain would forbid the braking that the leader needs.
+            Barrier(
+                "v_min", speed - self._v_min, 0.0, 1.0, self._at_once if self._gentle else None
+            ),
+        ]
+        if leader and not leader.is_too_near:  # a barrier that starts broken would brake fully
+            value = leader.gap - leader.headway * speed - view.standstill_gap
+            barriers.append(Barrier("rear_end", value, leader.speed - speed, -leader.headway))
+        for partner in view.merges:
+            name, (value, headway, drift) = "merge:" + partner.point, merge_barrier(view, partner)
+            if self._gentle:
+                drift, headway = opening_for(view, partner) - self.class_k(value), 1.0
+            elif partner.point == LANE_CHANGE:  # no danger comes of missing it, only a later gap
+                if headway <= 0.0:
+                    continue
+                drift = max(drift, -GENTLE_BRAKING * headway - self.class_k(value))
+            barriers.append(Barrier(name, value, drift, -headway))
+        return barriers
+
+    def class_k(self, value: float) -> float:
+        """γ, for each barrier that has none of its own."""
+        if not self._cubic:
+            return self._gain * value
+        # Held for a whole step, a rate above one for each step would overshoot.
+        rate = self._gain * value * value
+        return value * (rate if rate < self._fastest_rate or value < 0.0 else self._fastest_rate)
+
+    def _at_once(self, value: float) -> float:
+        return self._fastest_rate * value
+
+    def _set_up(self, view: View) -> Problem:
+        """At the first step, so that a subclass's own __init__ need not call this one's."""
+        settings, linear = view.settings, self._linear_gain
+        auto = settings.class_k == "auto"
+        self._gentle = settings.class_k == "gentle" or (auto and settings.is_mixed and not linear)
+        linear = GENTLE_GAIN if self._gentle else linear if auto else 0.0
+        held_s = max(view.step, settings.trigger_timeout if settings.trigger == "event" else 0.0)
+        self._cubic = settings.class_k != "linear" and not linear
+        self._fastest_rate = 1 / view.step
+        self._rate = min(settings.clf_rate, 1 / held_s)
+        self._gain = settings.class_k_gain * (min(linear, 1 / held_s) or 1.0)
+        self._v_min = settings.v_min
+        self._solve = solver_named(settings.solver)
+        self._problem = Problem(view.u_min, view.u_max, settings.slack_weight)
+        return self._problem
+
+
+class Cbf(Ocbf):
+    """No optimum, only the speed limit."""
+
+    def reference(self, view: View) -> tuple[float, float]:
+        return along(view.plan, view) if view.plan else (0.0, view.speed_limit)
+
+
+def along(plan: Plan, view: View) -> tuple[float, float]:
+    """The acceleration and the speed that fly a plan, with gentle feedback."""
+    position, speed, u = plan.state(view.time)
+    extra = CATCH_UP_RATE * (position - view.position)
+    if not -GREATEST_CATCH_UP_MPS < extra < GREATEST_CATCH_UP_MPS:
+        extra = GREATEST_CATCH_UP_MPS if extra > 0 else -GREATEST_CATCH_UP_MPS
+    speed += extra
+    return u + SPEED_RATE * (speed - view.speed), speed
+
+
+def merge_barrier(view: View, partner: Neighbour) -> tuple[float, float, float]:
+    """b = z − Φ(x)·v − δ, with Φ and L_f b. Φ grows linearly to φ at the merging point.
+
+    A partner that starts behind has its handicap added to z, fading to nothing at the point.
+    """
+    speed, headway = view.speed, partner.headway
+    value, drift = partner.gap - view.standstill_gap, partner.speed - speed
+    if partner.distance > 0.0 and partner.ramp > 0.0:
+        entry = view.entry_speed if view.entry_speed > SLOWEST_ENTRY_MPS else SLOWEST_ENTRY_MPS
+        rise = headway + view.standstill_gap / entry
+        share = partner.distance / partner.ramp
+        headway -= rise * share
+        value += partner.handicap * share
+        drift -= (rise * speed + partner.handicap) * speed / partner.ramp
+    return value - headway * speed, headway, drift

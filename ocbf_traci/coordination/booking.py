@@ -1,0 +1,145 @@
+"""What a coordinator has on file for a vehicle: the lanes and the junctions that it will use."""
+
+from __future__ import annotations
+
+from math import inf
+
+from ocbf_traci.control.profiles import Profile
+from ocbf_traci.coordination.precedence import Claim
+from ocbf_traci.road.model import Lane, Link
+from ocbf_traci.road.sweeps import Sweeps
+from ocbf_traci.safety.agent import Agent, Change
+from ocbf_traci.safety.constraint import LINE_MARGIN_M
+
+SLOWEST_MPS = 4.0  # a queue does not pass a place more slowly than this for long
+HUMAN_HEADWAY_S = 1.3
+NEAR_M = 40.0  # waiting places, for a lane change too, are within this of a stop line
+
+
+class Reservation(Claim):
+    """A CAV's claim to one junction, or to several with no room to wait between them."""
+
+    __slots__ = (
+        *("ahead", "booking", "delay", "exit", "following", "is_final", "is_held", "is_late"),
+        *("line", "links", "previous", "soonest", "speed", "time", "wait_at"),
+    )
+
+    def __init__(self, booking: Booking, link: Link, line: float) -> None:
+        super().__init__()
+        self.booking = booking
+        self.links = [(link, line)]  # with their stop lines
+        self.line = line
+        self.exit = line + link.length
+        self.wait_at = line - LINE_MARGIN_M  # out of everybody's way, while it has no turn
+        self.previous: Reservation | None = None  # the same vehicle's
+        self.following: Reservation | None = None
+        self.ahead: Reservation | None = None  # of the vehicle before it on its lane
+        self.soonest = 0.0  # at the line, if no CAV from another lane went first, s
+        self.time = 0.0  # and in its turn
+        self.delay = 0.0  # that time, over the one on an empty road
+        self.speed = 0.0
+        self.is_late = False  # humans hold it up
+        self.is_held = False  # there is no room beyond
+        self.is_final = False  # over an imperfect link: it has been told that it may go
+
+
+class Booking(Claim):
+    """As a claim, it is for a place among those who change lane. Humans have one too."""
+
+    __slots__ = (
+        *("_free", "agent", "change", "exit", "is_human", "lanes", "legs", "passed_over"),
+        *("priority", "reservations", "trip", "vehicle"),
+    )
+
+    def __init__(self, agent: Agent, is_human: bool) -> None:
+        super().__init__()
+        self.agent, self.vehicle, self.trip = agent, agent.vehicle, agent.trip
+        self.is_human = is_human
+        self.priority = 0.0  # where the order is not by time, a lower one goes first
+        self.passed_over = 0
+        self.change: Change | None = None
+        self.exit = agent.trip.path.exit
+        self.legs = agent.trip.legs  # as they were when the rest was worked out
+        self.lanes: dict[Lane, float] = {}  # its own and those it will change to, with their starts
+        self.reservations: list[Reservation] = []
+        self._free: Profile | None = None
+
+    def intend(self, change: Change | None, sweeps: Sweeps) -> None:
+        """Bring it up to date, with this as its next lane change."""
+        trip, x = self.trip, self.vehicle.x
+        self.agent.orders.change = self.change = change
+        self.exit, self.legs, self._free = (change or trip).path.exit, trip.legs, None
+        self.lanes = {leg.lane: trip.origin + leg.start for leg in trip.legs}
+        links = trip.links
+        if change:
+            due, turn = min(change.last, change.line), change.path.turn
+            links = [(link, line) for link, line in links if line < due]
+            for leg in change.path.legs:
+                line = change.origin + leg.line
+                if line > x:
+                    self.lanes[leg.lane] = change.origin + leg.start
+                if leg.link and line >= due and not (turn and leg.line >= turn.deadline):
+                    links.append((leg.link, line))
+        if not self.is_human:
+            self._reserve(links, sweeps)
+
+    def free(self, now: float) -> Profile:
+        """Its motion on an empty road, from the last review on."""
+        if self._free is None:
+            self._free = self.agent.unhindered(now)
+        return self._free
+
+    def review(self) -> None:
+        self._free = None
+
+    def headway_s(self, body: float, speed: float) -> float:
+        """The time between it and the vehicle before it, at a place that both pass."""
+        safe_set, speed = self.agent.ability.safe_set, max(speed, SLOWEST_MPS)
+        headway = (
+            HUMAN_HEADWAY_S if self.is_human else safe_set.headway + safe_set.standstill_gap / speed
+        )
+        return max(headway, body / speed)
+
+    @property
+    def is_far(self) -> bool:
+        """Whether it can stop, gently, well before anywhere that it might have to wait."""
+        line, vehicle = self.trip.origin + self.trip.legs[0].line - NEAR_M, self.vehicle
+        headway = self.agent.ability.safe_set.headway
+        return line - vehicle.x >= headway * vehicle.v and self.agent.can_stop(line, gently=True)
+
+    def _reserve(self, links: list[tuple[Link, float]], sweeps: Sweeps) -> None:
+        """A reservation that still fits keeps its place in the order."""
+        x, size = self.vehicle.x, self.vehicle.build.size
+        old = {each.links[0][0]: each for each in self.reservations}
+        found = [each for each in self.reservations if each.line < x]
+        for each in found:
+            each.links = [(link, line) for link, line in each.links if line < x]
+            each.exit = each.links[-1][1] + each.links[-1][0].length
+        for link, line in links:
+            if (
+                not sweeps.foes(link, size)
+                or (line < x and link in old)
+                or any(link is each for each, _ in (found[-1].links if found else ()))
+            ):
+                continue
+            wait_at = line - sweeps.setback(link.source, size) - LINE_MARGIN_M
+            if found and wait_at - found[-1].exit < self.vehicle.build.length:
+                found[-1].links.append((link, line))
+                found[-1].exit = line + link.length
+                continue
+            found.append(reservation := Reservation(self, link, line))
+            reservation.wait_at = wait_at
+            if before := old.get(link):
+                reservation.rank, reservation.is_final = before.rank, before.is_final
+                reservation.is_held = before.is_held
+        for previous, each, following in zip(
+            [None, *found], found, [*found[1:], None], strict=False
+        ):
+            each.previous, each.following = previous, following
+        self.reservations = found
+
+    @property
+    def wait_at(self) -> float:
+        """The first line that it must not cross without knowing whom to give way to."""
+        x = self.vehicle.x
+        return next((each.wait_at for each in self.reservations if each.line >= x), inf)

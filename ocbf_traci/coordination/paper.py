@@ -1,0 +1,65 @@
+"""The paper's coordinator: a vehicle's lane and turn are settled when it arrives."""
+
+from collections.abc import Sequence
+from math import inf
+
+from ocbf_traci.control.paper.optimal import Optimum, optimum
+from ocbf_traci.coordination.booking import Booking
+from ocbf_traci.coordination.changes import Option
+from ocbf_traci.coordination.coordinator import Coordinator
+from ocbf_traci.coordination.policies import Entrant
+from ocbf_traci.records import Totals
+from ocbf_traci.road.model import Network
+from ocbf_traci.road.zones import Zone
+from ocbf_traci.safety.agent import Scene
+from ocbf_traci.settings import Settings
+
+SHORTEST_RUN_UP_M = 150.0  # for opening a gap before a lane change
+SEARCH_STEP_S = 0.25
+
+
+class PaperCoordinator(Coordinator):
+    def __init__(
+        self, network: Network, zone: Zone, scene: Scene, settings: Settings, totals: Totals
+    ) -> None:
+        super().__init__(network, zone, scene, settings, totals, settings.time_weight)
+        if self._alike:  # first in, first out, and a lane change as late as L_i,1
+            self._run_up_share = 1.0
+            if not settings.order:
+                self._order_by(priority=True)
+
+    def _choose_lane(self, booking: Booking, entrant: Entrant, options: Sequence[Option]) -> Option:
+        path, change = self._by_lane_rule(booking, entrant, options)
+        if change and self._alike:
+            ahead = booking.vehicle.ahead
+            leader = self._bookings.get(ahead) if ahead else None
+            point = rear_end_point(booking, leader, self._time_weight) if leader else inf
+            if (
+                self.zone not in self._scene.mixed
+            ):  # among humans, the first gap may be the only one
+                change.earliest = min(point, change.point)
+            change.point = min(change.point, max(point, booking.vehicle.x + SHORTEST_RUN_UP_M))
+        return path, change
+
+
+def rear_end_point(booking: Booking, leader: Booking, time_weight: float) -> float:
+    """The paper's L_i,1: where the two optimal trajectories first come within the headway."""
+    trip, its_trip, safe_set = booking.trip, leader.trip, booking.agent.ability.safe_set
+
+    def plan(of: Booking) -> Optimum:
+        return optimum(of.trip.end - of.trip.start, of.trip.entry_speed, time_weight)
+
+    own, ahead = plan(booking), plan(leader)
+    shift = its_trip.start - leader.vehicle.base - (trip.start - booking.vehicle.base)
+
+    def margin(t: float) -> float:
+        position, speed, _ = own.state(t)
+        gap = ahead.state(t + trip.entry_time - its_trip.entry_time)[0] + shift - position
+        return gap - safe_set.headway * speed - safe_set.standstill_gap
+
+    t, before = 0.0, margin(0.0)
+    while before > 0 and t < own.duration:
+        after = margin(t + SEARCH_STEP_S)
+        t += SEARCH_STEP_S * (1.0 if after > 0 else before / (before - after))
+        before = after
+    return trip.start + own.state(t)[0] if before <= 0 else inf

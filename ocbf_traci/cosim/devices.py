@@ -1,0 +1,67 @@
+"""The devices that have a say in how a vehicle is driven. Its own driver heeds them."""
+
+from collections.abc import Iterable
+from math import dist
+from typing import Any
+
+from ocbf_traci.traffic.vehicle import Vehicle
+
+SIREN_S = 4.0  # before the device's own reach, at the emergency vehicle's speed
+
+
+def has_device(api: Any, name: str, device: str) -> bool:
+    return bool(api.getParameter(name, f"has.{device}.device") == "true")
+
+
+class Devices:
+    def __init__(self, sumo: Any) -> None:
+        self._api = sumo.vehicle
+        self._lanes = sumo.lane
+        self._carriers: dict[str, set[Vehicle]] = {
+            "bluelight": set(),
+            "toc": set(),
+            "friction": set(),
+        }
+
+    @property
+    def are_present(self) -> bool:
+        return any(self._carriers.values())
+
+    def note(self, vehicle: Vehicle) -> None:
+        for device, carriers in self._carriers.items():
+            if (vehicle.automated or device == "bluelight") and has_device(
+                self._api, vehicle.id, device
+            ):
+                carriers.add(vehicle)
+
+    def forget(self, vehicle: Vehicle) -> None:
+        for carriers in self._carriers.values():
+            carriers.discard(vehicle)
+
+    def barred(self, vehicles: Iterable[Vehicle]) -> dict[Vehicle, str]:
+        """The CAVs that are for their own drivers just now, with the reasons."""
+        api, carriers, barred = self._api, self._carriers, {}
+        for vehicle in carriers["friction"]:
+            if vehicle.queue and self._lanes.getFriction(vehicle.lane_id) < 1:
+                barred[vehicle] = "slippery"
+        sirens = [
+            (
+                api.getPosition(each.id),
+                float(api.getParameter(each.id, "device.bluelight.reactiondist"))
+                + SIREN_S * api.getSpeed(each.id),
+                each,
+            )
+            for each in carriers["bluelight"]
+        ]
+        for vehicle in vehicles if sirens else ():
+            if vehicle.automated and vehicle.queue:
+                here = api.getPosition(vehicle.id)
+                if any(
+                    each is not vehicle and dist(here, place) < reach
+                    for place, reach, each in sirens
+                ):
+                    barred[vehicle] = "blue_light"
+        for vehicle in carriers["toc"]:
+            if api.getParameter(vehicle.id, "device.toc.state") != "AUTOMATED":
+                barred[vehicle] = "take_over"
+        return barred

@@ -1,0 +1,51 @@
+"""Find the vehicles that stand and wait for each other, from what the guard holds each one to."""
+
+from collections.abc import Iterator, Mapping
+
+from ocbf_traci.onboard.pilot import Pilot
+from ocbf_traci.safety.sources.ahead import LEADER
+from ocbf_traci.traffic.vehicle import Vehicle
+
+LOCK_S = 10.0  # a cycle that has stood this long will not come undone by itself
+SETTING_OFF_MPS = 0.2
+QUEUED_M = 5.0  # a human with no more room than this beyond its own minGap is waiting in a queue
+
+
+def locked(
+    pilots: Mapping[Vehicle, Pilot], in_the_way: Mapping[Vehicle, Vehicle], now: float
+) -> Iterator[Vehicle]:
+    """One CAV of each cycle. ``in_the_way`` has those that keep a CAV from changing lane."""
+    waits: dict[Vehicle, tuple[Vehicle, bool]] = {}  # for whom, and whether only as its follower
+    for vehicle, pilot in pilots.items():
+        if now - vehicle.moved_at > LOCK_S:
+            pilot.guard.binding = None
+            pilot.guard.limit(SETTING_OFF_MPS, pilot.lookout.constraints)
+            held_by = pilot.guard.binding
+            if other := (held_by and held_by.vehicle) or in_the_way.get(vehicle):
+                waits[vehicle] = (other, held_by is not None and held_by.name is LEADER)
+    done: set[Vehicle] = set()
+    for first in [vehicle for vehicle, (_, follows) in waits.items() if not follows]:
+        chain: list[Vehicle] = []
+        each: Vehicle | None = first
+        while each and each not in chain and each not in done and now - each.moved_at > LOCK_S:
+            chain.append(each)
+            each = (
+                (waits[each][0] if each in waits else None)
+                if each.commanded
+                else _awaited(each, first, chain)
+            )
+        if each is first and chain:
+            done.update(chain)
+            yield first
+
+
+def _awaited(human: Vehicle, cav: Vehicle, chain: list[Vehicle]) -> Vehicle | None:
+    """Whom a driver waits for is not known. One who is in the CAV's way, and has free road ahead,
+    is taken to be waiting for the CAV."""
+    ahead = human.ahead
+    if (
+        ahead
+        and ahead.position - human.position < ahead.build.length + human.build.min_gap + QUEUED_M
+    ):
+        return ahead
+    return cav if chain[-2] is cav else None

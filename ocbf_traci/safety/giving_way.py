@@ -1,0 +1,55 @@
+"""What it asks of a vehicle to let another go first, where their bodies could touch."""
+
+from math import inf
+
+from ocbf_traci.road.model import Link
+from ocbf_traci.road.sweeps import Overlap
+from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.constraint import LINE_MARGIN_M, Constraint
+from ocbf_traci.traffic.vehicle import Vehicle
+
+CROSSING_CLEARANCE = 0.5  # of the clearance: an overlap has a margin of its own
+
+
+def give_way(
+    agent: Agent,
+    link: Link,
+    line: float,
+    wait_at: float,
+    overlap: Overlap,
+    other: Vehicle,
+    its_line: float,
+) -> Constraint:
+    """Be behind the other vehicle, each measured from the point where the two meet, or be able to
+    stop: at ``wait_at``, or short of the overlap if it is too late for that."""
+    enter, leave, _, its_leave, lead, conflict = overlap
+    clearance, stop = agent.ability.clearance, line + enter - LINE_MARGIN_M
+    if wait_at < stop and agent.can_stop(wait_at + LINE_MARGIN_M / 2):
+        stop = wait_at
+    body, cleared = lead + CROSSING_CLEARANCE * clearance, its_line + its_leave
+    if conflict is None:
+        return Constraint(
+            "sweep", other, line - its_line, body, 0.0, stop, inf, line + leave, cleared
+        )
+    point, body = line + conflict.at, body + conflict.at - conflict.other_at
+    name, until = "crossing", point
+    if conflict.merges:
+        name, until, cleared = "merge", line + link.length, inf
+        body = max(body, other.build.length + clearance)
+    shift, headway = point - its_line - conflict.other_at, agent.headway_behind(other)
+    return Constraint(
+        name, other, shift, body, headway, stop, point, until, cleared, place=conflict.point.name
+    )
+
+
+def can_keep(agent: Agent, constraint: Constraint, gently: bool = False) -> bool:
+    """Whether a vehicle is in the safe set of a constraint."""
+    vehicle, other, safe_set = agent.vehicle, constraint.vehicle, agent.ability.safe_set
+    if other:
+        body = constraint.body if other.x < constraint.cleared else 0.0
+        need = safe_set.need(vehicle.v, other.v, other.build, body, constraint.headway)
+        if other.x + constraint.shift - vehicle.x >= need:
+            return True
+    return agent.can_stop(constraint.line + LINE_MARGIN_M / 2, gently) and (
+        constraint.point - vehicle.x >= safe_set.need_to_stop(vehicle.v, 0.0, constraint.headway)
+    )

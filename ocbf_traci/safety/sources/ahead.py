@@ -1,0 +1,99 @@
+"""The vehicles ahead: the leader, the last on each later lane, and those that have turned off."""
+
+from ocbf_traci.road.model import Link
+from ocbf_traci.safety.agent import REVIEW_S, Agent, Scene
+from ocbf_traci.safety.constraint import RESTORING, Constraint, stop_at
+from ocbf_traci.safety.giving_way import CROSSING_CLEARANCE
+from ocbf_traci.traffic.vehicle import STANDING_MPS, Departed, LaneQueue, Vehicle
+
+LEADER = "leader"
+SLOWEST_MPS = 5.0  # below this a driver's spacing is not turned into a headway
+ROUNDING_M = 0.005
+
+
+def constraints(agent: Agent, scene: Scene) -> list[Constraint]:
+    trip, vehicle, found = agent.trip, agent.vehicle, []
+    leader, own = trip.leader, vehicle.queue
+    if leader is not None:
+        found.append(behind(agent, scene, LEADER, leader, vehicle.x + trip.gap))
+        if agent.is_released and leader.v <= STANDING_MPS:  # its own driver would brake early
+            rear = vehicle.x + trip.gap - leader.build.length
+            found.append(stop_at("queue", rear - vehicle.build.min_gap))
+    reach, agent.watched = sight(agent, scene), ()
+    if own is None or (vehicle.base + own.lane.length > reach and not own.lane.internal):
+        return found
+    lanes = trip.in_view
+    agent.watched = [queue for queue, start in lanes if start <= reach]
+    for index, (queue, start) in enumerate(lanes):
+        if start > reach:
+            break
+        # The leader may turn off before this lane.
+        if index and queue.vehicles and (last := queue.vehicles[-1]) not in (leader, vehicle):
+            found.append(behind(agent, scene, "lane ahead", last, start + last.position))
+        if queue.departed:
+            found += _turned_off(agent, scene, queue, start + queue.lane.length, lanes)
+    if (link := own.lane.link) and link.source in scene.queues:
+        line = vehicle.base - sum(lane.length for lane in link.via[: link.via.index(own.lane)])
+        found += _turned_off(agent, scene, scene.queues[link.source], line, lanes)
+    return found
+
+
+def sight(agent: Agent, scene: Scene) -> float:
+    """No front beyond this place can matter before the next review."""
+    ability = agent.ability
+    return (
+        agent.vehicle.x + ability.horizon + REVIEW_S * ability.top_speed + scene.sweeps.largest[0]
+    )
+
+
+def behind(agent: Agent, scene: Scene, name: str, other: Vehicle, place: float) -> Constraint:
+    """Follow a vehicle whose front is now at a place."""
+    vehicle, ability, build = agent.vehicle, agent.ability, other.build
+    body = build.length + ability.clearance
+    for link, _ in agent.trip.links:  # in a bend its rear swings out towards the follower
+        if overlap := scene.sweeps.overlap(link, vehicle.build.size, link, build.size):
+            body = max(body, overlap.lead - build.size[0] + build.length)
+    headway = agent.headway_behind(other)
+    if agent.is_released:  # so that its own driver finds the gap that it likes
+        spacing = build.length + vehicle.build.min_gap
+        headway = vehicle.build.time_gap + spacing / max(vehicle.v, SLOWEST_MPS)
+    found = Constraint(name, other, place - other.x, body, headway)
+    if name is LEADER and not agent.is_released:
+        is_short = agent.trip.short_gap > 0
+    else:
+        need = ability.safe_set.least_need(vehicle.v, other.v, build, body, headway)
+        is_short = place - vehicle.x < need - ROUNDING_M
+    if is_short:
+        found.braking = RESTORING
+    return found
+
+
+def _turned_off(
+    agent: Agent, scene: Scene, queue: LaneQueue, line: float, lanes: list[tuple[LaneQueue, float]]
+) -> list[Constraint]:
+    """Those that have left a lane and its own way, with a rear that is still in that way."""
+    vehicle, found = agent.vehicle, []
+    for departed in queue.overhanging():
+        other = departed.vehicle
+        is_ahead = other.x - departed.line > vehicle.x - line
+        if is_ahead and all(other.queue is not each for each, _ in lanes):
+            link = _link_from(queue, lanes) or departed.link
+            found.append(_clear_of(agent, scene, link, line, departed))
+    return found
+
+
+def _link_from(queue: LaneQueue, lanes: list[tuple[LaneQueue, float]]) -> Link | None:
+    ahead = {each.lane for each, _ in lanes}
+    return next((link for link in queue.lane.links if link.target in ahead), None)
+
+
+def _clear_of(
+    agent: Agent, scene: Scene, link: Link, line: float, departed: Departed
+) -> Constraint:
+    other, its_link, its_line = departed
+    overlap = scene.sweeps.overlap(link, agent.vehicle.build.size, its_link, other.build.size)
+    assert overlap is not None  # they come from one lane
+    clearance = agent.ability.clearance
+    body = max(overlap.lead + CROSSING_CLEARANCE * clearance, other.build.length + clearance)
+    cleared = its_line + max(overlap.other_leave, other.build.length)
+    return Constraint("turning off", other, line - its_line, body, cleared=cleared)

@@ -1,0 +1,170 @@
+"""The humans that a CAV lets go first at the junctions ahead: it looks for the first good gap."""
+
+from collections.abc import Iterator
+from math import inf
+
+from ocbf_traci.control.profiles import Profile
+from ocbf_traci.road.model import Link
+from ocbf_traci.road.zones import SIGHT_M
+from ocbf_traci.safety.agent import REVIEW_S, Agent, Scene
+from ocbf_traci.safety.constraint import LINE_MARGIN_M, RESTORING, Constraint
+from ocbf_traci.safety.drivers import Encounter, goes_first, wait_for
+from ocbf_traci.safety.giving_way import can_keep, give_way
+from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle, lanes_before
+
+HUMAN = "human"
+LOOK_AHEAD_S = 12.0  # at the limit; a gap that is further off cannot be foreseen, but at a zipper
+NEAR_M = 10.0
+
+
+def constraints(agent: Agent, scene: Scene) -> list[Constraint]:
+    trip, vehicle, ability = agent.trip, agent.vehicle, agent.ability
+    if trip.zone not in scene.mixed:
+        return []
+    soon = min(vehicle.v + ability.u_max * REVIEW_S, max(vehicle.v, ability.top_speed))
+    near = (
+        vehicle.x
+        + ability.safe_set.need_to_stop(soon, NEAR_M)
+        + (REVIEW_S + ability.safe_set.step) * soon
+    )
+    found: list[Constraint] = []
+    motion, delay = None, 0.0
+    for link, line in trip.links:
+        if link.state != "Z" and line > max(near, vehicle.x + LOOK_AHEAD_S * ability.top_speed):
+            break
+        if scene.sweeps.foes(link, vehicle.build.size):
+            agent.is_alert |= line < near
+            if meetings := encounters(agent, scene, link, line):
+                motion = motion or agent.unhindered(scene.now)
+                delay = max(delay, _queue_delay(agent, motion, line, scene.now))
+                first, delay = first_gap(meetings, motion, delay, scene.now)
+                found += _giving_way(agent, line, first)
+    return found
+
+
+def first_gap(
+    meetings: list[Encounter], motion: Profile, delay: float, now: float
+) -> tuple[list[Encounter], float]:
+    """Those who go before the CAV, and how much later than its unhindered motion it then is."""
+    first: list[Encounter] = []
+    while later := [each for each in meetings if not goes_first(each, motion, delay, now)]:
+        first += later
+        meetings = [each for each in meetings if each not in later]
+        delay = max(delay, *(wait_for(each, motion, now) for each in later))
+    return first, delay
+
+
+def encounters(agent: Agent, scene: Scene, link: Link, line: float) -> list[Encounter]:
+    """One for each human whose body could meet the CAV's on a link."""
+    vehicle, sweeps, found = agent.vehicle, scene.sweeps, []
+    can_wait = agent.can_stop(line)
+    for its_link in sweeps.foes(link, vehicle.build.size):
+        for human, past_line in _coming(agent, scene, link, line, its_link):
+            overlap = sweeps.overlap(link, vehicle.build.size, its_link, human.build.size)
+            if overlap and past_line < overlap.other_leave and vehicle.x < line + overlap.leave:
+                found.append(
+                    Encounter(
+                        vehicle,
+                        link,
+                        line,
+                        can_wait,
+                        overlap,
+                        human,
+                        its_link,
+                        past_line,
+                        agent.ability.safe_set.step,
+                    )
+                )
+    return found
+
+
+def _coming(
+    agent: Agent, scene: Scene, own: Link, line: float, link: Link
+) -> Iterator[tuple[Vehicle, float]]:
+    """The humans on a link and on their way to it, each with how far it is past the line."""
+    queues, source, start = scene.queues, link.source, 0.0
+    if source not in queues:
+        return
+    for lane in link.via:
+        for other in queues[lane].vehicles:
+            if not other.commanded:
+                yield other, start + other.position
+        start += lane.length
+    for other, its_link, its_line in queues[source].overhanging():
+        if its_link is link and not other.commanded and other.x - its_line > start:
+            yield other, other.x - its_line
+    sight = max(SIGHT_M, line - agent.vehicle.x + 2 * agent.ability.horizon)
+    lanes = [(queues[source], 0.0)]
+    if source.length < sight:
+        lanes += lanes_before(queues, source, SIGHT_M - source.length)
+    for queue, start in lanes:
+        for other in queue.vehicles:
+            past_line = start + other.position - source.length
+            if past_line < -sight:
+                break
+            if not other.commanded:
+                if _takes(scene, other, link):
+                    yield other, past_line
+            elif _comes_after(agent, scene, own, other, source is queue.lane):
+                return  # and so do all behind it
+            if other.v < STANDING_MPS:
+                break  # those queued behind it cannot come sooner
+        else:
+            continue
+        if queue.lane is source:
+            return
+
+
+def _takes(scene: Scene, human: Vehicle, link: Link) -> bool:
+    turn = scene.turns_of(human).get(link.source.edge)
+    return turn == link.target.edge and human.build.vehicle_class in link.classes
+
+
+def _comes_after(agent: Agent, scene: Scene, own: Link, cav: Vehicle, on_the_lane: bool) -> bool:
+    """Whether a CAV at the head of some humans gives way to this one."""
+    other = scene.agents.get(cav)
+    if other is None or not on_the_lane or other.orders.change or not other.trip.links:
+        return False
+    link = other.trip.links[0][0]
+    if not scene.sweeps.overlap(own, agent.vehicle.build.size, link, cav.build.size):
+        return False
+    return other.orders.turns.get(link, inf) >= agent.orders.turns.get(own, inf)
+
+
+def _queue_delay(agent: Agent, motion: Profile, line: float, now: float) -> float:
+    """How much later its leader makes it at the line, if that one sets off at once."""
+    leader, trip = agent.trip.leader, agent.trip
+    if leader is None or trip.gap > line - agent.vehicle.x + agent.ability.horizon:
+        return 0.0
+    its_motion = Profile(now, agent.vehicle.x + trip.gap, leader.v, agent.limits(), agent.eagerness)
+    time, speed = motion.passing(line)
+    spacing = max(
+        leader.build.length + agent.ability.clearance,
+        agent.headway_behind(leader) * min(speed, its_motion.passing(line)[1]),
+    )
+    return max(0.0, its_motion.passing(line + spacing)[0] - time)
+
+
+def _giving_way(agent: Agent, line: float, first: list[Encounter]) -> Iterator[Constraint]:
+    """To the last of each size on each link: whoever is behind that one is behind the rest."""
+    last = {
+        (each.its_link, each.human.build.size): each
+        for each in sorted(first, key=lambda each: -each.its_past_line)
+    }
+    for each in last.values():
+        human, wait_at = each.human, line - LINE_MARGIN_M
+        owed = give_way(
+            agent, each.link, line, wait_at, each.overlap, human, human.x - each.its_past_line
+        )
+        if owed.name == "crossing":  # no driver keeps a headway there, or leaves room for one
+            owed.headway = 0.0
+        owed.name, owed.partner_from = (
+            HUMAN,
+            -inf if owed.headway and not agent.orders.plan else inf,
+        )
+        if not can_keep(agent, owed):
+            stopping = agent.vehicle.v**2 / (2 * agent.vehicle.build.hardest_braking)
+            if each.lead > 0 and agent.vehicle.x + stopping > line + each.overlap.enter:
+                continue  # it is first after all, and braking would keep it in the way
+            owed.braking = RESTORING
+        yield owed
