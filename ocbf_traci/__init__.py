@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ocbf_traci.control.view import Neighbour, View
     from ocbf_traci.coordination.policies import Entrant, LaneOption
     from ocbf_traci.cosim.attach import attach
+    from ocbf_traci.own.zone import Schedule, ZoneVehicle, ZoneView
     from ocbf_traci.runner.result import Result
     from ocbf_traci.runner.simulation import Simulation, run
     from ocbf_traci.settings import Settings
@@ -29,9 +30,12 @@ __all__ = [
     "OcbfError",
     "Result",
     "RunError",
+    "Schedule",
     "Settings",
     "Simulation",
     "View",
+    "ZoneVehicle",
+    "ZoneView",
     "attach",
     "compare",
     "run",
@@ -49,6 +53,9 @@ _HOMES = {
     "Settings": "settings",
     "Simulation": "runner.simulation",
     "View": "control.view",
+    "Schedule": "own.zone",
+    "ZoneVehicle": "own.zone",
+    "ZoneView": "own.zone",
     "attach": "cosim.attach",
     "compare": "study.compare",
     "run": "runner.simulation",

@@ -5,8 +5,11 @@ import sys
 from collections.abc import Callable
 from typing import Any, Self
 
-CODE_KEYS = ("controller", "order", "lane_choice")
+CODE_KEYS = ("controller", "coordinator", "order", "lane_choice")
 BUILT_IN = ("ocbf", "cbf", "slot", "steady", "human")
+# Controllers that are shipped, and are loaded as a user's are.
+BASELINES = {"cacc": "ocbf_traci.baselines:Cacc", "feasible": "ocbf_traci.baselines:Feasible"}
+CONTROLLERS = (*BUILT_IN, *BASELINES)
 
 
 class OwnCode(str):
@@ -35,7 +38,7 @@ def _name_of(code: Callable[..., Any]) -> str:
     module = getattr(code, "__module__", None) or "__main__"
     if module != "__main__" and getattr(sys.modules.get(module), name, None) is code:
         return f"{module}:{name}"
-    return f"own {name}" if name.casefold() in BUILT_IN else name.strip("<>")
+    return f"own {name}" if name.casefold() in CONTROLLERS else name.strip("<>")
 
 
 def _brief(value: object) -> str:

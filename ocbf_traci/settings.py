@@ -87,6 +87,7 @@ class Settings(BaseModel):
     gui_speed: float = Field(2.0, ge=0.01, description="simulated seconds to a real one, at most")
     fcd: bool = Field(False, description="write SUMO's trajectory file")
     fcd_format: Literal["xml", "csv"] = Field("xml", description="form of the trajectory file")
+    log: bool = Field(False, description="keep each CAV's control and constraints at every step")
 
     # Who drives
     driver: str = Field("w99", description="human driver: a shipped name or a vType file")
@@ -96,10 +97,13 @@ class Settings(BaseModel):
         le=10,
         description="hold humans to this front-to-front headway, s",
     )
-    controller: Code = Field("ocbf", description="ocbf, cbf, slot, steady, human or MODULE:NAME")
+    controller: Code = Field(
+        "ocbf", description="ocbf, cbf, slot, cacc, feasible, steady, human or MODULE:NAME"
+    )
     params: dict[str, bool | int | float | str] = Field(
         {}, description="keyword arguments for your own code; set one as params.NAME"
     )
+    coordinator: Code | None = Field(None, description="MODULE:NAME of a zone's coordinator")
     order: Code | None = Field(None, description="MODULE:NAME of a passing-order rule")
     lane_choice: Code | None = Field(None, description="MODULE:NAME of an exit-lane rule")
     penetration: float = Field(1.0, ge=0, le=1, description="share of vehicles that are CAVs")

@@ -11,6 +11,7 @@ LAYERS = [
     "safety",
     "coordination",
     "onboard",
+    "own",
     "results",
     "scenario",
     "cosim",

@@ -52,7 +52,7 @@ CHOICES = {
 ROAD = "--scenario --sumocfg --net --zone --zone-length"
 RUN = f"""{ROAD} --routes --controller --alpha --driver --junction --duration --demand-scale --seed
     --solver --backend --arrivals --penetration --delay --loss --trigger --gui --noise --fcd --set
-    --out --overwrite --signals --signals-at --metering"""
+    --out --overwrite --signals --signals-at --metering --coordinator --log"""
 STUDY = "--seeds --first-seed --jobs --scheduler"
 FLAGS = {
     "run": RUN,

@@ -18,7 +18,12 @@ if TYPE_CHECKING:
 
 # Flag, placeholder, help. Each sets the setting of its name, and Settings checks the value.
 _VALUE_OPTIONS = (
-    ("--controller", "NAME", "ocbf (default), cbf, slot, steady, human or MODULE:NAME"),
+    (
+        "--controller",
+        "NAME",
+        "ocbf (default), cbf, slot, cacc, feasible, steady, human or MODULE:NAME",
+    ),
+    ("--coordinator", "MODULE:NAME", "your own coordinator for each zone"),
     ("--alpha", "WEIGHT", "weight of time against energy, from 0 to below 1 (0.25)"),
     ("--driver", "NAME", f"human driver: {', '.join(DRIVERS)} or FILE.xml (w99)"),
     ("--junction", "RULE", "humans' rule at a merge: zipper (default) or priority"),
@@ -38,6 +43,7 @@ _SWITCHES = (
     ("--gui", "watch the run in sumo-gui"),
     ("--noise", "disturb the CAVs' motion as in the paper"),
     ("--fcd", "write SUMO's trajectory file, sumo/fcd.xml"),
+    ("--log", "write each CAV's steps to steps.csv and constraints.csv"),
 )
 ROAD_KEYS = ("scenario", "sumocfg", "net", "zones", "zone_length", "signals", "signals_at")
 _KEYS = (

@@ -1,4 +1,4 @@
-"""Load a user's controller, order or lane choice from ``MODULE:NAME``."""
+"""Load a user's controller, coordinator, order or lane choice from ``MODULE:NAME``."""
 
 import functools
 import importlib
@@ -13,8 +13,8 @@ from types import ModuleType
 from typing import Any
 
 from ocbf_traci.errors import InputError, RunError
+from ocbf_traci.own_code import BASELINES, OwnCode
 from ocbf_traci.own_code import BUILT_IN as BUILT_IN
-from ocbf_traci.own_code import OwnCode
 from ocbf_traci.settings import Settings
 
 
@@ -24,7 +24,8 @@ def check(settings: Settings) -> None:
 
     solver_named(settings.solver)
     own = None if settings.controller in BUILT_IN else settings.controller
-    found = [load(name) for name in (own, settings.order, settings.lane_choice) if name]
+    names = (own, settings.coordinator, settings.order, settings.lane_choice)
+    found = [load(name) for name in names if name]
     taken = {key for code in found for key in _taken(code, settings.params)}
     if found and (spare := sorted(settings.params.keys() - taken)):
         raise InputError(
@@ -47,10 +48,10 @@ def load(name: str) -> Callable[..., Any]:
     """The function or class that ``package.module:NAME`` or ``file.py:NAME`` names."""
     if isinstance(name, OwnCode):
         return name.code
-    module_name, _, attribute = name.rpartition(":")
+    module_name, _, attribute = BASELINES.get(name, name).rpartition(":")
     if not module_name or not attribute:
         raise InputError(
-            f"{name!r} is not one of {', '.join(BUILT_IN)}. Name your own as MODULE:NAME, "
+            f"{name!r} names no code. Write MODULE:NAME, "
             "such as my_controller:follow for a function follow in my_controller.py."
         )
     try:

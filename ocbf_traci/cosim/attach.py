@@ -12,6 +12,7 @@ from ocbf_traci.cosim.backend import compiled_module
 from ocbf_traci.cosim.loop import Cosimulation
 from ocbf_traci.cosim.versions import require_recent_sumo, require_recent_tools
 from ocbf_traci.errors import InputError
+from ocbf_traci.results.log import Log, LogRows, require_log
 from ocbf_traci.results.summary import summarise
 from ocbf_traci.road.zones import find_zones, lead_into
 from ocbf_traci.scenario.driven import changes, read_driven
@@ -42,8 +43,9 @@ class _Control:
 
     def start(self) -> None:
         self._read_road()
+        log = Log(None) if self.settings.log else None
         self.latest = self.engine = Cosimulation(
-            self._sumo, self._network, self.zones, self.settings, scripted=True
+            self._sumo, self._network, self.zones, self.settings, log=log, scripted=True
         )
         self.engine.commands.held = self.held
         self.begin_s, self.started = self._sumo.simulation.getTime(), time.monotonic()
@@ -131,6 +133,20 @@ class Attachment:
     def vehicles(self) -> list[dict[str, Any]]:
         """The rows so far, as in vehicles.csv."""
         return [asdict(record) for record in self._control.latest.results()[0]]
+
+    @property
+    def steps(self) -> list[dict[str, Any]]:
+        """With ``log=True``: the rows so far, as in steps.csv."""
+        return self._rows().steps()
+
+    @property
+    def constraints(self) -> list[dict[str, Any]]:
+        """With ``log=True``: the rows so far, as in constraints.csv."""
+        return self._rows().constraints()
+
+    def _rows(self) -> LogRows:
+        log = self._control.latest.log
+        return require_log(log.so_far() if log else None)
 
 
 def _running(sumo: Any) -> Any:

@@ -22,7 +22,9 @@ from ocbf_traci.cosim.wishes import Wishes
 from ocbf_traci.errors import RunError
 from ocbf_traci.onboard.custody import release_m
 from ocbf_traci.onboard.fleet import Fleet
+from ocbf_traci.own.coordinator import coordinator_for
 from ocbf_traci.records import Arrival, Timetable, Totals, VehicleRecord
+from ocbf_traci.results.log import Log
 from ocbf_traci.results.measure import measure
 from ocbf_traci.road.describe import short_approaches
 from ocbf_traci.road.model import Lane, Network
@@ -49,6 +51,7 @@ class Cosimulation:
         arrivals: Iterable[Arrival] | None = None,
         timetable: Timetable | None = None,
         trace: Trace | None = None,
+        log: Log | None = None,
         subscribe: bool = False,
         paint: bool = False,
         scripted: bool = False,
@@ -84,7 +87,8 @@ class Cosimulation:
         )
         self._passages = Passages(itineraries, queues, observer, ledger, settings, physics)
         scene = Scene(queues, Sweeps(network), self._passages.agents, itineraries.turns_of)
-        self.fleet = Fleet(network, zones, scene, itineraries, commands, settings, ledger.totals)
+        kind, totals = coordinator_for(settings), ledger.totals
+        self.fleet = Fleet(network, zones, scene, itineraries, commands, settings, totals, kind)
         self._custody = self.fleet.custody
         self._is_controlled = settings.is_controlled
         self._stepping = Stepping(physics)
@@ -102,7 +106,7 @@ class Cosimulation:
                 sumo, network, queues, arrivals, safe_set, settings.clearance, ledger.announce
             )
         self._ending = Ending(sumo, timetable) if timetable else None
-        self._trace = trace
+        self._trace, self.log = trace, log
         for zone in zones:
             ledger.totals.warnings += short_approaches(network, zone, settings.v_max)
         # SUMO's outputs give a state the time of the step that made it, and so does this.
@@ -163,7 +167,10 @@ class Cosimulation:
     def act(self) -> None:
         """The second half: every CAV is commanded, and arrivals are let in."""
         now = self.time_s
-        self.fleet.drive()
+        if self.log:
+            self.log.record(now, self.fleet.pilots.values(), self.fleet.drive)
+        else:
+            self.fleet.drive()
         if self._steady:
             self._steady.step()
         if self._gate:

@@ -1,10 +1,8 @@
 """All the CAVs' step: the coordinators give their orders, and then each vehicle decides."""
 
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Callable, Iterator, Sequence, Set
 
 from ocbf_traci.coordination.coordinator import Coordinator, link_is_perfect
-from ocbf_traci.coordination.paper import PaperCoordinator
-from ocbf_traci.coordination.slot.scheduler import Scheduler
 from ocbf_traci.onboard.custody import RETAKE_AFTER_M, Custody
 from ocbf_traci.onboard.lane_changer import LaneChanger
 from ocbf_traci.onboard.locks import locked
@@ -31,8 +29,8 @@ class Fleet:
         commands: Actuators,
         settings: Settings,
         totals: Totals,
+        kind: Callable[[Network, Zone, Scene, Settings, Totals], Coordinator],
     ) -> None:
-        kind = Scheduler if settings.controller == "slot" else PaperCoordinator
         self.scene = scene
         self.coordinators: dict[Zone, Coordinator] = {
             zone: kind(network, zone, scene, settings, totals)

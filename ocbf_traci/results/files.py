@@ -21,6 +21,7 @@ from ocbf_traci.textfile import read_text
 
 FORMAT = 1
 VEHICLE_COLUMNS = tuple(field.name for field in fields(VehicleRecord))
+LOG_FILES = ("steps.csv", "constraints.csv")
 PART_SUFFIX = ".part"
 
 # A spreadsheet runs text that starts with one of these as a formula; an apostrophe stops it.
@@ -120,7 +121,7 @@ def write_csv(
     with replacing(path) as part, part.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
-        writer.writerows([_cell(row.get(key)) for key in header] for row in rows)
+        writer.writerows([cell_of(row.get(key)) for key in header] for row in rows)
 
 
 def read_csv(
@@ -141,7 +142,7 @@ def read_csv(
         raise InputError(f"{path}, line {reader.line_num}: {error}. Repeat the run.") from None
 
 
-def _cell(value: object) -> object:
+def cell_of(value: object) -> object:
     if isinstance(value, str):
         return f"'{value}" if value.startswith(_FORMULA_STARTS) else value
     return str(value).lower() if isinstance(value, bool) else value

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.results.files import PART_SUFFIX, write_atomic
+from ocbf_traci.results.files import LOG_FILES, PART_SUFFIX, read_toml, write_atomic
 
 RUN_FILES = (
     *("summary.json", "vehicles.csv", "config.toml"),
@@ -24,8 +24,9 @@ _LISTING = ".written"  # in sumo/: the files there that the run made
 class RunFolder:
     """Until `keep` is called, leaving `claim` puts the folder back as it was."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, with_log: bool = False) -> None:
         self.path = path
+        self._names: tuple[str, ...] = (*RUN_FILES, *LOG_FILES) if with_log else RUN_FILES
         self.sumo = path / "sumo"
         self.kept = False
         self._others: set[Path] = set()
@@ -78,7 +79,12 @@ class RunFolder:
         return [path.name for path in cut]
 
     def _earlier_result(self, overwrite: bool, inputs: Iterable[Path]) -> list[Path]:
-        files = [self.path / name for name in RUN_FILES if os.path.lexists(self.path / name)]
+        names = self._names
+        # Unless a run wrote them, or is about to, files with the log's names are the user's.
+        with contextlib.suppress(InputError):
+            if names is RUN_FILES and read_toml(self.path / "config.toml").get("log"):
+                names += LOG_FILES
+        files = [self.path / name for name in names if os.path.lexists(self.path / name)]
         if (self.sumo / _LISTING).is_file():
             files += [*self._listed(), self.sumo / _LISTING]
         elif self.sumo.exists() and (not self.sumo.is_dir() or any(self.sumo.iterdir())):
@@ -108,7 +114,7 @@ class RunFolder:
                 path.rename(self._earlier / path.relative_to(self.path))
 
     def _put_back(self, created: bool) -> None:
-        for path in [*self._new_sumo_files(), *(self.path / name for name in RUN_FILES)]:
+        for path in [*self._new_sumo_files(), *(self.path / name for name in self._names)]:
             path.unlink(missing_ok=True)
         if self._earlier:
             for path in [*self._earlier.glob("*.*"), *(self._earlier / "sumo").iterdir()]:

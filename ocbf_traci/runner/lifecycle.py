@@ -22,6 +22,7 @@ from ocbf_traci.errors import OcbfError, RunError
 from ocbf_traci.records import VehicleRecord
 from ocbf_traci.results import files
 from ocbf_traci.results.folder import RunFolder
+from ocbf_traci.results.log import Log
 from ocbf_traci.results.summary import summarise
 from ocbf_traci.road.describe import describe
 from ocbf_traci.road.zones import find_geometry
@@ -96,7 +97,7 @@ class Run:
         self._recording = Recording(in_memory=drawable)
         with contextlib.ExitStack() as stack:
             place = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="ocbf-traci-"))
-            self._folder = RunFolder(Path(place).expanduser().absolute())
+            self._folder = RunFolder(Path(place).expanduser().absolute(), with_log=settings.log)
             stack.enter_context(self._explaining_failures())
             inputs = input_files(settings) if overwrite else ()
             stack.enter_context(self._folder.claim(overwrite=overwrite, inputs=inputs))
@@ -165,7 +166,8 @@ class Run:
         """What has been measured so far."""
         summary, records = self._measured()
         result = Result(summary, list(map(_row, records)), self.settings, self._stored_in)
-        return with_motion(result, self._road, self._recording.opening())
+        log = self.engine.log.so_far() if self.engine.log else None
+        return with_motion(result, self._road, self._recording.opening(), log)
 
     @property
     def _stored_in(self) -> Path | None:
@@ -209,6 +211,9 @@ class Run:
         trace = self._recording.start(settings, sumo.simulation.getDeltaT())
         if trace:
             stack.callback(trace.flush)
+        log = Log(self._stored_in) if settings.log else None
+        if log:
+            stack.callback(log.close)
         self.engine = Cosimulation(
             sumo,
             plan.network,
@@ -217,6 +222,7 @@ class Run:
             arrivals=plan.demand,
             timetable=plan.timetable,
             trace=trace,
+            log=log,
             subscribe=remote,
             paint=settings.gui,
             chooser=chooser,
@@ -233,7 +239,8 @@ class Run:
         settings, ramps = self.settings, self._plan.ramps
         if not ramps or settings.metering_occupancy is not None:
             return [settings.metering_occupancy or NEVER] * len(ramps)
-        dark = settings.model_copy(update={"metering_occupancy": NEVER, "gui": False, "fcd": False})
+        quiet = {"gui": False, "fcd": False, "log": False}
+        dark = settings.model_copy(update={"metering_occupancy": NEVER, **quiet})
         with Run(dark, any_backend=any_backend, chooser=chooser) as trial:
             trial.until(self._plan.end_s)
         return [round(peak_occupancy(meter.readings), 1) for meter in trial._meters]

@@ -2,11 +2,13 @@
 
 import numbers
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ocbf_traci.errors import InputError
 from ocbf_traci.results.files import StoredRun
+from ocbf_traci.results.log import LogRows, require_log
 from ocbf_traci.settings import Settings
 
 if TYPE_CHECKING:
@@ -22,10 +24,29 @@ class Result:
     settings: Settings = field(repr=False)
     out: Path | None
 
-    def figure(self, name: str = "time-space", *, start: float = 0.0) -> "Figure":
-        """A figure of the run's report, by the name of its file. Trajectories begin at `start`."""
+    @cached_property
+    def steps(self) -> list[dict[str, Any]]:
+        """With `log=True`: a row for each CAV at each step in a zone."""
+        return self._rows().steps()
+
+    @cached_property
+    def constraints(self) -> list[dict[str, Any]]:
+        """With `log=True`: a row for each of their constraints and barriers at each step."""
+        return self._rows().constraints()
+
+    def figure(
+        self, name: str = "time-space", *, start: float = 0.0, id: str | None = None
+    ) -> "Figure":
+        """A figure of the run's report, by the name of its file. Trajectories begin at `start`.
+
+        The figure `vehicle` draws the log of the CAV that `id` names.
+        """
         from ocbf_traci.report.notebook import run_figure
 
+        if name == "vehicle":
+            return self._vehicle_figure(id)
+        if id is not None:
+            raise InputError(f'Only the figure "vehicle" takes an id. Leave it out for {name!r}.')
         if not isinstance(start, numbers.Real):
             raise InputError(f"start = {start!r}: give a time in seconds.")
         road, trace = vars(self).get("_motion", ({"lanes": [], "zones": []}, ""))
@@ -44,11 +65,29 @@ class Result:
 
         return run_sheet(self._as_stored()).html()
 
+    def _rows(self) -> LogRows:
+        return require_log(vars(self).get("_log"))
+
+    def _vehicle_figure(self, vehicle: object) -> "Figure":
+        from ocbf_traci.report.vehicle import vehicle_figure
+
+        log = self._rows()
+        steps = [] if vehicle is None else log.steps(str(vehicle))
+        if not steps:
+            driven = [repr(row["id"]) for row in self.vehicles if row["controlled"]]
+            hint = f"Give a CAV's id, such as id={driven[0]}." if driven else "No CAV was driven."
+            raise InputError(f"The log has no step of the vehicle {vehicle!r}. {hint}")
+        # The limits on speed are no distances, and the speed has a panel of its own.
+        rows = [
+            row for row in log.constraints(str(vehicle)) if row["name"] not in ("v_max", "v_min")
+        ]
+        return vehicle_figure(steps, rows)
+
     def _as_stored(self) -> StoredRun:
         return StoredRun(self.summary, self.vehicles, self.settings, self.out or Path())
 
 
-def with_motion(result: Result, road: dict[str, Any], trace: str) -> Result:
+def with_motion(result: Result, road: dict[str, Any], trace: str, log: LogRows | None) -> Result:
     """Add what figures are drawn from. It is no field, so `==` and `asdict` leave it out."""
-    vars(result)["_motion"] = (road, trace)
+    vars(result).update(_motion=(road, trace), _log=log)
     return result

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.own_code import BUILT_IN, OwnCode
+from ocbf_traci.own_code import CONTROLLERS, OwnCode
 from ocbf_traci.results.files import read_toml
 from ocbf_traci.scenario.own import referenced_files
 from ocbf_traci.scenario.shipped import DRIVERS, SCENARIO_FOLDER, SCENARIOS
@@ -17,7 +17,6 @@ from ocbf_traci.scenario.validation import suggestion, validate
 from ocbf_traci.settings import MAX_DURATION_S, OWN_DRIVERS, PATH_KEYS, Settings
 from ocbf_traci.textfile import read_text
 
-CONTROLLERS = BUILT_IN
 DEFAULT_DURATION_S = 600.0
 SUMO_SEED = 23423  # what plain `sumo` takes when it is given none
 NO_SPEED_LIMIT = 100.0  # m/s: above any lane's or vehicle's own

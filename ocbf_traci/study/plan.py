@@ -27,7 +27,7 @@ _LONGEST_NAME = 100
 # What the baselines run with, so that one run of theirs serves every controller's settings.
 _NO_CONTROL = {
     key: Settings.model_fields[key].default
-    for key in ("noise", "delay", "loss", "trigger", "params", *CODE_KEYS)
+    for key in ("noise", "delay", "loss", "trigger", "log", "params", *CODE_KEYS)
     if key != "controller"
 }
 

@@ -20,6 +20,7 @@ _FOR_CONTROL = (
     *("params", "solver", "class_k", "class_k_gain", "clf_rate", "slack_weight", "guard", "v_min"),
     *("slot_lane_choice", "slot_reordering", "slot_revision", "slot_max_passes"),
     *("noise", "position_noise", "speed_noise", "sensor_gap_error", "sensor_speed_error"),
+    *("log", "lag", "jerk_limit", "resistance", "plant_error"),
     *("delay", "loss", "loss_burst", "blackouts"),
     *("trigger", "trigger_position", "trigger_speed", "trigger_timeout"),
 )

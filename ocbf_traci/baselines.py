@@ -1,0 +1,69 @@
+"""Two controllers to compare with, written as a user's would be: with the public names alone."""
+
+from math import inf
+
+from ocbf_traci import Barrier, Neighbour, Ocbf, View
+
+CRUISE_RATE = 0.4  # 1/s
+# The comfort limits of an adaptive cruise control at speed, m/s².
+CRUISE_ACCELERATION, COMFORTABLE_BRAKING = 2.0, 3.5
+
+
+class Cacc:
+    """Cooperative adaptive cruise control, with each merging partner as a virtual leader.
+
+    The law is that of Ploeg, Scheepers, van Nunen, van de Wouw and Nijmeijer (ITSC 2011):
+    h·u̇ = −u + kp·e + kd·ė + u_ahead, where e is the gap less the one that is wanted.
+    That is the run's headway, because the guard allows no less.
+    """
+
+    def __init__(self, kp: float = 0.2, kd: float = 0.7, spare_gap: float = 2.0) -> None:
+        self.kp, self.kd, self.spare_gap = kp, kd, spare_gap  # 1/s², 1/s and m
+
+    def __call__(self, view: View) -> float:
+        u = min(CRUISE_ACCELERATION, CRUISE_RATE * (view.speed_limit - view.speed))
+        if view.leader:
+            u = min(u, self.follow(view, view.leader))
+        # A virtual leader may start level with it, which is no reason to brake hard.
+        behind = min((self.follow(view, each) for each in view.merges), default=inf)
+        return min(u, max(behind, -COMFORTABLE_BRAKING))
+
+    def follow(self, view: View, ahead: Neighbour) -> float:
+        h, u = ahead.headway, view.acceleration
+        error = ahead.gap - max(view.standstill_gap + h * view.speed, ahead.length) - self.spare_gap
+        drive = self.kp * error + self.kd * (ahead.speed - view.speed) + ahead.acceleration
+        # An implicit step, with ė's own term −h·u at its end, is stable however long it is.
+        return (h * u + view.step * drive) / (h + view.step * (1 + self.kd * h))
+
+
+class Feasible(Ocbf):
+    """OCBF with a feasibility constraint for each barrier that keeps a gap, after Xu, Xiao and
+    Cassandras, "Feasibility Guaranteed Traffic Merging Control Using Control Barrier Functions"
+    (arXiv:2203.04348).
+
+    A gap's row can be met by braking at u_min while  η = L_f b + L_g b·u_min ≥ 0,  so η is kept as
+    a barrier too. These rows are derived here, and were not checked against the paper's equations.
+    """
+
+    def __init__(self, rate: float = 1.0) -> None:
+        self.rate = rate  # of η's linear class-K function, 1/s
+
+    def barriers(self, view: View) -> list[Barrier]:
+        barriers = super().barriers(view)
+        if view.leader:
+            barriers.append(self.feasibility(view, view.leader, "rear_end"))
+        # A lane change can wait for a later gap, so its row is never out of reach.
+        merges = [each for each in view.merges if each.point != "lane change"]
+        return barriers + [self.feasibility(view, each, f"merge:{each.point}") for each in merges]
+
+    def feasibility(self, view: View, ahead: Neighbour, name: str) -> Barrier:
+        """For b = z − Φ(x)·v, where Φ grows along the ramp to φ:
+        η = v_ahead − v − (dΦ/dx)·v² − Φ·u_min."""
+        v, headway, slope = view.speed, ahead.headway, 0.0
+        if ahead.distance > 0 and ahead.ramp > 0:
+            slope = headway / ahead.ramp
+            headway -= slope * ahead.distance
+        value = ahead.speed - v - slope * v * v - headway * view.u_min
+        drift = ahead.acceleration - slope * v * view.u_min
+        rate = min(self.rate, 1 / view.step)
+        return Barrier(f"feasible:{name}", value, drift, -1 - 2 * slope * v, lambda b: rate * b)

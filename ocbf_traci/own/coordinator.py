@@ -1,0 +1,219 @@
+"""A built-in coordinator that takes a user's answers as wishes, and counts those it overrules.
+
+An answer only sets priorities, plans and lanes. The constraints still come from the built-in
+order, which has no cycle and asks nothing impossible, so no answer is unsafe.
+"""
+
+from collections.abc import Callable, Sequence
+from math import inf
+from typing import Any
+
+from ocbf_traci.control.plugins import UserCode, failure_of
+from ocbf_traci.coordination.booking import Booking
+from ocbf_traci.coordination.changes import Option, way_of
+from ocbf_traci.coordination.coordinator import Coordinator
+from ocbf_traci.coordination.paper import PaperCoordinator
+from ocbf_traci.coordination.slot.scheduler import Scheduler
+from ocbf_traci.own.survey import Approach, survey
+from ocbf_traci.own.timing import LONGEST_WAIT_S, Appointment
+from ocbf_traci.own.zone import Schedule, ZoneVehicle, ZoneView, checked
+from ocbf_traci.road.paths import Path
+from ocbf_traci.safety.agent import Agent
+from ocbf_traci.settings import Settings
+
+
+def coordinator_for(settings: Settings) -> Callable[..., Coordinator]:
+    if settings.controller == "slot":
+        return _AdvisedScheduler if settings.coordinator else Scheduler
+    return _AdvisedPaper if settings.coordinator else PaperCoordinator
+
+
+class _Advised(Coordinator):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._code = UserCode(self._settings.coordinator or "", self._settings.params)
+        order = self._junctions
+        self._usual = (order.by_priority, order.tolerance_s, order.most_passes)
+        self._usual_priorities: dict[Booking, float] = {}
+        self._appointments: dict[Booking, Appointment] = {}
+        self._wished: dict[Approach, int] = {}  # each one's place, until the order has been made
+        self._has_order = self._has_lanes = self._has_newcomer = False
+        self._asked = -inf
+
+    def admit(self, agent: Agent, paths: Sequence[Path]) -> Booking:
+        booking = super().admit(agent, paths)
+        self._usual_priorities[booking], self._has_newcomer = booking.priority, True
+        if self._has_order:
+            booking.priority = max(each.priority for each in self.cavs) + 1
+        return booking
+
+    def leave(self, agent: Agent, completed: bool) -> None:
+        if booking := self._bookings.get(agent.vehicle):
+            self._usual_priorities.pop(booking, None)
+            self._appointments.pop(booking, None)
+        super().leave(agent, completed)
+
+    def tick(self) -> None:
+        if self._has_newcomer:
+            self._book_humans()
+            self._ask()
+        super().tick()
+
+    def _reconsider(self) -> None:
+        if not self._has_lanes:
+            super()._reconsider()
+        if self._asked < self._scene.now:
+            self._ask()
+
+    def _order(self) -> None:
+        super()._order()
+        for booking, appointment in self._appointments.items():
+            appointment.hold(booking, self._scene.now)
+        for approach in self._wished:
+            self._overrule(self._why_passed(approach))
+        self._wished = {}
+
+    def _plan(self) -> None:
+        for booking in self.cavs:
+            appointment = self._appointments.get(booking)
+            if appointment and appointment.plan(booking, self._scene.now, self._time_weight):
+                self._drop_usual_plan(booking)
+            else:
+                self._plan_as_usual(booking)
+
+    def _drop_usual_plan(self, booking: Booking) -> None:
+        """Only the slot method has one."""
+
+    def _plan_as_usual(self, booking: Booking) -> None:
+        """With no junction left, it flies the rest of any plan that it had."""
+        if booking.wait_at < inf or (booking.change and booking.change.required):
+            booking.agent.orders.plan = None
+
+    def _ask(self) -> None:
+        self._asked = now = self._scene.now
+        self._has_newcomer, self._has_news = False, True
+        humans = [each for each in self._bookings.values() if each.is_human]
+        cavs: dict[str, tuple[Approach, ZoneVehicle]] = {}
+        vehicles = []
+        for approach in survey([*self.cavs, *humans], self._scene.sweeps):
+            booking, leader = approach.booking, approach.booking.trip.leader
+            approach.options = self._open_to(booking)
+            free = self._free(booking) if booking.is_human else booking.agent.unhindered(now)
+            shown = approach.shown(now, free, self._bookings.get(leader) if leader else None)
+            vehicles.append(shown)
+            if not booking.is_human:
+                cavs[shown.id] = approach, shown
+        answer = self._code(ZoneView(self.zone.id, now, self._settings.headway, tuple(vehicles)))
+        if answer is None:
+            return
+        try:
+            schedule = checked(answer)
+        except Exception as error:  # a generator of the user's runs only now
+            raise failure_of(self._code.name, error) from error
+        for name in {*schedule.order, *schedule.times, *schedule.lanes} - cavs.keys():
+            is_human = any(each.vehicle.id == name for each in humans)
+            self._overrule("not_a_cav" if is_human else "unknown_vehicle")
+        self._set_times(schedule, cavs)
+        self._set_order(schedule, cavs)
+        for name, (approach, shown) in cavs.items():
+            self._set_lane(approach, schedule.lanes.get(name, shown.exit_lane))
+        self._has_lanes |= bool(schedule.lanes)
+
+    def _open_to(self, booking: Booking) -> dict[str, Option]:
+        trip, is_final = booking.trip, any(each.is_final for each in booking.reservations)
+        if booking.is_human or is_final or booking.vehicle.heading or not booking.is_far:
+            return {}
+        paths = trip.path.route.paths(trip.path.first_edge + trip.leg, trip.legs[0].lane)
+        ways = self._options(booking, paths) if paths else []
+        options = {way_of(each).exit.id: each for each in ways}
+        return options | {booking.exit.id: (trip.path, booking.change)}
+
+    def _set_lane(self, approach: Approach, lane: str) -> None:
+        booking = approach.booking
+        if lane == booking.exit.id:
+            return
+        if lane in approach.options:
+            self._take(booking, approach.options[lane])
+            self.rerouted.append(booking.agent)
+            self._totals.revisions += 1
+        else:
+            self._overrule("lane_not_open")
+
+    def _set_times(self, schedule: Schedule, cavs: dict[str, tuple[Approach, ZoneVehicle]]) -> None:
+        for name, (approach, shown) in cavs.items():
+            appointment = self._appointments.get(approach.booking)
+            if appointment is None or not appointment.is_for(approach):
+                appointment = Appointment(approach.point, shown.earliest_time + LONGEST_WAIT_S)
+                self._appointments[approach.booking] = appointment
+            appointment.time = None
+            if name in schedule.times and shown.distance > 0:
+                self._overrule(appointment.set(schedule.times[name], approach, shown))
+
+    def _set_order(self, schedule: Schedule, cavs: dict[str, tuple[Approach, ZoneVehicle]]) -> None:
+        def time_of(name: str) -> float:
+            approach, shown = cavs[name]
+            time = self._appointments[approach.booking].time
+            return -inf if shown.distance <= 0 else shown.expected_time if time is None else time
+
+        self._has_order = bool(schedule.order or schedule.times)
+        by_priority, tolerance_s, most_passes = (True, 0.0, inf) if self._has_order else self._usual
+        self._order_by(by_priority, tolerance_s)
+        self._junctions.most_passes = most_passes
+        if not self._has_order:
+            for booking, priority in self._usual_priorities.items():
+                booking.priority = priority
+            return
+        wished = schedule.order or sorted(cavs, key=time_of)
+        named = dict.fromkeys(name for name in wished if name in cavs)
+        for place, name in enumerate(named | dict.fromkeys(cavs)):
+            approach, booking = cavs[name][0], cavs[name][0].booking
+            booking.priority = place
+            if self._scene.now - booking.vehicle.moved_at > LONGEST_WAIT_S:
+                booking.priority -= len(cavs)
+                self._overrule("waited_too_long")
+            elif name in named:
+                self._wished[approach] = place
+            else:
+                self._overrule("left_out")
+
+    def _why_passed(self, approach: Approach) -> str:
+        """Why a vehicle goes after one that it was to go before, if it does."""
+        booking, wished = approach.booking, self._wished
+        passing = [
+            other.booking
+            for other, edge in approach.rivals.items()
+            if wished.get(other, -1) > wished[approach]
+            and self._rank(other, edge) < self._rank(approach, edge)
+        ]
+        leader = self._bookings.get(booking.trip.leader) if booking.trip.leader else None
+        same_point = leader and leader.vehicle.x < leader.wait_at and not leader.is_human
+        if leader and same_point and leader.priority > booking.priority:
+            return "in_line"
+        if not passing:
+            return ""
+        if approach.reservation and not approach.reservation.is_placed:
+            return "held_up"
+        if not all(each.is_far for each in passing):
+            return "too_near"
+        return "among_humans" if self.zone in self._scene.mixed else "held_up"
+
+    def _rank(self, approach: Approach, edge: str) -> float:
+        if edge:
+            return self._lanes.ranks.get(edge, {}).get(approach.booking, inf)
+        return approach.reservation.rank if approach.reservation else inf
+
+    def _overrule(self, reason: str) -> None:
+        if reason:
+            self._totals.overruled[reason] = self._totals.overruled.get(reason, 0) + 1
+
+
+class _AdvisedPaper(_Advised, PaperCoordinator):
+    pass
+
+
+class _AdvisedScheduler(_Advised, Scheduler):
+    def _plan_as_usual(self, booking: Booking) -> None:
+        self._slots.reserve(booking, self._scene.now)
+
+    def _drop_usual_plan(self, booking: Booking) -> None:
+        self._slots.cancel(booking.vehicle)

@@ -1,0 +1,89 @@
+"""Where each vehicle of a zone is heading, and whom it meets there."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+from ocbf_traci.control.profiles import Profile
+from ocbf_traci.coordination.booking import Booking, Reservation
+from ocbf_traci.coordination.changes import Option
+from ocbf_traci.own.zone import ZoneVehicle
+from ocbf_traci.road.model import Link
+from ocbf_traci.road.sweeps import Sweeps
+from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.constraint import LINE_MARGIN_M
+
+
+@dataclass(eq=False, slots=True)
+class Approach:
+    """One vehicle's way to its next point. Places are on its odometer."""
+
+    booking: Booking
+    point: float
+    wait_at: float
+    links: Sequence[Link] = ()
+    reservation: Reservation | None = None
+    # Each with the edge on which a lane change orders the two, or "" if the junction does.
+    rivals: dict["Approach", str] = field(default_factory=dict)
+    options: Mapping[str, Option] = field(default_factory=dict)  # by exit lane
+
+    def shown(self, now: float, free: Profile, leader: Booking | None) -> ZoneVehicle:
+        booking, vehicle = self.booking, self.booking.vehicle
+        earliest = max(now, quickest(booking.agent, now).passing(self.point)[0])
+        return ZoneVehicle(
+            id=vehicle.id,
+            kind="human" if booking.is_human else "cav",
+            lane=vehicle.lane_id,
+            speed=vehicle.v,
+            length=vehicle.build.length,
+            junction=self.links[0].junction if self.links else "",
+            distance=self.point - vehicle.x,
+            earliest_time=earliest,
+            expected_time=max(earliest, free.passing(self.point)[0]),
+            can_wait=booking.agent.can_stop(self.wait_at + LINE_MARGIN_M / 2, gently=True),
+            leader=leader.vehicle.id if leader else None,
+            conflicts=tuple(each.booking.vehicle.id for each in self.rivals),
+            exit_lane=booking.exit.id,
+            exit_lanes=tuple(self.options) or (booking.exit.id,),
+        )
+
+
+def survey(bookings: Sequence[Booking], sweeps: Sweeps) -> list[Approach]:
+    approaches = [approach_of(each) for each in bookings]
+    for one, other in combinations(approaches, 2):
+        if (where := _meeting(one, other, sweeps)) is not None:
+            one.rivals[other] = other.rivals[one] = where
+    return approaches
+
+
+def approach_of(booking: Booking) -> Approach:
+    x = booking.vehicle.x
+    for each in booking.reservations:
+        if x < each.exit:
+            return Approach(booking, each.line, each.wait_at, [k for k, _ in each.links], each)
+    for link, line in booking.trip.links if booking.is_human else ():
+        if link.conflicts and x < line + link.length:
+            return Approach(booking, line, line - LINE_MARGIN_M, [link])
+    return Approach(booking, booking.trip.end, booking.trip.end - LINE_MARGIN_M)
+
+
+def quickest(agent: Agent, now: float) -> Profile:
+    vehicle, u_max = agent.vehicle, agent.ability.u_max
+    return Profile(now, vehicle.x, vehicle.v, agent.limits(), lambda speed, limit: u_max)
+
+
+def _meeting(one: Approach, other: Approach, sweeps: Sweeps) -> str | None:
+    a, b = one.booking, other.booking
+    for joiner, user in ((a, b), (b, a)):
+        lane = joiner.change.lane if joiner.change else None
+        if lane and lane in user.lanes and a.trip.legs[0].lane is not b.trip.legs[0].lane:
+            return lane.edge
+    for link in one.links:
+        for its_link in other.links:
+            if (
+                link.junction == its_link.junction
+                and link.source is not its_link.source
+                and sweeps.overlap(link, a.vehicle.build.size, its_link, b.vehicle.build.size)
+            ):
+                return ""
+    return None

@@ -1,0 +1,73 @@
+"""The passing times that a user's coordinator has given: a plan for each, and a line for any
+vehicle whose controller would be early."""
+
+from dataclasses import dataclass
+from math import inf, isnan
+
+from ocbf_traci.control.slot.arcs import Course
+from ocbf_traci.control.view import LANE_CHANGE
+from ocbf_traci.coordination.booking import Booking
+from ocbf_traci.coordination.slot.planner import planner_for
+from ocbf_traci.own.survey import Approach, quickest
+from ocbf_traci.own.zone import ZoneVehicle
+from ocbf_traci.safety.constraint import stop_at
+
+LONGEST_WAIT_S = 120.0  # a coordinator delays no vehicle by more than this at one point
+TOLERANCE_S = 1.0
+SAME_POINT_M = 20.0  # a point's place differs a little from lane to lane
+GAP_DUE_S = 3.0  # this long before a lane change, a barrier takes over from the plan
+
+
+@dataclass(slots=True)
+class Appointment:
+    point: float
+    latest: float  # s
+    time: float | None = None  # s
+    wait_at: float = inf
+    is_held: bool = False
+
+    def is_for(self, approach: Approach) -> bool:
+        return abs(self.point - approach.point) < SAME_POINT_M
+
+    def set(self, time: float, approach: Approach, shown: ZoneVehicle) -> str:
+        """Gives the reason if the time cannot be kept."""
+        if isnan(time):
+            return "not_a_time"
+        self.point, self.wait_at = approach.point, approach.wait_at
+        self.time = max(min(time, self.latest), shown.earliest_time)
+        if time < shown.earliest_time - TOLERANCE_S:
+            return "too_early"
+        if time > max(self.latest, shown.earliest_time + TOLERANCE_S):
+            return "too_late"
+        if not (shown.can_wait or self.is_held):
+            vehicle = approach.booking.vehicle
+            # Braking evenly to a halt at the point takes twice the time.
+            slowest_s = 2 * max(0.0, shown.distance) / max(vehicle.v, 1.0)
+            if time > shown.earliest_time + slowest_s / 2 + TOLERANCE_S:
+                self.time = None
+                return "too_near"
+        return ""
+
+    def hold(self, booking: Booking, now: float) -> None:
+        agent = booking.agent
+        self.is_held = (
+            self.time is not None
+            and booking.free(now).passing(self.point)[0] < self.time - TOLERANCE_S
+            and (self.is_held or agent.can_stop(self.wait_at))
+        )
+        if self.is_held:
+            agent.orders.constraints.append(stop_at("passing time", self.wait_at))
+
+    def plan(self, booking: Booking, now: float, time_weight: float) -> bool:
+        """Whether it has a time to plan for."""
+        agent, vehicle = booking.agent, booking.vehicle
+        if self.time is None or vehicle.x >= self.point:
+            return False
+        soonest = Course(now, vehicle.x, None, quickest(agent, now))
+        planner = planner_for(agent, now, time_weight)
+        agent.orders.plan = planner.no_sooner(soonest, self.point, self.time, inf)
+        # The times open the gaps. Where they do not, the guard does.
+        for each in agent.orders.constraints:
+            is_change = each.name == LANE_CHANGE
+            each.partner_from = each.point - GAP_DUE_S * vehicle.v if is_change else inf
+        return True
