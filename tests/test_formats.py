@@ -21,6 +21,10 @@ from ocbf_traci.settings import Stream
 FORMAT_1 = Path(__file__).parent / "data" / "format1"
 
 PUBLIC_ATTRIBUTES = {
+    "Schedule": "order times lanes",
+    "ZoneView": "id time headway vehicles",
+    "ZoneVehicle": """id kind lane speed length junction distance earliest_time expected_time
+        can_wait leader conflicts exit_lane exit_lanes""",
     "Entrant": "id zone time lane speed length vehicle_class expected_time",
     "LaneOption": "lane queue_length lane_changes distance",
     "Barrier": "name value drift gain class_k",

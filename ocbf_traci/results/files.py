@@ -94,6 +94,14 @@ def read_settings(path: Path) -> Settings:
         raise InputError(f"{path}: {key}: {problem['msg']}. Repeat the run.") from None
 
 
+def has_log(folder: Path) -> bool:
+    """Whether a run wrote a log there. If not, files with the log's names are the user's."""
+    try:
+        return read_toml(folder / "config.toml").get("log") is True
+    except InputError:
+        return False
+
+
 def settings_text(settings: Settings) -> str:
     """The text of config.toml: every setting that has a value, so that it repeats the run."""
     return tomli_w.dumps({"format": FORMAT, **settings.model_dump(mode="json", exclude_none=True)})

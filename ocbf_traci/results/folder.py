@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.results.files import LOG_FILES, PART_SUFFIX, read_toml, write_atomic
+from ocbf_traci.results.files import LOG_FILES, PART_SUFFIX, has_log, write_atomic
 
 RUN_FILES = (
     *("summary.json", "vehicles.csv", "config.toml"),
@@ -79,11 +79,7 @@ class RunFolder:
         return [path.name for path in cut]
 
     def _earlier_result(self, overwrite: bool, inputs: Iterable[Path]) -> list[Path]:
-        names = self._names
-        # Unless a run wrote them, or is about to, files with the log's names are the user's.
-        with contextlib.suppress(InputError):
-            if names is RUN_FILES and read_toml(self.path / "config.toml").get("log"):
-                names += LOG_FILES
+        names = (*RUN_FILES, *LOG_FILES) if has_log(self.path) else self._names
         files = [self.path / name for name in names if os.path.lexists(self.path / name)]
         if (self.sumo / _LISTING).is_file():
             files += [*self._listed(), self.sumo / _LISTING]

@@ -16,6 +16,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ocbf_traci.results.files import LOG_FILES
 from ocbf_traci.study.inputs import Parcel, versions
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -40,6 +41,7 @@ class Outcome:
     summary: dict[str, Any] = field(default_factory=dict)
     vehicles: list[dict[str, Any]] = field(default_factory=list)
     outputs: dict[str, bytes] = field(default_factory=dict)  # what SUMO wrote, by file name
+    log: dict[str, bytes] = field(default_factory=dict)  # by file name
 
 
 def available_cores() -> int:
@@ -115,4 +117,6 @@ def _collect(job: Job, scratch: Path, status: int) -> Outcome:
         for path in scratch.glob("run/sumo/*")
         if path.name not in job.prepared and path.is_file() and path.stat().st_size
     }
-    return Outcome(job.run, outputs=outputs, **json.loads(answer.read_text(encoding="utf-8")))
+    log_files = filter(Path.is_file, (scratch / "run" / name for name in LOG_FILES))
+    kept = {"outputs": outputs, "log": {path.name: path.read_bytes() for path in log_files}}
+    return Outcome(job.run, **kept | json.loads(answer.read_text(encoding="utf-8")))

@@ -11,8 +11,10 @@ from ocbf_traci.errors import InputError
 from ocbf_traci.report.study.axes import concerns
 from ocbf_traci.results.files import (
     FORMAT,
+    LOG_FILES,
     VEHICLE_COLUMNS,
     check_format,
+    has_log,
     read_toml,
     settings_text,
     write_atomic,
@@ -87,6 +89,8 @@ class StudyFolder:
             )
         for name, content in outcome.outputs.items():
             write_atomic(folder / "sumo" / name, content)
+        for name, content in outcome.log.items():
+            write_atomic(folder / name, content)
         write_json(folder / "summary.json", outcome.summary)
 
     def _earlier(self, overwrite: bool) -> dict[str, Any]:
@@ -135,6 +139,8 @@ class StudyFolder:
     def _refuse_others_files(self, earlier: Mapping[str, Any]) -> None:
         new_runs = [run for run in self.manifest["runs"] if run not in earlier.get("runs", {})]
         taken = [self.run_folder(run) / name for run in new_runs for name in _RUN_FILES]
+        logged = [run for run in new_runs if self._runs[run].log]
+        taken += [self.run_folder(run) / name for run in logged for name in LOG_FILES]
         taken += [path for run in new_runs for path in self.run_folder(run).glob("sumo/*")]
         if not earlier:
             taken += [self.path / name for name in _TABLES]
@@ -176,6 +182,7 @@ class StudyFolder:
         """Remove the files that a study wrote, and no others."""
         runs = [self.run_folder(run) for run in {*earlier.get("runs", ()), *self.manifest["runs"]}]
         files = [folder / name for folder in runs for name in _RUN_FILES]
+        files += [folder / name for folder in runs if has_log(folder) for name in LOG_FILES]
         for listing in filter(Path.is_file, (folder / "sumo" / LISTING for folder in runs)):
             names = listing.read_text(encoding="utf-8").splitlines()
             files += [path for path in listing.parent.iterdir() if path.name in (*names, LISTING)]

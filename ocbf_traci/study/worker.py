@@ -35,7 +35,8 @@ def _given_code(names: dict[str, Any], scratch: Path) -> dict[str, OwnCode]:
 
 
 def _run(settings: Settings, with_hindsight: bool, folder: Path) -> dict[str, Any]:
-    keep = with_hindsight or settings.fcd or settings.own_traffic  # whose files may ask for outputs
+    # A user's own files may ask for outputs.
+    keep = with_hindsight or settings.fcd or settings.log or settings.own_traffic
     result = run_settings(settings, folder if keep else None, report=False)
     summary = result.summary
     if with_hindsight:
