@@ -1,8 +1,10 @@
 """A seeded safety sweep, judged from SUMO's trajectories.
 
-    python -m benchmarks.campaign --vehicles 200000    run the campaign, or resume it
+    python -m benchmarks.campaign --vehicles 300000    run the campaign, or resume it
     python -m benchmarks.campaign --case 17            repeat one case, and keep its files
 
+Numbers from 1,000,000 on are cases with a hazard, and from 2,000,000 on those of the wide draw.
+A sweep mixes all three. For fresh cases, give --first-case a number that no sweep has reached.
 The exit status is 1 if a case fails.
 """
 
@@ -21,7 +23,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from benchmarks.campaign_cases import case_numbers, draw_case
+from benchmarks.campaign_cases import case_numbers, draw_case, write_case
 from benchmarks.judge import Rules, Verdict, judge
 from benchmarks.judge_input import Road, read_bodies, read_trajectories
 from ocbf_traci.errors import OcbfError
@@ -29,8 +31,6 @@ from ocbf_traci.runner import Result, run_settings
 from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.study.inputs import versions
 from ocbf_traci.study.process import available_cores
-from tests.generated_hazards import HAZARDS, generate_hazard
-from tests.generated_networks import generate
 
 Finding = dict[str, Any]
 FAULTS = (
@@ -38,11 +38,23 @@ FAULTS = (
     "collisions",
     "cav_overlaps",
     "violations",
+    "emergency_braking",
+    "deadlocks",
     "teleports",
     "unfinished",
     "never_entered",
 )
-NOT_OF_OUR_MAKING = ("human_overlaps", "drawn_across", "inherited", "cut_ins")
+LISTED_APART = (
+    "hit_by_humans",
+    "forced_braking",
+    "human_overlaps",
+    "drawn_across",
+    "inherited",
+    "cut_ins",
+    "jerks",
+)
+# A locked case ends early. The longest planned wait is a breakdown of 70 s.
+LIMITS = {"stall_limit": 90, "drain_limit": 3600}
 CASE_TIMEOUT_S = 600
 
 
@@ -51,7 +63,9 @@ def judge_run(result: Result) -> Verdict:
     settings, folder = result.settings, result.out
     own = settings.sumocfg or settings.net
     home = Path(own).parent if own else folder / "sumo"
-    road = Road(next(home.glob("*.net.xml")))
+    # The run's own copy comes first: it is the one whose signals were changed.
+    road = Road([*folder.glob("sumo/*.net.xml"), *home.glob("*.net.xml")][0])
+    given = dict(settings)
     bodies = read_bodies([*home.glob("*.rou.xml"), *home.glob("*.add.xml")])
     lanes = json.loads((folder / "road.json").read_text(encoding="utf-8"))["lanes"]
     rules = Rules(
@@ -63,6 +77,12 @@ def judge_run(result: Result) -> Verdict:
         standstill_gap_m=settings.standstill_gap,
         braking_mps2=-settings.u_min,
         own_departures=not settings.own_traffic,
+        platoon_headway_s=given.get("platoon_headway"),
+        everywhere=given.get("automated") == "everywhere",
+        speed_noise_mps2=settings.speed_noise if settings.noise else 0.0,
+        lag_s=given.get("lag", 0.0),
+        jerk_limit_mps3=given.get("jerk_limit"),
+        resistance=given.get("resistance", False),
     )
     rows = read_trajectories(folder / "sumo" / "fcd.csv", road, bodies, settings.step)
     return judge(rows, road, rules)
@@ -71,20 +91,18 @@ def judge_run(result: Result) -> Verdict:
 def try_case(number: int, folder: Path) -> Finding:
     """Run one case in `folder`, and judge it. Each kind of finding is a list of sentences."""
     case = draw_case(number)
-    if case.generated:
-        write = generate_hazard if case.scenario in HAZARDS else generate
-        source = {"sumocfg": write(case.scenario, number, folder / "input", case.duration_s)}
-    else:
-        source = {"scenario": case.scenario, "duration": case.duration_s}
+    source = write_case(case, folder / "input")
     try:
-        settings = load_settings(**source, **case.settings, fcd=True, fcd_format="csv")
+        settings = load_settings(**source, **case.settings, **LIMITS, fcd=True, fcd_format="csv")
         result = run_settings(settings, folder / "run", overwrite=True, report=False)
     except OcbfError as error:
         return {"errors": [str(error)]}
     finding = asdict(judge_run(result))
     missing = result.summary["vehicles"]["demanded"] - finding["vehicles"]
     # Persons are not in the trajectories, so SUMO's own count is taken as well.
-    crashes = result.summary["safety"]["controlled_collisions"]
+    crashes = result.summary["safety"]["controlled_collisions"] - len(finding["hit_by_humans"])
+    locks = result.summary["handover_reasons"].get("deadlock", 0)
+    finding["deadlocks"] = ["a CAV was left to SUMO's driver to undo a lock"] * locks
     finding["collisions"] = ["SUMO reports a collision of a commanded CAV"] * crashes
     return finding | {"never_entered": ["a vehicle is not in the trajectories"] * missing}
 
@@ -94,6 +112,7 @@ def _leave_finding(number: int, folder: Path) -> None:
         finding = try_case(number, folder)
     except Exception as error:  # --case shows the whole traceback
         finding = {"errors": [f"{type(error).__name__}: {error}"]}
+    finding["cpu_ms"] = round(1000 * sum(os.times()[:4]))  # with netconvert's
     (folder / "finding.json").write_text(json.dumps(finding), encoding="utf-8")
 
 
@@ -112,8 +131,8 @@ def _try_apart(number: int) -> Finding:
             finding = {"errors": [f"its process ended with status {process.exitcode}"]}
         else:
             finding = json.loads(Path(name, "finding.json").read_text(encoding="utf-8"))
-    counts = {kind: len(finding.get(kind, ())) for kind in (*FAULTS, *NOT_OF_OUR_MAKING)}
-    counts |= {size: finding.get(size, 0) for size in ("vehicles", "rows")}
+    counts = {kind: len(finding.get(kind, ())) for kind in (*FAULTS, *LISTED_APART)}
+    counts |= {size: finding.get(size, 0) for size in ("vehicles", "rows", "cpu_ms")}
     examples = [finding[kind][0] for kind in FAULTS if counts[kind]]
     return {"case": number, "code": versions()["code"], "counts": counts, "examples": examples}
 
@@ -166,7 +185,7 @@ def run_campaign(args: argparse.Namespace) -> bool:
         if found["examples"]:
             _print_failure(found)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    multiprocessing.set_forkserver_preload(["benchmarks.judge", "ocbf_traci.runner", "libsumo"])
+    multiprocessing.set_forkserver_preload(["benchmarks.campaign_preload"])
     args.out.mkdir(parents=True, exist_ok=True)
     with log.open("a", encoding="utf-8") as file:
         for found in _sweep(done, args):
@@ -176,13 +195,30 @@ def run_campaign(args: argparse.Namespace) -> bool:
                 _print_failure(found)
             if len(done) % 20 == 0:
                 print(f"{len(done)} cases, {_totals(done)['vehicles']:,} vehicles", file=sys.stderr)
-    totals, failed = _totals(done), sum(bool(found["examples"]) for found in done.values())
-    codes = len({found["code"] for found in done.values()})
-    print(f"{len(done):,} cases, {totals['vehicles']:,} vehicles, {totals['rows']:,} vehicle-steps")
-    print(f"Failed cases: {failed}. Versions of the code: {codes}.")
-    for title, kinds in (("Faults", FAULTS), ("Not of the CAVs' making", NOT_OF_OUR_MAKING)):
-        print(f"{title}: " + ", ".join(f"{kind} {totals[kind]:,}" for kind in kinds))
-    return not failed
+    _print_summary(done)
+    return not any(found["examples"] for found in done.values())
+
+
+def _print_summary(done: dict[int, Finding]) -> None:
+    alone: Counter[str] = Counter()
+    mixed: Counter[str] = Counter()
+    failed_roads: Counter[str] = Counter()
+    for number, found in done.items():
+        case, failed = draw_case(number), int(bool(found["examples"]))
+        (mixed if case.among_humans else alone).update(found["counts"], cases=1, failed=failed)
+        failed_roads[case.scenario] += failed
+    print(f"{'':24}{'CAVs alone':>14}{'among humans':>14}")
+    sizes = ("cases", "failed", "vehicles", "rows")
+    for title, kinds in (("Size", sizes), ("Faults", FAULTS), ("Listed apart", LISTED_APART)):
+        print(title)
+        for kind in kinds:
+            name = "vehicle-steps" if kind == "rows" else kind
+            print(f"  {name:22}{alone[kind]:14,}{mixed[kind]:14,}")
+    roads = ", ".join(f"{road} {count}" for road, count in failed_roads.most_common() if count)
+    print(f"Failed cases by road: {roads or 'none'}.")
+    totals, codes = alone + mixed, len({found["code"] for found in done.values()})
+    each_ms = totals["cpu_ms"] / max(totals["vehicles"], 1)
+    print(f"CPU time: {each_ms:.1f} ms a vehicle. Versions of the code: {codes}.")
 
 
 def repeat_case(number: int, out: Path) -> bool:
@@ -190,7 +226,7 @@ def repeat_case(number: int, out: Path) -> bool:
     shutil.rmtree(folder, ignore_errors=True)
     print(draw_case(number), flush=True)
     finding = try_case(number, folder)
-    for kind in (*FAULTS, *NOT_OF_OUR_MAKING):
+    for kind in (*FAULTS, *LISTED_APART):
         print(f"{kind}: {len(finding.get(kind, ()))}", *finding.get(kind, ())[:8], sep="\n    ")
     print(f"Watch it: python run_cosim.py --gui --scenario {folder / 'run' / 'config.toml'}")
     return not any(finding.get(kind) for kind in FAULTS)
@@ -200,7 +236,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--vehicles", type=int, default=200_000, help="stop after this many")
+    parser.add_argument("--vehicles", type=int, default=300_000, help="stop after this many")
     parser.add_argument("--minutes", type=float, default=float("inf"), help="or after this long")
     parser.add_argument("--jobs", type=int, default=available_cores(), help="cases at once")
     parser.add_argument("--first-case", type=int, default=0, help="start from this number")

@@ -2,13 +2,15 @@
 
 import random
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import count
+from dataclasses import dataclass, field
+from itertools import count, islice
+from pathlib import Path
 from typing import Any
 
+from benchmarks.campaign_unruly import BARRIERS, COORDINATORS
 from ocbf_traci import View
-from tests.generated_hazards import HAZARDS
-from tests.generated_networks import KINDS
+from tests.generated_hazards import HAZARDS, MOTORWAYS, generate_hazard
+from tests.generated_networks import ALL_KINDS, KINDS, generate, vary
 
 SHIPPED = {"merge": 5, "single-lane": 1, "intersection": 2, "corridor": 2}  # and their weights
 CONTROLLERS = {
@@ -19,6 +21,19 @@ CONTROLLERS = {
     "benchmarks.campaign_cases:erratic": 1,
 }
 FIRST_HAZARD_CASE = 1_000_000  # from this number on, a case is of one of HAZARDS
+FIRST_WIDE_CASE = 2_000_000  # and from this one on, of the wide draw
+WIDE_FOR_EACH_OTHER = 7  # in a sweep; the others cost several times as much for each vehicle
+# Settings that the product does not have yet. They are drawn, and then left out.
+NOT_YET = {"platoon_headway", "automated", "lag", "jerk_limit", "resistance", "coordinator"}
+WIDE_ROADS = (
+    dict.fromkeys((*SHIPPED, *HAZARDS), 1)
+    | dict.fromkeys(ALL_KINDS, 4)
+    | dict.fromkeys(KINDS, 2)
+    | {"merge": 4}
+)
+WITH_SIGNALS = ("beside-signal", "signal", "between-signals")
+UNRULY = "benchmarks.campaign_unruly"
+WIDE_CONTROLLERS = CONTROLLERS | {f"{UNRULY}:{name}": 1 for name in BARRIERS}
 _WHIM = random.Random(0)  # each case has a process of its own, so this repeats
 
 
@@ -36,26 +51,56 @@ class Case:
     scenario: str  # a shipped scenario, or a kind of generated network
     duration_s: float
     settings: dict[str, Any]
+    variation: dict[str, Any] = field(default_factory=dict)  # of a generated one: see `vary`
 
     @property
     def generated(self) -> bool:
-        return self.scenario not in SHIPPED
+        return self.scenario not in SHIPPED or bool(self.variation)
+
+    @property
+    def among_humans(self) -> bool:
+        return self.settings.get("penetration", 1) < 1
 
     def __str__(self) -> str:
-        settings = " ".join(f"{key}={value}" for key, value in self.settings.items())
+        settings = " ".join(
+            f"{key}={value}" for key, value in (self.settings | self.variation).items()
+        )
         return f"{'generated ' * self.generated}{self.scenario} {settings}"
 
 
+def write_case(case: Case, folder: Path) -> dict[str, Any]:
+    """Write its files, if it has any, and return the settings that name its road and demand."""
+    if not case.generated:
+        return {"scenario": case.scenario, "duration": case.duration_s}
+    write = generate_hazard if case.scenario in HAZARDS else generate
+    config = write(case.scenario, case.number, folder, case.duration_s)
+    if case.variation:
+        vary(config, **case.variation)
+    return {"sumocfg": config}
+
+
 def case_numbers(first: int) -> Iterator[int]:
+    """All three ranges, each from its `first` on. From a later range's number, that range alone."""
+    if first >= FIRST_HAZARD_CASE:
+        yield from count(first)
+    wide = count(FIRST_WIDE_CASE + first)
+    for number in _narrow_numbers(first):
+        yield from islice(wide, WIDE_FOR_EACH_OTHER)
+        yield number
+
+
+def _narrow_numbers(first: int) -> Iterator[int]:
     """Every third case is one with a hazard."""
     for number in count(first):
         yield number
-        if number % 2 and number < FIRST_HAZARD_CASE:
+        if number % 2:
             yield FIRST_HAZARD_CASE + number // 2
 
 
 def draw_case(number: int) -> Case:
     rng = random.Random(f"campaign {number}")
+    if number >= FIRST_WIDE_CASE:
+        return _draw_wide(number, rng)
     settings: dict[str, Any] = {
         "seed": number,
         "controller": _weighted(rng, CONTROLLERS),
@@ -86,6 +131,60 @@ def draw_case(number: int) -> Case:
     return Case(number, scenario, round(240 * pace / settings["demand_scale"] ** 1.5), settings)
 
 
+def _draw_wide(number: int, rng: random.Random) -> Case:
+    scenario, step = _weighted(rng, WIDE_ROADS), _weighted(rng, {0.1: 1, 0.2: 3, 0.5: 8, 1.0: 8})
+    settings = _wide_settings(number, rng, scenario)
+    # About as many steps in each case, and enough vehicles to outweigh its start.
+    duration_s = 1200 * step * (0.3 if settings["controller"].endswith("erratic") else 1.0)
+    if scenario in SHIPPED and (scenario not in KINDS or rng.random() < 0.5):
+        scale = rng.choice((0.5, 0.75, 0.75, 1.0, 1.0, 1.25))
+        settings |= {"step": step, "demand_scale": scale}
+        if rng.random() < 0.25:
+            settings["u_min"] = rng.choice((-2.0, -3.0))
+        if "penetration" in settings:
+            settings["driver"] = rng.choice(("krauss", "idm", "eidm", "w99", "i24"))
+        duration_s *= (0.25 if scenario == "corridor" else 0.5) / scale
+        return Case(number, scenario, round(duration_s), settings)
+    variation: dict[str, Any] = {"step": step, "ballistic": rng.random() < 0.5}
+    if rng.random() < 0.3:
+        variation["length"] = rng.choice((18.75, 25.25, 36.0, 45.0))
+    if rng.random() < 0.25:
+        variation["decel"] = rng.choice((1.5, 2.0, 3.0))
+    if scenario in HAZARDS or scenario in MOTORWAYS:  # these bring two or three times as many
+        duration_s /= 2
+    return Case(number, scenario, max(duration_s, 60), settings, variation)
+
+
+def _wide_settings(number: int, rng: random.Random, scenario: str) -> dict[str, Any]:
+    headway = rng.choice((0.6, 0.6, 0.9, 1.2, 1.4, 1.8, 1.8, 2.5))
+    settings: dict[str, Any] = {
+        "seed": number,
+        "controller": _weighted(rng, WIDE_CONTROLLERS),
+        "alpha": rng.choice((0.0, 0.01, 0.1, 0.25, 0.25, 0.4, 0.8)),
+        "headway": headway,
+    }
+    real = {
+        "lag": rng.choice((0.2, 0.3, 0.5)),
+        "jerk_limit": rng.choice((None, 2.0, 5.0)),
+        "resistance": rng.random() < 0.5,
+    }
+    for chance, more in (
+        (0.2, {"noise": True}),
+        (0.15, {"standstill_gap": rng.choice((2.0, 7.5))}),
+        (0.35, {"penetration": rng.choice((0.1, 0.25, 0.5, 0.75, 0.9))}),
+        (0.25, _link_faults(rng)),
+        (0.15, {"trigger": "event"}),
+        (0.5 * (scenario in WITH_SIGNALS), {"signals": rng.choice(("off", "off", "actuated"))}),
+        (0.3 * (headway > 0.6), {"platoon_headway": rng.choice((0.6, 0.6, 0.8))}),
+        (0.15, {"automated": "everywhere"}),
+        (0.25, real),
+        (0.15, {"coordinator": f"{UNRULY}:{rng.choice(COORDINATORS)}"}),
+    ):
+        if rng.random() < chance:
+            settings |= {key: value for key, value in more.items() if value is not None}
+    return {key: value for key, value in settings.items() if key not in NOT_YET}
+
+
 def _link_faults(rng: random.Random) -> dict[str, Any]:
     faults: dict[str, Any] = {
         "delay": rng.choice((0.0, 0.1, 0.2, 0.5, 1.0)),
@@ -100,5 +199,5 @@ def _link_faults(rng: random.Random) -> dict[str, Any]:
     return faults
 
 
-def _weighted(rng: random.Random, weights: dict[str, int]) -> str:
+def _weighted(rng: random.Random, weights: dict[Any, int]) -> Any:
     return rng.choices(list(weights), list(weights.values()))[0]

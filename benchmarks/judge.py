@@ -1,7 +1,8 @@
 """Judge a run's safety from SUMO's trajectory file, with no code of the product.
 
-Three things are checked at every step: no two bodies overlap, every CAV in a zone keeps its
-headway to the vehicle ahead along its lanes, and every vehicle drives to its end without a jump.
+Four things are checked at every step: no two bodies overlap, every CAV in a zone keeps its
+headway to the vehicle ahead along its lanes, no CAV brakes harder than its type's decel in a zone
+or just after one, and every vehicle drives to its end without a jump.
 """
 
 from collections.abc import Collection, Mapping
@@ -10,14 +11,19 @@ from itertools import pairwise
 
 import numpy as np
 
+from benchmarks.judge_blame import Blame
 from benchmarks.judge_input import Floats, Ints, Road, Trajectories
 
 OVERLAP_TOLERANCE_M = 0.02
 HEADWAY_TOLERANCE_M = 0.01
+BRAKING_TOLERANCE_MPS2 = 0.01
+JERK_TOLERANCE_MPS3 = 0.01
 LOOK_AHEAD_M = 300.0
 WIDEST_JUNCTION_M = 60.0  # a network without internal links jumps over its junctions
 AFTER_ZONE_S = 5.0  # a crash this soon after a hand-back is still the controller's
+AFTER_ZONE_M = 200.0  # and so is emergency braking this near
 HUMAN_BRAKING_MPS2 = 9.0
+ROLLING_MPS2, DRAG_PER_M = 0.1, 2e-4  # a car's resistance, which slows it without the brakes
 TAKEOVER_SLACK_M = 0.5  # noise can carry a vehicle this far in before its first command acts
 
 
@@ -32,6 +38,17 @@ class Rules:
     braking_mps2: float = 5.886
     # In a shipped scenario the product chooses when a vehicle departs, so it inherits nothing.
     own_departures: bool = False
+    platoon_headway_s: float | None = None  # behind a CAV
+    everywhere: bool = False  # CAVs are answerable outside the zones too
+    speed_noise_mps2: float = 0.0
+    lag_s: float = 0.0
+    jerk_limit_mps3: float | None = None
+    resistance: bool = False
+
+    @property
+    def reaction_s(self) -> float:
+        """The time that a real vehicle loses before its brakes act in full."""
+        return self.lag_s + self.braking_mps2 / (2 * (self.jerk_limit_mps3 or np.inf))
 
 
 @dataclass
@@ -42,12 +59,16 @@ class Verdict:
     rows: int = 0
     cav_overlaps: list[str] = field(default_factory=list)
     human_overlaps: list[str] = field(default_factory=list)
+    hit_by_humans: list[str] = field(default_factory=list)  # the CAV stood, or had the way
     # Without internal links SUMO draws a body straight across the junction that it jumps over,
     # and so through vehicles beside it or waiting outside. They are listed here.
     drawn_across: list[str] = field(default_factory=list)
     violations: list[str] = field(default_factory=list)
     inherited: list[str] = field(default_factory=list)
     cut_ins: list[str] = field(default_factory=list)
+    emergency_braking: list[str] = field(default_factory=list)
+    forced_braking: list[str] = field(default_factory=list)  # by a human
+    jerks: list[str] = field(default_factory=list)  # over the limit, which an emergency may be
     teleports: list[str] = field(default_factory=list)
     unfinished: list[str] = field(default_factory=list)
 
@@ -56,8 +77,14 @@ def judge(rows: Trajectories, road: Road, rules: Rules) -> Verdict:
     verdict = Verdict(vehicles=len(rows.names), rows=len(rows.step))
     if verdict.rows:
         is_cav = np.array([name in rules.cavs for name in rows.names])[rows.vehicle]
-        _judge_overlaps(rows, road, _answerable(rows, road, rules, is_cav), verdict)
-        _judge_headways(rows, road, rules, is_cav, verdict)
+        driven = is_cav & (rules.everywhere | _in_zone(rows, road, rules))
+        leader, gap = _leaders(rows, road)
+        blame = Blame(rows, road, is_cav, leader)
+        answerable = _until_after(rows, driven, rows.step * rows.step_s, AFTER_ZONE_S)
+        _judge_overlaps(rows, road, is_cav, answerable, blame, verdict)
+        _judge_headways(rows, rules, is_cav, driven, leader, gap, verdict)
+        _judge_braking(rows, rules, driven, blame, verdict)
+        _judge_jerks(rows, rules, driven, verdict)
         _judge_journeys(rows, road, verdict)
     return verdict
 
@@ -68,15 +95,20 @@ def _in_zone(rows: Trajectories, road: Road, rules: Rules) -> np.ndarray:
     return (rows.position >= start_m) & (rows.position <= end_m)
 
 
-def _answerable(rows: Trajectories, road: Road, rules: Rules, is_cav: np.ndarray) -> np.ndarray:
+def _until_after(rows: Trajectories, driven: np.ndarray, clock: Floats, span: float) -> np.ndarray:
     """CAVs in a zone or just out of one. Elsewhere SUMO's driver has them."""
-    index = np.arange(len(rows.step))
-    last = np.maximum.accumulate(np.where(_in_zone(rows, road, rules), index, -1))
-    recent = (index - last) * rows.step_s <= AFTER_ZONE_S
-    return is_cav & (last >= 0) & (rows.vehicle[last] == rows.vehicle) & recent
+    last = np.maximum.accumulate(np.where(driven, np.arange(len(driven)), -1))
+    return (last >= 0) & (rows.vehicle[last] == rows.vehicle) & (clock - clock[last] <= span + 1e-9)
 
 
-def _judge_overlaps(rows: Trajectories, road: Road, is_cav: np.ndarray, verdict: Verdict) -> None:
+def _judge_overlaps(
+    rows: Trajectories,
+    road: Road,
+    is_cav: np.ndarray,
+    answerable: np.ndarray,
+    blame: Blame,
+    verdict: Verdict,
+) -> None:
     east, north = np.sin(np.radians(rows.angle)), np.cos(np.radians(rows.angle))
     # SUMO maps a lane's length onto its shape, and with it the part of a body that lies on it.
     on_lane = np.minimum(rows.position, rows.length)
@@ -94,13 +126,18 @@ def _judge_overlaps(rows: Trajectories, road: Road, is_cav: np.ndarray, verdict:
         across = half_width[own] + half_length[other] * sine + half_width[other] * cosine
         depth = np.minimum(depth, along - np.abs(dx * east[own] + dy * north[own]))
         depth = np.minimum(depth, across - np.abs(dx * north[own] - dy * east[own]))
-    deepest: dict[frozenset[int], int] = {}
+    touches: dict[frozenset[int], list[int]] = {}
     touching = np.flatnonzero(depth > OVERLAP_TOLERANCE_M)
-    for k in touching[np.argsort(depth[touching])]:
-        deepest[frozenset((rows.vehicle[first[k]], rows.vehicle[second[k]]))] = k
-    for k in deepest.values():
+    for k in touching[np.argsort(rows.step[first[touching]])]:
+        touches.setdefault(frozenset(rows.vehicle[[first[k], second[k]]]), []).append(k)
+    for each in touches.values():
+        k = each[np.argmax(depth[each])]
         a, b = first[k], second[k]
-        found = verdict.cav_overlaps if is_cav[a] or is_cav[b] else verdict.human_overlaps
+        found = verdict.human_overlaps
+        if answerable[a] or answerable[b]:
+            other, cav = sorted((first[each[0]], second[each[0]]), key=is_cav.__getitem__)
+            is_hit = not is_cav[other] and blame.human_hit(cav, other)
+            found = verdict.hit_by_humans if is_hit else verdict.cav_overlaps
         if _is_drawn_across(rows, road, a, b) or _is_drawn_across(rows, road, b, a):
             found = verdict.drawn_across
         found.append(f"{rows.where(a)} overlaps {rows.who(b)} by {depth[k]:.2f} m")
@@ -170,25 +207,31 @@ def _leaders(rows: Trajectories, road: Road) -> tuple[Ints, Floats]:
 
 
 def _judge_headways(
-    rows: Trajectories, road: Road, rules: Rules, is_cav: np.ndarray, verdict: Verdict
+    rows: Trajectories,
+    rules: Rules,
+    is_cav: np.ndarray,
+    driven: np.ndarray,
+    leader: Ints,
+    gap: Floats,
+    verdict: Verdict,
 ) -> None:
     """Blame each spell inside the headway on a takeover, a cut-in or the CAV itself.
 
     A spell is not blamed on the CAV only if it had no safe state since the takeover or the cut-in.
     """
-    driven = is_cav & _in_zone(rows, road, rules)
-    leader, gap = _leaders(rows, road)
-    margin = gap - rules.headway_s * rows.speed - rules.standstill_gap_m
+    headway = np.full(len(gap), rules.headway_s)
+    if rules.platoon_headway_s is not None:
+        headway[is_cav[leader]] = min(rules.platoon_headway_s, rules.headway_s)
+    margin = gap - headway * rows.speed - rules.standstill_gap_m
     inside = driven & (margin < -HEADWAY_TOLERANCE_M)
     if not inside.any():
         return
-    reserve = np.minimum(margin, gap - _gap_to_brake(rows, rules, leader, is_cav))
+    lost_m = rules.reaction_s * np.maximum(rows.speed - rows.speed[leader], 0.0)
+    reserve = np.minimum(margin - lost_m, gap - _gap_to_brake(rows, rules, headway, leader, is_cav))
     takeover = driven & (rows.first | ~np.roll(driven, 1))
     ahead = np.where(leader < 0, -1, rows.vehicle[leader])
     new_pair = takeover | (ahead != np.roll(ahead, 1))
     paired_at = np.maximum.accumulate(np.where(new_pair, np.arange(len(gap)), 0))
-    edge = road.edges[rows.lane]
-    changed_lane = ~rows.first & (edge == np.roll(edge, 1)) & (rows.lane != np.roll(rows.lane, 1))
     ends = np.append(np.flatnonzero(~inside | new_pair), len(gap))
 
     blamed: dict[tuple[int, int], None] = {}
@@ -203,7 +246,7 @@ def _judge_headways(
         elif takeover[since]:
             departed = rules.own_departures and rows.first[since]
             blame = verdict.violations if departed else verdict.inherited
-        elif changed_lane[since]:
+        elif rows.changed_lane[since]:
             blame = verdict.violations
         elif inside[since - 1] and gap[since] > gap[since - 1]:
             blame = last_blame  # the leader left, and showed the next one
@@ -221,14 +264,52 @@ def _judge_headways(
             )
 
 
-def _gap_to_brake(rows: Trajectories, rules: Rules, leader: Ints, is_cav: np.ndarray) -> Floats:
+def _gap_to_brake(
+    rows: Trajectories, rules: Rules, headway: Floats, leader: Ints, is_cav: np.ndarray
+) -> Floats:
     """The gap from which full braking just keeps the headway if the leader brakes fully too."""
     own = np.minimum(rows.braking, rules.braking_mps2)
     other = np.maximum(own, np.where(is_cav[leader], own[leader], HUMAN_BRAKING_MPS2))
-    speed, leader_speed, headway = rows.speed, rows.speed[leader], rules.headway_s
+    speed, leader_speed = rows.speed, rows.speed[leader]
     closing = speed**2 / (2 * own) - leader_speed**2 / (2 * other) + headway**2 * own / 2
-    leader_stops_first = speed / own - headway > leader_speed / other
+    closing += speed * rules.reaction_s
+    leader_stops_first = rules.reaction_s + speed / own - headway > leader_speed / other
     return rules.standstill_gap_m + np.where(leader_stops_first, closing, 0.0)
+
+
+def _judge_braking(
+    rows: Trajectories, rules: Rules, driven: np.ndarray, blame: Blame, verdict: Verdict
+) -> None:
+    """Each spell of braking beyond decel is blamed by its start. A CAV is listed once a kind."""
+    allowed = BRAKING_TOLERANCE_MPS2 + rules.speed_noise_mps2
+    if rules.resistance:
+        allowed = allowed + ROLLING_MPS2 + DRAG_PER_M * np.roll(rows.speed, 1) ** 2
+    hard = rows.excess_braking > allowed
+    hard &= _until_after(rows, driven, rows.odometer, AFTER_ZONE_M)
+    starts, ends = np.flatnonzero(np.diff(hard, prepend=False, append=False)).reshape(-1, 2).T
+    forced, listed = np.zeros(len(hard), dtype=bool), set()
+    # In order of time, and within a step from the front, so that a leader is judged first.
+    for k in np.lexsort((-rows.position[starts], rows.step[starts])):
+        row, end = starts[k], ends[k]
+        is_forced = blame.human_forced(row, forced, rules.headway_s + rules.reaction_s)
+        forced[row:end] = is_forced
+        if (rows.vehicle[row], is_forced) not in listed:
+            listed.add((rows.vehicle[row], is_forced))
+            decel, excess = rows.braking[row], rows.excess_braking[row:end].max()
+            (verdict.forced_braking if is_forced else verdict.emergency_braking).append(
+                f"{rows.where(row)} brakes at {decel + excess:.2f} m/s², with a decel of {decel:g}"
+            )
+
+
+def _judge_jerks(rows: Trajectories, rules: Rules, driven: np.ndarray, verdict: Verdict) -> None:
+    if rules.jerk_limit_mps3 is None:
+        return
+    jerk = np.abs(np.diff(rows.speed, 2)) / rows.step_s**2
+    allowed = rules.jerk_limit_mps3 + JERK_TOLERANCE_MPS3 + 2 * rules.speed_noise_mps2 / rows.step_s
+    moving = driven & ~rows.first & (rows.speed > 0)  # braking ends at once at a standstill
+    over = np.flatnonzero((jerk > allowed) & moving[:-2] & moving[1:-1] & moving[2:])
+    _, firsts = np.unique(rows.vehicle[over], return_index=True)
+    verdict.jerks = [f"{rows.where(k + 2)} jerks at {jerk[k]:.1f} m/s³" for k in over[firsts]]
 
 
 def _judge_journeys(rows: Trajectories, road: Road, verdict: Verdict) -> None:

@@ -68,6 +68,43 @@ class Road:
                     way += (following[way[-1]][0],)
                 self._ways[lane].append(way)
         self._known: dict[tuple[tuple[int, ...], float], tuple[int, ...]] = {}
+        self._read_right_of_way(root)
+
+    def _read_right_of_way(self, root: ET.Element) -> None:
+        """Number the links. `yields` holds each pair of which the first gives way to the second."""
+        leaving: dict[str, list[dict[str, str]]] = defaultdict(list)
+        for link in (node.attrib for node in root.iter("connection")):
+            if not link["from"].startswith(":") and not link["to"].startswith(":"):
+                leaving[f"{link['from']}_{link['fromLane']}"].append(link)
+        self.yields: set[tuple[int, int]] = set()
+        self._link_inside: dict[int, int] = {}
+        self._link_to_edge: dict[tuple[int, int], int] = {}
+        first = 0
+        for junction in root.iter("junction"):
+            if junction.get("type") == "internal":
+                continue
+            links = [link for lane in junction.attrib["incLanes"].split() for link in leaving[lane]]
+            for number, link in enumerate(links, first):
+                lane = self.numbers[f"{link['from']}_{link['fromLane']}"]
+                target = self.numbers[f"{link['to']}_{link['toLane']}"]
+                self._link_to_edge[lane, self.edges[target]] = number
+                way = next(way for way in self._ways[lane] if way[-1] == target)
+                self._link_inside |= dict.fromkeys(way[:-1], number)
+            for own, (link, request) in enumerate(
+                zip(links, junction.iter("request"), strict=False)
+            ):
+                # A light's colour is not in the trajectories, and all-way stops go by arrival.
+                in_turn = link["state"] == "w" or ("tl" in link and link["dir"] not in "lL")
+                bits = request.attrib["foes" if in_turn else "response"][::-1][: len(links)]
+                self.yields |= {
+                    (first + own, first + k) for k, bit in enumerate(bits) if bit == "1"
+                }
+            first += len(links)
+
+    def link_between(self, lane: int, next_lane: int) -> int | None:
+        """The link that a vehicle came onto, or over, when it went from one lane to the next."""
+        over = self._link_to_edge.get((lane, self.edges[next_lane]))
+        return self._link_inside.get(next_lane, over)
 
     def leads_to(self, lane: int, target: int) -> bool:
         return any(target in way for way in self._ways[lane])
@@ -112,7 +149,10 @@ class Trajectories:
     speed: Floats
     length: Floats
     width: Floats
-    braking: Floats
+    braking: Floats  # its type's decel
+    excess_braking: Floats  # beyond that, over the step that led to this row, m/s²
+    odometer: Floats  # m; only differences within a vehicle mean anything
+    changed_lane: NDArray[np.bool_]
 
     def who(self, row: int) -> str:
         return f"{self.names[self.vehicle[row]]} on {self.lanes[self.lane[row]]}"
@@ -147,14 +187,17 @@ def read_trajectories(
     # SUMO renames a type to TYPE@VEHICLE when one vehicle's copy of it is changed.
     sizes = np.array([bodies[name.partition("@")[0]] for name in types]).reshape(-1, 3)
     length, width, braking = sizes[kind.astype(int)].T
+    first, lane = np.diff(vehicle, prepend=-1) != 0, lane.astype(int)
+    same_edge = ~first & (road.edges[lane] == np.roll(road.edges[lane], 1))
+    along_m = position - np.roll(position, 1)
     return Trajectories(
         names=list(vehicles),
         lanes=road.lanes,
         step_s=step_s,
         vehicle=vehicle.astype(int),
         step=np.rint(time_s / step_s).astype(int),
-        first=np.diff(vehicle, prepend=-1) != 0,
-        lane=lane.astype(int),
+        first=first,
+        lane=lane,
         position=position,
         x=x,
         y=y,
@@ -163,4 +206,7 @@ def read_trajectories(
         length=length,
         width=width,
         braking=braking,
+        excess_braking=np.where(first, 0.0, np.roll(speed, 1) - speed) / step_s - braking,
+        odometer=np.cumsum(np.where(same_edge, along_m, speed * step_s)),
+        changed_lane=same_edge & (lane != np.roll(lane, 1)),
     )

@@ -10,10 +10,13 @@ import subprocess
 import xml.etree.ElementTree as ET
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
 import sumolib
+
+from ocbf_traci.scenario.programs import environment, program
 
 VEHICLE_TYPES: dict[str, dict[str, object]] = {
     "car": {"length": 4.6, "width": 1.8, "accel": 2.6, "decel": 4.5},
@@ -198,6 +201,56 @@ def _beside_signal(rng: random.Random) -> Plan:
     return plan
 
 
+def _curved_roundabout(rng: random.Random, lanes: int = 1) -> Plan:
+    """Small or oval, with arms that bend on their way in."""
+    plan, speed, count = Plan(), _town_speed(rng), rng.randint(3, 5)
+    radius_m, oval = rng.uniform(14, 36) + 10 * (lanes - 1), rng.choice((1, 1, 1.4))
+
+    def place(out_m: float, degrees: float) -> tuple[float, float]:
+        angle = math.radians(degrees)
+        return (oval * radius_m + out_m) * math.cos(angle), (radius_m + out_m) * math.sin(angle)
+
+    def shape(points: list[tuple[float, float]]) -> str:
+        return " ".join(f"{x:.2f},{y:.2f}" for x, y in points)
+
+    bearings = [360 * i / count + rng.uniform(-8, 8) for i in range(count)]
+    for i, (degrees, next_degrees) in enumerate(pairwise([*bearings, bearings[0] + 360])):
+        arm_m, bend = rng.uniform(70, 200), rng.uniform(-22, 22)
+        arm = [place(arm_m * k / 8, degrees + bend * math.sin(math.pi * k / 16)) for k in range(9)]
+        plan.node(f"ring{i}", *arm[0])
+        plan.node(f"arm{i}", *arm[-1])
+        plan.arm(f"arm{i}", f"ring{i}", rng.randint(1, lanes), speed, (550 + 200 * lanes) / count)
+        plan.edges[-2]["shape"], plan.edges[-1]["shape"] = shape(arm[::-1]), shape(arm)
+        plan.edge(f"ring{i}", f"ring{(i + 1) % count}", lanes, 8.33, 3)
+        arc = [place(0, degrees + (next_degrees - degrees) * k / 8) for k in range(9)]
+        plan.edges[-1] |= {"spreadType": "center", "shape": shape(arc)}
+    return plan
+
+
+def _crossing_with(rule: str, rng: random.Random) -> Plan:
+    plan = rng.choice((_crossing, _crossing, _t_junction))(rng)
+    plan.nodes[0]["type"] = rule
+    return plan
+
+
+def _between_signals(rng: random.Random) -> Plan:
+    """A junction so near to two signals that their queues reach into it."""
+    plan, speed, lanes = Plan(), _town_speed(rng), rng.choice((1, 1, 2))
+    plan.node("centre", 0, 0, rng.choice(("priority", "priority_stop", "right_before_left")))
+    plan.polar("south", rng.uniform(80, 200), 270 + rng.uniform(-15, 15))
+    plan.arm("south", "centre", 1, speed, 120)
+    for side, sign in (("west", -1), ("east", 1)):
+        signal, x = f"{side}_signal", sign * rng.uniform(30, 110)
+        plan.node(signal, x, 0, "traffic_light")
+        plan.edge("centre", signal, lanes, speed, 2)
+        plan.edge(signal, "centre", lanes, speed, 2)
+        plan.node(side, x + sign * rng.uniform(80, 200), 0)
+        plan.arm(side, signal, lanes, speed, 220)
+        plan.node(f"{side}_street", x, rng.uniform(80, 200))
+        plan.arm(f"{side}_street", signal, 1, speed, 100)
+    return plan
+
+
 def _grid(rng: random.Random) -> Plan:
     """netgenerate draws this one, and names the fringe after the sides of the map."""
     columns, rows = rng.randint(2, 3), 2
@@ -226,7 +279,15 @@ _PLANS: dict[str, Callable[[random.Random], Plan]] = {
     "grid": _grid,
     "beside-signal": _beside_signal,
 }
-KINDS = tuple(_PLANS)
+KINDS = tuple(_PLANS)  # the campaign's first cases are drawn from these, so add to those below
+_PLANS |= {
+    "curved-roundabout": _curved_roundabout,
+    "two-lane-roundabout": partial(_curved_roundabout, lanes=2),
+    "all-way-stop": partial(_crossing_with, "allway_stop"),
+    "signal": partial(_crossing_with, "traffic_light"),
+    "between-signals": _between_signals,
+}
+ALL_KINDS = tuple(_PLANS)
 
 
 def generate(kind: str, seed: int, folder: Path, end_s: float = 120, begin_s: float = 0) -> Path:
@@ -249,16 +310,39 @@ def generate(kind: str, seed: int, folder: Path, end_s: float = 120, begin_s: fl
     return config
 
 
+def vary(config: Path, step: float, ballistic: bool, length: float = 0, decel: float = 0) -> None:
+    """Change a scenario's stepping, and give some vehicles a great length or weak brakes."""
+    tree = ET.parse(config)
+    stepping = {"step-length": str(step), "step-method.ballistic": str(ballistic).lower()}
+    for option in tree.getroot():
+        option.set("value", stepping.get(option.tag, option.attrib["value"]))
+    tree.write(config)
+    tree, rng = ET.parse(config.with_name("demand.rou.xml")), random.Random(f"{length} {decel}")
+    for name, share, wanted, values in (
+        ("long", 0.06, length, VEHICLE_TYPES["lorry"] | {"length": length, "accel": 0.8}),
+        ("weak", 0.2, decel, VEHICLE_TYPES["car"] | {"decel": decel, "emergencyDecel": decel + 1}),
+    ):
+        if wanted:
+            attributes = {key: str(value) for key, value in values.items()}
+            tree.getroot().insert(0, ET.Element("vType", attributes, id=name))
+            for vehicle in tree.iter("vehicle"):
+                if rng.random() < share:
+                    vehicle.set("type", name)
+    tree.write(config.with_name("demand.rou.xml"))
+
+
 def write_network(plan: Plan, path: Path) -> None:
     """Build a plan with netconvert, or with netgenerate if it has no nodes of its own."""
-    command = [sumolib.checkBinary("netconvert" if plan.nodes else "netgenerate")]
+    command = [program("netconvert" if plan.nodes else "netgenerate")]
     parts = {"node": plan.nodes, "edge": plan.edges, "connection": plan.connections}
     for tag, items in parts.items():
         if items:
             write_xml(path.with_name(f"{tag}s.xml"), f"{tag}s", [(tag, item) for item in items])
             command.append(f"--{tag}-files={tag}s.xml")
     command += [*plan.options, "--no-turnarounds", "--xml-validation=never", "-o", path.name]
-    done = subprocess.run(command, cwd=path.parent, capture_output=True, encoding="utf-8")
+    done = subprocess.run(
+        command, cwd=path.parent, env=environment(), capture_output=True, encoding="utf-8"
+    )
     if done.returncode:
         raise RuntimeError(f"could not build {path}: {done.stderr}")
 

@@ -30,7 +30,8 @@ def run_safely(folder, scenario=None, *, ends_anywhere=False, **settings):
     assert summary["vehicles"]["finished"] == summary["vehicles"]["demanded"] > 0
     assert summary["safety"]["cav_collisions"] == summary["safety"]["teleports"] == 0
     assert summary["by_kind"]["cav"]["safety"]["headway_violations"] == 0
-    assert verdict.cav_overlaps + verdict.violations + verdict.teleports == []
+    assert verdict.cav_overlaps + verdict.hit_by_humans == []
+    assert verdict.violations + verdict.teleports == []
     # The judge knows that a route was completed only if it runs to the edge of the network.
     assert ends_anywhere or verdict.unfinished == []
     return result

@@ -31,7 +31,7 @@ def net(tmp_path_factory):
     return path
 
 
-def staged(net, cavs, zone_from_m=0.0, own_departures=True, squeeze=1, **vehicles):
+def staged(net, cavs, zone_from_m=0.0, own_departures=True, squeeze=1, rules=None, **vehicles):
     """Judge vehicles that each give (type, lane, position, speed) for a time, or None."""
     road = Road(net)
     lines = ["timestep_time;" + ";".join(f"vehicle_{key}" for key in COLUMNS)]
@@ -44,7 +44,7 @@ def staged(net, cavs, zone_from_m=0.0, own_departures=True, squeeze=1, **vehicle
     fcd = net.with_name("staged.csv")
     fcd.write_text("\n".join(lines) + "\n", encoding="utf-8")
     zone = dict.fromkeys(("w-c_0", "w-c_1"), (zone_from_m, 200))
-    rules = Rules(cavs, zone, own_departures=own_departures)
+    rules = Rules(cavs, zone, own_departures=own_departures, **rules or {})
     return judge(read_trajectories(fcd, road, BODIES, STEP_S), road, rules)
 
 
@@ -158,3 +158,121 @@ def test_the_papers_controller_fails_only_without_the_guard(tmp_path, guard):
     assert bool(verdict.violations) != guard
     if guard:
         assert verdict.cav_overlaps == verdict.teleports == verdict.unfinished == []
+
+
+def braking(start_m, decel, at_s=2.0, lane="w-c_0", speed=10):
+    """Slows for half a second."""
+
+    def motion(time_s):
+        slowing_s = min(max(time_s - at_s, 0), 0.5)
+        lost_m = decel * slowing_s * (time_s - at_s - slowing_s / 2)
+        return "car", lane, start_m + speed * time_s - lost_m, speed - decel * slowing_s
+
+    return motion
+
+
+def brakings(verdict):
+    return [len(verdict.emergency_braking), len(verdict.forced_braking)]
+
+
+def test_braking_beyond_decel_counts_for_a_cav_in_a_zone(net):
+    assert brakings(staged(net, "a", a=braking(50, 4.5))) == [0, 0]
+    assert "brakes at 4.60" in staged(net, "a", a=braking(50, 4.6)).emergency_braking[0]
+    assert brakings(staged(net, "", a=braking(50, 8))) == [0, 0]
+    assert brakings(staged(net, "a", 150, a=braking(50, 8))) == [0, 0]
+    assert brakings(staged(net, "a", 150, rules={"everywhere": True}, a=braking(50, 8))) == [1, 0]
+    for rules in ({"resistance": True}, {"speed_noise_mps2": 0.1}):
+        assert brakings(staged(net, "a", rules=rules, a=braking(50, 4.6))) == [0, 0]
+        assert brakings(staged(net, "a", rules=rules, a=braking(50, 4.7))) == [1, 0]
+
+
+@pytest.mark.parametrize(("at_s", "found"), [(1.9, 1), (2.3, 0)])
+def test_braking_counts_for_200_m_after_a_zone(net, at_s, found):
+    def leaving(time_s):  # at 100 m/s
+        return steady(190, 100)(0) if time_s == 0 else braking(0, 8, at_s, "c-e_0", 100)(time_s)
+
+    assert brakings(staged(net, "a", a=leaving)) == [found, 0]
+
+
+def test_braking_is_forced_by_a_humans_cut_in_or_emergency_and_not_by_a_cavs(net):
+    late = braking(50, 8, 2.2)
+    for ahead in (changing(60), braking(80, 8)):
+        assert brakings(staged(net, "a", a=late, b=ahead)) == [0, 1]
+        assert brakings(staged(net, "ab", a=late, b=ahead))[1] == 0
+    assert brakings(staged(net, "a", a=late, b=braking(80, 4))) == [1, 0]
+    platoon = {"a": braking(20, 8, 2.4), "b": late, "c": braking(80, 8)}
+    assert brakings(staged(net, "ab", **platoon)) == [0, 2]
+
+
+def test_a_human_who_drives_into_a_cav_is_told_from_a_cav_that_drives_into_one(net):
+    def overlaps(cavs, **vehicles):
+        verdict = staged(net, cavs, **vehicles)
+        return [len(verdict.cav_overlaps), len(verdict.hit_by_humans)]
+
+    for behind, ahead in (
+        (steady(50), steady(85, 0)),
+        (steady(50, 14), steady(65)),
+        (changing(50), steady(52)),
+    ):
+        assert overlaps("b", a=behind, b=ahead) == [0, 1]
+        assert overlaps("a", a=behind, b=ahead) == overlaps("ab", a=behind, b=ahead) == [1, 0]
+    assert overlaps("b", a=steady(50), b=braking(58, 9)) == [1, 0], "it braked for nothing"
+
+
+@pytest.mark.parametrize(("cav", "has_way"), [("major", True), ("minor", False)])
+def test_the_right_of_way_decides_at_a_junction(tmp_path, cav, has_way):
+    plan = Plan()
+    plan.node("c", 0, 0)
+    for name, degrees in {"e": 0, "n": 90, "w": 180, "s": 270}.items():
+        plan.polar(name, 200, degrees)
+    plan.connect(plan.edge("w", "c", 1, 30, 2), plan.edge("c", "e", 1, 30, 2), [(0, 0)])
+    plan.connect(plan.edge("s", "c", 1, 30), plan.edge("c", "n", 1, 30), [(0, 0)])
+    net = tmp_path / "road.net.xml"
+    write_network(plan, net)
+    road = Road(net)
+
+    def crossing(start, end, decel):
+        """Reaches the junction after 2.5 s. `staged` draws both ways through it on one line."""
+        first = road.numbers[start]
+        inside = road.lanes[road.lanes_ahead((first, road.numbers[end]), 1)[0]]
+
+        def motion(time_s):
+            _, _, past_m, speed = braking(-25, decel, 2.2)(time_s)
+            if past_m < 0:  # the minor road is drawn apart, by a length of 100 m
+                return "car", start, road.lengths[first] + past_m - 100 * (start == "s-c_0"), speed
+            return "car", inside, past_m, speed
+
+        return motion
+
+    ways = {"major": ("w-c_0", "c-e_0"), "minor": ("s-c_0", "c-n_0")}
+    vehicles = {name: crossing(*way, 8 if name == cav else 0) for name, way in ways.items()}
+    verdict = staged(net, [cav], rules={"everywhere": True}, **vehicles)
+    assert brakings(verdict) == [not has_way, has_way]
+    assert [len(verdict.cav_overlaps), len(verdict.hit_by_humans)] == [not has_way, has_way]
+
+
+def test_the_platoon_headway_holds_only_behind_a_cav(net):
+    for cavs, gap_m, found in (("ab", 6, 0), ("ab", 5.9, 1), ("a", 17, 1)):
+        pair = {"a": steady(50), "b": steady(50 + gap_m)}
+        assert len(staged(net, cavs, rules={"platoon_headway_s": 0.6}, **pair).violations) == found
+
+
+def test_cavs_that_are_automated_everywhere_keep_their_headway_everywhere(net):
+    for everywhere in (False, True):
+        verdict = staged(
+            net, "ab", 150, rules={"everywhere": everywhere}, a=steady(50), b=steady(60)
+        )
+        assert len(verdict.violations) == everywhere
+
+
+def test_a_real_vehicle_inherits_what_its_slow_brakes_cannot_mend(net):
+    pair = {"a": steady(50, 12), "b": steady(72.9)}
+    assert blames(staged(net, "ab", 0, False, **pair)) == [1, 0, 0]
+    for rules in ({"lag_s": 0.5}, {"jerk_limit_mps3": 5}):
+        assert blames(staged(net, "ab", 0, False, rules=rules, **pair)) == [0, 1, 0]
+
+
+def test_jerk_over_the_limit_is_listed(net):
+    for decel, found in ((0.5, 0), (0.6, 1)):
+        verdict = staged(net, "a", rules={"jerk_limit_mps3": 5}, a=braking(50, decel))
+        assert len(verdict.jerks) == found

@@ -1,0 +1,52 @@
+"""Users' code that misbehaves. The guard must keep every vehicle safe in spite of it.
+
+None of it holds a vehicle still for good, so a lock is never of its asking.
+"""
+
+import copy
+import pickle
+import random
+
+from ocbf_traci import Barrier, Ocbf, View
+
+BARRIERS = ("Unbarred", "Pushy", "Contradictory", "Fickle")
+COORDINATORS = ("Shuffling", "LastFirst", "Hasty")
+_WHIM = random.Random(0)  # each case has a process of its own, so this repeats
+
+
+class Unbarred(Ocbf):
+    """Drops every barrier."""
+
+    def barriers(self, view: View) -> list[Barrier]:
+        return []
+
+
+class Pushy(Ocbf):
+    """Demands the speed limit as a least speed, and lets the other barriers act only late."""
+
+    def barriers(self, view: View) -> list[Barrier]:
+        return [*super().barriers(view), Barrier("push", view.speed - view.speed_limit, 0.0, 1.0)]
+
+    def class_k(self, value: float) -> float:
+        return 50 * value
+
+
+class Contradictory(Ocbf):
+    """Adds rows that no control can meet, two seconds in every ten."""
+
+    def barriers(self, view: View) -> list[Barrier]:
+        rows = [Barrier("up", 0.0, -2.0, 1.0), Barrier("down", 0.0, -2.0, -1.0)]
+        rows.append(Barrier("hopeless", -1.0, 0.0, 0.0))
+        return super().barriers(view) + (rows if view.time % 10 < 2 else [])
+
+
+class Fickle(Ocbf):
+    """Keeps a random half of the barriers, and now and then brakes or works on a copied view."""
+
+    def barriers(self, view: View) -> list[Barrier]:
+        if _WHIM.random() < 0.02:
+            view = pickle.loads(pickle.dumps(copy.deepcopy(view)))
+        rows = [row for row in super().barriers(view) if _WHIM.random() < 0.5]
+        if view.speed > 5 and _WHIM.random() < 0.05:
+            rows.append(Barrier("brake", 0.0, -20.0, -1.0))
+        return rows
