@@ -24,7 +24,7 @@ FIRST_HAZARD_CASE = 1_000_000  # from this number on, a case is of one of HAZARD
 FIRST_WIDE_CASE = 2_000_000  # and from this one on, of the wide draw
 WIDE_FOR_EACH_OTHER = 7  # in a sweep; the others cost several times as much for each vehicle
 # Settings that the product does not have yet. They are drawn, and then left out.
-NOT_YET = {"platoon_headway", "automated", "lag", "jerk_limit", "resistance", "coordinator"}
+NOT_YET = {"platoon_headway", "automated", "lag", "jerk_limit", "resistance"}
 WIDE_ROADS = (
     dict.fromkeys((*SHIPPED, *HAZARDS), 1)
     | dict.fromkeys(ALL_KINDS, 4)

@@ -7,7 +7,7 @@ import copy
 import pickle
 import random
 
-from ocbf_traci import Barrier, Ocbf, View
+from ocbf_traci import Barrier, Ocbf, Schedule, View, ZoneView
 
 BARRIERS = ("Unbarred", "Pushy", "Contradictory", "Fickle")
 COORDINATORS = ("Shuffling", "LastFirst", "Hasty")
@@ -50,3 +50,35 @@ class Fickle(Ocbf):
         if view.speed > 5 and _WHIM.random() < 0.05:
             rows.append(Barrier("brake", 0.0, -20.0, -1.0))
         return rows
+
+
+class Shuffling:
+    """A new order and new lanes at every call, with some left out, doubled, unknown or human."""
+
+    def __call__(self, zone: ZoneView) -> Schedule:
+        names = [*(each.id for each in zone.vehicles), "nobody"]
+        lanes = {each.id: _WHIM.choice((*each.exit_lanes, "nowhere_0")) for each in zone.vehicles}
+        return Schedule(order=_WHIM.choices(names, k=len(names)), lanes=lanes)
+
+
+class LastFirst:
+    """The farthest goes first, so each follower is to pass its own leader."""
+
+    def __call__(self, zone: ZoneView) -> Schedule:
+        return Schedule([each.id for each in sorted(zone.cavs, key=lambda each: -each.distance)])
+
+
+class Hasty:
+    """Times that are past, out of reach or the same for all, and a sudden delay near the line."""
+
+    def __init__(self) -> None:
+        self._delayed_to: dict[tuple[str, str], float] = {}
+
+    def __call__(self, zone: ZoneView) -> Schedule | None:
+        times = {}
+        for each in zone.cavs:
+            time = _WHIM.choice((zone.time - 10, each.earliest_time - 1, zone.time // 5 * 5 + 5))
+            if not each.can_wait:
+                time = self._delayed_to.setdefault((each.id, each.junction), zone.time + 6)
+            times[each.id] = time
+        return Schedule(times=times) if _WHIM.random() < 0.8 else None

@@ -79,7 +79,7 @@ def judge(rows: Trajectories, road: Road, rules: Rules) -> Verdict:
         is_cav = np.array([name in rules.cavs for name in rows.names])[rows.vehicle]
         driven = is_cav & (rules.everywhere | _in_zone(rows, road, rules))
         leader, gap = _leaders(rows, road)
-        blame = Blame(rows, road, is_cav, leader)
+        blame = Blame(rows, road, is_cav, leader, gap)
         answerable = _until_after(rows, driven, rows.step * rows.step_s, AFTER_ZONE_S)
         _judge_overlaps(rows, road, is_cav, answerable, blame, verdict)
         _judge_headways(rows, rules, is_cav, driven, leader, gap, verdict)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.judge_input import Ints, Road, Trajectories
+from benchmarks.judge_input import Floats, Ints, Road, Trajectories
 
 STANDING_MPS = 0.1
 STOOD_S = 1.0  # a vehicle that stopped just now may have stopped in somebody's way
@@ -24,7 +24,10 @@ class Passage(NamedTuple):
 
 
 class Blame:
-    def __init__(self, rows: Trajectories, road: Road, is_cav: np.ndarray, leader: Ints) -> None:
+    def __init__(
+        self, rows: Trajectories, road: Road, is_cav: np.ndarray, leader: Ints, gap: Floats
+    ) -> None:
+        self._gap = gap
         self._rows, self._road, self._is_cav, self._leader = rows, road, is_cav, leader
         self._starts = np.append(np.flatnonzero(rows.first), len(rows.step))
         self._humans = np.flatnonzero(~is_cav[self._starts[:-1]])
@@ -52,7 +55,8 @@ class Blame:
         """By a cut-in, emergency braking, or taking its way. `forced` marks CAVs' rows so far."""
         rows, leader = self._rows, self._leader
         for row in self._around(cav, CAUSE_S):
-            if (ahead := leader[row]) < 0:
+            ahead = leader[row]
+            if ahead < 0 or self._gap[row] - rows.length[ahead] > self._stopping_m(row, reaction_s):
                 continue
             if forced[ahead]:  # it is passed down a platoon
                 return True
@@ -61,6 +65,12 @@ class Blame:
             ):
                 return True
         return self._took_way(cav, self._humans, FORESEEN_S, reaction_s)
+
+    def _stopping_m(self, row: int, reaction_s: float) -> float:
+        """With ordinary braking. Nothing farther off can force more."""
+        rows = self._rows
+        speed = rows.speed[self._around(row, rows.step_s)].max()
+        return float(speed * (reaction_s + rows.step_s) + speed**2 / (2 * rows.braking[row]))
 
     def _cut_in(self, row: int, ahead: int) -> bool:
         """Not a human who was on the lane all along, and only came into view."""
@@ -72,8 +82,7 @@ class Blame:
     def _took_way(self, cav: int, humans: Ints | list[int], early_s: float, late_s: float) -> bool:
         """A human came onto a link that gives way to the one that the CAV is on or is close to."""
         rows, yields = self._rows, self._road.yields
-        now, at_m, speed = rows.step[cav], rows.odometer[cav], rows.speed[max(cav - 1, 0)]
-        near_m = speed * (late_s + rows.step_s) + speed**2 / (2 * rows.braking[cav])
+        now, at_m, near_m = rows.step[cav], rows.odometer[cav], self._stopping_m(cav, late_s)
         since, until = now - CAUSE_S / rows.step_s, now + early_s / rows.step_s
         present = [
             human

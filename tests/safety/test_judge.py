@@ -199,7 +199,8 @@ def test_braking_is_forced_by_a_humans_cut_in_or_emergency_and_not_by_a_cavs(net
     for ahead in (changing(60), braking(80, 8)):
         assert brakings(staged(net, "a", a=late, b=ahead)) == [0, 1]
         assert brakings(staged(net, "ab", a=late, b=ahead))[1] == 0
-    assert brakings(staged(net, "a", a=late, b=braking(80, 4))) == [1, 0]
+    for harmless in (braking(80, 4), changing(120), braking(120, 8)):
+        assert brakings(staged(net, "a", a=late, b=harmless)) == [1, 0]
     platoon = {"a": braking(20, 8, 2.4), "b": late, "c": braking(80, 8)}
     assert brakings(staged(net, "ab", **platoon)) == [0, 2]
 
