@@ -1,9 +1,10 @@
 """The floor for any controller: read every vehicle by subscription, and set its speed.
 
-Takes SUMO's options, and prints the number of vehicle-steps.
+Takes SUMO's options, and prints the loop's CPU time and the number of vehicle-steps.
 """
 
 import sys
+import time
 
 import libsumo
 
@@ -15,7 +16,7 @@ def main() -> None:
     libsumo.start(["sumo", *sys.argv[1:]])
     vehicle, simulation = libsumo.vehicle, libsumo.simulation
     wanted = [libsumo.VAR_SPEED, libsumo.VAR_LANE_ID, libsumo.VAR_LANEPOSITION]
-    steps = 0
+    steps, start_s = 0, time.process_time()
     while simulation.getMinExpectedNumber():
         libsumo.simulationStep()
         for name in simulation.getDepartedIDList():
@@ -25,7 +26,7 @@ def main() -> None:
             vehicle.setSpeed(name, min(state[libsumo.VAR_SPEED] + SPEED_GAIN_MPS, V_MAX_MPS))
         steps += len(states)
     libsumo.close()
-    print(steps)
+    print(time.process_time() - start_s, steps)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Roads that hold ten times as many vehicles at once as the paper's merge."""
+"""Roads that hold many more vehicles at once than the paper's merge."""
 
 from pathlib import Path
 
@@ -49,6 +49,30 @@ def write_corridor(folder: Path, ramps: int, duration_s: float) -> tuple[Path, P
             ("flow", {"id": f"ramp{k}", "end": duration_s, "period": "exp(0.125)", **ends})
         )
     return _write(folder, "corridor", plan, flows)
+
+
+def write_town(folder: Path, duration_s: float, step_s: float) -> Path:
+    """A .sumocfg of three by three junctions, the middle one signalled, with SUMO's own cars."""
+    plan = Plan(options=["--grid", "--grid.number=3", "--grid.length=150", "--tls.set=B1"])
+    plan.options += ["--grid.attach-length=150", "--default-junction-type=priority"]
+    fringe = [(f"left{k}", f"A{k}") for k in range(3)] + [
+        (f"top{k}", f"{'ABC'[k]}2") for k in range(3)
+    ]
+    fringe += [(f"right{k}", f"C{k}") for k in range(3)] + [
+        (f"bottom{k}", f"{'ABC'[k]}0") for k in range(3)
+    ]
+    flows = []
+    for k, (outer, inner) in enumerate(fringe):
+        for turn in (4, 6, 8):
+            last_outer, last_inner = fringe[(k + turn) % len(fringe)]
+            ends = {"from": outer + inner, "to": last_inner + last_outer, "departSpeed": "max"}
+            flow = {"id": f"{outer}.{turn}", "end": duration_s, "period": "exp(0.01)"}
+            flows.append(("flow", flow | ends))
+    network, routes = _write(folder, "town", plan, flows)
+    options = {"net-file": network.name, "route-files": routes.name, "step-length": step_s}
+    config = folder / "town.sumocfg"
+    write_xml(config, "configuration", [(name, {"value": v}) for name, v in options.items()])
+    return config
 
 
 def _write(folder: Path, name: str, plan: Plan, flows: list) -> tuple[Path, Path]:

@@ -1,9 +1,12 @@
 """What control costs beside SUMO itself, timed as whole processes with default outputs.
 
-    python -m benchmarks.speed                  every part, about 25 minutes
+    python -m benchmarks.speed                  every part, about an hour
     python -m benchmarks.speed floor help       only these
+    python -m benchmarks.speed --quick town     short runs, once each, less the cost of starting
 
-Runs on Linux and macOS. A vehicle-step is one vehicle on the road for one step.
+Runs on Linux and macOS. A vehicle-step is one vehicle on the road for one step. Times are CPU
+time, which other work on the machine changes little. The parts `traci`, `ecos`, `help` and
+`gui` use the clock.
 """
 
 import argparse
@@ -19,22 +22,34 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.metadata import version
+from itertools import product
 from pathlib import Path
 from statistics import median
 
 import sumolib
 
-from benchmarks.crowded_roads import JAM_APPROACH_M, write_corridor, write_jam
+from benchmarks.crowded_roads import JAM_APPROACH_M, write_corridor, write_jam, write_town
 
 ROOT = Path(__file__).resolve().parent.parent
 PRODUCT = (sys.executable, str(ROOT / "run_cosim.py"))
 STEP_S = 0.1
 CONTROLLERS = ("ocbf", "slot")
+QUIET = ("--no-step-log", "--no-warnings")
+TARGETS = {
+    "ocbf": 2.5,
+    "slot": 3.0,
+    "ocbf, compiled": 1.6,
+    "slot, compiled": 2.0,
+}  # x the bare loop
+HALF_CAVS_TARGET = 1.5  # x all CAVs
+DEMAND_TARGET = 1.5  # x normal demand
 
 
 @dataclass(frozen=True)
 class Timing:
+    cpu_s: float
     wall_s: float
     peak_mb: float
     output: str
@@ -44,10 +59,10 @@ class Timing:
 
     @property
     def step_us(self) -> float:
-        return 1e6 * self.wall_s / self.steps
+        return 1e6 * self.cpu_s / self.steps
 
     def __str__(self) -> str:
-        text = f"{self.wall_s:8.2f} s {self.peak_mb:5.0f} MB"
+        text = f"{self.cpu_s:8.2f} s {self.peak_mb:5.0f} MB"
         if self.steps:
             text += f" {self.steps:11,} vehicle-steps {self.step_us:7.1f} µs each"
         return text
@@ -66,16 +81,24 @@ def time_process(command: Sequence[object], folder: Path) -> Timing:
         said = output.read()
     if process.returncode:
         sys.exit(f"{process.args} ended with status {process.returncode}:\n{said[-2000:]}")
-    return Timing(wall_s, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024), said)
+    peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return Timing(usage.ru_utime + usage.ru_stime, wall_s, peak_mb, said)
 
 
 class Bench:
     """The parts of the benchmark. Each times its own yardstick, because machines drift."""
 
     def __init__(
-        self, folder: Path, hour_s: float, short_s: float, repeats: int, compiled: Path | None
+        self,
+        folder: Path,
+        hour_s: float,
+        short_s: float,
+        repeats: int,
+        compiled: Path | None,
+        quick: bool,
     ) -> None:
-        self.compiled = compiled
+        self.compiled, self.quick = compiled, quick
+        self._start_s: dict[str, float] = {}
         self.folder, self.hour_s, self.short_s, self.repeats = folder, hour_s, short_s, repeats
 
     def _product(self, *options: object, program: Sequence[object] = PRODUCT) -> Timing:
@@ -92,8 +115,40 @@ class Bench:
             simulated_s=summary["end_s"],
         )
 
+    def _run(self, *options: object, program: Sequence[object] = PRODUCT) -> Timing:
+        """A quick run would be mostly start-up, so the time of a nearly empty run is taken off."""
+        timing = self._product(*options, program=program)
+        if not self.quick:
+            return timing
+        if (key := str(program)) not in self._start_s:
+            empty = [*program, "--duration", 5, "--out", self.folder / "empty", "--overwrite"]
+            self._start_s[key] = min(time_process(empty, self.folder).cpu_s for _ in range(2))
+        if timing.cpu_s <= self._start_s[key]:
+            sys.exit("A run took no longer than its start. Give a greater --duration.")
+        return replace(timing, cpu_s=timing.cpu_s - self._start_s[key])
+
+    def _loop(self, name: str, *arguments: object) -> Timing:
+        """One of the loops beside this file. In a quick run, only the loop itself is timed."""
+        command = [sys.executable, Path(__file__).with_name(name), *arguments, *QUIET]
+        timing = time_process(command, self.folder)
+        loop_s, steps = timing.output.splitlines()[-1].split()
+        cpu_s = float(loop_s) if self.quick else timing.cpu_s
+        return replace(timing, cpu_s=cpu_s, steps=int(steps))
+
+    def _bare(self, config: Path) -> Timing:
+        return self._loop("bare_loop.py", "-c", config)
+
+    def _in_turns(
+        self, first: Callable[[], Timing], second: Callable[[], Timing]
+    ) -> tuple[Timing, Timing]:
+        firsts, seconds = zip(*((first(), second()) for _ in range(self.repeats)), strict=True)
+        return _median(firsts), _median(seconds)
+
+    def _town(self) -> Path:
+        return write_town(self.folder, self.hour_s / 3, STEP_S)
+
     def _hour(self, controller: str, program: Sequence[object] = PRODUCT) -> Timing:
-        return self._product("--controller", controller, "--duration", self.hour_s, program=program)
+        return self._run("--controller", controller, "--duration", self.hour_s, program=program)
 
     def _compiled_hour(self, controller: str) -> Timing:
         """Call it after the plain build's hour, whose results it must repeat."""
@@ -106,24 +161,23 @@ class Bench:
     def _beside_an_hour(self, controller: str, *options: object) -> tuple[Timing, Timing]:
         """A run, and the mean of an ordinary hour before it and one after it."""
         before = self._hour(controller)
-        timing = self._product("--controller", controller, *options)
-        return timing, replace(before, wall_s=(before.wall_s + self._hour(controller).wall_s) / 2)
+        timing = self._run("--controller", controller, *options)
+        return timing, _median([before, self._hour(controller)])
 
     def floor(self) -> None:
         """The paper's demand: plain SUMO, the bare loop, and the product, in turns."""
         same = self.folder / "same"
         making = ("--controller", "human", "--driver", "krauss", "--duration", self.hour_s)
         time_process([*PRODUCT, *making, "--out", same], self.folder)
-        options = ["-c", same / "sumo" / "run.sumocfg", "--no-step-log", "--no-warnings"]
-        loop = [sys.executable, Path(__file__).with_name("bare_loop.py"), *options]
+        config = same / "sumo" / "run.sumocfg"
+        options = ["-c", config, *QUIET]
         turns: dict[str, list[Timing]] = defaultdict(list)
         for _ in range(self.repeats):
             turns["plain"].append(
                 time_process([sumolib.checkBinary("sumo"), *options], self.folder)
             )
             for controller in CONTROLLERS:
-                bare = time_process(loop, self.folder)
-                turns["bare"].append(replace(bare, steps=int(bare.output.split()[-1])))
+                turns["bare"].append(self._bare(config))
                 turns[controller].append(self._hour(controller))
                 if self.compiled:
                     turns[f"{controller}, compiled"].append(self._compiled_hour(controller))
@@ -134,8 +188,47 @@ class Bench:
             timing = _median(turns[controller])
             ratio = timing.step_us / bare.step_us
             in_zone = ratio * timing.steps / timing.zone_steps
-            note = f"{ratio:.2f} x the bare loop ({in_zone:.2f} x if only steps in the zone count)"
+            note = _against(ratio, "the bare loop", TARGETS[controller])
+            note += f" ({in_zone:.2f} x if only steps in the zone count)"
             _show(controller, timing, f"{_spread(turns[controller])}  {note}")
+
+    def town(self) -> None:
+        """A town's .sumocfg, against the bare loop on the same files."""
+        config = self._town()
+        self._over_bare(config, lambda name: self._run("--sumocfg", config, "--controller", name))
+
+    def attach(self) -> None:
+        """The town in a user's own libsumo loop, against the bare loop."""
+        config = self._town()
+        self._over_bare(config, lambda name: self._loop("attached_loop.py", name, "-c", config))
+
+    def _over_bare(self, config: Path, run: Callable[[str], Timing]) -> None:
+        for controller in CONTROLLERS:
+            bare, timing = self._in_turns(partial(self._bare, config), partial(run, controller))
+            _show("bare libsumo loop", bare)
+            ratio = timing.step_us / bare.step_us
+            _show(controller, timing, _against(ratio, "the bare loop", TARGETS[controller]))
+
+    def half(self) -> None:
+        """Half CAVs against all CAVs, for each vehicle-step, on the merge and in the town."""
+        roads = {"merge": ("--duration", self.hour_s), "town": ("--sumocfg", self._town())}
+        for (name, road), controller in product(roads.items(), CONTROLLERS):
+            run = partial(self._run, *road, "--controller", controller)
+            full, half = self._in_turns(run, partial(run, "--set", "penetration=0.5"))
+            note = _against(half.step_us / full.step_us, "all CAVs", HALF_CAVS_TARGET)
+            _show(f"{name}, {controller}", half, f"{note} ({half.cpu_s / full.cpu_s:.2f} x in all)")
+
+    def demand(self) -> None:
+        """Ten times the demand on `intersection` over normal demand, for each vehicle-step."""
+        for controller in CONTROLLERS:
+            run = partial(self._run, "--scenario", "intersection", "--controller", controller)
+            usual, ten = self._in_turns(
+                partial(run, "--duration", self.hour_s),
+                partial(run, "--duration", self.hour_s / 12, "--set", "demand_scale=10"),
+            )
+            _show(f"{controller}, normal", usual)
+            note = _against(ten.step_us / usual.step_us, "normal demand", DEMAND_TARGET)
+            _show(f"{controller}, ten times", ten, note)
 
     def traci(self) -> None:
         """The product over a socket."""
@@ -148,23 +241,24 @@ class Bench:
     def _slow_path(self, name: str, *options: str) -> None:
         """Two short runs tell start-up from the cost of a step, so start-up counts only once."""
         long, fast = self._beside_an_hour("ocbf", *options, "--duration", self.short_s)
+        long, fast = _by_clock(long), _by_clock(fast)  # much of it is waiting for a socket
         _show(f"{name}, {self.short_s:g} s", long)
-        hour_s, how = long.wall_s, "measured"
+        hour_s, how = long.cpu_s, "measured"
         if self.short_s != self.hour_s:
-            short = self._product(*options, "--duration", self.short_s / 6)
+            short = _by_clock(self._product(*options, "--duration", self.short_s / 6))
             _show(f"{name}, {self.short_s / 6:g} s", short)
-            each_s = (long.wall_s - short.wall_s) / (long.zone_steps - short.zone_steps)
-            hour_s, how = long.wall_s + each_s * (fast.zone_steps - long.zone_steps), "projected"
+            each_s = (long.cpu_s - short.cpu_s) / (long.zone_steps - short.zone_steps)
+            hour_s, how = long.cpu_s + each_s * (fast.zone_steps - long.zone_steps), "projected"
         print(
             f"  {name} takes {hour_s:.1f} s ({how}) for {self.hour_s:g} s of demand: "
-            f"{hour_s / fast.wall_s:.1f} x the default's {fast.wall_s:.1f} s"
+            f"{hour_s / fast.cpu_s:.1f} x the default's {fast.cpu_s:.1f} s"
         )
 
     def long(self) -> None:
         """Ten times the duration."""
         for controller in CONTROLLERS:
             ten, one = self._beside_an_hour(controller, "--duration", 10 * self.hour_s)
-            _show(controller, ten, f"{ten.wall_s / one.wall_s:.2f} x as long")
+            _show(controller, ten, f"{ten.cpu_s / one.cpu_s:.2f} x as long")
 
     def jam(self) -> None:
         """Many vehicles at once: a jam in one long zone."""
@@ -180,7 +274,7 @@ class Bench:
         for controller in CONTROLLERS:
             crowded, usual = self._beside_an_hour(controller, *files, *options)
             at_once = [run.steps * STEP_S / run.simulated_s for run in (crowded, usual)]
-            in_zone = (crowded.wall_s / crowded.zone_steps) / (usual.wall_s / usual.zone_steps)
+            in_zone = (crowded.cpu_s / crowded.zone_steps) / (usual.cpu_s / usual.zone_steps)
             note = (
                 f"{crowded.step_us / usual.step_us:.2f} x the usual ({in_zone:.2f} x in zones), "
                 f"with {at_once[0]:.0f} vehicles at once against {at_once[1]:.0f}"
@@ -189,9 +283,8 @@ class Bench:
 
     def help(self) -> None:
         """The time to answer --help."""
-        _show(
-            "--help", _median([time_process([*PRODUCT, "--help"], self.folder) for _ in range(9)])
-        )
+        timings = [time_process([*PRODUCT, "--help"], self.folder) for _ in range(9)]
+        _show("--help", _by_clock(_median(timings)))
 
     def gui(self) -> None:
         """sumo-gui under Xvfb, at the paper's demand and its default pace, start-up included."""
@@ -201,17 +294,29 @@ class Bench:
         timing = self._product(
             "--gui", "--duration", self.short_s, program=("xvfb-run", "-a", *PRODUCT)
         )
-        _show("GUI", timing, f"{timing.simulated_s / timing.wall_s:.2f} x real time")
+        _show("GUI", _by_clock(timing), f"{timing.simulated_s / timing.wall_s:.2f} x real time")
 
 
 def _median(timings: Sequence[Timing]) -> Timing:
-    middle = sorted(timings, key=lambda timing: timing.wall_s)[len(timings) // 2]
-    return replace(middle, wall_s=median(timing.wall_s for timing in timings))
+    middle = sorted(timings, key=lambda timing: timing.cpu_s)[len(timings) // 2]
+    return replace(
+        middle,
+        cpu_s=median(timing.cpu_s for timing in timings),
+        wall_s=median(timing.wall_s for timing in timings),
+    )
+
+
+def _by_clock(timing: Timing) -> Timing:
+    return replace(timing, cpu_s=timing.wall_s)
+
+
+def _against(ratio: float, yardstick: str, target: float) -> str:
+    return f"{ratio:.2f} x {yardstick}, target {target:g}: {'met' if ratio <= target else 'MISSED'}"
 
 
 def _spread(timings: Sequence[Timing]) -> str:
-    walls = [timing.wall_s for timing in timings]
-    return f"({min(walls):.1f} to {max(walls):.1f} s)"
+    times = [timing.cpu_s for timing in timings]
+    return f"({min(times):.1f} to {max(times):.1f} s)"
 
 
 def hardware() -> str:
@@ -243,20 +348,25 @@ def main() -> None:
         "--short", type=float, default=120, help="of the traci, ECOS and GUI runs, s"
     )
     parser.add_argument(
-        "--repeats", type=int, default=5, help="turns of the floor; the median counts"
+        "--repeats", type=int, default=5, help="turns of a part with a target; the median counts"
     )
     parser.add_argument(
         "--compiled",
         type=lambda name: Path(name).absolute(),
         help="a compiled ocbf-traci, for floor",
     )
+    parser.add_argument("--quick", action="store_true", help="under a minute a part, and rougher")
+    if parser.parse_args().quick:
+        parser.set_defaults(duration=600, short=20, repeats=1)
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"no part {', '.join(sorted(unknown))}; choose from {', '.join(PARTS)}")
     print(hardware())
     compileall.compile_dir(ROOT / "ocbf_traci", quiet=1)  # as a first run does, where it may
     with tempfile.TemporaryDirectory(prefix="ocbf-speed-") as folder:
-        bench = Bench(Path(folder), args.duration, args.short, args.repeats, args.compiled)
+        bench = Bench(
+            Path(folder), args.duration, args.short, args.repeats, args.compiled, args.quick
+        )
         for name in args.parts or PARTS:
             print(f"{name}: {PARTS[name].__doc__}", flush=True)
             PARTS[name](bench)
