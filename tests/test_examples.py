@@ -41,6 +41,12 @@ def test_own_lane_choice(tmp_path):
     assert usual > 0 == staying
 
 
+def test_own_coordinator(tmp_path):
+    (usual, _), (scheduled, collisions) = figures(tmp_path, "own_coordinator.py")
+    assert scheduled < usual
+    assert collisions == 0
+
+
 def test_own_loop(tmp_path, own_scenario):
     controlled, collisions = figures(tmp_path, "own_loop.py", str(own_scenario))[-1]
     assert controlled > 0 == collisions

@@ -1,5 +1,6 @@
 """Load a user's controller, coordinator, order or lane choice from ``MODULE:NAME``."""
 
+import copy
 import functools
 import importlib
 import importlib.util
@@ -12,6 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from ocbf_traci.control.paper.ocbf import Ocbf
 from ocbf_traci.errors import InputError, RunError
 from ocbf_traci.own_code import BASELINES, OwnCode
 from ocbf_traci.own_code import BUILT_IN as BUILT_IN
@@ -26,6 +28,11 @@ def check(settings: Settings) -> None:
     own = None if settings.controller in BUILT_IN else settings.controller
     names = (own, settings.coordinator, settings.order, settings.lane_choice)
     found = [load(name) for name in names if name]
+    for code in found:
+        if isinstance(code, type) and not any("__call__" in vars(each) for each in code.__mro__):
+            raise InputError(
+                f"The class {code.__name__} cannot be asked anything. Give it a method __call__."
+            )
     taken = {key for code in found for key in _taken(code, settings.params)}
     if found and (spare := sorted(settings.params.keys() - taken)):
         raise InputError(
@@ -102,6 +109,8 @@ class UserCode:
             found = found.func
         if isinstance(found, type):
             self.function = self()
+        elif isinstance(self.function, Ocbf):  # it holds one vehicle's optimum
+            self.function = copy.deepcopy(self.function)
 
     def __call__(self, *arguments: object) -> Any:
         try:

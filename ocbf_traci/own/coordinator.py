@@ -12,6 +12,7 @@ from ocbf_traci.control.plugins import UserCode, failure_of
 from ocbf_traci.coordination.booking import Booking
 from ocbf_traci.coordination.changes import Option, way_of
 from ocbf_traci.coordination.coordinator import Coordinator
+from ocbf_traci.coordination.lane_order import LaneOrder
 from ocbf_traci.coordination.paper import PaperCoordinator
 from ocbf_traci.coordination.slot.scheduler import Scheduler
 from ocbf_traci.own.survey import Approach, survey
@@ -28,9 +29,24 @@ def coordinator_for(settings: Settings) -> Callable[..., Coordinator]:
     return _AdvisedPaper if settings.coordinator else PaperCoordinator
 
 
+class _WishedLaneOrder(LaneOrder):
+    """Among humans the order is by time, so the CAVs trade their times to suit the wished one."""
+
+    is_wished = False
+
+    def key_of(self, claim: Booking) -> float:
+        usual = super().key_of
+        if claim.is_human or not (self.is_wished and self._has_humans):
+            return usual(claim)
+        cavs = sorted((each for each in self._ends if not each.is_human), key=lambda e: e.priority)
+        return sorted(map(usual, cavs))[cavs.index(claim)]
+
+
 class _Advised(Coordinator):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
+        self._lanes: _WishedLaneOrder = _WishedLaneOrder(self._free)
+        self._order_by(self._junctions.by_priority, self._junctions.tolerance_s)
         self._code = UserCode(self._settings.coordinator or "", self._settings.params)
         order = self._junctions
         self._usual = (order.by_priority, order.tolerance_s, order.most_passes)
@@ -155,7 +171,7 @@ class _Advised(Coordinator):
             time = self._appointments[approach.booking].time
             return -inf if shown.distance <= 0 else shown.expected_time if time is None else time
 
-        self._has_order = bool(schedule.order or schedule.times)
+        self._has_order = self._lanes.is_wished = bool(schedule.order or schedule.times)
         by_priority, tolerance_s, most_passes = (True, 0.0, inf) if self._has_order else self._usual
         self._order_by(by_priority, tolerance_s)
         self._junctions.most_passes = most_passes
@@ -171,10 +187,10 @@ class _Advised(Coordinator):
             if self._scene.now - booking.vehicle.moved_at > LONGEST_WAIT_S:
                 booking.priority -= len(cavs)
                 self._overrule("waited_too_long")
-            elif name in named:
-                self._wished[approach] = place
-            else:
+            elif name not in named:
                 self._overrule("left_out")
+            elif schedule.order or self._appointments[booking].time is not None:
+                self._wished[approach] = place
 
     def _why_passed(self, approach: Approach) -> str:
         """Why a vehicle goes after one that it was to go before, if it does."""

@@ -40,10 +40,9 @@ class Appointment:
         if time > max(self.latest, shown.earliest_time + TOLERANCE_S):
             return "too_late"
         if not (shown.can_wait or self.is_held):
-            vehicle = approach.booking.vehicle
-            # Braking evenly to a halt at the point takes twice the time.
-            slowest_s = 2 * max(0.0, shown.distance) / max(vehicle.v, 1.0)
-            if time > shown.earliest_time + slowest_s / 2 + TOLERANCE_S:
+            # Braking evenly to a halt at the point would take about twice as long.
+            spare_s = shown.distance / max(shown.speed, 1.0)
+            if time > shown.earliest_time + spare_s + TOLERANCE_S:
                 self.time = None
                 return "too_near"
         return ""
@@ -52,6 +51,7 @@ class Appointment:
         agent = booking.agent
         self.is_held = (
             self.time is not None
+            and booking.vehicle.x < self.point
             and booking.free(now).passing(self.point)[0] < self.time - TOLERANCE_S
             and (self.is_held or agent.can_stop(self.wait_at))
         )

@@ -84,7 +84,9 @@ def _draw_control(
 def _draw_margins(
     axes: Axes, margins: Mapping[str, list[Row]], styles: Mapping[str, int], step_s: float
 ) -> None:
-    axes.set(ylabel="Margin (m)")
+    # A barrier has whatever unit its author gave it.
+    has_barriers = any(rows[0].get("source") == "barrier" for rows in margins.values())
+    axes.set(ylabel="Margin (m) or barrier" if has_barriers else "Margin (m)")
     axes.axhline(0, color="#555555", linestyle="--", linewidth=0.8)
     shown = {}
     for number, (name, rows) in enumerate(margins.items()):

@@ -6,9 +6,8 @@ import shutil
 import tempfile
 import weakref
 import zlib
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -39,24 +38,20 @@ class Log:
         # A step is written when SUMO has made it: its vehicle, speed, length in s and cells.
         self._open: list[tuple[Vehicle, float, float, tuple[object, ...], object]] = []
         self._open_constraints: list[tuple[object, ...]] = []
-        self._barriers: dict[str, list[Barrier]] = {}
 
-    def record(self, now: float, pilots: Collection[Pilot], drive: Callable[[], None]) -> None:
+    def record(self, now: float, pilots: Iterable[Pilot], drive: Callable[[], None]) -> None:
         """Call ``drive``, in which the pilots decide, and note what they did."""
         self._finish_step(was_made=True)
-        self._barriers.clear()
-        for pilot in pilots:
-            if isinstance(own := pilot.controller, Ocbf) and not isinstance(own.barriers, _Tap):
-                vars(own)["barriers"] = _Tap(partial(self._listed, own.barriers))
+        taps = {pilot: _tap_of(pilot.controller) for pilot in pilots}
         drive()
-        for pilot in pilots:
+        for pilot, tap in taps.items():
             vehicle, view = pilot.agent.vehicle, pilot.lookout.view
             key, step_s = (now, cell_of(vehicle.id)), pilot.agent.ability.safe_set.step
             position = vehicle.x - pilot.agent.trip.start
             cells = (*key, *(round(each, _DIGITS) for each in (position, vehicle.v, pilot.asked)))
             self._open.append((vehicle, vehicle.v, step_s, cells, cell_of(pilot.binding)))
             rows = [(each.name, each.margin, "guard", each.vehicle) for each in view.constraints]
-            rows += [(row[0], row[1], "barrier", "") for row in self._barriers.get(view.id, ())]
+            rows += [(row[0], row[1], "barrier", "") for row in (tap.listed if tap else ())]
             self._open_constraints += [
                 (*key, cell_of(name), round(float(margin), _DIGITS), source, cell_of(other))
                 for name, margin, source, other in rows
@@ -68,11 +63,6 @@ class Log:
 
     def so_far(self) -> "LogRows":
         return LogRows(self._steps.flush(), self._constraints.flush())
-
-    def _listed(self, barriers: Callable[[View], list[Barrier]], view: View) -> list[Barrier]:
-        listed = barriers(view)
-        listed = self._barriers[view.id] = list(listed) if isinstance(listed, Iterator) else listed
-        return listed
 
     def _finish_step(self, was_made: bool) -> None:
         self._steps.add(
@@ -86,8 +76,27 @@ class Log:
         self._open, self._open_constraints = [], []
 
 
-class _Tap(partial[list[Barrier]]):
+@dataclass
+class _Tap:
     """Stands in for a controller's ``barriers``, which may keep state and so is called once."""
+
+    barriers: Callable[[View], list[Barrier]]
+    listed: Sequence[Barrier] = ()
+
+    def __call__(self, view: View) -> Sequence[Barrier]:
+        listed = self.barriers(view)
+        self.listed = list(listed) if isinstance(listed, Iterator) else listed
+        return self.listed
+
+
+def _tap_of(controller: object) -> _Tap | None:
+    if not isinstance(controller, Ocbf):
+        return None
+    tap = vars(controller).get("barriers")
+    if not isinstance(tap, _Tap):
+        tap = vars(controller)["barriers"] = _Tap(controller.barriers)
+    tap.listed = ()
+    return tap
 
 
 @dataclass(frozen=True)

@@ -32,14 +32,16 @@ def why_no_zone(network: Network) -> str:
         )
     remedy = "build the network without its crossings."
     if signals:
-        remedy = (
-            "make it a priority junction in netedit, or remove every signal: "
-            "netconvert -s YOURS.net.xml --tls.discard-loaded -o NEW.net.xml"
-        )
+        remedy = "run with --signals off, which removes the signals."
     return (
         f"{NOTHING_CONTROLLED}: wherever roads meet there is {' or '.join(causes)}, and such "
         f"junctions are left to SUMO. To control one, {remedy}"
     )
+
+
+def signals_as_asked(choice: str) -> str:
+    """In place of `why_no_zone`, for a user who has chosen signals and needs no remedy."""
+    return f"{NOTHING_CONTROLLED}: with {choice} signals, SUMO's drivers have every junction."
 
 
 def why_no_cav(settings: Settings) -> str:

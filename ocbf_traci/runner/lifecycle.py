@@ -23,6 +23,7 @@ from ocbf_traci.records import VehicleRecord
 from ocbf_traci.results import files
 from ocbf_traci.results.folder import RunFolder
 from ocbf_traci.results.log import Log
+from ocbf_traci.results.notices import signals_as_asked
 from ocbf_traci.results.summary import summarise
 from ocbf_traci.road.describe import describe
 from ocbf_traci.road.zones import find_geometry
@@ -227,6 +228,8 @@ class Run:
             paint=settings.gui,
             chooser=chooser,
         )
+        if not self._zones and settings.signals in ("fixed", "actuated"):
+            self.engine.ledger.totals.no_zone = signals_as_asked(settings.signals)
         self._meters = [
             Meter(sumo, ramp, target) for ramp, target in zip(plan.ramps, targets, strict=True)
         ]

@@ -32,8 +32,8 @@ def validate(
     try:
         settings = Settings.model_validate(values)
     except ValidationError as error:
-        problems = [_explain(problem, sources) for problem in error.errors()[:5]]
-        raise InputError("\n".join(problems)) from None
+        problems = dict.fromkeys(_explain(problem, sources) for problem in error.errors())
+        raise InputError("\n".join(list(problems)[:5])) from None
     if conflict := _road_conflict(settings) or (demand and _traffic_conflict(settings)):
         key, message = conflict
         if key not in sources and "v_max" in message:  # the speeds are the shipped scenario's
@@ -50,6 +50,11 @@ def _explain(problem: ErrorDetails, sources: Mapping[str, str]) -> str:
         return f"{files[0]}: {message}." if files else f"{message}."
     where = f"{sources[str(location[0])]}: " if location[0] in sources else ""
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
+    if location[0] == "params" and len(location) > 2 and location[2] != "[key]":
+        return (
+            f"{where}params.{location[1]} = {problem['input']!r} is not allowed: it must be one "
+            "finite number, text, true or false. Give your code anything else in Python."
+        )
     in_stream = location[0] == "streams" and len(location) > 2
     fields = Stream.model_fields if in_stream else Settings.model_fields
     name = str(location[2 if in_stream else 0])

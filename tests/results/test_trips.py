@@ -119,4 +119,7 @@ def test_a_run_with_nothing_to_control_says_why(tmp_path, capsys):
     assert main(["--sumocfg", str(config), "--out", str(tmp_path / "signal")]) == 0
     [warning] = json.loads((tmp_path / "signal" / "summary.json").read_bytes())["warnings"]
     assert "traffic signal (junction meter)" in warning
-    assert "netconvert" in warning
+    assert "--signals off" in warning
+    chosen = ocbf_traci.run(sumocfg=config, signals="actuated").summary["warnings"]
+    assert "with actuated signals" in " ".join(chosen)
+    assert "--signals off" not in " ".join(chosen)
