@@ -15,13 +15,14 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 # What runs at every step. What users' code sees stays plain, so it can be copied and pickled.
+# So do the coordinators: a plain class cannot inherit from a compiled one, and theirs are mixed.
 COMPILED = {
     "traffic": "*",
     "safety": "*",
     "safety/sources": "*",
     "onboard": "*",
-    "coordination": "booking changes coordinator forecast *_order precedence room",
-    "coordination/slot": "*",
+    "coordination": "booking changes forecast *_order precedence room",
+    "coordination/slot": "lanes planner slots tuning",
     "control": "gaps profiles qp",
     "control/paper": "optimal",
     "control/slot": "arcs",
@@ -57,7 +58,9 @@ class CompileEngine(BuildHookInterface[Any]):
         (copy / "setup.py").write_text(SETUP.format(files=files), encoding="utf-8")
         command = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
         if subprocess.run(command, cwd=copy, check=False).returncode:
-            sys.exit("The engine did not compile. It needs a C compiler and Python's headers.")
+            sys.exit(
+                "The engine did not compile: see above. It needs a C compiler and Python's headers."
+            )
         for path in package.rglob(f"*{EXTENSION_SUFFIXES[0]}"):
             build_data["force_include"][str(path)] = path.relative_to(copy).as_posix()
         build_data.update(pure_python=False, infer_tag=True)
