@@ -11,6 +11,7 @@ from ocbf_traci.cosim.options import Lateral
 from ocbf_traci.cosim.passages import Passages
 from ocbf_traci.cosim.road_state import RoadNews, RoadState
 from ocbf_traci.cosim.sideways import Sideways
+from ocbf_traci.cosim.stepping import settle_stepping
 from ocbf_traci.cosim.walkers import Walkers
 from ocbf_traci.onboard.alerts import Alerts
 from ocbf_traci.onboard.fleet import Fleet
@@ -40,6 +41,7 @@ class Hazards:
         lateral: Lateral,
         scripted: bool,
     ) -> None:
+        settle_stepping(sumo, itineraries.wishes.action_steps_s)
         self.road = RoadState(sumo, network, queues, scripted)
         self.rebuilt: set[str] = set()  # the ids of vehicles whose types a script has changed
         commands.has_rerouters = self.road.has_rerouters

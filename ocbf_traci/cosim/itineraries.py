@@ -7,7 +7,7 @@ from typing import Any
 
 from ocbf_traci.cosim.commands import STEERING_STOP_S, Commands
 from ocbf_traci.cosim.observer import Observer
-from ocbf_traci.cosim.wishes import Wishes
+from ocbf_traci.cosim.wishes import ArrivalWishes, Wishes
 from ocbf_traci.onboard.ports import Stop
 from ocbf_traci.road.model import Lane, Link, Network
 from ocbf_traci.road.paths import Path, PathFinder
@@ -18,6 +18,8 @@ from ocbf_traci.traffic.vehicle import Vehicle
 TURNS_AHEAD = 12
 PARKING = 1 | 64  # among a stop's flags
 LOOK_AHEAD_S = 10.0
+GIVES_WAY = "m=sw"  # among SUMO's states of a link
+TOO_FAST = 1.1  # times the speed that a driver wants
 
 
 class Itineraries:
@@ -31,7 +33,7 @@ class Itineraries:
         wishes: Wishes,
         has_stops: bool,
     ) -> None:
-        self._wishes = wishes
+        self.wishes = wishes
         self._has_stops = has_stops
         self._step: float = sumo.simulation.getDeltaT()
         self._turns: dict[Vehicle, dict[str, str]] = {}
@@ -94,35 +96,70 @@ class Itineraries:
             edge = stop.lane.rpartition("_")[0] or api.getStopParameter(name, number, "edge")
             for lane, start in _lanes_of(trip):
                 if lane.edge == edge:
-                    place = start + min(float(stop.endPos), lane.length - 0.01)
                     passes = float(api.getStopParameter(name, number, "speed")) > 0
                     is_plain = stop.lane == lane.id and not (stop.stopFlags & PARKING or passes)
-                    return Stop(vehicle.x if api.isStopped(name) else place, is_plain)
+                    if api.isStopped(name):
+                        return Stop(vehicle.x, is_plain)
+                    position = stop.startPos if passes else self._free_end(trip, lane, start, stop)
+                    return Stop(start + min(float(position), lane.length - 0.01), is_plain)
             break
+        wish, place = self._arrival(trip) or (None, inf)
+        if wish and wish.names_a_lane and place <= trip.end + 0.01:
+            return Stop(min(place, trip.end - 0.01), is_plain=False)
         return Stop(inf)
+
+    def _free_end(self, trip: Trip, lane: Lane, start: float, stop: Any) -> float:
+        """Where on a lane it halts: behind those that use the same stop before it."""
+        api, vehicle, end = self._api, trip.vehicle, float(stop.endPos)
+        queue = next((each for each, _ in trip.in_view if each.lane is lane), None)
+        for other in queue.vehicles if queue else ():
+            if other is vehicle or start + other.position <= vehicle.x:
+                break
+            for its in api.getStops(other.id, 1):
+                same = its.lane == lane.id and stop.startPos <= its.endPos <= stop.endPos
+                if same and not its.stopFlags & PARKING:
+                    front = other.position if api.isStopped(other.id) else min(end, its.endPos)
+                    end = min(end, front - other.build.length - vehicle.build.min_gap)
+        return end
 
     def arrival_wish(self, trip: Trip) -> tuple[float, float] | None:
         """The place where its trip ends and the speed that it wants there, if that is in sight."""
-        if wish := self._wishes.arrival(trip.vehicle.id):
-            (position, speed), edge = wish, self._api.getRoute(trip.vehicle.id)[-1]
+        wish, place = self._arrival(trip) or (None, inf)
+        return (place, max(wish.speed, 0.5)) if wish and wish.speed is not None else None
+
+    def _arrival(self, trip: Trip) -> tuple[ArrivalWishes, float] | None:
+        if wish := self.wishes.arrival(trip.vehicle.id):
+            route = self._api.getRoute(trip.vehicle.id)
+            edge = route[wish.edge if abs(wish.edge) < len(route) else -1]
             for lane, start in _lanes_of(trip):
                 if lane.edge == edge:
-                    position = lane.length if position is None else position
-                    return start + (
-                        min(position, lane.length) if position >= 0 else lane.length + position
-                    ), max(speed, 0.5)
+                    return wish, start + wish.position_on(lane.length)
         return None
 
     def driver_would_brake(self, vehicle: Vehicle) -> float:
-        """How hard its own driver would brake now for the vehicle ahead, by SUMO's model, m/s²."""
-        api = self._api
-        leader, gap = api.getLeader(vehicle.id, LOOK_AHEAD_S * vehicle.v) or ("", 0.0)
-        if not leader:
-            return 0.0
-        speed = api.getFollowSpeed(
-            vehicle.id, vehicle.v, gap, api.getSpeed(leader), api.getApparentDecel(leader), leader
-        )
-        return (vehicle.v - float(speed)) / self._step
+        """How hard its own driver would brake now, by SUMO's model, m/s²: for the vehicle ahead,
+        for a line, or because that driver wants less than the limit."""
+        api, name, speed = self._api, vehicle.id, vehicle.v
+        wanted = [speed]
+        if speed > TOO_FAST * (allowed := api.getAllowedSpeed(name)):
+            wanted.append(allowed)
+        leader, gap = api.getLeader(name, LOOK_AHEAD_S * speed) or ("", 0.0)
+        if leader:
+            ahead = api.getSpeed(leader), api.getApparentDecel(leader)
+            wanted.append(api.getFollowSpeed(name, speed, gap, *ahead, leader))
+            closing = max(0.0, speed - ahead[0])  # W99 sees no need to brake until it is late
+            wanted.append(speed - self._step * closing * closing / (2 * max(gap, 0.1)))
+        wanted += [api.getStopSpeed(name, speed, distance) for distance in self._lines(vehicle)]
+        return (speed - float(min(wanted))) / self._step
+
+    def _lines(self, vehicle: Vehicle) -> list[float]:
+        """How far it is to the signals that bid it stop, and to a line where it gives way."""
+        signals = self._api.getNextTLS(vehicle.id)
+        lines = [distance for _, _, distance, state in signals if state in "ru"]
+        lane = vehicle.queue.lane if vehicle.queue else None
+        if lane and lane.links and all(link.state in GIVES_WAY for link in lane.links):
+            lines.append(max(0.0, lane.length - vehicle.position))
+        return lines
 
     def departure_s(self, vehicle: Vehicle) -> float:
         return float(self._api.getDeparture(vehicle.id))

@@ -137,10 +137,12 @@ class Observer:
         api = self._api
         braking, length, width = api.getDecel(name), api.getLength(name), api.getWidth(name)
         wishes = self._wishes.of_type(self._type_of(name))
+        # Its own driver's wish is a share of desiredMaxSpeed. A CAV takes no more than the whole.
+        share = min(1.0, api.getSpeedFactor(name)) if wishes.top_speed < inf else 1.0
         return Build(
             length=length,
             vehicle_class=api.getVehicleClass(name),
-            top_speed=min(api.getMaxSpeed(name), wishes.top_speed),
+            top_speed=min(api.getMaxSpeed(name), share * wishes.top_speed),
             acceleration=max(api.getAccel(name), 0.1),
             braking=braking,
             min_gap=api.getMinGap(name),

@@ -1,13 +1,28 @@
 """Find out how SUMO moves vehicles by watching one. Its options do not tell: it turns to ballistic
 steps by itself when it loads certain vTypes, which can be in the middle of a run."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from ocbf_traci.safety.ability import Physics
 from ocbf_traci.traffic.vehicle import Vehicle
 
 CLEAR_CHANGE_MPS = 1e-3
 EXACT_M = 1e-7
+SPARE_TYPE = "ocbf-traci.stepping"
+
+
+def settle_stepping(sumo: Any, action_steps_s: Mapping[str, float]) -> None:
+    """If a vType that SUMO has yet to load would change the method, bring that about now. Later,
+    a CAV that is braking would find its stopping distance grown by half a step's travel."""
+    api, step = sumo.vehicletype, sumo.simulation.getDeltaT()
+    loaded = set(api.getIDList())
+    to_come = (each for name, each in action_steps_s.items() if name not in loaded)
+    if SPARE_TYPE not in loaded and any(each >= 2 * step for each in to_come):
+        api.copy("DEFAULT_TAXITYPE", SPARE_TYPE)  # a type that is copied cannot be redefined
+        api.setTau(SPARE_TYPE, 2 * step)
+        api.setActionStepLength(SPARE_TYPE, 2 * step)
+        api.copy(SPARE_TYPE, f"{SPARE_TYPE}.loaded")  # SUMO looks at a type as it makes it
 
 
 class Stepping:

@@ -23,6 +23,7 @@ from ocbf_traci.traffic.vehicle import Vehicle
 
 RETAKE_AFTER_M = 15.0
 SPEED_CUT_MPS = 0.5
+CRAWL_MPS = 1.0
 SHORTEST_RELEASE_M, SPARE_M = 70.0, 16.0
 LAST_HAND_BACK_M = 3.0  # before a line that is its own driver's business
 WEAK_BRAKES = 1.5  # m/s²
@@ -124,6 +125,8 @@ class Custody:
         """Those after a zone go to their own drivers once these need only ordinary braking."""
         for vehicle, pilot in tuple(self.releasing.items()):
             agent = pilot.agent
+            if pilot.limits.is_lowered:  # perhaps by the last step's call
+                self.refit(agent)
             reach = vehicle.x + 2 * vehicle.v * agent.ability.safe_set.step
             # Where its lane is blocked, its driver may change lane to pass.
             if vehicle.queue is None or reach >= pilot.due or vehicle.queue.lane.blocked:
@@ -133,6 +136,10 @@ class Custody:
                     or self._itineraries.driver_would_brake(vehicle) <= COMFORTABLE_BRAKING
                 ):
                     self._pass(agent, Driver.SUMO)
+                elif not (pilot.guard.binding and pilot.guard.binding.vehicle):
+                    # It is not dropping back behind anybody, so it is simply too fast.
+                    self.refit(agent, lowered=True)
+                    pilot.limits.here = min(pilot.limits.here, CRAWL_MPS)
 
     def refit(self, agent: Agent, lowered: bool = False) -> None:
         """A CAV's path, or the limits on it, have changed."""

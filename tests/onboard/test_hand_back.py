@@ -1,0 +1,82 @@
+"""After a zone a CAV's own driver goes on with ordinary braking, whatever stands ahead."""
+
+import libsumo
+import pytest
+from small_roads import CALM, car, drive, merge, parked
+
+DECEL = 4.51
+DRIVERS = {
+    "Krauss": "",
+    "long tau": 'tau="3"',
+    "IDM": 'carFollowModel="IDM" tau="2"',
+    "EIDM": 'carFollowModel="EIDM"',
+    "W99": 'carFollowModel="W99"',
+    "slow IDM": 'speedFactor="0.6" carFollowModel="IDM"',
+    "slow to act": 'actionStepLength="1"',
+}
+EVERY_DRIVER = pytest.mark.parametrize("driver", DRIVERS)
+
+
+def own_type(driver):
+    return f'<vType id="own" {CALM} {DRIVERS[driver]}/>'
+
+
+def assert_ordinary(net, routes, names=("v",), **given):
+    ours = drive(net, routes, cav_types=["own"], **given)
+    for name in names:
+        assert ours.on("a-j", name)[-1].commanded
+        if ours.braking(name) > DECEL:  # some models brake harder by themselves
+            assert ours.braking(name) <= drive(net, routes, plain=True, **given).braking(name)
+    return ours
+
+
+@pytest.mark.parametrize("driver", ["Krauss", "EIDM", "W99", "slow IDM", "slow to act"])
+def test_before_a_queue(driver):
+    routes = own_type(driver) + parked("queue", "k-c", 10, 30) + car("v", type="own")
+    ours = assert_ordinary(merge(33, 130), routes)
+    assert not ours.seen["v"][-1].commanded
+
+
+@EVERY_DRIVER
+def test_in_a_platoon_that_is_closer_than_its_driver_would_be(driver):
+    cars = "".join(car(f"v{k}", depart=k, type="own", departSpeed=5) for k in range(4))
+    ours = drive(merge(), own_type(driver) + cars, headway=0.6, controller="slot")
+    assert max(ours.braking(name) for name in ours.seen) <= DECEL
+
+
+@EVERY_DRIVER
+@pytest.mark.parametrize(("after_m", "red_from_s"), [(30, 0), (130, 11)])
+def test_before_a_red_light(driver, after_m, red_from_s):
+    def signal(time):
+        colour = "r" if red_from_s + 5 <= time < 40 else "y" if red_from_s <= time < 40 else "G"
+        libsumo.trafficlight.setRedYellowGreenState("k", colour)
+
+    routes = own_type(driver) + car("v", type="own") + car("next", depart=2, type="own")
+    net = merge(25, after_m, then="signal")
+    ours = assert_ordinary(net, routes, ("v", "next"), each_step=signal)
+    assert ours.on("k-c", "next")[0].time > 40
+
+
+@EVERY_DRIVER
+@pytest.mark.parametrize(("then", "after_m"), [("give way", 130), ("stop sign", 50)])
+def test_before_a_junction_that_is_not_controlled(driver, then, after_m):
+    stream = '<flow id="f" from="p-k" to="k-q" end="35" period="2" departSpeed="max"/>'
+    routes = own_type(driver) + stream + car("v", type="own")
+    ours = assert_ordinary(merge(25, after_m, then=then), routes, zones=["j"])
+    assert min(each.speed for each in ours.on("j-k")) < 7
+
+
+@EVERY_DRIVER
+@pytest.mark.parametrize("after_m", [30, 130])
+def test_before_a_lower_limit(driver, after_m):
+    ours = assert_ordinary(
+        merge(25, after_m, then="limit"), own_type(driver) + car("v", type="own")
+    )
+    assert ours.on("k-c")[4].speed < 6.5
+
+
+@EVERY_DRIVER
+def test_before_its_stop(driver):
+    stop = '<stop lane="j-k_0" endPos="25" duration="3"/>'
+    ours = assert_ordinary(merge(), own_type(driver) + car("v", inner=stop, type="own"))
+    assert any(each.stopped for each in ours.seen["v"])
