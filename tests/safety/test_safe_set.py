@@ -3,6 +3,8 @@
 import random
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from ocbf_traci.safety.safe_set import SafeSet
 from ocbf_traci.traffic.vehicle import UNTOLD, Build
@@ -53,9 +55,44 @@ def chase(draw, safe_set, leader, its_braking):
         speed, ahead = new, its_new
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_full_throttle_behind_a_hostile_leader_keeps_the_headway_and_never_touches(seed):
-    draw, least = random.Random(seed), 1e9
+SPEEDS, SHARES = st.floats(0, 40), st.floats(0, 1)
+BRAKES = st.tuples(st.floats(0.3, 8), st.floats(0, 8)).map(lambda two: (two[0], sum(two)))
+
+
+@st.composite
+def safe_sets(draw):
+    braking, hardest = draw(BRAKES)
+    return SafeSet(
+        headway=draw(st.floats(0, 3)),
+        standstill_gap=draw(st.floats(0, 10)),
+        braking=braking,
+        hardest_braking=hardest,
+        step=draw(st.sampled_from(STEPS)),
+        drift=draw(st.sampled_from([0.0, 2.0])),
+        ballistic=draw(st.booleans()),
+    )
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=500)
+@given(safe_sets(), BRAKES, SPEEDS, SPEEDS, SHARES, st.floats(0, 20), st.booleans())
+def test_one_step_from_a_safe_state_ends_in_a_safe_state(
+    safe_set, its_brakes, speed, ahead, share, spare_m, tells
+):
+    leader, step = build(*its_brakes), safe_set.step
+    gap = safe_set.least_need(speed, ahead, leader, BODY_M) + spare_m
+    its_new = max(0.0, ahead + step * (3 - share * (3 + leader.hardest_braking)))
+    told = its_new if tells else UNTOLD
+    allowed = safe_set.limit(
+        speed + 4 * step, speed, gap, ahead, told, leader, BODY_M, safe_set.headway
+    )
+    new = max(allowed, speed - safe_set.hardest_braking * step, 0.0)
+    gap -= safe_set.travel(speed, new) + min(safe_set.drift, speed, new) * step
+    gap += safe_set.travel(ahead, its_new) - min(safe_set.drift, ahead, its_new) * step
+    assert gap > safe_set.least_need(new, its_new, leader, BODY_M) - 1e-6
+
+
+def test_full_throttle_behind_a_hostile_leader_keeps_the_headway_and_never_touches():
+    draw, least = random.Random(0), 1e9
     for _ in range(200):
         safe_set, leader = random_set(draw), build(*random_brakes(draw))
         for gap, _, speed in chase(draw, safe_set, leader, leader.hardest_braking):

@@ -1,0 +1,159 @@
+"""What a coordinator tells vehicles that are put at a junction or a weave by hand."""
+
+import functools
+from graphlib import TopologicalSorter
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from small_roads import EAST, NORTH, WEST, crossroads, weave
+from staged import CAR, LORRY, Stage, lines, owed
+
+from ocbf_traci.safety.constraint import ADVISORY
+
+SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=60)
+WAYS = [f"{start}-x x-{end}" for start in "nesw" for end in "nesw" if start != end]
+
+
+@pytest.fixture
+def junction():
+    return Stage(crossroads(), controller="slot")
+
+
+def test_the_one_that_can_be_there_sooner_goes_first_whatever_the_signs_say(junction):
+    main, side = junction.put(EAST, 120, 14), junction.put(NORTH, 90, 14)
+    junction.review()
+    assert (owed(main), owed(side)) == ({side.vehicle}, set())
+
+
+def test_those_whose_ways_do_not_meet_owe_each_other_nothing(junction):
+    agents = junction.put(EAST, 60, 14), junction.put(WEST, 60, 14)
+    junction.review()
+    assert [owed(each) | lines(each) for each in agents] == [set(), set()]
+
+
+@pytest.mark.parametrize(("to_go", "goes_first"), [(120, False), (15, True)])
+def test_a_priority_holds_only_over_one_that_can_still_give_way(to_go, goes_first):
+    stage = Stage(crossroads(), order=lambda entrant: float(entrant.lane != "s-x_0"))
+    favoured, other = stage.put(NORTH, 140, 14), stage.put(EAST, to_go, 14)
+    stage.review()
+    assert bool(owed(favoured)) == goes_first != bool(owed(other))
+
+
+def test_two_queues_take_turns(junction):
+    agents = [junction.put(way, 2 + 8 * k, 0) for k in range(3) for way in (EAST, NORTH)]
+    junction.review()
+    agents.sort(key=lambda each: min(each.orders.turns.values()))
+    lanes = [each.vehicle.lane_id for each in agents]
+    assert lanes == lanes[:2] * 3
+
+
+def queue_beyond(stage, free_m):
+    """Four that stand on the road to the east, with this much of it free behind them."""
+    length = stage.network.lanes["x-e_0"].length
+    return [stage.vehicle("x-e_0", length - free_m - 5 - 7.5 * k, 0.0) for k in range(4)]
+
+
+def test_the_room_beyond_goes_to_one_vehicle_and_the_next_holds_up_nobody(junction):
+    queue_beyond(junction, 18)
+    first, second = junction.put(EAST, 5, 0), junction.put(EAST, 13, 0)
+    across = junction.put(NORTH, 60, 10)
+    junction.review()
+    assert (lines(first), lines(second)) == (set(), {"no room"})
+    assert second.vehicle not in owed(across)
+    assert across.orders.turns
+
+
+def test_a_queue_that_is_about_to_move_counts_as_room(junction):
+    head, agent = queue_beyond(junction, 3)[-1], junction.put(EAST, 5, 0)
+    junction.review()
+    assert lines(agent) == {"no room"}
+    head.v = 0.5
+    junction.review()
+    assert lines(agent) == set()
+
+
+def assert_no_cycle(agents):
+    held = {
+        agent.vehicle: {
+            each.vehicle
+            for each in agent.orders.constraints + agent.sensed
+            if each.vehicle and each.braking != ADVISORY
+        }
+        for agent in agents
+    }
+    TopologicalSorter(held).prepare()
+
+
+@functools.cache
+def shared_stage(net, controller):
+    return Stage(net, controller=controller)
+
+
+def traffic(ways):
+    """Each has a way, a gap to the one before it on its lane, a speed and a build."""
+    one = st.tuples(
+        st.sampled_from(ways), st.floats(0, 15), st.floats(0, 14), st.sampled_from([CAR, LORRY])
+    )
+    return st.lists(one, min_size=2, max_size=9)
+
+
+def lined_up(stage, vehicles):
+    stage.clear()
+    taken, agents = {}, []
+    for (edges, lane), gap, speed, build in vehicles:
+        key = (edges.split()[0], lane)
+        to_go = taken.get(key, 1.0) + gap
+        if to_go < 130:
+            agents.append(stage.put(edges, to_go, speed, lane, build))
+            taken[key] = to_go + build.length + 1
+    stage.review()
+    return agents
+
+
+@SEEDED
+@given(traffic([(way, 0) for way in WAYS]), st.sampled_from(["ocbf", "slot"]))
+def test_at_a_junction_every_two_that_could_touch_have_an_order_with_no_cycle(vehicles, controller):
+    stage = shared_stage(crossroads(), controller)
+    agents = lined_up(stage, vehicles)
+    assert_no_cycle(agents)
+    before = {agent.vehicle: owed(agent) for agent in agents}
+    for vehicle in TopologicalSorter(before).static_order():
+        before[vehicle] = before[vehicle].union(*(before[each] for each in before[vehicle]))
+    going = [(each.vehicle, each.trip.links[0][0]) for each in agents if each.orders.turns]
+    assert going
+    for one, link in going:
+        for other, its_link in going:
+            if one is not other and stage.sweeps.overlap(
+                link, one.build.size, its_link, other.build.size
+            ):
+                assert one in before[other] or other in before[one]
+    assert all(each.orders.turns or lines(each) for each in agents)
+
+
+ON_THE_WEAVE = [(f"j-k k-{end}", lane) for end in "cd" for lane in (0, 1)]
+
+
+@SEEDED
+@given(traffic(ON_THE_WEAVE), st.sampled_from(["ocbf", "slot"]))
+def test_on_a_weave_the_order_has_no_cycle(vehicles, controller):
+    assert_no_cycle(lined_up(shared_stage(weave(), controller), vehicles))
+
+
+def test_two_that_swap_lanes_agree_on_who_leads():
+    stage = Stage(weave())
+    ahead, behind = stage.put("j-k k-c", 150, 15, lane=0), stage.put("j-k k-d", 152, 15, lane=1)
+    stage.review()
+    assert (owed(ahead), owed(behind)) == (set(), {ahead.vehicle})
+
+
+def test_one_that_joins_falls_in_between_those_that_it_is_level_with():
+    stage = Stage(weave())
+    first = stage.put("j-k k-c", 120, 15, lane=1)
+    joiner = stage.put("j-k k-c", 150, 15, lane=0)
+    last = stage.put("j-k k-c", 180, 15, lane=1)
+    stage.review()
+    assert owed(first) == set()
+    assert owed(joiner) == {first.vehicle}
+    assert owed(last) == {first.vehicle, joiner.vehicle}
+    assert lines(joiner) == {"lane end"}
