@@ -1,41 +1,99 @@
-"""A few CAVs among humans make a merge no worse, and clear its jams."""
+"""CAVs among humans neither wait for those who wait for them, nor start a jam."""
 
-from judged import run_safely
+from itertools import cycle, pairwise
+
+import pytest
+from generated_networks import Plan
+from small_roads import CALM, EAST, MAIN, SIDE, built, car, crossroads, drive, merge, parked, zipper
 
 import ocbf_traci
 
+BOTH = pytest.mark.parametrize("controller", ["ocbf", "slot"])
+TYPES = f'<vType id="cav" {CALM}/><vType id="human" {CALM}/>'
 
-def cost(**settings):
-    return ocbf_traci.run(**settings).summary["mean"]["objective_with_wait"]
+
+def mixed(net, routes, *options, types=TYPES, **given):
+    return drive(net, types + routes, *options, cav_types=["cav"], **given)
 
 
-def test_a_few_cavs_start_no_jam_at_a_zipper():
-    # With this seed a CAV is level with a human for the last 200 m.
-    settings = {"seed": 5, "duration": 190}
-    alone = cost(controller="human", **settings)
-    assert cost(controller="slot", penetration=0.1, **settings) < 1.05 * alone
+def slowest(run):
+    return min(each.speed for states in run.seen.values() for each in states)
+
+
+@BOTH
+@pytest.mark.parametrize("later_s", [0, 1, 2])
+def test_a_cav_drives_past_a_left_turner_who_waits_for_it(controller, later_s):
+    routes = car("turner", "e-x x-s", type="human") + car("v", EAST, later_s, type="cav")
+    ours = mixed(crossroads("priority", 3), routes, controller=controller)
+    own = mixed(crossroads("priority", 3), routes, plain=True)
+    assert ours.summary["handover_reasons"] == {}
+    assert max(map(ours.arrival_s, ours.seen)) < 1.1 * max(map(own.arrival_s, own.seen))
+
+
+@BOTH
+def test_left_turners_from_all_sides_do_not_lock_a_junction(controller):
+    ways = ["e-x x-s", "w-x x-n", "n-x x-e", "s-x x-w", EAST, "e-x x-w"]
+    kinds = cycle(["human", "cav", "cav", "human", "cav"])
+    routes = "".join(car(f"v{k}", ways[k % 6], k // 4, type=next(kinds)) for k in range(12))
+    run = mixed(crossroads(), routes, controller=controller)
+    assert run.summary["handover_reasons"] == {}
+    assert max(map(run.arrival_s, run.seen)) < 70
+
+
+@BOTH
+def test_a_ring_of_short_blocks_does_not_lock(controller):
+    """Every stream goes half-way round one block, so each waits for room on the next one's road."""
+    plan = Plan(options=["--grid", "--grid.number=2", "--grid.length=28"])
+    plan.options.append("--grid.attach-length=100")
+    ring, ends = ["A0", "B0", "B1", "A1"], ["left0", "bottom1", "right1", "top0"]
+    ways = []
+    for k in range(4):
+        nodes = [ends[k], *(ring[(k + i) % 4] for i in range(3)), ends[(k + 2) % 4]]
+        ways.append(" ".join(a + b for a, b in pairwise(nodes)))
+    kinds = cycle(["human", "cav", "cav"])
+    routes = "".join(car(f"v{k}", ways[k % 4], 4 * (k // 4), type=next(kinds)) for k in range(24))
+    net = built(plan)
+    ours = mixed(net, routes, step=0.5, controller=controller)
+    own = mixed(net, routes, step=0.5, plain=True)
+    assert max(map(ours.arrival_s, ours.seen)) < 1.5 * max(map(own.arrival_s, own.seen))
+
+
+@BOTH
+@pytest.mark.parametrize("ahead_m", [-4, 0, 4])
+def test_a_cav_that_is_level_with_a_human_starts_no_jam_at_a_zipper(controller, ahead_m):
+    routes = car("v", SIDE, type="cav", departPos=20 + ahead_m)
+    routes += "".join(car(f"h{k}", MAIN, 3 * k, type="human", departPos=20) for k in range(3))
+    assert slowest(mixed(zipper(), routes, controller=controller)) > 10
+
+
+@pytest.mark.parametrize("stands_s", [11, 12.5, 14, 15.5])
+def test_a_cav_gives_way_to_a_human_who_sets_off_beside_it_at_a_zipper(stands_s):
+    types = TYPES.replace('id="human"', 'id="human" carFollowModel="EIDM"')
+    routes = parked("h", MAIN, 375, stands_s, type="human") + car("v", SIDE, type="cav")
+    run = mixed(zipper(), routes, types=types, controller="slot")
+    assert run.summary["safety"]["headway_violations"] == 0
+    assert max(map(run.arrival_s, run.seen)) < 60
+
+
+def test_a_cav_passes_a_queue_slowly_enough_to_brake_for_one_who_pulls_out():
+    queue = "".join(parked(f"h{k}", MAIN, 300 - 8 * k, 25, type="human") for k in range(4))
+    run = mixed(merge(lanes=2), queue + car("v", type="cav", departLane=1))
+    alongside = [each.speed for each in run.on("a-j") if 250 < each.position < 295]
+    assert 5 < min(alongside) <= max(alongside) < 10
+
+
+def test_a_cav_starts_no_jam_to_change_into_a_platoon_of_humans():
+    platoon = "".join(
+        car(f"h{k}", depart=1.5 * k, type="human", departLane=1, departPos=5) for k in range(6)
+    )
+    routes = car("v", type="cav", departLane=0, departPos=30, departSpeed=17) + platoon
+    run = mixed(merge(lanes=2), routes, lane_choice=lambda _, options: options[-1])
+    assert slowest(run) > 14
 
 
 def test_cavs_relieve_a_merge_that_humans_jam():
-    settings = {"driver": "idm", "seed": 1, "duration": 150}
-    alone = cost(controller="human", **settings)
-    assert cost(controller="slot", penetration=0.3, **settings) < 0.9 * alone
+    def cost(**more):
+        summary = ocbf_traci.run(driver="idm", seed=1, duration=150, **more).summary
+        return summary["mean"]["objective_with_wait"]
 
-
-def test_a_cav_does_not_wait_for_a_human_who_waits_for_it(tmp_path):
-    settings = {"controller": "slot", "penetration": 0.3, "seed": 5, "duration": 90}
-    result = run_safely(tmp_path, "intersection", **settings)
-    assert result.summary["control"]["handovers"] == 0
-
-
-def test_a_cav_passes_a_queue_of_assertive_drivers_slowly_enough_to_brake():
-    settings = {"driver": "i24", "penetration": 0.3, "seed": 3, "duration": 140}
-    safety = ocbf_traci.run(controller="slot", **settings).summary["safety"]
-    assert safety["headway_cut_in"] > 0 == safety["controlled_collisions"]
-
-
-def test_the_papers_controller_starts_no_jam_to_change_lane():
-    # With this seed a CAV wants the left lane just as a platoon of humans comes up on it.
-    settings = {"seed": 1000, "duration": 180}
-    alone = cost(controller="human", **settings)
-    assert cost(controller="ocbf", penetration=0.3, **settings) < 1.05 * alone
+    assert cost(controller="slot", penetration=0.3) < 0.9 * cost(controller="human")

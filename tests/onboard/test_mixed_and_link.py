@@ -25,15 +25,6 @@ def test_cavs_are_safe_among_humans(tmp_path, controller, driver, share, junctio
     assert result.summary["by_kind"].keys() == {"cav", "human"}
 
 
-def test_a_cav_gives_way_to_a_human_who_sets_off_beside_it_at_a_zipper(tmp_path):
-    run_safely(tmp_path, controller="slot", driver="eidm", penetration=0.5, seed=4, duration=170)
-
-
-def test_a_cav_that_waits_to_cross_stays_where_it_is_told(tmp_path):
-    # SUMO forgets a set speed after one step if a stop is ahead, as it is for a steered vehicle.
-    run_safely(tmp_path, controller="cbf", demand_scale=2.5, duration=45, seed=3)
-
-
 def test_no_cavs_is_the_human_baseline():
     settings = {"driver": "krauss", "duration": 40}
     human = ocbf_traci.run(controller="human", **settings).vehicles
@@ -70,7 +61,11 @@ def test_a_faulty_link_is_safe(tmp_path, controller, fault):
 
 
 def test_nobody_merges_while_the_link_is_silent(tmp_path):
-    vehicles = run_safely(tmp_path, blackouts=[(0, 50)], duration=20).vehicles
+    # SUMO forgets a set speed after one step if a stop is ahead, as it is for a CAV from l3.
+    path = tmp_path / "arrivals.csv"
+    rows = "".join(f"{k},l{k},17\n" for k in (1, 2, 3, 4))
+    path.write_text("time,lane,speed\n" + rows, encoding="utf-8")
+    vehicles = run_safely(tmp_path, blackouts=[(0, 50)], arrivals=str(path)).vehicles
     assert min(row["exit_s"] for row in vehicles) > 50
 
 
