@@ -1,8 +1,9 @@
 """Two controllers to compare with, written as a user's would be: with the public names alone."""
 
 from math import inf
+from numbers import Real
 
-from ocbf_traci import Barrier, Neighbour, Ocbf, View
+from ocbf_traci import Barrier, Neighbour, Ocbf, RunError, View
 
 CRUISE_RATE = 0.4  # 1/s
 # The comfort limits of an adaptive cruise control at speed, m/s².
@@ -12,12 +13,13 @@ CRUISE_ACCELERATION, COMFORTABLE_BRAKING = 2.0, 3.5
 class Cacc:
     """Cooperative adaptive cruise control, with each merging partner as a virtual leader.
 
-    The law is that of Ploeg, Scheepers, van Nunen, van de Wouw and Nijmeijer (ITSC 2011):
+    The law is Ploeg's, with the gains that Plexe gives it:
     h·u̇ = −u + kp·e + kd·ė + u_ahead, where e is the gap less the one that is wanted.
     That is the run's headway, because the guard allows no less.
     """
 
     def __init__(self, kp: float = 0.2, kd: float = 0.7, spare_gap: float = 2.0) -> None:
+        _require_positive(kp=kp, kd=kd, spare_gap=spare_gap)
         self.kp, self.kd, self.spare_gap = kp, kd, spare_gap  # 1/s², 1/s and m
 
     def __call__(self, view: View) -> float:
@@ -46,6 +48,7 @@ class Feasible(Ocbf):
     """
 
     def __init__(self, rate: float = 1.0) -> None:
+        _require_positive(rate=rate)
         self.rate = rate  # of η's linear class-K function, 1/s
 
     def barriers(self, view: View) -> list[Barrier]:
@@ -67,3 +70,9 @@ class Feasible(Ocbf):
         drift = ahead.acceleration - slope * v * view.u_min
         rate = min(self.rate, 1 / view.step)
         return Barrier(f"feasible:{name}", value, drift, -1 - 2 * slope * v, lambda b: rate * b)
+
+
+def _require_positive(**params: object) -> None:
+    for name, value in params.items():
+        if not (isinstance(value, Real) and float(value) > 0):
+            raise RunError(f"params.{name} = {value!r}. Give a number above 0.")

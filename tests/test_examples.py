@@ -94,6 +94,19 @@ def test_the_notebook_runs_and_shows_tables_and_figures(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_the_second_notebook_goes_from_a_barrier_to_a_figure_and_a_table(tmp_path):
+    notebook = nbformat.read(EXAMPLES / "own_barrier.ipynb", as_version=4)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    cells[0].source += "\nDURATION_S, SEEDS, TAUS_S = 20, 1, [5, 15]"
+    nbclient.execute(notebook, cwd=tmp_path, timeout=200)
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
+    [latex] = [output.text for output in outputs if "text" in output]
+    assert latex.count("Calm & ") == 2
+    assert r"\Delta" in latex
+    assert (tmp_path / "calm.pdf").read_bytes().startswith(b"%PDF")
+
+
 def test_train_policy(tmp_path):
     quick = "--generations 1 --population 2 --episode 5 --duration 5 --seeds 1"
     script = [sys.executable, EXAMPLES / "train_policy.py", *quick.split()]

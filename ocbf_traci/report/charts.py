@@ -42,6 +42,7 @@ class Panel:
     title: str = ""
     x_names: Sequence[str] = ()
     log_y: bool = False  # where the values are far enough apart to need it
+    whole_bars: bool = False  # the axes take in every interval, however wide
     y_top: float | None = None  # higher values are cut off
     # A vertical line and its name.
     x_mark: tuple[float, str] | None = None

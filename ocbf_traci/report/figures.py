@@ -114,9 +114,9 @@ def _draw_intervals(axes: Axes, panel: Panel) -> None:
     uncertain = [series for series in panel.series if any(series.x_error) or any(series.y_error)]
     for series in uncertain:
         means = np.column_stack([series.x, series.y])
-        room = np.minimum(
-            np.column_stack([series.x_error, series.y_error]), _BAR_SHARE * abs(means)
-        )
+        room = np.column_stack([series.x_error, series.y_error])
+        if not panel.whole_bars:
+            room = np.minimum(room, _BAR_SHARE * abs(means))
         axes.update_datalim(np.vstack([means - room, means + room]))
     axes.autoscale_view()
     axes.set_autoscale_on(False)

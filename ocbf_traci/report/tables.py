@@ -30,6 +30,7 @@ _LATEX = {
     "₂": r"\textsubscript{2}",
     "φ": r"$\varphi$",
     "δ": r"$\delta$",
+    "\N{GREEK CAPITAL LETTER DELTA}": r"$\Delta$",
     "\N{GREEK SMALL LETTER ALPHA}": r"$\alpha$",
     "\N{MULTIPLICATION SIGN}": r"$\times$",
     MISSING: r"\textendash{}",

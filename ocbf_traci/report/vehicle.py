@@ -76,7 +76,8 @@ def _draw_control(
             round_, place = divmod(styles[name], len(_COLOURS))
             look |= {"facecolor": _COLOURS[place], "hatch": "//" * round_, "edgecolor": "white"}
         axes.broken_barh(each, (0, 1), transform=axes.get_xaxis_transform(), **look)
-        shown[f"bound by {shorten(name) if named else 'others'}"] = Patch(**look)
+        words = f"bound by {shorten(name) if named else 'others'}"
+        shown["QP infeasible" if named and name == "infeasible" else words] = Patch(**look)
     axes.set(ylabel="Acceleration (m/s²)")
     _legend(axes, shown)
 

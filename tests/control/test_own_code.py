@@ -216,3 +216,5 @@ def test_feasibility_constraints_leave_fewer_qps_without_a_solution():
 def test_a_bad_parameter_gets_one_line():
     with pytest.raises(ocbf_traci.InputError, match=r"\Aparams\.speed = \[1\][^\n]*\Z"):
         time_s(Cruise, params={"speed": [1]})
+    with pytest.raises(ocbf_traci.RunError, match=r"params\.kp = 'high'"):
+        time_s("cacc", params={"kp": "high"})

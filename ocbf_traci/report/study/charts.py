@@ -117,6 +117,8 @@ def chart_against(study: Study, axis: str, measures: Sequence[str]) -> Chart:
     chart = _less_empty_panels(sweep_chart(study, axis, chosen(study, measures)))
     if not chart.panels:
         raise InputError(f"No run has a value for {', '.join(measures) or 'this figure'}.")
+    if measures:  # it is for a paper, where a cut interval would mislead
+        return replace(chart, panels=[replace(each, whole_bars=True) for each in chart.panels])
     return chart
 
 

@@ -77,4 +77,10 @@ def chosen(study: Study, keys: Sequence[str]) -> list[Measure]:
                 f"{key!r} is not a measure. Name a column of the summary, such as "
                 f"{' or '.join(near)}."
             )
-    return [MEASURES.get(key, Measure(key, key)) for key in keys]
+    return list(map(_measure, keys))
+
+
+def _measure(key: str) -> Measure:
+    if key not in MEASURES and (plain := MEASURES.get(key.removesuffix("_diff"))):
+        return plain._replace(key=key, heading=f"Δ {plain.heading}")
+    return MEASURES.get(key, Measure(key, key))

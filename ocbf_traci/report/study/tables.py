@@ -227,7 +227,10 @@ def _results_note(study: Study) -> str:
 def table_of(study: Study, measures: Sequence[str]) -> Table:
     """The measures that a user chooses."""
     fields = list(map(_field, chosen(study, measures)))
-    return _table(study, "chosen", "Means over seeds", fields, in_order(study))
+    table = _table(study, "chosen", "Means over seeds", fields, in_order(study))
+    if any(column.heading.startswith("Δ") for column in table.columns):
+        return replace(table, note="Δ is the difference from the reference, paired by seed.")
+    return table
 
 
 def study_tables(study: Study) -> list[Table]:
