@@ -4,6 +4,7 @@ import contextlib
 import functools
 import tempfile
 from collections import defaultdict
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,8 +24,11 @@ def _folder():
     return tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
 
 
-def built(plan):
+def built(plan, crossings=""):
     path = Path(tempfile.mkdtemp(dir=_folder().name)) / "road.net.xml"
+    if crossings:
+        path.with_name("c.xml").write_text(f"<connections>{crossings}</connections>", "utf-8")
+        plan.options.append("--connection-files=c.xml")
     write_network(plan, path)
     return path
 
@@ -120,7 +124,8 @@ class Drive(NamedTuple):
     seen: dict[str, list[State]]
 
     def braking(self, name="v"):
-        return -min(each.acceleration for each in self.seen[name])
+        """From the speeds: SUMO gives no acceleration for a vehicle that it has halted itself."""
+        return max((a.speed - b.speed) / (b.time - a.time) for a, b in pairwise(self.seen[name]))
 
     def arrival_s(self, name="v"):
         return self.seen[name][-1].time

@@ -97,7 +97,8 @@ class Itineraries:
             for lane, start in _lanes_of(trip):
                 if lane.edge == edge:
                     passes = float(api.getStopParameter(name, number, "speed")) > 0
-                    is_plain = stop.lane == lane.id and not (stop.stopFlags & PARKING or passes)
+                    is_odd = stop.stopFlags & PARKING or passes or lane.internal
+                    is_plain = stop.lane == lane.id and not is_odd
                     if api.isStopped(name):
                         return Stop(vehicle.x, is_plain)
                     position = stop.startPos if passes else self._free_end(trip, lane, start, stop)
@@ -169,5 +170,5 @@ class Itineraries:
 
 
 def _lanes_of(trip: Trip) -> list[tuple[Lane, float]]:
-    lanes = [(leg.lane, leg.start) for leg in trip.legs] + list(trip.path.onward)
-    return [(lane, trip.origin + start) for lane, start in lanes]
+    lanes = [(lane, start) for lane, (leg, start) in trip.path.places.items() if leg >= trip.leg]
+    return [(lane, trip.origin + start) for lane, start in (*lanes, *trip.path.onward)]

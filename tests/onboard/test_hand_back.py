@@ -2,7 +2,7 @@
 
 import libsumo
 import pytest
-from small_roads import CALM, car, drive, merge, parked
+from small_roads import CALM, built, car, drive, merge, merge_plan, parked
 
 DECEL = 4.51
 DRIVERS = {
@@ -80,3 +80,18 @@ def test_before_its_stop(driver):
     stop = '<stop lane="j-k_0" endPos="25" duration="3"/>'
     ours = assert_ordinary(merge(), own_type(driver) + car("v", inner=stop, type="own"))
     assert any(each.stopped for each in ours.seen["v"])
+
+
+@pytest.mark.parametrize("driver", ["Krauss", "IDM"])
+def test_before_a_pedestrian_crossing(driver):
+    plan = merge_plan(14, 60)
+    for edge in plan.edges[2:]:
+        edge["sidewalkWidth"] = 2
+    for start, end in ("kj", "ck"):
+        plan.edge(start, end, 1, 14, 2)
+        plan.edges[-1]["sidewalkWidth"] = 2
+    net = built(plan, '<crossing node="k" edges="k-c c-k" priority="true"/>')
+    walk = '<walk from="j-k" to="k-j" arrivalPos="3"/>'
+    people = f'<personFlow id="p" begin="15" end="35" period="2" departPos="-3">{walk}</personFlow>'
+    ours = assert_ordinary(net, own_type(driver) + car("v", type="own") + people)
+    assert min(each.speed for each in ours.on("j-k")) < 0.1

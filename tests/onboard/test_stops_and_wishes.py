@@ -73,6 +73,13 @@ def test_every_kind_of_stop_is_made_as_by_sumos_driver(kind):
     assert ours.braking() <= 4.01
 
 
+def test_a_stop_inside_the_junction_is_left_to_the_driver_in_time():
+    run = drive(merge(14), car("v", inner='<stop lane=":j_1_0" endPos="4" duration="5"/>'))
+    assert run.braking() <= 4.51
+    assert stops_of(run)
+    assert run.summary["handover_reasons"] == {"stop": 1}
+
+
 @pytest.mark.parametrize("edge", ["a-j", "j-k"])
 def test_a_waypoint_is_passed_at_its_speed(edge):
     start = 200 if edge == "a-j" else 20
