@@ -21,13 +21,15 @@ def slowest(run):
 
 
 @BOTH
-@pytest.mark.parametrize("later_s", [0, 1, 2])
+@pytest.mark.parametrize("later_s", [0.5, 1.5])
 def test_a_cav_drives_past_a_left_turner_who_waits_for_it(controller, later_s):
-    routes = car("turner", "e-x x-s", type="human") + car("v", EAST, later_s, type="cav")
-    ours = mixed(crossroads("priority", 3), routes, controller=controller)
-    own = mixed(crossroads("priority", 3), routes, plain=True)
+    routes = car("turner", "e-x x-s", type="human") + car(
+        "v", EAST, later_s, type="cav", departLane=0
+    )
+    ours = mixed(crossroads("priority", 2), routes, controller=controller)
+    own = mixed(crossroads("priority", 2), routes, plain=True)
     assert ours.summary["handover_reasons"] == {}
-    assert max(map(ours.arrival_s, ours.seen)) < 1.1 * max(map(own.arrival_s, own.seen))
+    assert all(ours.arrival_s(name) < 1.1 * own.arrival_s(name) for name in own.seen)
 
 
 @BOTH
@@ -50,12 +52,12 @@ def test_a_ring_of_short_blocks_does_not_lock(controller):
     for k in range(4):
         nodes = [ends[k], *(ring[(k + i) % 4] for i in range(3)), ends[(k + 2) % 4]]
         ways.append(" ".join(a + b for a, b in pairwise(nodes)))
-    kinds = cycle(["human", "cav", "cav"])
-    routes = "".join(car(f"v{k}", ways[k % 4], 4 * (k // 4), type=next(kinds)) for k in range(24))
+    kinds = cycle(["human", "human", "cav"])
+    routes = "".join(car(f"v{k}", ways[k % 4], 3 * (k // 4), type=next(kinds)) for k in range(20))
     net = built(plan)
-    ours = mixed(net, routes, step=0.5, controller=controller)
-    own = mixed(net, routes, step=0.5, plain=True)
-    assert max(map(ours.arrival_s, ours.seen)) < 1.5 * max(map(own.arrival_s, own.seen))
+    ours = mixed(net, routes, step=1, controller=controller)
+    own = mixed(net, routes, step=1, plain=True)
+    assert max(map(ours.arrival_s, ours.seen)) < 1.25 * max(map(own.arrival_s, own.seen))
 
 
 @BOTH
