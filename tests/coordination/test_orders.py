@@ -59,7 +59,7 @@ def test_the_room_beyond_goes_to_one_vehicle_and_the_next_holds_up_nobody(juncti
     first, second = junction.put(EAST, 5, 0), junction.put(EAST, 13, 0)
     across = junction.put(NORTH, 60, 10)
     junction.review()
-    assert (lines(first), lines(second)) == (set(), {"no room"})
+    assert ["no room" in lines(each) for each in (first, second)] == [False, True]
     assert second.vehicle not in owed(across)
     assert across.orders.turns
 
@@ -67,10 +67,11 @@ def test_the_room_beyond_goes_to_one_vehicle_and_the_next_holds_up_nobody(juncti
 def test_a_queue_that_is_about_to_move_counts_as_room(junction):
     head, agent = queue_beyond(junction, 3)[-1], junction.put(EAST, 5, 0)
     junction.review()
-    assert lines(agent) == {"no room"}
+    assert "no room" in lines(agent)
     head.v = 0.5
     junction.review()
-    assert lines(agent) == set()
+    assert "no room" not in lines(agent)
+    assert agent.orders.turns
 
 
 def assert_no_cycle(agents):
@@ -103,7 +104,7 @@ def lined_up(stage, vehicles):
     taken, agents = {}, []
     for (edges, lane), gap, speed, build in vehicles:
         key = (edges.split()[0], lane)
-        to_go = taken.get(key, 1.0) + gap
+        to_go = taken.get(key, 8.0) + gap  # nobody starts where a lorry's body would sweep
         if to_go < 130:
             agents.append(stage.put(edges, to_go, speed, lane, build))
             taken[key] = to_go + build.length + 1

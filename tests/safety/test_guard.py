@@ -119,7 +119,7 @@ def test_the_tightest_binds_and_is_named_in_any_order(stage):
     alone = Guard(agent).limit(20.5, [near])
     for constraints in ([near, far], [far, near]):
         guard = Guard(agent)
-        assert guard.limit(20.5, constraints) == alone < guard.limit(20.5, [])
+        assert guard.limit(20.5, constraints) == alone < 20.5
         assert guard.binding is near
 
 
