@@ -14,9 +14,10 @@ from ocbf_traci.coordination.changes import Option, way_of
 from ocbf_traci.coordination.coordinator import Coordinator
 from ocbf_traci.coordination.lane_order import LaneOrder
 from ocbf_traci.coordination.paper import PaperCoordinator
+from ocbf_traci.coordination.slot.planner import planner_for
 from ocbf_traci.coordination.slot.scheduler import Scheduler
 from ocbf_traci.own.survey import Approach, survey
-from ocbf_traci.own.timing import LONGEST_WAIT_S, Appointment
+from ocbf_traci.own.timing import LONGEST_WAIT_S, PASSING_TIME, Appointment
 from ocbf_traci.own.zone import Schedule, ZoneVehicle, ZoneView, checked
 from ocbf_traci.road.paths import Path
 from ocbf_traci.safety.agent import Agent
@@ -67,6 +68,9 @@ class _Advised(Coordinator):
         if booking := self._bookings.get(agent.vehicle):
             self._usual_priorities.pop(booking, None)
             self._appointments.pop(booking, None)
+            # It keeps its constraints after the zone, where nobody would lift this one.
+            orders = agent.orders
+            orders.constraints = [each for each in orders.constraints if each.name != PASSING_TIME]
         super().leave(agent, completed)
 
     def tick(self) -> None:
@@ -101,9 +105,13 @@ class _Advised(Coordinator):
         """Only the slot method has one."""
 
     def _plan_as_usual(self, booking: Booking) -> None:
-        """With no junction left, it flies the rest of any plan that it had."""
+        """One that had a plan, and has nobody left to meet, gets a free run to the end: the
+        optimum from its entry would have it race to make up the time."""
+        agent = booking.agent
         if booking.wait_at < inf or (booking.change and booking.change.required):
-            booking.agent.orders.plan = None
+            agent.orders.plan = None
+        elif agent.orders.plan:
+            agent.orders.plan = planner_for(agent, self._scene.now, self._time_weight).unhindered()
 
     def _ask(self) -> None:
         self._asked = now = self._scene.now

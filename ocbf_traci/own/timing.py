@@ -1,7 +1,7 @@
 """The passing times that a user's coordinator has given: a plan for each, and a line for any
 vehicle whose controller would be early."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, isnan
 
 from ocbf_traci.control.slot.arcs import Course
@@ -12,6 +12,7 @@ from ocbf_traci.own.survey import Approach, quickest
 from ocbf_traci.own.zone import ZoneVehicle
 from ocbf_traci.safety.constraint import stop_at
 
+PASSING_TIME = "passing time"
 LONGEST_WAIT_S = 120.0  # a coordinator delays no vehicle by more than this at one point
 TOLERANCE_S = 1.0
 SAME_POINT_M = 20.0  # a point's place differs a little from lane to lane
@@ -56,7 +57,9 @@ class Appointment:
             and (self.is_held or agent.can_stop(self.wait_at))
         )
         if self.is_held:
-            agent.orders.constraints.append(stop_at("passing time", self.wait_at))
+            # Over a slow link it may hear too late to stop, and must then drive on.
+            line = replace(stop_at(PASSING_TIME, self.wait_at), until=self.point)
+            agent.orders.constraints.append(line)
 
     def plan(self, booking: Booking, now: float, time_weight: float) -> bool:
         """Whether it has a time to plan for."""

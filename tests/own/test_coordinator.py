@@ -158,6 +158,27 @@ def test_no_answer_makes_vehicles_collide_or_lock(tmp_path, road, coordinator, s
     assert set(reasons.split() if coordinator is Wild else ["in_line"]) <= set(overruled(result))
 
 
+def test_a_time_that_arrives_too_late_holds_nobody_after_the_zone(tmp_path):
+    def last_moment(zone):
+        late = [each.id for each in zone.cavs if each.distance < 7 * each.speed]
+        return Schedule(times=dict.fromkeys(late, zone.time + 20))
+
+    config = generate(*ON_RAMP, tmp_path, end_s=20)
+    result = ocbf_traci.run(
+        sumocfg=config, coordinator=last_moment, delay=4, step=0.5, stall_limit=130
+    )
+    assert result.summary["complete"], result.summary["warnings"]
+
+
+def test_a_time_that_is_taken_back_no_longer_slows_the_vehicle(tmp_path):
+    def at_first(zone):
+        return Schedule(times=dict.fromkeys(zone.order if zone.time < 8 else (), 100))
+
+    config = generate(*ON_RAMP, tmp_path, end_s=7)
+    rows = ocbf_traci.run(sumocfg=config, coordinator=at_first, step=0.5).vehicles
+    assert max(row["exit_s"] for row in rows) < 60
+
+
 def test_never_means_two_minutes(tmp_path):
     def never(zone):
         return Schedule(times=dict.fromkeys(zone.order, math.inf))
