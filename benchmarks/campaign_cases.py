@@ -23,8 +23,6 @@ CONTROLLERS = {
 FIRST_HAZARD_CASE = 1_000_000  # from this number on, a case is of one of HAZARDS
 FIRST_WIDE_CASE = 2_000_000  # and from this one on, of the wide draw
 WIDE_FOR_EACH_OTHER = 7  # in a sweep; the others cost several times as much for each vehicle
-# Settings that the product does not have yet. They are drawn, and then left out.
-NOT_YET = {"platoon_headway", "automated", "lag", "jerk_limit", "resistance"}
 WIDE_ROADS = (
     dict.fromkeys((*SHIPPED, *HAZARDS), 1)
     | dict.fromkeys(ALL_KINDS, 4)
@@ -182,7 +180,7 @@ def _wide_settings(number: int, rng: random.Random, scenario: str) -> dict[str, 
     ):
         if rng.random() < chance:
             settings |= {key: value for key, value in more.items() if value is not None}
-    return {key: value for key, value in settings.items() if key not in NOT_YET}
+    return settings
 
 
 def _link_faults(rng: random.Random) -> dict[str, Any]:

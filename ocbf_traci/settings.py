@@ -107,6 +107,9 @@ class Settings(BaseModel):
     order: Code | None = Field(None, description="MODULE:NAME of a passing-order rule")
     lane_choice: Code | None = Field(None, description="MODULE:NAME of an exit-lane rule")
     penetration: float = Field(1.0, ge=0, le=1, description="share of vehicles that are CAVs")
+    automated: Literal["zones", "everywhere"] | None = Field(
+        None, description="where a CAV is steady and has its headway; zones on your own files"
+    )
     cav_types: tuple[str, ...] = Field((), description="only these vTypes can be CAVs")
     seed: int = Field(0, ge=-(2**31), lt=2**31, description="seed of everything random")
 
@@ -124,12 +127,25 @@ class Settings(BaseModel):
 
     # Limits
     headway: float = Field(1.8, ge=0, le=10, description="φ, s")
+    platoon_headway: float | None = Field(
+        None, ge=0, le=10, description="φ behind a CAV that it hears, s; by default the headway"
+    )
     standstill_gap: float = Field(0.0, ge=0, le=50, description="δ, front to front, m")
     clearance: float = Field(1.0, ge=0.2, le=20, description="least room between bodies, m")
     v_min: float = Field(0.0, ge=0, description="least speed that the QP asks for, m/s")
     v_max: float = Field(30.0, gt=0, le=100, description="greatest speed, m/s")
     u_min: float = Field(-5.886, ge=-15, le=-0.5, description="hardest braking, m/s²")
     u_max: float = Field(3.924, ge=0.1, le=15, description="greatest acceleration, m/s²")
+
+    # Real vehicles
+    lag: float = Field(0.0, ge=0, le=2, description="time constant of the powertrain, s")
+    jerk_limit: float | None = Field(
+        None, ge=0.5, le=100, description="except in an emergency, m/s³"
+    )
+    resistance: bool = Field(False, description="the road and the air take from the control")
+    plant_error: float = Field(
+        0.0, ge=0, le=0.4, description="bound on a force that the controller does not know, m/s²"
+    )
 
     # The QP and the guard
     solver: Literal["exact", "ecos", "clarabel"] = Field("exact", description="QP solver")
@@ -176,6 +192,11 @@ class Settings(BaseModel):
             raise ValueError(
                 f"warmup ({self.warmup:g} s) must be shorter than duration ({self.duration:g} s)"
             )
+        if self.platoon_headway is not None and self.platoon_headway > self.headway:
+            raise ValueError(
+                f"platoon_headway ({self.platoon_headway:g} s) must not be longer than "
+                f"headway ({self.headway:g} s)"
+            )
         if any(start < 0 or length <= 0 for start, length in self.blackouts):
             raise ValueError("each of blackouts must be [start, length], with a length above 0")
         return self
@@ -189,6 +210,24 @@ class Settings(BaseModel):
     def is_controlled(self) -> bool:
         """Whether the plugin commands the CAVs. Under the baselines, SUMO's drivers have them."""
         return self.controller not in ("human", "steady")
+
+    @property
+    def is_everywhere(self) -> bool:
+        """Whether a CAV is one outside the zones too."""
+        return self.automated == "everywhere" if self.automated else not self.own_files
+
+    @property
+    def least_headway(self) -> float:
+        return self.headway if self.platoon_headway is None else self.platoon_headway
+
+    @property
+    def has_real_vehicles(self) -> bool:
+        return bool(self.lag or self.jerk_limit or self.resistance or self.plant_error)
+
+    @property
+    def speed_error(self) -> float:
+        """The bound on all that can add to a CAV's acceleration unasked, m/s²."""
+        return (self.speed_noise if self.noise else 0.0) + self.plant_error
 
     @property
     def is_mixed(self) -> bool:

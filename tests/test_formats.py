@@ -27,12 +27,12 @@ PUBLIC_ATTRIBUTES = {
         can_wait leader conflicts exit_lane exit_lanes""",
     "Entrant": "id zone time lane speed length vehicle_class expected_time",
     "LaneOption": "lane queue_length lane_changes distance",
-    "Barrier": "name value drift gain class_k",
+    "Barrier": "name value drift gain class_k drift_rate",
     "Neighbour": """id gap speed length point distance ramp handicap
         headway is_too_near acceleration lane kind""",
     "Result": "summary vehicles settings out",
     "View": """id step headway standstill_gap u_min u_max entry_time entry_speed zone_length time
-        position speed speed_limit leader merges acceleration lane""",
+        position speed speed_limit leader merges acceleration lane lag resistance""",
 }
 SETTINGS = """
     scenario junction sumocfg net nodes edges connections turn_acceleration routes streams

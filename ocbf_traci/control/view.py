@@ -96,6 +96,8 @@ class View:
     merges: list[Neighbour] = field(default_factory=list)
     acceleration: float = 0.0  # over the last step
     lane: str = ""  # SUMO's id
+    lag: float = 0.0  # of its powertrain, s
+    resistance: float = 0.0  # what the road and the air now take of the control
 
     def __post_init__(self) -> None:
         # These are no fields, so that dataclasses.asdict(view) stays plain data.

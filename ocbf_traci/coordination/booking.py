@@ -96,7 +96,9 @@ class Booking(Claim):
         """The time between it and the vehicle before it, at a place that both pass."""
         safe_set, speed = self.agent.ability.safe_set, max(speed, SLOWEST_MPS)
         headway = (
-            HUMAN_HEADWAY_S if self.is_human else safe_set.headway + safe_set.standstill_gap / speed
+            HUMAN_HEADWAY_S
+            if self.is_human
+            else self.agent.ability.platoon_headway + safe_set.standstill_gap / speed
         )
         return max(headway, body / speed)
 

@@ -103,7 +103,7 @@ def gives_up(agent: Agent, change: Change, told_at_once: bool) -> bool:
             return True
     step = ability.safe_set.step
     speed = vehicle.v + ability.u_max * step
-    x = vehicle.x + speed * step
+    x = vehicle.x + speed * (step + ability.safe_set.lag)
     room = change.line - x - (0.0 if told_at_once else UNTOLD_ROOM_M)
     return x > change.last or (
         room < ability.horizon + ability.clearance
@@ -218,7 +218,7 @@ def _required(agent: Agent, turn: Turn, sweeps: Sweeps) -> Change:
             earliest = max(earliest, past)
     # The gap must be ready before anybody has to brake for the deadline, or for the next one.
     speed, later_changes = min(ability.speed_cap, lane.speed), target.changes if target.turn else 0
-    spare_s = ability.safe_set.step + BETWEEN_CHANGES_S * later_changes
+    spare_s = ability.safe_set.step + ability.safe_set.lag + BETWEEN_CHANGES_S * later_changes
     spare_s += agent.vehicle.build.change_s * (0.5 + later_changes)
     point = last - ability.safe_set.need_to_stop(speed) - spare_s * speed
     return Change(target, start, targets, lane, earliest, max(earliest, point), last, True)

@@ -83,11 +83,12 @@ class Coordinator(ABC):
         self._reviewed = -inf
         entries = approaches(network, zone)
         fringe = {e.id for e in entries if all(link.turns_round for link in e.feeders)}
+        outside = {edge for edge in zone.starts if network.edges[edge].start not in zone.junctions}
         # On a short approach, vehicles matter before they have been taken over.
         self._exposed = any(zone.reach[e.id] < SIGHT_M and e.id not in fringe for e in entries)
         self._forecaster = Forecaster(scene)
         self._lanes = LaneOrder(self._free)
-        self._junctions = JunctionOrder(scene, self._forecaster, Room(fringe))
+        self._junctions = JunctionOrder(scene, self._forecaster, Room(outside, fringe))
         self._order_by(
             priority=bool(settings.order), tolerance_s=0.0 if settings.order else WORTH_SWAPPING_S
         )

@@ -42,7 +42,10 @@ class Forecaster:
         agent = self._agents.get(vehicle)
         if agent and agent.orders.plan:
             return agent.orders.plan.passing(place)
-        return self.of(vehicle).passing(place)
+        forecast = self.of(vehicle)
+        if agent and agent.orders.delay:
+            forecast = Forecast(forecast.free, *agent.orders.delay)
+        return forecast.passing(place)
 
     def of(self, vehicle: Vehicle) -> Forecast:
         line: dict[Vehicle, None] = {}  # it depends on those ahead of it

@@ -14,8 +14,9 @@ from ocbf_traci.coordination.precedence import (
     NO_ROOM,
     Precedence,
 )
-from ocbf_traci.coordination.room import QUEUE_GAP_M, SPARE_PLACE_M, Room
+from ocbf_traci.coordination.room import QUEUE_GAP_M, Room
 from ocbf_traci.road.model import Lane, Link, Point
+from ocbf_traci.road.sweeps import AFTER_THE_EXIT_M
 from ocbf_traci.road.zones import SIGHT_M
 from ocbf_traci.safety.agent import Scene
 from ocbf_traci.safety.constraint import ADVISORY, LINE_MARGIN_M, Constraint, stop_at
@@ -133,7 +134,10 @@ class JunctionOrder(Precedence[Reservation]):
                 soonest, claim.ahead.time + self._headway_s(claim, claim.ahead.booking.vehicle)
             )
         claim.soonest = max(soonest, self._after_humans(claim, free, soonest))
-        claim.is_late, claim.delay = claim.soonest > soonest, claim.soonest - free
+        claim.delay = claim.soonest - free
+        claim.is_late = claim.soonest > soonest or bool(
+            claim.ahead and claim.ahead.is_late and claim.delay
+        )
         return booking.priority + claim.soonest - soonest if self.by_priority else claim.soonest
 
     def rivals_of(self, claim: Reservation) -> Iterator[tuple[Reservation, int]]:
@@ -169,10 +173,15 @@ class JunctionOrder(Precedence[Reservation]):
         if claim.is_held:
             return False
         self._queued[lane], self._turn = queued + 1, self._turn + 1
-        claim.time = claim.soonest
+        claim.time = -inf
         for link, line in claim.links:
             self._owe(claim, link, line)
+        if claim.previous is None:
+            agent.orders.after_cavs = claim.time
+        claim.time = max(claim.time, claim.soonest)
         claim.delay += claim.time - claim.soonest
+        if claim.previous is None:
+            agent.orders.delay = (claim.delay, claim.line)
         if self.most_passes < inf:
             self._count_passes(claim)
         if claim.following and claim.line >= booking.vehicle.x:
@@ -181,11 +190,14 @@ class JunctionOrder(Precedence[Reservation]):
 
     def _open(self, booking: Booking) -> list[Reservation]:
         reservations, vehicle = booking.reservations, booking.vehicle
-        while reservations and vehicle.x > reservations[0].exit + vehicle.build.size[0]:
+        while (
+            reservations
+            and vehicle.x > reservations[0].exit + vehicle.build.size[0] + AFTER_THE_EXIT_M
+        ):
             self.note_gone(reservations.pop(0))
             if reservations:
                 reservations[0].previous = None
-        booking.agent.orders.turns = {}
+        booking.agent.orders.turns, booking.agent.orders.delay = {}, None
         for each in reservations:
             each.ahead = None
         return reservations
@@ -208,19 +220,25 @@ class JunctionOrder(Precedence[Reservation]):
                 if overlap is None or other is vehicle or other.x > its_line + SIGHT_M:
                     continue
                 each = give_way(
-                    agent, link, line, claim.line - LINE_MARGIN_M, overlap, other, its_line
+                    agent,
+                    link,
+                    line,
+                    claim.line - claim.links[0][0].source.stop_offset - LINE_MARGIN_M,
+                    overlap,
+                    other,
+                    its_line,
                 )
                 is_past = vehicle.x > line + overlap.enter and other.x + each.shift < vehicle.x
                 if vehicle.x >= each.until or is_past:
                     continue
                 # It is behind this one if it is behind the last on its own link, or at the point.
-                each.is_implied = before is not None and before.turn > turn
+                each.is_unplanned = before is not None and before.turn > turn
                 if (
                     overlap.conflict
                     and self._last_at.get(overlap.conflict.point, other) is not other
                 ):
-                    each.is_implied = True
-                if each.headway and not each.is_implied:
+                    each.is_unplanned = True
+                if each.headway and not each.is_unplanned:
                     each.partner_from = since
                 each.by_radio = True
                 owed.append(each)
@@ -257,7 +275,7 @@ class JunctionOrder(Precedence[Reservation]):
         if booking.change is None:
             for key in [key for key in own if isinstance(key, Vehicle)]:
                 del own[key]
-        at_line = claim.time + (line - claim.line) / max(claim.speed, 1.0)
+        at_line = max(claim.time, claim.soonest) + (line - claim.line) / max(claim.speed, 1.0)
         own[vehicle if booking.change else size] = User(vehicle, line, at_line, self._turn)
         agent.orders.turns[link] = self._turn
         for conflict in link.conflicts:
@@ -323,7 +341,7 @@ class JunctionOrder(Precedence[Reservation]):
         return its > own or (its == own and to_go[0] < to_go[1])
 
     def _effort(self, claim: Reservation, first: Reservation) -> int:
-        """To let another go first: 0 if that is easy, 1 with firm braking, 2 if it cannot."""
+        """To let another go first: 0 is easy, 1 needs firm braking, 2 cannot, 3 is in the way."""
         if self._is_bound(claim):
             return 2
         agent, other, effort = claim.booking.agent, first.booking.vehicle, 0
@@ -335,12 +353,13 @@ class JunctionOrder(Precedence[Reservation]):
                     link, agent.vehicle.build.size, its_link, other.build.size
                 )
                 if overlap and agent.vehicle.x < line + overlap.leave:
+                    is_in_it = agent.vehicle.x > line + overlap.enter
                     owed = give_way(agent, link, line, inf, overlap, other, its_line)
                     owed.line = min(
                         owed.line, claim.line - LINE_MARGIN_M
                     )  # not inside the junction
                     if not can_keep(agent, owed):
-                        return 2
+                        return 2 + is_in_it
                     if (
                         claim.rank < inf
                         and not claim.is_late
@@ -352,10 +371,9 @@ class JunctionOrder(Precedence[Reservation]):
     def _filling_the_road(
         self, claim: Reservation, following: Reservation
     ) -> Iterator[tuple[Reservation, int]]:
-        """The first on the road to its next junction, while that road has no room for it. One who
-        comes from outside leaves a spare place, so that a roundabout cannot fill up and lock."""
+        """The first on the road to its next junction, while that road has no room for it."""
         free = following.line - claim.exit - claim.booking.vehicle.build.length
-        free -= SPARE_PLACE_M if claim.links[0][0].yields_to else 0.0
+        free -= self._room.spare_m(claim)
         first, each = None, self._last_on.get(following.links[0][0].source)
         while each and not each.is_placed:
             free -= each.booking.vehicle.build.length + QUEUE_GAP_M

@@ -28,6 +28,7 @@ class LaneOrder(Precedence[Booking]):
     def __init__(self, free: Callable[[Booking], Profile]) -> None:
         super().__init__()
         self.by_priority = False
+        self.is_wished = False  # the priorities hold among humans too
         self.tolerance_s = 0.0  # an order is kept unless the other is better by this
         self.ranks: dict[str, dict[Booking, float]] = {}  # by edge
         self._free_motion = free
@@ -60,12 +61,23 @@ class LaneOrder(Precedence[Booking]):
                 _owe([each for each in order if lane in each.lanes], lane, owed)
 
     def ahead_of(self, claim: Booking) -> Iterator[tuple[Booking, int]]:
-        if claim.trip.leader in self._users:
-            yield self._users[claim.trip.leader], IN_LINE
+        ahead = claim.trip.leader
+        while ahead and ahead not in self._users:  # one between them may not want this lane
+            ahead = ahead.ahead
+        if ahead:
+            yield self._users[ahead], IN_LINE
 
     def key_of(self, claim: Booking) -> float:
         if self.by_priority and not self._has_humans:
             return claim.priority
+        if self.is_wished and not claim.is_human:  # so the CAVs trade their times
+            cavs = sorted(
+                (each for each in self._ends if not each.is_human), key=lambda each: each.priority
+            )
+            return sorted(map(self._time_of, cavs))[cavs.index(claim)]
+        return self._time_of(claim)
+
+    def _time_of(self, claim: Booking) -> float:
         lead = HUMAN_LEAD_S if claim.is_human and not claim.change else 0.0
         return self._free_motion(claim).passing(self._ends[claim])[0] - lead
 

@@ -90,7 +90,7 @@ class Precedence(ABC, Generic[C]):
         for claim in claims:
             claim.rank = inf
         for rank, claim in enumerate(order):
-            claim.rank = rank
+            claim.rank = float(rank)
         return order
 
     def _offer(self, claim: C) -> None:

@@ -14,14 +14,19 @@ WAVE_VEHICLES = 3  # so many behind one that sets off will move before a newcome
 
 
 class Room:
-    def __init__(self, fringe: Set[str]) -> None:
-        """A vehicle from the ``fringe`` of the network leaves a spare place. That keeps a ring of
-        junctions from filling up and locking."""
+    def __init__(self, outside: Set[str], fringe: Set[str]) -> None:
+        """These edges lead into the zone, and those from the fringe of the network."""
+        self._outside = outside
         self._fringe = fringe
         self._left: dict[Lane, tuple[float, bool]] = {}  # the free length, and whether it is empty
 
     def begin(self) -> None:
         self._left.clear()
+
+    def spare_m(self, claim: Reservation) -> float:
+        """One who comes from outside leaves a spare place, so that no ring can fill up and lock."""
+        entries = self._outside if claim.following else self._fringe
+        return SPARE_PLACE_M if claim.links[0][0].source.edge in entries else 0.0
 
     def reserve(self, claim: Reservation, can_hold: bool) -> bool:
         """Take a vehicle's length of the road beyond, unless there is none and it can wait."""
@@ -32,9 +37,8 @@ class Room:
         ):
             return True
         free, is_empty = self._left.get(link.target) or _room(claim)
-        length, source = vehicle.build.length, claim.links[0][0].source
+        length, spare = vehicle.build.length, self.spare_m(claim)
         blocks_others = any(not each.merges for link, _ in claim.links for each in link.conflicts)
-        spare = SPARE_PLACE_M if source.edge in self._fringe else 0.0
         # A road too short for even one vehicle must still take one at a time.
         if blocks_others and can_hold and free < length + spare and not is_empty:
             return False
@@ -55,7 +59,10 @@ def _room(claim: Reservation) -> tuple[float, bool]:
             break
         if start > claim.exit - 0.01:
             there += [(each, start + each.position) for each in reversed(queue.vehicles)]
-    taken = 0.0
+    if claim.following and all(each.commanded for each, _ in there):
+        return inf, True  # the order at the next junction sees to them
+    end = min(end, claim.following.line + QUEUE_GAP_M) if claim.following else end
+    there, taken = [each for each in there if each[1] < end], 0.0
     for index, (vehicle, front) in enumerate(there):
         wave = there[index : index + WAVE_VEHICLES + 1]
         if vehicle.v < SLOW_MPS and not any(each.v > each.last_v for each, _ in wave):

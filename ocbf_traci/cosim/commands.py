@@ -186,7 +186,7 @@ class Commands:
 
     def hand_back(self, vehicle: Vehicle) -> None:
         """Return the speed to SUMO's driver, and the choice of lane unless that is to be kept."""
-        vehicle.commanded = False
+        vehicle.commanded, vehicle.pending = False, 0.0
         self.steer(vehicle, None)
         self._api.setSpeed(vehicle.id, -1)
         self._api.setSpeedMode(vehicle.id, self._modes[vehicle][0])

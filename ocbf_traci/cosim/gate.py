@@ -98,6 +98,7 @@ class Gate:
         gap = lane_start + other.position + safe_set.travel(other.v, slowest)
         gap -= safe_set.drift * safe_set.step
         body = build.length + self._clearance
+        gap -= safe_set.lag_room(arrival.speed_mps, 0.0, other, body)
         return gap >= safe_set.need(arrival.speed_mps, slowest, build, body)
 
     def _beside(self, entry: Lane) -> Iterator[tuple[Vehicle, float]]:

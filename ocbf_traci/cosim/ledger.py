@@ -171,6 +171,9 @@ class Ledger:
                     wish_s = self._sumo.simulation.getTime() - api.getDepartDelay(name)
                     self._loading.add(record.number, wish_s, api.getRoute(name))
 
+    def is_waiting_cav(self, name: str) -> bool:
+        return name in self.records and self.records[name].kind == "cav"
+
     def was_just_teleported(self, name: str) -> bool:
         return self._teleported_s.get(name) == self.now
 

@@ -95,8 +95,8 @@ class Cosimulation:
         self._lights = Lights(sumo, queues if settings.is_controlled else ())
         self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
         self._gate = self.hazards = self._steady = None
-        if settings.controller == "steady":
-            self._steady = Steady(sumo, settings.v_max, physics.step)
+        if settings.controller == "steady" or (settings.is_controlled and settings.is_everywhere):
+            self._steady = Steady(sumo, settings, observer.vehicles)
         if arrivals is None:
             parts = (observer, commands, itineraries, self._passages, self.fleet)
             self.hazards = Hazards(sumo, network, zones, queues, *parts, lateral, scripted)
@@ -268,7 +268,7 @@ class Cosimulation:
             self._custody.end(agent, completed=True)
             passages.close(agent, agent.trip.end)
             if self._steady:
-                self._steady.calm_until(agent.vehicle, agent.trip.end + release_m(agent))
+                self._steady.calm_until(agent.vehicle.id, agent.trip.end + release_m(agent))
 
     def _take_over(self, now: float) -> None:
         passages = self._passages
@@ -276,7 +276,7 @@ class Cosimulation:
             if self._is_controlled:
                 self._custody.begin(agent, paths)
             elif self._steady and agent.vehicle.automated:
-                self._steady.calm(agent.vehicle)
+                self._steady.calm(agent.vehicle.id)
             passages.sample([(agent, passages.open[agent])], now)
 
     def _follow(self, events: Events) -> None:
@@ -286,6 +286,10 @@ class Cosimulation:
             self._vanish(vehicle)
         for vehicle in events.appeared:
             self.fleet.allow_for(vehicle)
+            if self._steady and vehicle.automated and self._settings.is_everywhere:
+                self._steady.calm(vehicle.id)
+                if self._is_controlled:
+                    self._steady.keep_headway(vehicle.id)
             if self._gate:
                 self._gate.departed(vehicle.id)
             elif self.hazards and self._is_controlled:
@@ -313,7 +317,7 @@ class Cosimulation:
             self.hazards.devices.forget(vehicle)
         self._commands.forget(vehicle)
         if self._steady:
-            self._steady.forget(vehicle)
+            self._steady.forget(vehicle.id)
         self._ledger.note_gone(vehicle, short_of_its_end=early or removed)
 
     def _move(self, vehicle: Vehicle, left: Lane | None, left_leg: int | None) -> None:
@@ -360,6 +364,8 @@ class Cosimulation:
         self._reviewed = now
         self._itineraries.review()
         self.fleet.review()
+        if self._steady and self._is_controlled:
+            self._steady.keep_headways(self._ledger.is_waiting_cav)
         vehicles = self._observer.vehicles.values()
         # A vehicle out of sight is not followed closely enough to tell, so it is asked.
         if not vehicles or any(

@@ -41,6 +41,7 @@ class Passages:
         self._ledger = ledger
         self._settings = settings
         self._physics = physics
+        self._platoons = settings.is_controlled and settings.platoon_headway is not None
         # Vehicles in sight and in no zone: where one starts, and their state a step ago.
         self._outside: dict[Vehicle, tuple[float, float, float]] = {}
         self._just_left: dict[Vehicle, int] = {}  # a short gap's cause carries into the next zone
@@ -125,6 +126,7 @@ class Passages:
         start = start if seen_before else vehicle.x
         observed = Trip(vehicle, zone, start, entry_time=now, entry_speed=vehicle.v)
         observed.short_gap = self._just_left.get(vehicle, INHERITED if vehicle.automated else 0)
+        observed.headway = self._settings.headway
         observed.follow(path, self._queues)
         agent = Agent(vehicle, observed, ability_on(observed, self._settings, self._physics))
         first_time = now - self._physics.step if seen_before else now
@@ -132,7 +134,7 @@ class Passages:
         assert vehicle.queue is not None
         passage.lanes.append((vehicle.queue.lane, vehicle.base))
         if seen_before:
-            passage.samples += SAMPLE.pack(x, speed, inf, 0.0, 0.0, 0, 0.0, 0.0)
+            passage.samples += SAMPLE.pack(x, speed, inf, 0.0, 0.0, 0, 0.0, 0.0, 0.0)
         self.agents[vehicle], self.open[agent] = agent, passage
         record = self._ledger.records[vehicle.id]
         record.origin = record.origin or self._ledger.label(vehicle.lane_id)
@@ -141,7 +143,7 @@ class Passages:
     def sample(self, passages: Iterable[tuple[Agent, Passage]], now: float) -> list[Agent]:
         """Find each vehicle's leader, and record its state. Gives those whose trips are over."""
         fuel, co2, pack = self._ledger.fuel.rates_mlps, self._observer.co2, SAMPLE.pack
-        over = []
+        over, headway = [], self._settings.headway
         for agent, passage in passages:
             vehicle, trip = agent.vehicle, agent.trip
             x, leader = vehicle.x, vehicle.ahead
@@ -152,6 +154,13 @@ class Passages:
                 trip.gap = gap
             else:
                 leader, gap = trip.find_leader(), trip.gap
+            if (
+                self._platoons
+                and leader
+                and trip.headway
+                != (due := agent.headway_to_follow(leader) if vehicle.automated else headway)
+            ):
+                trip.headway, trip.leader = due, None
             if leader is not trip.leader or trip.short_gap:
                 cause = why_short(agent, leader, now)
                 agent.is_stale |= leader is not trip.leader or cause != trip.short_gap
@@ -162,7 +171,15 @@ class Passages:
             else:
                 ahead, length = leader.v, leader.build.length
             passage.samples += pack(
-                x, vehicle.v, gap, ahead, length, trip.short_gap, fuel[name], co2(name)
+                x,
+                vehicle.v,
+                gap,
+                ahead,
+                length,
+                trip.short_gap,
+                fuel[name],
+                co2(name),
+                trip.headway,
             )
             if x >= trip.end:
                 over.append(agent)

@@ -1,12 +1,18 @@
-"""The `steady` baseline: SUMO's driver, at a CAV's desired speed and without dawdling."""
+"""SUMO's driver at a CAV's desired speed and without dawdling: the `steady` baseline, and a CAV
+outside the zones where it is automated everywhere."""
 
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from math import inf
 from typing import Any
 
+from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle
 
 EASING = 1.0  # m/s², as for a CAV that is taken over above the limit
+SHORTEST_TIME_GAP_S = 0.3
+SLOWEST_MPS = 5.0
+SAME_TIME_GAP_S = 0.02
 
 
 @dataclass(slots=True)
@@ -16,61 +22,105 @@ class _Habits:
     speed_factor: float
     dawdling: float
     top_speed: float
+    time_gap: float
     until: float = inf  # on its odometer
-    easing: bool = True
+    given_gap: float = 0.0
 
 
 class Steady:
-    def __init__(self, sumo: Any, v_max: float, step: float) -> None:
+    def __init__(self, sumo: Any, settings: Settings, vehicles: Mapping[str, Vehicle]) -> None:
         self._api = sumo.vehicle
-        self._v_max = v_max
-        self._step = step
-        self._calmed: dict[Vehicle, _Habits] = {}
+        self._pending: Callable[[], Iterable[str]] = sumo.simulation.getPendingVehicles
+        self._settings = settings
+        self._vehicles = vehicles
+        self._step: float = sumo.simulation.getDeltaT()
+        self._calmed: dict[str, _Habits] = {}
+        self._easing: set[str] = set()
 
-    def calm(self, vehicle: Vehicle) -> None:
-        api, name = self._api, vehicle.id
-        if vehicle in self._calmed:
-            self._calmed[vehicle].until = inf
+    def calm(self, name: str) -> None:
+        api = self._api
+        if name in self._calmed:
+            self._calmed[name].until = inf
             return
-        habits = _Habits(api.getSpeedFactor(name), api.getImperfection(name), api.getMaxSpeed(name))
-        self._calmed[vehicle] = habits
+        habits = _Habits(
+            api.getSpeedFactor(name),
+            api.getImperfection(name),
+            api.getMaxSpeed(name),
+            api.getTau(name),
+        )
+        self._calmed[name] = habits
         if habits.dawdling > 0:  # it is negative in models that have none
             api.setImperfection(name, 0.0)
+        if habits.speed_factor != 1 or habits.top_speed > self._settings.v_max:
+            self._easing.add(name)
 
-    def calm_until(self, vehicle: Vehicle, place: float) -> None:
-        if vehicle in self._calmed:
-            self._calmed[vehicle].until = place
+    def calm_until(self, name: str, place: float) -> None:
+        if name in self._calmed and not self._settings.is_everywhere:
+            self._calmed[name].until = place
 
-    def forget(self, vehicle: Vehicle) -> None:
-        self._calmed.pop(vehicle, None)
+    def forget(self, name: str) -> None:
+        self._calmed.pop(name, None)
+        self._easing.discard(name)
 
     def step(self) -> None:
-        for vehicle, habits in tuple(self._calmed.items()):
-            if habits.until < inf and vehicle.x >= habits.until:
-                self._restore(vehicle)
-            elif habits.easing:
-                self._ease(vehicle, habits)
+        for name in sorted(self._easing):
+            if name in self._vehicles:
+                self._ease(name, self._calmed[name])
+        if not self._settings.is_everywhere:
+            for name, habits in tuple(self._calmed.items()):
+                if self._vehicles[name].x >= habits.until < inf:
+                    self._restore(name)
+
+    def keep_headways(self, is_cav: Callable[[str], bool]) -> None:
+        """Give each CAV that SUMO drives, or has yet to let in, the time gap of its headway."""
+        for name in self._pending():
+            if name not in self._calmed and is_cav(name):
+                self.calm(name)
+                self._set_time_gap(name, self._settings.headway, self._api.getMaxSpeed(name) / 3)
+        for name, vehicle in self._vehicles.items():
+            if name in self._calmed and not vehicle.commanded:
+                self.keep_headway(name)
+
+    def keep_headway(self, name: str) -> None:
+        settings, speed = self._settings, self._api.getSpeed(name)
+        headway = settings.headway
+        if settings.platoon_headway is not None:
+            leader, _ = self._api.getLeader(name, 2 * headway * speed) or ("", 0.0)
+            headway = settings.platoon_headway if leader in self._calmed else headway
+        self._set_time_gap(name, headway, speed)
 
     def restore_all(self) -> None:
-        present = set(self._api.getIDList())
-        for vehicle in [each for each in self._calmed if each.id in present]:
-            self._restore(vehicle)
+        for name in self._calmed.keys() & {*self._api.getIDList(), *self._pending()}:
+            self._restore(name)
         self._calmed.clear()
 
-    def _ease(self, vehicle: Vehicle, habits: _Habits) -> None:
+    def _set_time_gap(self, name: str, headway: float, speed: float) -> None:
+        """SUMO's time gap starts after a body and minGap; a headway includes them."""
+        api, habits = self._api, self._calmed[name]
+        body = api.getLength(name) + api.getMinGap(name) - self._settings.standstill_gap
+        time_gap = max(headway - body / max(speed, SLOWEST_MPS), SHORTEST_TIME_GAP_S, self._step)
+        if abs(time_gap - habits.given_gap) > SAME_TIME_GAP_S:
+            habits.given_gap = time_gap
+            api.setTau(name, time_gap)
+
+    def _ease(self, name: str, habits: _Habits) -> None:
         """SUMO's driver would brake hard for a desired speed that fell at once."""
-        api, name = self._api, vehicle.id
+        api, v_max = self._api, self._settings.v_max
         speed = api.getSpeed(name) - EASING * self._step
         limit = api.getAllowedSpeed(name) / api.getSpeedFactor(name)
         api.setSpeedFactor(name, max(1.0, min(habits.speed_factor, speed / max(limit, EASING))))
-        if habits.top_speed > self._v_max:
-            api.setMaxSpeed(name, max(self._v_max, speed))
-        habits.easing = speed > min(limit, self._v_max)
+        if habits.top_speed > v_max:
+            api.setMaxSpeed(name, max(v_max, speed))
+        if speed <= min(limit, v_max):
+            self._easing.discard(name)
 
-    def _restore(self, vehicle: Vehicle) -> None:
-        api, name, habits = self._api, vehicle.id, self._calmed.pop(vehicle)
+    def _restore(self, name: str) -> None:
+        api, habits = self._api, self._calmed[name]
+        self.forget(name)
         api.setSpeedFactor(name, habits.speed_factor)
         if habits.dawdling > 0:
             api.setImperfection(name, habits.dawdling)
-        if habits.top_speed > self._v_max:
+        if habits.top_speed > self._settings.v_max:
             api.setMaxSpeed(name, habits.top_speed)
+        if habits.given_gap:
+            api.setTau(name, habits.time_gap)

@@ -66,7 +66,7 @@ class Trace:
         agents: Mapping[Vehicle, Agent],
         pilots: Mapping[Vehicle, Pilot],
     ) -> None:
-        headway, standstill_gap = self._settings.headway, self._settings.standstill_gap
+        standstill_gap = self._settings.standstill_gap
         forms, values, ends, speeds, step = self._forms, self._values, {}, self._speeds, self._step
         for vehicle in vehicles.values():
             agent, x, speed = agents.get(vehicle), vehicle.x, vehicle.v
@@ -86,7 +86,7 @@ class Trace:
                 values += (x - agent.trip.start, speed, u)
             else:
                 forms.append(FOLLOWING)
-                margin = agent.trip.gap - headway * speed - standstill_gap
+                margin = agent.trip.gap - agent.trip.headway * speed - standstill_gap
                 values += (x - agent.trip.start, speed, u, margin, agent.trip.leader.number)
             pilot = pilots.get(vehicle)
             values += (pilot.lookout.partners, _quoted(pilot.binding)) if pilot else ("", "")

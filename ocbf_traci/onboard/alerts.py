@@ -39,12 +39,17 @@ class Alerts:
         routes, route_of = custody.routes, self._itineraries.route_id
         for pilot in list(self._fleet.all_pilots):
             agent, vehicle = pilot.agent, pilot.agent.vehicle
-            if vehicle.next_speed >= 0.0 and abs(vehicle.v - vehicle.next_speed) > OBEYED_MPS:
+            at_its_stop = agent.stop < inf and vehicle.v <= STANDING_MPS  # SUMO holds it there
+            if (
+                not at_its_stop
+                and vehicle.next_speed >= 0.0
+                and abs(vehicle.v - vehicle.next_speed) > OBEYED_MPS
+            ):
                 custody.give_up(vehicle, "not_as_commanded", RETAKE_AFTER_M)
                 continue
             route = route_of(vehicle.id)
             if routes.get(vehicle) == route:
-                if not (all_stops or (agent.stop < inf and vehicle.v <= STANDING_MPS)):
+                if not (all_stops or at_its_stop):
                     continue
             elif routes.setdefault(vehicle, route) != route:
                 if agent.is_released:

@@ -44,7 +44,8 @@ class Fleet:
         self._changer = LaneChanger(
             GapCheck(network, scene, link_is_perfect(settings)), scene, commands
         )
-        self._noise_mps = settings.speed_noise if settings.noise else 0.0  # in each second
+        self._speed_error = settings.speed_error
+        self._has_real_vehicles = settings.has_real_vehicles
 
     @property
     def all_pilots(self) -> Iterator[Pilot]:
@@ -110,15 +111,17 @@ class Fleet:
             trip = pilot.agent.trip
             if (leader := trip.find_leader()) is not trip.leader:
                 trip.leader, pilot.agent.is_stale = leader, True
-            vehicle.promised = pilot.decide(now)
-            drive(vehicle, vehicle.promised, in_zone=False)
+            speed = pilot.decide(now)
+            vehicle.promised = speed - self._speed_error * pilot.agent.ability.safe_set.step
+            drive(vehicle, pilot.powertrain.respond(speed) if pilot.powertrain else speed, False)
         for coordinator in self.coordinators.values():
             for booking in coordinator.cavs:
                 vehicle, change = booking.vehicle, booking.change
-                vehicle.promised = speed = pilots[vehicle].decide(now)
-                drive(vehicle, speed)
-                if self._noise_mps:
-                    vehicle.promised -= self._noise_mps * booking.agent.ability.safe_set.step
+                pilot = pilots[vehicle]
+                vehicle.promised = speed = pilot.decide(now)
+                drive(vehicle, pilot.powertrain.respond(speed) if pilot.powertrain else speed)
+                if self._speed_error:
+                    vehicle.promised -= self._speed_error * booking.agent.ability.safe_set.step
                 if (
                     change
                     and vehicle.x + speed * booking.agent.ability.safe_set.step >= change.earliest
@@ -132,6 +135,9 @@ class Fleet:
         for driven in (pilots, self.custody.releasing):
             for vehicle in driven:
                 vehicle.promised = UNTOLD
+        for pilot in self.all_pilots if self._has_real_vehicles else ():
+            assert pilot.powertrain is not None
+            pilot.powertrain.settle()
 
     def review(self) -> None:
         """Once a second. SUMO's driver settles what is locked, and what SUMO will not do."""

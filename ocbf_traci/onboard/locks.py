@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from ocbf_traci.onboard.pilot import Pilot
-from ocbf_traci.safety.sources.ahead import LEADER
+from ocbf_traci.safety.sources.ahead import AHEAD
 from ocbf_traci.traffic.vehicle import Vehicle
 
 LOCK_S = 10.0  # a cycle that has stood this long will not come undone by itself
@@ -18,11 +18,10 @@ def locked(
     waits: dict[Vehicle, tuple[Vehicle, bool]] = {}  # for whom, and whether only as its follower
     for vehicle, pilot in pilots.items():
         if now - vehicle.moved_at > LOCK_S:
-            pilot.guard.binding = None
             pilot.guard.limit(SETTING_OFF_MPS, pilot.lookout.constraints)
             held_by = pilot.guard.binding
             if other := (held_by and held_by.vehicle) or in_the_way.get(vehicle):
-                waits[vehicle] = (other, held_by is not None and held_by.name is LEADER)
+                waits[vehicle] = (other, held_by is not None and held_by.name in AHEAD)
     done: set[Vehicle] = set()
     for first in [vehicle for vehicle, (_, follows) in waits.items() if not follows]:
         chain: list[Vehicle] = []

@@ -44,6 +44,7 @@ class Lookout:
             position=0.0,
             speed=vehicle.v,
             speed_limit=vehicle.v,
+            lag=ability.safe_set.lag,
         )
         view.settings, view._find_constraints = settings, self.readings
         self._agent, self._scene, self._guard, self._radio = agent, scene, guard, radio
@@ -69,7 +70,10 @@ class Lookout:
                 if self._seen_ahead.id is not other.id:
                     self._seen_ahead = self._neighbour(other, each)
                 self._leader, seen = other, self._seen_ahead
-                seen.headway, seen.is_too_near = each.headway, each.braking == RESTORING
+                seen.headway = each.headway
+                seen.is_too_near = each.braking == RESTORING and (
+                    not agent.is_released or self._guard.margin(each) < 0
+                )
             elif (
                 each.partner_from < inf and other is not leader
             ):  # the leader has a barrier already
@@ -140,7 +144,7 @@ class Lookout:
         owed = [
             each.vehicle
             for each in self.constraints
-            if each.place and x < each.until and not each.is_implied
+            if each.place and x < each.until and not each.is_unplanned
         ]
         return " ".join(dict.fromkeys([str(each.number) for each in owed if each])) if owed else ""
 
@@ -150,14 +154,12 @@ class Lookout:
             if not each.partner_from <= x < each.until:
                 continue
             if radio and (report := radio.briefing.reports.get(other)):
-                (its_x, seen.speed), seen.acceleration = report.predicted(now), report.u
+                its_x, seen.speed = report.predicted(now)
+                seen.acceleration, seen.lane = report.u, report.lane
             else:
-                its_x, seen.speed, seen.acceleration = (
-                    other.x,
-                    other.v,
-                    (other.v - other.last_v) / step,
-                )
-            gap, seen.distance, seen.lane = its_x + shift - x, each.point - x, other.lane_id
+                its_x, seen.speed, seen.lane = other.x, other.v, other.lane_id
+                seen.acceleration = (other.v - other.last_v) / step
+            gap, seen.distance = its_x + shift - x, each.point - x
             # A barrier would make it stand, wherever it is, for one that stands further back. And
             # in a junction it is too late to fall in behind. The guard still keeps their order.
             if its_x == inf or (

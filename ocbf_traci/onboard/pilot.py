@@ -12,6 +12,7 @@ from ocbf_traci.control.slot.controller import Slot
 from ocbf_traci.control.view import Trajectory, View
 from ocbf_traci.coordination.coordinator import link_is_perfect
 from ocbf_traci.onboard.lookout import Lookout
+from ocbf_traci.onboard.powertrain import Powertrain
 from ocbf_traci.onboard.radio import Board, Radio
 from ocbf_traci.onboard.trigger import Trigger
 from ocbf_traci.records import Totals
@@ -57,6 +58,9 @@ class Pilot:
             if shared.uses_radio
             else None
         )
+        self.powertrain = (
+            Powertrain(agent, settings, shared.totals) if settings.has_real_vehicles else None
+        )
         self.guard = Guard(
             agent, self.radio.worst_case if self.radio else None, 2 * settings.sensor_gap_error
         )
@@ -70,9 +74,7 @@ class Pilot:
         self._totals = shared.totals
         self._name = settings.controller
         self._guarded = settings.guard
-        self._noise_mps = (
-            settings.speed_noise * agent.ability.safe_set.step if settings.noise else 0.0
-        )
+        self._noise_mps = settings.speed_error * agent.ability.safe_set.step
         self._trigger = Trigger(settings) if settings.trigger == "event" else None
         self._passing = Passing(agent.vehicle)
         self._sensed: list[Constraint] | None = None
@@ -85,7 +87,7 @@ class Pilot:
         """It has left its zone. From here it only follows the road, until it is handed back."""
         self.agent.is_released = self.agent.is_stale = self._guarded = True
         self.due = due
-        self.controller, self.radio, self._trigger, self._noise_mps = Slot(), None, None, 0.0
+        self.controller, self.radio, self._trigger = Slot(), None, None
         self.guard.misread = None
         self._totals = Totals()  # the counts are of control in zones
 
@@ -104,9 +106,13 @@ class Pilot:
         if told.plan is not self._plan:
             self._plan = told.plan
             lookout.show_plan(told.plan)
-        allowed = limits.here
-        if limits.ahead or vehicle.v > allowed:
-            allowed = limits.next_speed(vehicle.x, vehicle.v)
+        allowed, x, speed = limits.here, vehicle.x, vehicle.v
+        if self.powertrain:
+            lead, speed = agent.ability.safe_set.settling(speed, vehicle.pending)
+            x += lead + speed * self.powertrain.build_up_s / 2
+            lookout.view.resistance = self.powertrain.resistance
+        if limits.ahead or speed > allowed:
+            allowed = limits.next_speed(x, speed)
         self._allowed = allowed
         lookout.view.u_min, lookout.view.u_max = (
             agent.ability.u_min,
@@ -115,10 +121,10 @@ class Pilot:
         return lookout.look(now, allowed)
 
     def decide(self, now: float) -> float:
-        """The speed to have after the coming step."""
+        """The speed to have after the coming step; with a lag, the one to settle at."""
         view, agent, trigger = self.look(now), self.agent, self._trigger
         vehicle, ability = agent.vehicle, agent.ability
-        speed, step = vehicle.v, ability.safe_set.step
+        speed, step = vehicle.v + vehicle.pending, ability.safe_set.step
         if trigger and not trigger.fires(view):
             u = trigger.held
         else:
@@ -139,6 +145,8 @@ class Pilot:
         self.asked = u
         u_max = self._u_max() if vehicle.build.power else ability.u_max
         wanted = speed + (u_max if u > u_max else u if u > ability.u_min else ability.u_min) * step
+        if self.powertrain:
+            wanted = self._within_its_powers(self.powertrain, wanted, speed)
         if wanted < 0.0:
             wanted = 0.0
         if not self._guarded:
@@ -149,7 +157,6 @@ class Pilot:
             safe = self._allowed
         if agent.trip.zone in self._scene.mixed:
             safe = self._passing.limit(safe, now, step)
-        self.guard.binding = None
         safe = self.guard.limit(safe, self.lookout.constraints)
         if safe >= asked:
             return wanted
@@ -158,6 +165,23 @@ class Pilot:
             self._totals.guard_interventions += 1
             self.binding = _named(self.guard.binding)
         return safe if safe < wanted else wanted
+
+    def _within_its_powers(self, powertrain: Powertrain, wanted: float, speed: float) -> float:
+        """Resistance takes its part. Under a jerk limit, it brakes before the guard needs it."""
+        safe_set = self.agent.ability.safe_set
+        wanted = max(
+            wanted - powertrain.resistance * safe_set.step, speed - safe_set.braking * safe_set.step
+        )
+        if self._guarded and (after_s := powertrain.build_up_s):
+            later = max(
+                0.0,
+                min(speed + (wanted - speed) * after_s / safe_set.step, max(speed, self._allowed)),
+            )
+            excess = later - max(0.0, self.guard.limit(later, self.lookout.constraints, after_s))
+            if excess > 0:
+                u = max((later - speed - 2 * excess) / after_s, -safe_set.braking)
+                wanted = min(wanted, speed + u * safe_set.step)
+        return powertrain.smooth(wanted, self._allowed)
 
     def _u_max(self) -> float:
         """From its type's table of accelerations by speed."""

@@ -13,6 +13,7 @@ from ocbf_traci.safety.constraint import Constraint, stop_at
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import ROUNDING_S, Vehicle
 
+SILENCE_S = 1.0  # beyond the link's delay: after this a vehicle leaves its platoon
 LONGEST_GUESS_S = 1.0  # an old acceleration is not extrapolated further than this
 
 
@@ -24,6 +25,7 @@ class Report(NamedTuple):
     v: float
     u: float
     plan: Trajectory | None = None
+    lane: str = ""
 
     def predicted(self, now: float) -> tuple[float, float]:
         age = now - self.time
@@ -87,7 +89,9 @@ class Radio:
         self._falling: deque[Briefing] = deque()
         self._sent_down = Briefing()
         # The roadside detector reports a vehicle as it enters.
-        board[vehicle] = self._sent_up = Report(now, vehicle.x, vehicle.v, 0.0)
+        board[vehicle] = self._sent_up = Report(
+            now, vehicle.x, vehicle.v, 0.0, None, vehicle.lane_id
+        )
 
     def send(self, now: float) -> None:
         """Report the vehicle's state, and deliver earlier reports that are due."""
@@ -96,7 +100,9 @@ class Radio:
         if self._is_due(self._sent_up.time, now) or self._strays(
             self._sent_up, vehicle.x, vehicle.v, now
         ):
-            self._sent_up = Report(now, vehicle.x, vehicle.v, u, self._agent.orders.plan)
+            self._sent_up = Report(
+                now, vehicle.x, vehicle.v, u, self._agent.orders.plan, vehicle.lane_id
+            )
             if self._carries(self._up, now):
                 self._rising.append(self._sent_up)
         while self._rising and self._rising[0].time + self._settings.delay <= now + ROUNDING_S:
@@ -105,9 +111,11 @@ class Radio:
     def receive(self, now: float) -> Briefing:
         """Have the coordinator brief the vehicle, and give the last briefing that has arrived."""
         orders, sent, leader = self._agent.orders, self._sent_down, self._agent.trip.leader
+        step = self._agent.ability.safe_set.step
         # Vehicles that are no longer commanded are seen from the roadside.
         reports = {
-            other: self._board.get(other) or Report(now, other.x, other.v, 0.0)
+            other: self._board.get(other)
+            or Report(now, other.x, other.v, (other.v - other.last_v) / step, None, other.lane_id)
             for other in [each.vehicle for each in orders.constraints]
             if other
         }
@@ -131,6 +139,7 @@ class Radio:
                 self._falling.append(self._sent_down)
         while self._falling and self._falling[0].time + self._settings.delay <= now + ROUNDING_S:
             self.briefing = self._falling.popleft()
+        self._agent.hears = now - self.briefing.time <= self._settings.delay + SILENCE_S
         if self.briefing.time < orders.void_before:
             return replace(
                 self.briefing,
@@ -145,17 +154,22 @@ class Radio:
     def plan_of(self, other: Vehicle) -> Trajectory | None:
         return self.briefing.reports[other].plan if other in self.briefing.reports else None
 
-    def worst_case(self, other: Vehicle) -> tuple[float, float]:
+    def worst_case(self, other: Vehicle, settled: bool) -> tuple[float, float]:
         """Where a partner is, and how fast, if it has braked fully since its report."""
         safe_set, now = self._agent.ability.safe_set, self._scene.now
-        if self._agent.is_released:
-            return other.x, other.v
-        report = self.briefing.reports[other]
+        report = self.briefing.reports.get(other)
+        if report is None or self._agent.is_released:
+            report = Report(now, other.x, other.v, 0.0)
+        lead, speed = (
+            safe_set.settling(report.v, safe_set.lag * report.u) if settled else (0.0, report.v)
+        )
         braking = max(other.build.hardest_braking, safe_set.braking)
-        slowest = max(0.0, report.v - safe_set.drift)
+        slowest = max(0.0, speed - safe_set.drift)
         lost = min(slowest, braking * (now - report.time))
-        travelled = (slowest - lost / 2) * lost / braking - safe_set.lag * lost
-        return report.x + max(0.0, travelled), max(0.0, report.v - braking * (now - report.time))
+        travelled = (slowest - lost / 2) * lost / braking - safe_set.euler_s * lost
+        return report.x + lead + max(0.0, travelled), max(
+            0.0, speed - braking * (now - report.time)
+        )
 
     def _is_due(self, last: float, now: float) -> bool:
         """All vehicles time out together, so that a relayed report is no older than it must be."""

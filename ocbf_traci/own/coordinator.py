@@ -12,7 +12,6 @@ from ocbf_traci.control.plugins import UserCode, failure_of
 from ocbf_traci.coordination.booking import Booking
 from ocbf_traci.coordination.changes import Option, way_of
 from ocbf_traci.coordination.coordinator import Coordinator
-from ocbf_traci.coordination.lane_order import LaneOrder
 from ocbf_traci.coordination.paper import PaperCoordinator
 from ocbf_traci.coordination.slot.planner import planner_for
 from ocbf_traci.coordination.slot.scheduler import Scheduler
@@ -30,24 +29,9 @@ def coordinator_for(settings: Settings) -> Callable[..., Coordinator]:
     return _AdvisedPaper if settings.coordinator else PaperCoordinator
 
 
-class _WishedLaneOrder(LaneOrder):
-    """Among humans the order is by time, so the CAVs trade their times to suit the wished one."""
-
-    is_wished = False
-
-    def key_of(self, claim: Booking) -> float:
-        usual = super().key_of
-        if claim.is_human or not (self.is_wished and self._has_humans):
-            return usual(claim)
-        cavs = sorted((each for each in self._ends if not each.is_human), key=lambda e: e.priority)
-        return sorted(map(usual, cavs))[cavs.index(claim)]
-
-
 class _Advised(Coordinator):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._lanes: _WishedLaneOrder = _WishedLaneOrder(self._free)
-        self._order_by(self._junctions.by_priority, self._junctions.tolerance_s)
         self._code = UserCode(self._settings.coordinator or "", self._settings.params)
         order = self._junctions
         self._usual = (order.by_priority, order.tolerance_s, order.most_passes)

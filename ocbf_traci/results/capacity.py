@@ -71,7 +71,7 @@ class Loading:
         """At the speed limit and with no gap unused, so no driving can carry more."""
         settings = self._settings
         speed_mps = self._speed_mps(lane)
-        spacing_m = settings.headway * speed_mps + settings.standstill_gap
+        spacing_m = settings.least_headway * speed_mps + settings.standstill_gap
         return 3600 * speed_mps / max(spacing_m, settings.clearance)
 
     def _speed_mps(self, lane: Lane) -> float:

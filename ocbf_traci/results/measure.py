@@ -21,8 +21,9 @@ from ocbf_traci.traffic.trip import CUT_IN, HANDED_OVER, INHERITED
 from ocbf_traci.traffic.vehicle import STANDING_MPS
 
 # A sample is: position, speed, gap to the leader, the leader's speed and its length,
-# why a short gap is not its doing (0 if it is), fuel in ml/s (Wh/s if electric) and CO₂ in mg/s.
-SAMPLE = Struct("8d")
+# why a short gap is not its doing (0 if it is), fuel in ml/s (Wh/s if electric), CO₂ in mg/s,
+# and the headway that is due.
+SAMPLE = Struct("9d")
 TOLERANCE_M = 0.01
 ROUNDING_MPS2 = 1e-6
 
@@ -48,13 +49,13 @@ def measure(
     totals: Totals,
 ) -> None:
     """Add a passage that ends at position ``end`` to its vehicle's record."""
-    columns = np.frombuffer(bytes(passage.samples)).reshape(-1, 8).T
-    x, speed, gap, ahead, length, short_gap, fuel, co2 = columns
+    columns = np.frombuffer(bytes(passage.samples)).reshape(-1, 9).T
+    x, speed, gap, ahead, length, short_gap, fuel, co2, headway = columns
     zone_end, end = end, min(end, float(x[-1]))
     inside = (x >= passage.start) & (x < end) if end > passage.start else x >= passage.start
     totals.steps += int(np.count_nonzero(inside))
     gap = np.where(inside, gap, inf)
-    short_s = step * _margins(speed, gap, short_gap, settings, record)
+    short_s = step * _margins(headway * speed, gap, short_gap, settings, record)
     _following(speed, gap, ahead, length, record, totals)
     if len(x) < 2:
         return
@@ -140,14 +141,14 @@ def _delay(
 
 
 def _margins(
-    speed: np.ndarray,
+    headway_m: np.ndarray,
     gap: np.ndarray,
     short_gap: np.ndarray,
     settings: Settings,
     record: VehicleRecord,
 ) -> int:
     """Gives the number of samples inside the headway."""
-    margin = gap - settings.headway * speed - settings.standstill_gap
+    margin = gap - headway_m - settings.standstill_gap
     record.min_margin_m = _least(record.min_margin_m, margin)
     short = margin < -TOLERANCE_M
     samples = int(np.count_nonzero(short))

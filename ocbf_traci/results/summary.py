@@ -70,7 +70,9 @@ def summarise(
     if overload and counts["controlled"]:
         where = f" on edge {overload.edge} from {overload.from_s:.0f} s to {overload.to_s:.0f} s"
         warnings.append(
-            overload_notice(overload.demand_vph, overload.capacity_vph, settings.headway, where)
+            overload_notice(
+                overload.demand_vph, overload.capacity_vph, settings.least_headway, where
+            )
         )
     if totals.handover_reasons.keys() - {"script"}:  # attach has a notice of its own for those
         warnings.append(handover_notice(totals.handover_reasons))

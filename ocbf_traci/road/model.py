@@ -26,6 +26,7 @@ class Lane:
     feeders: list[Link] = field(default_factory=list, repr=False)
     link: Link | None = field(default=None, repr=False)  # the one an internal lane is part of
     class_speeds: dict[str, float] | None = None  # lower limits, for some vehicle classes
+    stop_offset: float = 0.0  # how far before its end a vehicle waits
     has_opposite: bool = False  # vehicles may overtake on the oncoming lane beside it
     # The rear and front of each thing that stands in it now, and is worth a lane change.
     blocked: tuple[tuple[float, float], ...] = ()

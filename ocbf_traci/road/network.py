@@ -98,6 +98,7 @@ class _Reader:
         self._incoming: dict[str, list[str]] = {}  # by junction: its lanes, in SUMO's order
         self._foes: dict[str, dict[int, str]] = defaultdict(dict)  # by junction and link index
         self._yields: dict[str, dict[int, str]] = defaultdict(dict)
+        self._stop_offsets: dict[str, Attributes] = {}  # by lane or edge
         self._class_speeds: dict[str, dict[str, float]] = defaultdict(dict)  # by type of edge
         self._edge = self._junction = self._type = ""  # the last ones that began
 
@@ -127,6 +128,9 @@ class _Reader:
             self._roundabouts.append(attributes["nodes"].split())
         elif tag == "neigh" and (lane := self._lanes.get(self._lane_ids[self._edge][-1])):
             lane.has_opposite = True
+        elif tag == "stopOffset":  # of the last lane, or before any of them of the edge
+            lanes = self._lane_ids[self._edge]
+            self._stop_offsets[lanes[-1] if lanes else self._edge] = attributes
         elif tag == "type":
             self._type = attributes["id"]
         elif tag == "restriction":
@@ -135,6 +139,10 @@ class _Reader:
     def network(self) -> Network:
         for junction in counting(self._junctions.values(), "Linking the network", "junctions"):
             self._link_junction(junction)
+        for lane in self._lanes.values() if self._stop_offsets else ():
+            given = self._stop_offsets.get(lane.id) or self._stop_offsets.get(lane.edge)
+            if given and "passenger" in _classes(given.get("vClasses"), given.get("exceptions")):
+                lane.stop_offset = float(given["value"])
         network = Network(self._lanes, self._edges, self._junctions, self._roundabouts)
         limit_classes(network, self._class_speeds)
         return network

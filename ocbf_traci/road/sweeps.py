@@ -5,7 +5,7 @@ draws it. So it cuts inside a bend and swings out behind. Each table is worked o
 asked for, for the two sizes that meet. Places are those of a front bumper, from its own stop line.
 """
 
-from math import ceil
+from math import ceil, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,9 @@ from ocbf_traci.road.conflicts import Floats, places_along
 from ocbf_traci.road.model import Conflict, Lane, Link, Network
 
 SAMPLE_M = 0.4  # bodies are lengthened by half of this at each end, so none slips between two
-SIDE_ROOM_M = 0.1
+SIDE_ROOM_M = 0.1  # for a car; SUMO's drawing of a longer body is less exact
 BEFORE_THE_LINE_M = 12.0  # and half a body: no sweep reaches further back
+AFTER_THE_EXIT_M = 4.0  # nor further than this along the road beyond
 CAR = (5.0, 1.8)
 
 Size = tuple[float, float]  # length and width
@@ -95,14 +96,16 @@ class Sweeps:
                 for link in links
                 if link.source is not lane
             )
-            self._setbacks[lane, size] = max((-spans[0] for spans in touches if spans), default=0.0)
+            self._setbacks[lane, size] = max(
+                [lane.stop_offset, *(-spans[0] for spans in touches if spans)]
+            )
         return self._setbacks[lane, size]
 
     def _poses_on(self, way: Link | Lane, size: Size) -> _Poses:
         if (way, size) not in self._poses:
             length, width = size
             lanes = (way,) if isinstance(way, Lane) else (way.source, *way.via, way.target)
-            end = 0.0 if isinstance(way, Lane) else way.length + length + SAMPLE_M
+            end = 0.0 if isinstance(way, Lane) else way.length + length + AFTER_THE_EXIT_M
             first = ceil((BEFORE_THE_LINE_M + length / 2) / SAMPLE_M)
             along = SAMPLE_M * np.arange(-first, ceil(end / SAMPLE_M) + 1, dtype=np.float64)
             # The least step back keeps a front that is at its line on its own lane.
@@ -111,7 +114,10 @@ class Sweeps:
             )
             heading = (front - rear) / np.maximum(np.hypot(*(front - rear).T), 1e-9)[:, None]
             # Vehicles in lanes that merely run side by side do not meet, however narrow those are.
-            half_width = min(width / 2 + SIDE_ROOM_M, lanes[0].width / 2 - SIDE_ROOM_M / 2)
+            half_width = min(
+                width / 2 + SIDE_ROOM_M * sqrt(length / CAR[0]),
+                lanes[0].width / 2 - SIDE_ROOM_M / 2,
+            )
             centre = front - heading * length / 2
             self._poses[way, size] = _Poses(
                 along, centre, heading, (length + SAMPLE_M) / 2, half_width

@@ -23,21 +23,25 @@ class Physics:
 def safe_set_for(
     settings: Settings, physics: Physics, braking: float, hardest: float = 0.0
 ) -> SafeSet:
-    noise = settings.noise and settings.is_controlled and settings.penetration > 0
+    commands = settings.is_controlled and settings.penetration > 0
+    noise, error = settings.noise and commands, settings.speed_error * commands
     return SafeSet(
         headway=settings.headway,
         standstill_gap=settings.standstill_gap,
-        braking=braking - (settings.speed_noise if noise else 0.0),
-        hardest_braking=hardest - (settings.speed_noise if noise else 0.0),
+        braking=braking - error,
+        hardest_braking=hardest - error,
         step=physics.step,
         drift=settings.position_noise if noise else 0.0,
         ballistic=physics.ballistic,
+        lag=settings.lag * commands,
     )
 
 
 @dataclass(frozen=True, slots=True)
 class Ability:
     safe_set: SafeSet
+    platoon_headway: float  # behind a CAV
+    is_everywhere: bool  # a CAV keeps its headway after the zone, and so does one that SUMO drives
     speed_cap: float  # its own and the run's; lanes may allow less
     u_max: float
     u_min: float
@@ -57,7 +61,17 @@ def ability_on(trip: Trip, settings: Settings, physics: Physics) -> Ability:
     room = ROOM_FOR_A_HUMAN_M if settings.is_mixed else 0.0
     top = max(limit for at, limit in trip.limits(speed_cap) if at < trip.end or at <= vehicle.x)
     fastest = max(top, vehicle.v) + u_max * step
-    horizon = safe_set.need_to_stop(fastest, clearance) + 2 * fastest * step
+    horizon = safe_set.need_to_stop(fastest, clearance) + (2 * step + safe_set.lag) * fastest
     return Ability(
-        safe_set, speed_cap, u_max, u_min, clearance, room, top, not physics.scripted, horizon
+        safe_set,
+        max(settings.least_headway, safe_set.rolling, 1e-9),
+        settings.is_everywhere,
+        speed_cap,
+        u_max,
+        u_min,
+        clearance,
+        room,
+        top,
+        not physics.scripted,
+        horizon,
     )

@@ -41,6 +41,8 @@ class Orders:
     constraints: list[Constraint] = field(default_factory=list)
     turns: dict[Link, int] = field(default_factory=dict)  # its place in the order at each
     plan: Course | None = None
+    delay: tuple[float, float] | None = None  # expected of its turn: seconds, and by where
+    after_cavs: float = -inf  # when the CAVs before it let it past its next stop line, s
     wait_at: float = inf  # where it stops, if it has not heard of its turn
     void_before: float = -inf  # a message that is older gives no right to enter a junction, s
 
@@ -55,16 +57,20 @@ class Agent:
     is_stale: bool = True  # they must be found anew before its next step
     is_alert: bool = False  # and before every step, for now
     watched: Sequence[LaneQueue] = ()  # the lanes whose traffic they depend on
+    hears: bool = True  # its last message is fresh
     is_released: bool = False  # it is past its zone, and about to be handed back
     stop: float = inf  # where its next scheduled stop is
     eagerness: Eagerness = field(default=lambda speed, limit: 1.0)
 
     def can_stop(self, line: float, gently: bool = False) -> bool:
-        speed = self.vehicle.v
-        needed = self.ability.safe_set.stopping_distance(speed) if speed else 0.0
+        safe_set, x, speed = self.ability.safe_set, self.vehicle.x, self.vehicle.v
+        if safe_set.lag:
+            lead, speed = safe_set.settling(speed, self.vehicle.pending)
+            x += lead
+        needed = safe_set.stopping_distance(speed) if speed else 0.0
         if gently:
             needed = max(needed, speed * speed / (2 * COMFORTABLE_BRAKING))
-        return self.vehicle.x + needed <= line
+        return x + needed <= line
 
     def limits(self) -> list[tuple[float, float]]:
         """Each place on its way where the speed limit changes, with the new limit."""
@@ -77,7 +83,13 @@ class Agent:
         return Profile(now, self.vehicle.x, self.vehicle.v, self.limits(), self.eagerness)
 
     def headway_behind(self, other: Vehicle) -> float:
-        return self.ability.safe_set.headway
+        ability = self.ability
+        is_cav = other.commanded or (other.automated and ability.is_everywhere)
+        return ability.platoon_headway if is_cav else ability.safe_set.headway
+
+    def headway_to_follow(self, other: Vehicle) -> float:
+        """On its own lanes, the shorter headway needs the messages to keep coming."""
+        return self.headway_behind(other) if self.hears else self.ability.safe_set.headway
 
 
 @dataclass(eq=False, slots=True)

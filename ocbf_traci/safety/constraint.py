@@ -32,7 +32,7 @@ class Constraint:
     early: bool = False  # the line is approached with comfortable braking
     place: str = ""  # the name of the point
     partner_from: float = inf  # from here on the controller sees the vehicle among its merges
-    is_implied: bool = False  # by another in the list, as long as all goes as planned
+    is_unplanned: bool = False  # another in the list implies it, or its time cannot be foreseen
     by_radio: bool = False  # the vehicle is known from messages, and not from sensors
 
 

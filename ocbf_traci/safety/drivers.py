@@ -40,7 +40,9 @@ class Encounter:
     human: Vehicle
     its_link: Link
     its_past_line: float  # negative before it
+    is_about_to_go: bool  # the human waits in the junction, for one who is just passing
     step: float
+    euler_s: float  # what SUMO's way of stepping takes off a stopping distance, s
 
     @property
     def lead(self) -> float:
@@ -81,7 +83,7 @@ def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) ->
     must_yield = meeting.link in meeting.its_link.yields_to and meeting.link.state != "Z"
     if must_yield and not all_way and _can_wait(meeting):
         return True
-    if its_past_line > 0 and not _heeds_at_all(meeting):  # it may set off at any moment
+    if meeting.is_about_to_go or (its_past_line > 0 and not _heeds_at_all(meeting)):
         return _clears_in_time(meeting, motion, delay - now)
     if stood and its_past_line > -WAITING_M:
         came_first = all_way and its_past_line <= 0 and cav.moved_at <= human.moved_at
@@ -122,7 +124,7 @@ def _can_wait(meeting: Encounter) -> bool:
     """Whether a driver who must give way still has a place to do so, out of the CAV's way."""
     via, human = meeting.its_link.via, meeting.human
     last_line = via[0].length if len(via) > 1 else 0.0
-    stopping = human.v**2 / (2 * LATE_BRAKING * human.build.braking)
+    stopping = human.v**2 / (2 * LATE_BRAKING * human.build.braking) - human.v * meeting.euler_s
     is_clear = meeting.overlap.other_enter > last_line - 2 * SAMPLE_M
     return is_clear and meeting.its_past_line + stopping <= last_line
 
@@ -170,11 +172,11 @@ def _heeds_in_time(meeting: Encounter, at_line: float, speed: float) -> bool:
     if conflict is None:
         return False
     its_past_line, its_speed = _unheeding(meeting, at_line)
-    if (
-        its_past_line < 0
-        and overlap.other_enter - its_past_line
-        >= its_speed**2 / (2 * human.build.braking) + its_speed * meeting.step
-    ):
+    # It heeds whoever was in the junction before it.
+    inside_s = (meeting.cav.x - meeting.line) / max(meeting.cav.v, CREEP_MPS)
+    is_second = its_past_line < 0 or 2 * meeting.its_past_line < (inside_s - meeting.step) * human.v
+    stopping = its_speed**2 / (2 * human.build.braking) + its_speed * meeting.step
+    if is_second and overlap.other_enter - its_past_line >= stopping:
         return True
     lead = conflict.other_at - its_past_line - conflict.at + max(0.0, meeting.cav.x - meeting.line)
     return conflict.merges and lead >= human_need(human, its_speed, speed, meeting.cav.build.length)

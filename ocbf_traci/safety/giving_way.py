@@ -48,8 +48,10 @@ def can_keep(agent: Agent, constraint: Constraint, gently: bool = False) -> bool
     if other:
         body = constraint.body if other.x < constraint.cleared else 0.0
         need = safe_set.need(vehicle.v, other.v, other.build, body, constraint.headway)
+        need += safe_set.lag_room(vehicle.v, vehicle.pending, other, body, constraint.headway)
         if other.x + constraint.shift - vehicle.x >= need:
             return True
     return agent.can_stop(constraint.line + LINE_MARGIN_M / 2, gently) and (
-        constraint.point - vehicle.x >= safe_set.need_to_stop(vehicle.v, 0.0, constraint.headway)
+        constraint.point - vehicle.x - safe_set.lag * vehicle.v
+        >= safe_set.need_to_stop(vehicle.v, 0.0, constraint.headway)
     )

@@ -1,7 +1,7 @@
 """The guard around a controller: the fastest next speed that keeps every constraint."""
 
 from collections.abc import Callable, Sequence
-from math import inf, sqrt
+from math import expm1, inf, sqrt
 
 from ocbf_traci.control.gaps import GENTLE_BRAKING, opening
 from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
@@ -13,46 +13,60 @@ from ocbf_traci.traffic.vehicle import UNTOLD, Vehicle
 RECOVERY_RATE = 0.06
 RECOVERY_S = 6.0  # ...to close what is missing with this time constant.
 ROUNDING_M = 0.005
+SLOWEST_MPS = 2.0
+CATCHING_UP_M = 0.2  # without it a margin that trails would only approach zero
+LONG_AGO = 20.0  # time constants
 
-# Over an imperfect link: the least position and speed that a partner can have now.
-Heard = Callable[[Vehicle], tuple[float, float]]
+# Over an imperfect link: the least position and speed that a partner can have now, or settle at.
+Heard = Callable[[Vehicle, bool], tuple[float, float]]
 
 
 class Guard:
-    __slots__ = ("_agent", "_doubt", "_heard", "binding", "misread")
+    __slots__ = ("_after_s", "_agent", "_doubt", "_heard", "_speed", "_x", "binding", "misread")
 
     def __init__(self, agent: Agent, heard: Heard | None = None, doubt: float = 0.0) -> None:
         self._agent = agent
         self._heard = heard
+        self._x = self._speed = self._after_s = 0.0  # the state that is being guarded
         self._doubt = doubt  # how far a gap can be above the least that its reading allows
         # What to add to the leader's true gap and speed, for the least that the sensor allows.
         self.misread: tuple[float, float] | None = None
         self.binding: Constraint | None = None  # the last one that lowered the speed
 
-    def limit(self, wanted: float, constraints: Sequence[Constraint]) -> float:
-        agent = self._agent
+    def limit(
+        self, wanted: float, constraints: Sequence[Constraint], after_s: float = 0.0
+    ) -> float:
+        """With ``after_s`` it answers for that much later, with the speed at ``wanted`` by then."""
+        agent, self.binding = self._agent, None
         safe_set, x, speed = agent.ability.safe_set, agent.vehicle.x, agent.vehicle.v
+        front = x
+        if safe_set.lag:
+            lead, speed = safe_set.settling(speed, agent.vehicle.pending)
+            x += lead
+        if after_s:
+            x, speed = x + (speed + wanted) / 2 * after_s, wanted
+        self._x, self._speed, self._after_s = x, speed, after_s
         # Most constraints are too far away to bind, and cost only this comparison.
         fastest = (wanted if wanted > speed else speed) + safe_set.drift
         reach = safe_set.standstill_gap + fastest * (
             2.0 * safe_set.step + 0.5 * fastest / safe_set.braking
         )
         for each in constraints:
-            if x >= each.until:
+            if front >= each.until:
                 continue
             other, far = each.vehicle, reach + each.headway * fastest
-            if other is None:
-                if each.line - x > far + 0.5 * fastest * fastest / COMFORTABLE_BRAKING:
-                    continue
-                limited = self._stopping(wanted, each)
-            elif each.line - x > far:
+            if each.line - x > far + (
+                0.5 * fastest * fastest / COMFORTABLE_BRAKING if each.early else 0.0
+            ):
                 continue
+            if other is None:
+                limited = self._stopping(wanted, each)
             elif each.braking < GENTLE:
                 limited = self._behind(wanted, each, other, far)
                 if limited < wanted and each.line > -inf:
                     limited = max(limited, self._stopping(wanted, each))
             elif each.braking == GENTLE and x >= each.partner_from:
-                gap = other.x + each.shift - x - safe_set.standstill_gap
+                gap = other.x + each.shift - front - safe_set.standstill_gap
                 u = opening(gap, speed, other.v, each.headway, each.point - x)
                 limited = speed + max(u, -safe_set.braking) * safe_set.step
             else:
@@ -83,13 +97,13 @@ class Guard:
 
     def _behind(self, wanted: float, each: Constraint, other: Vehicle, far: float) -> float:
         agent = self._agent
-        ability, speed = agent.ability, agent.vehicle.v
+        ability, speed = agent.ability, self._speed
         its_x, ahead, promised = other.x, other.v, other.promised
         if self._heard:
             promised = UNTOLD
             if each.by_radio:
-                its_x, ahead = self._heard(other)
-        body, gap, headway = each.body, its_x + each.shift - agent.vehicle.x, each.headway
+                its_x, ahead = self._heard(other, False)
+        body, gap, headway = each.body, its_x + each.shift - self._x, each.headway
         if self.misread and other is agent.trip.leader and not each.by_radio:
             gap, ahead = gap + self.misread[0], max(0.0, ahead + self.misread[1])
         if its_x >= each.cleared:
@@ -99,12 +113,37 @@ class Guard:
         if gap > far + body and gap > far:
             return wanted
         safe_set, build = ability.safe_set, other.build
+        if safe_set.lag:
+            if each.line > -inf and not self._after_s:
+                gap -= self._to_make_up(each, gap + self._x - agent.vehicle.x, body)
+            if self._heard and each.by_radio:
+                settles_at, ahead = self._heard(other, True)
+                lead = settles_at - its_x
+            else:
+                lead, ahead = safe_set.settling_of(other)
+            gap += lead - 2 * safe_set.drift * safe_set.lag
+        if self._after_s:
+            later = max(
+                0.0, ahead + min(0.0, other.v - other.last_v) / safe_set.step * self._after_s
+            )
+            gap, ahead, promised = gap + (ahead + later) / 2 * self._after_s, later, later
         if not ability.trusts_promises:
             wanted = safe_set.limit(wanted, speed, gap, ahead, UNTOLD, build, body, 0.0)
         limited = safe_set.limit(wanted, speed, gap, ahead, promised, build, body, headway)
         if limited >= wanted or each.braking != RESTORING:
             return limited
         return max(limited, self._restoring(wanted, each, other, gap, ahead, promised, body))
+
+    def _to_make_up(self, each: Constraint, real_gap: float, body: float) -> float:
+        """With a lag, the real margin trails the one that is kept. While it is below zero, so much
+        more must be kept for it to be whole where it is due."""
+        vehicle, safe_set = self._agent.vehicle, self._agent.ability.safe_set
+        headway_m, extra = each.headway * vehicle.v, 0.0
+        needs = ((body, each.line), (safe_set.standstill_gap + headway_m, each.point - headway_m))
+        for need, place in needs[: 2 if each.headway else 1]:
+            time = max((place - vehicle.x) / (vehicle.v + SLOWEST_MPS), safe_set.step)
+            extra = max(extra, (need - real_gap) / expm1(min(time / safe_set.lag, LONG_AGO)))
+        return extra + CATCHING_UP_M
 
     def _restoring(
         self,
@@ -118,7 +157,7 @@ class Guard:
     ) -> float:
         """Keep a headway a little longer than the present one, and the bodies apart."""
         ability, vehicle, build = self._agent.ability, self._agent.vehicle, other.build
-        safe_set, speed = ability.safe_set, vehicle.v
+        safe_set, speed = ability.safe_set, self._speed
         step, room = safe_set.step, gap - safe_set.standstill_gap
         # A headway that is still whole is worth braking for.
         whole = room + self._doubt + ROUNDING_M >= each.headway * speed
@@ -139,10 +178,10 @@ class Guard:
         return safe_set.limit(limited, speed, gap, ahead, promised, build, body, 0.0)
 
     def _stopping(self, wanted: float, each: Constraint) -> float:
-        safe_set, vehicle = self._agent.ability.safe_set, self._agent.vehicle
-        speed, distance, headway = vehicle.v, each.line - vehicle.x, each.headway
+        safe_set = self._agent.ability.safe_set
+        speed, distance, headway = self._speed, each.line - self._x, each.headway
         if each.vehicle is not None:  # the point counts as a standing vehicle
-            to_point = each.point - vehicle.x - safe_set.standstill_gap
+            to_point = each.point - self._x - safe_set.standstill_gap
             if headway and to_point < inf and each.braking == EMERGENCY:
                 wanted = safe_set.limit_to_stop(wanted, speed, to_point, headway)
             headway = 0.0

@@ -66,9 +66,12 @@ class GapCheck:
             if leg.link and self._sweeps.foes(leg.link, size)
         ]
         ahead = (change.origin + line - x for line in stops if change.origin + line > vehicle.base)
-        if vehicle.next_speed > STANDING_MPS and min(
-            ahead, default=inf
-        ) < safe_set.stopping_distance(vehicle.next_speed):
+        if (
+            vehicle.next_speed > STANDING_MPS
+            and min(ahead, default=inf)
+            < safe_set.stopping_distance(max(vehicle.next_speed, vehicle.promised))
+            + safe_set.lag * vehicle.next_speed
+        ):
             return None
         return change.targets[lane]
 
@@ -184,14 +187,14 @@ class GapCheck:
         gap, its_speed = self._after_the_step(agent, other, position)
         if position >= vehicle.position:
             body, closing = other.build.length + agent.ability.clearance, speed - other.v
-            need = agent.ability.safe_set.need(
-                speed, its_speed, other.build, body, agent.headway_behind(other)
+            need = _need(
+                agent, vehicle, speed, other, its_speed, body, agent.headway_to_follow(other)
             )
         elif other.automated:
             follower = self._agents.get(other, agent)
             body, closing = vehicle.build.length + follower.ability.clearance, other.v - speed
-            headway = follower.headway_behind(vehicle) if other.commanded else None
-            need = follower.ability.safe_set.need(its_speed, speed, vehicle.build, body, headway)
+            headway = follower.headway_to_follow(vehicle) if other.commanded else None
+            need = _need(follower, other, its_speed, vehicle, speed, body, headway)
         else:
             closing = other.v - speed
             need = human_need(other, its_speed, speed, vehicle.build.length)
@@ -210,6 +213,22 @@ class GapCheck:
             return gap < other.build.length + clearance + closing / (2 * vehicle.build.braking)
         # SUMO changes the foremost vehicle first, so one that is behind will see this one.
         return gap < vehicle.build.length + clearance
+
+
+def _need(
+    agent: Agent,
+    follower: Vehicle,
+    speed: float,
+    leader: Vehicle,
+    ahead: float,
+    body: float,
+    headway: float | None,
+) -> float:
+    """The gap that is safe at these speeds after the step."""
+    safe_set = agent.ability.safe_set
+    pending = safe_set.lag * (speed - follower.v) / safe_set.step
+    room = safe_set.lag_room(speed, pending, leader, body, headway)
+    return safe_set.need(speed, ahead, leader.build, body, headway) + room
 
 
 def _partly_on(queue: LaneQueue, start: float) -> Iterator[tuple[Vehicle, float]]:

@@ -6,9 +6,9 @@ The same holds a second time for ordinary braking, so that only an emergency nee
 docs/safety.md has the argument. Gaps are front to front, in metres; speeds are in m/s.
 """
 
-from math import inf, sqrt
+from math import expm1, inf, sqrt
 
-from ocbf_traci.traffic.vehicle import Build
+from ocbf_traci.traffic.vehicle import Build, Vehicle
 
 ROUNDING_M = 1e-9
 
@@ -26,18 +26,21 @@ class SafeSet:
         step: float,
         drift: float = 0.0,
         ballistic: bool = True,
+        lag: float = 0.0,
     ) -> None:
         self.braking = braking  # m/s², ordinarily
         self.hardest_braking = max(braking, hardest_braking)
         self.step = step
         self.drift = drift  # bound of the position noise, m/s
+        # A powertrain's time constant, as whole steps make it.
+        self.lag = step / expm1(step / lag) if lag and step < 20 * lag else 0.0
         # Under Euler stepping a new speed counts for the whole step, not for half of it.
-        self.lag = 0.0 if ballistic else step / 2
+        self.euler_s = 0.0 if ballistic else step / 2
         # A ballistic stop lasts a whole step, which is like keeping half a step of headway.
-        self.rolling = step / 2 - self.lag
+        self.rolling = step / 2 - self.euler_s
         self.headway = max(headway, self.rolling, ROUNDING_M)
         self.standstill_gap = standstill_gap
-        self._ahead_s = step / 2 + self.lag  # for which the next speed counts in the next step
+        self._ahead_s = step / 2 + self.euler_s  # for which the next speed counts in the next step
 
     def travel(self, speed: float, next_speed: float) -> float:
         """The distance covered in one step, without noise."""
@@ -65,6 +68,41 @@ class SafeSet:
         its_stop = self._its_stop(ahead, max(other.hardest_braking, self.hardest_braking))
         return self._need(speed, its_stop, body, self.hardest_braking, headway)
 
+    def settling(self, speed: float, pending: float) -> tuple[float, float]:
+        """With a lag, a vehicle trails a point that obeys each command at once, and the safe set is
+        kept for that point. This gives how far ahead it is, and its speed."""
+        return self.lag * speed - self.rolling * pending, max(0.0, speed + pending)
+
+    def settling_of(self, other: Vehicle) -> tuple[float, float]:
+        """The same for a leader. One with no lag may brake at once, so this is its least."""
+        speed = other.v
+        if other.commanded:
+            return self.settling(speed, other.pending)
+        braking = max(other.build.hardest_braking, self.hardest_braking)
+        slowest = max(0.0, speed - self.lag * braking)
+        return (speed * speed - slowest * slowest) / (2 * braking), slowest
+
+    def lag_room(
+        self,
+        speed: float,
+        pending: float,
+        other: Vehicle,
+        body: float,
+        headway: float | None = None,
+    ) -> float:
+        """What a lag adds to the need of a vehicle that is about to have another as its leader."""
+        if not self.lag:
+            return 0.0
+        (lead, settled), (its_lead, ahead) = (
+            self.settling(speed, pending),
+            self.settling_of(other),
+        )
+        need = self.need(settled, ahead, other.build, body, headway) + lead - its_lead
+        return (
+            max(0.0, need - self.need(speed, other.v, other.build, body, headway))
+            + 2 * self.drift * self.lag
+        )
+
     def limit(
         self,
         wanted: float,
@@ -84,7 +122,7 @@ class SafeSet:
         standstill_gap = self.standstill_gap if headway else body
         if headway < self.rolling:
             headway = self.rolling
-        step, drift, lag, rolling = self.step, self.drift, self.lag, self.rolling
+        step, drift, euler_s, rolling = self.step, self.drift, self.euler_s, self.rolling
         gap -= speed * rolling + drift * step + ROUNDING_M
         braking, its_braking = self.hardest_braking, other.hardest_braking
         floor = -inf
@@ -96,14 +134,14 @@ class SafeSet:
             after = (told if told > 0.0 else ahead - its_braking * step) - drift
             if after > 0.0:
                 room = gap + (ahead - drift) * rolling + after * self._ahead_s
-                its_stop = after * (0.5 * after / its_braking - lag)
+                its_stop = after * (0.5 * after / its_braking - euler_s)
                 if its_stop < 0.0:
                     its_stop = 0.0
             else:
-                room, its_stop = gap + (0.0 if lag else self._its_stop(ahead, its_braking)), 0.0
+                room, its_stop = gap + (0.0 if euler_s else self._its_stop(ahead, its_braking)), 0.0
             # Written out twice, for the headway and for the bodies: this is the hottest code.
             fastest, free = wanted, room - standstill_gap
-            time, knee = headway + self._ahead_s, (headway + lag) * braking - drift
+            time, knee = headway + self._ahead_s, (headway + euler_s) * braking - drift
             spare, excess = free - time * fastest, fastest - knee
             if spare < 0.0 or (
                 excess > 0.0 and 0.5 * excess * excess > (spare + its_stop) * braking
@@ -129,7 +167,7 @@ class SafeSet:
         ``distance``, with ``headway`` seconds in hand all the way."""
         kept, braking = max(headway, self.rolling), self.braking
         free = distance - speed * self.rolling - self.drift * self.step
-        knee = (kept + self.lag) * braking - self.drift
+        knee = (kept + self.euler_s) * braking - self.drift
         return min(wanted, _fastest(free, 0.0, kept + self._ahead_s, knee, braking))
 
     def _need(
@@ -146,12 +184,14 @@ class SafeSet:
 
     def _reach(self, speed: float, kept: float, braking: float) -> float:
         """The furthest that its front and its headway get, under this braking."""
-        excess = speed + self.drift - (kept + self.lag) * braking
+        excess = speed + self.drift - (kept + self.euler_s) * braking
         return kept * speed + (0.5 * excess * excess / braking if excess > 0.0 else 0.0)
 
     def _its_stop(self, ahead: float, braking: float) -> float:
         slowest = ahead - self.drift
-        return max(0.0, slowest * (0.5 * slowest / braking - self.lag)) if slowest > 0.0 else 0.0
+        return (
+            max(0.0, slowest * (0.5 * slowest / braking - self.euler_s)) if slowest > 0.0 else 0.0
+        )
 
 
 def _fastest(free: float, its_stop: float, time: float, knee: float, braking: float) -> float:

@@ -12,12 +12,20 @@ def why_short(agent: Agent, leader: Vehicle | None, now: float) -> int:
     vehicle, ability, cause = agent.vehicle, agent.ability, agent.trip.short_gap
     if leader is None or not vehicle.automated:
         return 0
-    body = leader.build.length + ability.clearance
-    need = ability.safe_set.least_need(
-        vehicle.v, leader.v, leader.build, body, agent.headway_behind(leader)
+    trip, safe_set, body = agent.trip, ability.safe_set, leader.build.length + ability.clearance
+    gap = (
+        trip.gap
+        + ROUNDING_M
+        - safe_set.lag_room(vehicle.v, vehicle.pending, leader, body, trip.headway)
+        * bool(cause or leader.appeared_at == now)
     )
-    if agent.trip.gap >= need - ROUNDING_M:
+    if gap >= safe_set.least_need(vehicle.v, leader.v, leader.build, body, trip.headway):
         return 0
+    in_platoon = safe_set.least_need(
+        vehicle.v, leader.v, leader.build, body, ability.platoon_headway
+    )
+    if not cause and leader.automated and gap >= in_platoon:  # it is no longer heard
+        return INHERITED
     if not leader.automated and (not cause or leader.appeared_at == now):
         return CUT_IN
     if not cause and leader.appeared_at == now and not leader.steered:

@@ -10,6 +10,7 @@ from ocbf_traci.scenario.shipped import DRIVER_FOLDER, DRIVERS
 from ocbf_traci.scenario.xmlfile import read_xml
 from ocbf_traci.settings import Settings
 
+DRIVERS_ACCELERATION, DRIVERS_BRAKING = 2.6, 4.5  # SUMO's defaults, m/s²
 LENGTH_M = 5.0
 WIDTH_M = 1.8
 MIN_GAP_M = 2.5  # SUMO's default
@@ -44,6 +45,13 @@ def vehicle_types(settings: Settings) -> list[ET.Element]:
         "maxSpeed": settings.v_max,
         "emissionClass": human.get("emissionClass"),
     }
+    if settings.controller == "steady":  # a driver does not use all that the car can do
+        cav |= {
+            "accel": min(settings.u_max, DRIVERS_ACCELERATION),
+            "decel": min(-settings.u_min, DRIVERS_BRAKING),
+        }
+    elif settings.is_everywhere:  # or SUMO would not let it in at its headway
+        cav["tau"] = max(settings.step, min(1.0, settings.least_headway / 2))
     return [human, ET.Element("vType", {key: str(value) for key, value in cav.items()})]
 
 

@@ -32,6 +32,7 @@ class Trip:
 
     leader: Vehicle | None = None
     gap: float = inf
+    headway: float = 0.0  # that is due behind the leader, s
     short_gap: int = 0  # why the gap is short, until it is first safe
 
     def follow(self, path: Path, queues: Queues) -> None:

@@ -12,7 +12,7 @@ from math import inf
 from typing import NamedTuple
 
 from ocbf_traci.road.model import Lane, Link, Network
-from ocbf_traci.road.sweeps import CAR, Size
+from ocbf_traci.road.sweeps import AFTER_THE_EXIT_M, CAR, Size
 
 STANDING_MPS = 0.1
 ROUNDING_S = 1e-6
@@ -35,6 +35,8 @@ class Build:
     size: Size = CAR
     time_gap: float = 1.0  # that SUMO's driver keeps, bumper to bumper, s
     change_s: float = 0.0  # how long a lane change takes, if that is more than a step
+    mass: float = 1650.0  # kg
+    resistance: tuple[float, ...] = (0.1, 5.0, 0.25)  # the force in N is a polynomial in the speed
     # Speeds with the greatest acceleration at each, if its type has such a table.
     power: tuple[tuple[float, float], ...] = ()
 
@@ -64,7 +66,10 @@ class Departed(NamedTuple):
 
     @property
     def is_clear(self) -> bool:
-        return self.vehicle.x > self.line + self.link.length + self.vehicle.build.size[0]
+        return (
+            self.vehicle.x
+            > self.line + self.link.length + self.vehicle.build.size[0] + AFTER_THE_EXIT_M
+        )
 
 
 @dataclass(eq=False, slots=True)
@@ -77,6 +82,7 @@ class Vehicle:
     last_x: float = 0.0  # where it was last seen, once it has vanished
     v: float = 0.0
     last_v: float = 0.0  # a step ago
+    pending: float = 0.0  # what its powertrain's lag has still to add to its speed
     jolt: float = 0.0  # how far noise has just moved it
     lane_id: str = ""
     queue: LaneQueue | None = None

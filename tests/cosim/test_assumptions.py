@@ -170,3 +170,19 @@ def test_a_cav_does_not_brake_for_a_follower_that_leaves_its_lane_in_the_same_st
         together += run.on("a-j", "a")[-1].time == run.on("a-j", "b")[-1].time
         assert min(each.speed for each in run.seen["b"]) > 20
     assert together
+
+
+def test_a_cav_waits_at_the_stop_offset_of_its_lane():
+    net = built(merge_plan(14))
+    text = net.read_text(encoding="utf-8")
+    start = text.index("/>", text.index('<lane id="b-j_0"'))
+    offset = '><stopOffset value="8"/></lane>'
+    net.write_text(text[:start] + offset + text[start + 2 :], encoding="utf-8")
+    stream = f'<vType id="human" {CALM}/><flow id="f" type="human" from="a-j" to="k-c" end="30" '
+    routes = stream + 'period="1.75" departSpeed="max"/>' + car("v", SIDE, 4)
+    ours, own = (
+        drive(net, routes, plain=plain, cav_types=["DEFAULT_VEHTYPE"], controller=full_throttle)
+        for plain in (False, True)
+    )
+    waits = [[each.position for each in run.on("b-j") if each.speed < 0.1] for run in (ours, own)]
+    assert max(waits[0]) < max(waits[1]) + 1

@@ -84,7 +84,7 @@ def test_an_inherited_gap_is_in_the_count_the_time_and_the_margin(tmp_path, capf
 def test_each_cause_of_a_short_gap_is_counted_apart(cause, column):
     passage, record = Passage(0.0, 0.0, 30.0), VehicleRecord("a", 0, "cav")
     for second, gap_m in enumerate([20, 15, 15, 20, 20]):
-        passage.samples += SAMPLE.pack(10 * second, 10, gap_m, 10, 5, cause, 0, 0)
+        passage.samples += SAMPLE.pack(10 * second, 10, gap_m, 10, 5, cause, 0, 0, 1.8)
     measure(passage, 40.0, 1.0, Settings(), record, Totals())
     causes = ("violation", "inherited", "cut_in", "handed_over")
     assert [each for each in causes if getattr(record, f"headway_{each}")] == [column]

@@ -15,6 +15,7 @@ GREATEST_RATIO = 1.5  # x*/x grows without bound for a vehicle that is held up
 CATCH_UP_RATE = 0.25  # 1/s: the speed added for each metre behind a plan...
 GREATEST_CATCH_UP_MPS = 0.5  # ...up to this
 SPEED_RATE = 0.8  # 1/s
+LONG_STEP_S = 0.25  # over a longer one, a plan's acceleration changes too much to be held
 
 
 class Ocbf:
@@ -22,17 +23,22 @@ class Ocbf:
 
     binding = ""  # the name of the row that set the last answer
     _linear_gain = 0.0  # 1/s; with one, γ is linear unless the settings name a form
+    _opens_gaps = True  # at merging points; those for a lane change are opened in any case
     _problem: Problem | None = None
     _optimum: Optimum | None = None
 
     def __call__(self, view: View) -> float:
         problem = self._problem or self._set_up(view)
-        problem.u_min = u_min = view.u_min
-        problem.u_max = u_max = view.u_max
+        # The QP is in the net acceleration, to which the resistance is added at the end.
+        problem.u_min = u_min = view.u_min - view.resistance
+        problem.u_max = u_max = view.u_max - view.resistance
         problem.rows = rows = []
-        barriers, usual = self.barriers(view), self.class_k
+        barriers, usual, lag = self.barriers(view), self.class_k, view.lag
         try:
-            for name, value, drift, gain, class_k in barriers:
+            for name, value, drift, gain, class_k, drift_rate in barriers:
+                if lag:  # the relative degree is one higher, so the row is that of b + lag·db/dt
+                    value += lag * (drift + gain * view.acceleration)
+                    drift += lag * drift_rate
                 bound = drift + (class_k or usual)(value)
                 # A row that the control bounds already satisfy is left out.
                 least = bound + gain * (u_min if gain > 0.0 else u_max)
@@ -44,10 +50,10 @@ class Ocbf:
             check_barriers(barriers, usual)
             raise
         problem.u_ref, v_ref = self.reference(view)
-        error = view.speed - v_ref
+        error = view.speed + lag * view.acceleration - v_ref
         problem.clf_slope, problem.clf_offset = 2.0 * error, self._rate * error * error
         u, self.binding = self._solve(problem)
-        return u
+        return u + view.resistance
 
     def reference(self, view: View) -> tuple[float, float]:
         """The acceleration and the speed to track: the unconstrained optimum, scaled by x*/x for
@@ -75,8 +81,19 @@ class Ocbf:
         ]
         if leader and not leader.is_too_near:  # a barrier that starts broken would brake fully
             value = leader.gap - leader.headway * speed - view.standstill_gap
-            barriers.append(Barrier("rear_end", value, leader.speed - speed, -leader.headway))
+            barriers.append(
+                Barrier(
+                    "rear_end",
+                    value,
+                    leader.speed - speed,
+                    -leader.headway,
+                    None,
+                    leader.acceleration - view.acceleration,
+                )
+            )
         for partner in view.merges:
+            if not (self._opens_gaps or partner.point == LANE_CHANGE):
+                continue
             name, (value, headway, drift) = "merge:" + partner.point, merge_barrier(view, partner)
             if self._gentle:
                 drift, headway = opening_for(view, partner) - self.class_k(value), 1.0
@@ -84,7 +101,11 @@ class Ocbf:
                 if headway <= 0.0:
                     continue
                 drift = max(drift, -GENTLE_BRAKING * headway - self.class_k(value))
-            barriers.append(Barrier(name, value, drift, -headway))
+            barriers.append(
+                Barrier(
+                    name, value, drift, -headway, None, partner.acceleration - view.acceleration
+                )
+            )
         return barriers
 
     def class_k(self, value: float) -> float:
@@ -124,12 +145,15 @@ class Cbf(Ocbf):
 
 def along(plan: Plan, view: View) -> tuple[float, float]:
     """The acceleration and the speed that fly a plan, with gentle feedback."""
-    position, speed, u = plan.state(view.time)
-    extra = CATCH_UP_RATE * (position - view.position)
+    time, lag = view.time + view.lag, view.lag
+    position, speed, u = plan.state(time)
+    if view.step > LONG_STEP_S:
+        u = (plan.state(time + view.step)[1] - speed) / view.step
+    extra = CATCH_UP_RATE * (position - view.position - lag * view.speed)
     if not -GREATEST_CATCH_UP_MPS < extra < GREATEST_CATCH_UP_MPS:
         extra = GREATEST_CATCH_UP_MPS if extra > 0 else -GREATEST_CATCH_UP_MPS
     speed += extra
-    return u + SPEED_RATE * (speed - view.speed), speed
+    return u + SPEED_RATE * (speed - view.speed - lag * view.acceleration), speed
 
 
 def merge_barrier(view: View, partner: Neighbour) -> tuple[float, float, float]:

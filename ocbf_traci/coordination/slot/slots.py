@@ -18,7 +18,8 @@ from ocbf_traci.coordination.slot.planner import Planner, planner_for
 from ocbf_traci.records import Totals
 from ocbf_traci.road.paths import Path
 from ocbf_traci.safety.agent import Change
-from ocbf_traci.safety.constraint import ADVISORY, Constraint
+from ocbf_traci.safety.constraint import ADVISORY, RESTORING, Constraint
+from ocbf_traci.safety.guard import CATCHING_UP_M
 from ocbf_traci.safety.sources.ahead import LEADER
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle
@@ -72,9 +73,17 @@ class Slots:
             if each.name == LANE_CHANGE:
                 each.partner_from, each.braking = each.point - moment, ADVISORY
             is_due = each.name in (LEADER, LANE_CHANGE) or vehicle.x < each.point <= horizon
-            if is_due and each.vehicle and each.vehicle.x < inf and not each.is_implied:
+            if (
+                is_due
+                and each.vehicle
+                and each.vehicle.x < inf
+                and not each.is_unplanned
+                and (each.braking != RESTORING or each.name is LEADER)
+            ):
                 ahead.append(each)
-        if booking.reservations and not booking.reservations[0].is_placed:
+        # Nobody can foresee when a human will find a gap, and planning for a guess misses gaps.
+        first = booking.reservations[0] if booking.reservations else None
+        if first and (first.is_late or not first.is_placed):
             self.cancel(vehicle)
             agent.orders.plan = None
             return
@@ -196,7 +205,7 @@ class Slots:
         place = point - safe_set.need_to_stop(speed, point - each.line, each.headway)
         if (approaching := planned.passing(place)[1]) > speed:
             place = point - safe_set.need_to_stop(approaching, point - each.line, each.headway)
-        return place
+        return place - safe_set.lag * speed
 
     def _behind(
         self, booking: Booking, planner: Planner, plan: Course, each: Constraint, place: float
@@ -237,12 +246,17 @@ class Slots:
             age = step + 2 * settings.delay + 2 * step * settings.loss / (1 - settings.loss)
         if settings.trigger == "event":
             age += max(0.0, settings.trigger_timeout - step)
-        margin = tuning.MARGIN_M + safe_set.drift + 2 * settings.sensor_gap_error
+        margin = (
+            tuning.MARGIN_M
+            + safe_set.drift * (1 + 2 * safe_set.lag)
+            + 2 * settings.sensor_gap_error
+        )
+        margin += CATCHING_UP_M if safe_set.lag and each.line > -inf else 0.0
         if each.name == LANE_CHANGE:
             margin += 2 * safe_set.drift * step
             if not link_is_perfect(settings):  # it is not told its neighbours' next speeds
                 margin += ability.u_max * step * (each.headway + 2 * step)
-        return margin + other.build.hardest_braking * age * (age / 2 + safe_set.lag)
+        return margin + other.build.hardest_braking * age * (age / 2 + safe_set.euler_s)
 
 
 def _horizon(booking: Booking) -> float:

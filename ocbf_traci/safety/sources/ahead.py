@@ -2,23 +2,39 @@
 
 from ocbf_traci.road.model import Link
 from ocbf_traci.safety.agent import REVIEW_S, Agent, Scene
-from ocbf_traci.safety.constraint import RESTORING, Constraint, stop_at
+from ocbf_traci.safety.constraint import LINE_MARGIN_M, RESTORING, Constraint, stop_at
 from ocbf_traci.safety.giving_way import CROSSING_CLEARANCE
-from ocbf_traci.traffic.vehicle import STANDING_MPS, Departed, LaneQueue, Vehicle
+from ocbf_traci.traffic.vehicle import Departed, LaneQueue, Vehicle
 
-LEADER = "leader"
+AHEAD = LEADER, LANE_AHEAD, TURNING_OFF = "leader", "lane ahead", "turning off"
 SLOWEST_MPS = 5.0  # below this a driver's spacing is not turned into a headway
+QUEUE, QUEUE_MPS = "queue", 5.0
 ROUNDING_M = 0.005
 
 
 def constraints(agent: Agent, scene: Scene) -> list[Constraint]:
+    found, vehicle = _vehicles_ahead(agent, scene), agent.vehicle
+    # After the zone its own driver has to stop for a queue, and wants more room and time for that.
+    for each in tuple(found):
+        other = each.vehicle
+        if other and other.v < min(QUEUE_MPS, vehicle.v + 1) and other.x < each.cleared:
+            rear = (
+                other.x + each.shift - other.build.length + other.v**2 / (2 * other.build.braking)
+            )
+            line = rear - vehicle.build.min_gap - LINE_MARGIN_M
+            if line > agent.trip.end and (agent.is_released or not other.commanded):
+                found.append(stop_at(QUEUE, line))
+                agent.is_alert |= not agent.can_stop(
+                    line - (vehicle.v + QUEUE_MPS) * REVIEW_S, gently=True
+                )
+    return found
+
+
+def _vehicles_ahead(agent: Agent, scene: Scene) -> list[Constraint]:
     trip, vehicle, found = agent.trip, agent.vehicle, []
     leader, own = trip.leader, vehicle.queue
     if leader is not None:
         found.append(behind(agent, scene, LEADER, leader, vehicle.x + trip.gap))
-        if agent.is_released and leader.v <= STANDING_MPS:  # its own driver would brake early
-            rear = vehicle.x + trip.gap - leader.build.length
-            found.append(stop_at("queue", rear - vehicle.build.min_gap))
     reach, agent.watched = sight(agent, scene), ()
     if own is None or (vehicle.base + own.lane.length > reach and not own.lane.internal):
         return found
@@ -29,7 +45,7 @@ def constraints(agent: Agent, scene: Scene) -> list[Constraint]:
             break
         # The leader may turn off before this lane.
         if index and queue.vehicles and (last := queue.vehicles[-1]) not in (leader, vehicle):
-            found.append(behind(agent, scene, "lane ahead", last, start + last.position))
+            found.append(behind(agent, scene, LANE_AHEAD, last, start + last.position))
         if queue.departed:
             found += _turned_off(agent, scene, queue, start + queue.lane.length, lanes)
     if (link := own.lane.link) and link.source in scene.queues:
@@ -53,16 +69,20 @@ def behind(agent: Agent, scene: Scene, name: str, other: Vehicle, place: float) 
     for link, _ in agent.trip.links:  # in a bend its rear swings out towards the follower
         if overlap := scene.sweeps.overlap(link, vehicle.build.size, link, build.size):
             body = max(body, overlap.lead - build.size[0] + build.length)
-    headway = agent.headway_behind(other)
-    if agent.is_released:  # so that its own driver finds the gap that it likes
+    headway = agent.headway_to_follow(other)
+    if (
+        agent.is_released and not ability.is_everywhere
+    ):  # so that its own driver finds the gap that it likes
         spacing = build.length + vehicle.build.min_gap
         headway = vehicle.build.time_gap + spacing / max(vehicle.v, SLOWEST_MPS)
     found = Constraint(name, other, place - other.x, body, headway)
-    if name is LEADER and not agent.is_released:
+    if agent.is_released:
+        is_short = True
+    elif name is LEADER:
         is_short = agent.trip.short_gap > 0
     else:
         need = ability.safe_set.least_need(vehicle.v, other.v, build, body, headway)
-        is_short = place - vehicle.x < need - ROUNDING_M
+        is_short = place - vehicle.x < need - ROUNDING_M or headway > agent.headway_behind(other)
     if is_short:
         found.braking = RESTORING
     return found
@@ -96,4 +116,4 @@ def _clear_of(
     clearance = agent.ability.clearance
     body = max(overlap.lead + CROSSING_CLEARANCE * clearance, other.build.length + clearance)
     cleared = its_line + max(overlap.other_leave, other.build.length)
-    return Constraint("turning off", other, line - its_line, body, cleared=cleared)
+    return Constraint(TURNING_OFF, other, line - its_line, body, cleared=cleared)

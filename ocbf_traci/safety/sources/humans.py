@@ -37,6 +37,8 @@ def constraints(agent: Agent, scene: Scene) -> list[Constraint]:
             if meetings := encounters(agent, scene, link, line):
                 motion = motion or agent.unhindered(scene.now)
                 delay = max(delay, _queue_delay(agent, motion, line, scene.now))
+                if link is trip.links[0][0] and vehicle.x < line:
+                    delay = max(delay, agent.orders.after_cavs - motion.passing(line)[0])
                 first, delay = first_gap(meetings, motion, delay, scene.now)
                 found += _giving_way(agent, line, first)
     return found
@@ -57,11 +59,18 @@ def first_gap(
 def encounters(agent: Agent, scene: Scene, link: Link, line: float) -> list[Encounter]:
     """One for each human whose body could meet the CAV's on a link."""
     vehicle, sweeps, found = agent.vehicle, scene.sweeps, []
-    can_wait = agent.can_stop(line)
+    can_wait, step, euler_s = (
+        agent.can_stop(line),
+        agent.ability.safe_set.step,
+        agent.ability.safe_set.euler_s,
+    )
     for its_link in sweeps.foes(link, vehicle.build.size):
         for human, past_line in _coming(agent, scene, link, line, its_link):
             overlap = sweeps.overlap(link, vehicle.build.size, its_link, human.build.size)
             if overlap and past_line < overlap.other_leave and vehicle.x < line + overlap.leave:
+                soon = (
+                    past_line > 0 and human.v <= STANDING_MPS and _is_being_passed(scene, its_link)
+                )
                 found.append(
                     Encounter(
                         vehicle,
@@ -72,7 +81,9 @@ def encounters(agent: Agent, scene: Scene, link: Link, line: float) -> list[Enco
                         human,
                         its_link,
                         past_line,
-                        agent.ability.safe_set.step,
+                        soon,
+                        step,
+                        euler_s,
                     )
                 )
     return found
@@ -115,6 +126,16 @@ def _coming(
             return
 
 
+def _is_being_passed(scene: Scene, link: Link) -> bool:
+    """Whether a vehicle with the right of way over a link is moving through the junction."""
+    return any(
+        each.link is first and each.vehicle.v > STANDING_MPS
+        for first in link.yields_to
+        if first.source in scene.queues
+        for each in scene.queues[first.source].overhanging()
+    )
+
+
 def _takes(scene: Scene, human: Vehicle, link: Link) -> bool:
     turn = scene.turns_of(human).get(link.source.edge)
     return turn == link.target.edge and human.build.vehicle_class in link.classes
@@ -152,7 +173,7 @@ def _giving_way(agent: Agent, line: float, first: list[Encounter]) -> Iterator[C
         for each in sorted(first, key=lambda each: -each.its_past_line)
     }
     for each in last.values():
-        human, wait_at = each.human, line - LINE_MARGIN_M
+        human, wait_at = each.human, line - each.link.source.stop_offset - LINE_MARGIN_M
         owed = give_way(
             agent, each.link, line, wait_at, each.overlap, human, human.x - each.its_past_line
         )
@@ -160,8 +181,11 @@ def _giving_way(agent: Agent, line: float, first: list[Encounter]) -> Iterator[C
             owed.headway = 0.0
         owed.name, owed.partner_from = (
             HUMAN,
-            -inf if owed.headway and not agent.orders.plan else inf,
+            -inf if owed.headway else inf,
         )
+        owed.early = each.its_link in each.link.yields_to and each.link.state != "Z"
+        # A turn at a zipper can be planned for. Elsewhere a human's time is too much of a guess.
+        owed.is_unplanned = each.link.state != "Z"
         if not can_keep(agent, owed):
             stopping = agent.vehicle.v**2 / (2 * agent.vehicle.build.hardest_braking)
             if each.lead > 0 and agent.vehicle.x + stopping > line + each.overlap.enter:
