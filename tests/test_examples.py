@@ -1,6 +1,7 @@
 """Each example runs as its reader would run it, and shows what it claims."""
 
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -9,47 +10,56 @@ from pathlib import Path
 import nbclient
 import nbformat
 import pytest
+from bytecode import _shared_bytecode  # noqa: F401
+from own_traffic import RAMP, ROAD, write
 
 import ocbf_traci
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 
 
-def figures(folder, name, *arguments):
-    script = shutil.copy(EXAMPLES / name, folder)
-    done = subprocess.run(
-        [sys.executable, script, *arguments], capture_output=True, text=True, cwd=folder
-    )
-    assert done.returncode == 0, done.stderr
-    lines = [line for line in done.stdout.splitlines() if re.match(r"[\w ]+:|\d", line)]
-    return [[float(x) for x in re.findall(r"(?<!\w)\d+\.?\d*", line)] for line in lines]
+@pytest.fixture
+def figures(tmp_path, monkeypatch, capsys):
+    """Runs a copy of an example as a program, and gives the numbers on each line that it prints."""
+
+    def run(name, *arguments):
+        script = str(shutil.copy(EXAMPLES / name, tmp_path))
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", [script, *arguments])
+        runpy.run_path(script, run_name="__main__")
+        printed = capsys.readouterr().out.splitlines()
+        lines = [line for line in printed if re.match(r"[\w ]+:|\d", line)]
+        return [[float(x) for x in re.findall(r"(?<!\w)\d+\.?\d*", line)] for line in lines]
+
+    return run
 
 
-def test_own_controller(tmp_path):
-    (objective, collisions), _ = figures(tmp_path, "own_controller.py")
+def test_own_controller(figures):
+    (objective, collisions), _ = figures("own_controller.py")
     assert 35 < objective < 70
     assert collisions == 0
 
 
-def test_own_order(tmp_path):
-    (usual,), (favoured,) = figures(tmp_path, "own_order.py")
+def test_own_order(figures):
+    (usual,), (favoured,) = figures("own_order.py")
     assert favoured < usual - 0.3
 
 
-def test_own_lane_choice(tmp_path):
-    (usual,), (staying,) = figures(tmp_path, "own_lane_choice.py")
+def test_own_lane_choice(figures):
+    (usual,), (staying,) = figures("own_lane_choice.py")
     assert usual > 0 == staying
 
 
-def test_own_coordinator(tmp_path):
-    (usual, _), (scheduled, collisions) = figures(tmp_path, "own_coordinator.py")
+def test_own_coordinator(figures):
+    (usual, _), (scheduled, collisions) = figures("own_coordinator.py")
     assert scheduled < usual
     assert collisions == 0
 
 
-def test_own_loop(tmp_path, own_scenario):
-    controlled, collisions = figures(tmp_path, "own_loop.py", str(own_scenario))[-1]
-    assert controlled > 0 == collisions
+def test_own_loop(figures, tmp_path):
+    trips = f'<trip id="a" depart="0" {ROAD}/><trip id="b" depart="0" {RAMP}/>'
+    controlled, collisions = figures("own_loop.py", str(write(tmp_path, trips)))[-1]
+    assert (controlled, collisions) == (2, 0)
 
 
 @pytest.mark.parametrize(

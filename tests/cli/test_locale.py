@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from bytecode import _shared_bytecode  # noqa: F401
 
 GERMAN = "de_DE.UTF-8"
 ROOT = Path(__file__).resolve().parents[2]
@@ -21,7 +22,8 @@ backend, adopt = sys.argv[1:]
 if adopt == "True":
     locale.setlocale(locale.LC_ALL, "")
 ocbf_traci.run(out="out", backend=backend, duration=8, penetration=0.5, fcd=True)
-main(["report", "out"])
+if backend == "libsumo":  # it alone runs SUMO in the process that draws
+    main(["report", "out"])
 print(locale.localeconv()["decimal_point"])
 """
 

@@ -2,14 +2,14 @@
 
 import re
 import shutil
-import subprocess
-import sys
 from dataclasses import replace
 from statistics import fmean
 
 import pytest
 from browser import chromium, opened
+from in_process import share_this_process
 
+from ocbf_traci.cli.main import main
 from ocbf_traci.errors import InputError
 from ocbf_traci.report.charts import Panel, Series
 from ocbf_traci.report.figures import _draw_panel, panel_grid
@@ -29,8 +29,9 @@ def study(tmp_path_factory):
     out = tmp_path_factory.mktemp("study") / "out"
     command = "compare --controllers ocbf human --drivers krauss --penetrations 0.5 1"
     command += " --seeds 2 --duration 25 --jobs 1 --out"
-    program = "import sys; from ocbf_traci.cli.main import main; sys.exit(main())"
-    subprocess.run([sys.executable, "-c", program, *command.split(), out], check=True)
+    with pytest.MonkeyPatch.context() as patch:
+        share_this_process(patch)
+        assert main([*command.split(), str(out)]) == 0
     return read_study(out)
 
 

@@ -5,6 +5,8 @@ import sys
 import threading
 
 import pytest
+from bytecode import _shared_bytecode  # noqa: F401
+from in_process import share_this_process
 
 import ocbf_traci
 from ocbf_traci.cli.main import main
@@ -32,6 +34,7 @@ for GAIN in map(float, sys.argv[1:]):
 
 def test_compare_equals_the_command(tmp_path, monkeypatch):
     monkeypatch.setattr(Study, "draw", lambda self: None)  # slow, and tested with the reports
+    share_this_process(monkeypatch)
     monkeypatch.chdir(tmp_path)
     words = "--controllers slot human --drivers idm --seeds 1 --first-seed 3 --duration 8"
     assert main(["compare", *words.split(), "--out", "command"]) == 0

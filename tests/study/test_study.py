@@ -13,6 +13,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from bytecode import _shared_bytecode  # noqa: F401
 from generated_networks import generate
 
 import ocbf_traci
@@ -24,11 +25,12 @@ from ocbf_traci.study.batch import Question, Study
 from ocbf_traci.study.plan import plan_cases
 
 PROGRAM = [sys.executable, str(Path(__file__).parents[2] / "run_cosim.py")]
-SMALL = {"scenario": "single-lane", "duration": 30, "warmup": 5}
+SMALL = {"scenario": "single-lane", "duration": 30, "warmup": 5, "step": 0.5}
 SWEEP = {"controller": ["ocbf", "human"], "alpha": [0.25, 0.4], "driver": ["krauss"]}
 COMMAND = [
     *PROGRAM,
     *["compare", "--scenario", "single-lane", "--duration", "30", "--set", "warmup=5"],
+    *["--set", "step=0.5"],
     *["--controllers", "ocbf", "human", "--alphas", "0.25", "0.4", "--drivers", "krauss"],
     *["--seeds", "2"],
 ]

@@ -5,6 +5,8 @@ import shutil
 from pathlib import Path
 
 import pytest
+from bytecode import _shared_bytecode  # noqa: F401
+from in_process import share_this_process
 from own_traffic import ROAD, write
 from planned import planned, study_with
 
@@ -203,7 +205,8 @@ def test_an_electric_fleet_is_given_in_watt_hours():
     assert "It uses 89.0 Wh of electricity, against 90.0 Wh" in " ".join(conclude(study))
 
 
-def test_a_parameter_reaches_the_code_and_has_a_column_and_a_figure():
+def test_a_parameter_reaches_the_code_and_has_a_column_and_a_figure(monkeypatch):
+    share_this_process(monkeypatch)
     given = {"scenario": "single-lane", "duration": 10, "step": 0.5}
     study = ocbf_traci.compare(
         controllers=[push, "steady"],
@@ -227,7 +230,8 @@ def test_a_parameter_reaches_the_code_and_has_a_column_and_a_figure():
         study.figure("params.gain", measures=["enrgy"])
 
 
-def test_a_junction_is_compared_with_and_without_its_signal_by_whole_trips():
+def test_a_junction_is_compared_with_and_without_its_signal_by_whole_trips(monkeypatch):
+    share_this_process(monkeypatch)
     given = {"scenario": "intersection", "duration": 15, "step": 0.5, "seeds": 1}
     vary = {"signals": ["actuated", "off"]}
     signal, none = ocbf_traci.compare(controllers="slot", vary=vary, **given).summary
