@@ -171,6 +171,7 @@ class Totals:
     sumo_version: str = ""  # of the SUMO that ran, which need not be the installed program
     no_zone: str = ""  # why the network has nothing to control, if so
     overload: Overload | None = None
+    drivers_headway_s: float = 0.0  # the longest of the CAVs' own drivers, at the speed limit
     begin_s: float = 0.0
     approaches: dict[str, Approach] = field(default_factory=dict)  # by edge
     exits: dict[str, Exits] = field(default_factory=dict)  # by zone

@@ -217,6 +217,15 @@ class Settings(BaseModel):
         return self.automated == "everywhere" if self.automated else not self.own_files
 
     @property
+    def has_perfect_link(self) -> bool:
+        return not (self.delay or self.loss or self.blackouts)
+
+    @property
+    def has_instant_messages(self) -> bool:
+        """Whether each CAV hears the others at every step, and at once."""
+        return self.has_perfect_link and self.trigger == "time"
+
+    @property
     def least_headway(self) -> float:
         return self.headway if self.platoon_headway is None else self.platoon_headway
 

@@ -36,7 +36,7 @@ from ocbf_traci.road.model import Network
 from ocbf_traci.road.paths import Path
 from ocbf_traci.road.zones import SIGHT_M, Zone, approaches, approaches_are_alike
 from ocbf_traci.safety.agent import REVIEW_S, Agent, Change, Orders, Scene
-from ocbf_traci.safety.constraint import GENTLE, Constraint, stop_at
+from ocbf_traci.safety.constraint import EMERGENCY, GENTLE, Constraint, stop_at
 from ocbf_traci.safety.giving_way import can_keep
 from ocbf_traci.safety.sources import sense
 from ocbf_traci.settings import Settings
@@ -46,10 +46,6 @@ NOTICE_S = 3.0  # over an imperfect link, a turn is made final this long before 
 WORTH_SWAPPING_S = 0.3  # an order is kept unless the other one is better by this
 SAME_TIME_S = 1.0  # under first in, first out, vehicles expected this close keep their order
 JOINER_HASTE = 2.0  # a slow vehicle on an acceleration lane costs those behind it time too
-
-
-def link_is_perfect(settings: Settings) -> bool:
-    return not (settings.delay or settings.loss or settings.blackouts)
 
 
 class Coordinator(ABC):
@@ -73,7 +69,7 @@ class Coordinator(ABC):
         self._settings = settings
         self._totals = totals
         self._time_weight = time_weight
-        self._told_at_once = link_is_perfect(settings)
+        self._told_at_once = settings.has_perfect_link
         self._alike = approaches_are_alike(network, zone)
         self._run_up_share = RUN_UP_SHARE
         self._bookings: dict[Vehicle, Booking] = {}
@@ -137,7 +133,7 @@ class Coordinator(ABC):
         return all(
             can_keep(agent, each)
             for each in agent.orders.constraints
-            if each.by_radio or not each.vehicle
+            if each.braking == EMERGENCY or not each.vehicle
         )
 
     def watch(self, agent: Agent) -> None:

@@ -240,7 +240,7 @@ class JunctionOrder(Precedence[Reservation]):
                     each.is_unplanned = True
                 if each.headway and not each.is_unplanned:
                     each.partner_from = since
-                each.by_radio = True
+                each.by_radio = overlap.conflict is not None  # or else the two are side by side
                 owed.append(each)
                 further = (each.shift - line + its_line) / max(claim.speed, 1.0)
                 claim.time = max(

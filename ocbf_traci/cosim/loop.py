@@ -77,7 +77,7 @@ class Cosimulation:
         own_files = arrivals is None
         wishes = Wishes(option if own_files and settings.is_controlled else lambda name: "")
         self._observer = observer = Observer(
-            sumo, queues, subscribe, ledger.identify, lateral, wishes
+            sumo, queues, subscribe, ledger.identify, lateral, wishes, settings.resistance
         )
         self._commands = commands = Commands(
             sumo, settings, physics.step, paint, own_files, ledger.note_controlled

@@ -1,7 +1,7 @@
 """Read SUMO's state after each step: who is where, and who has changed lane, come or gone."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from math import inf
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.options import Lateral
 from ocbf_traci.cosim.wishes import Wishes
+from ocbf_traci.errors import InputError
 from ocbf_traci.road.model import Lane
 from ocbf_traci.road.sweeps import size_of
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Build, Departed, LaneQueue, Queues, Vehicle
@@ -16,6 +17,7 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS, Build, Departed, LaneQueue,
 # TraCI's codes for speed, lane, distance, fuel and CO₂, and for the route's id.
 SPEED, LANE, DISTANCE, FUEL, CO2, ROUTE = 0x40, 0x51, 0x84, 0x65, 0x60, 0x53
 SAME_PLACE_M = 1.0
+SUMO_CAR_KG = 1500.0  # its default, for which the OCBF papers' car stands in
 LANE_WIDTH_M, USUAL_SIDEWAYS_MPS = 3.2, 1.0  # SUMO's defaults
 STEERING_S = 1.0  # lost in a change by speeding up and slowing down sideways
 
@@ -38,7 +40,10 @@ class Observer:
         identify: Callable[[str, Build], Vehicle],
         lateral: Lateral,
         wishes: Wishes,
+        resists: bool = False,
     ) -> None:
+        self._resists = resists
+        self._type_api = sumo.vehicletype
         self._wishes = wishes
         self.vehicles: dict[str, Vehicle] = {}
         self.wrong_way: set[Vehicle] = set()  # overtaking on an oncoming lane that is in sight
@@ -139,7 +144,7 @@ class Observer:
         wishes = self._wishes.of_type(self._type_of(name))
         # Its own driver's wish is a share of desiredMaxSpeed. A CAV takes no more than the whole.
         share = min(1.0, api.getSpeedFactor(name)) if wishes.top_speed < inf else 1.0
-        return Build(
+        build = Build(
             length=length,
             vehicle_class=api.getVehicleClass(name),
             top_speed=min(api.getMaxSpeed(name), share * wishes.top_speed),
@@ -153,6 +158,27 @@ class Observer:
             change_s=self._change_s(name) if self._lateral.takes_time else 0.0,
             power=wishes.power,
         )
+        return replace(build, **self._resistance(name)) if self._resists else build
+
+    def _resistance(self, name: str) -> dict[str, Any]:
+        """A type's own mass and coefficients, where it has them."""
+        given: dict[str, Any] = {}
+        if (mass := self._api.getMass(name)) not in (0, SUMO_CAR_KG):
+            given["mass"] = mass
+        kind = self._type_of(name)
+        if text := self._type_api.getParameter(kind, "resistance"):
+            try:
+                given["resistance"] = rolling, linear, drag = tuple(
+                    map(float, text.replace(",", " ").split())
+                )
+                if not all(0 <= each < inf for each in (rolling, linear, drag)):
+                    raise ValueError(text)
+            except ValueError:
+                raise InputError(
+                    f"The vType {kind!r} has the resistance {text!r}. Give three numbers of 0 or "
+                    'more, for 1, v and v², such as "0.1 5 0.25".'
+                ) from None
+        return given
 
     def _change_s(self, name: str) -> float:
         sideways = self._api.getMaxSpeedLat(name)
@@ -203,7 +229,7 @@ class Observer:
                 (each for each in passed.links if each.target is following), None
             )
             if link and not passed.internal and passed.id in self._queues:
-                behind = self._queues[passed.id]
+                behind, vehicle.came_by = self._queues[passed.id], link
                 behind.departed = [*behind.overhanging(), Departed(vehicle, link, line)]
 
 

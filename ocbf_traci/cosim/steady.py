@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
+from ocbf_traci.safety.agent import REVIEW_S
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle
 
@@ -76,32 +77,36 @@ class Steady:
         for name in self._pending():
             if name not in self._calmed and is_cav(name):
                 self.calm(name)
-                self._set_time_gap(name, self._settings.headway, self._api.getMaxSpeed(name) / 3)
+                self._set_time_gap(
+                    name, self._settings.headway, self._api.getMaxSpeed(name) / 3, 0.0
+                )
         for name, vehicle in self._vehicles.items():
             if name in self._calmed and not vehicle.commanded:
                 self.keep_headway(name)
 
     def keep_headway(self, name: str) -> None:
-        settings, speed = self._settings, self._api.getSpeed(name)
-        headway = settings.headway
-        if settings.platoon_headway is not None:
-            leader, _ = self._api.getLeader(name, 2 * headway * speed) or ("", 0.0)
-            headway = settings.platoon_headway if leader in self._calmed else headway
-        self._set_time_gap(name, headway, speed)
+        api, settings = self._api, self._settings
+        speed, headway = api.getSpeed(name), settings.headway
+        leader, _ = api.getLeader(name, 2 * headway * speed) or ("", 0.0)
+        if leader in self._calmed:
+            headway = settings.least_headway
+        # The gap must still do at the speed that it may have by the next review.
+        soon = max(speed, min(speed + api.getAccel(name) * REVIEW_S, api.getAllowedSpeed(name)))
+        self._set_time_gap(name, headway, soon, api.getLength(leader or name))
 
     def restore_all(self) -> None:
         for name in self._calmed.keys() & {*self._api.getIDList(), *self._pending()}:
             self._restore(name)
         self._calmed.clear()
 
-    def _set_time_gap(self, name: str, headway: float, speed: float) -> None:
+    def _set_time_gap(self, name: str, headway: float, speed: float, length: float) -> None:
         """SUMO's time gap starts after a body and minGap; a headway includes them."""
         api, habits = self._api, self._calmed[name]
-        body = api.getLength(name) + api.getMinGap(name) - self._settings.standstill_gap
+        body = length + api.getMinGap(name) - self._settings.standstill_gap
         time_gap = max(headway - body / max(speed, SLOWEST_MPS), SHORTEST_TIME_GAP_S, self._step)
-        if abs(time_gap - habits.given_gap) > SAME_TIME_GAP_S:
-            habits.given_gap = time_gap
-            api.setTau(name, time_gap)
+        if not 0 <= habits.given_gap - time_gap <= 2 * SAME_TIME_GAP_S:
+            habits.given_gap = time_gap + SAME_TIME_GAP_S
+            api.setTau(name, habits.given_gap)
 
     def _ease(self, name: str, habits: _Habits) -> None:
         """SUMO's driver would brake hard for a desired speed that fell at once."""

@@ -191,13 +191,16 @@ class Custody:
             self._shared.totals.entry_speed_cuts += 1
         self._pass(agent, Driver.PLUGIN)
         self.refit(agent)
+        build, totals = vehicle.build, self._shared.totals
+        own_s = build.time_gap + (build.length + build.min_gap) / max(agent.ability.top_speed, 1.0)
+        totals.drivers_headway_s = max(totals.drivers_headway_s, own_s)
         if -agent.ability.u_min < WEAK_BRAKES:
             warning = (
                 f"Some CAVs have a decel below {WEAK_BRAKES:g} m/s². That is their ordinary "
                 "braking, so they keep long gaps and may slow the traffic. Raise their decel."
             )
-            if warning not in self._shared.totals.warnings:
-                self._shared.totals.warnings.append(warning)
+            if warning not in totals.warnings:
+                totals.warnings.append(warning)
         return ""
 
     def _pass(self, agent: Agent, to: Driver, handover: Handover | None = None) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence, Set
 
-from ocbf_traci.coordination.coordinator import Coordinator, link_is_perfect
+from ocbf_traci.coordination.coordinator import Coordinator
 from ocbf_traci.onboard.custody import RETAKE_AFTER_M, Custody
 from ocbf_traci.onboard.lane_changer import LaneChanger
 from ocbf_traci.onboard.locks import locked
@@ -36,13 +36,14 @@ class Fleet:
             zone: kind(network, zone, scene, settings, totals)
             for zone in downstream_first(network, zones)
         }
-        self._shared = Shared(settings, scene, totals)
+        self._shared = Shared(settings, scene, totals, self._decide)
+        self._undecided: dict[Vehicle, Pilot] = {}
         self.custody = Custody(self.coordinators, self._shared, itineraries, commands)
         self.pilots = self.custody.pilots
         self._commands = commands
         self._totals = totals
         self._changer = LaneChanger(
-            GapCheck(network, scene, link_is_perfect(settings)), scene, commands
+            GapCheck(network, scene, settings.has_perfect_link), scene, commands
         )
         self._speed_error = settings.speed_error
         self._has_real_vehicles = settings.has_real_vehicles
@@ -103,32 +104,27 @@ class Fleet:
     def drive(self) -> None:
         """Each vehicle decides after those that it stays behind, and tells those behind it what it
         will do. Then the lane changes are checked."""
-        pilots, now, drive, changing = self.pilots, self.scene.now, self._commands.drive, []
+        pilots, releasing, decide = self.pilots, self.custody.releasing, self._decide
         self._changer.begin_step()
         self._totals.decisions += len(pilots)
         self.custody.hand_back()
-        for vehicle, pilot in self.custody.releasing.items():
+        for pilot in releasing.values():
             trip = pilot.agent.trip
             if (leader := trip.find_leader()) is not trip.leader:
                 trip.leader, pilot.agent.is_stale = leader, True
-            speed = pilot.decide(now)
-            vehicle.promised = speed - self._speed_error * pilot.agent.ability.safe_set.step
-            drive(vehicle, pilot.powertrain.respond(speed) if pilot.powertrain else speed, False)
+        self._undecided = releasing | pilots
+        for vehicle in releasing:
+            decide(vehicle)
+        changing = []
         for coordinator in self.coordinators.values():
             for booking in coordinator.cavs:
-                vehicle, change = booking.vehicle, booking.change
-                pilot = pilots[vehicle]
-                vehicle.promised = speed = pilot.decide(now)
-                drive(vehicle, pilot.powertrain.respond(speed) if pilot.powertrain else speed)
-                if self._speed_error:
-                    vehicle.promised -= self._speed_error * booking.agent.ability.safe_set.step
-                if (
-                    change
-                    and vehicle.x + speed * booking.agent.ability.safe_set.step >= change.earliest
-                ):
-                    changing.append((booking.agent, change, coordinator))
+                decide(booking.vehicle)
+                if booking.change:
+                    changing.append((booking.agent, booking.change, coordinator))
         for agent, change, coordinator in changing:
-            self._changer.attempt(agent, change, coordinator)
+            vehicle = agent.vehicle
+            if vehicle.x + vehicle.next_speed * agent.ability.safe_set.step >= change.earliest:
+                self._changer.attempt(agent, change, coordinator)
         for handover in self.custody.handed_over.values():
             if handover.reason != "take_over":
                 self._keep_headway(handover.agent)
@@ -153,6 +149,14 @@ class Fleet:
         ]:
             custody.give_up(vehicle, "not_as_commanded", RETAKE_AFTER_M)
         self._changer.review()
+
+    def _decide(self, vehicle: Vehicle) -> None:
+        if pilot := self._undecided.pop(vehicle, None):
+            agent, speed = pilot.agent, pilot.decide(self.scene.now)
+            vehicle.promised = speed - self._speed_error * agent.ability.safe_set.step
+            if pilot.powertrain:
+                speed = pilot.powertrain.respond(speed)
+            self._commands.drive(vehicle, speed, not agent.is_released)
 
     def _keep_headway(self, agent: Agent) -> None:
         """SUMO's driver follows more closely than a CAV may."""

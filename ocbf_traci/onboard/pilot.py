@@ -10,7 +10,6 @@ from ocbf_traci.control.plugins import BUILT_IN, UserCode, failure_of, finite
 from ocbf_traci.control.qp import INFEASIBLE
 from ocbf_traci.control.slot.controller import Slot
 from ocbf_traci.control.view import Trajectory, View
-from ocbf_traci.coordination.coordinator import link_is_perfect
 from ocbf_traci.onboard.lookout import Lookout
 from ocbf_traci.onboard.powertrain import Powertrain
 from ocbf_traci.onboard.radio import Board, Radio
@@ -23,6 +22,7 @@ from ocbf_traci.safety.limits import SpeedLimits
 from ocbf_traci.safety.passing import Passing
 from ocbf_traci.safety.sources import sense
 from ocbf_traci.settings import Settings
+from ocbf_traci.traffic.vehicle import Vehicle
 
 ROUNDING_MPS = 1e-6
 CONTROLLERS = {"ocbf": Ocbf, "cbf": Cbf, "slot": Slot}
@@ -33,11 +33,14 @@ Controller = Callable[[View], Any]
 class Shared:
     """What the pilots of a run share."""
 
-    def __init__(self, settings: Settings, scene: Scene, totals: Totals) -> None:
+    def __init__(
+        self, settings: Settings, scene: Scene, totals: Totals, decide: Callable[[Vehicle], None]
+    ) -> None:
+        self.decide = decide
         self.settings = settings
         self.scene = scene
         self.totals = totals
-        self.uses_radio = settings.trigger == "event" or not link_is_perfect(settings)
+        self.uses_radio = not settings.has_instant_messages
         self.board: Board = {}
 
     def new_controller(self) -> Controller:
@@ -64,6 +67,7 @@ class Pilot:
         self.guard = Guard(
             agent, self.radio.worst_case if self.radio else None, 2 * settings.sensor_gap_error
         )
+        self.guard.ask = None if self.radio else shared.decide
         self.lookout = Lookout(agent, scene, self.guard, self.radio, settings)
         self.limits = SpeedLimits(agent)
         self.controller = shared.new_controller()

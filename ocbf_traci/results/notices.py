@@ -112,3 +112,17 @@ def _some(names: list[str]) -> str:
     more = len(names) - _MOST_NAMED
     shown = ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
     return f"junction{'s' * (len(names) > 1)} {shown}"
+
+
+def drivers_headway_notice(drivers_s: float, headway_s: float) -> str:
+    return (
+        f"Outside the zones, the CAVs' own drivers keep up to {drivers_s:.2f} s and not "
+        f"{headway_s:g} s. That limits the flow. Set automated=everywhere, or lower their tau."
+    )
+
+
+def long_step_notice(step_s: float, headway_s: float) -> str:
+    return (
+        f"The step of {step_s:g} s is longer than the headway of {headway_s:g} s. CAVs stay safe, "
+        f"but the road carries less than it could. Use a step of {headway_s / 2:g} s or less."
+    )

@@ -16,7 +16,9 @@ from ocbf_traci.results.discharge import discharge
 from ocbf_traci.results.files import FORMAT
 from ocbf_traci.results.flow import flow_density
 from ocbf_traci.results.notices import (
+    drivers_headway_notice,
     handover_notice,
+    long_step_notice,
     overload_notice,
     removal_notice,
     teleport_notice,
@@ -37,6 +39,7 @@ _STATUSES = ("finished", "unfinished", "never_entered", "removed", "idle")
 _NOT_CONTROL = (
     *("end_s", "steps", "network_steps", *_INCIDENTS),
     *("headway_histogram", "warnings", "no_zone", "overload", "sumo_version", "handover_reasons"),
+    "drivers_headway_s",
     *("begin_s", "approaches", "exits", "stretches", "occupations"),
 )
 
@@ -79,6 +82,10 @@ def summarise(
     last_arrival_s = max(_values(records, "arrival_s"), default=math.inf)
     queue = discharge(totals.exits, start_s, last_arrival_s)
     discharge_vph = 3600 * queue["vehicles"] / queue["time_s"] if queue else 0.0
+    if queue and not settings.is_everywhere and totals.drivers_headway_s > settings.least_headway:
+        warnings.append(drivers_headway_notice(totals.drivers_headway_s, settings.least_headway))
+    if settings.is_controlled and settings.step > settings.least_headway:
+        warnings.append(long_step_notice(settings.step, settings.least_headway))
     control = (each.name for each in fields(totals) if each.name not in _NOT_CONTROL)
     return {
         "format": FORMAT,

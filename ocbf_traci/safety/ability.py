@@ -48,6 +48,7 @@ class Ability:
     clearance: float  # the least room that it leaves to a body ahead
     deadline_room: float  # left free at the end of a lane that it must change out of
     top_speed: float  # the highest that its path allows
+    hears_promises: bool  # it is told the next speeds of the CAVs ahead
     trusts_promises: bool  # even to keep bodies apart
     horizon: float  # no rear that is further ahead than this can make the guard brake
 
@@ -72,6 +73,7 @@ def ability_on(trip: Trip, settings: Settings, physics: Physics) -> Ability:
         clearance,
         room,
         top,
+        settings.has_instant_messages,
         not physics.scripted,
         horizon,
     )

@@ -22,7 +22,17 @@ Heard = Callable[[Vehicle, bool], tuple[float, float]]
 
 
 class Guard:
-    __slots__ = ("_after_s", "_agent", "_doubt", "_heard", "_speed", "_x", "binding", "misread")
+    __slots__ = (
+        "_after_s",
+        "_agent",
+        "_doubt",
+        "_heard",
+        "_speed",
+        "_x",
+        "ask",
+        "binding",
+        "misread",
+    )
 
     def __init__(self, agent: Agent, heard: Heard | None = None, doubt: float = 0.0) -> None:
         self._agent = agent
@@ -31,6 +41,8 @@ class Guard:
         self._doubt = doubt  # how far a gap can be above the least that its reading allows
         # What to add to the leader's true gap and speed, for the least that the sensor allows.
         self.misread: tuple[float, float] | None = None
+        # Has a commanded vehicle decide now, if it has not yet, so that its promise can count.
+        self.ask: Callable[[Vehicle], object] | None = None
         self.binding: Constraint | None = None  # the last one that lowered the speed
 
     def limit(
@@ -113,6 +125,9 @@ class Guard:
         if gap > far + body and gap > far:
             return wanted
         safe_set, build = ability.safe_set, other.build
+        if promised == UNTOLD and self.ask and other.commanded:
+            self.ask(other)
+            promised = other.promised
         if safe_set.lag:
             if each.line > -inf and not self._after_s:
                 gap -= self._to_make_up(each, gap + self._x - agent.vehicle.x, body)

@@ -228,7 +228,12 @@ def _need(
     safe_set = agent.ability.safe_set
     pending = safe_set.lag * (speed - follower.v) / safe_set.step
     room = safe_set.lag_room(speed, pending, leader, body, headway)
-    return safe_set.need(speed, ahead, leader.build, body, headway) + room
+    need = (
+        safe_set.need
+        if leader.commanded and agent.ability.hears_promises
+        else safe_set.need_unheard
+    )
+    return need(speed, ahead, leader.build, body, headway) + room
 
 
 def _partly_on(queue: LaneQueue, start: float) -> Iterator[tuple[Vehicle, float]]:

@@ -6,7 +6,7 @@ The same holds a second time for ordinary braking, so that only an emergency nee
 docs/safety.md has the argument. Gaps are front to front, in metres; speeds are in m/s.
 """
 
-from math import expm1, inf, sqrt
+from math import expm1, sqrt
 
 from ocbf_traci.traffic.vehicle import Build, Vehicle
 
@@ -30,6 +30,7 @@ class SafeSet:
     ) -> None:
         self.braking = braking  # m/s², ordinarily
         self.hardest_braking = max(braking, hardest_braking)
+        self._ordinary_share = braking / self.hardest_braking
         self.step = step
         self.drift = drift  # bound of the position noise, m/s
         # A powertrain's time constant, as whole steps make it.
@@ -57,7 +58,8 @@ class SafeSet:
         self, speed: float, ahead: float, other: Build, body: float, headway: float | None = None
     ) -> float:
         """The least gap from which ordinary braking will do, unless the leader has an emergency."""
-        its_stop = self._its_stop(ahead, max(other.braking, self.braking))
+        its_braking = max(other.braking, self.braking, other.hardest_braking * self._ordinary_share)
+        its_stop = self._its_stop(ahead, its_braking)
         ordinary = self._need(speed, its_stop, body, self.braking, headway)
         return max(ordinary, self.least_need(speed, ahead, other, body, headway))
 
@@ -67,6 +69,23 @@ class SafeSet:
         """The least gap from which emergency braking will do, whatever the leader does."""
         its_stop = self._its_stop(ahead, max(other.hardest_braking, self.hardest_braking))
         return self._need(speed, its_stop, body, self.hardest_braking, headway)
+
+    def need_unheard(
+        self, speed: float, ahead: float, other: Build, body: float, headway: float | None = None
+    ) -> float:
+        """The same behind a leader that promises nothing, and so may brake in this very step."""
+        own, its = (
+            max(0.0, speed - self.braking * self.step),
+            max(0.0, ahead - max(other.hardest_braking, self.hardest_braking) * self.step),
+        )
+        later = (
+            self.need(own, its, other, body, headway)
+            + self.travel(speed, own)
+            - self.travel(ahead, its)
+        )
+        return max(
+            self.need(speed, ahead, other, body, headway), later + 2 * self.drift * self.step
+        )
 
     def settling(self, speed: float, pending: float) -> tuple[float, float]:
         """With a lag, a vehicle trails a point that obeys each command at once, and the safe set is
@@ -124,21 +143,22 @@ class SafeSet:
             headway = self.rolling
         step, drift, euler_s, rolling = self.step, self.drift, self.euler_s, self.rolling
         gap -= speed * rolling + drift * step + ROUNDING_M
-        braking, its_braking = self.hardest_braking, other.hardest_braking
-        floor = -inf
+        hardest = self.hardest_braking
+        its_hardest = other.hardest_braking if other.hardest_braking > hardest else hardest
+        # What is left of the gap before the next speed has any effect.
+        after = (told if told > 0.0 else ahead - its_hardest * step) - drift
+        if after > 0.0:
+            room = gap + (ahead - drift) * rolling + after * self._ahead_s
+        else:
+            room, after = gap + (0.0 if euler_s else self._its_stop(ahead, its_hardest)), 0.0
+        braking, its_braking = self.braking, its_hardest * self._ordinary_share
+        if other.braking > its_braking:
+            its_braking = other.braking
+        floor = speed - braking * step
         while True:
-            if its_braking < braking:
-                its_braking = braking
-            # What is left of the gap before the next speed has any effect, and how far the
-            # leader goes after that if it brakes.
-            after = (told if told > 0.0 else ahead - its_braking * step) - drift
-            if after > 0.0:
-                room = gap + (ahead - drift) * rolling + after * self._ahead_s
-                its_stop = after * (0.5 * after / its_braking - euler_s)
-                if its_stop < 0.0:
-                    its_stop = 0.0
-            else:
-                room, its_stop = gap + (0.0 if euler_s else self._its_stop(ahead, its_braking)), 0.0
+            its_stop = after * (0.5 * after / its_braking - euler_s)
+            if its_stop < 0.0:
+                its_stop = 0.0
             # Written out twice, for the headway and for the bodies: this is the hottest code.
             fastest, free = wanted, room - standstill_gap
             time, knee = headway + self._ahead_s, (headway + euler_s) * braking - drift
@@ -153,12 +173,10 @@ class SafeSet:
                 excess > 0.0 and 0.5 * excess * excess > (spare + its_stop) * braking
             ):
                 fastest = _fastest(room - body, its_stop, step, knee, braking)
-            if fastest < wanted:
-                wanted = fastest if fastest > floor else min(wanted, floor)
-            if braking == self.braking:
-                return wanted
-            braking, its_braking = self.braking, other.braking
-            floor = speed - braking * step
+            if braking == hardest:
+                return fastest
+            wanted = fastest if fastest > floor else min(wanted, floor)
+            braking, its_braking = hardest, its_hardest
 
     def limit_to_stop(
         self, wanted: float, speed: float, distance: float, headway: float = 0.0

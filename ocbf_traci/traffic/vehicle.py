@@ -88,6 +88,7 @@ class Vehicle:
     queue: LaneQueue | None = None
     base: float = 0.0  # its odometer at the start of its lane
     ahead: Vehicle | None = None  # on the same lane
+    came_by: Link | None = None  # the last link that it took
     commanded: bool = False
     steered: bool = False  # its lane is the controller's choice; this outlasts its speed a little
     keeps_lane_to: float = -inf  # short of here, nothing can have moved it to another lane

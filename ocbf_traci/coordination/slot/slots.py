@@ -11,7 +11,6 @@ from math import inf
 from ocbf_traci.control.slot.arcs import Course
 from ocbf_traci.control.view import LANE_CHANGE
 from ocbf_traci.coordination.booking import Booking
-from ocbf_traci.coordination.coordinator import link_is_perfect
 from ocbf_traci.coordination.forecast import Forecaster
 from ocbf_traci.coordination.slot import tuning
 from ocbf_traci.coordination.slot.planner import Planner, planner_for
@@ -55,7 +54,7 @@ class Slots:
         self._time_weight = time_weight
         self._settings = settings
         self._totals = totals
-        self._promises_count = link_is_perfect(settings) and settings.trigger == "time"
+        self._promises_count = settings.has_instant_messages
         self._slots: dict[Vehicle | None, _Slot] = {}
         self._now = 0.0
 
@@ -254,7 +253,7 @@ class Slots:
         margin += CATCHING_UP_M if safe_set.lag and each.line > -inf else 0.0
         if each.name == LANE_CHANGE:
             margin += 2 * safe_set.drift * step
-            if not link_is_perfect(settings):  # it is not told its neighbours' next speeds
+            if not settings.has_perfect_link:  # it is not told its neighbours' next speeds
                 margin += ability.u_max * step * (each.headway + 2 * step)
         return margin + other.build.hardest_braking * age * (age / 2 + safe_set.euler_s)
 

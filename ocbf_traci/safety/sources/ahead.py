@@ -2,8 +2,8 @@
 
 from ocbf_traci.road.model import Link
 from ocbf_traci.safety.agent import REVIEW_S, Agent, Scene
-from ocbf_traci.safety.constraint import LINE_MARGIN_M, RESTORING, Constraint, stop_at
-from ocbf_traci.safety.giving_way import CROSSING_CLEARANCE
+from ocbf_traci.safety.constraint import LINE_MARGIN_M, ORDINARY, RESTORING, Constraint, stop_at
+from ocbf_traci.safety.giving_way import CROSSING_CLEARANCE, can_keep
 from ocbf_traci.traffic.vehicle import Departed, LaneQueue, Vehicle
 
 AHEAD = LEADER, LANE_AHEAD, TURNING_OFF = "leader", "lane ahead", "turning off"
@@ -14,16 +14,24 @@ ROUNDING_M = 0.005
 
 def constraints(agent: Agent, scene: Scene) -> list[Constraint]:
     found, vehicle = _vehicles_ahead(agent, scene), agent.vehicle
-    # After the zone its own driver has to stop for a queue, and wants more room and time for that.
     for each in tuple(found):
         other = each.vehicle
-        if other and other.v < min(QUEUE_MPS, vehicle.v + 1) and other.x < each.cleared:
-            rear = (
-                other.x + each.shift - other.build.length + other.v**2 / (2 * other.build.braking)
+        assert other is not None
+        plain = other.build.length + agent.ability.clearance
+        if each.body > plain and not can_keep(agent, each):
+            # It has only now become clear that a rear will swing out. That is no emergency.
+            found.append(
+                Constraint(
+                    "bend", other, each.shift, each.body, cleared=each.cleared, braking=ORDINARY
+                )
             )
-            line = rear - vehicle.build.min_gap - LINE_MARGIN_M
+            each.body = plain
+        # After the zone its own driver has to stop for a queue, and wants more room for that.
+        if other.v < QUEUE_MPS and other.v < vehicle.v + 1 and other.x < each.cleared:
+            stopping = other.v**2 / (2 * other.build.braking)
+            line = other.x + each.shift - other.build.length + stopping - vehicle.build.min_gap
             if line > agent.trip.end and (agent.is_released or not other.commanded):
-                found.append(stop_at(QUEUE, line))
+                found.append(stop_at(QUEUE, line - LINE_MARGIN_M))
                 agent.is_alert |= not agent.can_stop(
                     line - (vehicle.v + QUEUE_MPS) * REVIEW_S, gently=True
                 )
@@ -70,12 +78,15 @@ def behind(agent: Agent, scene: Scene, name: str, other: Vehicle, place: float) 
         if overlap := scene.sweeps.overlap(link, vehicle.build.size, link, build.size):
             body = max(body, overlap.lead - build.size[0] + build.length)
     headway = agent.headway_to_follow(other)
-    if (
-        agent.is_released and not ability.is_everywhere
-    ):  # so that its own driver finds the gap that it likes
+    if agent.is_released and not ability.is_everywhere:  # the gap that its own driver likes
         spacing = build.length + vehicle.build.min_gap
         headway = vehicle.build.time_gap + spacing / max(vehicle.v, SLOWEST_MPS)
     found = Constraint(name, other, place - other.x, body, headway)
+    if other.came_by and other.position < body and other.queue is not vehicle.queue:
+        # Its rear is still on another link, where it is a partner at a merge and not a leader.
+        for link, line in agent.trip.links:
+            if link.target is other.came_by.target and link is not other.came_by:
+                found.line, found.point = line - LINE_MARGIN_M, place
     if agent.is_released:
         is_short = True
     elif name is LEADER:
