@@ -56,6 +56,8 @@ class Agent:
     sensed: list[Constraint] = field(default_factory=list)  # those that need no coordinator
     is_stale: bool = True  # they must be found anew before its next step
     is_alert: bool = False  # and before every step, for now
+    found: list[list[Constraint]] = field(default_factory=list)  # ``sensed``, by source
+    alerts: Sequence[int] = ()  # the sources that keep it alert
     watched: Sequence[LaneQueue] = ()  # the lanes whose traffic they depend on
     hears: bool = True  # its last message is fresh
     is_released: bool = False  # it is past its zone, and about to be handed back

@@ -79,6 +79,8 @@ class Guard:
                     limited = max(limited, self._stopping(wanted, each))
             elif each.braking == GENTLE and x >= each.partner_from:
                 gap = other.x + each.shift - front - safe_set.standstill_gap
+                if gap < 0.0 and other.v < SLOWEST_MPS:  # it would stand too, however far off
+                    continue
                 u = opening(gap, speed, other.v, each.headway, each.point - x)
                 limited = speed + max(u, -safe_set.braking) * safe_set.step
             else:

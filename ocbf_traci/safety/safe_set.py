@@ -99,7 +99,7 @@ class SafeSet:
             return self.settling(speed, other.pending)
         braking = max(other.build.hardest_braking, self.hardest_braking)
         slowest = max(0.0, speed - self.lag * braking)
-        return (speed * speed - slowest * slowest) / (2 * braking), slowest
+        return (speed * speed - slowest * slowest) / (2 * braking) - self.euler_s * speed, slowest
 
     def lag_room(
         self,

@@ -126,6 +126,8 @@ class LaneQueue:
     joining: tuple[Vehicle, ...] = ()  # those told to change to this lane in this step
     entering_m: float = 0.0  # kept free for a vehicle that SUMO has yet to insert
     beside: tuple[LaneQueue, ...] = field(default=(), repr=False)  # on the same edge
+    # Itself and the lanes before it that can be seen from its end, once someone has looked.
+    in_sight: tuple[tuple[LaneQueue, float], ...] = field(default=(), repr=False)
     shadows: tuple[Shadow, ...] = ()
     walkers: tuple[Walker, ...] = ()
 

@@ -17,5 +17,16 @@ _SOURCES = [
 
 
 def sense(agent: Agent, scene: Scene) -> None:
-    agent.is_stale = agent.is_alert = False
-    agent.sensed = [each for source in _SOURCES for each in source(agent, scene)]
+    """Ask every source if the agent is stale, and else only those that keep it alert."""
+    if agent.is_stale:
+        agent.found, agent.alerts = [[] for _ in _SOURCES], range(len(_SOURCES))
+    has_news, agent.is_stale, alerts = agent.is_stale, False, []
+    for index in agent.alerts:
+        agent.is_alert = False
+        found = _SOURCES[index](agent, scene)
+        if found or agent.found[index]:
+            agent.found[index], has_news = found, True
+        alerts += [index] * agent.is_alert
+    agent.alerts, agent.is_alert = alerts, bool(alerts)
+    if has_news:
+        agent.sensed = [each for found in agent.found for each in found]

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from math import inf
 
 from ocbf_traci.control.profiles import Profile
-from ocbf_traci.road.model import Link
+from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.road.zones import SIGHT_M
 from ocbf_traci.safety.agent import REVIEW_S, Agent, Scene
 from ocbf_traci.safety.constraint import LINE_MARGIN_M, RESTORING, Constraint
 from ocbf_traci.safety.drivers import Encounter, goes_first, wait_for
 from ocbf_traci.safety.giving_way import can_keep, give_way
-from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle, lanes_before
+from ocbf_traci.traffic.vehicle import STANDING_MPS, LaneQueue, Vehicle, lanes_before
 
 HUMAN = "human"
 LOOK_AHEAD_S = 12.0  # at the limit; a gap that is further off cannot be foreseen, but at a zipper
@@ -64,8 +64,18 @@ def encounters(agent: Agent, scene: Scene, link: Link, line: float) -> list[Enco
         agent.ability.safe_set.step,
         agent.ability.safe_set.euler_s,
     )
+    approaching: dict[Lane, list[tuple[Vehicle, float]]] = {}
     for its_link in sweeps.foes(link, vehicle.build.size):
-        for human, past_line in _coming(agent, scene, link, line, its_link):
+        source = its_link.source
+        if source not in scene.queues:
+            continue
+        if source not in approaching:
+            approaching[source] = _approaching(agent, scene, link, line, scene.queues[source])
+        coming = _on_the_link(scene, its_link)
+        for each in approaching[source]:
+            if _takes(scene, each[0], its_link):
+                coming.append(each)
+        for human, past_line in coming:
             overlap = sweeps.overlap(link, vehicle.build.size, its_link, human.build.size)
             if overlap and past_line < overlap.other_leave and vehicle.x < line + overlap.leave:
                 soon = (
@@ -89,41 +99,48 @@ def encounters(agent: Agent, scene: Scene, link: Link, line: float) -> list[Enco
     return found
 
 
-def _coming(
-    agent: Agent, scene: Scene, own: Link, line: float, link: Link
-) -> Iterator[tuple[Vehicle, float]]:
-    """The humans on a link and on their way to it, each with how far it is past the line."""
-    queues, source, start = scene.queues, link.source, 0.0
-    if source not in queues:
-        return
+def _on_the_link(scene: Scene, link: Link) -> list[tuple[Vehicle, float]]:
+    """The humans in a junction, each with how far it is past the line."""
+    queues, start, found = scene.queues, 0.0, []
     for lane in link.via:
         for other in queues[lane].vehicles:
             if not other.commanded:
-                yield other, start + other.position
+                found.append((other, start + other.position))
         start += lane.length
-    for other, its_link, its_line in queues[source].overhanging():
+    for other, its_link, its_line in queues[link.source].overhanging():
         if its_link is link and not other.commanded and other.x - its_line > start:
-            yield other, other.x - its_line
+            found.append((other, other.x - its_line))
+    return found
+
+
+def _approaching(
+    agent: Agent, scene: Scene, own: Link, line: float, source: LaneQueue
+) -> list[tuple[Vehicle, float]]:
+    """The same for those on their way to the end of a lane, which they are short of."""
+    length = source.lane.length
+    found: list[tuple[Vehicle, float]] = []
+    if not source.in_sight:
+        source.in_sight = (
+            (source, 0.0),
+            *lanes_before(scene.queues, source.lane, SIGHT_M - length),
+        )
     sight = max(SIGHT_M, line - agent.vehicle.x + 2 * agent.ability.horizon)
-    lanes = [(queues[source], 0.0)]
-    if source.length < sight:
-        lanes += lanes_before(queues, source, SIGHT_M - source.length)
-    for queue, start in lanes:
+    for queue, start in source.in_sight:
         for other in queue.vehicles:
-            past_line = start + other.position - source.length
+            past_line = start + other.position - length
             if past_line < -sight:
                 break
             if not other.commanded:
-                if _takes(scene, other, link):
-                    yield other, past_line
-            elif _comes_after(agent, scene, own, other, source is queue.lane):
-                return  # and so do all behind it
+                found.append((other, past_line))
+            elif _comes_after(agent, scene, own, other, queue is source):
+                return found  # and so do all behind it
             if other.v < STANDING_MPS:
                 break  # those queued behind it cannot come sooner
         else:
             continue
-        if queue.lane is source:
-            return
+        if queue is source:
+            break
+    return found
 
 
 def _is_being_passed(scene: Scene, link: Link) -> bool:
