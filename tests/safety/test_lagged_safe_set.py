@@ -46,8 +46,6 @@ def put(speed, hardest, run, physics):
 def test_full_throttle_behind_a_hostile_leader_keeps_the_headway_and_never_touches(
     lag, headway, step, ballistic, speeds, hardest, leader_lags, braking
 ):
-    if not (ballistic or leader_lags):
-        pytest.xfail("under Euler stepping a leader without a lag stops sooner than is allowed for")
     stage().clear()
     run, physics = Settings(lag=lag, headway=headway), Physics(step, ballistic, False, False)
     (agent, powertrain), (other, its_powertrain) = (
