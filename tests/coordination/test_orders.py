@@ -158,3 +158,13 @@ def test_one_that_joins_falls_in_between_those_that_it_is_level_with():
     assert owed(joiner) == {first.vehicle}
     assert owed(last) == {first.vehicle, joiner.vehicle}
     assert lines(joiner) == {"lane end"}
+
+
+def test_a_vehicle_that_has_stood_for_long_closes_up_without_a_plan():
+    stage = Stage(crossroads(), controller="slot")
+    agent = stage.put(WAYS[0], 60, 0)
+    stage.review()
+    assert agent.orders.plan is not None
+    for _ in range(10):
+        stage.review()
+    assert agent.orders.plan is None

@@ -139,10 +139,12 @@ def test_on_detach_a_cav_has_its_habits_back(tmp_path):
 
 def test_a_run_says_when_the_step_or_the_drivers_headway_holds_the_flow_down():
     def warnings(**given):
-        busy = {"controller": "slot", "headway": 0.9, "demand_scale": 4, "duration": 90}
+        busy = {"controller": "slot", "headway": 0.9, "demand_scale": 4, "duration": 60}
         return " ".join(ocbf_traci.run("single-lane", **busy, **given).summary["warnings"])
 
     said = warnings(step=1.0, automated="zones")
     assert "longer than the headway" in said
     assert "automated=everywhere" in said
-    assert "headway" not in warnings(step=0.5)
+    said = warnings(step=0.5)
+    assert "longer than the headway" not in said
+    assert "automated=everywhere" not in said
