@@ -40,3 +40,9 @@ def test_a_late_partner_is_braked_for_gently_among_humans(settings, braking):
     view = view_at(25.0, Neighbour("j", 2.0, 20.0, 5.0, "M2", 150.0, 400.0))
     view.settings = Settings(**settings)
     assert Ocbf()(view) == pytest.approx(-braking)
+
+
+def test_a_lag_does_not_turn_a_wide_gap_into_a_reason_to_brake():
+    view = view_at(0.0, Neighbour("j", 128.0, 5.0, 5.0, "M2", 200.0))
+    view.settings, view.lag = Settings(class_k="gentle", lag=0.5), 0.5
+    assert Cbf()(view) > 1

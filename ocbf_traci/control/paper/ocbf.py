@@ -95,17 +95,16 @@ class Ocbf:
             if not (self._opens_gaps or partner.point == LANE_CHANGE):
                 continue
             name, (value, headway, drift) = "merge:" + partner.point, merge_barrier(view, partner)
+            rate = partner.acceleration - view.acceleration
+            barrier = Barrier(name, value, drift, -headway, None, rate)
             if self._gentle:
-                drift, headway = opening_for(view, partner) - self.class_k(value), 1.0
+                barrier = Barrier(name, value, opening_for(view, partner), -1.0, _flat)
             elif partner.point == LANE_CHANGE:  # no danger comes of missing it, only a later gap
                 if headway <= 0.0:
                     continue
-                drift = max(drift, -GENTLE_BRAKING * headway - self.class_k(value))
-            barriers.append(
-                Barrier(
-                    name, value, drift, -headway, None, partner.acceleration - view.acceleration
-                )
-            )
+                if drift + self.class_k(value) < -GENTLE_BRAKING * headway:
+                    barrier = Barrier(name, value, -GENTLE_BRAKING * headway, -headway, _flat)
+            barriers.append(barrier)
         return barriers
 
     def class_k(self, value: float) -> float:
@@ -141,6 +140,11 @@ class Cbf(Ocbf):
 
     def reference(self, view: View) -> tuple[float, float]:
         return along(view.plan, view) if view.plan else (0.0, view.speed_limit)
+
+
+def _flat(value: float) -> float:
+    """For a row that is a plain bound on u, whatever the value."""
+    return 0.0
 
 
 def along(plan: Plan, view: View) -> tuple[float, float]:
