@@ -10,7 +10,6 @@ from pathlib import Path
 import nbclient
 import nbformat
 import pytest
-from bytecode import _shared_bytecode  # noqa: F401
 from own_traffic import RAMP, ROAD, write
 
 import ocbf_traci

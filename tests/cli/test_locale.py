@@ -9,7 +9,6 @@ import sys
 from pathlib import Path
 
 import pytest
-from bytecode import _shared_bytecode  # noqa: F401
 
 GERMAN = "de_DE.UTF-8"
 ROOT = Path(__file__).resolve().parents[2]

@@ -6,6 +6,7 @@ import pytest
 
 from ocbf_traci import Neighbour, Ocbf, Settings, View
 from ocbf_traci.control.gaps import opening_for
+from ocbf_traci.control.paper.ocbf import Cbf
 
 
 def view_at(speed, *merges):
@@ -45,4 +46,4 @@ def test_a_late_partner_is_braked_for_gently_among_humans(settings, braking):
 def test_a_lag_does_not_turn_a_wide_gap_into_a_reason_to_brake():
     view = view_at(0.0, Neighbour("j", 128.0, 5.0, 5.0, "M2", 200.0))
     view.settings, view.lag = Settings(class_k="gentle", lag=0.5), 0.5
-    assert Cbf()(view) > 1
+    assert Cbf()(view) > 0

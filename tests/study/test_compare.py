@@ -5,7 +5,6 @@ import sys
 import threading
 
 import pytest
-from bytecode import _shared_bytecode  # noqa: F401
 from in_process import share_this_process
 
 import ocbf_traci

@@ -13,7 +13,6 @@ from pathlib import Path
 
 import psutil
 import pytest
-from bytecode import _shared_bytecode  # noqa: F401
 from generated_networks import generate
 
 import ocbf_traci

@@ -5,7 +5,6 @@ import shutil
 from pathlib import Path
 
 import pytest
-from bytecode import _shared_bytecode  # noqa: F401
 from in_process import share_this_process
 from own_traffic import ROAD, write
 from planned import planned, study_with
