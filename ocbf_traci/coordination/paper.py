@@ -29,6 +29,9 @@ class PaperCoordinator(Coordinator):
                 self._order_by(priority=True)
 
     def _choose_lane(self, booking: Booking, entrant: Entrant, options: Sequence[Option]) -> Option:
+        if not (self._alike or self._settings.lane_choice):
+            # Off the paper's road, a change only to even out the exits costs more than it gains.
+            options = [each for each in options if each[1] is options[0][1]]
         path, change = self._by_lane_rule(booking, entrant, options)
         if change and self._alike:
             ahead = booking.vehicle.ahead

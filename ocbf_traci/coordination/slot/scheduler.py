@@ -11,9 +11,11 @@ from ocbf_traci.coordination.slot.lanes import LaneCosts
 from ocbf_traci.coordination.slot.slots import Slots
 from ocbf_traci.records import Totals
 from ocbf_traci.road.model import Network
+from ocbf_traci.road.paths import Path
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.safety.agent import Agent, Scene
 from ocbf_traci.settings import Settings
+from ocbf_traci.traffic.vehicle import ROUNDING_S
 
 
 class Scheduler(Coordinator):
@@ -30,8 +32,31 @@ class Scheduler(Coordinator):
         self._by_cost = settings.slot_lane_choice and not settings.lane_choice
         if not (settings.slot_reordering or settings.order):
             self._order_by(priority=True)
-        if self._alike:
+        # At a merge, one that slows for its turn would seem late, lose the turn, and slow further.
+        self._settles = self._alike and zone.kind == "merge" and not settings.order
+        if self._settles:
+            self._order_by(priority=True, tolerance_s=tuning.WORTH_SWAPPING_AT_SPEED_S)
+        elif self._alike:
             self._junctions.most_passes = float(settings.slot_max_passes)
+
+    def admit(self, agent: Agent, paths: Sequence[Path]) -> Booking:
+        booking = super().admit(agent, paths)
+        if self._settles and self._settings.slot_reordering:
+            self._settle_turn(booking)
+        return booking
+
+    def _settle_turn(self, booking: Booking) -> None:
+        """Once, on arrival: it goes before those that it would beat on an empty road."""
+        others = [each for each in self.cavs if each is not booking]
+        most = self._settings.slot_max_passes
+        booking.priority = max(
+            [
+                self._free(booking).passing(booking.trip.end)[0],
+                *(each.priority + ROUNDING_S for each in others if each.passed_over >= most),
+            ]
+        )
+        for each in others:
+            each.passed_over += each.priority > booking.priority
 
     def leave(self, agent: Agent, completed: bool) -> None:
         super().leave(agent, completed)
