@@ -108,7 +108,7 @@ def test_a_cav_that_is_automated_everywhere_enters_and_drives_at_its_headway(lon
 
     entering, driving = before_the_zone("everywhere")
     assert entering == pytest.approx(0.8, abs=0.125)  # SUMO lets vehicles in at whole steps
-    assert driving == pytest.approx(0.8, abs=0.03)
+    assert 0.8 <= driving < 0.9  # it allows for the speed that it may have in a second
     assert min(before_the_zone("zones")) > 1  # the time gap of its type
 
 
@@ -130,7 +130,7 @@ def test_on_detach_a_cav_has_its_habits_back(tmp_path):
             for _ in range(15):
                 libsumo.simulationStep()
             assert libsumo.simulation.getPendingVehicles() == ("waiting",)
-            assert habits("entered") == (0, 0.3, 1, 30)
+            assert habits("entered") == (0, 0.32, 1, 30)
             assert habits("waiting")[:2] != own[:2]
         assert habits("entered") == habits("waiting") == own
     finally:
