@@ -13,11 +13,8 @@ from pathlib import Path
 
 from tests.generated_networks import Plan, write_network, write_xml
 
-DURATION_S = 420
 LANE_CAPACITY_VPH = 2000  # at a headway of 1.8 s
 STEPS_S = (0.1, 0.2, 0.5, 1.0)
-# SUMO's tau runs from bumper to bumper, so this is about 1.8 s from front to front.
-AT_THE_HEADWAY = {"tau": 1.55, "sigma": 0}
 
 
 @dataclass(frozen=True)
@@ -27,6 +24,9 @@ class Kind:
     beside_m: tuple[int, int] = (200, 300)  # length of the acceleration lane
     weave: bool = False  # the acceleration lane goes on to an off-ramp
     lorry_share: float = 0
+    duration_s: int = 300
+    ramp_vph: int = 0  # by default a share of the demand
+    lanes: tuple[int, ...] = (2, 2, 3)  # to draw from
 
 
 KINDS = {
@@ -38,6 +38,8 @@ KINDS = {
     "weave": Kind(0.65, beside_m=(300, 450), weave=True),
     "lorries": Kind(0.65, lorry_share=0.12),
     "overload": Kind(1.1),
+    # More than calm drivers carry, and less than a headway of 1.2 s allows.
+    "jam": Kind(1.4, duration_s=600, ramp_vph=1400, lanes=(2,)),
 }
 
 
@@ -52,15 +54,15 @@ class Draw:
 
 def drawn(name: str, draw: int) -> Draw:
     rng = random.Random(f"{name} {draw}")
-    lanes = rng.choice((2, 2, 3))
+    lanes = rng.choice(KINDS[name].lanes)
     # Steps go round, so that every draw has them all.
     step_s = STEPS_S[(list(KINDS).index(name) + 2 * draw + draw // 2) % len(STEPS_S)]
     speeds = rng.choice((25.0, 27.78, 30.56, 33.33)), rng.choice((13.89, 16.67, 22.22))
     return Draw(lanes, *speeds, step_s, KINDS[name].load * lanes * LANE_CAPACITY_VPH)
 
 
-def write_motorway(folder: Path, name: str, draw: int, at_the_headway: bool = False) -> Path:
-    """Returns the .sumocfg. With `at_the_headway`, its drivers follow as far back as CAVs do."""
+def write_motorway(folder: Path, name: str, draw: int) -> Path:
+    """Returns the .sumocfg."""
     kind, road = KINDS[name], drawn(name, draw)
     plan, flows = _lay_out(kind, road, random.Random(f"lengths of {name} {draw}"))
     folder.mkdir(parents=True, exist_ok=True)
@@ -68,7 +70,7 @@ def write_motorway(folder: Path, name: str, draw: int, at_the_headway: bool = Fa
         folder / f"{name}.{end}" for end in ("net.xml", "rou.xml", "sumocfg")
     )
     write_network(plan, network)
-    write_xml(routes, "routes", _demand(kind, flows, AT_THE_HEADWAY if at_the_headway else {}))
+    write_xml(routes, "routes", _demand(kind, flows))
     options = {"net-file": network.name, "route-files": routes.name}
     options |= {"step-length": road.step_s, "seed": draw}
     write_xml(config, "configuration", [(key, {"value": v}) for key, v in options.items()])
@@ -94,7 +96,7 @@ def _lay_out(kind: Kind, road: Draw, rng: random.Random) -> tuple[Plan, dict]:
         plan.connect(first, last, losing_a_lane)
         return plan, {(first, last): road.demand_vph}
 
-    ramp_vph = min(900, road.demand_vph * (0.2 if kind.ramps == 1 else 0.14))
+    ramp_vph = kind.ramp_vph or min(900, road.demand_vph * (0.2 if kind.ramps == 1 else 0.14))
     first = main = extend("join1", (600, 900), lanes)
     ramps, flows = [], {}
     for k in range(1, kind.ramps + 1):
@@ -115,14 +117,14 @@ def _lay_out(kind: Kind, road: Draw, rng: random.Random) -> tuple[Plan, dict]:
     return plan, flows
 
 
-def _demand(kind: Kind, flows: dict, driver: dict) -> list:
-    items = [("vType", {"id": "car", **driver})]
-    items += [("vType", {"id": "lorry", "vClass": "truck", "length": 12, **driver})]
+def _demand(kind: Kind, flows: dict) -> list:
+    items = [("vType", {"id": "car"})]
+    items += [("vType", {"id": "lorry", "vClass": "truck", "length": 12})]
     for (start, end), vph in flows.items():
         for vtype, share in (("car", 1 - kind.lorry_share), ("lorry", kind.lorry_share)):
             if share:
                 flow = {"id": f"{vtype}.{start}.{end}", "type": vtype, "from": start, "to": end}
-                flow |= {"end": DURATION_S, "period": f"exp({share * vph / 3600:.5f})"}
+                flow |= {"end": kind.duration_s, "period": f"exp({share * vph / 3600:.5f})"}
                 lane = "best" if "off" in end else "free"
                 items.append(("flow", flow | {"departLane": lane, "departSpeed": "avg"}))
     return items

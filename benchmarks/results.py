@@ -8,26 +8,32 @@ the package, everything is measured anew.
 
 import argparse
 import re
+import shutil
 import sys
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from multiprocessing import get_context
 from pathlib import Path
 
 from benchmarks.results_cells import incidents
-from benchmarks.results_runs import Run
+from benchmarks.results_runs import Run, Study, StudyRun
 from benchmarks.results_tables import SECTIONS
 from ocbf_traci import OcbfError
 from ocbf_traci.results.files import write_atomic
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "results.md"
+IMAGES = PAGE.with_name("images")
 
 
-def runs_of(name: str) -> list[Run]:
+def runs_of(name: str) -> list[Run | StudyRun]:
     runs = dict.fromkeys(run for table in SECTIONS[name] for run in table.runs)
     return sorted(runs, key=lambda run: run.seed)
 
 
-def measure(runs: list[Run], folder: Path, jobs: int) -> None:
+def jobs_of(names: list[str]) -> list[Run | Study]:
+    return list(dict.fromkeys(run.job for name in names for run in runs_of(name)))
+
+
+def measure(runs: list[Run | Study], folder: Path, jobs: int) -> None:
     """A run that fails is reported, and the others go on."""
     folder.mkdir(parents=True, exist_ok=True)
     pool = ProcessPoolExecutor(jobs, get_context("spawn"))
@@ -66,7 +72,9 @@ def main() -> None:
     )
     parser.add_argument("--jobs", type=int, default=2, help="runs at once")
     parser.add_argument("--stored", action="store_true", help="show what is kept; run nothing")
-    parser.add_argument("--write", action="store_true", help="put the tables into the page")
+    parser.add_argument(
+        "--write", action="store_true", help="put them into the page, and their figures"
+    )
     arguments = parser.parse_args()
     names, folder = arguments.names or list(SECTIONS), arguments.out
     if unknown := [name for name in names if name not in SECTIONS]:
@@ -74,9 +82,8 @@ def main() -> None:
     if arguments.jobs < 1:
         parser.error("--jobs must be at least 1.")
 
-    def missing() -> list[Run]:
-        runs = dict.fromkeys(run for name in names for run in runs_of(name))
-        return [run for run in runs if not run.file(folder).exists()]
+    def missing() -> list[Run | Study]:
+        return [job for job in jobs_of(names) if not job.file(folder).exists()]
 
     if not arguments.stored:
         try:
@@ -89,6 +96,9 @@ def main() -> None:
         sys.exit(f"{len(left)} runs are not measured, so the page is left as it is.")
     if arguments.write:
         write(PAGE, sections)
+        for job in jobs_of(names):
+            if isinstance(job, Study):
+                shutil.copy(job.file(folder), IMAGES)
 
 
 if __name__ == "__main__":

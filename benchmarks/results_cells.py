@@ -3,15 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from math import exp, log
 from operator import getitem
 from pathlib import Path
-from statistics import fmean, geometric_mean
+from statistics import fmean
 
-from benchmarks.results_runs import Run
+from benchmarks.results_runs import Run, StudyRun
 from ocbf_traci.study.statistics import interval
 
-Runs = Sequence[Run]
+Runs = Sequence[Run | StudyRun]
 COST, TRIP, HARD = "mean.objective_with_wait", "trip.time_s", "safety.hard_braking_share"
+FLOW = "discharge_per_lane_vph"
 NOT_MEASURED = "not measured"
 
 
@@ -32,7 +34,7 @@ class Table:
     rows: Sequence[Sequence[str | Cell]]
 
     @property
-    def runs(self) -> list[Run]:
+    def runs(self) -> list[Run | StudyRun]:
         cells = [cell for row in self.rows for cell in row if isinstance(cell, Cell)]
         return list(dict.fromkeys(run for cell in cells for group in cell.groups for run in group))
 
@@ -50,52 +52,60 @@ def mean(runs: Runs, *keys: str, form: str = ".1f") -> Cell:
     return Cell(lambda got: ", ".join(format(fmean(values(got, k)), form) for k in keys), runs)
 
 
-def share(runs: Runs, key: str = HARD) -> Cell:
-    return mean(runs, key, form=".0%")
+def with_interval(runs: Runs, key: str = COST, form: str = ".1f") -> Cell:
+    def show(got: list[dict]) -> str:
+        if None in (found := values(got, key)):
+            return f"none in {found.count(None)} of {len(found)}"
+        middle, half = interval(found)
+        return format(middle, form) + ("" if half is None else f"±{half:{form}}")
+
+    return Cell(show, runs)
 
 
-def with_interval(runs: Runs, key: str = COST) -> Cell:
-    if len(runs) < 2:
-        return mean(runs, key)
-    return Cell(lambda got: "{:.1f} ± {:.1f}".format(*interval(values(got, key))), runs)
-
-
-def ratio(runs: Runs, others: Runs, key: str = TRIP, over: Callable = geometric_mean) -> Cell:
-    """The ratios of runs to their partners in `others`, summed up by `over`."""
+def ratio(runs: Runs, others: Runs, key: str = TRIP) -> Cell:
+    """The geometric mean of the ratios of runs to their partners in `others`."""
 
     def show(own: list[dict], other: list[dict]) -> str:
         pairs = zip(values(own, key), values(other, key), strict=True)
-        return f"{over([a / b for a, b in pairs]):.2f}"
+        middle, half = interval([log(a / b) for a, b in pairs])
+        # With a third run, the interval begins to say something.
+        return f"{exp(middle):.2f}" + (f"±{exp(middle) * half:.2f}" if len(own) > 2 else "")
 
     return Cell(show, runs, others)
 
 
+def inside_headway(runs: Runs) -> Cell:
+    def show(got: list[dict]) -> str:
+        return f"{_total(got, 'safety.headway_inside') / _total(got, 'vehicles.entered'):.0%}"
+
+    return Cell(show, runs)
+
+
 def incidents(summaries: Sequence[dict]) -> str:
-    """What went wrong in these runs, for those with CAVs and for humans alone."""
-
-    def total(group: Sequence[dict], key: str) -> int:
-        return sum(values(group, key))
-
-    def counts(group: Sequence[dict]) -> str:
-        demanded = total(group, "vehicles.demanded")
-        return (
-            f"{len(group)} runs, {demanded:,} vehicles; "
-            f"unfinished {demanded - total(group, 'vehicles.finished')}, "
-            f"teleports {total(group, 'safety.teleports')}"
+    """What went wrong in those of these runs in which the plugin drove."""
+    driven = [summary for summary in summaries if summary["vehicles"]["controlled"]]
+    if not driven:
+        return ""
+    cavs = [summary["by_kind"]["cav"] for summary in driven]
+    whole = [summary for summary in driven if not summary.get("cut_short")]
+    unfinished = _total(whole, "vehicles.demanded") - _total(whole, "vehicles.finished")
+    controlled = _total(driven, "safety.controlled_collisions")
+    inside = _total(cavs, "safety.headway_inside") / _total(cavs, "vehicles.entered")
+    headways = "No CAV was ever inside its headway."
+    if inside:
+        headways = (
+            f"Inside the headway: {inside:.1%} of CAVs, for "
+            f"{fmean(values(cavs, 'safety.headway_inside_time_share')):.1%} of the time, by up to "
+            f"{-min(values(cavs, 'safety.min_margin_m')):.1f} m; "
+            f"{_total(cavs, 'safety.headway_violations')} by their own driving."
         )
+    return (
+        f"{len(driven)} runs, {_total(driven, 'vehicles.entered'):,} vehicles: "
+        f"{controlled} collisions under control, "
+        f"{_total(driven, 'safety.collisions') - controlled} others, "
+        f"{_total(driven, 'safety.teleports')} teleports, {unfinished} unfinished. {headways}"
+    )
 
-    driven = [summary for summary in summaries if "cav" in summary["by_kind"]]
-    humans = [summary for summary in summaries if "cav" not in summary["by_kind"]]
-    lines = []
-    if driven:
-        controlled = total(driven, "safety.controlled_collisions")
-        lines.append(
-            f"- With CAVs: {counts(driven)}, "
-            f"headway violations {total(driven, 'by_kind.cav.safety.headway_violations')}, "
-            f"collisions under control {controlled}, "
-            f"other collisions {total(driven, 'safety.collisions') - controlled}."
-        )
-    if humans:
-        collisions = total(humans, "safety.collisions")
-        lines.append(f"- Humans alone: {counts(humans)}, collisions {collisions}.")
-    return "\n".join(lines)
+
+def _total(summaries: Sequence[dict], key: str) -> float:
+    return sum(values(summaries, key))

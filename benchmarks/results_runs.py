@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import dataclass
@@ -10,8 +12,10 @@ from pathlib import Path
 
 import ocbf_traci
 from benchmarks import motorways
-from ocbf_traci.results.files import write_json
+from ocbf_traci.results.files import read_csv, write_json
 
+ROOT = Path(ocbf_traci.__file__).parent.parent
+FIRST_SEED = 7000  # nothing was tuned on seeds from here on
 # A run that locks ends soon, and shows as unfinished vehicles.
 LIMITS = {"stall_limit": 120, "drain_limit": 900}
 
@@ -28,6 +32,11 @@ class Run:
     def of(cls, road: str, seed: int, **settings: object) -> "Run":
         return cls(road, seed, json.dumps(settings, sort_keys=True))
 
+    @property
+    def job(self) -> "Run":
+        """What must be measured for it."""
+        return self
+
     def __str__(self) -> str:
         settings = (f"{key}={value}" for key, value in json.loads(self.settings).items())
         return " ".join([self.road, f"seed={self.seed}", *settings])
@@ -42,28 +51,69 @@ class Run:
         return json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
 
     def measure(self, folder: Path) -> None:
-        """Keep the run's summary, and when each vehicle left its last zone."""
-        started, settings = time.process_time(), json.loads(self.settings) | LIMITS
+        started, settings = time.process_time(), LIMITS | json.loads(self.settings)
         if self.road in motorways.KINDS:
-            at_the_headway = settings.pop("at_the_headway", False)
             with tempfile.TemporaryDirectory() as place:
-                config = motorways.write_motorway(Path(place), self.road, self.seed, at_the_headway)
+                config = motorways.write_motorway(Path(place), self.road, self.seed)
                 result = ocbf_traci.run(sumocfg=config, **settings)
         else:
             result = ocbf_traci.run(self.road, seed=self.seed, **settings)
-        exits_s = [
-            round(row["exit_s"], 1)
-            for row in result.vehicles
-            if row["trip_time_s"] and row["exit_s"]
-        ]
-        extra = {"run": str(self), "exits_s": exits_s, "cpu_s": time.process_time() - started}
+        extra = {"run": str(self), "cpu_s": time.process_time() - started}
+        extra["cut_short"] = settings["drain_limit"] < LIMITS["drain_limit"]
         write_json(self.file(folder), result.summary | extra)
+
+
+@dataclass(frozen=True)
+class Study:
+    """A `compare` command of the README, whose figure `name` is shown there."""
+
+    name: str
+    options: str
+    seeds: int = 5  # the command's default
+
+    def __str__(self) -> str:
+        return f"python run_cosim.py compare {self.options} --first-seed {FIRST_SEED}"
+
+    def runs(self, **columns: object) -> list["StudyRun"]:
+        """Those with these values in runs.csv."""
+        keys = tuple(columns.items())
+        return [StudyRun(self, FIRST_SEED + k, keys) for k in range(self.seeds)]
+
+    def place(self, folder: Path) -> Path:
+        digest = hashlib.sha256(f"{self} {_code_digest()}".encode()).hexdigest()
+        return folder.absolute() / f"{self.name}-{digest[:12]}"
+
+    def file(self, folder: Path) -> Path:
+        return self.place(folder) / "figures" / f"{self.name}.png"
+
+    def measure(self, folder: Path) -> None:
+        words = [*str(self).split()[1:], "--jobs", "1", "--out", str(self.place(folder))]
+        done = subprocess.run(
+            [sys.executable, *words], cwd=ROOT, capture_output=True, encoding="utf-8", check=False
+        )
+        if not self.file(folder).exists():
+            raise ocbf_traci.RunError(f"it drew no {self.name}.png. {done.stderr[-500:]}")
+
+
+@dataclass(frozen=True)
+class StudyRun:
+    job: Study
+    seed: int
+    keys: tuple[tuple[str, object], ...]
+
+    def stored(self, folder: Path) -> dict | None:
+        if not self.job.file(folder).exists():
+            return None
+        place, wanted = self.job.place(folder), (*self.keys, ("seed", self.seed))
+        rows = read_csv(place / "runs.csv")
+        [name] = {row["run"] for row in rows if all(row[key] == value for key, value in wanted)}
+        path = place / "runs" / name / "summary.json"
+        return json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
 
 
 @cache
 def _code_digest() -> str:
-    root = Path(ocbf_traci.__file__).parent.parent
     inputs = ("ocbf_traci/**/*.py", "sumo_net/*/*", "baseline/*.xml")
-    paths = [path for pattern in inputs for path in sorted(root.glob(pattern))]
+    paths = [path for pattern in inputs for path in sorted(ROOT.glob(pattern))]
     texts = (path.read_bytes() for path in [*paths, Path(motorways.__file__)])
     return hashlib.sha256(b"".join(texts)).hexdigest()

@@ -1,16 +1,22 @@
 """The command that measures the results page."""
 
 import pytest
+from manual import ROOT, commands
 
 from benchmarks import results
 from benchmarks.results_cells import NOT_MEASURED, TRIP, Table, ratio
-from benchmarks.results_tables import SECTIONS, runs
+from benchmarks.results_tables import CAPACITY, SECTIONS, SIGNALS, runs
 
 
 def test_the_page_has_every_table_and_no_empty_cell():
     page = results.PAGE.read_text(encoding="utf-8")
     assert [name for name in SECTIONS if f"<!-- {name} -->\n|" not in page] == []
     assert NOT_MEASURED not in page
+
+
+@pytest.mark.parametrize("study", [CAPACITY, SIGNALS], ids=lambda study: study.name)
+def test_the_readme_gives_the_command_that_drew_its_picture(study):
+    assert str(study).split() in commands(ROOT / "README.md")
 
 
 def test_a_table_is_written_once_its_runs_are_kept(tmp_path, monkeypatch):
