@@ -21,7 +21,7 @@ from ocbf_traci.report.figures import house_style
 PICTURE = Path(__file__).resolve().parent.parent / "docs" / "images" / "merge.png"
 DRIVERS = {"human": "Humans", "steady": "steady", "ocbf": "ocbf", "slot": "slot"}
 FROM_S, TO_S, SAMPLE_S = 60, 150, 0.5
-TOP_SPEED_MPS, SHOWN_M = 34, (0, 500)
+SPEEDS_MPS, SHOWN_M = (10, 34), (0, 500)
 
 
 def trajectories(controller: str) -> list[np.ndarray]:
@@ -40,17 +40,17 @@ def draw() -> None:
     panels = figure.subplots(1, len(DRIVERS), sharey=True)
     for axes, (controller, title) in zip(panels, DRIVERS.items(), strict=True):
         steps = np.array([step for track in trajectories(controller) for step in pairwise(track)])
-        scale = Normalize(0, TOP_SPEED_MPS)
+        scale = Normalize(*SPEEDS_MPS)
         lines = LineCollection(steps[:, :, :2], array=steps[:, 1, 2], norm=scale, cmap="viridis")
         lines.set(linewidth=0.8, capstyle="round")
         axes.add_collection(lines)
         axes.grid(False)
         axes.set(title=title, xlabel="Time (s)", xlim=(FROM_S, TO_S), ylim=SHOWN_M)
     panels[0].set_ylabel("Along the road (m)")
-    figure.colorbar(lines, ax=panels, label="Speed (m/s)", pad=0.01)
+    figure.colorbar(lines, ax=panels, label="Speed (m/s)", pad=0.01, extend="both")
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=110)
-    Image.open(png).convert("RGB").quantize(160).save(PICTURE, optimize=True)
+    Image.open(png).convert("RGB").quantize(256).save(PICTURE, optimize=True)
 
 
 if __name__ == "__main__":

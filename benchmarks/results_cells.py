@@ -90,12 +90,12 @@ def incidents(summaries: Sequence[dict]) -> str:
     whole = [summary for summary in driven if not summary.get("cut_short")]
     unfinished = _total(whole, "vehicles.demanded") - _total(whole, "vehicles.finished")
     controlled = _total(driven, "safety.controlled_collisions")
-    inside = _total(cavs, "safety.headway_inside") / _total(cavs, "vehicles.entered")
+    inside = _total(cavs, "safety.headway_inside")
     headways = "No CAV was ever inside its headway."
     if inside:
         headways = (
-            f"Inside the headway: {inside:.1%} of CAVs, for "
-            f"{fmean(values(cavs, 'safety.headway_inside_time_share')):.1%} of the time, by up to "
+            f"Inside the headway: {inside:,} of {_total(cavs, 'vehicles.entered'):,} CAVs, for "
+            f"{fmean(values(cavs, 'safety.headway_inside_time_share')):.2%} of the time, by up to "
             f"{-min(values(cavs, 'safety.min_margin_m')):.1f} m; "
             f"{_total(cavs, 'safety.headway_violations')} by their own driving."
         )
