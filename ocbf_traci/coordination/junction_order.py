@@ -46,7 +46,6 @@ class JunctionOrder(Precedence[Reservation]):
         self.by_priority = False
         self.tolerance_s = 0.0  # an order is kept unless the other is better by this
         self.most_passes = inf
-        self.told_at_once = True
         self._scene = scene
         self._sweeps = scene.sweeps
         self._forecaster = forecaster

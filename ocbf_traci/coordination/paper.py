@@ -37,9 +37,8 @@ class PaperCoordinator(Coordinator):
             ahead = booking.vehicle.ahead
             leader = self._bookings.get(ahead) if ahead else None
             point = rear_end_point(booking, leader, self._time_weight) if leader else inf
-            if (
-                self.zone not in self._scene.mixed
-            ):  # among humans, the first gap may be the only one
+            # Among humans, the first gap may be the only one.
+            if self.zone not in self._scene.mixed:
                 change.earliest = min(point, change.point)
             change.point = min(change.point, max(point, booking.vehicle.x + SHORTEST_RUN_UP_M))
         return path, change

@@ -76,21 +76,14 @@ class Scheduler(Coordinator):
         for booking in self.cavs[::-1]:
             if not booking.is_far or any(each.is_final for each in booking.reservations):
                 continue
-            if (
-                len(
-                    booking.trip.path.route.edges[
-                        booking.trip.path.first_edge + booking.trip.leg
-                    ].lanes
-                )
-                == 1
-                and len(booking.trip.legs[0].lane.links) == 1
-            ):
+            trip = booking.trip
+            edge, lane = trip.path.first_edge + trip.leg, trip.legs[0].lane
+            if len(trip.path.route.edges[edge].lanes) == 1 and len(lane.links) == 1:
                 continue
             costs = costs or LaneCosts(list(self._bookings.values()), self._free)
             if costs.delay_s < tuning.SWITCHING_GAIN_S:
                 return
-            trip = booking.trip
-            paths = trip.path.route.paths(trip.path.first_edge + trip.leg, trip.legs[0].lane)
+            paths = trip.path.route.paths(edge, lane)
             options = [
                 each
                 for each in self._options(booking, paths)

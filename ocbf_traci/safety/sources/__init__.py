@@ -26,7 +26,8 @@ def sense(agent: Agent, scene: Scene) -> None:
         found = _SOURCES[index](agent, scene)
         if found or agent.found[index]:
             agent.found[index], has_news = found, True
-        alerts += [index] * agent.is_alert
+        if agent.is_alert:
+            alerts.append(index)
     agent.alerts, agent.is_alert = alerts, bool(alerts)
     if has_news:
         agent.sensed = [each for found in agent.found for each in found]
