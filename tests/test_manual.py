@@ -1,14 +1,12 @@
 """The manual's links lead somewhere, and its commands and scripts work.
 
 Runs are cut to a few long steps and one seed, with no window, and a study's runs share this
-process. What cannot run here (installing, benchmarks, a cluster) is parsed or looked up.
+process. Installing and starting a cluster cannot be done here, so they are parsed or looked up.
 """
 
-import argparse
 import contextlib
 import os
 import re
-import runpy
 import shutil
 import subprocess
 import sys
@@ -20,11 +18,13 @@ import pytest
 from generated_networks import generate
 from in_process import share_this_process
 from manual import PAGES, ROOT, anchors, blocks, commands, links, spans
+from manual_benchmarks import run_benchmark
 from own_traffic import ROAD, write
 
 import ocbf_traci
 import ocbf_traci.report.run.trajectories  # before its save_figure is replaced
-from ocbf_traci.cli.main import COMMANDS, build_parser, main
+from ocbf_traci.cli.main import COMMANDS, main
+from ocbf_traci.results.files import read_csv
 from ocbf_traci.safety import sources
 from ocbf_traci.scenario import load
 from ocbf_traci.scenario.roads import network_text
@@ -32,7 +32,7 @@ from ocbf_traci.study import batch
 
 DOCS = ROOT / "docs"
 SHORT = {"duration": 6, "step": 1, "warmup": 0, "gui": False}
-PLACEHOLDERS = {"NAME": "merge", "DIR": "a-run"}
+PLACEHOLDERS = {"DIR": "a-run"}
 # The shell's and the system's own, of which only the syntax is checked.
 SYSTEM = {".", "source", "sleep", "sudo", "cd", "git"}
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -125,7 +125,7 @@ def _shortened(readers_files, tmp_path, monkeypatch):
 def run_product(words):
     words = [PLACEHOLDERS.get(word, word) for word in words]
     if "--scheduler" in words:
-        build_parser().parse_args(words)
+        run_on_a_cluster(words)
     elif "--help" in words:
         with pytest.raises(SystemExit, match="0"):
             main(words)
@@ -134,26 +134,18 @@ def run_product(words):
         assert main(words + ["--seeds", "1"] * is_study) == 0, words
 
 
-class Parsed(Exception):
-    """Ends a program once its arguments have been accepted."""
-
-
-def parse_only(program, arguments):
-    """``program`` is a module's name, or a script's path."""
-    path = ROOT / (program if program.endswith(".py") else program.replace(".", "/") + ".py")
-    parse = argparse.ArgumentParser.parse_args
-    if "argparse" not in path.read_text(encoding="utf-8"):
-        assert arguments == []
-        runpy.run_path(str(path))  # its imports, and not its main()
-        return
-
-    def parse_and_stop(parser, *_):
-        parse(parser, arguments)
-        raise Parsed
-
-    with pytest.MonkeyPatch.context() as patch, pytest.raises(Parsed):
-        patch.setattr(argparse.ArgumentParser, "parse_args", parse_and_stop)
-        runpy.run_path(str(path), run_name="__main__")
+def run_on_a_cluster(words):
+    """A cluster on loopback stands for the reader's. Each run there is a process, so make one."""
+    distributed = pytest.importorskip("distributed")
+    loopback = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", **loopback
+    ) as cluster:
+        words[words.index("--scheduler") + 1] = cluster.scheduler_address
+        assert main([*words, "--seeds", "1", "--controllers", "steady"]) == 0, words
+        assert cluster.scheduler.n_tasks > 0
+    rows = read_csv(Path(words[words.index("--out") + 1], "runs.csv"))
+    assert {row["status"] for row in rows} == {"ok"}
 
 
 def check_installing(arguments):
@@ -168,8 +160,11 @@ def carry_out(words):
             run_product(rest)
         case ["python", "-m", "venv", _]:
             pass
-        case ["python", "-m", program, *rest] | ["python", program, *rest]:
-            parse_only(program, rest)
+        case ["python", "-m", module, *rest] if module.startswith("benchmarks."):
+            run_benchmark(module.removeprefix("benchmarks."), rest)
+        case ["python", script] if script.startswith("examples/"):  # which that file runs
+            tests = (ROOT / "tests" / "test_examples.py").read_text(encoding="utf-8")
+            assert f'"{Path(script).name}"' in tests
         case ["pip", "install", *rest]:
             check_installing(rest)
         case ["make", target, *_]:
@@ -177,9 +172,9 @@ def carry_out(words):
         case ["dask", role, *rest]:
             command = pytest.importorskip(f"distributed.cli.dask_{role}").main
             command.make_context(role, [re.sub(r"\$SLURM\w+", "2", word) for word in rest])
-        case ["xvfb-run", "-s", _, *rest] | ["srun", _, *rest]:
+        case ["srun", _, *rest]:
             carry_out(rest)
-        case ["jupyter", "execute", "--inplace", path] | [".ci/run" as path]:
+        case [".ci/run" as path]:
             assert (ROOT / path).is_file()
         case [first, *rest] if "=" in first:  # a variable, perhaps for one command
             if rest:
@@ -210,6 +205,14 @@ def test_scripts(page):
             code = compile(text, page.name, "exec")
             with contextlib.suppress(*[ModuleNotFoundError] * text.startswith("import supersuit")):
                 exec(code, names)
+
+
+@pytest.mark.usefixtures("_shortened")
+def test_the_guides_options_for_a_coordinator_compare_it_with_none(capsys):
+    options = [span for span in spans(DOCS / "beat-ocbf.md") if "coordinator=" in span]
+    run_product(["compare", "--controllers", "ocbf", *" ".join(options).split()])
+    verdict = r"(?m)^.*ocbf \(coordinator = (mine:soonest_first|none)\).*may be chance"
+    assert re.search(verdict, capsys.readouterr().out)
 
 
 @pytest.mark.usefixtures("_shortened")
