@@ -1,12 +1,10 @@
-"""Start SUMO and the controller, step them, and save what there is however the run ends."""
+"""Start SUMO and the controller, step them, and end them however the run ends."""
 
 import contextlib
 import functools
 import gc
 import math
-import tempfile
 import threading
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
@@ -18,29 +16,20 @@ from ocbf_traci.cosim.ledger import Chooser, is_cav
 from ocbf_traci.cosim.loop import Cosimulation
 from ocbf_traci.cosim.metering import NEVER, Meter, peak_occupancy
 from ocbf_traci.cosim.options import refuse_unsafe
-from ocbf_traci.errors import OcbfError, RunError
-from ocbf_traci.records import VehicleRecord
 from ocbf_traci.results import files
-from ocbf_traci.results.folder import RunFolder
 from ocbf_traci.results.log import Log
 from ocbf_traci.results.notices import signals_as_asked
-from ocbf_traci.results.summary import summarise
 from ocbf_traci.road.describe import describe
 from ocbf_traci.road.zones import find_geometry
 from ocbf_traci.runner.recording import Recording
 from ocbf_traci.runner.result import Result, with_motion
-from ocbf_traci.scenario.load import input_files
+from ocbf_traci.runner.saving import Saver
 from ocbf_traci.scenario.prepare import LOG, plainly_named, prepare, zones_to_control
 from ocbf_traci.settings import Settings
 from ocbf_traci.terminal import Progress, deferred_interrupt, set_up_progress
+from ocbf_traci.traffic.vehicle import ROUNDING_S
 
-# Results are saved this often, so that a crash of the whole process loses little...
-_SAVE_PERIOD_S = 2.0
-# ...but less often in a long run, so that saving takes at most this share of its time.
-_SAVE_SHARE = 0.01
 _OBJECTS_BETWEEN_COLLECTIONS = 30_000
-_ROUNDING_S = 1e-6
-_STILL_GOING = "The run was still going when these results were taken."
 _STARTING = threading.Lock()  # so that two threads cannot both find libsumo free
 
 
@@ -87,24 +76,16 @@ class Run:
             gui.require_display()
         self.settings = settings
         self.running = False
-        self._out = out
-        self._started = time.monotonic()
-        self._save_at = 0.0
-        self._stopped: str | None = _STILL_GOING  # None once every vehicle has left
-        self._ended: float | None = None
-        self._sumo_warnings: list[str] = []
+        self._saver = saver = Saver(settings, out)
         self._meters: list[Meter] = []
         self._road: dict[str, Any] = {}
         self._recording = Recording(in_memory=drawable)
         with contextlib.ExitStack() as stack:
-            place = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="ocbf-traci-"))
-            self._folder = RunFolder(Path(place).expanduser().absolute(), with_log=settings.log)
-            stack.enter_context(self._explaining_failures())
-            inputs = input_files(settings) if overwrite else ()
-            stack.enter_context(self._folder.claim(overwrite=overwrite, inputs=inputs))
+            stack.enter_context(saver.claiming_folder(overwrite))
             self._prepare(drawable)
-            stack.enter_context(self._saving_at_the_end(report))
+            stack.enter_context(saver.saving_at_the_end(self._plan, report))
             self._start(stack, any_backend, chooser)
+            saver.watch(self.engine, self._meters)
             self._resources = stack.pop_all()
         self.running = True
 
@@ -140,7 +121,7 @@ class Run:
     def until(self, time_s: float, *, progress: bool = False, resumable: bool = True) -> None:
         """Step to a time, or to the end. Ctrl-C is raised between steps, so the run can go on."""
         meter = Progress(self._plan.begin_s, self._plan.end_s) if progress else None
-        engine, goal_s = self.engine, time_s - _ROUNDING_S
+        engine, goal_s = self.engine, time_s - ROUNDING_S
         with _collecting_seldom(), deferred_interrupt() as interrupted:
             try:
                 while self.running and engine.time_s < goal_s and not interrupted():
@@ -159,33 +140,28 @@ class Run:
     def close(self, why: str | None = "The run was closed before its end.") -> None:
         """End SUMO, and write the files."""
         if self.running:
-            self.running, self._stopped = False, why
+            self.running, self._saver.stopped = False, why
             with deferred_interrupt():
                 self._resources.close()
 
     def result(self) -> Result:
         """What has been measured so far."""
-        summary, records = self._measured()
-        result = Result(summary, list(map(_row, records)), self.settings, self._stored_in)
+        result = self._saver.result()
         log = self.engine.log.so_far() if self.engine.log else None
         return with_motion(result, self._road, self._recording.opening(), log)
 
-    @property
-    def _stored_in(self) -> Path | None:
-        return self._folder.path if self._out else None
-
     def _prepare(self, drawable: bool) -> None:
-        settings, folder = self.settings, self._folder
+        settings, folder, out = self.settings, self._saver.folder, self._saver.stored_in
         self._plan = plan = prepare(settings, folder.sumo)
         if settings.is_controlled:
             refuse_unsafe(lambda name: plan.options.get(name, ""))
         self._zones = zones_to_control(plan.network, settings)
         find_geometry(plan.network, self._zones)
-        if self._out or settings.gui or drawable:
+        if out or settings.gui or drawable:
             self._road = describe(plan.network, self._zones, settings)
-        if self._out or settings.gui:
+        if out or settings.gui:
             plan.inputs.setdefault("gui-settings-file", [gui.add_view(settings, folder.sumo)])
-        if self._out:
+        if out:
             plan.write_replay(functools.partial(is_cav, settings))
             files.write_atomic(folder.path / "config.toml", files.settings_text(settings))
             files.write_json(folder.path / "road.json", self._road)
@@ -196,11 +172,11 @@ class Run:
     def _start(
         self, stack: contextlib.ExitStack, any_backend: bool, chooser: Chooser | None
     ) -> None:
-        plan, settings = self._plan, self.settings
+        plan, settings, out = self._plan, self.settings, self._saver.stored_in
         targets = self._meter_targets(any_backend, chooser)
         place = stack.enter_context(plainly_named(plan.folder))
-        if self._out:
-            stack.enter_context(self._recording.stored_in(self._folder.path))
+        if out:
+            stack.enter_context(self._recording.stored_in(out))
         with _STARTING:
             remote = settings.gui or settings.backend == "traci"
             remote = remote or (any_backend and libsumo_is_busy())
@@ -212,7 +188,7 @@ class Run:
         trace = self._recording.start(settings, sumo.simulation.getDeltaT())
         if trace:
             stack.callback(trace.flush)
-        log = Log(self._stored_in) if settings.log else None
+        log = Log(out) if settings.log else None
         if log:
             stack.callback(log.close)
         self.engine = Cosimulation(
@@ -258,97 +234,14 @@ class Run:
             self.close(f"Nothing moved for {settings.stall_limit:g} s (stall_limit).")
         elif engine.time_s > self._plan.end_s + settings.drain_limit:
             self.close(f"The road did not empty in {settings.drain_limit:g} s (drain_limit).")
-        elif (now := time.monotonic()) >= self._save_at:
-            self._save()
-            self._save_at = now + max(_SAVE_PERIOD_S, (time.monotonic() - now) / _SAVE_SHARE)
+        else:
+            self._saver.save_if_due()
 
     def _abort(self, error: BaseException) -> None:
         """Raise the error through all that is open, which explains it. A closed window is none."""
         self.running = False
         with deferred_interrupt(), self._resources:
             raise error
-
-    @contextlib.contextmanager
-    def _explaining_failures(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise self._noting_results(_write_failure(error, self._folder.path)) from None
-        except (OcbfError, KeyboardInterrupt) as error:
-            self._noting_results(error)
-            raise
-
-    def _noting_results(self, error: BaseException) -> BaseException:
-        if self._out and self._folder.kept:
-            error.add_note(f"The results so far are in {self._out}.")
-        return error
-
-    @contextlib.contextmanager
-    def _saving_at_the_end(self, report: bool) -> Iterator[None]:
-        try:
-            yield
-        except launch.WindowClosed as closed:
-            if not hasattr(self, "_resources"):
-                raise RunError(str(closed)) from None
-            self._stopped = str(closed)
-        except BaseException as error:
-            self._stopped = _reason(error)
-            if self._folder.kept:
-                self._folder.remove_cut_outputs()
-                with contextlib.suppress(OSError):  # the last saved results stay
-                    self._save()
-            raise
-        finally:
-            self._ended = time.monotonic()
-        cut = self._folder.remove_cut_outputs(empty_too=False)
-        if cut and not self._stopped:
-            failure = RunError(f"SUMO could not write {', '.join(cut)}. Is the disk full?")
-            self._stopped = _reason(failure)
-            self._save()
-            raise failure
-        self._save()
-        if self._out and report:
-            from ocbf_traci.report.run import write_run_page
-
-            write_run_page(self._folder.path)
-
-    def _save(self) -> None:
-        folder = self._folder
-        self._sumo_warnings = launch.logged_warnings(self._plan.folder / LOG)
-        if not folder.kept:
-            folder.list_sumo_files()
-        if self._out:
-            summary, records = self._measured()
-            files.write_csv(folder.path / "vehicles.csv", map(_row, records), files.VEHICLE_COLUMNS)
-            files.write_json(folder.path / "summary.json", summary)
-        elif self.running:
-            self.engine.results()  # measures the finished passages, which frees their samples
-        if not folder.kept:
-            folder.keep()
-
-    def _measured(self) -> tuple[dict[str, Any], list[VehicleRecord]]:
-        records, totals = self.engine.results()
-        summary = summarise(
-            records,
-            totals,
-            self.settings,
-            begin_s=self._plan.begin_s,
-            wall_time_s=round((self._ended or time.monotonic()) - self._started, 3),
-            stopped=self._stopped,
-        )
-        summary["warnings"] += self._plan.warnings
-        if self._meters:
-            summary["meters"] = [meter.summary() for meter in self._meters]
-        if dark := [meter.ramp.edge for meter in self._meters if meter.target_pct == NEVER]:
-            summary["warnings"].append(
-                f"Meters that stayed dark, because their road does not jam: {', '.join(dark)}. "
-                "Raise the demand, or set metering_occupancy."
-            )
-        if warnings := self._sumo_warnings:
-            summary["warnings"].append(
-                f"SUMO gave {len(warnings)} warning(s), in sumo/{LOG}. The first: {warnings[0]}"
-            )
-        return summary, records
 
 
 @contextlib.contextmanager
@@ -360,20 +253,3 @@ def _collecting_seldom() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*usual)
-
-
-def _row(record: VehicleRecord) -> dict[str, Any]:
-    return {column: getattr(record, column) for column in files.VEHICLE_COLUMNS}
-
-
-def _reason(error: BaseException) -> str:
-    if isinstance(error, KeyboardInterrupt):
-        return "The run was interrupted."
-    return f"The run failed: {error}"
-
-
-def _write_failure(error: OSError, folder: Path) -> RunError:
-    return RunError(
-        f"Cannot write to {folder}: {error.strerror or error}. "
-        "Free some space, or choose another --out folder."
-    )
