@@ -100,8 +100,7 @@ def _refusal(given: dict[str, Any], road: "Road") -> InputError | None:
 
     with tempfile.TemporaryDirectory(prefix="ocbf-traci-") as folder:
         try:
-            options = prepare(load_settings(**given), Path(folder), road).options
-            refuse_unsafe(lambda name: options.get(name, ""))
+            refuse_unsafe(prepare(load_settings(**given), Path(folder), road).option)
         except InputError as error:
             return error
     return None

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ocbf_traci.errors import InputError
+from ocbf_traci.scenario.sumocfg import is_true
 from ocbf_traci.scenario.xmlfile import seconds
 
 Options = Callable[[str], str]  # gives an option's value as text, or "" if it is not set
@@ -21,7 +22,7 @@ class Lateral(NamedTuple):
 
 
 def is_on(get: Options, name: str) -> bool:
-    return get(name).strip().lower() in ("true", "1", "yes", "on", "x")
+    return is_true(get(name))
 
 
 def number(get: Options, name: str, default: float = 0.0) -> float:

@@ -80,7 +80,7 @@ class Episodes:
             plan = prepare(settings, Path(folder))
             files = (*plan.inputs.get("route-files", ()), *plan.inputs.get("additional-files", ()))
             self.most_laps = _most_laps(Path(folder, name) for name in files)
-        refuse_unsafe(lambda name: plan.options.get(name, ""))
+        refuse_unsafe(plan.option)
         zones = outline_zones(plan.network, settings.zone_length, settings.zones)
         self.zone_count = len(zones)
         self.zone_edges = {edge for zone in zones for edge in zone.starts}

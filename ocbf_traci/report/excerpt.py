@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-TRACE_FILE = "trace.csv.gz"
+from ocbf_traci.results.files import TRACE_FILE
+
 MOST_PACKED_BYTES = 6_000_000  # 8 MB as base64, which leaves room for the rest under 10 MB
 MOST_TEXT_BYTES = 40_000_000  # what a browser parses in a few seconds
 _BLOCK_BYTES = 1 << 16

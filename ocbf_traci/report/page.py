@@ -5,9 +5,8 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ocbf_traci.results.files import write_atomic
+from ocbf_traci.results.files import PAGE_FILE, write_atomic
 
-PAGE_FILE = "report.html"
 _ASSETS = Path(__file__).with_name("assets")
 
 

@@ -14,7 +14,7 @@ HINDSIGHT_NOTE = (
     "and leaves the entry wait as it was."
 )
 _MOST_LISTED = 7
-_HEADWAY_CAUSES = {
+HEADWAY_CAUSES = {
     "headway_violations": "by their own driving",
     "headway_inherited": "inherited at takeover",
     "headway_cut_in": "after a human cut in",
@@ -57,7 +57,7 @@ def headway_causes(safety: Mapping[str, Any]) -> str:
     """Vehicles by cause. One vehicle can have several."""
     return ", ".join(
         f"{safety[key]:,} {cause}"
-        for key, cause in _HEADWAY_CAUSES.items()
+        for key, cause in HEADWAY_CAUSES.items()
         if safety.get(key) or key == "headway_violations"
     )
 

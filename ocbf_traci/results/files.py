@@ -22,6 +22,8 @@ from ocbf_traci.textfile import read_text
 FORMAT = 1
 VEHICLE_COLUMNS = tuple(field.name for field in fields(VehicleRecord))
 LOG_FILES = ("steps.csv", "constraints.csv")
+TRACE_FILE = "trace.csv.gz"
+PAGE_FILE = "report.html"
 PART_SUFFIX = ".part"
 
 # A spreadsheet runs text that starts with one of these as a formula; an apostrophe stops it.

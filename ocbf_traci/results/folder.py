@@ -10,15 +10,20 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.results.files import LOG_FILES, PART_SUFFIX, has_log, write_atomic
-
-RUN_FILES = (
-    *("summary.json", "vehicles.csv", "config.toml"),
-    *("road.json", "trace.csv.gz", "report.html"),
+from ocbf_traci.results.files import (
+    LOG_FILES,
+    PAGE_FILE,
+    PART_SUFFIX,
+    TRACE_FILE,
+    has_log,
+    write_atomic,
 )
+
+RESULT_FILES = ("summary.json", "vehicles.csv", "config.toml")  # a study keeps these of each run
+RUN_FILES = (*RESULT_FILES, "road.json", TRACE_FILE, PAGE_FILE)
 EARLIER_PREFIX = "earlier-result-"  # where a result waits until its replacement has started
 _HEAD_BYTES = 1 << 16
-_LISTING = ".written"  # in sumo/: the files there that the run made
+LISTING = ".written"  # in sumo/: the files there that the run made
 
 
 class RunFolder:
@@ -57,8 +62,8 @@ class RunFolder:
 
     def list_sumo_files(self) -> None:
         """Record which files in sumo/ are the run's own, for whoever replaces it later."""
-        names = (path.name for path in self._new_sumo_files() if path.name != _LISTING)
-        write_atomic(self.sumo / _LISTING, "".join(f"{name}\n" for name in names))
+        names = (path.name for path in self._new_sumo_files() if path.name != LISTING)
+        write_listing(self.sumo, names)
 
     def clear_after_crash(self) -> None:
         """Remove the files that a process was writing when it died."""
@@ -71,7 +76,7 @@ class RunFolder:
         """Remove the XML outputs that SUMO did not finish, and name them."""
         cut = [
             path
-            for path in self._listed()
+            for path in listed_files(self.sumo)
             if path.suffix == ".xml" and (_is_cut(path) if path.stat().st_size else empty_too)
         ]
         for path in cut:
@@ -81,8 +86,8 @@ class RunFolder:
     def _earlier_result(self, overwrite: bool, inputs: Iterable[Path]) -> list[Path]:
         names = (*RUN_FILES, *LOG_FILES) if has_log(self.path) else self._names
         files = [self.path / name for name in names if os.path.lexists(self.path / name)]
-        if (self.sumo / _LISTING).is_file():
-            files += [*self._listed(), self.sumo / _LISTING]
+        if (self.sumo / LISTING).is_file():
+            files += [*listed_files(self.sumo), self.sumo / LISTING]
         elif self.sumo.exists() and (not self.sumo.is_dir() or any(self.sumo.iterdir())):
             raise InputError(
                 f"{self.sumo} holds files that no run wrote. Choose another --out folder."
@@ -124,11 +129,17 @@ class RunFolder:
     def _new_sumo_files(self) -> list[Path]:
         return sorted(path for path in self.sumo.glob("*") if path not in self._others)
 
-    def _listed(self) -> list[Path]:
-        if not (self.sumo / _LISTING).is_file():
-            return []
-        names = (self.sumo / _LISTING).read_text(encoding="utf-8").splitlines()
-        return [path for path in sorted(self.sumo.iterdir()) if path.name in names]
+
+def write_listing(sumo: Path, names: Iterable[str]) -> None:
+    write_atomic(sumo / LISTING, "".join(f"{name}\n" for name in names))
+
+
+def listed_files(sumo: Path) -> list[Path]:
+    """The files in a run's sumo/ that the run made, and so may be replaced."""
+    if not (sumo / LISTING).is_file():
+        return []
+    names = (sumo / LISTING).read_text(encoding="utf-8").splitlines()
+    return [path for path in sorted(sumo.iterdir()) if path.name in names]
 
 
 def _is_cut(path: Path) -> bool:

@@ -154,7 +154,7 @@ class Run:
         settings, folder, out = self.settings, self._saver.folder, self._saver.stored_in
         self._plan = plan = prepare(settings, folder.sumo)
         if settings.is_controlled:
-            refuse_unsafe(lambda name: plan.options.get(name, ""))
+            refuse_unsafe(plan.option)
         self._zones = zones_to_control(plan.network, settings)
         find_geometry(plan.network, self._zones)
         if out or settings.gui or drawable:

@@ -32,7 +32,7 @@ class Recording:
         """The trace is kept when the run fails too, unless it is the trace that failed."""
         failure = None
         with (
-            files.replacing(folder / "trace.csv.gz") as part,
+            files.replacing(folder / files.TRACE_FILE) as part,
             part.open("wb") as file,
             # With no name or time in its header, the same run gives the same bytes.
             gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as packed,

@@ -74,6 +74,10 @@ class Plan:
     end_s: float = 0.0  # when the last vehicle arrives
     own_vehicles: float = 0.0  # how many the user's route files bring, on average
 
+    def option(self, name: str) -> str:
+        """An option's value, or "" if it is not set."""
+        return self.options.get(name, "")
+
     def arguments(self, folder: Path | None = None) -> list[str]:
         """SUMO's command line. `folder` may be another path to the same folder."""
         folder = folder or self.folder
@@ -167,7 +171,7 @@ def prepare(settings: Settings, folder: Path, road: Road | None = None) -> Plan:
         _add_own_traffic(plan, settings, signals)
     else:
         _add_generated_traffic(plan, settings)
-    if settings.metering != "none" and is_true(plan.options.get("mesosim", "")):
+    if settings.metering != "none" and is_true(plan.option("mesosim")):
         raise InputError("metering: under mesosim, no vehicle can be held at a meter. Remove it.")
     if signals:
         plan.warnings += signals.notes

@@ -16,7 +16,7 @@ from ocbf_traci.report.study.axes import COST, STANDING, TRIP, concerns, swept_a
 from ocbf_traci.report.study.data import read_study
 from ocbf_traci.report.study.findings import overloads
 from ocbf_traci.results.files import write_csv
-from ocbf_traci.results.folder import held
+from ocbf_traci.results.folder import LISTING, held
 from ocbf_traci.results.notices import NOTHING_CONTROLLED, OVERLOADED
 from ocbf_traci.scenario.prepare import CONFIG, ROUTES, prepare, zones_to_control
 from ocbf_traci.scenario.shipped import DRIVERS
@@ -29,7 +29,7 @@ from ocbf_traci.study.process import Job, Outcome, available_cores, run_locally
 from ocbf_traci.study.reference import read_reference
 from ocbf_traci.study.rows import Row, run_row
 from ocbf_traci.study.statistics import summary_rows
-from ocbf_traci.study.store import LISTING, StudyFolder
+from ocbf_traci.study.store import StudyFolder
 from ocbf_traci.study.trips import match_trips
 
 MAX_JOBS = 1024
@@ -63,15 +63,10 @@ def _check_files(settings: Settings) -> set[str]:
     with tempfile.TemporaryDirectory(prefix="ocbf-study-") as folder:
         plan = prepare(settings, Path(folder))
         if settings.is_controlled:
-            refuse_unsafe(lambda name: plan.options.get(name, ""))
+            refuse_unsafe(plan.option)
         zones_to_control(plan.network, settings)
-        return {
-            CONFIG,
-            ROUTES,
-            "view.xml",
-            LISTING,
-            *(path.name for path in Path(folder).iterdir()),
-        }
+        made = {path.name for path in Path(folder).iterdir()}
+    return made | {CONFIG, ROUTES, "view.xml", LISTING}
 
 
 def _deciding_measure(question: Question) -> str:
@@ -133,6 +128,11 @@ class Study:
             for case in question.cases
         }
         self._prepared = tuple(set().union(*map(_check_files, samples.values())))
+
+    @property
+    def finished(self) -> int:
+        """How many runs have their results stored."""
+        return len(self.runs) - len(self.pending) - len(self.failures)
 
     @contextmanager
     def claim(self, overwrite: bool) -> Iterator[None]:

@@ -134,7 +134,7 @@ def _carry_out(study: Study, processes: int, scheduler: str | None, *, stored: b
             for _ in outcomes:
                 pass
     except (KeyboardInterrupt, OcbfError) as error:
-        if stored and len(study.pending) + len(study.failures) < len(study.runs):
+        if stored and study.finished:
             study.write_tables()
             error.add_note(f"The finished runs are in {study.folder.path}; the same call resumes.")
         raise

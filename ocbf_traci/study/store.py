@@ -12,6 +12,7 @@ from ocbf_traci.report.study.axes import concerns
 from ocbf_traci.results.files import (
     FORMAT,
     LOG_FILES,
+    PAGE_FILE,
     VEHICLE_COLUMNS,
     check_format,
     has_log,
@@ -21,12 +22,12 @@ from ocbf_traci.results.files import (
     write_csv,
     write_json,
 )
+from ocbf_traci.results.folder import LISTING, RESULT_FILES, listed_files, write_listing
 from ocbf_traci.settings import Settings
 from ocbf_traci.study.process import Outcome
 
-_TABLES = ("runs.csv", "summary.csv", "report.html")
-_RUN_FILES = ("summary.json", "vehicles.csv", "config.toml", "sumo/fcd.xml", "sumo/fcd.csv")
-LISTING = ".written"  # in a run's sumo/: the files there that the study wrote
+_TABLES = ("runs.csv", "summary.csv", PAGE_FILE)
+_STORED = (*RESULT_FILES, "sumo/fcd.xml", "sumo/fcd.csv")
 _REMEDY = "choose another --out, or add --overwrite to replace it"
 
 
@@ -67,7 +68,7 @@ class StudyFolder:
         return self.path / "runs" / run
 
     def has(self, run: str) -> bool:
-        return all((self.run_folder(run) / name).is_file() for name in _RUN_FILES[:3])
+        return all((self.run_folder(run) / name).is_file() for name in RESULT_FILES)
 
     def summary(self, run: str) -> dict[str, Any] | None:
         """A stored run's summary. A damaged one counts as not run."""
@@ -84,9 +85,7 @@ class StudyFolder:
         write_csv(folder / "vehicles.csv", outcome.vehicles, VEHICLE_COLUMNS)
         if outcome.outputs:
             (folder / "sumo").mkdir(exist_ok=True)
-            write_atomic(
-                folder / "sumo" / LISTING, "".join(f"{name}\n" for name in outcome.outputs)
-            )
+            write_listing(folder / "sumo", outcome.outputs)
         for name, content in outcome.outputs.items():
             write_atomic(folder / "sumo" / name, content)
         for name, content in outcome.log.items():
@@ -138,7 +137,7 @@ class StudyFolder:
 
     def _refuse_others_files(self, earlier: Mapping[str, Any]) -> None:
         new_runs = [run for run in self.manifest["runs"] if run not in earlier.get("runs", {})]
-        taken = [self.run_folder(run) / name for run in new_runs for name in _RUN_FILES]
+        taken = [self.run_folder(run) / name for run in new_runs for name in _STORED]
         logged = [run for run in new_runs if self._runs[run].log]
         taken += [self.run_folder(run) / name for run in logged for name in LOG_FILES]
         taken += [path for run in new_runs for path in self.run_folder(run).glob("sumo/*")]
@@ -181,11 +180,10 @@ class StudyFolder:
     def _clear(self, earlier: Mapping[str, Any]) -> None:
         """Remove the files that a study wrote, and no others."""
         runs = [self.run_folder(run) for run in {*earlier.get("runs", ()), *self.manifest["runs"]}]
-        files = [folder / name for folder in runs for name in _RUN_FILES]
+        files = [folder / name for folder in runs for name in _STORED]
         files += [folder / name for folder in runs if has_log(folder) for name in LOG_FILES]
         for listing in filter(Path.is_file, (folder / "sumo" / LISTING for folder in runs)):
-            names = listing.read_text(encoding="utf-8").splitlines()
-            files += [path for path in listing.parent.iterdir() if path.name in (*names, LISTING)]
+            files += [*listed_files(listing.parent), listing]
         files += [self.path / name for name in (*_TABLES, *earlier.get("drawn", ()))]
         for file in files:
             if file.resolve().is_relative_to(self.path.resolve()):

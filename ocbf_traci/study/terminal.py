@@ -28,10 +28,9 @@ def _carry_out(study: Study, processes: int, scheduler: str | None) -> int:
     try:
         _run_with_progress(study, processes, scheduler)
     except (KeyboardInterrupt, OcbfError):
-        done = len(study.runs) - len(study.pending) - len(study.failures)
-        if done:
+        if study.finished:
             study.write_tables()
-            _say(f"{done} of {len(study.runs)} runs are kept in {study.folder.path}.")
+            _say(f"{study.finished} of {len(study.runs)} runs are kept in {study.folder.path}.")
             _say("The same command resumes the study.")
         raise
     study.write_tables()

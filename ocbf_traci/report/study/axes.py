@@ -72,6 +72,11 @@ def is_metered(row: Row) -> bool:
     return row.get("metering") not in (None, "none")
 
 
+def is_partial(row: Row) -> bool:
+    """Its means leave out vehicles that did not get to their trip's end."""
+    return bool(row["unfinished"] or row["never_entered"] or row.get("removed"))
+
+
 def concerns(key: str, controller: str) -> bool:
     """Whether a setting can change the figures of a controller, or of a baseline."""
     setting = key.partition(".")[0]

@@ -126,14 +126,12 @@ class Study:
 
     def name(self, row: Row) -> str:
         """A row's label, with whatever else sets it apart from the others."""
-        facts = [phrase(axis, row[axis]) for axis in axes_of(row, self.swept)]
-        return f"{row['label']} ({', '.join(facts)})" if facts else str(row["label"])
+        return _label_with(row, axes_of(row, self.swept))
 
     def name_beside(self, row: Row, other: Row) -> str:
         """A row's label, with the settings in which it differs from another."""
         own = [axis for axis in axes_of(row, self.swept) if row[axis] != other[axis]]
-        facts = [phrase(axis, row[axis]) for axis in own]
-        return f"{row['label']} ({', '.join(facts)})" if facts else str(row["label"])
+        return _label_with(row, own)
 
     def reference_of(self, row: Row) -> Row | None:
         """The row that a row's differences are taken from, which may be itself."""
@@ -186,6 +184,11 @@ class Study:
 
     def summaries_of(self, row: Row) -> list[Row]:
         return [read_versioned(folder / "summary.json") for folder in self.folders_of(row)]
+
+
+def _label_with(row: Row, axes: Sequence[str]) -> str:
+    facts = [phrase(axis, row[axis]) for axis in axes]
+    return f"{row['label']} ({', '.join(facts)})" if facts else str(row["label"])
 
 
 def read_study(folder: Path) -> Study:

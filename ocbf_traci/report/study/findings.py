@@ -9,6 +9,7 @@ from ocbf_traci.report.study.axes import (
     has_cavs,
     is_baseline,
     is_human,
+    is_partial,
     is_steady,
     phrase,
 )
@@ -132,14 +133,10 @@ def _is_against_humans(study: Study) -> bool:
     return not study.manifest.get("reference") and any(map(is_human, study.rows))
 
 
-def _is_partial(row: Row) -> bool:
-    return bool(row["unfinished"] or row["never_entered"] or row.get("removed"))
-
-
 def _base_case(study: Study) -> list[str]:
     # A mean that leaves vehicles out ranks last. A collision is only flagged.
     rows = [row for row in study.slice() if row[COST] is not None]
-    rows.sort(key=lambda row: (_is_partial(row), row[COST]))
+    rows.sort(key=lambda row: (is_partial(row), row[COST]))
     if not rows:
         return [f"No run at {study.case()} gave a mean in a zone."]
     humans = [row for row in rows if is_human(row)]
@@ -151,7 +148,7 @@ def _base_case(study: Study) -> list[str]:
     elif len(rows) > 1:
         among = (
             " among the rows where every vehicle finished"
-            if _is_partial(rows[-1]) and not _is_partial(rows[0])
+            if is_partial(rows[-1]) and not is_partial(rows[0])
             else ""
         )
         lead += f"{rows[0]['label']} has the lowest cost{among}. "

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ocbf_traci.report.study.axes import Row
 from ocbf_traci.report.study.data import Study
-from ocbf_traci.report.wording import counted, headway_causes, percent
+from ocbf_traci.report.wording import HEADWAY_CAUSES, counted, headway_causes, percent
 
 INSIDE = ("headway_inside_share", "headway_inside_time_share", "least_margin_m")
 OWN_DRIVING = "headway_violation_share"
@@ -13,7 +13,6 @@ HEADWAY_NOTE = (
     "all time in a zone. The least margin is the worst of all seeds. Those that broke the headway "
     "did so by their own driving; the table on safety has the other causes."
 )
-_CAUSES = ("headway_violations", "headway_inherited", "headway_cut_in", "headway_handed_over")
 
 
 def headway_keys(study: Study) -> tuple[str, ...]:
@@ -37,7 +36,9 @@ def headway_words(study: Study, row: Row) -> str:
 
 def headway_totals(runs: Sequence[Row]) -> str:
     """A sentence on some runs together."""
-    totals = {key: sum(run.get(key) or 0 for run in runs) for key in (*_CAUSES, "headway_inside")}
+    totals = {
+        key: sum(run.get(key) or 0 for run in runs) for key in (*HEADWAY_CAUSES, "headway_inside")
+    }
     if any(run.get("headway_inside") is None for run in runs):
         return f"They had {counted(totals['headway_violations'], 'headway violation')}."
     if all(run.get(INSIDE[0]) is None for run in runs):

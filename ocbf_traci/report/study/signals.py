@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import takewhile
 
-from ocbf_traci.report.study.axes import Row, is_baseline, phrase
+from ocbf_traci.report.study.axes import Row, is_baseline, is_partial, phrase
 from ocbf_traci.report.study.data import Study, estimate
 from ocbf_traci.report.study.gains import amount, effect, is_clear
 
@@ -25,9 +25,7 @@ def first_that_pays(study: Study, rows: list[Row]) -> Row | None:
     def pays(row: Row) -> bool:
         difference = estimate(row, "no_signal_diff")
         # Trips that never ended are not in a mean, so a lock would look like a gain.
-        whole = not (
-            row["unfinished"] or row["never_entered"] or row["teleports"] or row.get("removed")
-        )
+        whole = not (is_partial(row) or row["teleports"])
         return whole and difference is not None and difference.value < 0 and is_clear(difference)
 
     paying = list(takewhile(pays, reversed(rows)))
