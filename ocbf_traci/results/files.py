@@ -6,7 +6,7 @@ import json
 import re
 import tomllib
 import uuid
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,7 @@ TRACE_FILE = "trace.csv.gz"
 PAGE_FILE = "report.html"
 PART_SUFFIX = ".part"
 
+_NAME_COLUMNS = ("id", "origin", "exit", "run")  # text, even if it looks like a number
 # A spreadsheet runs text that starts with one of these as a formula; an apostrophe stops it.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 _INTEGER = re.compile(r"-?\d+")
@@ -134,15 +135,13 @@ def write_csv(
         writer.writerows([cell_of(row.get(key)) for key in header] for row in rows)
 
 
-def read_csv(
-    path: Path, text_columns: Collection[str] = ("id", "origin", "exit", "run")
-) -> list[dict[str, Any]]:
-    """Read what write_csv wrote. An empty cell is None, except in `text_columns`."""
+def read_csv(path: Path) -> list[dict[str, Any]]:
+    """Read what write_csv wrote. An empty cell is None, except in a column of names."""
     reader = csv.DictReader(read_text(path).splitlines(keepends=True), restval="")
     try:
         return [
             {
-                key: cell.removeprefix("'") if key in text_columns else _value(cell)
+                key: cell.removeprefix("'") if key in _NAME_COLUMNS else _value(cell)
                 for key, cell in row.items()
                 if key is not None
             }

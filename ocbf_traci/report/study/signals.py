@@ -19,7 +19,7 @@ def without_signals(study: Study) -> dict[str, list[Row]]:
     return controlled or dict(rows)
 
 
-def first_that_pays(study: Study, rows: list[Row]) -> Row | None:
+def first_that_pays(rows: list[Row]) -> Row | None:
     """The lowest share at and above which trips are clearly quicker without the signal."""
 
     def pays(row: Row) -> bool:
@@ -34,7 +34,7 @@ def first_that_pays(study: Study, rows: list[Row]) -> Row | None:
 
 def signal_findings(study: Study) -> Iterator[str]:
     for label, rows in without_signals(study).items():
-        first = first_that_pays(study, rows)
+        first = first_that_pays(rows)
         if first is None:
             text = f"Under {label}, doing without the signal does not clearly pay"
             text += f" even at {_share(rows[-1])}" if len(rows) > 1 else ""

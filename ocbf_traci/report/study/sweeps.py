@@ -116,7 +116,7 @@ def _signals(study: Study) -> Chart:
             drawn = against(study, rows, "penetration", TRIP_TIME, MEASURES[TRIP].of).series
             words = phrase("signals", choice).capitalize()
             series += [replace(each, label=words, style=style, dashed=style > 0) for each in drawn]
-        first = first_that_pays(study, unsignalled)
+        first = first_that_pays(unsignalled)
         mark = (
             (100 * first["penetration"], f"Pays from {first['penetration']:.0%}") if first else None
         )

@@ -41,8 +41,8 @@ def _renamed(key: str, words: str) -> Field:
     return _field(MEASURES[key]._replace(heading=words))
 
 
-def _plain(key: str, heading: str, decimals: int | None = 2) -> Field:
-    return Column(heading, decimals), lambda row: row.get(key)
+def _plain(key: str, heading: str) -> Field:
+    return Column(heading, 2), lambda row: row.get(key)
 
 
 def _above(key: str, heading: str) -> Field:
