@@ -7,7 +7,7 @@ from ocbf_traci import Barrier, Neighbour, Ocbf, RunError, View
 
 CRUISE_RATE = 0.4  # 1/s
 # The comfort limits of an adaptive cruise control at speed, m/s².
-CRUISE_ACCELERATION, COMFORTABLE_BRAKING = 2.0, 3.5
+CRUISE_ACCELERATION, CRUISE_BRAKING = 2.0, 3.5
 
 
 class Cacc:
@@ -28,7 +28,7 @@ class Cacc:
             u = min(u, self.follow(view, view.leader))
         # A virtual leader may start level with it, which is no reason to brake hard.
         behind = min((self.follow(view, each) for each in view.merges), default=inf)
-        return min(u, max(behind, -COMFORTABLE_BRAKING))
+        return min(u, max(behind, -CRUISE_BRAKING))
 
     def follow(self, view: View, ahead: Neighbour) -> float:
         h, u = ahead.headway, view.acceleration

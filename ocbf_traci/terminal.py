@@ -9,8 +9,8 @@ from collections.abc import Callable, Collection, Iterator
 from contextvars import ContextVar
 from typing import TypeVar
 
-_INSIST_S = 2.0
-_PATIENCE_S = 2.0  # set-up that takes less than this shows nothing
+_SECOND_PRESS_S = 2.0
+_QUIET_SET_UP_S = 2.0  # set-up that takes less than this shows nothing
 _set_up_line: ContextVar["_Line | None"] = ContextVar("set_up_line", default=None)
 
 Item = TypeVar("Item")
@@ -26,7 +26,7 @@ def deferred_interrupt() -> Iterator[Callable[[], bool]]:
 
     def note(*_: object) -> None:
         pressed.append(time.monotonic())
-        if pressed[-1] - pressed[0] > _INSIST_S:
+        if pressed[-1] - pressed[0] > _SECOND_PRESS_S:
             raise KeyboardInterrupt
 
     ours = (
@@ -85,7 +85,7 @@ class Progress(_Line):
 @contextlib.contextmanager
 def set_up_progress(shown: bool = True) -> Iterator[None]:
     """Within this block, ``counting`` tells how far it has come if the wait gets long."""
-    line = _Line(_PATIENCE_S) if shown else None
+    line = _Line(_QUIET_SET_UP_S) if shown else None
     token = _set_up_line.set(line)
     try:
         yield

@@ -79,7 +79,7 @@ def main(args: argparse.Namespace) -> int:
     question = Question(
         "compare", base, cases, command_line(), args.hindsight, axes_in(sweep), reference
     )
-    return answer(question, args)
+    return run_study(question, args)
 
 
 def _varied(assignment: str) -> tuple[str, list[Any]]:
@@ -101,11 +101,11 @@ def _varied(assignment: str) -> tuple[str, list[Any]]:
     return key, values
 
 
-def answer(question: "Question", args: argparse.Namespace) -> int:
-    from ocbf_traci.study.terminal import conduct
+def run_study(question: "Question", args: argparse.Namespace) -> int:
+    from ocbf_traci.study.terminal import run_in_terminal
 
     stop_gently_on_signals()
-    return conduct(question, args.out, args.overwrite, args.jobs, args.scheduler)
+    return run_in_terminal(question, args.out, args.overwrite, args.jobs, args.scheduler)
 
 
 def command_line() -> str:

@@ -14,7 +14,7 @@ from ocbf_traci.road.model import XY
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _ZONE_COLOURS = ("#0072B2", "#009E73", "#56B4E9", "#CC79A7")
 _POINT_STYLES = {"merge": ("o", "#E69F00"), "cross": ("X", "#D55E00")}
-_MOST_NAMES = 12
+_MOST_LABELS = 12
 _CLOSE_UP_MARGIN_M = 15.0
 
 
@@ -26,7 +26,7 @@ def draw_road(road: Mapping[str, Any], path: Path) -> None:
     whole, *rest = figure.subplots(1, 1 + close_up, squeeze=False)[0]
     for axes in (whole, *rest):
         _draw(axes, road, points)
-    for zone in road["zones"] if len(road["zones"]) <= _MOST_NAMES else ():
+    for zone in road["zones"] if len(road["zones"]) <= _MOST_LABELS else ():
         left, _, right, top = zone["bounds"]
         _name(whole, f"{zone['id']} ({zone['kind']})", (left + right) / 2, top)
     if points:
@@ -36,7 +36,7 @@ def draw_road(road: Mapping[str, Any], path: Path) -> None:
         axes.set_adjustable("box")
         axes.set_xlim(min(xs) - _CLOSE_UP_MARGIN_M, max(xs) + _CLOSE_UP_MARGIN_M)
         axes.set_ylim(min(ys) - _CLOSE_UP_MARGIN_M, max(ys) + _CLOSE_UP_MARGIN_M)
-        for point in points if len(points) <= _MOST_NAMES else ():
+        for point in points if len(points) <= _MOST_LABELS else ():
             _name(axes, point["name"], point["x"], point["y"])
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as part:
@@ -53,7 +53,7 @@ def _draw(axes: Any, road: Mapping[str, Any], points: list[dict[str, Any]]) -> N
     shades = ["0.7"] * len(road["lanes"]) + [colours[lane["zone"]] for lane in owned]
     axes.add_collection(LineCollection(shapes, colors=shades, linewidths=1))
     axes.autoscale_view()
-    size = 36 if len(road["zones"]) <= _MOST_NAMES else 4  # or the points would hide the roads
+    size = 36 if len(road["zones"]) <= _MOST_LABELS else 4  # or the points would hide the roads
     for kind, (marker, colour) in _POINT_STYLES.items():
         if places := [(point["x"], point["y"]) for point in points if point["kind"] == kind]:
             xs, ys = zip(*places, strict=True)

@@ -75,16 +75,18 @@ def main(args: argparse.Namespace) -> int:
 def _choices(network: "Network", path: Path, settings: "Settings") -> dict[str, list[str]]:
     """The junctions that each choice of `signals` would control. Empty if they do not differ."""
     from ocbf_traci.road.listing import controlled_junctions
-    from ocbf_traci.scenario.roads import spare_signal
+    from ocbf_traci.scenario.roads import optional_signal
     from ocbf_traci.scenario.signals import chosen_signals, find_signals
     from ocbf_traci.scenario.xmlfile import read_xml
 
-    spare = spare_signal(settings)
-    if settings.signals != "keep" or settings.zones or not (spare or network.signalised):
+    optional = optional_signal(settings)
+    if settings.signals != "keep" or settings.zones or not (optional or network.signalised):
         return {}
     now = off = lit = controlled_junctions(network, {})
-    if spare:
-        lit = controlled_junctions(network, {each.attrib["id"]: True for each in read_xml(spare)})
+    if optional:
+        lit = controlled_junctions(
+            network, {each.attrib["id"]: True for each in read_xml(optional)}
+        )
     else:
         signals = chosen_signals(find_signals(read_xml(path)), settings)
         going = {name: False for each in signals if not each.crossing for name in each.junctions}

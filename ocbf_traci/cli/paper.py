@@ -2,7 +2,7 @@
 
 import argparse
 
-from ocbf_traci.cli.compare import add_study_options, answer, command_line
+from ocbf_traci.cli.compare import add_study_options, command_line, run_study
 from ocbf_traci.cli.options import user_path
 
 FULL_SEEDS, FULL_DURATION_S = 5, 3600.0
@@ -39,4 +39,4 @@ def main(args: argparse.Namespace) -> int:
         seed=args.first_seed or 0,
     )
     cases = paper_cases(base, seeds if args.seeds is None else args.seeds)
-    return answer(Question("paper", base, cases, command_line()), args)
+    return run_study(Question("paper", base, cases, command_line()), args)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ocbf_traci.settings import Settings
 
 
-_OTHERWISE = ("unfinished", "never_entered", "removed", "idle", "teleported")
+_OTHER_COUNTS = ("unfinished", "never_entered", "removed", "idle", "teleported")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -106,7 +106,7 @@ def _rows(summary: Mapping[str, Any], settings: "Settings") -> list[tuple[str, s
         return f"{shown(mean[key], 's')} (95th percentile {shown(p95[key], 's')})"
 
     finished = f"{counts['finished']} of {counts['demanded']} finished"
-    others = (f"{counts[key]} {key.replace('_', ' ')}" for key in _OTHERWISE if counts[key])
+    others = (f"{counts[key]} {key.replace('_', ' ')}" for key in _OTHER_COUNTS if counts[key])
     rows = [("Vehicles", ", ".join([finished, *others]))]
     in_zones = " in the zones" if settings.own_files else ""
     if counts["measured"]:

@@ -16,8 +16,8 @@ NO_DISPLAY = (
     "sumo-gui needs a display, and none can be opened. Leave out --gui to run without a window; "
     "or use a desktop, ssh -X or xvfb-run (on macOS, start XQuartz)."
 )
-_MARGIN_M = 30.0
-_MOST_NAMES = 5
+_VIEW_MARGIN_M = 30.0
+_MOST_NAMED_POINTS = 5
 _NAME_SPACING_M = 16.0
 _NAME_HEIGHT_M = 8.0
 _ABOVE_ROADS = 20
@@ -57,10 +57,10 @@ def show_zones(sumo: Any, road: Mapping[str, Any]) -> None:
     left, bottom, right, top = zip(*(zone["bounds"] for zone in zones), strict=True)
     sumo.gui.setBoundary(
         VIEW,
-        min(left) - _MARGIN_M,
-        min(bottom) - _MARGIN_M,
-        max(right) + 2 * _MARGIN_M,
-        max(top) + _MARGIN_M,
+        min(left) - _VIEW_MARGIN_M,
+        min(bottom) - _VIEW_MARGIN_M,
+        max(right) + 2 * _VIEW_MARGIN_M,
+        max(top) + _VIEW_MARGIN_M,
     )
     for zone in zones:
         _mark(sumo, zone)
@@ -72,7 +72,7 @@ def _mark(sumo: Any, zone: Mapping[str, Any]) -> None:
     for number, point in enumerate(points):
         name, colour = f"ocbf.{zone['id']}.{number}", POINT_COLOURS[point["kind"]]
         sumo.poi.add(name, point["x"], point["y"], colour, layer=_ABOVE_ROADS)
-        if len(points) <= _MOST_NAMES:
+        if len(points) <= _MOST_NAMED_POINTS:
             middle = (points[0]["x"] + points[-1]["x"]) / 2
             x = middle + (number - (len(points) - 1) / 2) * _NAME_SPACING_M
             y = max(other["y"] for other in points) + _NAME_HEIGHT_M

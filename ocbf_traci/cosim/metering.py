@@ -81,7 +81,7 @@ class Meter:
         for distance_m, name in sorted(self._first_in_each_lane()):
             speed, stopping = api.getSpeed(name), self._stopping_speed(distance_m)
             if name not in self._held and stopping > speed + BRAKING_MPS2 * self._step_s:
-                continue  # too far off to heed the meter
+                continue  # too far off to brake for the meter
             too_late = name not in self._held and speed**2 > 2 * api.getDecel(name) * distance_m
             if self._rate_vph >= self._most_vph:
                 self._pass(name)

@@ -13,17 +13,17 @@ from ocbf_traci.control.view import View
 Observation = NDArray[np.float32]
 
 MERGES_SHOWN = 3
-_FAR_M, _FAST_MPS, _LONG_S, _HARD_MPS2 = 10_000.0, 100.0, 3600.0, 15.0
-_DISTANCE, _OFFSET, _SPEED = (0.0, _FAR_M), (-_FAR_M, _FAR_M), (0.0, _FAST_MPS)
+_MOST_M, _MOST_MPS, _MOST_S, _MOST_MPS2 = 10_000.0, 100.0, 3600.0, 15.0
+_DISTANCE, _OFFSET, _SPEED = (0.0, _MOST_M), (-_MOST_M, _MOST_M), (0.0, _MOST_MPS)
 _OWN = {
     "position": _OFFSET,
     "remaining": _OFFSET,
     "speed": _SPEED,
     "speed_limit": _SPEED,
     "entry_speed": _SPEED,
-    "elapsed": (0.0, _LONG_S),
-    "u_min": (-_HARD_MPS2, 0.0),
-    "u_max": (0.0, _HARD_MPS2),
+    "elapsed": (0.0, _MOST_S),
+    "u_min": (-_MOST_MPS2, 0.0),
+    "u_max": (0.0, _MOST_MPS2),
 }
 _LEADER = {"present": (0.0, 1.0), "gap": _OFFSET, "speed": _SPEED, "length": _DISTANCE}
 _MERGE = _LEADER | {"distance": _OFFSET, "ramp": _DISTANCE, "handicap": _OFFSET}

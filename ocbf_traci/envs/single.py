@@ -18,7 +18,7 @@ from ocbf_traci.settings import Settings
 
 # How many vehicles go before the agent. Fewer would leave the merge empty; more slow the reset.
 # Counting vehicles, and not seconds, keeps the agent from being one that follows a long gap.
-_AHEAD = range(10, 21)
+_VEHICLES_BEFORE_AGENT = range(10, 21)
 
 
 class MergeEnv(gymnasium.Env[Observation, Any], EzPickle):
@@ -67,18 +67,18 @@ class MergeEnv(gymnasium.Env[Observation, Any], EzPickle):
         super().reset(seed=seed)
         seed = int(self.np_random.integers(SEEDS)) if seed is None else seed % SEEDS
         draw = random.Random(f"agent {seed}")
-        self._driver, self._steps, ahead = None, 0, draw.choice(_AHEAD)
+        self._driver, self._steps, ahead = None, 0, draw.choice(_VEHICLES_BEFORE_AGENT)
         while True:
-            casting = _Casting(self._episodes, ahead, self._usual_draw(seed))
-            self._driver = driver = casting.wait(self._settings, seed)
+            chooser = _AgentChooser(self._episodes, ahead, self._usual_draw(seed))
+            self._driver = driver = chooser.wait(self._settings, seed)
             if driver:
                 return observe(driver.view()), driver.info() | self._episodes.incidents(driver)
-            if not min(ahead, casting.seen):
+            if not min(ahead, chooser.seen):
                 raise InputError(
                     f"With seed {seed}, no vehicle could be taken over in a zone. Raise duration "
                     "or the demand, and check zones, cav_types and warmup."
                 )
-            ahead = draw.randrange(min(ahead, casting.seen))  # the scenario has few vehicles
+            ahead = draw.randrange(min(ahead, chooser.seen))  # the scenario has few vehicles
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         driver, episodes = self._driver, self._episodes
@@ -109,7 +109,7 @@ class MergeEnv(gymnasium.Env[Observation, Any], EzPickle):
         return functools.partial(is_cav, self._settings.model_copy(update={"seed": seed}))
 
 
-class _Casting:
+class _AgentChooser:
     """Makes one vehicle the agent: the same one, whoever drives the others."""
 
     def __init__(self, episodes: Episodes, ahead: int, usual: Chooser) -> None:

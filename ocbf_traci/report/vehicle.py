@@ -18,7 +18,7 @@ Row = Mapping[str, Any]
 _COLOURS = PALETTE[:6]  # black is the vehicle's own, and grey is for the rest
 _GREY = PALETTE[7]
 _DASHES = ("-", "--", ":")
-_MOST_NAMED = 8  # in a legend
+_MOST_IN_LEGEND = 8  # in a legend
 
 
 def vehicle_figure(steps: Iterable[Row], constraints: Iterable[Row]) -> Figure:
@@ -34,7 +34,7 @@ def vehicle_figure(steps: Iterable[Row], constraints: Iterable[Row]) -> Figure:
     # The tightest first, so that they are the ones with a colour and a name.
     names = sorted(margins, key=lambda name: np.fmin.reduce(_column(margins[name], "margin_m")))
     spans = _binding_spans(rows, step_s)
-    every_name = dict.fromkeys([*names[:_MOST_NAMED], *spans])
+    every_name = dict.fromkeys([*names[:_MOST_IN_LEGEND], *spans])
     styles = {name: number for number, name in enumerate(every_name)}
 
     with house_style():
@@ -70,7 +70,7 @@ def _draw_control(
             zorder=3 - len(shown) / 2,
         )
     for number, (name, each) in enumerate(spans.items()):
-        named = number < _MOST_NAMED
+        named = number < _MOST_IN_LEGEND
         look: dict[str, Any] = {"facecolor": _GREY, "alpha": 0.25, "linewidth": 0}
         if named:
             round_, place = divmod(styles[name], len(_COLOURS))
@@ -92,12 +92,12 @@ def _draw_margins(
     shown = {}
     for number, (name, rows) in enumerate(margins.items()):
         look: dict[str, Any] = {"color": _GREY, "linewidth": 0.6, "zorder": 1}
-        if number < _MOST_NAMED:
+        if number < _MOST_IN_LEGEND:
             round_, place = divmod(styles[name], len(_COLOURS))
             look = {"color": _COLOURS[place], "linestyle": _DASHES[round_]}
         marker = "." if len(rows) == 1 else ""
         [line] = axes.plot(*_line(rows, "margin_m", step_s), marker=marker, **look)
-        shown[shorten(name) if number < _MOST_NAMED else "others"] = line
+        shown[shorten(name) if number < _MOST_IN_LEGEND else "others"] = line
     if not margins:
         axes.set(yticks=[0], ylim=(-0.1, 1))
         axes.text(0.5, 0.5, "No constraint", transform=axes.transAxes, ha="center")

@@ -8,7 +8,7 @@ from ocbf_traci.road.model import Link
 
 LONGEST_S = 10.0  # vehicles that pass further apart did not meet
 HALF_WIDTH_M = 0.9  # a crossing path is as wide as a car; a merge is a point
-FORESEEN_S = 3.0  # a passage ends with its front, so the rear's leaving may have to be estimated
+EXTRAPOLATED_S = 3.0  # a passage ends with its front, so the rear's leaving may be an estimate
 REMEMBERED = 16  # vehicles for each link: they are measured nearly in the order that they passed
 
 
@@ -25,9 +25,9 @@ def note_encroachments(course: Course, record: VehicleRecord, totals: Totals) ->
         for conflict, enter_s, leave_s in zip(
             link.conflicts, times_s[::2], times_s[1::2], strict=True
         ):
-            if not course.first_s < enter_s <= course.last_s + FORESEEN_S * conflict.merges:
+            if not course.first_s < enter_s <= course.last_s + EXTRAPOLATED_S * conflict.merges:
                 continue
-            known = leave_s <= course.last_s + FORESEEN_S
+            known = leave_s <= course.last_s + EXTRAPOLATED_S
             other = _key(conflict.other)
             spans[other] = span = (enter_s, leave_s if known else None)
             for foe in totals.occupations.get(other, ()):

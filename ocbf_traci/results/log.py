@@ -42,16 +42,18 @@ class Log:
     def record(self, now: float, pilots: Iterable[Pilot], drive: Callable[[], None]) -> None:
         """Call ``drive``, in which the pilots decide, and note what they did."""
         self._finish_step(was_made=True)
-        taps = {pilot: _tap_of(pilot.controller) for pilot in pilots}
+        recorders = {pilot: _recorder_of(pilot.controller) for pilot in pilots}
         drive()
-        for pilot, tap in taps.items():
+        for pilot, recorder in recorders.items():
             vehicle, view = pilot.agent.vehicle, pilot.lookout.view
             key, step_s = (now, cell_of(vehicle.id)), pilot.agent.ability.safe_set.step
             position = vehicle.x - pilot.agent.trip.start
             cells = (*key, *(round(each, _DIGITS) for each in (position, vehicle.v, pilot.asked)))
             self._open.append((vehicle, vehicle.v, step_s, cells, cell_of(pilot.binding)))
             rows = [(each.name, each.margin, "guard", each.vehicle) for each in view.constraints]
-            rows += [(row[0], row[1], "barrier", "") for row in (tap.listed if tap else ())]
+            rows += [
+                (row[0], row[1], "barrier", "") for row in (recorder.listed if recorder else ())
+            ]
             self._open_constraints += [
                 (*key, cell_of(name), round(float(margin), _DIGITS), source, cell_of(other))
                 for name, margin, source, other in rows
@@ -77,7 +79,7 @@ class Log:
 
 
 @dataclass
-class _Tap:
+class _BarrierRecorder:
     """Stands in for a controller's ``barriers``, which may keep state and so is called once."""
 
     barriers: Callable[[View], list[Barrier]]
@@ -89,14 +91,14 @@ class _Tap:
         return self.listed
 
 
-def _tap_of(controller: object) -> _Tap | None:
+def _recorder_of(controller: object) -> _BarrierRecorder | None:
     if not isinstance(controller, Ocbf):
         return None
-    tap = vars(controller).get("barriers")
-    if not isinstance(tap, _Tap):
-        tap = vars(controller)["barriers"] = _Tap(controller.barriers)
-    tap.listed = ()
-    return tap
+    recorder = vars(controller).get("barriers")
+    if not isinstance(recorder, _BarrierRecorder):
+        recorder = vars(controller)["barriers"] = _BarrierRecorder(controller.barriers)
+    recorder.listed = ()
+    return recorder
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from ocbf_traci.settings import Settings
 
 NOTHING_CONTROLLED = "Nothing was controlled"
 OVERLOADED = "Demand exceeds capacity"
-_MOST_NAMED = 3
+_MOST_JUNCTIONS_NAMED = 3
 
 
 def why_no_zone(network: Network) -> str:
@@ -109,8 +109,8 @@ def study_overloads(summary: Iterable[Mapping[str, Any]], headway_s: float) -> l
 
 
 def _some(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    shown = ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+    more = len(names) - _MOST_JUNCTIONS_NAMED
+    shown = ", ".join(names[:_MOST_JUNCTIONS_NAMED]) + (f" and {more} more" if more > 0 else "")
     return f"junction{'s' * (len(names) > 1)} {shown}"
 
 

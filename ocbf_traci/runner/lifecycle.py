@@ -22,7 +22,7 @@ from ocbf_traci.results.notices import signals_as_asked
 from ocbf_traci.road.describe import describe
 from ocbf_traci.road.zones import find_geometry
 from ocbf_traci.runner.recording import Recording
-from ocbf_traci.runner.result import Result, with_motion
+from ocbf_traci.runner.result import Result, with_trace_and_log
 from ocbf_traci.runner.saving import Saver
 from ocbf_traci.scenario.prepare import LOG, plainly_named, prepare, zones_to_control
 from ocbf_traci.settings import Settings
@@ -148,7 +148,7 @@ class Run:
         """What has been measured so far."""
         result = self._saver.result()
         log = self.engine.log.so_far() if self.engine.log else None
-        return with_motion(result, self._road, self._recording.opening(), log)
+        return with_trace_and_log(result, self._road, self._recording.opening(), log)
 
     def _prepare(self, drawable: bool) -> None:
         settings, folder, out = self.settings, self._saver.folder, self._saver.stored_in

@@ -49,7 +49,7 @@ class Result:
             raise InputError(f'Only the figure "vehicle" takes an id. Leave it out for {name!r}.')
         if not isinstance(start, numbers.Real):
             raise InputError(f"start = {start!r}: give a time in seconds.")
-        road, trace = vars(self).get("_motion", ({"lanes": [], "zones": []}, ""))
+        road, trace = vars(self).get("_road_and_trace", ({"lanes": [], "zones": []}, ""))
         return run_figure(self._as_stored(), road, trace, name, start, self.out is not None)
 
     def __str__(self) -> str:
@@ -87,7 +87,9 @@ class Result:
         return StoredRun(self.summary, self.vehicles, self.settings, self.out or Path())
 
 
-def with_motion(result: Result, road: dict[str, Any], trace: str, log: LogRows | None) -> Result:
+def with_trace_and_log(
+    result: Result, road: dict[str, Any], trace: str, log: LogRows | None
+) -> Result:
     """Add what figures are drawn from. It is no field, so `==` and `asdict` leave it out."""
-    vars(result).update(_motion=(road, trace), _log=log)
+    vars(result).update(_road_and_trace=(road, trace), _log=log)
     return result

@@ -33,7 +33,7 @@ def network_text(settings: Settings) -> str:
         )
     for node in zippers:
         node.set("type", settings.junction or "zipper")
-    if settings.signals in ("fixed", "actuated") and (signal := spare_signal(settings)):
+    if settings.signals in ("fixed", "actuated") and (signal := optional_signal(settings)):
         roots["tllogics"] = read_xml(signal)
         for node in roots["nodes"]:
             if any(node.get("id") == program.get("id") for program in roots["tllogics"]):
@@ -64,7 +64,7 @@ def convert(texts: dict[str, str], options: list[str], failure: str) -> str:
     return text
 
 
-def spare_signal(settings: Settings) -> Path | None:
+def optional_signal(settings: Settings) -> Path | None:
     """The program of the signal that a shipped road gets only when one is asked for."""
     if settings.own_road:
         return None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ocbf_traci.errors import InputError
 from ocbf_traci.scenario.right_of_way import remove_signals
-from ocbf_traci.scenario.roads import spare_signal
+from ocbf_traci.scenario.roads import optional_signal
 from ocbf_traci.scenario.xmlfile import seconds
 from ocbf_traci.settings import Settings
 
@@ -16,7 +16,7 @@ MAX_GREEN_S = 50.0
 WALKING_MPS = 1.2
 _RAIL = frozenset({"tram", "rail", "rail_urban", "rail_electric", "rail_fast", "subway"})
 _NAMES_A_SIGNAL = {"tlLogic": "id", "wautJunction": "junctionID", "timedEvent": "source"}
-_MOST_NAMED = 5
+_MOST_SIGNALS_NAMED = 5
 
 
 @dataclass
@@ -80,8 +80,8 @@ class SignalChange:
         self._choice = settings.signals
         self._found = signals = find_signals(net)
         # A shipped road has its signal only on request, so there may be none to take away.
-        self._spared = self._choice == "off" and spare_signal(settings) is not None
-        chosen = [] if self._spared else chosen_signals(signals, settings)
+        self._never_built = self._choice == "off" and optional_signal(settings) is not None
+        chosen = [] if self._never_built else chosen_signals(signals, settings)
         self._chosen = {signal.id: signal for signal in chosen}
         self._gone: set[str] = set()
         self._unchanged: set[str] = set()  # signals with a program that was left as it was
@@ -107,7 +107,7 @@ class SignalChange:
     @property
     def notes(self) -> list[str]:
         """What the run did not do, of what was asked."""
-        if not (self._found or self._spared):
+        if not (self._found or self._never_built):
             return [f"signals = {self._choice} changes nothing: this network has no signal."]
         notes = []
         staying: dict[str, list[str]] = defaultdict(list)
@@ -169,7 +169,7 @@ def _bound(phase: ET.Element, signal: Signal) -> None:
     if phase.get("minDur") != phase.get("maxDur"):
         return
     green = {index for index, colour in enumerate(state) if colour in "Gg"}
-    # SUMO's loops cannot tell where a vehicle will turn, so it heeds only lanes that are all
+    # SUMO's loops cannot tell where a vehicle will turn, so it uses only lanes that are all
     # green. A phase without such a lane would always be cut to its least.
     detected = any(
         green.issuperset(links) and any(state[link] == "G" for link in links)
@@ -181,6 +181,6 @@ def _bound(phase: ET.Element, signal: Signal) -> None:
         phase.set("maxDur", f"{max(duration_s, MAX_GREEN_S):.1f}")
 
 
-def _some(names: list[str], most: int = _MOST_NAMED) -> str:
+def _some(names: list[str], most: int = _MOST_SIGNALS_NAMED) -> str:
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more

@@ -45,10 +45,10 @@ def pack(own: OwnCode, is_users: Callable[[str], bool]) -> Packed:
 
 def _pack(code: object) -> Packed:
     plain = io.BytesIO()
-    surveyor = _Surveyor(plain)
-    surveyor.dump(code)
+    pickler = _FingerprintPickler(plain)
+    pickler.dump(code)
     fingerprint = hashlib.sha256(plain.getvalue()).digest()
-    return Packed(cloudpickle.dumps(code), fingerprint, frozenset(surveyor.modules))
+    return Packed(cloudpickle.dumps(code), fingerprint, frozenset(pickler.modules))
 
 
 @contextlib.contextmanager
@@ -62,7 +62,7 @@ def _by_value(module: ModuleType) -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-class _Surveyor(cloudpickle.Pickler):  # type: ignore[misc]
+class _FingerprintPickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Notes the modules that it meets, and leaves out what differs between equal objects."""
 
     def __init__(self, file: io.BytesIO) -> None:

@@ -160,11 +160,11 @@ class _Planner:
         drivers = dict.fromkeys(self._drivers if self._mixed else ())
         for driver in drivers or [None]:
             for values in self._combinations(controller):
-                values = self._less_spare_params(controller, values)
+                values = self._without_others_params(controller, values)
                 words = f" among {Path(driver).name}" if driver and len(drivers) > 1 else ""
                 yield self._case(controller, values | ({"driver": driver} if driver else {}), words)
 
-    def _less_spare_params(self, controller: str, values: dict[str, Any]) -> dict[str, Any]:
+    def _without_others_params(self, controller: str, values: dict[str, Any]) -> dict[str, Any]:
         """A controller runs once for all values of a parameter that is another's."""
         params = [key for key in values if key.startswith("params.")]
         if not params:
@@ -198,9 +198,8 @@ class _Planner:
             settings = self._settings("human", values)
         elif settings.penetration == 1 and "driver" in values and not human:
             settings = revise(settings, driver=self._base.driver)  # and every driver's ends in one
-        if (
-            "alpha" in values and not settings.is_controlled
-        ):  # α only scores these, so one run serves every α
+        if "alpha" in values and not settings.is_controlled:
+            # α only scores these, so one run serves every α.
             settings = revise(settings, alpha=self._base.alpha)
         return Case(keys, settings, self._stem(settings, values))
 
@@ -228,7 +227,7 @@ class _Planner:
         return (
             stem
             if len(stem) <= _LONGEST_NAME
-            else f"{stem[: _LONGEST_NAME - 13]}-{_mark(stem, 12)}"
+            else f"{stem[: _LONGEST_NAME - 13]}-{_short_hash(stem, 12)}"
         )
 
 
@@ -248,8 +247,8 @@ def _slug(name: str, keep: str = r"[a-z0-9]+") -> str:
     if re.fullmatch(keep, name):
         return name
     readable = re.sub(r"[^a-z0-9]+", "-", Path(name).name.lower()).strip("-")[:30]
-    return f"{readable or 'x'}-{_mark(name, 6)}"
+    return f"{readable or 'x'}-{_short_hash(name, 6)}"
 
 
-def _mark(name: str, letters: int) -> str:
+def _short_hash(name: str, letters: int) -> str:
     return hashlib.sha256(name.encode()).hexdigest()[:letters]

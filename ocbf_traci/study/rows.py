@@ -19,7 +19,7 @@ def _under(group: str, *names: str) -> dict[str, tuple[str, ...]]:
 
 _SCORES = ("objective", "objective_with_wait", "empty_road_objective", "objective_ratio")
 # Each measure, and where summary.json keeps it.
-MEASURES: dict[str, tuple[str, ...]] = {
+MEASURE_PATHS: dict[str, tuple[str, ...]] = {
     **_under("vehicles", "demanded", "entered", "finished", "unfinished", "never_entered"),
     **_under("mean", "travel_time_s"),
     "travel_time_p95_s": ("p95", "travel_time_s"),
@@ -55,7 +55,7 @@ def run_row(case: Case, summary: dict[str, Any] | None, folder: Path, error: str
     status = "failed" if error else "ok" if summary and summary["complete"] else "incomplete"
     row = {"run": case.run, **case.keys, "seed": case.settings.seed, "status": status}
     row["error"] = error or ("" if summary else "not run yet")
-    row |= {name: _look_up(summary, path) for name, path in MEASURES.items()}
+    row |= {name: _look_up(summary, path) for name, path in MEASURE_PATHS.items()}
     unmeasured = row["headway_inside"] == 0 and row["headway_inside_time_share"] is None
     if row["entered"] and not unmeasured:  # headways are measured only in zones
         row["headway_violation_share"] = row["headway_violations"] / row["entered"]
@@ -91,7 +91,8 @@ def _scores_at(row: Row, settings: Settings, summary: dict[str, Any], folder: Pa
         **{
             f"{kind}_objective": scored.objective(mean["travel_time_s"], mean["energy"])
             for kind, group in summary["by_kind"].items()
-            if f"{kind}_objective" in MEASURES and (mean := group["mean"])["energy"] is not None
+            if f"{kind}_objective" in MEASURE_PATHS
+            and (mean := group["mean"])["energy"] is not None
         },
         "hindsight_objective": None,
     }

@@ -19,7 +19,7 @@ from ocbf_traci.report.study.axes import (
     swept_axes,
 )
 from ocbf_traci.study.reference import Peers, Reference, references
-from ocbf_traci.study.rows import MEASURES
+from ocbf_traci.study.rows import MEASURE_PATHS
 
 Interval = tuple[float | None, float | None]
 
@@ -98,7 +98,7 @@ def summary_rows(
         for name, (one, other) in pairs.items():
             line[f"{name}_against"] = other["case"] if other else None
             line[f"{name}_diff"], line[f"{name}_diff_ci95"] = less(one, other, ranked_by)
-        for measure in MEASURES:
+        for measure in MEASURE_PATHS:
             own = list(_by_seed(runs[line["case"]], measure).values())
             line[measure], line[f"{measure}_ci95"] = interval(own)
             line[f"{measure}_diff"], line[f"{measure}_diff_ci95"] = less(line, reference, measure)

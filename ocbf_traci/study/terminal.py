@@ -14,7 +14,7 @@ from ocbf_traci.study.batch import Question, Study, processes_for
 from ocbf_traci.study.table import print_summary
 
 
-def conduct(
+def run_in_terminal(
     question: Question, out: Path | None, overwrite: bool, jobs: int | None, scheduler: str | None
 ) -> int:
     """Run a study, write its files, print its table, and return the exit status."""

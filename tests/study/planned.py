@@ -7,7 +7,7 @@ from ocbf_traci.report.study.data import Study
 from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.study.plan import axes_in, plan_comparison
 from ocbf_traci.study.reference import read_reference
-from ocbf_traci.study.rows import MEASURES
+from ocbf_traci.study.rows import MEASURE_PATHS
 from ocbf_traci.study.statistics import summary_rows
 from ocbf_traci.study.sweep import checked_sweep
 
@@ -31,7 +31,7 @@ def study_with(measures, vary, reference=None, **settings):
         own = own if isinstance(own, dict) else {TRIP: own}
         runs.append(
             case.keys
-            | dict.fromkeys(MEASURES, 0)
+            | dict.fromkeys(MEASURE_PATHS, 0)
             | {"run": case.run, "seed": seed, "status": "ok", "controlled": 1}
             | own
             | {TRIP: own.get(TRIP, 1) * (0.99 + seed / 100)}

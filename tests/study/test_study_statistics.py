@@ -11,7 +11,7 @@ from ocbf_traci.report.study.data import Study
 from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.study.paper import paper_cases, published
 from ocbf_traci.study.plan import plan_cases
-from ocbf_traci.study.rows import MEASURES
+from ocbf_traci.study.rows import MEASURE_PATHS
 from ocbf_traci.study.statistics import summary_rows
 from ocbf_traci.study.table import print_summary
 
@@ -30,7 +30,7 @@ def rows_with(scores, **changes):
     sweep = sweep_of("ocbf", "human", driver=["krauss", "idm"])
     return [
         case.keys
-        | dict.fromkeys(MEASURES, 0)
+        | dict.fromkeys(MEASURE_PATHS, 0)
         | {"seed": case.settings.seed, "status": "ok", "controlled": 1}
         | {"objective_with_wait": scores[case.keys["label"]][case.settings.seed]}
         | changes.get(case.keys["driver"], {})

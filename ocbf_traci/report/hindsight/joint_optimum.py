@@ -23,7 +23,7 @@ from scipy import sparse
 from ocbf_traci.report.tracks import Floats, Integers
 from ocbf_traci.settings import Settings
 
-_CREEP_MPS = 0.05  # a segment at speed zero would take for ever
+_LEAST_NODE_SPEED_MPS = 0.05  # a segment at speed zero would take for ever
 _MOST_ROUNDS = 40
 _LATE_TOLERANCE_S = 0.002
 # Entry times are fixed, and one segment cannot always copy how the run got out of a tight entry.
@@ -82,7 +82,7 @@ def _passing(problem: Problem, speeds: Floats, vehicle: Integers, place_m: Float
     share = np.clip(place_m / length_m - segment, 0, 1)
     beyond_m = np.maximum(place_m - segments * length_m, 0)  # driven at the exit speed
     a, b = speeds[vehicle, segment], speeds[vehicle, segment + 1]
-    speed = np.maximum(np.sqrt((1 - share) * a**2 + share * b**2), _CREEP_MPS)
+    speed = np.maximum(np.sqrt((1 - share) * a**2 + share * b**2), _LEAST_NODE_SPEED_MPS)
     by_a, by_b = (1 - share) * a / speed, share * b / speed
     durations = _durations(problem, speeds)
     node_s = problem.entry_s[vehicle] + (durations.cumsum(axis=1) - durations)[vehicle, segment]
@@ -159,7 +159,9 @@ def _step(problem: Problem, speeds: Floats, reach: float) -> Floats | None:
         cp.multiply(b / length_m, change[:, 1:]) - cp.multiply(a / length_m, change[:, :-1])
     )
     room = reach * np.maximum(speeds, 2)
-    floor = np.minimum(max(_CREEP_MPS, settings.v_min), np.maximum(speeds, _CREEP_MPS))
+    floor = np.minimum(
+        max(_LEAST_NODE_SPEED_MPS, settings.v_min), np.maximum(speeds, _LEAST_NODE_SPEED_MPS)
+    )
     overshoot = cp.Variable(total.shape, nonneg=True)
     rows = [
         change[:, 0] == 0,

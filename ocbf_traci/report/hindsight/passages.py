@@ -12,7 +12,7 @@ from ocbf_traci.report.tracks import Floats, Track
 
 Lanes = Mapping[int, Mapping[str, Any]]
 _MOST_LANES_BETWEEN_SAMPLES = 6
-_SAME_PLACE_M = 0.05
+_PLACE_TOLERANCE_M = 0.05
 
 
 @dataclass
@@ -134,7 +134,9 @@ def _along_lane(
         (index, distance_m, distance_m - stretch.lane_start_m)
         for index, stretch in users
         for distance_m in {stretch.start_m, *nodes_m[index]}
-        if stretch.start_m <= distance_m < min(stretch.end_m, nodes_m[index, -1] + _SAME_PLACE_M)
+        if stretch.start_m
+        <= distance_m
+        < min(stretch.end_m, nodes_m[index, -1] + _PLACE_TOLERANCE_M)
     ]
     if not checks:
         return
@@ -147,7 +149,7 @@ def _along_lane(
         passed_s = passages[index].time_at(distance_m)
         later = (
             (follower != index)
-            & (distance_m >= stretch.start_m - _SAME_PLACE_M)
+            & (distance_m >= stretch.start_m - _PLACE_TOLERANCE_M)
             & (distance_m <= stretch.end_m)
             & (passed_s < when_s)
             & (passed_s > latest_s)
@@ -171,9 +173,9 @@ def find_successions(
             index: stretch.lane_start_m + position_m
             for lane, position_m in point["on"]
             for index, stretch in users[lane]
-            if stretch.start_m - _SAME_PLACE_M
+            if stretch.start_m - _PLACE_TOLERANCE_M
             <= stretch.lane_start_m + position_m
-            <= min(stretch.end_m, nodes_m[index, -1]) + _SAME_PLACE_M
+            <= min(stretch.end_m, nodes_m[index, -1]) + _PLACE_TOLERANCE_M
         }
         order = sorted(passers, key=lambda index: float(passages[index].time_at(passers[index])))
         found += [Succession(b, passers[b], a, passers[a]) for a, b in pairwise(order)]

@@ -24,7 +24,7 @@ from ocbf_traci.settings import Settings
 MOST_VEHICLES = 200
 SEGMENTS = 20
 _SAME_COST = 1e-6
-_SLOWEST_MPS = 0.1
+_LEAST_TOP_SPEED_MPS = 0.1
 
 
 class NoHindsightError(InputError):
@@ -63,7 +63,7 @@ def _own_top_speed(record: Mapping[str, Any], settings: Settings) -> float:
         return settings.objective(*best) - float(record["empty_road_objective"])
 
     entry_mps = record["entry_speed_mps"]
-    least_mps = max(entry_mps, _SLOWEST_MPS)
+    least_mps = max(entry_mps, _LEAST_TOP_SPEED_MPS)
     if excess(settings.v_max) > -_SAME_COST:
         return settings.v_max
     if excess(least_mps) < _SAME_COST:

@@ -20,7 +20,7 @@ from ocbf_traci.report.tables import save_tables
 from ocbf_traci.report.wording import counted, listed, objective_note, scenario_name
 from ocbf_traci.results.files import StoredRun, read_run
 
-_VEHICLE_COLUMNS = ("number", "id", "kind", "length_m", "travel_time_s", "energy")
+_REPLAY_COLUMNS = ("number", "id", "kind", "length_m", "travel_time_s", "energy")
 _SUMMARY_PARTS = ("vehicles", "mean", "safety", "control", "headways", "by_origin", "by_kind")
 _AFTER_EXIT_S = 60.0  # a vehicle can still be in the trace for a while after its zone
 
@@ -47,7 +47,7 @@ def _vehicles_shown(run: StoredRun, excerpt: Excerpt) -> list[list[Any]]:
     return [
         [
             round(value, 2) if isinstance(value := vehicle[column], float) else value
-            for column in _VEHICLE_COLUMNS
+            for column in _REPLAY_COLUMNS
         ]
         for vehicle in run.vehicles
         if (vehicle["arrival_s"] or 0) <= excerpt.end_s
@@ -112,7 +112,7 @@ def _write_page(
         "lanes": road["lanes"],
         "zones": road["zones"],
         "roads": [asdict(each) for each in zone_roads(road)],
-        "vehicle_columns": _VEHICLE_COLUMNS,
+        "vehicle_columns": _REPLAY_COLUMNS,
         "vehicles": _vehicles_shown(run, excerpt) if excerpt else [],
         "charts": [asdict(chart) for chart in run_charts(run)],
         "palette": charts.PALETTE,
@@ -145,7 +145,7 @@ def write_run_report(folder: Path, *, start_s: float = 0.0, with_hindsight: bool
     run, road = read_run(folder), read_road(folder)
     require_keys(run.summary, _SUMMARY_PARTS, folder / "summary.json")
     if run.vehicles:
-        require_keys(run.vehicles[0], _VEHICLE_COLUMNS, folder / "vehicles.csv")
+        require_keys(run.vehicles[0], _REPLAY_COLUMNS, folder / "vehicles.csv")
     excerpt = read_excerpt(folder, start_s)
     if start_s and not excerpt:
         raise InputError(

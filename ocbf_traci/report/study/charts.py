@@ -106,7 +106,7 @@ def study_charts(study: Study) -> list[Chart]:
     made = [*capacity_chart(study), *sweep_charts(study), _trade_offs(study), _fuel_and_time(study)]
     made.sort(key=lambda chart: chart.name != "signals")
     made += [*_running_means(study), *_headways(study)]
-    return [chart for chart in map(_less_empty_panels, made) if chart.panels]
+    return [chart for chart in map(_without_empty_panels, made) if chart.panels]
 
 
 def chart_against(study: Study, axis: str, measures: Sequence[str]) -> Chart:
@@ -114,7 +114,7 @@ def chart_against(study: Study, axis: str, measures: Sequence[str]) -> Chart:
     if axis not in study.swept:
         remedy = f"Name one of {', '.join(study.swept)}." if study.swept else "Give it `vary`."
         raise InputError(f"This study does not vary {axis!r}, so it has no such figure. {remedy}")
-    chart = _less_empty_panels(sweep_chart(study, axis, chosen(study, measures)))
+    chart = _without_empty_panels(sweep_chart(study, axis, chosen(study, measures)))
     if not chart.panels:
         raise InputError(f"No run has a value for {', '.join(measures) or 'this figure'}.")
     if measures:  # it is for a paper, where a cut interval would mislead
@@ -122,5 +122,5 @@ def chart_against(study: Study, axis: str, measures: Sequence[str]) -> Chart:
     return chart
 
 
-def _less_empty_panels(chart: Chart) -> Chart:
+def _without_empty_panels(chart: Chart) -> Chart:
     return replace(chart, panels=[panel for panel in chart.panels if panel.series])

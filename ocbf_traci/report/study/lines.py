@@ -19,11 +19,9 @@ def lines(study: Study, rows: Sequence[Row], axis: str, x: Reading, y: Reading) 
     """A line for each label, through its rows in the order of an axis."""
 
     def place(row: Row) -> tuple[int, float]:
-        value = row[axis]
         names = study.values[axis]
-        return study.styles[row["label"]], value if all(map(is_number, names)) else names.index(
-            value
-        )
+        along = row[axis] if all(map(is_number, names)) else names.index(row[axis])
+        return study.styles[row["label"]], along
 
     points = defaultdict(list)
     for row in sorted(rows, key=place):
