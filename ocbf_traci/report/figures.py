@@ -20,6 +20,7 @@ from ocbf_traci.results.files import write_atomic
 WIDTH_IN = 7.0  # a journal's full text width
 _MARKERS = "os^DvPX*<>h"
 _BAR_SHARE = 0.25  # the axes make room for a bar of up to this share of its mean
+_MARK_HEADROOM = 0.08  # of the axes' height
 _LONGEST_LABEL = 48
 _LEGEND_LETTERS = 120  # that fit across a figure; a line's sample takes about eight
 _STYLE = {
@@ -134,6 +135,18 @@ def _draw_intervals(axes: Axes, panel: Panel) -> None:
         )
 
 
+def _draw_mark(axes: Axes, x: float, name: str) -> None:
+    """The name stands above the data, left of its line unless it would cross the y axis."""
+    to_data = axes.transAxes + axes.transData.inverted()
+    axes.set_ylim(top=to_data.transform((0, 1 + _MARK_HEADROOM))[1])
+    axes.axvline(x, color="#555555", linestyle="--", linewidth=0.8)
+    text = axes.text(
+        x, 0.98, f"{name} ", transform=axes.get_xaxis_transform(), ha="right", va="top"
+    )
+    if text.get_window_extent().x0 < axes.bbox.x0:
+        text.set(text=f" {name}", ha="left")
+
+
 def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Artist]:
     drawn = {series.label: _draw_series(axes, series) for series in panel.series}
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label, title=panel.title)
@@ -161,9 +174,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Artist]:
         bottom = min(y for y in values if math.isfinite(y))
         axes.set_ylim(bottom - 0.06 * (panel.y_top - bottom), panel.y_top)
     if panel.x_mark:
-        x, name = panel.x_mark
-        axes.axvline(x, color="#555555", linestyle="--", linewidth=0.8)
-        axes.text(x, 0.98, f"{name} ", transform=axes.get_xaxis_transform(), ha="right", va="top")
+        _draw_mark(axes, *panel.x_mark)
     return drawn
 
 

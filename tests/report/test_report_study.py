@@ -11,8 +11,8 @@ from in_process import share_this_process
 
 from ocbf_traci.cli.main import main
 from ocbf_traci.errors import InputError
-from ocbf_traci.report.charts import Panel, Series
-from ocbf_traci.report.figures import _draw_panel, panel_grid
+from ocbf_traci.report.charts import Chart, Panel, Series
+from ocbf_traci.report.figures import _draw_panel, draw_chart, panel_grid
 from ocbf_traci.report.study import write_study_report
 from ocbf_traci.report.study.charts import study_charts
 from ocbf_traci.report.study.data import read_study
@@ -205,6 +205,17 @@ def test_an_axis_of_zeros_shows_no_negative_share():
     [axes] = panel_grid(1, 1, 2.0)
     _draw_panel(axes, Panel("Broke the headway (%)", "Cost", [Series("a", [0], [38], kind="line")]))
     assert list(axes.get_xticks()) == [0, 1]
+
+
+def test_the_name_of_a_vertical_line_stays_inside_the_axes_and_above_the_data():
+    lines = [Series("", [0, 100], [60, 60]), Series("", [0, 100], [40, 20])]
+    panels = [Panel("x", "y", lines, x_mark=(x, f"Pays from {x}%")) for x in (0, 50, 100)]
+    figure = draw_chart(Chart("signals", "", "", panels))
+    figure.draw_without_rendering()
+    for axes in figure.axes:
+        name = axes.texts[0].get_window_extent()
+        assert axes.bbox.x0 <= name.x0 < name.x1 <= axes.bbox.x1
+        assert name.y0 > axes.transData.transform((0, 60))[1]
 
 
 def test_the_note_on_differences_needs_something_to_differ_from(study):
