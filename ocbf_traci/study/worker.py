@@ -1,5 +1,6 @@
 """One run of a study. Reads job.json in the folder that it is given, and writes outcome.json."""
 
+import gc
 import json
 import os
 import pickle
@@ -16,6 +17,7 @@ from ocbf_traci.settings import Settings
 
 
 def main(scratch: Path) -> None:
+    gc.freeze()  # or Python searches all that was imported for cycles as it exits
     _end_with_the_study(scratch)
     job = json.loads((scratch / "job.json").read_text(encoding="utf-8"))
     try:
