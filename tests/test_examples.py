@@ -15,6 +15,13 @@ from own_traffic import RAMP, ROAD, write
 import ocbf_traci
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
+# One notebook is enough to show that a cell's code reaches a study's processes.
+IN_THE_KERNEL = f"""
+import sys
+sys.path.append({str(Path(__file__).resolve().parent)!r})
+import in_process, pytest
+in_process.share_this_process(pytest.MonkeyPatch())
+"""
 
 
 @pytest.fixture
@@ -90,12 +97,17 @@ class Hold:
     assert first["travel_time_s"] == pytest.approx(first["distance_m"] / first["entry_speed_mps"])
 
 
-def test_the_notebook_runs_and_shows_tables_and_figures(tmp_path):
-    notebook = nbformat.read(EXAMPLES / "tour.ipynb", as_version=4)
+def notebook_outputs(name, folder, shortcuts):
+    """Runs a notebook in a folder, with `shortcuts` added to its first cell."""
+    notebook = nbformat.read(EXAMPLES / name, as_version=4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    cells[0].source += "\nDURATION_S, SEEDS = 15, 1"
-    nbclient.execute(notebook, cwd=tmp_path, timeout=200)
-    outputs = [output for cell in cells for output in cell.outputs]
+    cells[0].source += f"\n{shortcuts}"
+    nbclient.execute(notebook, cwd=folder, timeout=200)
+    return [output for cell in cells for output in cell.outputs]
+
+
+def test_the_notebook_runs_and_shows_tables_and_figures(tmp_path):
+    outputs = notebook_outputs("tour.ipynb", tmp_path, IN_THE_KERNEL + "DURATION_S, SEEDS = 15, 1")
     assert not [output.text for output in outputs if output.get("name") == "stderr"]
     shown = [output.data for output in outputs if "data" in output]
     assert sum("image/png" in data for data in shown) == 2
@@ -104,11 +116,8 @@ def test_the_notebook_runs_and_shows_tables_and_figures(tmp_path):
 
 
 def test_the_second_notebook_goes_from_a_barrier_to_a_figure_and_a_table(tmp_path):
-    notebook = nbformat.read(EXAMPLES / "own_barrier.ipynb", as_version=4)
-    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    cells[0].source += "\nDURATION_S, SEEDS, TAUS_S = 20, 1, [5, 15]"
-    nbclient.execute(notebook, cwd=tmp_path, timeout=200)
-    outputs = [output for cell in cells for output in cell.outputs]
+    shortcuts = "DURATION_S, SEEDS, TAUS_S = 20, 1, [5, 15]"
+    outputs = notebook_outputs("own_barrier.ipynb", tmp_path, shortcuts)
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
     [latex] = [output.text for output in outputs if "text" in output]
     assert latex.count("Calm & ") == 2

@@ -81,7 +81,12 @@ def test_a_vehicle_keeps_to_the_top_speed_of_its_own_type(own_scenario, tmp_path
     assert 1 - 1e-6 <= found["objective"] / found["empty_road_objective"] < 1.02
 
 
-def test_it_lies_between_the_empty_road_and_the_run(busy, capsys):
+def test_it_lies_between_the_empty_road_and_the_run(busy, monkeypatch):
+    # Figures are slow, and show nothing of hindsight.
+    monkeypatch.setattr("ocbf_traci.report.figures.save_chart", lambda *_: None)
+    monkeypatch.setattr(
+        "ocbf_traci.report.run.trajectories.save_trajectory_figures", lambda *_: None
+    )
     assert main(["report", str(busy), "--hindsight"]) == 0
     empty, hindsight, own = (
         r["Objective (m²/s³)"] for r in read_csv(busy / "tables/yardsticks.csv")

@@ -14,6 +14,7 @@ from pathlib import Path
 import psutil
 import pytest
 from generated_networks import generate
+from in_process import share_this_process
 
 import ocbf_traci
 from ocbf_traci.errors import InputError, RunError
@@ -48,6 +49,13 @@ def finish(study, scheduler=None):
     return outcomes
 
 
+def finish_in_this_process(study):
+    """For a yardstick, which then also shows that a run's own process changes no figure."""
+    with pytest.MonkeyPatch.context() as patch:
+        share_this_process(patch)
+        finish(study)
+
+
 def tables(folder):
     return [(folder / name).read_text(encoding="utf-8") for name in ("runs.csv", "summary.csv")]
 
@@ -62,7 +70,7 @@ def wait_until(condition):
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
-    finish(open_study(folder))
+    finish_in_this_process(open_study(folder))
     return folder
 
 
@@ -116,7 +124,7 @@ def is_running(process):
 def test_a_study_keeps_a_second_one_out_and_saves_its_tables_on_sigterm(
     start_command, run_command, tmp_path
 ):
-    words = ("compare", "--controllers", "ocbf", "--duration", 5, "--seeds", 500, "--jobs", 1)
+    words = ("compare", "--controllers", "ocbf", "--duration", 5, "--seeds", 100, "--jobs", 1)
     first = start_command(*words, "--out", "out")
     wait_until(lambda: any(tmp_path.glob("out/runs/*/summary.json")))
     second = run_command(*words, "--out", "out", "--overwrite")
@@ -232,7 +240,7 @@ def test_dask_gives_the_same_figures_with_no_shared_files_and_a_killed_worker(
     )
     monkeypatch.syspath_prepend(home)
     own = {"sweep": {"controller": ["my_law:law", "human"]}, "seeds": 1, "sumocfg": config}
-    finish(open_study(tmp_path / "local", **own))
+    finish_in_this_process(open_study(tmp_path / "local", **own))
     remote = open_study(tmp_path / "remote", **own)
     shutil.rmtree(home)  # from here on, the workers have only what is sent to them
     assert [outcome.error for outcome in finish(remote, address)] == ["", ""]
