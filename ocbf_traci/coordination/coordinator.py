@@ -151,7 +151,7 @@ class Coordinator(ABC):
             self.cavs.remove(booking)
             self._has_news |= not completed or booking.change is not None
             for reservation in booking.reservations if completed else ():
-                self._junctions.note_gone(reservation)
+                self._junctions.turns.note_gone(reservation)
         if booking:
             booking.change = None
             agent.orders = Orders(constraints=agent.orders.constraints if completed else [])

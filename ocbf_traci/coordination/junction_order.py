@@ -1,8 +1,7 @@
-"""Who goes before whom at each junction of a zone, and the constraints that follow from that."""
+"""Who goes before whom at each junction of a zone."""
 
 from collections.abc import Iterator, Mapping
 from math import inf
-from typing import NamedTuple
 
 from ocbf_traci.coordination.booking import Booking, Reservation
 from ocbf_traci.coordination.forecast import Forecaster
@@ -15,11 +14,12 @@ from ocbf_traci.coordination.precedence import (
     Precedence,
 )
 from ocbf_traci.coordination.room import QUEUE_GAP_M, Room
-from ocbf_traci.road.model import Lane, Link, Point
+from ocbf_traci.coordination.turns import Turns
+from ocbf_traci.road.model import Lane
 from ocbf_traci.road.sweeps import AFTER_THE_EXIT_M
 from ocbf_traci.road.zones import SIGHT_M
 from ocbf_traci.safety.agent import Scene
-from ocbf_traci.safety.constraint import ADVISORY, LINE_MARGIN_M, Constraint, stop_at
+from ocbf_traci.safety.constraint import LINE_MARGIN_M, stop_at
 from ocbf_traci.safety.giving_way import can_keep, give_way
 from ocbf_traci.safety.sources.humans import LOOK_AHEAD_S, encounters, first_gap
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
@@ -27,15 +27,6 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 # A vehicle further back than this in a queue gets no turn yet, which keeps a jam cheap.
 LONGEST_QUEUE, LONGEST_WAIT_S = 8, 25.0
 BEHIND_A_HUMAN_S = 8.0  # expected to be lost behind one who stands, or has to give way
-
-
-class User(NamedTuple):
-    """The last vehicle so far on a link."""
-
-    vehicle: Vehicle
-    line: float
-    time: float
-    turn: int
 
 
 class JunctionOrder(Precedence[Reservation]):
@@ -50,16 +41,11 @@ class JunctionOrder(Precedence[Reservation]):
         self._sweeps = scene.sweeps
         self._forecaster = forecaster
         self._room = room
-        # By link. A vehicle hides the earlier ones of its size, unless it has still to change lane.
-        self._users: dict[Link, dict[object, User]] = {}
-        self._gone: dict[Link, dict[object, User]] = {}
-        self._last_at: dict[Point, Vehicle] = {}
         self._last_on: dict[Lane, Reservation] = {}
         self._queued: dict[Lane, int] = {}
         self._near: list[Reservation] = []  # those that might not be able to give way
         self._bookings: Mapping[Vehicle, Booking] = {}
-        self._owed: Owed = {}
-        self._turn = 0
+        self.turns = Turns(scene.sweeps)
 
     def update(
         self,
@@ -68,12 +54,12 @@ class JunctionOrder(Precedence[Reservation]):
         owed: Owed,
     ) -> None:
         """Add to each CAV's list what it owes to those before it, or the line where it waits."""
-        self._bookings, self._owed, self._turn = bookings, owed, 0
+        self._bookings = bookings
         claims = [each for booking in owed for each in self._open(booking)]
         if not claims:
             return
-        self._users = {link: dict(users) for link, users in self._gone.items()}
-        self._last_on, self._queued, self._last_at = {}, {}, {}
+        self.turns.begin(bookings, owed)
+        self._last_on, self._queued = {}, {}
         self._near = [each for each in claims if self._is_near(each)]
         self._room.begin()
 
@@ -93,15 +79,6 @@ class JunctionOrder(Precedence[Reservation]):
                     stop_at("no room" if claim.is_held else "no turn", claim.wait_at)
                 )
             claim.is_final &= claim.is_placed
-
-    def note_gone(self, claim: Reservation) -> None:
-        """A vehicle is through a junction. The next one still keeps its headway."""
-        vehicle = claim.booking.vehicle
-        for link, line in claim.links:
-            users = self._gone.setdefault(link, {})
-            last = users.get(vehicle.build.size)
-            if last is None or last.vehicle.x - last.line > vehicle.x - line:
-                users[vehicle.build.size] = User(vehicle, line, -inf, -1)
 
     def ahead_of(self, claim: Reservation) -> Iterator[tuple[Reservation, int]]:
         booking, ahead = claim.booking, claim.ahead
@@ -171,10 +148,8 @@ class JunctionOrder(Precedence[Reservation]):
         claim.is_held = not self._room.reserve(claim, self._can_hold(claim))
         if claim.is_held:
             return False
-        self._queued[lane], self._turn = queued + 1, self._turn + 1
-        claim.time = -inf
-        for link, line in claim.links:
-            self._owe(claim, link, line)
+        self._queued[lane] = queued + 1
+        self.turns.give(claim, is_near=claim in self._near)
         if claim.previous is None:
             agent.orders.after_cavs = claim.time
         claim.time = max(claim.time, claim.soonest)
@@ -189,11 +164,9 @@ class JunctionOrder(Precedence[Reservation]):
 
     def _open(self, booking: Booking) -> list[Reservation]:
         reservations, vehicle = booking.reservations, booking.vehicle
-        while (
-            reservations
-            and vehicle.x > reservations[0].exit + vehicle.build.size[0] + AFTER_THE_EXIT_M
-        ):
-            self.note_gone(reservations.pop(0))
+        clear_m = vehicle.build.size[0] + AFTER_THE_EXIT_M
+        while reservations and vehicle.x > reservations[0].exit + clear_m:
+            self.turns.note_gone(reservations.pop(0))
             if reservations:
                 reservations[0].previous = None
         booking.agent.orders.turns, booking.agent.orders.delay = {}, None
@@ -204,81 +177,6 @@ class JunctionOrder(Precedence[Reservation]):
     def _line_up(self, claim: Reservation) -> None:
         lane = claim.links[0][0].source
         claim.ahead, self._last_on[lane] = self._last_on.get(lane), claim
-
-    def _owe(self, claim: Reservation, link: Link, line: float) -> None:
-        booking, owed, users = claim.booking, self._owed[claim.booking], self._users
-        agent, vehicle, size = booking.agent, booking.vehicle, booking.vehicle.build.size
-        own = users.setdefault(link, {})
-        before = max(own.values(), key=lambda user: user.turn, default=None)
-        since = claim.previous.line if claim.previous else -inf
-        for other_link in self._sweeps.foes(link, size):
-            for other, its_line, time, turn in (
-                users[other_link].values() if other_link in users else ()
-            ):
-                overlap = self._sweeps.overlap(link, size, other_link, other.build.size)
-                if overlap is None or other is vehicle or other.x > its_line + SIGHT_M:
-                    continue
-                each = give_way(
-                    agent,
-                    link,
-                    line,
-                    claim.line - claim.links[0][0].source.stop_offset - LINE_MARGIN_M,
-                    overlap,
-                    other,
-                    its_line,
-                )
-                is_past = vehicle.x > line + overlap.enter and other.x + each.shift < vehicle.x
-                if vehicle.x >= each.until or is_past:
-                    continue
-                # It is behind this one if it is behind the last on its own link, or at the point.
-                each.is_unplanned = before is not None and before.turn > turn
-                if (
-                    overlap.conflict
-                    and self._last_at.get(overlap.conflict.point, other) is not other
-                ):
-                    each.is_unplanned = True
-                if each.headway and not each.is_unplanned:
-                    each.partner_from = since
-                each.by_radio = overlap.conflict is not None  # or else the two are side by side
-                owed.append(each)
-                further = (each.shift - line + its_line) / max(claim.speed, 1.0)
-                claim.time = max(
-                    claim.time,
-                    time
-                    - further
-                    + booking.headway_s(each.body, claim.speed)
-                    - (line - claim.line) / max(claim.speed, 1.0),
-                )
-        if (
-            before
-            and before.vehicle is not booking.trip.leader
-            and before.turn > 0
-            and not booking.change
-        ):
-            body, headway = (
-                before.vehicle.build.length + agent.ability.clearance,
-                agent.headway_behind(before.vehicle),
-            )
-            owed.append(
-                Constraint(
-                    "same way",
-                    before.vehicle,
-                    line - before.line,
-                    body,
-                    headway,
-                    point=line,
-                    until=line,
-                    braking=ADVISORY,
-                )
-            )
-        if booking.change is None:
-            for key in [key for key in own if isinstance(key, Vehicle)]:
-                del own[key]
-        at_line = max(claim.time, claim.soonest) + (line - claim.line) / max(claim.speed, 1.0)
-        own[vehicle if booking.change else size] = User(vehicle, line, at_line, self._turn)
-        agent.orders.turns[link] = self._turn
-        for conflict in link.conflicts:
-            self._last_at[conflict.point] = vehicle
 
     def _after_humans(self, claim: Reservation, free: float, soonest: float) -> float:
         """When it can be at the line, after the humans on its lane and those it gives way to."""

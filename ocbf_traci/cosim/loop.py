@@ -10,6 +10,7 @@ from ocbf_traci.cosim.commands import Commands
 from ocbf_traci.cosim.ending import Ending
 from ocbf_traci.cosim.gate import Gate
 from ocbf_traci.cosim.hazards import Hazards
+from ocbf_traci.cosim.headways import Headways
 from ocbf_traci.cosim.itineraries import Itineraries
 from ocbf_traci.cosim.ledger import Chooser, Ledger
 from ocbf_traci.cosim.lights import Lights
@@ -94,9 +95,13 @@ class Cosimulation:
         self._stepping = Stepping(physics)
         self._lights = Lights(sumo, queues if settings.is_controlled else ())
         self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
-        self._gate = self.hazards = self._steady = None
+        self._gate = self.hazards = self._steady = self._headways = None
         if settings.controller == "steady" or (settings.is_controlled and settings.is_everywhere):
             self._steady = Steady(sumo, settings, observer.vehicles)
+            if settings.is_controlled:
+                self._headways = Headways(
+                    sumo, settings, physics, observer.vehicles, self._steady, commands
+                )
         if arrivals is None:
             parts = (observer, commands, itineraries, self._passages, self.fleet)
             self.hazards = Hazards(sumo, network, zones, queues, *parts, lateral, scripted)
@@ -173,6 +178,8 @@ class Cosimulation:
             self.fleet.drive()
         if self._steady:
             self._steady.step()
+        if self._headways:
+            self._headways.cap_all(self._custody.handed_over)
         if self._gate:
             self._gate.admit(now)
         if self._trace:
@@ -185,6 +192,8 @@ class Cosimulation:
         self._commands.hand_all_back()
         if self._steady:
             self._steady.restore_all()
+        if self._headways:
+            self._headways.restore_all()
 
     def let_go(self, vehicle: Vehicle) -> None:
         """Leave a vehicle to the script, between two steps."""
@@ -288,8 +297,8 @@ class Cosimulation:
             self.fleet.allow_for(vehicle)
             if self._steady and vehicle.automated and self._settings.is_everywhere:
                 self._steady.calm(vehicle.id)
-                if self._is_controlled:
-                    self._steady.keep_headway(vehicle.id)
+                if self._headways:
+                    self._headways.match(vehicle.id)
             if self._gate:
                 self._gate.departed(vehicle.id)
             elif self.hazards and self._is_controlled:
@@ -318,6 +327,8 @@ class Cosimulation:
         self._commands.forget(vehicle)
         if self._steady:
             self._steady.forget(vehicle.id)
+        if self._headways:
+            self._headways.forget(vehicle.id)
         self._ledger.note_gone(vehicle, short_of_its_end=early or removed)
 
     def _move(self, vehicle: Vehicle, left: Lane | None, left_leg: int | None) -> None:
@@ -364,8 +375,8 @@ class Cosimulation:
         self._reviewed = now
         self._itineraries.review()
         self.fleet.review()
-        if self._steady and self._is_controlled:
-            self._steady.keep_headways(self._ledger.is_waiting_cav)
+        if self._headways:
+            self._headways.review(self._ledger.is_waiting_cav)
         vehicles = self._observer.vehicles.values()
         # A vehicle out of sight is not followed closely enough to tell, so it is asked.
         if not vehicles or any(

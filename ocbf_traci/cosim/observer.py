@@ -11,7 +11,7 @@ from ocbf_traci.cosim.options import Lateral
 from ocbf_traci.cosim.wishes import Wishes
 from ocbf_traci.errors import InputError
 from ocbf_traci.road.model import Lane
-from ocbf_traci.road.sweeps import size_of
+from ocbf_traci.road.sweeps import CAR, reach_after_m, size_of
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Build, Departed, LaneQueue, Queues, Vehicle
 
 # TraCI's codes for speed, lane, distance, fuel and CO₂, and for the route's id.
@@ -48,6 +48,7 @@ class Observer:
         self.vehicles: dict[str, Vehicle] = {}
         self.wrong_way: set[Vehicle] = set()  # overtaking on an oncoming lane that is in sight
         self._lateral = lateral
+        self._longest_m = CAR[0]
         self._types: dict[Vehicle, str] = {}
         self._api = sumo.vehicle
         self._queues = {lane.id: queue for lane, queue in queues.items()}
@@ -158,6 +159,7 @@ class Observer:
             change_s=self._change_s(name) if self._lateral.takes_time else 0.0,
             power=wishes.power,
         )
+        self._longest_m = max(self._longest_m, build.size[0])
         return replace(build, **self._resistance(name)) if self._resists else build
 
     def _resistance(self, name: str) -> dict[str, Any]:
@@ -229,8 +231,15 @@ class Observer:
                 (each for each in passed.links if each.target is following), None
             )
             if link and not passed.internal and passed.id in self._queues:
-                behind, vehicle.came_by = self._queues[passed.id], link
-                behind.departed = [*behind.overhanging(), Departed(vehicle, link, line)]
+                behind = self._queues[passed.id]
+                clear_at = line + link.length + vehicle.build.size[0]
+                clear_at += reach_after_m(self._longest_m)
+                departed = Departed(vehicle, link, line, clear_at)
+                behind.departed = [*behind.overhanging(), departed]
+                vehicle.came_by = (
+                    *(d for d in vehicle.came_by if vehicle.x < d.clear_at),
+                    departed,
+                )
 
 
 def _way(lane: Lane, edge: str, distance: float) -> list[Lane] | None:

@@ -160,6 +160,8 @@ class Passages:
                 and trip.headway
                 != (due := agent.headway_to_follow(leader) if vehicle.automated else headway)
             ):
+                if due > trip.headway and leader.automated:  # it is no longer heard
+                    trip.short_gap = trip.short_gap or INHERITED
                 trip.headway, trip.leader = due, None
             if leader is not trip.leader or trip.short_gap:
                 cause = why_short(agent, leader, now)

@@ -6,14 +6,10 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from ocbf_traci.safety.agent import REVIEW_S
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle
 
 EASING = 1.0  # m/s², as for a CAV that is taken over above the limit
-SHORTEST_TIME_GAP_S = 0.3
-SLOWEST_MPS = 5.0
-SAME_TIME_GAP_S = 0.02
 
 
 @dataclass(slots=True)
@@ -23,9 +19,7 @@ class _Habits:
     speed_factor: float
     dawdling: float
     top_speed: float
-    time_gap: float
     until: float = inf  # on its odometer
-    given_gap: float = 0.0
 
 
 class Steady:
@@ -47,7 +41,6 @@ class Steady:
             api.getSpeedFactor(name),
             api.getImperfection(name),
             api.getMaxSpeed(name),
-            api.getTau(name),
         )
         self._calmed[name] = habits
         if habits.dawdling > 0:  # it is negative in models that have none
@@ -72,41 +65,10 @@ class Steady:
                 if self._vehicles[name].x >= habits.until < inf:
                     self._restore(name)
 
-    def keep_headways(self, is_cav: Callable[[str], bool]) -> None:
-        """Give each CAV that SUMO drives, or has yet to let in, the time gap of its headway."""
-        for name in self._pending():
-            if name not in self._calmed and is_cav(name):
-                self.calm(name)
-                self._set_time_gap(
-                    name, self._settings.headway, self._api.getMaxSpeed(name) / 3, 0.0
-                )
-        for name, vehicle in self._vehicles.items():
-            if name in self._calmed and not vehicle.commanded:
-                self.keep_headway(name)
-
-    def keep_headway(self, name: str) -> None:
-        api, settings = self._api, self._settings
-        speed, headway = api.getSpeed(name), settings.headway
-        leader, _ = api.getLeader(name, 2 * headway * speed) or ("", 0.0)
-        if leader in self._calmed:
-            headway = settings.least_headway
-        # The gap must still do at the speed that it may have by the next review.
-        soon = max(speed, min(speed + api.getAccel(name) * REVIEW_S, api.getAllowedSpeed(name)))
-        self._set_time_gap(name, headway, soon, api.getLength(leader or name))
-
     def restore_all(self) -> None:
         for name in self._calmed.keys() & {*self._api.getIDList(), *self._pending()}:
             self._restore(name)
         self._calmed.clear()
-
-    def _set_time_gap(self, name: str, headway: float, speed: float, length: float) -> None:
-        """SUMO's time gap starts after a body and minGap; a headway includes them."""
-        api, habits = self._api, self._calmed[name]
-        body = length + api.getMinGap(name) - self._settings.standstill_gap
-        time_gap = max(headway - body / max(speed, SLOWEST_MPS), SHORTEST_TIME_GAP_S, self._step)
-        if not 0 <= habits.given_gap - time_gap <= 2 * SAME_TIME_GAP_S:
-            habits.given_gap = time_gap + SAME_TIME_GAP_S
-            api.setTau(name, habits.given_gap)
 
     def _ease(self, name: str, habits: _Habits) -> None:
         """SUMO's driver would brake hard for a desired speed that fell at once."""
@@ -127,5 +89,3 @@ class Steady:
             api.setImperfection(name, habits.dawdling)
         if habits.top_speed > self._settings.v_max:
             api.setMaxSpeed(name, habits.top_speed)
-        if habits.given_gap:
-            api.setTau(name, habits.time_gap)

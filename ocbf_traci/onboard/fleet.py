@@ -45,7 +45,6 @@ class Fleet:
         self._changer = LaneChanger(
             GapCheck(network, scene, settings.has_perfect_link), scene, commands
         )
-        self._speed_error = settings.speed_error
         self._has_real_vehicles = settings.has_real_vehicles
 
     @property
@@ -153,7 +152,7 @@ class Fleet:
     def _decide(self, vehicle: Vehicle) -> None:
         if pilot := self._undecided.pop(vehicle, None):
             agent, speed = pilot.agent, pilot.decide(self.scene.now)
-            vehicle.promised = speed - self._speed_error * agent.ability.safe_set.step
+            vehicle.promised = max(0.0, speed - agent.ability.noise_mps)
             if pilot.powertrain:
                 speed = pilot.powertrain.respond(speed)
             self._commands.drive(vehicle, speed, not agent.is_released)

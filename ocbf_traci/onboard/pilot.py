@@ -65,7 +65,9 @@ class Pilot:
             Powertrain(agent, settings, shared.totals) if settings.has_real_vehicles else None
         )
         self.guard = Guard(
-            agent, self.radio.worst_case if self.radio else None, 2 * settings.sensor_gap_error
+            agent,
+            self.radio.worst_case if self.radio else None,
+            (settings.sensor_gap_error, settings.sensor_speed_error),
         )
         self.guard.ask = None if self.radio else shared.decide
         self.lookout = Lookout(agent, scene, self.guard, self.radio, settings)
@@ -78,7 +80,6 @@ class Pilot:
         self._totals = shared.totals
         self._name = settings.controller
         self._guarded = settings.guard
-        self._noise_mps = settings.speed_error * agent.ability.safe_set.step
         self._trigger = Trigger(settings) if settings.trigger == "event" else None
         self._passing = Passing(agent.vehicle)
         self._sensed: list[Constraint] | None = None
@@ -156,15 +157,15 @@ class Pilot:
         if not self._guarded:
             return wanted
         # The guard bounds the speed that will come about, which noise may add to.
-        safe = asked = wanted + self._noise_mps
+        safe = asked = wanted + ability.noise_mps
         if safe > self._allowed:
             safe = self._allowed
         if agent.trip.zone in self._scene.mixed:
-            safe = self._passing.limit(safe, now, step)
+            safe = self._passing.limit(safe, now, ability.safe_set)
         safe = self.guard.limit(safe, self.lookout.constraints)
         if safe >= asked:
             return wanted
-        safe = max(safe - self._noise_mps, speed - vehicle.build.hardest_braking * step, 0.0)
+        safe = max(safe - ability.noise_mps, speed - vehicle.build.hardest_braking * step, 0.0)
         if safe < wanted - ROUNDING_MPS:
             self._totals.guard_interventions += 1
             self.binding = _named(self.guard.binding)

@@ -90,10 +90,10 @@ class Link:
     conflicts: list[Conflict] = field(default_factory=list, repr=False)
     signal: tuple[str, int] | None = None  # the one that rules it, and its number there
     is_green: bool = False  # now, and with the right of way
+    length: float = field(init=False)
 
-    @property
-    def length(self) -> float:
-        return sum(lane.length for lane in self.via)
+    def __post_init__(self) -> None:
+        self.length = sum((lane.length for lane in self.via), 0.0)
 
 
 @dataclass(eq=False, slots=True)

@@ -50,6 +50,7 @@ class Ability:
     top_speed: float  # the highest that its path allows
     hears_promises: bool  # it is told the next speeds of the CAVs ahead
     trusts_promises: bool  # even to keep bodies apart
+    noise_mps: float  # by how much its next speed can differ from the one that it asks for
     horizon: float  # no rear that is further ahead than this can make the guard brake
 
 
@@ -75,5 +76,6 @@ def ability_on(trip: Trip, settings: Settings, physics: Physics) -> Ability:
         top,
         settings.has_instant_messages,
         not physics.scripted,
+        settings.speed_error * step,
         horizon,
     )

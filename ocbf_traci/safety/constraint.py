@@ -34,6 +34,7 @@ class Constraint:
     partner_from: float = inf  # from here on the controller sees the vehicle among its merges
     is_unplanned: bool = False  # another in the list implies it, or its time cannot be foreseen
     by_radio: bool = False  # the vehicle is known from messages, and not from sensors
+    then: "Constraint | None" = None  # what holds once it has lapsed
 
 
 def stop_at(name: str, line: float) -> Constraint:

@@ -8,6 +8,7 @@ from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.constraint import LINE_MARGIN_M, Constraint
 from ocbf_traci.traffic.vehicle import Vehicle
 
+SWEEP = "sweep"
 CROSSING_CLEARANCE = 0.5  # of the clearance: an overlap has a margin of its own
 
 
@@ -27,19 +28,23 @@ def give_way(
     if wait_at < stop and agent.can_stop(wait_at + LINE_MARGIN_M / 2):
         stop = wait_at
     body, cleared = lead + CROSSING_CLEARANCE * clearance, its_line + its_leave
-    if conflict is None:
-        return Constraint(
-            "sweep", other, line - its_line, body, 0.0, stop, inf, line + leave, cleared
+    sweep = None
+    # Where two ways cross at a shallow angle, or a body is long, they can touch beyond the point.
+    if conflict is None or (not conflict.merges and its_leave > conflict.at + lead):
+        sweep = Constraint(
+            SWEEP, other, line - its_line, body, 0.0, stop, inf, line + leave, cleared
         )
+        if conflict is None or agent.vehicle.x >= line + conflict.at:
+            return sweep
     point, body = line + conflict.at, body + conflict.at - conflict.other_at
     name, until = "crossing", point
     if conflict.merges:
         name, until, cleared = "merge", line + link.length, inf
         body = max(body, other.build.length + clearance)
     shift, headway = point - its_line - conflict.other_at, agent.headway_behind(other)
-    return Constraint(
-        name, other, shift, body, headway, stop, point, until, cleared, place=conflict.point.name
-    )
+    found = Constraint(name, other, shift, body, headway, stop, point, until, cleared)
+    found.place, found.then = conflict.point.name, sweep
+    return found
 
 
 def can_keep(agent: Agent, constraint: Constraint, gently: bool = False) -> bool:

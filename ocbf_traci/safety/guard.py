@@ -25,7 +25,8 @@ class Guard:
     __slots__ = (
         "_after_s",
         "_agent",
-        "_doubt",
+        "_doubt_m",
+        "_doubt_mps",
         "_heard",
         "_speed",
         "_x",
@@ -34,11 +35,15 @@ class Guard:
         "misread",
     )
 
-    def __init__(self, agent: Agent, heard: Heard | None = None, doubt: float = 0.0) -> None:
+    def __init__(
+        self, agent: Agent, heard: Heard | None = None, errors: tuple[float, float] = (0.0, 0.0)
+    ) -> None:
+        """``errors`` bound those of its sensor, in the leader's gap and speed."""
         self._agent = agent
         self._heard = heard
         self._x = self._speed = self._after_s = 0.0  # the state that is being guarded
-        self._doubt = doubt  # how far a gap can be above the least that its reading allows
+        # How far the truth can be above the least that a reading allows.
+        self._doubt_m, self._doubt_mps = 2 * errors[0], 2 * errors[1]
         # What to add to the leader's true gap and speed, for the least that the sensor allows.
         self.misread: tuple[float, float] | None = None
         # Has a commanded vehicle decide now, if it has not yet, so that its promise can count.
@@ -65,7 +70,9 @@ class Guard:
         )
         for each in constraints:
             if front >= each.until:
-                continue
+                if each.then is None or front >= each.then.until:
+                    continue
+                each = each.then
             other, far = each.vehicle, reach + each.headway * fastest
             if each.line - x > far + (
                 0.5 * fastest * fastest / COMFORTABLE_BRAKING if each.early else 0.0
@@ -74,15 +81,24 @@ class Guard:
             if other is None:
                 limited = self._stopping(wanted, each)
             elif each.braking < GENTLE:
-                limited = self._behind(wanted, each, other, far)
-                if limited < wanted and each.line > -inf:
+                limited = self._behind(wanted, each, other, far, each.by_radio)
+                if limited >= wanted:
+                    continue
+                if self._heard and each.by_radio and limited < (floor := self._floor(wanted)):
+                    # Silence is no emergency: that takes the word of its own sensors.
+                    limited = max(limited, self._behind(floor, each, other, far, False))
+                if each.line > -inf:
                     limited = max(limited, self._stopping(wanted, each))
             elif each.braking == GENTLE and x >= each.partner_from:
                 gap = other.x + each.shift - front - safe_set.standstill_gap
                 if gap < 0.0 and other.v < SLOWEST_MPS:  # it would stand too, however far off
                     continue
                 u = opening(gap, speed, other.v, each.headway, each.point - x)
-                limited = speed + max(u, -safe_set.braking) * safe_set.step
+                if u > 0.0:  # with the gap in hand, it need only keep it
+                    u = max(u, opening(gap, speed, other.v, each.headway, 0.0))
+                limited = (
+                    speed + max(u, -safe_set.braking) * safe_set.step + agent.ability.noise_mps
+                )
             else:
                 continue
             if limited < wanted:
@@ -109,17 +125,25 @@ class Guard:
             need = max(need, safe_set.standstill_gap + constraint.headway * vehicle.v)
         return max(margin, other.x + constraint.shift - vehicle.x - need)
 
-    def _behind(self, wanted: float, each: Constraint, other: Vehicle, far: float) -> float:
+    def _floor(self, wanted: float) -> float:
+        """The next speed after ordinary braking, unless less is wanted anyway."""
+        safe_set = self._agent.ability.safe_set
+        return min(wanted, self._speed - safe_set.braking * safe_set.step)
+
+    def _behind(
+        self, wanted: float, each: Constraint, other: Vehicle, far: float, by_radio: bool
+    ) -> float:
         agent = self._agent
         ability, speed = agent.ability, self._speed
         its_x, ahead, promised = other.x, other.v, other.promised
         if self._heard:
             promised = UNTOLD
-            if each.by_radio:
+            if by_radio:
                 its_x, ahead = self._heard(other, False)
         body, gap, headway = each.body, its_x + each.shift - self._x, each.headway
-        if self.misread and other is agent.trip.leader and not each.by_radio:
-            gap, ahead = gap + self.misread[0], max(0.0, ahead + self.misread[1])
+        misread = self.misread if other is agent.trip.leader and not each.by_radio else None
+        if misread:
+            gap, ahead = gap + misread[0], max(0.0, ahead + misread[1])
         if its_x >= each.cleared:
             if not headway:
                 return wanted
@@ -133,7 +157,7 @@ class Guard:
         if safe_set.lag:
             if each.line > -inf and not self._after_s:
                 gap -= self._to_make_up(each, gap + self._x - agent.vehicle.x, body)
-            if self._heard and each.by_radio:
+            if self._heard and by_radio:
                 settles_at, ahead = self._heard(other, True)
                 lead = settles_at - its_x
             else:
@@ -146,6 +170,10 @@ class Guard:
             gap, ahead, promised = gap + (ahead + later) / 2 * self._after_s, later, later
         if not ability.trusts_promises:
             wanted = safe_set.limit(wanted, speed, gap, ahead, UNTOLD, build, body, 0.0)
+        if misread and each.braking != RESTORING:  # the next reading may be this much worse
+            less, slower = gap - self._doubt_m, max(0.0, ahead - self._doubt_mps)
+            careful = safe_set.limit(wanted, speed, less, slower, promised, build, body, headway)
+            wanted = max(careful, self._floor(wanted))
         limited = safe_set.limit(wanted, speed, gap, ahead, promised, build, body, headway)
         if limited >= wanted or each.braking != RESTORING:
             return limited
@@ -177,12 +205,12 @@ class Guard:
         safe_set, speed = ability.safe_set, self._speed
         step, room = safe_set.step, gap - safe_set.standstill_gap
         # A headway that is still whole is worth braking for.
-        whole = room + self._doubt + ROUNDING_M >= each.headway * speed
+        whole = room + self._doubt_m + ROUNDING_M >= each.headway * speed
         braking = safe_set.braking if whole else min(GENTLE_BRAKING, safe_set.braking)
         headway = max(safe_set.rolling, min(each.headway, room / max(speed, 0.1)))
         headway += step * max(RECOVERY_RATE, (each.headway - headway) / RECOVERY_S)
         # Until then the other is taken to brake no harder than SUMO's driver assumed.
-        expected = promised if promised > 0.0 or whole else max(ahead, 0.001)
+        expected = promised if promised >= 0.0 or whole else max(ahead, 0.001)
         headway = min(headway, each.headway)
         limited = safe_set.limit(wanted, speed, gap, ahead, expected, build, body, headway)
         limited = max(limited, speed - braking * step)
@@ -190,9 +218,14 @@ class Guard:
             other, other.offset - vehicle.offset
         ):
             return limited
-        if promised <= 0.0 or not ability.trusts_promises:
-            promised = ahead - build.braking * step
-        return safe_set.limit(limited, speed, gap, ahead, promised, build, body, 0.0)
+        if promised < 0.0 or not ability.trusts_promises:
+            promised = max(0.0, ahead - build.braking * step)
+        apart = safe_set.limit(limited, speed, gap, ahead, promised, build, body, 0.0)
+        if apart < (floor := self._floor(limited)):
+            its_braking = max(ahead - promised, other.last_v - other.v) / step
+            if safe_set.can_brake_for(speed, gap - body, ahead, max(its_braking, build.braking)):
+                return floor
+        return apart
 
     def _stopping(self, wanted: float, each: Constraint) -> float:
         safe_set = self._agent.ability.safe_set
@@ -203,8 +236,9 @@ class Guard:
                 wanted = safe_set.limit_to_stop(wanted, speed, to_point, headway)
             headway = 0.0
         if each.early and distance > 0.0:
-            loss = COMFORTABLE_BRAKING * (safe_set.step + headway)
-            gentle = sqrt(loss * loss + 2 * COMFORTABLE_BRAKING * distance) - loss
-            braking = max(COMFORTABLE_BRAKING, speed * speed / (2 * distance))
+            comfortable = min(COMFORTABLE_BRAKING, safe_set.braking)
+            loss = comfortable * (safe_set.step + headway)
+            gentle = sqrt(loss * loss + 2 * comfortable * distance) - loss
+            braking = min(max(comfortable, speed * speed / (2 * distance)), safe_set.braking)
             wanted, headway = min(wanted, max(gentle, speed - braking * safe_set.step)), 0.0
         return safe_set.limit_to_stop(wanted, speed, distance, headway)

@@ -22,7 +22,7 @@ INSERTION_M = 10.0  # beyond its length, for a vehicle that SUMO may put at the 
 LANE_END_M = 0.1  # SUMO changes lanes after it has moved the vehicle
 # Until a change is urgent, a gap must be good as well as safe: whoever follows then need brake no
 # harder than this, m/s²...
-GENTLE_BRAKING = 1.2
+GOOD_GAP_BRAKING = 1.2
 HUMAN_COMFORT_S = 0.5  # ...and a human gets this much more than it needs.
 
 
@@ -201,8 +201,8 @@ class GapCheck:
             need += HUMAN_COMFORT_S * other.v if gentle else 0.0
         if gentle and closing > 0.0:
             # Braking shortens the headway that is due, which makes up for the first of it.
-            excess = max(0.0, closing - GENTLE_BRAKING * agent.ability.safe_set.headway)
-            need += excess * excess / (2 * GENTLE_BRAKING)
+            excess = max(0.0, closing - GOOD_GAP_BRAKING * agent.ability.safe_set.headway)
+            need += excess * excess / (2 * GOOD_GAP_BRAKING)
         return gap - need
 
     def _is_alongside(self, agent: Agent, other: Vehicle, position: float) -> bool:
@@ -240,5 +240,5 @@ def _partly_on(queue: LaneQueue, start: float) -> Iterator[tuple[Vehicle, float]
     """The vehicles that are over a lane's side, and those whose rears are still over its end."""
     for shadow in queue.shadows:
         yield shadow.vehicle, start + shadow.position
-    for other, _, line in queue.overhanging():
+    for other, _, line, _ in queue.overhanging():
         yield other, start + queue.lane.length + other.x - line

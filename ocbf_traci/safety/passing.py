@@ -2,6 +2,7 @@
 
 from math import inf, sqrt
 
+from ocbf_traci.safety.safe_set import SafeSet
 from ocbf_traci.traffic.vehicle import Vehicle
 
 # Up to this much faster than a standing driver, a CAV can brake for the shortest gap that an
@@ -21,14 +22,14 @@ class Passing:
         self._allowed, self._looked = inf, -inf
         self._speeds: dict[Vehicle, float] = {}  # as they were at the last look
 
-    def limit(self, wanted: float, now: float, step: float) -> float:
+    def limit(self, wanted: float, now: float, safe_set: SafeSet) -> float:
         if now >= self._looked + LOOK_ASIDE_S:
             self._allowed, self._looked = self._look(now - self._looked), now
         allowed, vehicle = self._allowed, self._vehicle
         if wanted <= allowed:
             return wanted
-        braking = min(vehicle.build.braking, max(EASING, (vehicle.v - allowed) / CATCHING_UP_S))
-        return min(wanted, max(allowed, vehicle.v - braking * step))
+        braking = min(safe_set.braking, max(EASING, (vehicle.v - allowed) / CATCHING_UP_S))
+        return min(wanted, max(allowed, vehicle.v - braking * safe_set.step))
 
     def _look(self, elapsed_s: float) -> float:
         """The speed to slow to now, for the humans ahead in the lanes beside the vehicle."""

@@ -87,6 +87,12 @@ class SafeSet:
             self.need(speed, ahead, other, body, headway), later + 2 * self.drift * self.step
         )
 
+    def can_brake_for(self, speed: float, room: float, ahead: float, its_braking: float) -> bool:
+        """Whether ordinary braking stops it behind a leader that brakes so, noise aside."""
+        own = speed * (0.5 * speed / self.braking + 0.25 * self.rolling - self.euler_s)
+        its = ahead * (0.5 * ahead / max(its_braking, self.braking) - self.euler_s)
+        return room >= 0.0 and max(0.0, own) <= room + max(0.0, its)
+
     def settling(self, speed: float, pending: float) -> tuple[float, float]:
         """With a lag, a vehicle trails a point that obeys each command at once, and the safe set is
         kept for that point. This gives how far ahead it is, and its speed."""
@@ -146,11 +152,14 @@ class SafeSet:
         hardest = self.hardest_braking
         its_hardest = other.hardest_braking if other.hardest_braking > hardest else hardest
         # What is left of the gap before the next speed has any effect.
-        after = (told if told > 0.0 else ahead - its_hardest * step) - drift
+        after = (told if told >= 0.0 else ahead - its_hardest * step) - drift
         if after > 0.0:
             room = gap + (ahead - drift) * rolling + after * self._ahead_s
-        else:
-            room, after = gap + (0.0 if euler_s else self._its_stop(ahead, its_hardest)), 0.0
+        elif euler_s:
+            room, after = gap, 0.0
+        else:  # it stops within the step: by its promise, or as hard as it can
+            stopping = max(other.braking, ahead / step) if told >= 0.0 else its_hardest
+            room, after = gap + self._its_stop(ahead, stopping), 0.0
         braking, its_braking = self.braking, its_hardest * self._ordinary_share
         if other.braking > its_braking:
             its_braking = other.braking

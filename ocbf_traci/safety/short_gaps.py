@@ -21,13 +21,17 @@ def why_short(agent: Agent, leader: Vehicle | None, now: float) -> int:
         )
     if gap >= need(vehicle.v, leader.v, leader.build, body, trip.headway):
         return 0
-    in_platoon = safe_set.least_need(
-        vehicle.v, leader.v, leader.build, body, ability.platoon_headway
-    )
-    if not cause and leader.automated and gap >= in_platoon:  # it is no longer heard
-        return INHERITED
     if not leader.automated and (not cause or leader.appeared_at == now):
         return CUT_IN
     if not cause and leader.appeared_at == now and not leader.steered:
         return INHERITED
     return cause
+
+
+def needs_promises(agent: Agent, leader: Vehicle) -> bool:
+    """Whether its gap is safe only for as long as its leader says what it will do next."""
+    vehicle, trip, safe_set = agent.vehicle, agent.trip, agent.ability.safe_set
+    body = leader.build.length + agent.ability.clearance
+    need = safe_set.need_unheard(vehicle.v, leader.v, leader.build, body, trip.headway)
+    need += safe_set.lag_room(vehicle.v, vehicle.pending, leader, body, trip.headway)
+    return agent.ability.hears_promises and trip.gap < need

@@ -12,7 +12,7 @@ from math import inf
 from typing import NamedTuple
 
 from ocbf_traci.road.model import Lane, Link, Network
-from ocbf_traci.road.sweeps import AFTER_THE_EXIT_M, CAR, Size
+from ocbf_traci.road.sweeps import CAR, Size
 
 STANDING_MPS = 0.1
 ROUNDING_S = 1e-6
@@ -63,13 +63,7 @@ class Departed(NamedTuple):
     vehicle: Vehicle
     link: Link
     line: float  # on its odometer
-
-    @property
-    def is_clear(self) -> bool:
-        return (
-            self.vehicle.x
-            > self.line + self.link.length + self.vehicle.build.size[0] + AFTER_THE_EXIT_M
-        )
+    clear_at: float
 
 
 @dataclass(eq=False, slots=True)
@@ -88,7 +82,7 @@ class Vehicle:
     queue: LaneQueue | None = None
     base: float = 0.0  # its odometer at the start of its lane
     ahead: Vehicle | None = None  # on the same lane
-    came_by: Link | None = None  # the last link that it took
+    came_by: tuple[Departed, ...] = ()  # the last links that it took
     commanded: bool = False
     steered: bool = False  # its lane is the controller's choice; this outlasts its speed a little
     keeps_lane_to: float = -inf  # short of here, nothing can have moved it to another lane
@@ -162,7 +156,7 @@ class LaneQueue:
     def overhanging(self) -> list[Departed]:
         """Those that have left the lane, and are not yet out of the junction at its end."""
         if self.departed:
-            self.departed = [each for each in self.departed if not each.is_clear]
+            self.departed = [each for each in self.departed if each.vehicle.x <= each.clear_at]
         return self.departed
 
 

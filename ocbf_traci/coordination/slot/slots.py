@@ -250,7 +250,7 @@ class Slots:
         margin = (
             tuning.MARGIN_M
             + safe_set.drift * (1 + 2 * safe_set.lag)
-            + 2 * settings.sensor_gap_error
+            + 4 * settings.sensor_gap_error
         )
         margin += CATCHING_UP_M if safe_set.lag and each.line > -inf else 0.0
         if each.name == LANE_CHANGE:

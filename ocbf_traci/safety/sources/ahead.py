@@ -82,11 +82,12 @@ def behind(agent: Agent, scene: Scene, name: str, other: Vehicle, place: float) 
         spacing = build.length + vehicle.build.min_gap
         headway = vehicle.build.time_gap + spacing / max(vehicle.v, SLOWEST_MPS)
     found = Constraint(name, other, place - other.x, body, headway)
-    if other.came_by and other.position < body and other.queue is not vehicle.queue:
-        # Its rear is still on another link, where it is a partner at a merge and not a leader.
-        for link, line in agent.trip.links:
-            if link.target is other.came_by.target and link is not other.came_by:
-                found.line, found.point = line - LINE_MARGIN_M, place
+    for _, its_link, its_line, _ in other.came_by if other.queue is not vehicle.queue else ():
+        if other.x - its_line - its_link.length < body:
+            # Its rear is still on another link, where it is a partner at a merge and not a leader.
+            for link, line in agent.trip.links:
+                if link.target is its_link.target and link is not its_link:
+                    found.line, found.point = line - LINE_MARGIN_M, place
     if agent.is_released:
         is_short = True
     elif name is LEADER:
@@ -121,7 +122,7 @@ def _link_from(queue: LaneQueue, lanes: list[tuple[LaneQueue, float]]) -> Link |
 def _clear_of(
     agent: Agent, scene: Scene, link: Link, line: float, departed: Departed
 ) -> Constraint:
-    other, its_link, its_line = departed
+    other, its_link, its_line, _ = departed
     overlap = scene.sweeps.overlap(link, agent.vehicle.build.size, its_link, other.build.size)
     assert overlap is not None  # they come from one lane
     clearance = agent.ability.clearance

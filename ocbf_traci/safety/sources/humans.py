@@ -107,7 +107,7 @@ def _on_the_link(scene: Scene, link: Link) -> list[tuple[Vehicle, float]]:
             if not other.commanded:
                 found.append((other, start + other.position))
         start += lane.length
-    for other, its_link, its_line in queues[link.source].overhanging():
+    for other, its_link, its_line, _ in queues[link.source].overhanging():
         if its_link is link and not other.commanded and other.x - its_line > start:
             found.append((other, other.x - its_line))
     return found
