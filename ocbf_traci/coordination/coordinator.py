@@ -45,6 +45,7 @@ from ocbf_traci.traffic.vehicle import ROUNDING_S, STANDING_MPS, Vehicle
 NOTICE_S = 3.0  # over an imperfect link, a turn is made final this long before it is needed
 WORTH_SWAPPING_S = 0.3  # an order is kept unless the other one is better by this
 SAME_TIME_S = 1.0  # under first in, first out, vehicles expected this close keep their order
+SWEPT_M = 1.0
 JOINER_HASTE = 2.0  # a slow vehicle on an acceleration lane costs those behind it time too
 
 
@@ -130,11 +131,14 @@ class Coordinator(ABC):
             return agent.can_stop(booking.wait_at)
         if not agent.orders.turns:
             self._order()
-        return all(
-            can_keep(agent, each)
+        broken = [
+            each
             for each in agent.orders.constraints
-            if each.braking == EMERGENCY or not each.vehicle
-        )
+            if (each.braking == EMERGENCY or not each.vehicle) and not can_keep(agent, each)
+        ]
+        # SUMO's driver would not stop short of its line for a long body. The guard at least tries.
+        line = agent.trip.next_line - SWEPT_M
+        return not broken or any(each.vehicle and each.line < line for each in broken)
 
     def watch(self, agent: Agent) -> None:
         """A vehicle in the zone takes no orders."""

@@ -8,12 +8,12 @@ from ocbf_traci.control.view import LANE_CHANGE as LANE_CHANGE_POINT
 from ocbf_traci.coordination.booking import Booking
 from ocbf_traci.coordination.precedence import CANNOT_YIELD, IN_LINE, Precedence
 from ocbf_traci.road.model import Lane
+from ocbf_traci.safety.ability import SPARE_TO_JOIN_M
 from ocbf_traci.safety.agent import Change
 from ocbf_traci.safety.constraint import ADVISORY, GENTLE, ORDINARY, Constraint
 from ocbf_traci.safety.giving_way import can_keep
 from ocbf_traci.traffic.vehicle import Vehicle
 
-ROOM_TO_JOIN_M = 2.0
 HUMAN_LEAD_S = 2.0  # how far ahead of a human a CAV must be, to change into its lane
 FURTHEST_BACK = 6  # earlier users of a lane that are looked at
 
@@ -175,11 +175,8 @@ def _fall_in(
 
 def _room_to_join(booking: Booking, joiner: Booking, change: Change, longest: float) -> Constraint:
     """Stay behind one that must change into the lane, or short of where it would wait."""
-    ability, safe_set = booking.agent.ability, booking.agent.ability.safe_set
+    room = booking.agent.ability.room_to_join
     shift = booking.lanes[change.lane] - joiner.lanes[change.lane]
-    speed = ability.u_max * safe_set.step  # a vehicle that stands might set off in this very step
-    room = ability.clearance + ROOM_TO_JOIN_M + safe_set.standstill_gap
-    room += safe_set.stopping_distance(speed) + (speed + 2 * safe_set.drift) * safe_set.step
     line, body = change.last + shift - longest - room, joiner.vehicle.build.length + room
     # One that is already level with the waiting place does best to drive on.
     return Constraint(
@@ -189,7 +186,7 @@ def _room_to_join(booking: Booking, joiner: Booking, change: Change, longest: fl
         body,
         booking.agent.headway_behind(joiner.vehicle),
         line,
-        until=line + ROOM_TO_JOIN_M,
+        until=line + SPARE_TO_JOIN_M,
         braking=ORDINARY,
     )
 

@@ -95,7 +95,7 @@ class Turns:
             is_past = vehicle.x > line + overlap.enter and other.x + each.shift < vehicle.x
             # An order gives way to the facts: the earlier one waits, if only that one still can.
             if is_near and (is_past or not _can_keep_clear(agent, each)):
-                is_turned = self._turn_round(vehicle, link, line, overlap, user, its_link)
+                is_turned = self._turn_round(vehicle, link, line, overlap, user, its_link, is_past)
                 if is_turned or is_past:
                     self._give_way(claim, link, line, its_link, [*user.hidden], before, True)
                     continue
@@ -121,8 +121,10 @@ class Turns:
         overlap: Overlap,
         user: User,
         its_link: Link,
+        is_past: bool,
     ) -> bool:
-        """Have one with an earlier turn give way, if it can."""
+        """Have one with an earlier turn give way: if it can, or else as well as it can to a vehicle
+        that is in its way already."""
         booking = self._bookings.get(user.vehicle)
         if booking is None or booking not in self._owed or vehicle.x >= line + overlap.leave:
             return False
@@ -130,7 +132,8 @@ class Turns:
         if seen is None:
             return False
         owed = give_way(booking.agent, its_link, user.line, booking.wait_at, seen, vehicle, line)
-        if user.vehicle.x >= owed.until or not _can_keep_clear(booking.agent, owed):
+        must = is_past and user.vehicle.x < user.line + seen.enter
+        if user.vehicle.x >= owed.until or not (must or _can_keep_clear(booking.agent, owed)):
             return False
         self._owed[booking].append(owed)
         return True

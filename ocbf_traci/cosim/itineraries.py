@@ -154,9 +154,9 @@ class Itineraries:
         return (speed - float(min(wanted))) / self._step
 
     def _lines(self, vehicle: Vehicle) -> list[float]:
-        """How far it is to the signals that bid it stop, and to a line where it gives way."""
+        """How far it is to the signals that bid it stop or give way, and to a line where it gives way."""
         signals = self._api.getNextTLS(vehicle.id)
-        lines = [distance for _, _, distance, state in signals if state in "ru"]
+        lines = [distance for _, _, distance, state in signals if state in "rug"]
         lane = vehicle.queue.lane if vehicle.queue else None
         if lane and lane.links and all(link.state in GIVES_WAY for link in lane.links):
             lines.append(max(0.0, lane.length - vehicle.position))

@@ -1,12 +1,14 @@
 """Keep the road model's traffic lights as SUMO shows them, near the zones."""
 
 from collections.abc import Iterable
+from math import inf
 from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.road.model import Lane, Link
 
 GREEN = "G"  # with the right of way
+AMBER = "y"
 
 
 class Lights:
@@ -19,6 +21,14 @@ class Lights:
             link.is_green = False  # the road model outlives a reset
             if link.signal and link.signal[0] in known:
                 self._links.setdefault(link.signal[0], []).append((link, link.signal[1]))
+        for name, links in self._links.items():
+            programs = sumo.trafficlight.getAllProgramLogics(name)
+            phases = [phase for program in programs for phase in program.phases]
+            for link, index in links:
+                ambers = (
+                    each.duration for each in phases if each.state[index : index + 1] == AMBER
+                )
+                link.amber_s = min(ambers, default=inf)
 
     def have_changed(self) -> bool:
         changed = False

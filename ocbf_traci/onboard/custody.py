@@ -20,6 +20,7 @@ from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.limits import SpeedLimits
 from ocbf_traci.safety.short_gaps import needs_promises
+from ocbf_traci.safety.sources.lines import SIGNAL, may_be_caught_by_red
 from ocbf_traci.traffic.trip import INHERITED
 from ocbf_traci.traffic.vehicle import Vehicle
 
@@ -132,19 +133,21 @@ class Custody:
                 self.refit(agent)
             reach = vehicle.x + 2 * vehicle.v * agent.ability.safe_set.step
             # Where its lane is blocked, its driver may change lane to pass.
-            if vehicle.queue is None or reach >= pilot.due or vehicle.queue.lane.blocked:
-                last = min(agent.trip.halt, agent.stop, agent.trip.origin + _end_of_sight(agent))
-                if reach >= last - LAST_HAND_BACK_M:
+            if vehicle.queue and reach < pilot.due and not vehicle.queue.lane.blocked:
+                continue
+            last = min(agent.trip.halt, agent.stop, agent.trip.origin + _end_of_sight(agent))
+            if any(each.name == SIGNAL for each in agent.sensed):  # it will stop there anyway
+                reach = vehicle.x
+            gentle = min(COMFORTABLE_BRAKING, HAND_BACK_SHARE * vehicle.build.braking)
+            if reach >= last - LAST_HAND_BACK_M:
+                self._pass(agent, Driver.SUMO)
+            elif self._itineraries.driver_would_brake(vehicle) <= gentle:
+                if not (may_be_caught_by_red(agent) or self._counting_on(vehicle)):
                     self._pass(agent, Driver.SUMO)
-                elif self._itineraries.driver_would_brake(vehicle) <= min(
-                    COMFORTABLE_BRAKING, HAND_BACK_SHARE * vehicle.build.braking
-                ):
-                    if not self._counting_on(vehicle):
-                        self._pass(agent, Driver.SUMO)
-                elif not (pilot.guard.binding and pilot.guard.binding.vehicle):
-                    # It is not dropping back behind anybody, so it is simply too fast.
-                    self.refit(agent, lowered=True)
-                    pilot.limits.here = min(pilot.limits.here, CRAWL_MPS)
+            elif not (pilot.guard.binding and pilot.guard.binding.vehicle):
+                # It is not dropping back behind anybody, so it is simply too fast.
+                self.refit(agent, lowered=True)
+                pilot.limits.here = min(pilot.limits.here, CRAWL_MPS)
 
     def refit(self, agent: Agent, lowered: bool = False) -> None:
         """A CAV's path, or the limits on it, have changed."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence, Set
 from ocbf_traci.coordination.coordinator import Coordinator
 from ocbf_traci.onboard.custody import RETAKE_AFTER_M, Custody
 from ocbf_traci.onboard.lane_changer import LaneChanger
-from ocbf_traci.onboard.locks import locked
+from ocbf_traci.onboard.locks import LOCK_REVIEWS, locked
 from ocbf_traci.onboard.pilot import Pilot, Shared
 from ocbf_traci.onboard.ports import Actuators, Itineraries
 from ocbf_traci.records import Totals
@@ -40,6 +40,7 @@ class Fleet:
         self._undecided: dict[Vehicle, Pilot] = {}
         self.custody = Custody(self.coordinators, self._shared, itineraries, commands)
         self.pilots = self.custody.pilots
+        self._locked: dict[Vehicle, int] = {}  # for how many reviews in a row
         self._commands = commands
         self._totals = totals
         self._changer = LaneChanger(
@@ -139,10 +140,11 @@ class Fleet:
         custody = self.custody
         for pilot in custody.releasing.values():
             pilot.agent.is_stale = True
-        for vehicle in list(
-            locked(custody.releasing | self.pilots, self._changer.in_the_way, self.scene.now)
-        ):
-            custody.give_up(vehicle, "deadlock", RETAKE_AFTER_M)
+        found = locked(custody.releasing | self.pilots, self._changer.in_the_way, self.scene)
+        self._locked = {vehicle: self._locked.get(vehicle, 0) + 1 for vehicle in found}
+        for vehicle, reviews in self._locked.items():
+            if reviews >= LOCK_REVIEWS:
+                custody.give_up(vehicle, "deadlock", RETAKE_AFTER_M)
         for vehicle in [
             each for each, pilot in self.pilots.items() if self._changer.refused(pilot.agent)
         ]:

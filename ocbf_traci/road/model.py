@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from math import inf
 
 XY = tuple[float, float]
 
@@ -90,6 +91,7 @@ class Link:
     conflicts: list[Conflict] = field(default_factory=list, repr=False)
     signal: tuple[str, int] | None = None  # the one that rules it, and its number there
     is_green: bool = False  # now, and with the right of way
+    amber_s: float = inf  # the shortest warning that its signal gives of red
     length: float = field(init=False)
 
     def __post_init__(self) -> None:

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from ocbf_traci.safety.safe_set import SafeSet
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.trip import Trip
+from ocbf_traci.traffic.vehicle import Build
 
 COMFORTABLE_BRAKING = 2.5  # m/s²
+SHORTEST_BODY_M = 2.0
+SPARE_TO_JOIN_M = 2.0
 ROOM_FOR_A_HUMAN_M = 18.0  # a human beside the end of a lane cannot swap lanes with a CAV
 
 
@@ -51,6 +54,7 @@ class Ability:
     hears_promises: bool  # it is told the next speeds of the CAVs ahead
     trusts_promises: bool  # even to keep bodies apart
     noise_mps: float  # by how much its next speed can differ from the one that it asks for
+    room_to_join: float  # that it leaves at a standstill, for another to move in ahead of it
     horizon: float  # no rear that is further ahead than this can make the guard brake
 
 
@@ -77,5 +81,18 @@ def ability_on(trip: Trip, settings: Settings, physics: Physics) -> Ability:
         settings.has_instant_messages,
         not physics.scripted,
         settings.speed_error * step,
+        _room_to_join(safe_set, build, clearance, settings.speed_error * step),
         horizon,
     )
+
+
+def _room_to_join(safe_set: SafeSet, build: Build, clearance: float, noise_mps: float) -> float:
+    """A vehicle that stands might set off in the very step of the change. Under noise, the other
+    stops short of its waiting place."""
+    step, drift = safe_set.step, safe_set.drift
+    speed = build.acceleration * step
+    lead, settled = safe_set.settling(speed, safe_set.lag * build.acceleration)
+    need = safe_set.need_unheard(settled, 0.0, build, SHORTEST_BODY_M + clearance)
+    need += lead + safe_set.travel(0.0, speed) + 2 * drift * (step + safe_set.lag)
+    short = safe_set.stopping_distance(noise_mps) + (noise_mps + drift) * step
+    return need - SHORTEST_BODY_M + short + SPARE_TO_JOIN_M

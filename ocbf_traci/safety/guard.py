@@ -6,7 +6,14 @@ from math import expm1, inf, sqrt
 from ocbf_traci.control.gaps import GENTLE_BRAKING, opening
 from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
 from ocbf_traci.safety.agent import Agent
-from ocbf_traci.safety.constraint import EMERGENCY, GENTLE, ORDINARY, RESTORING, Constraint
+from ocbf_traci.safety.constraint import (
+    EMERGENCY,
+    GENTLE,
+    LINE_MARGIN_M,
+    ORDINARY,
+    RESTORING,
+    Constraint,
+)
 from ocbf_traci.traffic.vehicle import UNTOLD, Vehicle
 
 # A headway that is short grows back by this much each second, or faster if needed...
@@ -241,4 +248,8 @@ class Guard:
             gentle = sqrt(loss * loss + 2 * comfortable * distance) - loss
             braking = min(max(comfortable, speed * speed / (2 * distance)), safe_set.braking)
             wanted, headway = min(wanted, max(gentle, speed - braking * safe_set.step)), 0.0
-        return safe_set.limit_to_stop(wanted, speed, distance, headway)
+        limited = safe_set.limit_to_stop(wanted, speed, distance, headway)
+        if limited < (floor := self._floor(wanted)):  # its margin is worth no emergency
+            distance += 0.75 * LINE_MARGIN_M
+            return max(limited, safe_set.limit_to_stop(floor, speed, distance, headway))
+        return limited

@@ -79,7 +79,7 @@ def encounters(agent: Agent, scene: Scene, link: Link, line: float) -> list[Enco
             overlap = sweeps.overlap(link, vehicle.build.size, its_link, human.build.size)
             if overlap and past_line < overlap.other_leave and vehicle.x < line + overlap.leave:
                 soon = (
-                    past_line > 0 and human.v <= STANDING_MPS and _is_being_passed(scene, its_link)
+                    past_line > 0 and human.v <= STANDING_MPS and is_being_passed(scene, its_link)
                 )
                 found.append(
                     Encounter(
@@ -143,7 +143,7 @@ def _approaching(
     return found
 
 
-def _is_being_passed(scene: Scene, link: Link) -> bool:
+def is_being_passed(scene: Scene, link: Link) -> bool:
     """Whether a vehicle with the right of way over a link is moving through the junction."""
     return any(
         each.link is first and each.vehicle.v > STANDING_MPS
