@@ -25,12 +25,14 @@ def _private_cache(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _shared_bytecode(tmp_path_factory):
+def _shared_bytecode(tmp_path_factory, worker_id):
     """Where no bytecode may be written, each process would compile every library anew."""
     with pytest.MonkeyPatch.context() as patch:
         if sys.dont_write_bytecode:
             patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
-            patch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path_factory.getbasetemp() / "bytecode"))
+            run = tmp_path_factory.getbasetemp()
+            run = run.parent if worker_id != "master" else run  # one cache for all workers
+            patch.setenv("PYTHONPYCACHEPREFIX", str(run / "bytecode"))
         yield
 
 

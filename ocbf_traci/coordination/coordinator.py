@@ -40,7 +40,7 @@ from ocbf_traci.safety.constraint import EMERGENCY, GENTLE, Constraint, stop_at
 from ocbf_traci.safety.giving_way import can_keep
 from ocbf_traci.safety.sources import sense
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import ROUNDING_S, STANDING_MPS, Vehicle
+from ocbf_traci.traffic.vehicle import ROUNDING_S, STANDING_MPS, Departed, Vehicle
 
 NOTICE_S = 3.0  # over an imperfect link, a turn is made final this long before it is needed
 WORTH_SWAPPING_S = 0.3  # an order is kept unless the other one is better by this
@@ -75,6 +75,7 @@ class Coordinator(ABC):
         self._run_up_share = RUN_UP_SHARE
         self._bookings: dict[Vehicle, Booking] = {}
         self._others: dict[Vehicle, Agent] = {}  # in the zone, and not under command
+        self._leaving: list[Departed] = []  # the same, past its end with a rear still in the way
         self._changing: list[Booking] = []  # lane, though their routes do not need it
         self._has_news = False
         self._reviewed = -inf
@@ -148,14 +149,15 @@ class Coordinator(ABC):
 
     def leave(self, agent: Agent, completed: bool) -> None:
         """A vehicle has reached the end of the zone, or else is gone from the middle of it."""
-        self._others.pop(agent.vehicle, None)
+        if self._others.pop(agent.vehicle, None) and completed:
+            self._leaving += agent.vehicle.came_by
         self._note_mix()
         booking = self._bookings.pop(agent.vehicle, None)
         if booking and not booking.is_human:
             self.cavs.remove(booking)
             self._has_news |= not completed or booking.change is not None
             for reservation in booking.reservations if completed else ():
-                self._junctions.turns.note_gone(reservation)
+                self._junctions.turns.note_gone(agent.vehicle, reservation.links)
         if booking:
             booking.change = None
             agent.orders = Orders(constraints=agent.orders.constraints if completed else [])
@@ -188,6 +190,7 @@ class Coordinator(ABC):
                 self._intend(booking, None)
         if now >= self._reviewed + REVIEW_S - ROUNDING_S:
             self._reviewed, self._has_news = now, True
+            self._note_mix()
             self._forecaster.review()
             for booking in self._bookings.values():
                 booking.review()
@@ -279,7 +282,8 @@ class Coordinator(ABC):
         )
 
     def _note_mix(self) -> None:
-        if self._exposed or self._others:
+        self._leaving = [each for each in self._leaving if each.vehicle.x <= each.clear_at]
+        if self._exposed or self._others or self._leaving:
             self._scene.mixed.add(self.zone)
         else:
             self._scene.mixed.discard(self.zone)

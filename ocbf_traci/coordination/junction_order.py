@@ -117,7 +117,9 @@ class JunctionOrder(Precedence[Reservation]):
         return booking.priority + claim.soonest - soonest if self.by_priority else claim.soonest
 
     def rivals_of(self, claim: Reservation) -> Iterator[tuple[Reservation, int]]:
-        for link, _ in claim.links[1:]:
+        for link, line in claim.links[1:]:
+            if line < claim.booking.vehicle.x:
+                continue
             if (last := self._last_on.get(link.source)) and last is not claim.following:
                 yield last, IN_LINE
         for other in self._near:
@@ -165,10 +167,20 @@ class JunctionOrder(Precedence[Reservation]):
     def _open(self, booking: Booking) -> list[Reservation]:
         reservations, vehicle = booking.reservations, booking.vehicle
         clear_m = vehicle.build.size[0] + AFTER_THE_EXIT_M
-        while reservations and vehicle.x > reservations[0].exit + clear_m:
-            self.turns.note_gone(reservations.pop(0))
-            if reservations:
-                reservations[0].previous = None
+        while reservations:
+            first = reservations[0]
+            link, line = first.links[0]
+            if vehicle.x <= line + link.length + clear_m:
+                break
+            if len(first.links) > 1 and vehicle.x <= first.links[1][1]:
+                break  # it may not wait there, so it stays past the line
+            self.turns.note_gone(vehicle, [first.links.pop(0)])
+            if first.links:
+                first.line = first.links[0][1]
+            else:
+                del reservations[0]
+                if reservations:
+                    reservations[0].previous = None
         booking.agent.orders.turns, booking.agent.orders.delay = {}, None
         for each in reservations:
             each.ahead = None

@@ -48,10 +48,9 @@ class Turns:
             if near := [each for each in gone.values() if each.vehicle.x <= each.line + SIGHT_M]:
                 self._users[link] = near
 
-    def note_gone(self, claim: Reservation) -> None:
+    def note_gone(self, vehicle: Vehicle, links: list[tuple[Link, float]]) -> None:
         """A vehicle is through a junction. The next one still keeps its headway."""
-        vehicle = claim.booking.vehicle
-        for link, line in claim.links:
+        for link, line in links:
             users = self._gone.setdefault(link, {})
             last = users.get(vehicle.build.size)
             if last is None or last.vehicle.x - last.line > vehicle.x - line:

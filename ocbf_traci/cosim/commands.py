@@ -64,6 +64,7 @@ class Commands:
         self._noise: dict[Vehicle, Random] = {}
         self._handed_over: dict[Vehicle, int] = {}  # with their own lane-change modes
         self._alignments: dict[Vehicle, str] = {}  # their own, while they make way
+        self._held_in_lane: dict[Vehicle, int] = {}  # likewise with their own modes
         self._capped: set[Vehicle] = set()
 
     def take(self, vehicle: Vehicle) -> None:
@@ -92,6 +93,7 @@ class Commands:
 
     def _take_the_wheel(self, vehicle: Vehicle) -> None:
         api, name = self._api, vehicle.id
+        self.hold_lane(vehicle, False)
         if vehicle not in self._modes:
             self._silence(name)
             if self._shared:
@@ -137,6 +139,8 @@ class Commands:
         api, name = self._api, vehicle.id
         if vehicle in self._handed_over and setting == "LaneChangeMode":
             self._keep_to_its_route(vehicle)
+        if setting == "LaneChangeMode":
+            self._held_in_lane.pop(vehicle, None)
         if not vehicle.steered:
             return
         speed_mode, lane_mode = self._modes[vehicle]
@@ -197,6 +201,7 @@ class Commands:
         """Leave a CAV in a zone to SUMO's driver, who takes gaps that are too short for it. So it
         gets only the lane changes that its route needs."""
         self._hand_back_at_once(vehicle)
+        self.hold_lane(vehicle, False)
         if self.may_take(vehicle):
             self._silence(vehicle.id)
             if not any_lane:
@@ -217,8 +222,21 @@ class Commands:
             api.setLateralAlignment(vehicle.id, "left" if is_leftmost else "right")
 
     def _keep_to_its_route(self, vehicle: Vehicle) -> None:
-        self._handed_over[vehicle] = mode = self._api.getLaneChangeMode(vehicle.id)
+        self._handed_over[vehicle] = self._without_optional_changes(vehicle)
+
+    def _without_optional_changes(self, vehicle: Vehicle) -> int:
+        """Gives the mode that it had."""
+        mode: int = self._api.getLaneChangeMode(vehicle.id)
         self._api.setLaneChangeMode(vehicle.id, mode & ~OPTIONAL_LANE_CHANGES)
+        return mode
+
+    def hold_lane(self, vehicle: Vehicle, is_held: bool) -> None:
+        """Outside the zones, leave a CAV only the lane changes that its route needs, or all."""
+        if is_held and not vehicle.steered and self.may_take(vehicle):
+            if vehicle not in self._held_in_lane:
+                self._held_in_lane[vehicle] = self._without_optional_changes(vehicle)
+        elif vehicle in self._held_in_lane:
+            self._api.setLaneChangeMode(vehicle.id, self._held_in_lane.pop(vehicle))
 
     def cap(self, vehicle: Vehicle, speed: float | None) -> None:
         """Hold a handed-over vehicle below a speed, or stop doing so. SUMO's own checks stay on."""
@@ -231,6 +249,7 @@ class Commands:
 
     def end_handover(self, vehicle: Vehicle) -> None:
         self.cap(vehicle, None)
+        self.hold_lane(vehicle, False)
         if vehicle in self._alignments:
             self._api.setLateralAlignment(vehicle.id, self._alignments.pop(vehicle))
         if vehicle in self._handed_over:
@@ -249,10 +268,10 @@ class Commands:
 
     def hand_all_back(self) -> None:
         present = set(self._api.getIDList())
-        for vehicle in (*self._modes, *self._handed_over, *self._capped):
+        for vehicle in (*self._modes, *self._handed_over, *self._capped, *self._held_in_lane):
             if vehicle.id not in present:
                 self.forget(vehicle)
-        for vehicle in (*self._handed_over, *self._capped):
+        for vehicle in (*self._handed_over, *self._capped, *self._held_in_lane):
             self.end_handover(vehicle)
         for vehicle in list(self._modes):
             if vehicle.commanded:
@@ -270,6 +289,7 @@ class Commands:
             self._keeping_lane_next,
             self._noise,
             self._alignments,
+            self._held_in_lane,
             self.steering_stops,
             self._steered_late,
         ):

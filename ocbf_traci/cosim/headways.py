@@ -1,7 +1,8 @@
 """Where CAVs are automated everywhere: hold one that SUMO drives to its headway.
 
 SUMO's driver is given a time gap to match, so that it follows as closely as a CAV may. That driver
-closes in on a slower leader too fast, so its speed is capped as well.
+closes in on a slower leader too fast, so its speed is capped as well, and it makes no needless lane
+change into a short gap.
 """
 
 from collections.abc import Callable, Container, Mapping
@@ -21,6 +22,7 @@ SHORTEST_TIME_GAP_S = 0.3
 SLOWEST_MPS = 5.0
 SAME_TIME_GAP_S = 0.02
 ROUNDING_M = 0.005
+LEADERS = 2  # the bit of getNeighbors that asks for those ahead; the lowest is for the side
 
 
 class Headways:
@@ -64,11 +66,13 @@ class Headways:
         length = (leader or self._vehicles[name]).build.length
         self._set_time_gap(name, self._headway_behind(leader), soon, length)
 
-    def cap_all(self, handed_over: Container[Vehicle]) -> None:
+    def restrain(self, handed_over: Container[Vehicle]) -> None:
         """The fleet sees to those that have been handed over."""
         for vehicle in self._vehicles.values():
             if vehicle.automated and not vehicle.commanded and vehicle not in handed_over:
-                self._commands.cap(vehicle, self._cap(vehicle))
+                speed = self._api.getSpeed(vehicle.id)
+                self._commands.cap(vehicle, self._cap(vehicle, speed))
+                self._commands.hold_lane(vehicle, self._is_hemmed_in(vehicle, speed))
 
     def forget(self, name: str) -> None:
         self._own_s.pop(name, None)
@@ -80,14 +84,34 @@ class Headways:
             self._api.setTau(name, self._own_s[name])
         self._own_s, self._given_s = {}, {}
 
-    def _cap(self, vehicle: Vehicle) -> float | None:
-        api, name, build = self._api, vehicle.id, vehicle.build
-        key, speed = (build, self._physics.ballistic), api.getSpeed(name)
+    def _safe_set_of(self, build: Build) -> SafeSet:
+        key = (build, self._physics.ballistic)
         if key not in self._safe_sets:
             self._safe_sets[key] = safe_set_for(
                 self._settings, self._physics, build.braking, build.hardest_braking
             )
-        safe_set = self._safe_sets[key]
+        return self._safe_sets[key]
+
+    def _is_hemmed_in(self, vehicle: Vehicle, speed: float) -> bool:
+        """Whether a change to either side would put it, or a CAV there, inside the headway."""
+        for mode in range(4):
+            for name, net_gap in self._api.getNeighbors(vehicle.id, mode):
+                if other := self._vehicles.get(name):
+                    pair = [(vehicle, speed), (other, self._api.getSpeed(name))]
+                    (follower, own), (leader, ahead) = pair if mode & LEADERS else pair[::-1]
+                    safe_set, build = self._safe_set_of(follower.build), leader.build
+                    gap = net_gap + follower.build.min_gap + build.length
+                    fastest = own + follower.build.acceleration * safe_set.step
+                    headway = self._headway_behind(leader)
+                    if follower.automated and fastest > safe_set.limit(
+                        fastest, own, gap, ahead, UNTOLD, build, 0.0, headway
+                    ):
+                        return True
+        return False
+
+    def _cap(self, vehicle: Vehicle, speed: float) -> float | None:
+        api, name, build = self._api, vehicle.id, vehicle.build
+        safe_set = self._safe_set_of(build)
         fastest = speed + build.acceleration * safe_set.step
         reach = safe_set.need_to_stop(fastest) + fastest * safe_set.step
         leader, net_gap = self._leader_of(name, reach)

@@ -154,7 +154,7 @@ class Itineraries:
         return (speed - float(min(wanted))) / self._step
 
     def _lines(self, vehicle: Vehicle) -> list[float]:
-        """How far it is to the signals that bid it stop or give way, and to a line where it gives way."""
+        """How far it is to each signal or line at which it stops or gives way."""
         signals = self._api.getNextTLS(vehicle.id)
         lines = [distance for _, _, distance, state in signals if state in "rug"]
         lane = vehicle.queue.lane if vehicle.queue else None

@@ -179,7 +179,7 @@ class Cosimulation:
         if self._steady:
             self._steady.step()
         if self._headways:
-            self._headways.cap_all(self._custody.handed_over)
+            self._headways.restrain(self._custody.handed_over)
         if self._gate:
             self._gate.admit(now)
         if self._trace:

@@ -20,8 +20,7 @@ from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.limits import SpeedLimits
 from ocbf_traci.safety.short_gaps import needs_promises
-from ocbf_traci.safety.sources.lines import SIGNAL, may_be_caught_by_red
-from ocbf_traci.traffic.trip import INHERITED
+from ocbf_traci.safety.sources.lines import may_be_caught_by_red
 from ocbf_traci.traffic.vehicle import Vehicle
 
 RETAKE_AFTER_M = 15.0
@@ -29,6 +28,7 @@ SPEED_CUT_MPS = 0.5
 CRAWL_MPS = 1.0
 SHORTEST_RELEASE_M, SPARE_M = 70.0, 16.0
 LAST_HAND_BACK_M = 3.0  # before a line that is its own driver's business
+DROPPING_BACK_S = 3.0  # for those behind a vehicle that stops promising its next speed
 HAND_BACK_SHARE = 0.6  # of its decel, at most, that its driver needs at once
 WEAK_BRAKES = 1.5  # m/s²
 FREE_TO_CHANGE_LANE = ("oncoming_lane", "blue_light", "take_over")
@@ -136,13 +136,13 @@ class Custody:
             if vehicle.queue and reach < pilot.due and not vehicle.queue.lane.blocked:
                 continue
             last = min(agent.trip.halt, agent.stop, agent.trip.origin + _end_of_sight(agent))
-            if any(each.name == SIGNAL for each in agent.sensed):  # it will stop there anyway
-                reach = vehicle.x
+            if last == agent.trip.halt and agent.trip.signal:  # its driver has no lane to change
+                reach = (vehicle.x + reach) / 2
             gentle = min(COMFORTABLE_BRAKING, HAND_BACK_SHARE * vehicle.build.braking)
             if reach >= last - LAST_HAND_BACK_M:
                 self._pass(agent, Driver.SUMO)
             elif self._itineraries.driver_would_brake(vehicle) <= gentle:
-                if not (may_be_caught_by_red(agent) or self._counting_on(vehicle)):
+                if not (may_be_caught_by_red(agent) or self._is_counted_on(vehicle)):
                     self._pass(agent, Driver.SUMO)
             elif not (pilot.guard.binding and pilot.guard.binding.vehicle):
                 # It is not dropping back behind anybody, so it is simply too fast.
@@ -166,13 +166,12 @@ class Custody:
             agent.vehicle, None if queue and queue.lane.internal else agent.trip.legs[0].link
         )
 
-    def _counting_on(self, leader: Vehicle) -> list[Agent]:
-        """Those in a zone that follow a vehicle too closely to do without its promises."""
-        return [
-            pilot.agent
+    def _is_counted_on(self, leader: Vehicle) -> bool:
+        """Whether one in a zone follows a vehicle too closely to do without its promises."""
+        return any(
+            pilot.agent.trip.leader is leader and needs_promises(pilot.agent, leader)
             for pilot in self.pilots.values()
-            if pilot.agent.trip.leader is leader and needs_promises(pilot.agent, leader)
-        ]
+        )
 
     def _hindrance(self, agent: Agent, path: Path) -> str:
         """Why a vehicle is not ours to command, if so."""
@@ -223,10 +222,8 @@ class Custody:
         vehicle, commands = agent.vehicle, self._commands
         was, present = self.driver_of(vehicle), self._itineraries.is_present(vehicle)
         pilot = self.pilots.pop(vehicle, None)
-        if vehicle.commanded and present and to in (Driver.SUMO, Driver.HANDED_OVER):
-            for follower in self._counting_on(vehicle):
-                follower.trip.short_gap = follower.trip.short_gap or INHERITED
-                follower.is_stale = True
+        if vehicle.commanded and to in (Driver.SUMO, Driver.HANDED_OVER):
+            vehicle.followed_closely_to = vehicle.x + DROPPING_BACK_S * max(vehicle.v, CRAWL_MPS)
         for table in (self.releasing, self.handed_over, self.routes, self._shared.board):
             table.pop(vehicle, None)
         if to is Driver.PLUGIN:

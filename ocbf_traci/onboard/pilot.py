@@ -64,11 +64,7 @@ class Pilot:
         self.powertrain = (
             Powertrain(agent, settings, shared.totals) if settings.has_real_vehicles else None
         )
-        self.guard = Guard(
-            agent,
-            self.radio.worst_case if self.radio else None,
-            (settings.sensor_gap_error, settings.sensor_speed_error),
-        )
+        self.guard = Guard(agent, self.radio.worst_case if self.radio else None)
         self.guard.ask = None if self.radio else shared.decide
         self.lookout = Lookout(agent, scene, self.guard, self.radio, settings)
         self.limits = SpeedLimits(agent)

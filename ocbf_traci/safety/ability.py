@@ -54,6 +54,9 @@ class Ability:
     hears_promises: bool  # it is told the next speeds of the CAVs ahead
     trusts_promises: bool  # even to keep bodies apart
     noise_mps: float  # by how much its next speed can differ from the one that it asks for
+    # How far its leader's gap and speed can be above the least that its sensor's reading allows.
+    doubt_m: float
+    doubt_mps: float
     room_to_join: float  # that it leaves at a standstill, for another to move in ahead of it
     horizon: float  # no rear that is further ahead than this can make the guard brake
 
@@ -81,6 +84,8 @@ def ability_on(trip: Trip, settings: Settings, physics: Physics) -> Ability:
         settings.has_instant_messages,
         not physics.scripted,
         settings.speed_error * step,
+        2 * settings.sensor_gap_error,
+        2 * settings.sensor_speed_error,
         _room_to_join(safe_set, build, clearance, settings.speed_error * step),
         horizon,
     )

@@ -34,6 +34,7 @@ class Constraint:
     partner_from: float = inf  # from here on the controller sees the vehicle among its merges
     is_unplanned: bool = False  # another in the list implies it, or its time cannot be foreseen
     by_radio: bool = False  # the vehicle is known from messages, and not from sensors
+    swing: float = 0.0  # the part of ``body`` that is for a bend, and is worth no emergency
     then: "Constraint | None" = None  # what holds once it has lapsed
 
 

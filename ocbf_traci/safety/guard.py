@@ -1,7 +1,7 @@
 """The guard around a controller: the fastest next speed that keeps every constraint."""
 
 from collections.abc import Callable, Sequence
-from math import expm1, inf, sqrt
+from math import expm1, inf, log1p, sqrt
 
 from ocbf_traci.control.gaps import GENTLE_BRAKING, opening
 from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
@@ -32,8 +32,6 @@ class Guard:
     __slots__ = (
         "_after_s",
         "_agent",
-        "_doubt_m",
-        "_doubt_mps",
         "_heard",
         "_speed",
         "_x",
@@ -42,15 +40,10 @@ class Guard:
         "misread",
     )
 
-    def __init__(
-        self, agent: Agent, heard: Heard | None = None, errors: tuple[float, float] = (0.0, 0.0)
-    ) -> None:
-        """``errors`` bound those of its sensor, in the leader's gap and speed."""
+    def __init__(self, agent: Agent, heard: Heard | None = None) -> None:
         self._agent = agent
         self._heard = heard
         self._x = self._speed = self._after_s = 0.0  # the state that is being guarded
-        # How far the truth can be above the least that a reading allows.
-        self._doubt_m, self._doubt_mps = 2 * errors[0], 2 * errors[1]
         # What to add to the leader's true gap and speed, for the least that the sensor allows.
         self.misread: tuple[float, float] | None = None
         # Has a commanded vehicle decide now, if it has not yet, so that its promise can count.
@@ -178,11 +171,15 @@ class Guard:
         if not ability.trusts_promises:
             wanted = safe_set.limit(wanted, speed, gap, ahead, UNTOLD, build, body, 0.0)
         if misread and each.braking != RESTORING:  # the next reading may be this much worse
-            less, slower = gap - self._doubt_m, max(0.0, ahead - self._doubt_mps)
+            less, slower = gap - ability.doubt_m, max(0.0, ahead - ability.doubt_mps)
             careful = safe_set.limit(wanted, speed, less, slower, promised, build, body, headway)
             wanted = max(careful, self._floor(wanted))
         limited = safe_set.limit(wanted, speed, gap, ahead, promised, build, body, headway)
-        if limited >= wanted or each.braking != RESTORING:
+        if each.swing and body and limited < (floor := self._floor(wanted)):
+            body -= each.swing
+            wanted = floor
+            limited = safe_set.limit(wanted, speed, gap, ahead, promised, build, body, headway)
+        if limited >= wanted or (each.braking != RESTORING and its_x >= other.followed_closely_to):
             return limited
         return max(limited, self._restoring(wanted, each, other, gap, ahead, promised, body))
 
@@ -194,7 +191,8 @@ class Guard:
         needs = ((body, each.line), (safe_set.standstill_gap + headway_m, each.point - headway_m))
         for need, place in needs[: 2 if each.headway else 1]:
             time = max((place - vehicle.x) / (vehicle.v + SLOWEST_MPS), safe_set.step)
-            extra = max(extra, (need - real_gap) / expm1(min(time / safe_set.lag, LONG_AGO)))
+            fading = time / safe_set.step * log1p(safe_set.step / safe_set.lag)
+            extra = max(extra, (need - real_gap) / expm1(min(fading, LONG_AGO)))
         return extra + CATCHING_UP_M
 
     def _restoring(
@@ -212,7 +210,7 @@ class Guard:
         safe_set, speed = ability.safe_set, self._speed
         step, room = safe_set.step, gap - safe_set.standstill_gap
         # A headway that is still whole is worth braking for.
-        whole = room + self._doubt_m + ROUNDING_M >= each.headway * speed
+        whole = room + ability.doubt_m + ROUNDING_M >= each.headway * speed
         braking = safe_set.braking if whole else min(GENTLE_BRAKING, safe_set.braking)
         headway = max(safe_set.rolling, min(each.headway, room / max(speed, 0.1)))
         headway += step * max(RECOVERY_RATE, (each.headway - headway) / RECOVERY_S)
@@ -230,7 +228,8 @@ class Guard:
         apart = safe_set.limit(limited, speed, gap, ahead, promised, build, body, 0.0)
         if apart < (floor := self._floor(limited)):
             its_braking = max(ahead - promised, other.last_v - other.v) / step
-            if safe_set.can_brake_for(speed, gap - body, ahead, max(its_braking, build.braking)):
+            room = other.x + each.shift - self._x - body - ability.doubt_m / 2
+            if safe_set.can_brake_for(speed, room, other.v, max(its_braking, build.braking)):
                 return floor
         return apart
 

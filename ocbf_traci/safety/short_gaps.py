@@ -13,13 +13,14 @@ def why_short(agent: Agent, leader: Vehicle | None, now: float) -> int:
     if leader is None or not vehicle.automated:
         return 0
     trip, safe_set, body = agent.trip, ability.safe_set, leader.build.length + ability.clearance
-    gap, need = trip.gap + ROUNDING_M, safe_set.least_need
+    gap, ahead, need = trip.gap + ROUNDING_M, leader.v, safe_set.least_need
     if cause or leader.appeared_at == now:  # until it could go on without an emergency
+        gap, ahead = gap - ability.doubt_m, max(0.0, ahead - ability.doubt_mps)
         gap -= safe_set.lag_room(vehicle.v, vehicle.pending, leader, body, trip.headway)
         need = (
             safe_set.need if leader.commanded and ability.hears_promises else safe_set.need_unheard
         )
-    if gap >= need(vehicle.v, leader.v, leader.build, body, trip.headway):
+    if gap >= need(vehicle.v, ahead, leader.build, body, trip.headway):
         return 0
     if not leader.automated and (not cause or leader.appeared_at == now):
         return CUT_IN

@@ -95,6 +95,12 @@ class Trip:
         """The first place after the zone at which it may have to stop."""
         return self.origin + self.path.halts[0].line if self.path.halts else inf
 
+    @property
+    def signal(self) -> Link | None:
+        """Its link at that place, if a signal rules it."""
+        link = self.path.halts[0].link if self.path.halts else None
+        return link if link and link.signal else None
+
     def distance_to(self, lane: Lane, position: float) -> float | None:
         """How far ahead a place is, if the vehicle is on that lane or has still to use it."""
         place = self.path.places.get(lane)

@@ -88,6 +88,7 @@ class Vehicle:
     keeps_lane_to: float = -inf  # short of here, nothing can have moved it to another lane
     next_speed: float = 0.0  # what it was told to do, while it is commanded
     promised: float = UNTOLD  # the least that its next speed will be, once it has decided
+    followed_closely_to: float = -inf  # so far, gaps behind it may still count on its promises
     appeared_at: float = -inf  # when it last came onto a lane from the side or from nowhere, s
     moved_at: float = 0.0  # when it was last seen moving, s
     # Only where lane changes take time:

@@ -2,8 +2,8 @@
 
 from ocbf_traci.road.model import Link
 from ocbf_traci.safety.agent import REVIEW_S, Agent, Scene
-from ocbf_traci.safety.constraint import LINE_MARGIN_M, ORDINARY, RESTORING, Constraint, stop_at
-from ocbf_traci.safety.giving_way import CROSSING_CLEARANCE, can_keep
+from ocbf_traci.safety.constraint import LINE_MARGIN_M, RESTORING, Constraint, stop_at
+from ocbf_traci.safety.giving_way import CROSSING_CLEARANCE
 from ocbf_traci.traffic.vehicle import Departed, LaneQueue, Vehicle
 
 AHEAD = LEADER, LANE_AHEAD, TURNING_OFF = "leader", "lane ahead", "turning off"
@@ -17,15 +17,7 @@ def constraints(agent: Agent, scene: Scene) -> list[Constraint]:
     for each in tuple(found):
         other = each.vehicle
         assert other is not None
-        plain = other.build.length + agent.ability.clearance
-        if each.body > plain and not can_keep(agent, each):
-            # It has only now become clear that a rear will swing out. That is no emergency.
-            found.append(
-                Constraint(
-                    "bend", other, each.shift, each.body, cleared=each.cleared, braking=ORDINARY
-                )
-            )
-            each.body = plain
+        each.swing = each.body - other.build.length - agent.ability.clearance
         # After the zone its own driver has to stop for a queue, and wants more room for that.
         if other.v < QUEUE_MPS and other.v < vehicle.v + 1 and other.x < each.cleared:
             stopping = other.v**2 / (2 * other.build.braking)

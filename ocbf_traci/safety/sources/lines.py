@@ -7,7 +7,6 @@ from ocbf_traci.safety.agent import Agent, Scene
 from ocbf_traci.safety.constraint import LINE_MARGIN_M, ORDINARY, Constraint, stop_at
 
 HALT_MARGIN_M = 1.0  # where SUMO's driver would stop
-SIGNAL = "signal"
 SLOWEST_MPS = 4.0
 STOP_MARGIN_M = 0.02  # SUMO counts a stop as reached within 0.1 m
 
@@ -31,7 +30,7 @@ def constraints(agent: Agent, scene: Scene) -> list[Constraint]:
             if link.is_green and amber_speed(agent, link) < agent.ability.top_speed:
                 agent.is_alert |= line - agent.vehicle.x < 2 * agent.ability.horizon
         if is_due:
-            name = SIGNAL if link and link.signal else "after the zone"
+            name = "signal" if link and link.signal else "after the zone"
             found.append(stop_at(name, max(line - HALT_MARGIN_M, (trip.end + line) / 2)))
             break
     return found
@@ -45,7 +44,7 @@ def amber_speed(agent: Agent, link: Link) -> float:
 
 def may_be_caught_by_red(agent: Agent) -> bool:
     """Whether its own driver, who does not allow for that, could be caught so at the next line."""
-    link = agent.trip.path.halts[0].link if agent.trip.path.halts else None
-    if link is None or link.signal is None or not agent.can_stop(agent.trip.halt):
+    link = agent.trip.signal
+    if link is None or not agent.can_stop(agent.trip.halt):
         return False
     return amber_speed(agent, link) < link.source.speed
