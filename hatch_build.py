@@ -21,12 +21,13 @@ COMPILED = {
     "safety": "*",
     "safety/sources": "*",
     "onboard": "*",
-    "coordination": "booking changes forecast *_order precedence room",
+    "coordination": "booking changes forecast *_order precedence room turns",
     "coordination/slot": "lanes planner slots tuning",
     "control": "gaps profiles qp",
     "control/paper": "optimal",
     "control/slot": "arcs",
-    "cosim": "commands fuel gate loop observer passages stepping trace",
+    "cosim": "commands fuel gate headways loop observer passages stepping trace",
+    "own": "survey timing",
     "road": "model paths",
 }
 SETUP = """

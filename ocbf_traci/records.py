@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 HEADWAY_BIN_S = 0.1
 HEADWAY_BINS = 60
+AFTER_ZONE_M = 90.0  # the trace follows a vehicle this far
 TRACE_PERIOD_S = 0.5
 TRACE_COLUMNS = (
     "time_s",

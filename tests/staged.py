@@ -34,7 +34,7 @@ class Stage:
     def clear(self):
         self.totals, self._turns, self._numbers = Totals(), {}, count()
         self.queues = queues_on(self.network, self.network.lanes.values())
-        self.scene = Scene(self.queues, self.sweeps, {}, self._turns.__getitem__)
+        self.scene = Scene(self.queues, self.sweeps, {}, {}, self._turns.__getitem__)
         kind = Scheduler if self.settings.controller == "slot" else PaperCoordinator
         self.coordinator = kind(self.network, self.zone, self.scene, self.settings, self.totals)
 
@@ -49,6 +49,7 @@ class Stage:
         vehicle.v = vehicle.last_v = vehicle.next_speed = speed
         vehicle.moved_at = self.scene.now
         queue.add(vehicle)
+        self.scene.vehicles[vehicle.id] = vehicle
         self.sweeps.allow_for(build.size)
         return vehicle
 

@@ -87,7 +87,9 @@ class Cosimulation:
             sumo, network, zones, observer, commands, wishes, own_files
         )
         self._passages = Passages(itineraries, queues, observer, ledger, settings, physics)
-        scene = Scene(queues, Sweeps(network), self._passages.agents, itineraries.turns_of)
+        scene = Scene(
+            queues, Sweeps(network), observer.vehicles, self._passages.agents, itineraries.turns_of
+        )
         kind, totals = coordinator_for(settings), ledger.totals
         self.fleet = Fleet(network, zones, scene, itineraries, commands, settings, totals, kind)
         self._custody = self.fleet.custody

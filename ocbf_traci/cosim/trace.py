@@ -5,12 +5,11 @@ from functools import cache
 from typing import Protocol
 
 from ocbf_traci.onboard.pilot import Pilot
-from ocbf_traci.records import TRACE_COLUMNS, TRACE_PERIOD_S
+from ocbf_traci.records import AFTER_ZONE_M, TRACE_COLUMNS, TRACE_PERIOD_S
 from ocbf_traci.safety.agent import Agent
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle
 
-AFTER_ZONE_M = 90.0
 BATCH = 4000  # rows are formatted and compressed together, which is quicker than between steps
 OUTSIDE = "%s,%d,%d,%.2f,,%.2f,%.2f,,,,\n"
 ALONE = "%s,%d,%d,%.2f,%.2f,%.2f,%.2f,,,%s,%s\n"

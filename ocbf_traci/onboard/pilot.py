@@ -156,7 +156,7 @@ class Pilot:
         safe = asked = wanted + ability.noise_mps
         if safe > self._allowed:
             safe = self._allowed
-        if agent.trip.zone in self._scene.mixed:
+        if agent.trip.zone in self._scene.mixed and vehicle.queue and vehicle.queue.beside:
             safe = self._passing.limit(safe, now, ability.safe_set)
         safe = self.guard.limit(safe, self.lookout.constraints)
         if safe >= asked:

@@ -50,8 +50,16 @@ class Approach:
 
 def survey(bookings: Sequence[Booking], sweeps: Sweeps) -> list[Approach]:
     approaches = [approach_of(each) for each in bookings]
-    for one, other in combinations(approaches, 2):
-        if (where := _meeting(one, other, sweeps)) is not None:
+    # In a queue, many vehicles are alike in all that decides whom they meet.
+    kinds: dict[object, int] = {}
+    numbers = [kinds.setdefault(_kind_of(each), len(kinds)) for each in approaches]
+    meetings: dict[tuple[int, int], str | None] = {}
+    for (one, number), (other, its_number) in combinations(
+        zip(approaches, numbers, strict=True), 2
+    ):
+        if (pair := (number, its_number)) not in meetings:
+            meetings[pair] = _meeting(one, other, sweeps)
+        if (where := meetings[pair]) is not None:
             one.rivals[other] = other.rivals[one] = where
     return approaches
 
@@ -70,6 +78,13 @@ def approach_of(booking: Booking) -> Approach:
 def quickest(agent: Agent, now: float) -> Profile:
     vehicle, u_max = agent.vehicle, agent.ability.u_max
     return Profile(now, vehicle.x, vehicle.v, agent.limits(), lambda speed, limit: u_max)
+
+
+def _kind_of(approach: Approach) -> object:
+    booking = approach.booking
+    joins = booking.change.lane if booking.change else None
+    size, lane = booking.vehicle.build.size, booking.trip.legs[0].lane
+    return joins, lane, tuple(booking.lanes), tuple(approach.links), size
 
 
 def _meeting(one: Approach, other: Approach, sweeps: Sweeps) -> str | None:

@@ -40,7 +40,7 @@ def safe_set_for(
     )
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, eq=False, slots=True)
 class Ability:
     safe_set: SafeSet
     platoon_headway: float  # behind a CAV

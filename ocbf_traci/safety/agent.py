@@ -63,6 +63,8 @@ class Agent:
     is_released: bool = False  # it is past its zone, and about to be handed back
     stop: float = inf  # where its next scheduled stop is
     eagerness: Eagerness = field(default=lambda speed, limit: 1.0)
+    _limits: list[tuple[float, float]] = field(default_factory=list)
+    _limits_basis: object = None  # a changed limit brings a new ability
 
     def can_stop(self, line: float, gently: bool = False) -> bool:
         safe_set, x, speed = self.ability.safe_set, self.vehicle.x, self.vehicle.v
@@ -76,10 +78,12 @@ class Agent:
 
     def limits(self) -> list[tuple[float, float]]:
         """Each place on its way where the speed limit changes, with the new limit."""
-        change = self.orders.change
-        return self.trip.limits(
-            self.ability.speed_cap, (change.path, change.origin) if change else None
-        )
+        change, trip, limits = self.orders.change, self.trip, self._limits
+        basis = (trip.path, trip.origin, change, self.ability)
+        if basis != self._limits_basis or (len(limits) > 1 and limits[1][0] <= self.vehicle.x):
+            then = (change.path, change.origin) if change else None
+            self._limits, self._limits_basis = trip.limits(self.ability.speed_cap, then), basis
+        return self._limits
 
     def unhindered(self, now: float) -> Profile:
         return Profile(now, self.vehicle.x, self.vehicle.v, self.limits(), self.eagerness)
@@ -100,9 +104,22 @@ class Scene:
 
     queues: Queues
     sweeps: Sweeps
+    vehicles: Mapping[str, Vehicle]
     agents: Mapping[Vehicle, Agent]  # those in a zone
     # For each edge that a vehicle will soon be on, the one after it: what its indicator will show.
     turns_of: Callable[[Vehicle], Mapping[str, str]]
     now: float = 0.0
     mixed: set[Zone] = field(default_factory=set)  # where SUMO's drivers may be met
     has_obstacles: bool = False  # persons, or vehicles in two lanes
+    _human_lanes: set[Lane] = field(default_factory=set)
+    _looked_at: float = -inf
+
+    def human_lanes(self) -> set[Lane]:
+        """The lanes that SUMO's drivers are on, or have just left. It is found once a step."""
+        if self._looked_at != self.now:
+            self._looked_at, self._human_lanes = self.now, set()
+            for vehicle in self.vehicles.values():
+                if vehicle.queue and not vehicle.commanded:
+                    self._human_lanes.add(vehicle.queue.lane)
+                    self._human_lanes.update([each.link.source for each in vehicle.came_by])
+        return self._human_lanes

@@ -123,6 +123,8 @@ class LaneQueue:
     beside: tuple[LaneQueue, ...] = field(default=(), repr=False)  # on the same edge
     # Itself and the lanes before it that can be seen from its end, once someone has looked.
     in_sight: tuple[tuple[LaneQueue, float], ...] = field(default=(), repr=False)
+    # Those lanes, and the ones through the junction at its end.
+    around: frozenset[Lane] = field(default=frozenset(), repr=False)
     shadows: tuple[Shadow, ...] = ()
     walkers: tuple[Walker, ...] = ()
 

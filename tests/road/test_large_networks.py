@@ -71,7 +71,7 @@ def test_a_run_works_out_only_its_own_zone(grid, worked_out, tmp_path):
 def test_long_set_up_shows_progress_apart_from_the_result(grid, monkeypatch, capsys):
     assert main(["inspect", "--net", str(grid), "--zone", "B1", "--json"]) == 0
     quick = capsys.readouterr().out
-    monkeypatch.setattr(terminal, "_PATIENCE_S", 0.0)
+    monkeypatch.setattr(terminal, "_QUIET_SET_UP_S", 0.0)
     assert main(["inspect", "--net", str(grid), "--zone", "B1", "--json"]) == 0
     printed = capsys.readouterr()
     assert printed.err.startswith("Reading the network: 0 of 1 MB")

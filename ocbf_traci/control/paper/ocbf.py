@@ -1,5 +1,8 @@
 """The paper's two controllers: track a reference under control barrier functions."""
 
+from collections.abc import Callable
+from functools import partial
+
 from ocbf_traci.control.barrier import Barrier, check_barriers
 from ocbf_traci.control.gaps import GENTLE_BRAKING, opening_for
 from ocbf_traci.control.paper.optimal import Optimum, optimum
@@ -16,6 +19,9 @@ CATCH_UP_RATE = 0.25  # 1/s: the speed added for each metre behind a plan...
 GREATEST_CATCH_UP_MPS = 0.5  # ...up to this
 SPEED_RATE = 0.8  # 1/s
 LONG_STEP_S = 0.25  # over a longer one, a plan's acceleration changes too much to be held
+
+# From all of its fields, in half the time of Barrier(...), which counts at every step.
+_barrier: Callable[[tuple[object, ...]], Barrier] = partial(tuple.__new__, Barrier)
 
 
 class Ocbf:
@@ -73,30 +79,29 @@ class Ocbf:
         """v_max, v_min, rear_end, and merge:POINT for each partner."""
         speed, leader = view.speed, view.leader
         barriers = [
-            Barrier("v_max", view.speed_limit - speed, 0.0, -1.0),
+            _barrier(("v_max", view.speed_limit - speed, 0.0, -1.0, None, 0.0)),
             # The gentle gain would forbid the braking that the leader needs.
-            Barrier(
-                "v_min", speed - self._v_min, 0.0, 1.0, self._at_once if self._gentle else None
+            _barrier(
+                (
+                    "v_min",
+                    speed - self._v_min,
+                    0.0,
+                    1.0,
+                    self._at_once if self._gentle else None,
+                    0.0,
+                )
             ),
         ]
         if leader and not leader.is_too_near:  # a barrier that starts broken would brake fully
             value = leader.gap - leader.headway * speed - view.standstill_gap
-            barriers.append(
-                Barrier(
-                    "rear_end",
-                    value,
-                    leader.speed - speed,
-                    -leader.headway,
-                    None,
-                    leader.acceleration - view.acceleration,
-                )
-            )
+            drift, rate = leader.speed - speed, leader.acceleration - view.acceleration
+            barriers.append(_barrier(("rear_end", value, drift, -leader.headway, None, rate)))
         for partner in view.merges:
             if not (self._opens_gaps or partner.point == LANE_CHANGE):
                 continue
             name, (value, headway, drift) = "merge:" + partner.point, merge_barrier(view, partner)
             rate = partner.acceleration - view.acceleration
-            barrier = Barrier(name, value, drift, -headway, None, rate)
+            barrier = _barrier((name, value, drift, -headway, None, rate))
             if self._gentle:
                 barrier = Barrier(name, value, opening_for(view, partner), -1.0, _flat)
             elif partner.point == LANE_CHANGE:  # no danger comes of missing it, only a later gap

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-AFTER_ZONE_M = 90.0  # the trace follows a vehicle this far
+from ocbf_traci.records import AFTER_ZONE_M
+
 _SHARPEST_TURN = math.radians(150)  # more is a turn round
 
 Lane = Mapping[str, Any]  # as in road.json

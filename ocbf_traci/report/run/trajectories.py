@@ -12,6 +12,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ocbf_traci.records import AFTER_ZONE_M
 from ocbf_traci.report.charts import PALETTE, TIME_AXIS, Chart, Panel, Series
 from ocbf_traci.report.excerpt import Excerpt
 from ocbf_traci.report.figures import (
@@ -22,7 +23,7 @@ from ocbf_traci.report.figures import (
     save_figure,
     shorten,
 )
-from ocbf_traci.report.run.roads import AFTER_ZONE_M, Road, zone_roads
+from ocbf_traci.report.run.roads import Road, zone_roads
 from ocbf_traci.report.stored import sample_period_s, top_speed
 from ocbf_traci.report.tracks import Floats, Track, read_tracks
 from ocbf_traci.results.files import StoredRun

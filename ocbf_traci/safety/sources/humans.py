@@ -58,21 +58,21 @@ def first_gap(
 
 def encounters(agent: Agent, scene: Scene, link: Link, line: float) -> list[Encounter]:
     """One for each human whose body could meet the CAV's on a link."""
-    vehicle, sweeps, found = agent.vehicle, scene.sweeps, []
-    can_wait, step, euler_s = (
-        agent.can_stop(line),
-        agent.ability.safe_set.step,
-        agent.ability.safe_set.euler_s,
-    )
-    approaching: dict[Lane, list[tuple[Vehicle, float]]] = {}
+    vehicle, sweeps, safe_set = agent.vehicle, scene.sweeps, agent.ability.safe_set
+    found: list[Encounter] = []
+    approaching: dict[Lane, list[tuple[Vehicle, float]] | None] = {}  # None with no human near
     for its_link in sweeps.foes(link, vehicle.build.size):
         source = its_link.source
-        if source not in scene.queues:
-            continue
         if source not in approaching:
-            approaching[source] = _approaching(agent, scene, link, line, scene.queues[source])
+            queue = scene.queues.get(source)
+            is_near = queue and not scene.human_lanes().isdisjoint(_around(scene, queue))
+            approaching[source] = (
+                _approaching(agent, scene, link, line, queue) if queue and is_near else None
+            )
+        if (on_their_way := approaching[source]) is None:
+            continue
         coming = _on_the_link(scene, its_link)
-        for each in approaching[source]:
+        for each in on_their_way:
             if _takes(scene, each[0], its_link):
                 coming.append(each)
         for human, past_line in coming:
@@ -86,17 +86,27 @@ def encounters(agent: Agent, scene: Scene, link: Link, line: float) -> list[Enco
                         vehicle,
                         link,
                         line,
-                        can_wait,
+                        agent.can_stop(line),
                         overlap,
                         human,
                         its_link,
                         past_line,
                         soon,
-                        step,
-                        euler_s,
+                        safe_set.step,
+                        safe_set.euler_s,
                     )
                 )
     return found
+
+
+def _around(scene: Scene, source: LaneQueue) -> frozenset[Lane]:
+    if not source.around:
+        lane = source.lane
+        before = lanes_before(scene.queues, lane, SIGHT_M - lane.length)
+        source.in_sight = ((source, 0.0), *before)
+        through = [each for link in lane.links for each in link.via]
+        source.around = frozenset([*(queue.lane for queue, _ in source.in_sight), *through])
+    return source.around
 
 
 def _on_the_link(scene: Scene, link: Link) -> list[tuple[Vehicle, float]]:
@@ -119,11 +129,6 @@ def _approaching(
     """The same for those on their way to the end of a lane, which they are short of."""
     length = source.lane.length
     found: list[tuple[Vehicle, float]] = []
-    if not source.in_sight:
-        source.in_sight = (
-            (source, 0.0),
-            *lanes_before(scene.queues, source.lane, SIGHT_M - length),
-        )
     sight = max(SIGHT_M, line - agent.vehicle.x + 2 * agent.ability.horizon)
     for queue, start in source.in_sight:
         for other in queue.vehicles:
