@@ -137,7 +137,8 @@ class Custody:
                 continue
             last = min(agent.trip.halt, agent.stop, agent.trip.origin + _end_of_sight(agent))
             if last == agent.trip.halt and agent.trip.signal:  # its driver has no lane to change
-                reach = (vehicle.x + reach) / 2
+                is_stopping = vehicle.v > CRAWL_MPS / 2 and agent.can_stop(last)
+                reach = -inf if is_stopping else (vehicle.x + reach) / 2
             gentle = min(COMFORTABLE_BRAKING, HAND_BACK_SHARE * vehicle.build.braking)
             if reach >= last - LAST_HAND_BACK_M:
                 self._pass(agent, Driver.SUMO)

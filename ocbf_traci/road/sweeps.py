@@ -73,11 +73,10 @@ class Sweeps:
     def overlap(self, link: Link, size: Size, other: Link, its_size: Size) -> Overlap | None:
         key = (link, size, other, its_size)
         if key not in self._overlaps:
-            # On a lane that they share, one simply follows the other.
-            before, after = link.source is not other.source, link.target is not other.target
+            after = link.target is not other.target  # or else one simply follows the other there
             both = _touching(
-                self._poses_on(link, size, its_size[0] * before, its_size[0] * after),
-                self._poses_on(other, its_size, size[0] * before, size[0] * after),
+                self._poses_on(link, size, its_size[0], its_size[0] * after),
+                self._poses_on(other, its_size, size[0], size[0] * after),
             )
             self._overlaps[other, its_size, link, size] = _overlap(
                 other, its_size, link, size, both and both[1]

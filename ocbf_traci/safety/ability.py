@@ -86,7 +86,8 @@ def ability_on(trip: Trip, settings: Settings, physics: Physics) -> Ability:
         settings.speed_error * step,
         2 * settings.sensor_gap_error,
         2 * settings.sensor_speed_error,
-        _room_to_join(safe_set, build, clearance, settings.speed_error * step),
+        _room_to_join(safe_set, build, clearance, settings.speed_error * step)
+        + 2 * settings.sensor_gap_error,
         horizon,
     )
 

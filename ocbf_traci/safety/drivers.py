@@ -9,7 +9,7 @@ from math import sqrt
 
 from ocbf_traci.control.profiles import Profile
 from ocbf_traci.road.model import Link
-from ocbf_traci.road.sweeps import SAMPLE_M, Overlap
+from ocbf_traci.road.sweeps import SAMPLE_M, SIDE_ROOM_M, Overlap
 from ocbf_traci.safety.constraint import LINE_MARGIN_M
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 
@@ -75,7 +75,7 @@ def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) ->
     past_line, stood = cav.x - meeting.line, now - human.moved_at
     inside = past_line > overlap.enter + SAMPLE_M
     # Whoever is in the overlap has it.
-    if its_past_line > overlap.other_enter + (SAMPLE_M if stood else 0.0):
+    if its_past_line > overlap.other_enter + (_slack_m(meeting) if stood else 0.0):
         return inside and meeting.lead > 0
     if inside:
         return meeting.lead > 0 or not meeting.merges or stood > 0
@@ -118,6 +118,14 @@ def wait_for(meeting: Encounter, motion: Profile, now: float) -> float:
     time = (to_go + (later - speed) ** 2 / (2 * rate)) / max(later, STANDING_MPS)
     time += min(now - human.moved_at, LONGEST_GUESS_S)
     return now + time - motion.passing(meeting.line + min(0.0, overlap.enter))[0]
+
+
+def _slack_m(meeting: Encounter) -> float:
+    """How far a driver who stands can be inside an overlap, which errs wide, and yet be clear. SUMO
+    puts its own waiting places just clear of other ways."""
+    via = meeting.its_link.via
+    last_line = via[0].length if len(via) > 1 else 0.0
+    return SAMPLE_M if meeting.its_past_line <= last_line else SIDE_ROOM_M
 
 
 def _can_wait(meeting: Encounter) -> bool:

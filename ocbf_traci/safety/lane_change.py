@@ -233,6 +233,7 @@ def _need(
         if leader.commanded and agent.ability.hears_promises
         else safe_set.need_unheard
     )
+    ahead, room = max(0.0, ahead - agent.ability.doubt_mps), room + agent.ability.doubt_m
     return need(speed, ahead, leader.build, body, headway) + room
 
 

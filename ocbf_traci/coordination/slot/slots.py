@@ -29,6 +29,7 @@ SLOWEST_MPS = 5.0  # at which a queue is expected to merge
 KEPT_S = 6.0
 # Round a ring, plans can put each other off for ever. So one that has stood this long closes up.
 STOOD_S = 8.0
+QUEUE_MPS = 2.0
 OFF_PLAN_M, OFF_PLAN_MPS = 0.5, 0.4
 COMPARED_AT_S = (2.0, 5.0, 10.0)  # from now, to tell whether a new plan is news to others
 
@@ -84,7 +85,12 @@ class Slots:
                 ahead.append(each)
         # Nobody can foresee when a human will find a gap, and planning for a guess misses gaps.
         first = booking.reservations[0] if booking.reservations else None
-        if now - vehicle.moved_at > STOOD_S or (first and (first.is_late or not first.is_placed)):
+        is_queued = booking.trip.zone.is_group and vehicle.v < QUEUE_MPS
+        if (
+            is_queued
+            or now - vehicle.moved_at > STOOD_S
+            or (first and (first.is_late or not first.is_placed))
+        ):
             self.cancel(vehicle)
             agent.orders.plan = None
             return

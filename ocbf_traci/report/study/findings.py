@@ -61,8 +61,11 @@ def version_alerts(study: Study) -> list[str]:
 def overloads(study: Study) -> list[str]:
     """A notice for the lightest demand that overloaded a road, at the base case's headway."""
     headway_s = study.setting("headway")
-    rows = [row for row in study.rows if study.setting("headway", row) == headway_s]
-    return study_overloads(rows, headway_s)
+    keys = ("headway", "platoon_headway")
+    rows = [
+        row for row in study.rows if all(study.setting(k, row) == study.setting(k) for k in keys)
+    ]
+    return study_overloads(rows, study.setting("platoon_headway") or headway_s)
 
 
 def _why_uncontrolled(study: Study) -> list[str]:
