@@ -5,8 +5,10 @@ from itertools import cycle, pairwise
 import pytest
 from generated_networks import Plan
 from small_roads import CALM, EAST, MAIN, SIDE, built, car, crossroads, drive, merge, parked, zipper
+from staged import CAR, Stage
 
 import ocbf_traci
+from ocbf_traci.safety.drivers import Encounter, goes_first
 
 BOTH = pytest.mark.parametrize("controller", ["ocbf", "slot"])
 TYPES = f'<vType id="cav" {CALM}/><vType id="human" {CALM}/>'
@@ -99,3 +101,17 @@ def test_cavs_relieve_a_merge_that_humans_jam():
         return summary["mean"]["objective_with_wait"]
 
     assert cost(controller="slot", penetration=0.3) < 0.9 * cost(controller="human")
+
+
+@pytest.mark.parametrize(("beyond_m", "goes"), [(-0.5, True), (0.3, False)])
+def test_a_human_who_stands_just_inside_a_crossing_is_not_passed(beyond_m, goes):
+    stage = Stage(crossroads())
+    cav, human = stage.put(EAST, 0, 0), stage.put("s-x x-n", 0, 0, human=True)
+    (link, line), its_link = cav.trip.links[0], human.trip.links[0][0]
+    overlap = stage.sweeps.overlap(link, CAR.size, its_link, CAR.size)
+    at = overlap.other_enter + beyond_m
+    cav.vehicle.x += 1
+    meeting = Encounter(
+        cav.vehicle, link, line, False, overlap, human.vehicle, its_link, at, False, 1, 0
+    )
+    assert goes_first(meeting, cav.unhindered(5.0), 0.0, 5.0) == goes

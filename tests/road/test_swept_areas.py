@@ -1,5 +1,6 @@
 """The tables of swept areas, against bodies drawn point by point."""
 
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 from small_roads import crossroads
 from staged import CAR, LORRY, Stage
 from sumolib.geomhelper import polyLength, positionAtShapeOffset
+
+LONG = replace(LORRY, length=36.0, size=(36.0, 2.6))
 
 
 @pytest.fixture(scope="module")
@@ -24,9 +27,9 @@ def point(link, past_line):
     raise AssertionError("beyond the road")
 
 
-def bodies(link, build):
+def bodies(link, build, reach_m):
     """The places of the front, and at each the front's point and the direction of the body."""
-    places = np.arange(-10, link.length + build.length, 0.7)  # until the rear is out
+    places = np.arange(-reach_m, link.length + build.length + reach_m - 10, 0.7)
     fronts, rears = (
         np.array([point(link, at - back) for at in places]) for back in (0, build.length)
     )
@@ -36,8 +39,8 @@ def bodies(link, build):
 def touching(link, build, other, its_build):
     """The pairs of places at which a point on one body's sides is inside the other body."""
     (places, fronts, ways), (its_places, its_fronts, its_ways) = (
-        bodies(link, build),
-        bodies(other, its_build),
+        bodies(link, build, max(10, its_build.length)),
+        bodies(other, its_build, max(10, build.length)),
     )
     side = np.linspace(-build.length, 0, 14) + 0.5j * build.width
     outline = fronts[:, None] + ways[:, None] * np.concatenate([side, side.conj()])
@@ -47,7 +50,7 @@ def touching(link, build, other, its_build):
     return places[i], its_places[j]
 
 
-@pytest.mark.parametrize("builds", [(CAR, CAR), (LORRY, CAR), (LORRY, LORRY)])
+@pytest.mark.parametrize("builds", [(CAR, CAR), (LORRY, CAR), (LORRY, LORRY), (CAR, LONG)])
 def test_bodies_touch_only_inside_their_overlap(stage, builds):
     links, met = stage.network.junctions["x"].links, 0
     for link, other in permutations(links, 2):
@@ -64,6 +67,13 @@ def test_bodies_touch_only_inside_their_overlap(stage, builds):
                 assert at.max() <= overlap.leave
                 assert its_at.max() <= overlap.other_leave
     assert met > 10
+
+
+def test_a_long_rear_reaches_back_towards_its_follower(stage):
+    turn = stage.link("w-x_0", "x-s")
+    at, its_at = touching(turn, CAR, turn, LONG)
+    assert LONG.length + 2 < (its_at - at).max()
+    assert (its_at - at).max() <= stage.sweeps.overlap(turn, CAR.size, turn, LONG.size).lead
 
 
 def test_a_square_crossing_is_held_for_little_more_than_a_length_and_a_width(stage):

@@ -21,13 +21,18 @@ from small_roads import (
     weave,
 )
 
+from benchmarks.campaign import judge_run
+
 LORRY = 'vClass="truck" length="12" width="2.5" accel="1.1" decel="3.5"'
 TYPES = "".join(
     f'<vType id="{driver}{kind}" {CALM} {more}/>'
     for driver in ("cav", "human")
     for kind, more in (("", ""), ("-lorry", LORRY))
 )
-CAVS = ["cav", "cav-lorry"]
+TYPES += f'<vType id="human-long" {CALM} {LORRY.replace("12", "25")}/>'
+TYPES += f'<vType id="human-slow" {CALM} maxSpeed="5"/>'
+TYPES += f'<vType id="cav-slow" {CALM} maxSpeed="22"/>'
+CAVS = ["cav", "cav-lorry", "cav-slow"]
 
 
 def judged(folder, net, vehicles, step=0.25, options=None, **settings):
@@ -189,3 +194,44 @@ def test_a_cav_that_has_left_the_zone_does_not_cut_in_on_one_with_a_long_headway
     settings = {"headway": 2.5, "standstill_gap": 7.5, "lane_choice": lambda _, each: each[0]}
     result = judged(tmp_path, merge(33, lanes=2), replayed(left, right, (1, 2, 2.5)), **settings)
     assert result.summary["safety"]["headway_inside"] == 0
+
+
+def test_the_rear_of_the_last_human_is_heeded_after_its_front_has_left_the_zone(tmp_path):
+    vehicles = replayed(("n-x x-s", "human-long"), ("s-x x-w", "cav"), (0, 3, 5, 7), apart_s=60)
+    vehicles += [
+        (when + 240, *rest)
+        for when, *rest in replayed(("w-x x-n", "human-long"), (NORTH, "cav"), (1, 4), apart_s=60)
+    ]
+    judged(tmp_path, crossroads(), vehicles, step=0.5, controller="full_throttle")
+
+
+def test_a_lagging_vehicle_has_its_whole_headway_at_a_merge(tmp_path):
+    vehicles = replayed((MAIN, "cav"), (SIDE, "cav"), (0, 1, 2))
+    judged(tmp_path, merge(), [(t, *w, {"departPos": 280}) for t, *w in vehicles], 1, lag=0.3)
+
+
+def test_a_noisy_lagging_lorry_leaves_room_for_one_that_must_cross_its_lane(tmp_path):
+    ways = ("b-j j-k k-c", "cav"), ("a-j j-k k-d", "cav-lorry")
+    vehicles = [(2 * k, *way) for k in range(8) for way in ways]
+    real = {"noise": True, "lag": 0.3, "trigger": "event", "controller": "full_throttle"}
+    result = judged(tmp_path, weave(120), vehicles, step=1, **real)
+    assert "deadlock" not in result.summary["handover_reasons"]
+
+
+@pytest.mark.parametrize("lanes", [1, 2])
+def test_a_cav_that_is_automated_everywhere_keeps_its_headway_after_the_zone(tmp_path, lanes):
+    slow = [(0, "k-c", "human-slow", {"departLane": 0})]
+    vehicles = [
+        *slow,
+        *((1 + 2 * k, "j-k k-c", "cav", {"departLane": k % lanes}) for k in range(8)),
+    ]
+    judged(tmp_path, merge(lanes=lanes), vehicles, 0.5, automated="everywhere", headway=2.5)
+
+
+def test_a_platoon_is_handed_back_at_a_long_step_with_ordinary_braking(tmp_path):
+    vehicles = [(0, MAIN, "cav-slow"), *((2 * k, MAIN, "cav") for k in range(1, 5))]
+    ballistic = {"step-method.ballistic": "true"}
+    result = judged(
+        tmp_path, merge(28), vehicles, 1, ballistic, headway=0.6, controller="full_throttle"
+    )
+    assert judge_run(result).emergency_braking == []

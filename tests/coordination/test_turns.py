@@ -1,0 +1,63 @@
+"""What turns oblige vehicles to, where the order alone would let two bodies meet."""
+
+from generated_networks import Plan
+from small_roads import EAST, NORTH, built, crossroads
+from staged import CAR, Stage
+
+from ocbf_traci.coordination.booking import Booking
+from ocbf_traci.coordination.turns import Turns
+from ocbf_traci.safety.giving_way import give_way
+from ocbf_traci.safety.guard import Guard
+
+
+def give_turns(stage, *agents, gone_on=None):
+    """Whom each gives way to, if they get their turns in this order. One has gone on by 60 m."""
+    owed = {}
+    for agent in agents:
+        booking = Booking(agent, is_human=False)
+        booking.intend(None, stage.sweeps)
+        owed[booking] = []
+    turns = Turns(stage.sweeps)
+    if gone_on:
+        gone_on.vehicle.x += 60
+    turns.begin({each.vehicle: each for each in owed}, owed)
+    for booking in owed:
+        turns.give(booking.reservations[0], is_near=True)
+    return [
+        {each.vehicle for each in found if each.headway and each.place} for found in owed.values()
+    ]
+
+
+def test_one_that_is_through_does_not_hide_one_that_is_still_to_come():
+    stage = Stage(crossroads())
+    coming, through = stage.put(EAST, 20, 10), stage.put(EAST, 1, 10)
+    crossing = stage.put(NORTH, 40, 10)
+    assert coming.vehicle in give_turns(stage, coming, through, crossing, gone_on=through)[2]
+
+
+def test_an_earlier_turn_gives_way_to_one_that_cannot():
+    stage = Stage(crossroads())
+    far, too_near = stage.put(EAST, 80, 10), stage.put(NORTH, 2, 14)
+    assert give_turns(stage, far, too_near) == [{too_near.vehicle}, set()]
+
+
+def test_an_earlier_turn_holds_where_the_later_one_can_give_way():
+    stage = Stage(crossroads())
+    far, near = stage.put(EAST, 80, 10), stage.put(NORTH, 16, 10)
+    assert give_turns(stage, far, near) == [set(), {far.vehicle}]
+
+
+def test_one_that_stands_on_a_shallow_crossing_is_heeded_beyond_the_point():
+    plan = Plan()
+    plan.node("x", 0, 0)
+    for name, degrees in zip("abcd", (180, 200, 0, 20), strict=True):
+        plan.polar(name, 150, degrees)
+        plan.edge(*((name, "x") if name in "ab" else ("x", name)), 1, 14)
+    stage = Stage(built(plan))
+    agent, other = stage.put("a-x x-c", 1, 3), stage.put("b-x x-d", 1, 0)
+    (link, line), (its_link, its_line) = agent.trip.links[0], other.trip.links[0]
+    overlap = stage.sweeps.overlap(link, CAR.size, its_link, CAR.size)
+    other.vehicle.x = its_line + overlap.conflict.at + overlap.lead + 0.9
+    owed = give_way(agent, link, line, line, overlap, other.vehicle, its_line)
+    agent.vehicle.x = line + overlap.conflict.at + 0.01
+    assert Guard(agent).limit(3.0, [owed]) < 2.5
