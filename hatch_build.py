@@ -26,7 +26,7 @@ COMPILED = {
     "control": "gaps profiles qp",
     "control/paper": "optimal",
     "control/slot": "arcs",
-    "cosim": "commands fuel gate headways loop observer passages stepping trace",
+    "cosim": "commands fuel gate headways loop noise observer passages stepping trace",
     "own": "survey timing",
     "road": "model paths",
 }

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from math import sqrt
 
 BRAKING = 1.5  # m/s², for a lower limit
-CRAWL_MPS = 0.5
+LEAST_SPEED_MPS = 0.5
 BEYOND_M = 300.0  # after the last limit; from there the speed is held
 
 # The acceleration of a vehicle at some speed below some limit, m/s².
-Eagerness = Callable[[float, float], float]
+Acceleration = Callable[[float, float], float]
 
 
 class Profile:
@@ -23,7 +23,7 @@ class Profile:
         x: float,
         speed: float,
         limits: Sequence[tuple[float, float]],
-        eagerness: Eagerness,
+        speeding_up: Acceleration,
     ) -> None:
         """``limits`` has each place where the limit changes. The first is behind ``x``."""
         self.times, self.positions, self.speeds = [time], [x], [speed]
@@ -36,9 +36,9 @@ class Profile:
             ends.append((start, limits[index - 1][1], entering))
         for end, limit, leaving in reversed(ends):
             x, speed = self.positions[-1], self.speeds[-1]
-            limit, leaving = max(limit, CRAWL_MPS), max(leaving, CRAWL_MPS)
+            limit, leaving = max(limit, LEAST_SPEED_MPS), max(leaving, LEAST_SPEED_MPS)
             if speed < limit:
-                rate = eagerness(speed, limit)
+                rate = speeding_up(speed, limit)
                 # It may have to brake before it has reached the limit.
                 both = rate * leaving**2 + BRAKING * (speed**2 + 2 * rate * (end - x))
                 peak = min(limit**2, both / (rate + BRAKING), speed**2 + 2 * rate * (end - x))
@@ -72,7 +72,9 @@ class Profile:
         positions, speeds = self.positions, self.speeds
         index = bisect_right(positions, place) - 1
         if index < 0:
-            return self.times[0] + (place - positions[0]) / max(speeds[0], CRAWL_MPS), speeds[0]
+            return self.times[0] + (place - positions[0]) / max(speeds[0], LEAST_SPEED_MPS), speeds[
+                0
+            ]
         distance, before = place - positions[index], speeds[index]
         speed = before
         if index + 1 < len(positions):
@@ -82,10 +84,10 @@ class Profile:
         return self.times[index] + 2 * distance / (both if both > 0.01 else 0.01), speed
 
 
-def optimal_eagerness(time_weight: float, u_max: float) -> Eagerness:
+def optimal_acceleration(time_weight: float, u_max: float) -> Acceleration:
     """The constant acceleration that loses as much time as the least β·T + ∫½u²dt does."""
 
-    def eagerness(speed: float, limit: float) -> float:
+    def acceleration(speed: float, limit: float) -> float:
         return min(u_max, max(0.05, 1.5 * sqrt(time_weight * (limit - speed) / (2 * limit))))
 
-    return eagerness
+    return acceleration

@@ -11,7 +11,7 @@ from ocbf_traci.road.sweeps import Sweeps
 from ocbf_traci.safety.agent import Agent, Change
 from ocbf_traci.safety.constraint import LINE_MARGIN_M
 
-SLOWEST_MPS = 4.0  # a queue does not pass a place more slowly than this for long
+DISCHARGE_MPS = 4.0  # a queue does not pass a place more slowly than this for long
 HUMAN_HEADWAY_S = 1.3
 NEAR_M = 40.0  # waiting places, for a lane change too, are within this of a stop line
 
@@ -94,7 +94,7 @@ class Booking(Claim):
 
     def headway_s(self, body: float, speed: float) -> float:
         """The time between it and the vehicle before it, at a place that both pass."""
-        safe_set, speed = self.agent.ability.safe_set, max(speed, SLOWEST_MPS)
+        safe_set, speed = self.agent.ability.safe_set, max(speed, DISCHARGE_MPS)
         headway = (
             HUMAN_HEADWAY_S
             if self.is_human

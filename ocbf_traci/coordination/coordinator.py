@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from math import inf
 
 from ocbf_traci.control.plugins import UserCode
-from ocbf_traci.control.profiles import Profile, optimal_eagerness
+from ocbf_traci.control.profiles import Profile, optimal_acceleration
 from ocbf_traci.control.view import LANE_CHANGE
 from ocbf_traci.coordination.booking import NEAR_M, Booking
 from ocbf_traci.coordination.changes import (
@@ -293,7 +293,7 @@ class Coordinator(ABC):
         agent, sweeps = booking.agent, self._scene.sweeps
         change = change or needed_change(agent, sweeps, False)
         weight = self._time_weight * (JOINER_HASTE if change and change.required else 1.0)
-        agent.eagerness = optimal_eagerness(weight, agent.ability.u_max)
+        agent.speeding_up = optimal_acceleration(weight, agent.ability.u_max)
         booking.intend(change, sweeps)
         agent.is_stale = self._has_news = True
         if not all(each.is_final for each in booking.reservations):

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from math import inf
 from typing import NamedTuple
 
-from ocbf_traci.control.profiles import Eagerness, Profile
-from ocbf_traci.coordination.booking import HUMAN_HEADWAY_S, SLOWEST_MPS
+from ocbf_traci.control.profiles import Acceleration, Profile
+from ocbf_traci.coordination.booking import DISCHARGE_MPS, HUMAN_HEADWAY_S
 from ocbf_traci.safety.agent import Agent, Scene
 from ocbf_traci.traffic.vehicle import Vehicle
 
@@ -67,7 +67,9 @@ class Forecaster:
             limits = [(-inf, max(limit, vehicle.v))]
         elif vehicle.v > (limits := agent.limits())[0][1] > 0:  # it will be as far above the others
             limits = [(at, limit * vehicle.v / limits[0][1]) for at, limit in limits]
-        free = Profile(now, vehicle.x, vehicle.v, limits, _eagerness(self._trend(vehicle)))
+        free = Profile(
+            now, vehicle.x, vehicle.v, limits, _expected_acceleration(self._trend(vehicle))
+        )
         delay, lost_by = now - vehicle.moved_at, vehicle.x
         leader = agent.trip.leader if agent else None
         if agent and leader in self._made and leader and vehicle.x < agent.trip.end:
@@ -75,7 +77,7 @@ class Forecaster:
             time, speed = free.passing(end)
             headway = max(
                 HUMAN_HEADWAY_S,
-                (leader.build.length + vehicle.build.min_gap) / max(speed, SLOWEST_MPS),
+                (leader.build.length + vehicle.build.min_gap) / max(speed, DISCHARGE_MPS),
             )
             if (behind := self.passing(leader, end - shift)[0] + headway - time) > delay:
                 ahead = self._made[leader]
@@ -94,10 +96,10 @@ class Forecaster:
         return trend
 
 
-def _eagerness(trend: float) -> Eagerness:
+def _expected_acceleration(trend: float) -> Acceleration:
     """A human who is not speeding up may like this speed, unless it is far below the limit."""
 
-    def eagerness(speed: float, limit: float) -> float:
+    def acceleration(speed: float, limit: float) -> float:
         return max(trend, SETTING_OFF * (1 - speed / limit) ** 1.5, LEAST_ACCELERATION)
 
-    return eagerness
+    return acceleration

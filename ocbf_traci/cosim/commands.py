@@ -1,25 +1,22 @@
 """Everything that is done to SUMO's vehicles, and undone when they are handed back."""
 
 import contextlib
-import functools
 from collections.abc import Callable, Container, Iterator
 from math import inf
-from random import Random
 from typing import Any
 
 from ocbf_traci.cosim import options
-from ocbf_traci.cosim.backend import quick_call, refusal_of
+from ocbf_traci.cosim.backend import quick_call
+from ocbf_traci.cosim.noise import LANE_END_M, Noise
 from ocbf_traci.cosim.sl2015 import Sl2015Silencer
+from ocbf_traci.cosim.steering import Steering
 from ocbf_traci.road.model import Lane, Link
-from ocbf_traci.scenario.xmlfile import seconds
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import CENTRED_M, ROUNDING_S, Vehicle
 
 NO_CHECKS, NO_LANE_CHANGES = 96, 0
 OPTIONAL_LANE_CHANGES = 0b11111100  # the mode's bits for courtesy, speed and keeping right
 REQUESTED_BY_TRACI = 0x80  # in a lane-change state
-LANE_END_M = 0.05
-STEERING_STOP_S = 0.001
 # Okabe and Ito's colours, which suit colour-blind eyes.
 COLOURS = (
     (0, 158, 255),
@@ -41,18 +38,14 @@ class Commands:
         shared: bool,
         taken: Callable[[Vehicle], None],
     ) -> None:
-        self.steering_stops: dict[Vehicle, Lane] = {}
+        self.steering = Steering(sumo, step, shared)
         self.held: Container[str] = ()  # the ids of the vehicles that a script drives now
         self.left_to_script: set[int] = set()  # the numbers of the CAVs that it drove in a zone
-        self.has_rerouters = False
         self.permissions_changed = False
         self._api = sumo.vehicle
         self._sublanes = options.lateral(sumo.simulation.getOption).sublanes
-        self._steered_late: dict[Vehicle, Link] = {}
         self._silence = Sl2015Silencer(sumo).silence
-        self._refusal = refusal_of(sumo)
         self._set_speed = quick_call(sumo, "setSpeed")
-        self._settings = settings
         self._taken = taken
         self._step = step
         self._shared = shared  # someone else may send commands too
@@ -61,7 +54,7 @@ class Commands:
         self._reactions: dict[Vehicle, float] = {}
         self._keeping_lane: dict[Vehicle, float] = {}
         self._keeping_lane_next: dict[Vehicle, float] = {}  # once they are handed back
-        self._noise: dict[Vehicle, Random] = {}
+        self._noise = Noise(sumo, settings, step) if settings.noise else None
         self._handed_over: dict[Vehicle, int] = {}  # with their own lane-change modes
         self._alignments: dict[Vehicle, str] = {}  # their own, while they make way
         self._held_in_lane: dict[Vehicle, int] = {}  # likewise with their own modes
@@ -79,8 +72,6 @@ class Commands:
         if not vehicle.commanded:
             vehicle.commanded, vehicle.next_speed = True, -1.0
             self.note_lane(vehicle)
-        if self._settings.noise and vehicle not in self._noise:
-            self._noise[vehicle] = Random(f"{self._settings.seed}:noise:{name}")
 
     def keep_lane(self, vehicle: Vehicle, distance: float) -> None:
         """Keep SUMO's driver from changing lane for a distance."""
@@ -156,27 +147,14 @@ class Commands:
             api.setActionStepLength(name, self._step)
 
     @contextlib.contextmanager
-    def free_to_reroute(self, vehicle: Vehicle) -> Iterator[None]:
-        """SUMO would lead a new route by way of our steering stop."""
-        lane = self.steering_stops.get(vehicle)
-        self._set_steering_stop(vehicle, None)
-        try:
-            yield
-        finally:
-            if lane:
-                ahead = self._api.getRoute(vehicle.id)[self._api.getRouteIndex(vehicle.id) + 1 :]
-                if lane.edge in ahead[:1]:
-                    self._set_steering_stop(vehicle, lane)
-
-    @contextlib.contextmanager
     def out_of_saved_state(self) -> Iterator[None]:
         """SUMO saves no modes or speeds, but it would save our stops and reaction times."""
         api, present = self._api, set(self._api.getIDList())
         with contextlib.ExitStack() as undo:
-            for vehicle, lane in tuple(self.steering_stops.items()):
+            for vehicle, lane in tuple(self.steering.stops.items()):
                 if vehicle.id in present:
-                    self._set_steering_stop(vehicle, None)
-                    undo.callback(self._set_steering_stop, vehicle, lane)
+                    self.steering.set_stop(vehicle, None)
+                    undo.callback(self.steering.set_stop, vehicle, lane)
             for vehicle, reaction in self._reactions.items():
                 if vehicle.id in present:
                     api.setActionStepLength(vehicle.id, reaction)
@@ -287,23 +265,23 @@ class Commands:
             self._reactions,
             self._keeping_lane,
             self._keeping_lane_next,
-            self._noise,
             self._alignments,
             self._held_in_lane,
-            self.steering_stops,
-            self._steered_late,
         ):
             table.pop(vehicle, None)
+        self.steering.forget(vehicle)
+        if self._noise:
+            self._noise.forget(vehicle)
 
     def drive(self, vehicle: Vehicle, speed: float, in_zone: bool = True) -> None:
         """SUMO keeps a speed until told otherwise, except for a vehicle with a stop ahead."""
         if self._noise and in_zone:
-            speed = self._disturb(vehicle, speed)
-        if speed != vehicle.next_speed or self._shared or vehicle in self.steering_stops:
+            speed = self._noise.disturb(vehicle, speed)
+        if speed != vehicle.next_speed or self._shared or vehicle in self.steering.stops:
             vehicle.next_speed = speed
             self._set_speed(vehicle.id, speed)
-            if vehicle in self._steered_late:
-                self._steer_when_near(vehicle, self._steered_late[vehicle])
+            if vehicle in self.steering.late:
+                self.steering.steer_when_near(vehicle)
 
     def change_lane(self, vehicle: Vehicle, lane: Lane) -> None:
         """The request lasts one step, so that none outlives the gap that it was made for."""
@@ -328,48 +306,7 @@ class Commands:
         self._api.changeSublane(vehicle.id, distance)
 
     def steer(self, vehicle: Vehicle, link: Link | None) -> None:
-        """Make a vehicle take this link at the end of its edge; None lets SUMO choose again.
-
-        Where one lane has several links to the same edge, TraCI cannot pick among them. But SUMO
-        heads for the lane of a vehicle's next stop, so one is set, and removed before it is due.
-        """
-        rivals = (
-            link and sum(each.target.edge == link.target.edge for each in link.source.links) > 1
-        )
-        self._steered_late.pop(vehicle, None)
-        if link and rivals and self._shared and self._may_be_rerouted(vehicle):
-            self._steered_late[vehicle] = link
-        else:
-            self._set_steering_stop(vehicle, link.target if link and rivals else None)
-
-    def _may_be_rerouted(self, vehicle: Vehicle) -> bool:
-        ask = functools.partial(self._api.getParameter, vehicle.id)
-        return self.has_rerouters or (
-            ask("has.rerouting.device") == "true" and seconds(ask("device.rerouting.period")) > 0
-        )
-
-    def _steer_when_near(self, vehicle: Vehicle, link: Link) -> None:
-        """SUMO would lead a new route by way of the stop. So it is set only once the vehicle is
-        too near the junction to brake, when SUMO keeps the next edge of its route anyway."""
-        speed = max(vehicle.v, vehicle.next_speed)
-        braking_m = speed * speed / (2 * vehicle.build.braking)
-        near = link.source.length - vehicle.position <= braking_m + 2 * speed * self._step
-        self._set_steering_stop(vehicle, link.target if near else None)
-
-    def _set_steering_stop(self, vehicle: Vehicle, target: Lane | None) -> None:
-        if self.steering_stops.get(vehicle) is target:
-            return
-        for lane, duration in (
-            (self.steering_stops.pop(vehicle, None), 0.0),
-            (target, STEERING_STOP_S),
-        ):
-            if lane is not None:
-                try:
-                    self._api.setStop(vehicle.id, lane.edge, lane.length, lane.index, duration)
-                except self._refusal:
-                    continue  # too near to brake for; if it goes astray, SUMO's driver takes over
-                if duration:
-                    self.steering_stops[vehicle] = lane
+        self.steering.steer(vehicle, link)
 
     def slow_at_departure(self, vehicle: Vehicle) -> None:
         self._api.setPreviousSpeed(vehicle.id, vehicle.v, 0.0)
@@ -378,18 +315,3 @@ class Commands:
         if self._colours is not None:
             number = self._colours.setdefault(exit_lane, len(self._colours))
             self._api.setColor(vehicle.id, (*COLOURS[number % len(COLOURS)], 255))
-
-    def _disturb(self, vehicle: Vehicle, speed: float) -> float:
-        """The paper's w1 and w2. Neither moves a vehicle that stands."""
-        assert vehicle.queue is not None
-        random, settings = self._noise[vehicle].random, self._settings
-        bound = min(settings.position_noise, vehicle.v, speed)
-        position = vehicle.position + (2 * random() - 1) * bound * self._step
-        # Moving across the end of a lane would corrupt SUMO's odometer, and moving a body that
-        # spans two lanes would hide its rear from the drivers behind.
-        whole = vehicle.build.length < min(position, vehicle.position)
-        if bound and whole and position < vehicle.queue.lane.length - LANE_END_M:
-            self._api.moveTo(vehicle.id, vehicle.lane_id, position)
-            vehicle.jolt = position - vehicle.position
-        push = (2 * random() - 1) * settings.speed_noise * self._step
-        return max(0.0, speed + push) if speed else 0.0

@@ -44,7 +44,7 @@ class Hazards:
         settle_stepping(sumo, itineraries.wishes.action_steps_s)
         self.road = RoadState(sumo, network, queues, scripted)
         self.rebuilt: set[str] = set()  # the ids of vehicles whose types a script has changed
-        commands.has_rerouters = self.road.has_rerouters
+        commands.steering.has_rerouters = self.road.has_rerouters
         self._api = sumo.vehicle
         self._network = network
         self._observer = observer

@@ -14,14 +14,14 @@ from ocbf_traci.cosim.commands import Commands
 from ocbf_traci.cosim.steady import Steady
 from ocbf_traci.safety.ability import Physics, safe_set_for
 from ocbf_traci.safety.agent import REVIEW_S
+from ocbf_traci.safety.constraint import WHOLE_WITHIN_M
 from ocbf_traci.safety.safe_set import SafeSet
+from ocbf_traci.safety.sources.ahead import SPACING_MPS
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import UNTOLD, Build, Vehicle
 
 SHORTEST_TIME_GAP_S = 0.3
-SLOWEST_MPS = 5.0
 SAME_TIME_GAP_S = 0.02
-ROUNDING_M = 0.005
 LEADERS = 2  # the bit of getNeighbors that asks for those ahead; the lowest is for the side
 
 
@@ -122,7 +122,7 @@ class Headways:
         allowed = safe_set.limit(fastest, speed, gap, ahead, UNTOLD, its, least, headway)
         if allowed >= fastest:
             return None
-        is_whole = gap + ROUNDING_M >= least + headway * speed
+        is_whole = gap + WHOLE_WITHIN_M >= least + headway * speed
         braking = build.braking if is_whole else min(build.braking, GENTLE_BRAKING)
         allowed = max(allowed, speed - braking * safe_set.step)
         # Under a cap, the driver could not brake for an emergency.
@@ -144,7 +144,7 @@ class Headways:
             self._own_s[name] = api.getTau(name)
         body = length + api.getMinGap(name) - self._settings.standstill_gap
         time_gap = max(
-            headway - body / max(speed, SLOWEST_MPS), SHORTEST_TIME_GAP_S, self._physics.step
+            headway - body / max(speed, SPACING_MPS), SHORTEST_TIME_GAP_S, self._physics.step
         )
         if not 0 <= self._given_s.get(name, 0.0) - time_gap <= 2 * SAME_TIME_GAP_S:
             self._given_s[name] = time_gap + SAME_TIME_GAP_S

@@ -5,8 +5,9 @@ from itertools import pairwise
 from math import inf
 from typing import Any
 
-from ocbf_traci.cosim.commands import STEERING_STOP_S, Commands
+from ocbf_traci.cosim.commands import Commands
 from ocbf_traci.cosim.observer import Observer
+from ocbf_traci.cosim.steering import STEERING_STOP_S
 from ocbf_traci.cosim.wishes import ArrivalWishes, Wishes
 from ocbf_traci.onboard.ports import Stop
 from ocbf_traci.road.model import Lane, Link, Network
@@ -17,7 +18,7 @@ from ocbf_traci.traffic.vehicle import Vehicle
 
 TURNS_AHEAD = 12
 PARKING = 1 | 64  # among a stop's flags
-LOOK_AHEAD_S = 10.0
+LEADER_SIGHT_S = 10.0
 GIVES_WAY = "m=sw"  # among SUMO's states of a link
 TOO_FAST = 1.1  # times the speed that a driver wants
 
@@ -88,7 +89,7 @@ class Itineraries:
         api, vehicle, name = self._api, trip.vehicle, trip.vehicle.id
         for number, stop in enumerate(api.getStops(name, 2) if self._has_stops else ()):
             if (
-                vehicle in self._commands.steering_stops
+                vehicle in self._commands.steering.stops
                 and 0 <= stop.duration <= 2 * STEERING_STOP_S
             ):
                 continue
@@ -144,7 +145,7 @@ class Itineraries:
         wanted = [speed]
         if speed > TOO_FAST * (allowed := api.getAllowedSpeed(name)):
             wanted.append(allowed)
-        leader, gap = api.getLeader(name, LOOK_AHEAD_S * speed) or ("", 0.0)
+        leader, gap = api.getLeader(name, LEADER_SIGHT_S * speed) or ("", 0.0)
         if leader:
             ahead = api.getSpeed(leader), api.getApparentDecel(leader)
             wanted.append(api.getFollowSpeed(name, speed, gap, *ahead, leader))

@@ -17,7 +17,8 @@ from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.trip import HANDED_OVER, INHERITED, Trip
 from ocbf_traci.traffic.vehicle import Queues, Vehicle
 
-BATCH = 64  # passages are measured together, while numpy's code is in the processor's cache
+# Passages are measured together, while numpy's code is in the processor's cache
+PASSAGES_AT_ONCE = 64
 ROUNDING_M = 1e-6
 
 
@@ -204,7 +205,7 @@ class Passages:
         record = self._ledger.records[vehicle.id]
         if passage.samples:
             self._closed.append((passage, end, record))
-            if len(self._closed) >= BATCH:
+            if len(self._closed) >= PASSAGES_AT_ONCE:
                 self.measure_closed()
         if end < inf:
             self._just_left[vehicle] = agent.trip.short_gap

@@ -242,7 +242,7 @@ class Script:
     def _reroute(self, call: Call) -> None:
         with contextlib.ExitStack() as stack:
             for engine, vehicle in self._known(call.vehicle):
-                stack.enter_context(engine.commands.free_to_reroute(vehicle))
+                stack.enter_context(engine.commands.steering.free_to_reroute(vehicle))
             call.send()
 
     def _add(self, call: Call) -> None:

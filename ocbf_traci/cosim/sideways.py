@@ -11,7 +11,7 @@ from ocbf_traci.road.zones import Zone
 from ocbf_traci.traffic.vehicle import CENTRED_M, LaneQueue, Queues, Shadow, Vehicle
 
 DRIFT_S = 1.0  # in sublanes, a sideways movement is taken to go on for this long
-BESIDE_M = 3.0  # along the lane: nobody may be this near a CAV that moves back to its centre
+ALONGSIDE_M = 3.0  # along the lane: nobody may be this near a CAV that moves back to its centre
 REAR_SLACK_M = 0.2  # a rear that is no further over the line reaches nobody
 PAST_THE_START_M = 5.0
 
@@ -121,7 +121,7 @@ def _is_hemmed_in(vehicle: Vehicle) -> bool:
         other is not vehicle
         and (offset - vehicle.offset) * vehicle.offset < 0
         and abs(offset) < (other.build.width + vehicle.build.width) / 2 + CENTRED_M
-        and -vehicle.build.length - BESIDE_M < position - vehicle.position < other.build.length
+        and -vehicle.build.length - ALONGSIDE_M < position - vehicle.position < other.build.length
         for other, position, offset in (*own, *vehicle.queue.shadows)
     )
 

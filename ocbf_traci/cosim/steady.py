@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
+from ocbf_traci.safety.limits import EASING
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle
-
-EASING = 1.0  # m/s², as for a CAV that is taken over above the limit
 
 
 @dataclass(slots=True)

@@ -10,7 +10,8 @@ from ocbf_traci.safety.agent import Agent
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle
 
-BATCH = 4000  # rows are formatted and compressed together, which is quicker than between steps
+# Rows are formatted and compressed together, which is quicker than between steps
+ROWS_AT_ONCE = 4000
 OUTSIDE = "%s,%d,%d,%.2f,,%.2f,%.2f,,,,\n"
 ALONE = "%s,%d,%d,%.2f,%.2f,%.2f,%.2f,,,%s,%s\n"
 FOLLOWING = "%s,%d,%d,%.2f,%.2f,%.2f,%.2f,%.2f,%d,%s,%s\n"
@@ -47,7 +48,7 @@ class Trace:
             return
         if self._count % self._every == 0:
             self._note_rows(f"{now:.2f}", vehicles, agents, pilots)
-            if len(self._forms) >= BATCH:
+            if len(self._forms) >= ROWS_AT_ONCE:
                 self.flush()
         self._count += 1
         if self._count % self._every == 0:

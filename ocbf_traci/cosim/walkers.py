@@ -11,7 +11,7 @@ from ocbf_traci.road.network import NOT_MOTORS
 from ocbf_traci.traffic.vehicle import LaneQueue, Queues, Walker
 
 WALKING = 2  # TraCI's code for that stage of a plan
-DRIFT_S = 2.0  # one who moves sideways is taken to go on doing so for this long
+WALKING_ON_S = 2.0  # one who moves sideways is taken to go on doing so for this long
 FASTEST_MPS = 3.0  # a greater step is a jump onto another edge
 
 
@@ -43,7 +43,7 @@ class Walkers:
             along, across = (position - was_at) / self._step, (offset - was_off) / self._step
             if hypot(along, across) > FASTEST_MPS:
                 along = across = 0.0
-            soon = offset + across * DRIFT_S
+            soon = offset + across * WALKING_ON_S
             aside = min(abs(offset), abs(soon)) if offset * soon > 0 else 0.0
             if not queue.walkers:
                 self.occupied.append(queue)

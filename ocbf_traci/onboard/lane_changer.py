@@ -27,7 +27,7 @@ class LaneChanger:
     def attempt(self, agent: Agent, change: Change, coordinator: Coordinator) -> None:
         vehicle = agent.vehicle
         if vehicle.heading and vehicle.second_lane:
-            if self._gaps.is_spoilt(agent, vehicle.second_lane[0]):
+            if self._gaps.is_gap_taken(agent, vehicle.second_lane[0]):
                 self._commands.break_off_change(vehicle)
                 self._asked.pop(change, None)
             return

@@ -21,7 +21,7 @@ from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 
 JOIN_MARGIN_M = 1.0  # a barrier only approaches zero, and a lane change needs it above
-SHORTEST_RAMP_M = 5.0
+NEAREST_NEW_PARTNER_M = 5.0
 
 
 class Lookout:
@@ -81,7 +81,7 @@ class Lookout:
                 if each.place == LANE_CHANGE:
                     shift -= JOIN_MARGIN_M + 2 * agent.ability.safe_set.drift * self.view.step
                 elif (
-                    each.point - agent.vehicle.x < SHORTEST_RAMP_M
+                    each.point - agent.vehicle.x < NEAREST_NEW_PARTNER_M
                     and (other, each.place) not in known
                 ):
                     continue

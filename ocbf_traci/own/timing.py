@@ -15,7 +15,7 @@ from ocbf_traci.safety.constraint import stop_at
 PASSING_TIME = "passing time"
 LONGEST_WAIT_S = 120.0  # a coordinator delays no vehicle by more than this at one point
 TOLERANCE_S = 1.0
-SAME_POINT_M = 20.0  # a point's place differs a little from lane to lane
+SAME_APPOINTMENT_M = 20.0  # a point's place differs a little from lane to lane
 GAP_DUE_S = 3.0  # this long before a lane change, a barrier takes over from the plan
 
 
@@ -28,7 +28,7 @@ class Appointment:
     is_held: bool = False
 
     def is_for(self, approach: Approach) -> bool:
-        return abs(self.point - approach.point) < SAME_POINT_M
+        return abs(self.point - approach.point) < SAME_APPOINTMENT_M
 
     def set(self, time: float, approach: Approach, shown: ZoneVehicle) -> str:
         """Gives the reason if the time cannot be kept."""

@@ -14,7 +14,7 @@ from ocbf_traci.road.model import XY, Conflict, Junction, Lane, Link, Point
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
-SAMPLE_M = 0.1
+LINE_SAMPLE_M = 0.1
 MOST_SAMPLES = 250
 CAR_REACH_M = 2.0  # centre lines closer than this put two cars side to side
 LORRY_REACH_M = 2.9  # the same for the widest road vehicles
@@ -86,7 +86,9 @@ def find_conflicts(junction: Junction, points: PointIndex) -> None:
         one, other = lines[a].centre, lines[b].centre
         if a.source is b.source:
             continue
-        near = one.within(min(LORRY_REACH_M, _lanes_apart(a.source, b.source) - SAMPLE_M), other)
+        near = one.within(
+            min(LORRY_REACH_M, _lanes_apart(a.source, b.source) - LINE_SAMPLE_M), other
+        )
         if (b in a.foes and (near is not None or a.target is b.target or not a.via)) or (
             a.via and one.within(CAR_REACH_M, other) is not None
         ):
@@ -106,7 +108,7 @@ def _line(link: Link, origin: Floats) -> _Line:
     if not link.via:  # without internal lanes, all of a junction is at the stop line
         middle = (np.array([link.source.shape[-1]]) + link.target.shape[0]) / 2
         return _Line(np.zeros(1), _Curve(middle, origin))
-    along = np.linspace(0, link.length, min(MOST_SAMPLES, int(link.length / SAMPLE_M) + 2))
+    along = np.linspace(0, link.length, min(MOST_SAMPLES, int(link.length / LINE_SAMPLE_M) + 2))
     return _Line(along, _Curve(places_along(link.via, along), origin))
 
 
@@ -152,7 +154,7 @@ def _meet(
     apart = _distances(line_a.centre.xy, line_b.centre.xy)
     merges = a.target is b.target
     if merges:  # the point is where the two lines become one
-        separate = np.flatnonzero(apart.min(axis=1) > max(SAMPLE_M, b.length / MOST_SAMPLES))
+        separate = np.flatnonzero(apart.min(axis=1) > max(LINE_SAMPLE_M, b.length / MOST_SAMPLES))
         i = min(int(separate[-1]) + 1, len(line_a.along) - 1) if separate.size else 0
         shared = min(a.length - float(line_a.along[i]), a.length, b.length)
         at_a, at_b = a.length - shared, b.length - shared

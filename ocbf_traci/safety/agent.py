@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf
 
-from ocbf_traci.control.profiles import Eagerness, Profile
+from ocbf_traci.control.profiles import Acceleration, Profile
 from ocbf_traci.control.slot.arcs import Course
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.road.paths import Path
@@ -62,9 +62,10 @@ class Agent:
     hears: bool = True  # its last message is fresh
     is_released: bool = False  # it is past its zone, and about to be handed back
     stop: float = inf  # where its next scheduled stop is
-    eagerness: Eagerness = field(default=lambda speed, limit: 1.0)
+    speeding_up: Acceleration = field(default=lambda speed, limit: 1.0)
     _limits: list[tuple[float, float]] = field(default_factory=list)
-    _limits_basis: object = None  # a changed limit brings a new ability
+    # A changed limit brings a new ability
+    _limits_basis: tuple[Path, float, Change | None, Ability] | None = None
 
     def can_stop(self, line: float, gently: bool = False) -> bool:
         safe_set, x, speed = self.ability.safe_set, self.vehicle.x, self.vehicle.v
@@ -86,7 +87,7 @@ class Agent:
         return self._limits
 
     def unhindered(self, now: float) -> Profile:
-        return Profile(now, self.vehicle.x, self.vehicle.v, self.limits(), self.eagerness)
+        return Profile(now, self.vehicle.x, self.vehicle.v, self.limits(), self.speeding_up)
 
     def headway_behind(self, other: Vehicle) -> float:
         ability = self.ability

@@ -12,6 +12,7 @@ ORDINARY = 2  # at the vehicle's ordinary limit
 GENTLE = 3  # just enough to have the gap by ``point``
 ADVISORY = 4  # not at all: only the controller heeds it
 
+WHOLE_WITHIN_M = 0.005  # a headway that is short by no more still counts as kept
 LINE_MARGIN_M = 0.2  # a vehicle that stops for a line stays this far short of it
 
 

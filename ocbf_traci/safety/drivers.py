@@ -13,7 +13,7 @@ from ocbf_traci.road.sweeps import SAMPLE_M, SIDE_ROOM_M, Overlap
 from ocbf_traci.safety.constraint import LINE_MARGIN_M
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 
-ORDINARY_BRAKING = 3.5  # m/s² that a CAV may ask of a human
+ASKED_BRAKING = 3.5  # m/s² that a CAV may ask of a human
 LATE_BRAKING = 1.3  # times its ordinary rate, for a line that it has left too late
 REACTION_S = 0.6
 SPEEDING = 1.1  # over the limit
@@ -25,7 +25,7 @@ ALL_WAY_STOP, ALL_WAY_WAIT_S = "w", 1.0  # SUMO's name for such a link, and its 
 # At a zipper a CAV goes before a human if it will be this far ahead after this time...
 ZIPPER_LEAD_M, ZIPPER_LOOK_S = 1.0, 1.5
 CLEAR_BY_S = 5.0  # ...and clear of it, this long before the line.
-LONGEST_GUESS_S = 6.0
+LONGEST_FORECAST_S = 6.0
 
 
 @dataclass(eq=False, slots=True)
@@ -60,7 +60,7 @@ class Encounter:
 def human_need(human: Vehicle, speed: float, ahead: float, length: float) -> float:
     """The gap from which a human follows a vehicle that moved in, with ordinary braking."""
     closing = max(0.0, speed * speed - ahead * ahead)
-    braking = min(ORDINARY_BRAKING, human.build.braking)
+    braking = min(ASKED_BRAKING, human.build.braking)
     return length + human.build.min_gap + REACTION_S * speed + closing / (2 * braking)
 
 
@@ -116,7 +116,7 @@ def wait_for(meeting: Encounter, motion: Profile, now: float) -> float:
     top = max(speed, min(lane.speed for lane in (meeting.its_link.source, *meeting.its_link.via)))
     later = min(top, sqrt(speed * speed + 2 * rate * max(0.0, to_go)))
     time = (to_go + (later - speed) ** 2 / (2 * rate)) / max(later, STANDING_MPS)
-    time += min(now - human.moved_at, LONGEST_GUESS_S)
+    time += min(now - human.moved_at, LONGEST_FORECAST_S)
     return now + time - motion.passing(meeting.line + min(0.0, overlap.enter))[0]
 
 
@@ -205,7 +205,7 @@ def _is_ahead_at_a_zipper(meeting: Encounter) -> bool:
         return True
     braking, closing, speed = human.build.hardest_braking, human.v - cav.v, human.v
     if closing < 0:
-        gained = -closing * min(to_line / cav.v, LONGEST_GUESS_S)
+        gained = -closing * min(to_line / cav.v, LONGEST_FORECAST_S)
     else:
         time = min(to_line / max(cav.v, STANDING_MPS), closing / human.build.braking)
         speed -= human.build.braking * time

@@ -12,6 +12,7 @@ from ocbf_traci.safety.constraint import (
     LINE_MARGIN_M,
     ORDINARY,
     RESTORING,
+    WHOLE_WITHIN_M,
     Constraint,
 )
 from ocbf_traci.traffic.vehicle import UNTOLD, Vehicle
@@ -19,8 +20,7 @@ from ocbf_traci.traffic.vehicle import UNTOLD, Vehicle
 # A headway that is short grows back by this much each second, or faster if needed...
 RECOVERY_RATE = 0.06
 RECOVERY_S = 6.0  # ...to close what is missing with this time constant.
-ROUNDING_M = 0.005
-SLOWEST_MPS = 2.0
+NEARLY_STANDING_MPS = 2.0
 CATCHING_UP_M = 0.2  # without it a margin that trails would only approach zero
 LONG_AGO = 20.0  # time constants
 
@@ -91,8 +91,8 @@ class Guard:
                     limited = max(limited, self._stopping(wanted, each))
             elif each.braking == GENTLE and x >= each.partner_from:
                 gap = other.x + each.shift - front - safe_set.standstill_gap
-                if gap < 0.0 and other.v < SLOWEST_MPS:  # it would stand too, however far off
-                    continue
+                if gap < 0.0 and other.v < NEARLY_STANDING_MPS:
+                    continue  # it would stand too, however far off
                 u = opening(gap, speed, other.v, each.headway, each.point - x)
                 if u > 0.0:  # with the gap in hand, it need only keep it
                     u = max(u, opening(gap, speed, other.v, each.headway, 0.0))
@@ -190,7 +190,7 @@ class Guard:
         headway_m, extra = each.headway * vehicle.v, 0.0
         needs = ((body, each.line), (safe_set.standstill_gap + headway_m, each.point - headway_m))
         for need, place in needs[: 2 if each.headway else 1]:
-            time = max((place - vehicle.x) / (vehicle.v + SLOWEST_MPS), safe_set.step)
+            time = max((place - vehicle.x) / (vehicle.v + NEARLY_STANDING_MPS), safe_set.step)
             fading = time / safe_set.step * log1p(safe_set.step / safe_set.lag)
             extra = max(extra, (need - real_gap) / expm1(min(fading, LONG_AGO)))
         return extra + CATCHING_UP_M
@@ -210,7 +210,7 @@ class Guard:
         safe_set, speed = ability.safe_set, self._speed
         step, room = safe_set.step, gap - safe_set.standstill_gap
         # A headway that is still whole is worth braking for.
-        whole = room + ability.doubt_m + ROUNDING_M >= each.headway * speed
+        whole = room + ability.doubt_m + WHOLE_WITHIN_M >= each.headway * speed
         braking = safe_set.braking if whole else min(GENTLE_BRAKING, safe_set.braking)
         headway = max(safe_set.rolling, min(each.headway, room / max(speed, 0.1)))
         headway += step * max(RECOVERY_RATE, (each.headway - headway) / RECOVERY_S)

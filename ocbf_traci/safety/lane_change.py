@@ -17,9 +17,9 @@ from ocbf_traci.traffic.vehicle import (
 
 NOISE_ROOM_M = 0.02
 ROLLING_MPS = 5.0
-SPOILT_M = 1.5
+GAP_TAKEN_M = 1.5
 INSERTION_M = 10.0  # beyond its length, for a vehicle that SUMO may put at the start of a lane
-LANE_END_M = 0.1  # SUMO changes lanes after it has moved the vehicle
+LAST_CHANGE_M = 0.1  # SUMO changes lanes after it has moved the vehicle
 # Until a change is urgent, a gap must be good as well as safe: whoever follows then need brake no
 # harder than this, m/s²...
 GOOD_GAP_BRAKING = 1.2
@@ -44,7 +44,7 @@ class GapCheck:
         position, noise = vehicle.position + moved, safe_set.drift * safe_set.step
         # The whole body must be on this edge, as far as the edge is long enough.
         rear_is_on = position >= min(vehicle.build.length, (change.last - vehicle.base) / 2)
-        if not rear_is_on or position + noise > lane.length - LANE_END_M:
+        if not rear_is_on or position + noise > lane.length - LAST_CHANGE_M:
             return None
         # On the new lane it must be able to give way to anyone, and to keep its next deadline.
         path, x = change.path, vehicle.x + moved + noise
@@ -107,10 +107,11 @@ class GapCheck:
         need = agent.ability.safe_set.need(target.speed, vehicle.v, vehicle.build, 0.0)
         return not target.feeders and vehicle.position < need + longest
 
-    def is_spoilt(self, agent: Agent, target: LaneQueue) -> bool:
+    def is_gap_taken(self, agent: Agent, target: LaneQueue) -> bool:
         """Whether somebody has taken the gap that a vehicle is moving into."""
         return any(
-            other is not agent.vehicle and self._spare_m(agent, other, position, False) < -SPOILT_M
+            other is not agent.vehicle
+            and self._spare_m(agent, other, position, False) < -GAP_TAKEN_M
             for other, position in self._around(agent, target, None)
         )
 

@@ -9,7 +9,7 @@ from ocbf_traci.traffic.vehicle import Vehicle
 # assertive one takes. Those gaps grow with the driver's own speed.
 PASSING_MPS, PASSING_SHARE = 9.0, 0.2
 NEAREST_CUT_IN_M = 30.0
-EASING = 1.5  # m/s²
+PASSING_BRAKING = 1.5  # m/s²
 CATCHING_UP_S = 1.0  # a CAV that finds itself too fast brakes harder, to mend that in this time
 LOOK_ASIDE_S = 0.45
 SLOWING = 1.0  # m/s²; a driver who brakes harder is expected to go on doing so...
@@ -28,7 +28,7 @@ class Passing:
         allowed, vehicle = self._allowed, self._vehicle
         if wanted <= allowed:
             return wanted
-        braking = min(safe_set.braking, max(EASING, (vehicle.v - allowed) / CATCHING_UP_S))
+        braking = min(safe_set.braking, max(PASSING_BRAKING, (vehicle.v - allowed) / CATCHING_UP_S))
         return min(wanted, max(allowed, vehicle.v - braking * safe_set.step))
 
     def _look(self, elapsed_s: float) -> float:
@@ -52,12 +52,14 @@ class Passing:
                 for time in FORESEEN_S if braking > SLOWING else ():
                     later = max(0.0, speed - braking * time)
                     gap = ahead + (speed * speed - later * later) / (2 * braking)
-                    gap -= (vehicle.v - EASING * time / 2) * time
+                    gap -= (vehicle.v - PASSING_BRAKING * time / 2) * time
                     if gap > 0:
-                        allowed = min(allowed, _passing_speed(gap, later) + EASING * time)
+                        allowed = min(allowed, _passing_speed(gap, later) + PASSING_BRAKING * time)
         return allowed
 
 
 def _passing_speed(gap: float, its_speed: float) -> float:
     closing = PASSING_MPS + PASSING_SHARE * its_speed
-    return its_speed + sqrt(closing * closing + 2 * EASING * max(0.0, gap - NEAREST_CUT_IN_M))
+    return its_speed + sqrt(
+        closing * closing + 2 * PASSING_BRAKING * max(0.0, gap - NEAREST_CUT_IN_M)
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ocbf_traci.control.profiles import optimal_eagerness
+from ocbf_traci.control.profiles import optimal_acceleration
 from ocbf_traci.coordination.slot.planner import Planner
 
 NOW, END, U_MAX = 10.0, 400.0, 2.6
@@ -11,8 +11,8 @@ LEVEL, TURN = [(0.0, 25.0)], [(0.0, 25.0), (300.0, 8.0), (320.0, 25.0)]
 
 
 def planner(speed, limits=LEVEL, time_weight=2.0):
-    eagerness = optimal_eagerness(time_weight, U_MAX)
-    return Planner(NOW, 0.0, speed, END, limits, U_MAX, time_weight, eagerness)
+    acceleration = optimal_acceleration(time_weight, U_MAX)
+    return Planner(NOW, 0.0, speed, END, limits, U_MAX, time_weight, acceleration)
 
 
 def motion(plan):

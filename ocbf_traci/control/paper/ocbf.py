@@ -12,7 +12,7 @@ from ocbf_traci.control.view import LANE_CHANGE, Neighbour, Plan, View
 
 SLOWEST_ENTRY_MPS = 5.0  # Φ(0) = −δ/v₀ has no value for a standing start
 GENTLE_GAIN = 0.4  # 1/s: a gap that is closed faster has to be braked for
-RUN_UP_M = 20.0  # added to x* and to x, so that x*/x is 1 at entry
+RATIO_OFFSET_M = 20.0  # added to x* and to x, so that x*/x is 1 at entry
 LEAST_END_MPS = 8.0  # when time is nearly free, a crawling vehicle would still block the road
 GREATEST_RATIO = 1.5  # x*/x grows without bound for a vehicle that is held up
 CATCH_UP_RATE = 0.25  # 1/s: the speed added for each metre behind a plan...
@@ -70,7 +70,7 @@ class Ocbf:
             least, weight = min(LEAST_END_MPS, view.speed_limit), view.settings.time_weight
             self._optimum = optimum(view.zone_length, view.entry_speed, weight, least)
         position, speed, u = self._optimum.state(view.time - view.entry_time)
-        ratio = (position + RUN_UP_M) / (view.position + RUN_UP_M)
+        ratio = (position + RATIO_OFFSET_M) / (view.position + RATIO_OFFSET_M)
         if ratio > GREATEST_RATIO:
             ratio = GREATEST_RATIO
         return ratio * u, ratio * speed

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import inf
 
 from ocbf_traci.control.paper.optimal import empty_road
-from ocbf_traci.control.profiles import Eagerness, Profile
+from ocbf_traci.control.profiles import Acceleration, Profile
 from ocbf_traci.control.slot.arcs import Arc, Course, least_energy
 from ocbf_traci.coordination.slot import tuning
 from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
@@ -28,12 +28,12 @@ class Planner:
     limits: Sequence[tuple[float, float]]
     u_max: float
     time_weight: float
-    eagerness: Eagerness
+    speeding_up: Acceleration
 
     def unhindered(self) -> Course:
         """On an empty road. Where no single arc is best, constant accelerations are near enough."""
         if len(self.limits) > 1 and self.limits[1][1] < self.limits[0][1]:
-            free = Profile(self.now, self.x, self.speed, self.limits, self.eagerness)
+            free = Profile(self.now, self.x, self.speed, self.limits, self.speeding_up)
             return self._slowing(free) or Course(self.now, self.x, None, free)
         distance, top = self.end - self.x, self.limits[0][1]
         if len(self.limits) == 1 and distance > SHORTEST_ARC_S * top and self.speed < top - 0.01:
@@ -45,7 +45,7 @@ class Planner:
             self.now,
             self.x,
             None,
-            Profile(self.now, self.x, self.speed, self.limits, self.eagerness),
+            Profile(self.now, self.x, self.speed, self.limits, self.speeding_up),
         )
 
     def _slowing(self, free: Profile) -> Course | None:
@@ -81,7 +81,9 @@ class Planner:
             whole = duration
             for _ in range(2):  # the time after the goal depends on its speed there
                 end_speed = self._end_speed(goal, duration, top)
-                after = Profile(0.0, goal, end_speed, self.limits, self.eagerness).passing(place)[0]
+                after = Profile(0.0, goal, end_speed, self.limits, self.speeding_up).passing(place)[
+                    0
+                ]
                 duration = due + share * max(0.0, whole - after - due)
         if duration > SHORTEST_ARC_S:
             plan = self._arc(goal, duration, fastest, self._end_speed(goal, duration, top)) or plan
@@ -140,7 +142,7 @@ class Planner:
         return max(-low - COMFORTABLE_BRAKING, high - self.u_max)
 
     def _plan(self, arc: Arc, goal: float, end_speed: float) -> Course:
-        tail = Profile(self.now + arc.duration, goal, end_speed, self.limits, self.eagerness)
+        tail = Profile(self.now + arc.duration, goal, end_speed, self.limits, self.speeding_up)
         return Course(self.now, self.x, arc, tail)
 
 
@@ -154,5 +156,5 @@ def planner_for(agent: Agent, now: float, time_weight: float) -> Planner:
         agent.limits(),
         u_max,
         time_weight,
-        agent.eagerness,
+        agent.speeding_up,
     )

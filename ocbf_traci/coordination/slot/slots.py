@@ -24,12 +24,12 @@ from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle
 
 REVISED_S = 0.5  # a slot that moves by more counts as a revision
-SLOWEST_MPS = 5.0  # at which a queue is expected to merge
+QUEUE_MERGING_MPS = 5.0  # at which a queue is expected to merge
 # A plan is kept this long while its vehicle is on it and those that it waits for keep to theirs.
 KEPT_S = 6.0
-# Round a ring, plans can put each other off for ever. So one that has stood this long closes up.
-STOOD_S = 8.0
-QUEUE_MPS = 2.0
+# Round a ring, plans can put each other off for ever. So a vehicle has no plan, and closes up...
+CLOSING_UP_MPS = 2.0  # ...below this speed in a group of junctions...
+STOOD_S = 8.0  # ...and anywhere once it has stood this long.
 OFF_PLAN_M, OFF_PLAN_MPS = 0.5, 0.4
 COMPARED_AT_S = (2.0, 5.0, 10.0)  # from now, to tell whether a new plan is news to others
 
@@ -67,7 +67,7 @@ class Slots:
     def reserve(self, booking: Booking, now: float) -> None:
         """Call it for each vehicle after all those that it stays behind."""
         agent, vehicle, self._now = booking.agent, booking.vehicle, now
-        moment = tuning.NEAREST_GOAL_S * max(vehicle.v, SLOWEST_MPS)
+        moment = tuning.NEAREST_GOAL_S * max(vehicle.v, QUEUE_MERGING_MPS)
         ahead, horizon = [], _horizon(booking)
         for each in (*agent.orders.constraints, *agent.sensed):
             # The plan opens each gap. A barrier only insists on one for a change that is due.
@@ -85,7 +85,7 @@ class Slots:
                 ahead.append(each)
         # Nobody can foresee when a human will find a gap, and planning for a guess misses gaps.
         first = booking.reservations[0] if booking.reservations else None
-        is_queued = booking.trip.zone.is_group and vehicle.v < QUEUE_MPS
+        is_queued = booking.trip.zone.is_group and vehicle.v < CLOSING_UP_MPS
         if (
             is_queued
             or now - vehicle.moved_at > STOOD_S
@@ -208,7 +208,7 @@ class Slots:
         following = min(
             self._forecaster.passing(each.vehicle, point - each.shift)[1], free.passing(point)[1]
         )
-        speed = max(planned.passing(point)[1], following, SLOWEST_MPS)
+        speed = max(planned.passing(point)[1], following, QUEUE_MERGING_MPS)
         place = point - safe_set.need_to_stop(speed, point - each.line, each.headway)
         if (approaching := planned.passing(place)[1]) > speed:
             place = point - safe_set.need_to_stop(approaching, point - each.line, each.headway)

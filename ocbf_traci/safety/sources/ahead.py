@@ -2,19 +2,24 @@
 
 from ocbf_traci.road.model import Link
 from ocbf_traci.safety.agent import REVIEW_S, Agent, Scene
-from ocbf_traci.safety.constraint import LINE_MARGIN_M, RESTORING, Constraint, stop_at
+from ocbf_traci.safety.constraint import (
+    LINE_MARGIN_M,
+    RESTORING,
+    WHOLE_WITHIN_M,
+    Constraint,
+    stop_at,
+)
 from ocbf_traci.safety.giving_way import CROSSING_CLEARANCE
 from ocbf_traci.traffic.vehicle import Departed, LaneQueue, Vehicle
 
 AHEAD = LEADER, LANE_AHEAD, TURNING_OFF = "leader", "lane ahead", "turning off"
-SLOWEST_MPS = 5.0  # below this a driver's spacing is not turned into a headway
+SPACING_MPS = 5.0  # below this a driver's spacing is not turned into a headway
 QUEUE, QUEUE_MPS = "queue", 5.0
-ROUNDING_M = 0.005
 
 
 def constraints(agent: Agent, scene: Scene) -> list[Constraint]:
     found, vehicle = _vehicles_ahead(agent, scene), agent.vehicle
-    for each in tuple(found):
+    for each in tuple(found):  # the queue's lines are added to it
         other = each.vehicle
         assert other is not None
         each.swing = each.body - other.build.length - agent.ability.clearance
@@ -72,7 +77,7 @@ def behind(agent: Agent, scene: Scene, name: str, other: Vehicle, place: float) 
     headway = agent.headway_to_follow(other)
     if agent.is_released and not ability.is_everywhere:  # the gap that its own driver likes
         spacing = build.length + vehicle.build.min_gap
-        headway = vehicle.build.time_gap + spacing / max(vehicle.v, SLOWEST_MPS)
+        headway = vehicle.build.time_gap + spacing / max(vehicle.v, SPACING_MPS)
     found = Constraint(name, other, place - other.x, body, headway)
     for _, its_link, its_line, _ in other.came_by if other.queue is not vehicle.queue else ():
         if other.x - its_line - its_link.length < body:
@@ -86,7 +91,9 @@ def behind(agent: Agent, scene: Scene, name: str, other: Vehicle, place: float) 
         is_short = agent.trip.short_gap > 0
     else:
         need = ability.safe_set.least_need(vehicle.v, other.v, build, body, headway)
-        is_short = place - vehicle.x < need - ROUNDING_M or headway > agent.headway_behind(other)
+        is_short = place - vehicle.x < need - WHOLE_WITHIN_M or headway > agent.headway_behind(
+            other
+        )
     if is_short:
         found.braking = RESTORING
     return found

@@ -14,7 +14,7 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS, LaneQueue, Vehicle, lanes_b
 
 HUMAN = "human"
 LOOK_AHEAD_S = 12.0  # at the limit; a gap that is further off cannot be foreseen, but at a zipper
-NEAR_M = 10.0
+WATCHFUL_M = 10.0
 
 
 def constraints(agent: Agent, scene: Scene) -> list[Constraint]:
@@ -24,7 +24,7 @@ def constraints(agent: Agent, scene: Scene) -> list[Constraint]:
     soon = min(vehicle.v + ability.u_max * REVIEW_S, max(vehicle.v, ability.top_speed))
     near = (
         vehicle.x
-        + ability.safe_set.need_to_stop(soon, NEAR_M)
+        + ability.safe_set.need_to_stop(soon, WATCHFUL_M)
         + (REVIEW_S + ability.safe_set.step) * soon
     )
     found: list[Constraint] = []
@@ -179,7 +179,9 @@ def _queue_delay(agent: Agent, motion: Profile, line: float, now: float) -> floa
     leader, trip = agent.trip.leader, agent.trip
     if leader is None or trip.gap > line - agent.vehicle.x + agent.ability.horizon:
         return 0.0
-    its_motion = Profile(now, agent.vehicle.x + trip.gap, leader.v, agent.limits(), agent.eagerness)
+    its_motion = Profile(
+        now, agent.vehicle.x + trip.gap, leader.v, agent.limits(), agent.speeding_up
+    )
     time, speed = motion.passing(line)
     spacing = max(
         leader.build.length + agent.ability.clearance,

@@ -7,7 +7,7 @@ from ocbf_traci.safety.agent import Agent, Scene
 from ocbf_traci.safety.constraint import LINE_MARGIN_M, ORDINARY, Constraint, stop_at
 
 HALT_MARGIN_M = 1.0  # where SUMO's driver would stop
-SLOWEST_MPS = 4.0
+LEAST_AMBER_MPS = 4.0
 STOP_MARGIN_M = 0.02  # SUMO counts a stop as reached within 0.1 m
 
 
@@ -39,7 +39,9 @@ def constraints(agent: Agent, scene: Scene) -> list[Constraint]:
 def amber_speed(agent: Agent, link: Link) -> float:
     """Any faster, and it could be too near to stop for an amber light, yet too far to pass."""
     safe_set = agent.ability.safe_set
-    return max(SLOWEST_MPS, 2 * safe_set.braking * (link.amber_s - safe_set.step - safe_set.lag))
+    return max(
+        LEAST_AMBER_MPS, 2 * safe_set.braking * (link.amber_s - safe_set.step - safe_set.lag)
+    )
 
 
 def may_be_caught_by_red(agent: Agent) -> bool:

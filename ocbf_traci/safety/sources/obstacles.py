@@ -10,7 +10,7 @@ from ocbf_traci.safety.sources.ahead import behind, sight
 from ocbf_traci.traffic.vehicle import LaneQueue, Queues, Shadow, Vehicle, Walker
 
 CAR_WIDTH_M = 1.8
-SIDE_ROOM_M = 0.05  # SUMO's driver passes a person with no room at all
+WALKER_ROOM_M = 0.05  # SUMO's driver passes a person with no room at all
 WALKER_GAP_M = 2.5
 WALKER_HEADWAY_S = 1.0
 
@@ -56,7 +56,7 @@ def constraints(agent: Agent, scene: Scene) -> list[Constraint]:
 
 
 def in_the_way(walker: Walker, width: float) -> bool:
-    return walker.aside < width / 2 + SIDE_ROOM_M
+    return walker.aside < width / 2 + WALKER_ROOM_M
 
 
 def gap_to_walker(vehicle: Vehicle, queue: LaneQueue, start: float) -> float:
