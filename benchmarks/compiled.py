@@ -19,6 +19,7 @@ from benchmarks.campaign_cases import FIRST_WIDE_CASE, draw_case, write_case
 
 ROOT = Path(__file__).resolve().parent.parent
 DURATION_S = 60
+COPIES_A_PLAN = 2100188  # its controller pickles views, and a coordinator gives those plans
 COMPARED = ("vehicles.csv", "sumo/fcd.csv")
 # In a process of its own, so that PYTHONPATH decides which build it is.
 RUN = """
@@ -43,7 +44,7 @@ def short_case(number: int) -> dict[str, object]:
 def covering_cases() -> list[int]:
     """Few cases that between them have each road, controller, coordinator and setting."""
     seen: set[object] = set()
-    numbers = []
+    numbers = [COPIES_A_PLAN]
     for number in range(FIRST_WIDE_CASE, FIRST_WIDE_CASE + 1000):
         case = draw_case(number)
         traits = {case.scenario, *case.settings, *case.variation}

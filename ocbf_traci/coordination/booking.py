@@ -12,6 +12,7 @@ from ocbf_traci.safety.agent import Agent, Change
 from ocbf_traci.safety.constraint import LINE_MARGIN_M
 
 DISCHARGE_MPS = 4.0  # a queue does not pass a place more slowly than this for long
+QUEUE_GAP_M = 2.5
 HUMAN_HEADWAY_S = 1.3
 NEAR_M = 40.0  # waiting places, for a lane change too, are within this of a stop line
 
@@ -48,7 +49,7 @@ class Booking(Claim):
 
     __slots__ = (
         *("_free", "agent", "change", "exit", "is_human", "lanes", "legs", "passed_over"),
-        *("priority", "reservations", "trip", "vehicle"),
+        *("priority", "reservations", "spacing", "trip", "vehicle"),
     )
 
     def __init__(self, agent: Agent, is_human: bool) -> None:
@@ -62,6 +63,7 @@ class Booking(Claim):
         self.legs = agent.trip.legs  # as they were when the rest was worked out
         self.lanes: dict[Lane, float] = {}  # its own and those it will change to, with their starts
         self.reservations: list[Reservation] = []
+        self.spacing = 0.0  # the road that it takes in a queue, which is more in a bend
         self._free: Profile | None = None
 
     def intend(self, change: Change | None, sweeps: Sweeps) -> None:
@@ -139,6 +141,13 @@ class Booking(Claim):
         ):
             each.previous, each.following = previous, following
         self.reservations = found
+        build, safe_set = self.vehicle.build, self.agent.ability.safe_set
+        bends = (sweeps.overlap(link, size, link, size) for link, _ in links)
+        self.spacing = max(
+            build.length + QUEUE_GAP_M,
+            safe_set.standstill_gap,
+            *(each.lead - size[0] + build.length for each in bends if each),
+        )
 
     @property
     def wait_at(self) -> float:

@@ -13,7 +13,7 @@ from ocbf_traci.coordination.precedence import (
     NO_ROOM,
     Precedence,
 )
-from ocbf_traci.coordination.room import QUEUE_GAP_M, Room
+from ocbf_traci.coordination.room import Room
 from ocbf_traci.coordination.turns import Turns
 from ocbf_traci.road.model import Lane
 from ocbf_traci.road.sweeps import AFTER_THE_EXIT_M
@@ -285,7 +285,7 @@ class JunctionOrder(Precedence[Reservation]):
         free -= self._room.spare_m(claim)
         first, each = None, self._last_on.get(following.links[0][0].source)
         while each and not each.is_placed:
-            free -= each.booking.vehicle.build.length + QUEUE_GAP_M
+            free -= each.booking.spacing
             first, each = each, each.ahead
         if first and free < 0:
             yield first, NO_ROOM

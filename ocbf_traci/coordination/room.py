@@ -3,12 +3,11 @@
 from collections.abc import Set
 from math import inf
 
-from ocbf_traci.coordination.booking import NEAR_M, Reservation
+from ocbf_traci.coordination.booking import NEAR_M, QUEUE_GAP_M, Reservation
 from ocbf_traci.road.model import Lane
 from ocbf_traci.traffic.vehicle import Vehicle
 
 SLOW_MPS = 2.0
-QUEUE_GAP_M = 2.5
 SPARE_PLACE_M = 7.5
 WAVE_VEHICLES = 3  # so many behind one that sets off will move before a newcomer reaches them
 
@@ -26,7 +25,10 @@ class Room:
     def spare_m(self, claim: Reservation) -> float:
         """One who comes from outside leaves a spare place, so that no ring can fill up and lock."""
         entries = self._outside if claim.following else self._fringe
-        return SPARE_PLACE_M if claim.links[0][0].source.edge in entries else 0.0
+        if claim.links[0][0].source.edge not in entries:
+            return 0.0
+        booking = claim.booking
+        return SPARE_PLACE_M + booking.spacing - booking.vehicle.build.length - QUEUE_GAP_M
 
     def reserve(self, claim: Reservation, can_hold: bool) -> bool:
         """Take a vehicle's length of the road beyond, unless there is none and it can wait."""
@@ -42,7 +44,7 @@ class Room:
         # A road too short for even one vehicle must still take one at a time.
         if blocks_others and can_hold and free < length + spare and not is_empty:
             return False
-        self._left[link.target] = (free - length - QUEUE_GAP_M, False)
+        self._left[link.target] = (free - claim.booking.spacing, False)
         return True
 
 
