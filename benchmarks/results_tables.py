@@ -135,7 +135,7 @@ def jam() -> list[Table]:
     others = [group("human"), group("steady"), group("steady", metering="alinea")]
     rows = [
         ["Trip, s", *(mean(each, TRIP) for each in (*others, slot))],
-        ["`slot` over it", *(ratio(slot, each) for each in others), ""],
+        ["`slot`'s trip over this", *(ratio(slot, each) for each in others), ""],
     ]
     return [Table(["", "Humans", "`steady`", "`steady` with ALINEA", "`slot`"], rows)]
 
@@ -173,7 +173,7 @@ def vehicles() -> list[Table]:
         row("among 50% humans", "merge", penetration=0.5),
         row("0.5 s delay, 30% loss", "merge", delay=0.5, loss=0.3),
     ]
-    return [Table(["`slot` on", "Cost, ideal", "Cost, real over ideal", "Trip, the same"], rows)]
+    return [Table(["`slot` on", "Cost, ideal", "Cost, real over ideal", "Trip, real over ideal"], rows)]
 
 
 def paper() -> list[Table]:
