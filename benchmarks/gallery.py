@@ -46,7 +46,7 @@ def draw() -> None:
         axes.add_collection(lines)
         axes.grid(False)
         axes.set(title=title, xlabel="Time (s)", xlim=(FROM_S, TO_S), ylim=SHOWN_M)
-    panels[0].set_ylabel("Along the road (m)")
+    panels[0].set_ylabel("From west to east (m)")
     figure.colorbar(lines, ax=panels, label="Speed (m/s)", pad=0.01, extend="both")
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=110)

@@ -149,7 +149,7 @@ def test_a_second_opinion_agrees(tmp_path):
 def test_noisy_slots_do_not_crawl_when_time_is_cheap():
     # One seed's throughput swings by 200 vehicles/h with the noise. A crawling queue averages 3160.
     settings = {"alpha": 0.01, "noise": True, "demand_scale": 1.3, "duration": 150}
-    runs = [ocbf_traci.run(controller="slot", seed=seed, **settings) for seed in range(100, 103)]
+    runs = [ocbf_traci.run(controller="slot", seed=seed, **settings) for seed in range(100, 105)]
     assert fmean(run.summary["throughput_vph"] for run in runs) > 3300
 
 
