@@ -173,7 +173,9 @@ def vehicles() -> list[Table]:
         row("among 50% humans", "merge", penetration=0.5),
         row("0.5 s delay, 30% loss", "merge", delay=0.5, loss=0.3),
     ]
-    return [Table(["`slot` on", "Cost, ideal", "Cost, real over ideal", "Trip, real over ideal"], rows)]
+    return [
+        Table(["`slot` on", "Cost, ideal", "Cost, real over ideal", "Trip, real over ideal"], rows)
+    ]
 
 
 def paper() -> list[Table]:
