@@ -20,7 +20,7 @@ COMPILED = {
     "traffic": "*",
     "safety": "*",
     "safety/sources": "*",
-    "onboard": "*",
+    "fleet": "*",
     "coordination": "booking changes forecast *_order precedence room turns",
     "coordination/slot": "lanes planner slots tuning",
     "control": "gaps profiles qp",

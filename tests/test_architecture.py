@@ -10,7 +10,7 @@ LAYERS = [
     "control",
     "safety",
     "coordination",
-    "onboard",
+    "fleet",
     "own",
     "results",
     "scenario",

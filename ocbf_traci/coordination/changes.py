@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from math import inf
 
 from ocbf_traci.control.view import LANE_CHANGE
-from ocbf_traci.coordination.booking import Booking
+from ocbf_traci.coordination.queue_entry import QueueEntry
 from ocbf_traci.road.model import Lane
 from ocbf_traci.road.paths import Path, Turn
 from ocbf_traci.road.sweeps import Sweeps
-from ocbf_traci.safety.agent import Agent, Change
+from ocbf_traci.safety.traversal import LaneChange, Traversal
 
 DEADLINE_M = 0.5  # before the end of the lane
 BETWEEN_CHANGES_S = 2.5
@@ -24,7 +24,7 @@ UNTOLD_ROOM_M = 20.0  # over an imperfect link, for hearing of its turn on the l
 RETURN_M = 10.0  # after it, beyond the vehicle's own length
 
 
-Option = tuple[Path, Change | None]  # a way on: the path to follow now, and a change from it
+Option = tuple[Path, LaneChange | None]  # a way on: the path to follow now, and a change from it
 
 
 def way_of(option: Option) -> Path:
@@ -33,43 +33,43 @@ def way_of(option: Option) -> Path:
     return change.path if change else path
 
 
-def needed_change(agent: Agent, sweeps: Sweeps, is_human: bool) -> Change | None:
+def needed_change(traversal: Traversal, sweeps: Sweeps, is_human: bool) -> LaneChange | None:
     """The next change that the route needs: in the zone, or better here than soon after it."""
-    trip = agent.trip
+    trip = traversal.trip
     path, turn = trip.path, trip.path.turn
     if is_human:  # a lane that ends speaks for itself
         ends = turn and turn.leg >= trip.leg and not path.legs[turn.leg].lane.links
-        return _required(agent, turn, sweeps) if turn and ends else None
-    if agent.stop < trip.end:
+        return _required(traversal, turn, sweeps) if turn and ends else None
+    if traversal.stop < trip.end:
         return None  # it keeps to the lane of its stop
-    if passing := _passing_turn(agent):
-        return _required(agent, passing, sweeps)
+    if passing := _passing_turn(traversal):
+        return _required(traversal, passing, sweeps)
     if turn and turn.leg >= trip.leg:
-        return _required(agent, turn, sweeps)
+        return _required(traversal, turn, sweeps)
     if path.changes:
         better = (
-            each for each in optional_changes(agent, sweeps) if each.path.changes < path.changes
+            each for each in optional_changes(traversal, sweeps) if each.path.changes < path.changes
         )
         return next(better, None)
     return None
 
 
 def options_of(
-    booking: Booking,
+    entry: QueueEntry,
     paths: Sequence[Path],
-    others: Sequence[Booking],
+    others: Sequence[QueueEntry],
     sweeps: Sweeps,
     run_up_share: float,
     among_humans: bool,
 ) -> list[Option]:
     """A way to each exit lane that is open to a vehicle, the plainest first."""
-    change, path = booking.change, booking.trip.path
-    if booking.agent.stop < booking.trip.end or (
+    change, path = entry.change, entry.trip.path
+    if entry.traversal.stop < entry.trip.end or (
         change and (change.required or change.path.changes < paths[0].changes)
     ):
         return [(path, change)]
     ways: list[Option] = [(each, None) for each in paths]
-    for change in optional_changes(booking.agent, sweeps, run_up_share):
+    for change in optional_changes(entry.traversal, sweeps, run_up_share):
         # Two vehicles that swap lanes gain nothing, and each is in the other's way.
         if not any(
             other.change
@@ -86,13 +86,13 @@ def options_of(
     return list(options.values())
 
 
-def gives_up(agent: Agent, change: Change, told_at_once: bool) -> bool:
+def gives_up(traversal: Traversal, change: LaneChange, told_at_once: bool) -> bool:
     """Whether a change that the route does not need would now have to be braked for."""
-    ability, vehicle = agent.ability, agent.vehicle
+    limits, vehicle = traversal.limits, traversal.vehicle
     if change.required:
         return False
     # A vehicle that drops back for a human is passed by the next one too, and so on.
-    for each in agent.orders.constraints:
+    for each in traversal.assignment.constraints:
         other = each.vehicle
         if (
             other
@@ -101,22 +101,22 @@ def gives_up(agent: Agent, change: Change, told_at_once: bool) -> bool:
             and other.x + each.shift < vehicle.x
         ):
             return True
-    step = ability.safe_set.step
-    speed = vehicle.v + ability.u_max * step
-    x = vehicle.x + speed * (step + ability.safe_set.lag)
+    step = limits.safe_set.step
+    speed = vehicle.v + limits.u_max * step
+    x = vehicle.x + speed * (step + limits.safe_set.lag)
     room = change.line - x - (0.0 if told_at_once else UNTOLD_ROOM_M)
     return x > change.last or (
-        room < ability.horizon + ability.clearance
-        and room < ability.safe_set.need_to_stop(speed) + ability.clearance
+        room < limits.horizon + limits.clearance
+        and room < limits.safe_set.need_to_stop(speed) + limits.clearance
     )
 
 
 def optional_changes(
-    agent: Agent, sweeps: Sweeps, run_up_share: float = RUN_UP_SHARE
-) -> Iterator[Change]:
+    traversal: Traversal, sweeps: Sweeps, run_up_share: float = RUN_UP_SHARE
+) -> Iterator[LaneChange]:
     """A change to each lane beside the vehicle that suits its route as well as its own."""
-    trip, vehicle, ability = agent.trip, agent.vehicle, agent.ability
-    path, top = trip.path, ability.top_speed
+    trip, vehicle, limits = traversal.trip, traversal.vehicle, traversal.limits
+    path, top = trip.path, limits.top_speed
     if trip.is_inside:
         return
     for side in (1, -1):
@@ -134,21 +134,21 @@ def optional_changes(
                     break
                 targets[leg.lane], last = its_leg.lane, trip.origin + leg.line
                 links = [each for each in (leg.link, its_leg.link) if each]
-                if any(sweeps.foes(each, vehicle.build.size) for each in links):
+                if any(sweeps.foes(each, vehicle.vtype.size) for each in links):
                     line = last - max(
-                        sweeps.setback(each.source, vehicle.build.size) for each in links
+                        sweeps.setback(each.source, vehicle.vtype.size) for each in links
                     )
                     break
             last = min(last, vehicle.x + (RUN_UP_S + OVERTIME_S) * top)
-            latest = min(last, line - ability.safe_set.need_to_stop(top))
+            latest = min(last, line - limits.safe_set.need_to_stop(top))
             point = min(
                 vehicle.x + RUN_UP_S * top,
                 vehicle.x + run_up_share * (trip.end - vehicle.x),
-                latest - (2 * ability.safe_set.step + vehicle.build.change_s) * top,
+                latest - (2 * limits.safe_set.step + vehicle.vtype.change_s) * top,
             )
             if point - vehicle.x >= SHORTEST_RUN_UP_S * max(vehicle.v, top / 2):
                 lane = list(targets.values())[-1]
-                yield Change(target, origin, targets, lane, vehicle.x, point, last, False, line)
+                yield LaneChange(target, origin, targets, lane, vehicle.x, point, last, False, line)
 
 
 def _blocks(path: Path) -> Iterator[tuple[int, float, float]]:
@@ -158,21 +158,21 @@ def _blocks(path: Path) -> Iterator[tuple[int, float, float]]:
             yield number, leg.start + rear, leg.start + front
 
 
-def _passing_turn(agent: Agent) -> Turn | None:
+def _passing_turn(traversal: Traversal) -> Turn | None:
     """The change that gets a vehicle past something that stands in its lane, if there is one."""
-    path, vehicle, ability = agent.trip.path, agent.vehicle, agent.ability
-    here, turn = vehicle.x - agent.trip.origin, path.turn
+    path, vehicle, limits = traversal.trip.path, traversal.vehicle, traversal.limits
+    here, turn = vehicle.x - traversal.trip.origin, path.turn
     block = next((each for each in _blocks(path) if each[2] > here), None)
     if block is None:
         return None
     leg, rear, front = block
-    deadline = min(rear - ability.clearance, front - ability.safe_set.standstill_gap)
-    stop = here + ability.safe_set.stopping_distance(vehicle.v) + DEADLINE_M
+    deadline = min(rear - limits.clearance, front - limits.safe_set.standstill_gap)
+    stop = here + limits.safe_set.stopping_distance(vehicle.v) + DEADLINE_M
     deadline = max(deadline - PASSING_ROOM_M, stop)  # the guard keeps it off the thing itself
     if turn and turn.deadline < deadline:
         return None
-    start, past = path.legs[leg].start, front + vehicle.build.length + RETURN_M
-    if deadline < start + vehicle.build.length and leg > agent.trip.leg:
+    start, past = path.legs[leg].start, front + vehicle.vtype.length + RETURN_M
+    if deadline < start + vehicle.vtype.length and leg > traversal.trip.leg:
         leg -= 1  # there is no room for a change on that edge
         start = path.legs[leg].start
     ways = [
@@ -185,8 +185,8 @@ def _passing_turn(agent: Agent) -> Turn | None:
     return Turn(leg, -min(ways)[1], deadline) if ways else None
 
 
-def _required(agent: Agent, turn: Turn, sweeps: Sweeps) -> Change:
-    trip, ability = agent.trip, agent.ability
+def _required(traversal: Traversal, turn: Turn, sweeps: Sweeps) -> LaneChange:
+    trip, limits = traversal.trip, traversal.limits
     path = trip.path
     number, target = turn.leg, path.beside(turn.leg, turn.side)[0]
     final = path.legs[number]
@@ -205,23 +205,29 @@ def _required(agent: Agent, turn: Turn, sweeps: Sweeps) -> Change:
         targets[path.legs[number].lane] = target.legs[0].lane
     start = trip.origin + path.legs[number].start
     # On either lane it may have to wait, and must then be out of everybody's way.
-    setback = max(sweeps.setback(each, agent.vehicle.build.size) for each in (final.lane, lane))
-    room = min(max(ability.deadline_room, DEADLINE_M + setback), final.lane.length / 3)
-    room = max(room, DEADLINE_M, ability.safe_set.standstill_gap)
+    setback = max(sweeps.setback(each, traversal.vehicle.vtype.size) for each in (final.lane, lane))
+    room = min(max(limits.deadline_room, DEADLINE_M + setback), final.lane.length / 3)
+    room = max(room, DEADLINE_M, limits.safe_set.standstill_gap)
     last = trip.origin + min(turn.deadline, final.line - room)
-    if agent.vehicle.commanded and not agent.can_stop(last):  # the lane has only just been closed
-        stop = agent.vehicle.x + ability.safe_set.stopping_distance(agent.vehicle.v) + DEADLINE_M
+    if traversal.vehicle.commanded and not traversal.can_stop(
+        last
+    ):  # the lane has only just been closed
+        stop = (
+            traversal.vehicle.x
+            + limits.safe_set.stopping_distance(traversal.vehicle.v)
+            + DEADLINE_M
+        )
         last = max(last, min(stop, trip.origin + min(turn.deadline, final.line - DEADLINE_M)))
-    earliest = start + min(agent.vehicle.build.length, (last - start) / 2)
+    earliest = start + min(traversal.vehicle.vtype.length, (last - start) / 2)
     for _, _, front in _blocks(target):
-        if (past := start + front + agent.vehicle.build.length) < last - RETURN_M:
+        if (past := start + front + traversal.vehicle.vtype.length) < last - RETURN_M:
             earliest = max(earliest, past)
     # The gap must be ready before anybody has to brake for the deadline, or for the next one.
-    speed, later_changes = min(ability.speed_cap, lane.speed), target.changes if target.turn else 0
-    spare_s = ability.safe_set.step + ability.safe_set.lag + BETWEEN_CHANGES_S * later_changes
-    spare_s += agent.vehicle.build.change_s * (0.5 + later_changes)
-    point = last - ability.safe_set.need_to_stop(speed) - spare_s * speed
-    return Change(target, start, targets, lane, earliest, max(earliest, point), last, True)
+    speed, later_changes = min(limits.speed_cap, lane.speed), target.changes if target.turn else 0
+    spare_s = limits.safe_set.step + limits.safe_set.lag + BETWEEN_CHANGES_S * later_changes
+    spare_s += traversal.vehicle.vtype.change_s * (0.5 + later_changes)
+    point = last - limits.safe_set.need_to_stop(speed) - spare_s * speed
+    return LaneChange(target, start, targets, lane, earliest, max(earliest, point), last, True)
 
 
 def _leading_to(paths: tuple[Path, ...], target: Path) -> Path | None:

@@ -8,7 +8,6 @@ from math import inf
 from ocbf_traci.control.plugins import UserCode
 from ocbf_traci.control.profiles import Profile, optimal_acceleration
 from ocbf_traci.control.view import LANE_CHANGE
-from ocbf_traci.coordination.booking import NEAR_M, Booking
 from ocbf_traci.coordination.changes import (
     RUN_UP_SHARE,
     Option,
@@ -29,16 +28,17 @@ from ocbf_traci.coordination.policies import (
     first_come,
     shortest_queue,
 )
+from ocbf_traci.coordination.queue_entry import NEAR_M, QueueEntry
 from ocbf_traci.coordination.room import Room
 from ocbf_traci.errors import RunError
 from ocbf_traci.records import Totals
 from ocbf_traci.road.model import Network
 from ocbf_traci.road.paths import Path
 from ocbf_traci.road.zones import SIGHT_M, Zone, approaches, approaches_are_alike
-from ocbf_traci.safety.agent import REVIEW_S, Agent, Change, Orders, Scene
 from ocbf_traci.safety.constraint import EMERGENCY, GENTLE, Constraint, stop_at
 from ocbf_traci.safety.giving_way import can_keep
 from ocbf_traci.safety.sources import sense
+from ocbf_traci.safety.traversal import REVIEW_S, Assignment, LaneChange, Scene, Traversal
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import ROUNDING_S, STANDING_MPS, Departed, Vehicle
 
@@ -64,8 +64,8 @@ class Coordinator(ABC):
     ) -> None:
         """``time_weight`` is the β with which its CAVs drive."""
         self.zone = zone
-        self.cavs: list[Booking] = []  # each after those that it stays behind
-        self.rerouted: list[Agent] = []  # given another path since they were admitted
+        self.cavs: list[QueueEntry] = []  # each after those that it stays behind
+        self.rerouted: list[Traversal] = []  # given another path since they were admitted
         self._scene = scene
         self._settings = settings
         self._totals = totals
@@ -73,10 +73,10 @@ class Coordinator(ABC):
         self._told_at_once = settings.has_perfect_link
         self._alike = approaches_are_alike(network, zone)
         self._run_up_share = RUN_UP_SHARE
-        self._bookings: dict[Vehicle, Booking] = {}
-        self._others: dict[Vehicle, Agent] = {}  # in the zone, and not under command
+        self._entries: dict[Vehicle, QueueEntry] = {}
+        self._others: dict[Vehicle, Traversal] = {}  # in the zone, and not under command
         self._leaving: list[Departed] = []  # the same, past its end with a rear still in the way
-        self._changing: list[Booking] = []  # lane, though their routes do not need it
+        self._changing: list[QueueEntry] = []  # lane, though their routes do not need it
         self._has_news = False
         self._reviewed = -inf
         entries = approaches(network, zone)
@@ -99,7 +99,9 @@ class Coordinator(ABC):
         self._note_mix()
 
     @abstractmethod
-    def _choose_lane(self, booking: Booking, entrant: Entrant, options: Sequence[Option]) -> Option:
+    def _choose_lane(
+        self, entry: QueueEntry, entrant: Entrant, options: Sequence[Option]
+    ) -> Option:
         """The way on for a newcomer."""
 
     def _reconsider(self) -> None:  # noqa: B027
@@ -108,76 +110,82 @@ class Coordinator(ABC):
     def _plan(self) -> None:  # noqa: B027
         """Called once every CAV has its constraints."""
 
-    def admit(self, agent: Agent, paths: Sequence[Path]) -> Booking:
+    def admit(self, traversal: Traversal, paths: Sequence[Path]) -> QueueEntry:
         """Give a CAV its path. It is on the first of ``paths``."""
-        self.leave(agent, completed=False)
-        booking = self._bookings[agent.vehicle] = Booking(agent, is_human=False)
-        self.cavs.append(booking)
-        self._intend(booking, None)
-        entrant = entrant_of(agent, self._scene.now)
-        booking.priority = self._order_rule(entrant)
-        options = self._options(booking, paths) if booking.is_far else []
+        self.leave(traversal, completed=False)
+        entry = self._entries[traversal.vehicle] = QueueEntry(traversal, is_human=False)
+        self.cavs.append(entry)
+        self._intend(entry, None)
+        entrant = entrant_of(traversal, self._scene.now)
+        entry.priority = self._order_rule(entrant)
+        options = self._options(entry, paths) if entry.is_far else []
         if len(options) > 1:
-            self._take(booking, self._choose_lane(booking, entrant, options))
-        return booking
+            self._take(entry, self._choose_lane(entry, entrant, options))
+        return entry
 
-    def can_comply(self, booking: Booking) -> bool:
+    def can_comply(self, entry: QueueEntry) -> bool:
         """Whether a newcomer can stop for its junction and its lane's end, or can go first."""
-        agent, change = booking.agent, booking.change
-        if change and change.required and not agent.can_stop(change.last):
+        traversal, change = entry.traversal, entry.change
+        if change and change.required and not traversal.can_stop(change.last):
             return False
-        if agent.can_stop(booking.wait_at - agent.ability.safe_set.headway * agent.vehicle.v):
+        if traversal.can_stop(
+            entry.wait_at - traversal.limits.safe_set.headway * traversal.vehicle.v
+        ):
             return True
         if not self._told_at_once:
-            return agent.can_stop(booking.wait_at)
-        if not agent.orders.turns:
+            return traversal.can_stop(entry.wait_at)
+        if not traversal.assignment.turns:
             self._order()
         broken = [
             each
-            for each in agent.orders.constraints
-            if (each.braking == EMERGENCY or not each.vehicle) and not can_keep(agent, each)
+            for each in traversal.assignment.constraints
+            if (each.braking == EMERGENCY or not each.vehicle) and not can_keep(traversal, each)
         ]
         # SUMO's driver would not stop short of its line for a long body. The guard at least tries.
-        line = agent.trip.next_line - SWEPT_M
+        line = traversal.trip.next_line - SWEPT_M
         return not broken or any(each.vehicle and each.line < line for each in broken)
 
-    def watch(self, agent: Agent) -> None:
-        """A vehicle in the zone takes no orders."""
-        self.leave(agent, completed=False)
-        self._others[agent.vehicle] = agent
+    def watch(self, traversal: Traversal) -> None:
+        """A vehicle in the zone takes no assignment."""
+        self.leave(traversal, completed=False)
+        self._others[traversal.vehicle] = traversal
         self._note_mix()
 
-    def leave(self, agent: Agent, completed: bool) -> None:
+    def leave(self, traversal: Traversal, completed: bool) -> None:
         """A vehicle has reached the end of the zone, or else is gone from the middle of it."""
-        if self._others.pop(agent.vehicle, None) and completed:
-            self._leaving += agent.vehicle.came_by
+        if self._others.pop(traversal.vehicle, None) and completed:
+            self._leaving += traversal.vehicle.came_by
         self._note_mix()
-        booking = self._bookings.pop(agent.vehicle, None)
-        if booking and not booking.is_human:
-            self.cavs.remove(booking)
-            self._has_news |= not completed or booking.change is not None
-            for reservation in booking.reservations if completed else ():
-                self._junctions.turns.note_gone(agent.vehicle, reservation.links)
-        if booking:
-            booking.change = None
-            agent.orders = Orders(constraints=agent.orders.constraints if completed else [])
+        entry = self._entries.pop(traversal.vehicle, None)
+        if entry and not entry.is_human:
+            self.cavs.remove(entry)
+            self._has_news |= not completed or entry.change is not None
+            for reservation in entry.reservations if completed else ():
+                self._junctions.turns.note_gone(traversal.vehicle, reservation.links)
+        if entry:
+            entry.change = None
+            traversal.assignment = Assignment(
+                constraints=traversal.assignment.constraints if completed else []
+            )
 
-    def moved(self, agent: Agent, sideways: bool) -> None:
+    def moved(self, traversal: Traversal, sideways: bool) -> None:
         """A vehicle is on another lane, which its trip has been brought up to."""
-        booking = self._bookings.get(agent.vehicle)
-        if booking is None or booking.is_human:
+        entry = self._entries.get(traversal.vehicle)
+        if entry is None or entry.is_human:
             return
         if sideways:
-            self._intend(booking, None)
-        elif booking.change is None and (change := needed_change(agent, self._scene.sweeps, False)):
-            self._intend(booking, change)
-        elif agent.trip.legs[0] is not booking.legs[0]:
-            booking.intend(booking.change, self._scene.sweeps)
+            self._intend(entry, None)
+        elif entry.change is None and (
+            change := needed_change(traversal, self._scene.sweeps, False)
+        ):
+            self._intend(entry, change)
+        elif traversal.trip.legs[0] is not entry.legs[0]:
+            entry.intend(entry.change, self._scene.sweeps)
 
     def review_all(self) -> None:
         """Something has changed that every reservation depends on."""
-        for booking in self.cavs:
-            booking.intend(booking.change, self._scene.sweeps)
+        for entry in self.cavs:
+            entry.intend(entry.change, self._scene.sweeps)
         self._has_news = True
 
     def tick(self) -> None:
@@ -185,38 +193,38 @@ class Coordinator(ABC):
         if not self.cavs:
             return
         now = self._scene.now
-        for booking in self._changing:
-            if booking.change and gives_up(booking.agent, booking.change, self._told_at_once):
-                self._intend(booking, None)
+        for entry in self._changing:
+            if entry.change and gives_up(entry.traversal, entry.change, self._told_at_once):
+                self._intend(entry, None)
         if now >= self._reviewed + REVIEW_S - ROUNDING_S:
             self._reviewed, self._has_news = now, True
             self._note_mix()
             self._forecaster.review()
-            for booking in self._bookings.values():
-                booking.review()
-                booking.agent.is_stale = True
+            for entry in self._entries.values():
+                entry.review()
+                entry.traversal.is_stale = True
             self._book_humans()
             self._reconsider()
         if self._has_news:
             self._order()
-            for booking in self.cavs:
-                if booking.agent.is_stale:
-                    sense(booking.agent, self._scene)
+            for entry in self.cavs:
+                if entry.traversal.is_stale:
+                    sense(entry.traversal, self._scene)
             self._plan()
             self._has_news = False
 
-    def may_change_lane(self, agent: Agent) -> bool:
+    def may_change_lane(self, traversal: Traversal) -> bool:
         """Whether every CAV that goes before this one in the new lane has passed it."""
-        for each in agent.orders.constraints:
+        for each in traversal.assignment.constraints:
             other = (
-                self._bookings.get(each.vehicle)
+                self._entries.get(each.vehicle)
                 if each.vehicle and each.name == LANE_CHANGE
                 else None
             )
             if (
                 other
                 and not (other.is_human or other.change)
-                and other.vehicle.x + each.shift < agent.vehicle.x
+                and other.vehicle.x + each.shift < traversal.vehicle.x
             ):
                 return False
         return True
@@ -228,16 +236,16 @@ class Coordinator(ABC):
     def _order(self) -> None:
         """Work out who goes before whom, and tell each CAV what follows from that."""
         self._book_humans()
-        owed: dict[Booking, list[Constraint]] = {booking: [] for booking in self.cavs}
+        owed: dict[QueueEntry, list[Constraint]] = {entry: [] for entry in self.cavs}
         self._lanes.update(
-            [each for each in self._bookings.values() if not _stands_aside(each)], owed
+            [each for each in self._entries.values() if not _stands_aside(each)], owed
         )
-        self._junctions.update(self._bookings, self._lanes.ranks, owed)
-        for booking, constraints in owed.items():
+        self._junctions.update(self._entries, self._lanes.ranks, owed)
+        for entry, constraints in owed.items():
             if not self._told_at_once:
-                self._make_turns_final(booking, constraints)
-            booking.agent.orders.constraints = constraints
-            booking.agent.orders.wait_at = booking.wait_at
+                self._make_turns_final(entry, constraints)
+            entry.traversal.assignment.constraints = constraints
+            entry.traversal.assignment.wait_at = entry.wait_at
         self._changing = [each for each in self.cavs if each.change and not each.change.required]
         self._sort()
         for order in (self._lanes, self._junctions):
@@ -246,39 +254,39 @@ class Coordinator(ABC):
 
     def _sort(self) -> None:
         """So that each can hear the next speeds and the plans of those that it stays behind."""
-        bookings, seen, order = self._bookings, set(), []
+        entries, seen, order = self._entries, set(), []
 
-        def add(booking: Booking) -> None:
-            seen.add(booking)
+        def add(entry: QueueEntry) -> None:
+            seen.add(entry)
             for vehicle in (
-                booking.trip.leader,
-                *[each.vehicle for each in booking.agent.orders.constraints],
+                entry.trip.leader,
+                *[each.vehicle for each in entry.traversal.assignment.constraints],
             ):
-                other = bookings.get(vehicle) if vehicle else None
+                other = entries.get(vehicle) if vehicle else None
                 if other and other not in seen and not other.is_human:
                     add(other)
-            order.append(booking)
+            order.append(entry)
 
-        for booking in self.cavs:
-            if booking not in seen:
-                add(booking)
+        for entry in self.cavs:
+            if entry not in seen:
+                add(entry)
         self.cavs = order
 
     def _book_humans(self) -> None:
-        for vehicle, agent in self._others.items():
-            booking = self._bookings.get(vehicle)
-            if vehicle.queue is None or vehicle.queue.lane not in agent.trip.path.places:
-                self._bookings.pop(vehicle, None)  # it has taken a way that nobody foresaw
-            elif booking is None or booking.legs is not agent.trip.legs:
-                booking = self._bookings.setdefault(vehicle, Booking(agent, is_human=True))
-                booking.intend(needed_change(agent, self._scene.sweeps, True), self._scene.sweeps)
+        for vehicle, traversal in self._others.items():
+            entry = self._entries.get(vehicle)
+            if vehicle.queue is None or vehicle.queue.lane not in traversal.trip.path.places:
+                self._entries.pop(vehicle, None)  # it has taken a way that nobody foresaw
+            elif entry is None or entry.legs is not traversal.trip.legs:
+                entry = self._entries.setdefault(vehicle, QueueEntry(traversal, is_human=True))
+                entry.intend(needed_change(traversal, self._scene.sweeps, True), self._scene.sweeps)
 
-    def _free(self, booking: Booking) -> Profile:
+    def _free(self, entry: QueueEntry) -> Profile:
         """Its motion on an empty road."""
         return (
-            self._forecaster.of(booking.vehicle).free
-            if booking.is_human
-            else booking.free(self._scene.now)
+            self._forecaster.of(entry.vehicle).free
+            if entry.is_human
+            else entry.free(self._scene.now)
         )
 
     def _note_mix(self) -> None:
@@ -288,33 +296,33 @@ class Coordinator(ABC):
         else:
             self._scene.mixed.discard(self.zone)
 
-    def _intend(self, booking: Booking, change: Change | None) -> None:
+    def _intend(self, entry: QueueEntry, change: LaneChange | None) -> None:
         """With no change given, it makes the one that its route needs, if any."""
-        agent, sweeps = booking.agent, self._scene.sweeps
-        change = change or needed_change(agent, sweeps, False)
+        traversal, sweeps = entry.traversal, self._scene.sweeps
+        change = change or needed_change(traversal, sweeps, False)
         weight = self._time_weight * (JOINER_HASTE if change and change.required else 1.0)
-        agent.speeding_up = optimal_acceleration(weight, agent.ability.u_max)
-        booking.intend(change, sweeps)
-        agent.is_stale = self._has_news = True
-        if not all(each.is_final for each in booking.reservations):
-            agent.orders.void_before = self._scene.now
+        traversal.speeding_up = optimal_acceleration(weight, traversal.limits.u_max)
+        entry.intend(change, sweeps)
+        traversal.is_stale = self._has_news = True
+        if not all(each.is_final for each in entry.reservations):
+            traversal.assignment.void_before = self._scene.now
 
-    def _options(self, booking: Booking, paths: Sequence[Path]) -> list[Option]:
+    def _options(self, entry: QueueEntry, paths: Sequence[Path]) -> list[Option]:
         among_humans = self.zone in self._scene.mixed
         return options_of(
-            booking, paths, self.cavs, self._scene.sweeps, self._run_up_share, among_humans
+            entry, paths, self.cavs, self._scene.sweeps, self._run_up_share, among_humans
         )
 
-    def _take(self, booking: Booking, option: Option) -> None:
+    def _take(self, entry: QueueEntry, option: Option) -> None:
         path, change = option
-        if path is not booking.trip.path:
-            booking.trip.follow(path, self._scene.queues)
-        self._intend(booking, change)
+        if path is not entry.trip.path:
+            entry.trip.follow(path, self._scene.queues)
+        self._intend(entry, change)
 
     def _by_lane_rule(
-        self, booking: Booking, entrant: Entrant, options: Sequence[Option]
+        self, entry: QueueEntry, entrant: Entrant, options: Sequence[Option]
     ) -> Option:
-        queued = Counter(each.exit for each in self._bookings.values() if each is not booking)
+        queued = Counter(each.exit for each in self._entries.values() if each is not entry)
         shown = []
         for option in options:
             way, changes = way_of(option), int(option[1] is not None)
@@ -326,27 +334,29 @@ class Coordinator(ABC):
             )
         return options[shown.index(chosen)]
 
-    def _make_turns_final(self, booking: Booking, constraints: list[Constraint]) -> None:
+    def _make_turns_final(self, entry: QueueEntry, constraints: list[Constraint]) -> None:
         """Until then a vehicle stays able to stop. One that stands can lose a final turn."""
-        agent, vehicle, now = booking.agent, booking.vehicle, self._scene.now
-        reach = agent.ability.horizon + NEAR_M + (NOTICE_S + 2 * self._settings.delay) * vehicle.v
-        for each in booking.reservations:
+        traversal, vehicle, now = entry.traversal, entry.vehicle, self._scene.now
+        reach = (
+            traversal.limits.horizon + NEAR_M + (NOTICE_S + 2 * self._settings.delay) * vehicle.v
+        )
+        for each in entry.reservations:
             each.is_final |= each.is_placed and each.line - vehicle.x < reach
             if each.is_placed and not each.is_final:
                 constraints.append(stop_at("no turn", each.wait_at))
         if vehicle.v <= STANDING_MPS:
-            known = {(each.name, each.vehicle) for each in agent.orders.constraints}
+            known = {(each.name, each.vehicle) for each in traversal.assignment.constraints}
             if any(
                 (each.name, each.vehicle) not in known
                 for each in constraints
                 if each.braking < GENTLE
             ):
-                agent.orders.void_before = now
+                traversal.assignment.void_before = now
 
 
-def _stands_aside(booking: Booking) -> bool:
+def _stands_aside(entry: QueueEntry) -> bool:
     """One that is at a stop, or has broken down, is passed and not waited for."""
-    queue, position = booking.vehicle.queue, booking.vehicle.position
+    queue, position = entry.vehicle.queue, entry.vehicle.position
     return queue is None or any(
         rear < position <= front + 0.01 for rear, front in queue.lane.blocked
     )

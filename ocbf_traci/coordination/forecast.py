@@ -5,8 +5,8 @@ from math import inf
 from typing import NamedTuple
 
 from ocbf_traci.control.profiles import Acceleration, Profile
-from ocbf_traci.coordination.booking import DISCHARGE_MPS, HUMAN_HEADWAY_S
-from ocbf_traci.safety.agent import Agent, Scene
+from ocbf_traci.coordination.queue_entry import DISCHARGE_MPS, HUMAN_HEADWAY_S
+from ocbf_traci.safety.traversal import Scene, Traversal
 from ocbf_traci.traffic.vehicle import Vehicle
 
 SETTING_OFF = 2.0  # m/s², of a human at a standstill
@@ -29,7 +29,7 @@ class Forecast(NamedTuple):
 class Forecaster:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
-        self._agents: Mapping[Vehicle, Agent] = scene.agents
+        self._traversals: Mapping[Vehicle, Traversal] = scene.traversals
         self._made: dict[Vehicle, Forecast] = {}
         self._trends: dict[Vehicle, tuple[float, float, float]] = {}  # a time, the speed, the trend
 
@@ -39,20 +39,20 @@ class Forecaster:
 
     def passing(self, vehicle: Vehicle, place: float) -> tuple[float, float]:
         """The time and the speed at a place."""
-        agent = self._agents.get(vehicle)
-        if agent and agent.orders.plan:
-            return agent.orders.plan.passing(place)
+        traversal = self._traversals.get(vehicle)
+        if traversal and traversal.assignment.plan:
+            return traversal.assignment.plan.passing(place)
         forecast = self.of(vehicle)
-        if agent and agent.orders.delay:
-            forecast = Forecast(forecast.free, *agent.orders.delay)
+        if traversal and traversal.assignment.delay:
+            forecast = Forecast(forecast.free, *traversal.assignment.delay)
         return forecast.passing(place)
 
     def of(self, vehicle: Vehicle) -> Forecast:
         line: dict[Vehicle, None] = {}  # it depends on those ahead of it
         each: Vehicle | None = vehicle
         while each and each not in self._made and each not in line:
-            line[each], agent = None, self._agents.get(each)
-            each = agent.trip.leader if agent and not agent.orders.plan else None
+            line[each], traversal = None, self._traversals.get(each)
+            each = traversal.trip.leader if traversal and not traversal.assignment.plan else None
             each = each if each and each.x < inf else None
         for each in reversed(line):
             self._made[each] = self._make(each)
@@ -61,23 +61,25 @@ class Forecaster:
     def _make(self, vehicle: Vehicle) -> Forecast:
         """Whatever has kept it standing will last as long again, and it stays behind its leader.
         Outside the zone hope is the better guess: planning for a queue that has gone makes one."""
-        now, agent = self._scene.now, self._agents.get(vehicle)
-        if agent is None:
-            limit = min(vehicle.queue.lane.speed if vehicle.queue else 0.0, vehicle.build.top_speed)
+        now, traversal = self._scene.now, self._traversals.get(vehicle)
+        if traversal is None:
+            limit = min(vehicle.queue.lane.speed if vehicle.queue else 0.0, vehicle.vtype.top_speed)
             limits = [(-inf, max(limit, vehicle.v))]
-        elif vehicle.v > (limits := agent.limits())[0][1] > 0:  # it will be as far above the others
+        elif (
+            vehicle.v > (limits := traversal.speed_limits())[0][1] > 0
+        ):  # it will be as far above the others
             limits = [(at, limit * vehicle.v / limits[0][1]) for at, limit in limits]
         free = Profile(
             now, vehicle.x, vehicle.v, limits, _expected_acceleration(self._trend(vehicle))
         )
         delay, lost_by = now - vehicle.moved_at, vehicle.x
-        leader = agent.trip.leader if agent else None
-        if agent and leader in self._made and leader and vehicle.x < agent.trip.end:
-            end, shift = agent.trip.end, vehicle.x + agent.trip.gap - leader.x
+        leader = traversal.trip.leader if traversal else None
+        if traversal and leader in self._made and leader and vehicle.x < traversal.trip.end:
+            end, shift = traversal.trip.end, vehicle.x + traversal.trip.gap - leader.x
             time, speed = free.passing(end)
             headway = max(
                 HUMAN_HEADWAY_S,
-                (leader.build.length + vehicle.build.min_gap) / max(speed, DISCHARGE_MPS),
+                (leader.vtype.length + vehicle.vtype.min_gap) / max(speed, DISCHARGE_MPS),
             )
             if (behind := self.passing(leader, end - shift)[0] + headway - time) > delay:
                 ahead = self._made[leader]

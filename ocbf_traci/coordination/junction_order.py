@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from math import inf
 
-from ocbf_traci.coordination.booking import Booking, Reservation
 from ocbf_traci.coordination.forecast import Forecaster
 from ocbf_traci.coordination.lane_order import Owed
 from ocbf_traci.coordination.precedence import (
@@ -13,15 +12,16 @@ from ocbf_traci.coordination.precedence import (
     NO_ROOM,
     Precedence,
 )
+from ocbf_traci.coordination.queue_entry import QueueEntry, Reservation
 from ocbf_traci.coordination.room import Room
 from ocbf_traci.coordination.turns import Turns
 from ocbf_traci.road.model import Lane
 from ocbf_traci.road.sweeps import AFTER_THE_EXIT_M
 from ocbf_traci.road.zones import SIGHT_M
-from ocbf_traci.safety.agent import Scene
 from ocbf_traci.safety.constraint import LINE_MARGIN_M, stop_at
 from ocbf_traci.safety.giving_way import can_keep, give_way
 from ocbf_traci.safety.sources.humans import LOOK_AHEAD_S, encounters, first_gap
+from ocbf_traci.safety.traversal import Scene
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 
 # A vehicle further back than this in a queue gets no turn yet, which keeps a jam cheap.
@@ -44,129 +44,127 @@ class JunctionOrder(Precedence[Reservation]):
         self._last_on: dict[Lane, Reservation] = {}
         self._queued: dict[Lane, int] = {}
         self._near: list[Reservation] = []  # those that might not be able to give way
-        self._bookings: Mapping[Vehicle, Booking] = {}
+        self._entries: Mapping[Vehicle, QueueEntry] = {}
         self.turns = Turns(scene.sweeps)
 
     def update(
         self,
-        bookings: Mapping[Vehicle, Booking],
-        lane_ranks: Mapping[str, Mapping[Booking, float]],
+        entries: Mapping[Vehicle, QueueEntry],
+        lane_ranks: Mapping[str, Mapping[QueueEntry, float]],
         owed: Owed,
     ) -> None:
         """Add to each CAV's list what it owes to those before it, or the line where it waits."""
-        self._bookings = bookings
-        claims = [each for booking in owed for each in self._open(booking)]
-        if not claims:
+        self._entries = entries
+        requests = [each for entry in owed for each in self._open(entry)]
+        if not requests:
             return
-        self.turns.begin(bookings, owed)
+        self.turns.begin(entries, owed)
         self._last_on, self._queued = {}, {}
-        self._near = [each for each in claims if self._is_near(each)]
+        self._near = [each for each in requests if self._is_near(each)]
         self._room.begin()
 
-        def place_in_line(claim: Reservation) -> tuple[float, float]:
-            ranks = lane_ranks.get(claim.links[0][0].source.edge, {})
-            to_go = claim.line - claim.booking.vehicle.x
-            return -1.0 if to_go < 0 else ranks.get(claim.booking, -1.0), to_go
+        def place_in_line(request: Reservation) -> tuple[float, float]:
+            ranks = lane_ranks.get(request.links[0][0].source.edge, {})
+            to_go = request.line - request.entry.vehicle.x
+            return -1.0 if to_go < 0 else ranks.get(request.entry, -1.0), to_go
 
-        claims.sort(key=place_in_line)
-        for claim in claims:
-            if claim.previous is None or claim.previous.line < claim.booking.vehicle.x:
-                self._line_up(claim)
-        self.order(claims)
-        for claim in claims:
-            if not claim.is_placed and (claim.previous is None or claim.previous.is_placed):
-                owed[claim.booking].append(
-                    stop_at("no room" if claim.is_held else "no turn", claim.wait_at)
+        requests.sort(key=place_in_line)
+        for request in requests:
+            if request.previous is None or request.previous.line < request.entry.vehicle.x:
+                self._line_up(request)
+        self.order(requests)
+        for request in requests:
+            if not request.is_placed and (request.previous is None or request.previous.is_placed):
+                owed[request.entry].append(
+                    stop_at("no room" if request.is_held else "no turn", request.wait_at)
                 )
-            claim.is_final &= claim.is_placed
+            request.is_final &= request.is_placed
 
-    def ahead_of(self, claim: Reservation) -> Iterator[tuple[Reservation, int]]:
-        booking, ahead = claim.booking, claim.ahead
-        if claim.previous:
-            yield claim.previous, IN_LINE
+    def ahead_of(self, request: Reservation) -> Iterator[tuple[Reservation, int]]:
+        entry, ahead = request.entry, request.ahead
+        if request.previous:
+            yield request.previous, IN_LINE
         while ahead and not ahead.is_placed:
-            if not (ahead.booking.change or booking.change):
+            if not (ahead.entry.change or entry.change):
                 yield ahead, IN_LINE
-            elif booking.agent.can_stop(claim.line):
+            elif entry.traversal.can_stop(request.line):
                 yield ahead, LANE_CHANGE
             ahead = ahead.ahead
         leader = (
-            self._bookings.get(booking.trip.leader)
-            if booking.change and booking.trip.leader
-            else None
+            self._entries.get(entry.trip.leader) if entry.change and entry.trip.leader else None
         )
-        if leader and leader.reservations and not claim.previous:
+        if leader and leader.reservations and not request.previous:
             yield leader.reservations[0], LANE_CHANGE
 
-    def key_of(self, claim: Reservation) -> float:
-        booking, now = claim.booking, self._scene.now
-        if self.by_priority and booking.trip.zone not in self._scene.mixed:
-            claim.soonest, claim.is_late = now, False
-            return booking.priority
-        free, claim.speed = booking.free(now).passing(claim.line)
-        soonest = free + (claim.previous.delay if claim.previous else 0.0)
-        if claim.ahead and claim.ahead.is_placed:
+    def key_of(self, request: Reservation) -> float:
+        entry, now = request.entry, self._scene.now
+        if self.by_priority and entry.trip.zone not in self._scene.mixed:
+            request.soonest, request.is_late = now, False
+            return entry.priority
+        free, request.speed = entry.free(now).passing(request.line)
+        soonest = free + (request.previous.delay if request.previous else 0.0)
+        if request.ahead and request.ahead.is_placed:
             soonest = max(
-                soonest, claim.ahead.time + self._headway_s(claim, claim.ahead.booking.vehicle)
+                soonest, request.ahead.time + self._headway_s(request, request.ahead.entry.vehicle)
             )
-        claim.soonest = max(soonest, self._after_humans(claim, free, soonest))
-        claim.delay = claim.soonest - free
-        claim.is_late = claim.soonest > soonest or bool(
-            claim.ahead and claim.ahead.is_late and claim.delay
+        request.soonest = max(soonest, self._after_humans(request, free, soonest))
+        request.delay = request.soonest - free
+        request.is_late = request.soonest > soonest or bool(
+            request.ahead and request.ahead.is_late and request.delay
         )
-        return booking.priority + claim.soonest - soonest if self.by_priority else claim.soonest
+        return entry.priority + request.soonest - soonest if self.by_priority else request.soonest
 
-    def rivals_of(self, claim: Reservation) -> Iterator[tuple[Reservation, int]]:
-        for link, line in claim.links[1:]:
-            if line < claim.booking.vehicle.x:
+    def rivals_of(self, request: Reservation) -> Iterator[tuple[Reservation, int]]:
+        for link, line in request.links[1:]:
+            if line < request.entry.vehicle.x:
                 continue
-            if (last := self._last_on.get(link.source)) and last is not claim.following:
+            if (last := self._last_on.get(link.source)) and last is not request.following:
                 yield last, IN_LINE
         for other in self._near:
             if (
                 not other.is_placed
-                and other.booking is not claim.booking
-                and self._goes_first(other, claim)
+                and other.entry is not request.entry
+                and self._goes_first(other, request)
             ):
                 yield other, CANNOT_YIELD
-        if claim.following and claim.booking.agent.can_stop(claim.line):
-            yield from self._filling_the_road(claim, claim.following)
+        if request.following and request.entry.traversal.can_stop(request.line):
+            yield from self._filling_the_road(request, request.following)
 
-    def keeps_its_place(self, earlier: Reservation, claim: Reservation) -> bool:
-        protected = earlier.booking.passed_over >= self.most_passes and not earlier.is_late
-        return (protected or earlier.key < claim.key + self.tolerance_s) and self._meet(
-            earlier, claim
+    def keeps_its_place(self, earlier: Reservation, request: Reservation) -> bool:
+        protected = earlier.entry.passed_over >= self.most_passes and not earlier.is_late
+        return (protected or earlier.key < request.key + self.tolerance_s) and self._meet(
+            earlier, request
         )
 
-    def place(self, claim: Reservation) -> bool:
-        booking, lane, now = claim.booking, claim.links[0][0].source, self._scene.now
-        agent, queued = booking.agent, self._queued.get(lane, 0)
-        if agent.stop < claim.line:
+    def place(self, request: Reservation) -> bool:
+        entry, lane, now = request.entry, request.links[0][0].source, self._scene.now
+        traversal, queued = entry.traversal, self._queued.get(lane, 0)
+        if traversal.stop < request.line:
             return False
-        wait_s = max(claim.soonest - now, queued * agent.ability.safe_set.headway)
+        wait_s = max(request.soonest - now, queued * traversal.limits.safe_set.headway)
         is_far_back = queued >= LONGEST_QUEUE and wait_s > LONGEST_WAIT_S
-        if is_far_back and agent.can_stop(claim.wait_at - SIGHT_M / 2, gently=True):
+        if is_far_back and traversal.can_stop(request.wait_at - SIGHT_M / 2, gently=True):
             return False
-        claim.is_held = not self._room.reserve(claim, self._can_hold(claim))
-        if claim.is_held:
+        request.is_held = not self._room.reserve(request, self._can_hold(request))
+        if request.is_held:
             return False
         self._queued[lane] = queued + 1
-        self.turns.give(claim, is_near=claim in self._near)
-        if claim.previous is None:
-            agent.orders.after_cavs = claim.time
-        claim.time = max(claim.time, claim.soonest)
-        claim.delay += claim.time - claim.soonest
-        if claim.previous is None:
-            agent.orders.delay = (claim.delay, claim.line)
+        self.turns.give(request, is_near=request in self._near)
+        if request.previous is None:
+            traversal.assignment.after_cavs = request.time
+        request.time = max(request.time, request.soonest)
+        request.delay += request.time - request.soonest
+        if request.previous is None:
+            traversal.assignment.delay = (request.delay, request.line)
         if self.most_passes < inf:
-            self._count_passes(claim)
-        if claim.following and claim.line >= booking.vehicle.x:
-            self._line_up(claim.following)
+            self._count_passes(request)
+        if request.following and request.line >= entry.vehicle.x:
+            self._line_up(request.following)
         return True
 
-    def _open(self, booking: Booking) -> list[Reservation]:
-        reservations, vehicle = booking.reservations, booking.vehicle
-        clear_m = vehicle.build.size[0] + AFTER_THE_EXIT_M
+    def _open(self, entry: QueueEntry) -> list[Reservation]:
+        reservations, vehicle = entry.reservations, entry.vehicle
+        clear_m = vehicle.vtype.size[0] + AFTER_THE_EXIT_M
         while reservations:
             first = reservations[0]
             link, line = first.links[0]
@@ -181,54 +179,58 @@ class JunctionOrder(Precedence[Reservation]):
                 del reservations[0]
                 if reservations:
                     reservations[0].previous = None
-        booking.agent.orders.turns, booking.agent.orders.delay = {}, None
+        entry.traversal.assignment.turns, entry.traversal.assignment.delay = {}, None
         for each in reservations:
             each.ahead = None
         return reservations
 
-    def _line_up(self, claim: Reservation) -> None:
-        lane = claim.links[0][0].source
-        claim.ahead, self._last_on[lane] = self._last_on.get(lane), claim
+    def _line_up(self, request: Reservation) -> None:
+        lane = request.links[0][0].source
+        request.ahead, self._last_on[lane] = self._last_on.get(lane), request
 
-    def _after_humans(self, claim: Reservation, free: float, soonest: float) -> float:
+    def _after_humans(self, request: Reservation, free: float, soonest: float) -> float:
         """When it can be at the line, after the humans on its lane and those it gives way to."""
-        booking, scene = claim.booking, self._scene
-        vehicle, (link, line), leader = booking.vehicle, claim.links[0], booking.trip.leader
-        if booking.trip.zone not in scene.mixed or vehicle.x > line:
+        entry, scene = request.entry, self._scene
+        vehicle, (link, line), leader = entry.vehicle, request.links[0], entry.trip.leader
+        if entry.trip.zone not in scene.mixed or vehicle.x > line:
             return soonest
-        if leader and not leader.commanded and leader.x < inf and not claim.previous:
-            its_line = line - vehicle.x - booking.trip.gap + leader.x
-            time = self._forecaster.passing(leader, its_line)[0] + self._headway_s(claim, leader)
+        if leader and not leader.commanded and leader.x < inf and not request.previous:
+            its_line = line - vehicle.x - entry.trip.gap + leader.x
+            time = self._forecaster.passing(leader, its_line)[0] + self._headway_s(request, leader)
             if leader.x < its_line and (
                 leader.v <= STANDING_MPS or (link.yields_to and link.state != "Z")
             ):
                 return max(soonest, time) + BEHIND_A_HUMAN_S
             soonest = max(soonest, time)
         if link.yields_to and link.state != "Z" and soonest < scene.now + LOOK_AHEAD_S:
-            meetings = encounters(booking.agent, scene, link, line)
-            return free + first_gap(meetings, booking.free(scene.now), soonest - free, scene.now)[1]
+            meetings = encounters(entry.traversal, scene, link, line)
+            return free + first_gap(meetings, entry.free(scene.now), soonest - free, scene.now)[1]
         return soonest
 
-    def _headway_s(self, claim: Reservation, ahead: Vehicle) -> float:
-        return claim.booking.headway_s(
-            ahead.build.length + claim.booking.agent.ability.clearance, claim.speed
+    def _headway_s(self, request: Reservation, ahead: Vehicle) -> float:
+        return request.entry.headway_s(
+            ahead.vtype.length + request.entry.traversal.limits.clearance, request.speed
         )
 
-    def _is_near(self, claim: Reservation) -> bool:
-        agent = claim.booking.agent
-        headway_m = agent.ability.safe_set.headway * agent.vehicle.v
-        return self._is_bound(claim) or not agent.can_stop(claim.wait_at - headway_m, gently=True)
+    def _is_near(self, request: Reservation) -> bool:
+        traversal = request.entry.traversal
+        headway_m = traversal.limits.safe_set.headway * traversal.vehicle.v
+        return self._is_bound(request) or not traversal.can_stop(
+            request.wait_at - headway_m, gently=True
+        )
 
-    def _is_bound(self, claim: Reservation) -> bool:
+    def _is_bound(self, request: Reservation) -> bool:
         """Over an imperfect link, a vehicle that is on its way might not hear of a change."""
-        return claim.is_final and claim.booking.vehicle.v > STANDING_MPS
+        return request.is_final and request.entry.vehicle.v > STANDING_MPS
 
-    def _can_hold(self, claim: Reservation) -> bool:
-        gently = claim.rank < inf
-        return claim.booking.agent.can_stop(claim.line, gently) and not self._is_bound(claim)
+    def _can_hold(self, request: Reservation) -> bool:
+        gently = request.rank < inf
+        return request.entry.traversal.can_stop(request.line, gently) and not self._is_bound(
+            request
+        )
 
     def _meet(self, one: Reservation, other: Reservation) -> bool:
-        size, its_size = one.booking.vehicle.build.size, other.booking.vehicle.build.size
+        size, its_size = one.entry.vehicle.vtype.size, other.entry.vehicle.vtype.size
         return any(
             link.junction == its_link.junction
             and link.source is not its_link.source
@@ -237,64 +239,64 @@ class JunctionOrder(Precedence[Reservation]):
             for its_link, _ in other.links
         )
 
-    def _goes_first(self, near: Reservation, claim: Reservation) -> bool:
-        """Whether one that is near must go before a claim. If both are, the one that would find it
+    def _goes_first(self, near: Reservation, request: Reservation) -> bool:
+        """Whether one that is near must go before a request. If both are, the one that would find it
         harder to give way goes first."""
-        if claim.rank < near.rank < inf or not self._meet(near, claim):
+        if request.rank < near.rank < inf or not self._meet(near, request):
             return False
-        its = self._effort(near, claim)
-        if its == 0 or near.rank < claim.rank < inf:
+        its = self._effort(near, request)
+        if its == 0 or near.rank < request.rank < inf:
             return its > 0
-        own = self._effort(claim, near)
-        to_go = [(each.rank, each.line - each.booking.vehicle.x) for each in (near, claim)]
+        own = self._effort(request, near)
+        to_go = [(each.rank, each.line - each.entry.vehicle.x) for each in (near, request)]
         return its > own or (its == own and to_go[0] < to_go[1])
 
-    def _effort(self, claim: Reservation, first: Reservation) -> int:
+    def _effort(self, request: Reservation, first: Reservation) -> int:
         """To let another go first: 0 is easy, 1 needs firm braking, 2 cannot, 3 is in the way."""
-        if self._is_bound(claim):
+        if self._is_bound(request):
             return 2
-        agent, other, effort = claim.booking.agent, first.booking.vehicle, 0
-        for link, line in claim.links:
+        traversal, other, effort = request.entry.traversal, first.entry.vehicle, 0
+        for link, line in request.links:
             for its_link, its_line in first.links:
                 if link.junction != its_link.junction or link.source is its_link.source:
                     continue
                 overlap = self._sweeps.overlap(
-                    link, agent.vehicle.build.size, its_link, other.build.size
+                    link, traversal.vehicle.vtype.size, its_link, other.vtype.size
                 )
-                if overlap and agent.vehicle.x < line + overlap.leave:
-                    is_in_it = agent.vehicle.x > line + overlap.enter
-                    owed = give_way(agent, link, line, inf, overlap, other, its_line)
+                if overlap and traversal.vehicle.x < line + overlap.leave:
+                    is_in_it = traversal.vehicle.x > line + overlap.enter
+                    owed = give_way(traversal, link, line, inf, overlap, other, its_line)
                     owed.line = min(
-                        owed.line, claim.line - LINE_MARGIN_M
+                        owed.line, request.line - LINE_MARGIN_M
                     )  # not inside the junction
-                    if not can_keep(agent, owed):
+                    if not can_keep(traversal, owed):
                         return 2 + is_in_it
                     if (
-                        claim.rank < inf
-                        and not claim.is_late
-                        and not can_keep(agent, owed, gently=True)
+                        request.rank < inf
+                        and not request.is_late
+                        and not can_keep(traversal, owed, gently=True)
                     ):
                         effort = 1
         return effort
 
     def _filling_the_road(
-        self, claim: Reservation, following: Reservation
+        self, request: Reservation, following: Reservation
     ) -> Iterator[tuple[Reservation, int]]:
         """The first on the road to its next junction, while that road has no room for it."""
-        free = following.line - claim.exit - claim.booking.vehicle.build.length
-        free -= self._room.spare_m(claim)
+        free = following.line - request.exit - request.entry.vehicle.vtype.length
+        free -= self._room.spare_m(request)
         first, each = None, self._last_on.get(following.links[0][0].source)
         while each and not each.is_placed:
-            free -= each.booking.spacing
+            free -= each.entry.spacing
             first, each = each, each.ahead
         if first and free < 0:
             yield first, NO_ROOM
 
-    def _count_passes(self, claim: Reservation) -> None:
+    def _count_passes(self, request: Reservation) -> None:
         for _, _, other in self._free:
             if (
-                other.rank < claim.rank
-                and other.booking.priority < claim.booking.priority
-                and self._meet(other, claim)
+                other.rank < request.rank
+                and other.entry.priority < request.entry.priority
+                and self._meet(other, request)
             ):
-                other.booking.passed_over += 1
+                other.entry.passed_over += 1

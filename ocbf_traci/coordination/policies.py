@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
 
-from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.traversal import Traversal
 from ocbf_traci.traffic.vehicle import STANDING_MPS
 
 USUAL_SPEED_SHARE = 0.8  # of the limit
@@ -49,9 +49,9 @@ def shortest_queue(entrant: Entrant, options: Sequence[LaneOption]) -> LaneOptio
     return min(options, key=lambda option: option.queue_length)
 
 
-def entrant_of(agent: Agent, now: float) -> Entrant:
-    vehicle, trip, build = agent.vehicle, agent.trip, agent.vehicle.build
-    line, expected, limits = min(trip.next_line, trip.end), now, agent.limits()
+def entrant_of(traversal: Traversal, now: float) -> Entrant:
+    vehicle, trip, vtype = traversal.vehicle, traversal.trip, traversal.vehicle.vtype
+    line, expected, limits = min(trip.next_line, trip.end), now, traversal.speed_limits()
     for (start, limit), (end, _) in zip(limits, [*limits[1:], (inf, 0.0)], strict=True):
         length = min(end, line) - max(start, vehicle.x)
         expected += max(0.0, length) / (USUAL_SPEED_SHARE * max(limit, STANDING_MPS))
@@ -61,7 +61,7 @@ def entrant_of(agent: Agent, now: float) -> Entrant:
         now,
         vehicle.lane_id,
         vehicle.v,
-        build.length,
-        build.vehicle_class,
+        vtype.length,
+        vtype.vehicle_class,
         expected,
     )

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import inf
 
-from ocbf_traci.coordination.booking import Booking, Reservation
 from ocbf_traci.coordination.lane_order import Owed
+from ocbf_traci.coordination.queue_entry import QueueEntry, Reservation
 from ocbf_traci.road.model import Link, Point
 from ocbf_traci.road.sweeps import Overlap, Size, Sweeps
 from ocbf_traci.road.zones import SIGHT_M
-from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.constraint import ADVISORY, LINE_MARGIN_M, Constraint
 from ocbf_traci.safety.giving_way import can_keep, give_way
+from ocbf_traci.safety.traversal import Traversal
 from ocbf_traci.traffic.vehicle import Vehicle
 
 GONE = -1  # the turn of one that is through
@@ -37,12 +37,12 @@ class Turns:
         self._users: dict[Link, list[User]] = {}  # those not hidden, in their order
         self._gone: dict[Link, dict[Size, User]] = {}
         self._last_at: dict[Point, Vehicle] = {}
-        self._bookings: Mapping[Vehicle, Booking] = {}
+        self._entries: Mapping[Vehicle, QueueEntry] = {}
         self._owed: Owed = {}
         self._turn = 0
 
-    def begin(self, bookings: Mapping[Vehicle, Booking], owed: Owed) -> None:
-        self._bookings, self._owed, self._turn = bookings, owed, 0
+    def begin(self, entries: Mapping[Vehicle, QueueEntry], owed: Owed) -> None:
+        self._entries, self._owed, self._turn = entries, owed, 0
         self._last_at, self._users = {}, {}
         for link, gone in self._gone.items():
             if near := [each for each in gone.values() if each.vehicle.x <= each.line + SIGHT_M]:
@@ -52,29 +52,29 @@ class Turns:
         """A vehicle is through a junction. The next one still keeps its headway."""
         for link, line in links:
             users = self._gone.setdefault(link, {})
-            last = users.get(vehicle.build.size)
+            last = users.get(vehicle.vtype.size)
             if last is None or last.vehicle.x - last.line > vehicle.x - line:
-                users[vehicle.build.size] = User(vehicle, line, -inf, GONE)
+                users[vehicle.vtype.size] = User(vehicle, line, -inf, GONE)
 
-    def give(self, claim: Reservation, is_near: bool) -> None:
+    def give(self, request: Reservation, is_near: bool) -> None:
         """The next turn. This sets the time at which those before it let it pass."""
         self._turn += 1
-        claim.time = -inf
-        size = claim.booking.vehicle.build.size
-        for link, line in claim.links:
+        request.time = -inf
+        size = request.entry.vehicle.vtype.size
+        for link, line in request.links:
             own = self._users.get(link)
             before = own[-1] if own else None
             for its_link in self._sweeps.foes(link, size):
                 if its_link in self._users:
                     users = self._users[its_link]
-                    self._give_way(claim, link, line, its_link, users, before, is_near)
+                    self._give_way(request, link, line, its_link, users, before, is_near)
             if before and before.turn != GONE:
-                self._follow(claim.booking, line, before)
-            self._note_user(claim, link, line)
+                self._follow(request.entry, line, before)
+            self._note_user(request, link, line)
 
     def _give_way(
         self,
-        claim: Reservation,
+        request: Reservation,
         link: Link,
         line: float,
         its_link: Link,
@@ -82,21 +82,21 @@ class Turns:
         before: User | None,
         is_near: bool,
     ) -> None:
-        booking, speed = claim.booking, max(claim.speed, 1.0)
-        agent, vehicle = booking.agent, booking.vehicle
-        wait_at = claim.line - claim.links[0][0].source.stop_offset - LINE_MARGIN_M
+        entry, speed = request.entry, max(request.speed, 1.0)
+        traversal, vehicle = entry.traversal, entry.vehicle
+        wait_at = request.line - request.links[0][0].source.stop_offset - LINE_MARGIN_M
         for user in users:
             other = user.vehicle
-            overlap = self._sweeps.overlap(link, vehicle.build.size, its_link, other.build.size)
+            overlap = self._sweeps.overlap(link, vehicle.vtype.size, its_link, other.vtype.size)
             if overlap is None or other is vehicle or other.x > user.line + SIGHT_M:
                 continue
-            each = give_way(agent, link, line, wait_at, overlap, other, user.line)
+            each = give_way(traversal, link, line, wait_at, overlap, other, user.line)
             is_past = vehicle.x > line + overlap.enter and other.x + each.shift < vehicle.x
             # An order gives way to the facts: the earlier one waits, if only that one still can.
-            if is_near and (is_past or not _can_keep_clear(agent, each)):
+            if is_near and (is_past or not _can_keep_clear(traversal, each)):
                 is_turned = self._turn_round(vehicle, link, line, overlap, user, its_link, is_past)
                 if is_turned or is_past:
-                    self._give_way(claim, link, line, its_link, [*user.hidden], before, True)
+                    self._give_way(request, link, line, its_link, [*user.hidden], before, True)
                     continue
             if vehicle.x >= each.until or is_past:
                 continue
@@ -105,12 +105,12 @@ class Turns:
             if overlap.conflict and self._last_at.get(overlap.conflict.point, other) is not other:
                 each.is_unplanned = True
             if each.headway and not each.is_unplanned:
-                each.partner_from = claim.previous.line if claim.previous else -inf
+                each.partner_from = request.previous.line if request.previous else -inf
             each.by_radio = overlap.conflict is not None  # or else the two are side by side
-            self._owed[booking].append(each)
-            lead_s = (each.shift + user.line - claim.line) / speed
-            time = user.time - lead_s + booking.headway_s(each.body, claim.speed)
-            claim.time = max(claim.time, time)
+            self._owed[entry].append(each)
+            lead_s = (each.shift + user.line - request.line) / speed
+            time = user.time - lead_s + entry.headway_s(each.body, request.speed)
+            request.time = max(request.time, time)
 
     def _turn_round(
         self,
@@ -124,49 +124,51 @@ class Turns:
     ) -> bool:
         """Have one with an earlier turn give way: if it can, or else as well as it can to a vehicle
         that is in its way already."""
-        booking = self._bookings.get(user.vehicle)
-        if booking is None or booking not in self._owed or vehicle.x >= line + overlap.leave:
+        entry = self._entries.get(user.vehicle)
+        if entry is None or entry not in self._owed or vehicle.x >= line + overlap.leave:
             return False
-        seen = self._sweeps.overlap(its_link, user.vehicle.build.size, link, vehicle.build.size)
+        seen = self._sweeps.overlap(its_link, user.vehicle.vtype.size, link, vehicle.vtype.size)
         if seen is None:
             return False
-        owed = give_way(booking.agent, its_link, user.line, booking.wait_at, seen, vehicle, line)
+        owed = give_way(entry.traversal, its_link, user.line, entry.wait_at, seen, vehicle, line)
         must = is_past and user.vehicle.x < user.line + seen.enter
-        if user.vehicle.x >= owed.until or not (must or _can_keep_clear(booking.agent, owed)):
+        if user.vehicle.x >= owed.until or not (must or _can_keep_clear(entry.traversal, owed)):
             return False
-        self._owed[booking].append(owed)
+        self._owed[entry].append(owed)
         return True
 
-    def _follow(self, booking: Booking, line: float, before: User) -> None:
-        agent, other = booking.agent, before.vehicle
-        if other is not booking.trip.leader and not booking.change:
+    def _follow(self, entry: QueueEntry, line: float, before: User) -> None:
+        traversal, other = entry.traversal, before.vehicle
+        if other is not entry.trip.leader and not entry.change:
             body, headway = (
-                other.build.length + agent.ability.clearance,
-                agent.headway_behind(other),
+                other.vtype.length + traversal.limits.clearance,
+                traversal.headway_behind(other),
             )
             following = Constraint("same way", other, line - before.line, body, headway)
             following.point = following.until = line
             following.braking = ADVISORY
-            self._owed[booking].append(following)
+            self._owed[entry].append(following)
 
-    def _note_user(self, claim: Reservation, link: Link, line: float) -> None:
-        booking, vehicle = claim.booking, claim.booking.vehicle
-        time = max(claim.time, claim.soonest) + (line - claim.line) / max(claim.speed, 1.0)
+    def _note_user(self, request: Reservation, link: Link, line: float) -> None:
+        entry, vehicle = request.entry, request.entry.vehicle
+        time = max(request.time, request.soonest) + (line - request.line) / max(request.speed, 1.0)
         user, shown = User(vehicle, line, time, self._turn), []
         for earlier in self._users.get(link, ()):
             other = earlier.vehicle
             # It may never follow them: if it has still to change lane, or has been here first.
             is_first = vehicle.x > line and vehicle.x - line > other.x - earlier.line
-            if other.build.size == vehicle.build.size and not (booking.change or is_first):
+            if other.vtype.size == vehicle.vtype.size and not (entry.change or is_first):
                 user.hidden += (earlier,)
             else:
                 shown.append(earlier)
         self._users[link] = [*shown, user]
-        booking.agent.orders.turns[link] = self._turn
+        entry.traversal.assignment.turns[link] = self._turn
         for conflict in link.conflicts:
             self._last_at[conflict.point] = vehicle
 
 
-def _can_keep_clear(agent: Agent, owed: Constraint) -> bool:
+def _can_keep_clear(traversal: Traversal, owed: Constraint) -> bool:
     """Of the other's body, whatever becomes of the headway."""
-    return agent.can_stop(owed.line + LINE_MARGIN_M) or can_keep(agent, replace(owed, headway=0.0))
+    return traversal.can_stop(owed.line + LINE_MARGIN_M) or can_keep(
+        traversal, replace(owed, headway=0.0)
+    )

@@ -288,7 +288,7 @@ class Commands:
         vehicle.keeps_lane_to = -inf
         assert vehicle.queue is not None
         own = vehicle.queue.lane
-        if vehicle.build.change_s:
+        if vehicle.vtype.change_s:
             vehicle.heading = lane.index - own.index
         if self._sublanes:
             apart = (own.width + lane.width) / 2

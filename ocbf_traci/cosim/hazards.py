@@ -9,12 +9,12 @@ from ocbf_traci.cosim.itineraries import Itineraries
 from ocbf_traci.cosim.observer import Observer
 from ocbf_traci.cosim.options import Lateral
 from ocbf_traci.cosim.passages import Passages
+from ocbf_traci.cosim.pedestrians import Pedestrians
 from ocbf_traci.cosim.road_state import RoadNews, RoadState
 from ocbf_traci.cosim.sideways import Sideways
 from ocbf_traci.cosim.stepping import settle_stepping
-from ocbf_traci.cosim.walkers import Walkers
-from ocbf_traci.onboard.alerts import Alerts
-from ocbf_traci.onboard.fleet import Fleet
+from ocbf_traci.fleet.alerts import Alerts
+from ocbf_traci.fleet.fleet import Fleet
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.safety.sources.obstacles import CAR_WIDTH_M, in_the_way
@@ -54,7 +54,7 @@ class Hazards:
         self._fleet = fleet
         self.alerts = Alerts(fleet, itineraries, commands)
         self.devices = Devices(sumo)
-        self._walkers = Walkers(sumo, network, queues)
+        self._pedestrians = Pedestrians(sumo, network, queues)
         self._sideways = None
         if lateral.takes_time:
             self._sideways = Sideways(sumo, network, zones, queues, commands, lateral.sublanes)
@@ -63,34 +63,36 @@ class Hazards:
         for lane in queues:  # the road model outlives a reset
             lane.blocked = ()
 
-    def heed_changes(self, review: bool) -> None:
+    def react_to_changes(self, review: bool) -> None:
         """Before anybody is taken over."""
         if news := self.road.read():
-            self._heed_road(news)
+            self._react_to_road(news)
         if review or self.rebuilt:
             for vehicle in self._observer.rebuild(self.rebuilt, look_at_types=review):
-                self._heed_build(vehicle)
+                self._react_to_vtype(vehicle)
             self.rebuilt.clear()
-        if self._observer.wrong_way or self.devices.are_present or self._fleet.custody.barred:
+        if self._observer.wrong_way or self.devices.are_present or self._fleet.authority.barred:
             facing = dict.fromkeys(self._facing(), "oncoming_lane")
             self.alerts.bar(facing | self.devices.barred(self._observer.vehicles.values()))
 
     def look_around(self, now: float, review: bool) -> None:
         """After that, and before anybody decides."""
-        self._walkers.read()
+        self._pedestrians.read()
         if self._sideways:
             self._sideways.read(self._observer.vehicles.values())
         if review or any(each.v for each in self._stalled):
             self._find_blockages(now)
-        has_obstacles = bool(self._walkers.occupied or (self._sideways and self._sideways.shaded))
+        has_obstacles = bool(
+            self._pedestrians.occupied or (self._sideways and self._sideways.shaded)
+        )
         if has_obstacles and not self._fleet.scene.has_obstacles:
             self._fleet.look_again()
         self._fleet.scene.has_obstacles = has_obstacles
 
-    def _heed_road(self, news: RoadNews) -> None:
-        for agent in self.alerts.agents if news.limits else ():
-            self._passages.reassess(agent)
-            self.alerts.heed_limits(agent)
+    def _react_to_road(self, news: RoadNews) -> None:
+        for traversal in self.alerts.traversals if news.limits else ():
+            self._passages.reassess(traversal)
+            self.alerts.react_to_limits(traversal)
         if news.permissions:
             self._itineraries.forget_paths()
             self._commands.permissions_changed = True
@@ -98,14 +100,14 @@ class Hazards:
             for vehicle in self._observer.vehicles.values():
                 if vehicle.automated and vehicle.lane_id:
                     self._api.updateBestLanes(vehicle.id)
-            self.alerts.heed_closures({lane.edge for lane in news.permissions})
+            self.alerts.react_to_closures({lane.edge for lane in news.permissions})
 
-    def _heed_build(self, vehicle: Vehicle) -> None:
+    def _react_to_vtype(self, vehicle: Vehicle) -> None:
         self._fleet.allow_for(vehicle)
-        for agent in self.alerts.agents:
-            if agent.vehicle is vehicle:
-                self._passages.reassess(agent)
-                self.alerts.heed_build(agent)
+        for traversal in self.alerts.traversals:
+            if traversal.vehicle is vehicle:
+                self._passages.reassess(traversal)
+                self.alerts.react_to_vtype(traversal)
 
     def _facing(self) -> set[Vehicle]:
         """The vehicles towards which another drives in their own lane."""
@@ -113,10 +115,10 @@ class Hazards:
         for other in self._observer.wrong_way:
             lane = self._network.lanes[other.lane_id]
             position = self._api.getLanePosition(other.id)
-            for agent in self.alerts.agents:
-                distance = agent.trip.distance_to(lane, position)
-                if distance is not None and -other.build.length < distance < ONCOMING_M:
-                    facing.add(agent.vehicle)
+            for traversal in self.alerts.traversals:
+                distance = traversal.trip.distance_to(lane, position)
+                if distance is not None and -other.vtype.length < distance < ONCOMING_M:
+                    facing.add(traversal.vehicle)
         return facing
 
     def _find_blockages(self, now: float) -> None:
@@ -128,30 +130,32 @@ class Hazards:
         blocks: dict[Lane, list[tuple[float, float]]] = {lane: [] for lane in self._blocked}
         for vehicle in stalled:
             assert vehicle.queue is not None
-            span = (vehicle.position - vehicle.build.length, vehicle.position)
+            span = (vehicle.position - vehicle.vtype.length, vehicle.position)
             blocks.setdefault(vehicle.queue.lane, []).append(span)
-        for queue in self._walkers.occupied:
-            for walker in queue.walkers:
-                if in_the_way(walker, CAR_WIDTH_M):
-                    blocks.setdefault(queue.lane, []).append((walker.position, walker.position))
+        for queue in self._pedestrians.occupied:
+            for pedestrian in queue.pedestrians:
+                if in_the_way(pedestrian, CAR_WIDTH_M):
+                    blocks.setdefault(queue.lane, []).append(
+                        (pedestrian.position, pedestrian.position)
+                    )
         changed = {lane for lane, spans in blocks.items() if tuple(sorted(spans)) != lane.blocked}
         for lane in changed:
             lane.blocked = tuple(sorted(blocks[lane]))
         self._stalled, self._blocked = stalled, {lane for lane in blocks if lane.blocked}
         if blocks:
-            self.alerts.heed_blockages(changed)
+            self.alerts.react_to_blockages(changed)
 
     def _is_stalled(self, vehicle: Vehicle, now: float) -> bool:
         """Whether it stands for a reason of its own, and not in a queue."""
         if vehicle.v or not vehicle.queue or vehicle.queue.lane.internal:
             return False
         if vehicle.commanded:
-            agent = self._passages.agents.get(vehicle)
-            return agent is not None and agent.stop <= vehicle.x
+            traversal = self._passages.traversals.get(vehicle)
+            return traversal is not None and traversal.stop <= vehicle.x
         if vehicle in self._stalled or self._api.isStopped(vehicle.id):
             return True
         ahead = vehicle.ahead
-        free = ahead.position - ahead.build.length if ahead else vehicle.queue.lane.length
+        free = ahead.position - ahead.vtype.length if ahead else vehicle.queue.lane.length
         if free - vehicle.position < FREE_ROAD_M:
             return False
         return not self._commands.may_take(vehicle) or now - vehicle.moved_at >= STALLED_S

@@ -12,13 +12,13 @@ from typing import Any
 from ocbf_traci.control.gaps import GENTLE_BRAKING
 from ocbf_traci.cosim.commands import Commands
 from ocbf_traci.cosim.steady import Steady
-from ocbf_traci.safety.ability import Physics, safe_set_for
-from ocbf_traci.safety.agent import REVIEW_S
 from ocbf_traci.safety.constraint import WHOLE_WITHIN_M
+from ocbf_traci.safety.control_limits import Physics, safe_set_for
 from ocbf_traci.safety.safe_set import SafeSet
 from ocbf_traci.safety.sources.ahead import SPACING_MPS
+from ocbf_traci.safety.traversal import REVIEW_S
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import UNTOLD, Build, Vehicle
+from ocbf_traci.traffic.vehicle import UNANNOUNCED, Vehicle, VehicleType
 
 SHORTEST_TIME_GAP_S = 0.3
 SAME_TIME_GAP_S = 0.02
@@ -43,7 +43,7 @@ class Headways:
         self._commands = commands
         self._own_s: dict[str, float] = {}  # each driver's time gap
         self._given_s: dict[str, float] = {}
-        self._safe_sets: dict[tuple[Build, bool], SafeSet] = {}
+        self._safe_sets: dict[tuple[VehicleType, bool], SafeSet] = {}
 
     def review(self, is_cav: Callable[[str], bool]) -> None:
         """Give each CAV that SUMO drives, or has yet to let in, the time gap of its headway."""
@@ -63,7 +63,7 @@ class Headways:
         leader = self._leader_of(name, 2 * self._settings.headway * speed)[0]
         # The gap must still do at the speed that it may have by the next review.
         soon = max(speed, min(speed + api.getAccel(name) * REVIEW_S, api.getAllowedSpeed(name)))
-        length = (leader or self._vehicles[name]).build.length
+        length = (leader or self._vehicles[name]).vtype.length
         self._set_time_gap(name, self._headway_behind(leader), soon, length)
 
     def restrain(self, handed_over: Container[Vehicle]) -> None:
@@ -84,11 +84,11 @@ class Headways:
             self._api.setTau(name, self._own_s[name])
         self._own_s, self._given_s = {}, {}
 
-    def _safe_set_of(self, build: Build) -> SafeSet:
-        key = (build, self._physics.ballistic)
+    def _safe_set_of(self, vtype: VehicleType) -> SafeSet:
+        key = (vtype, self._physics.ballistic)
         if key not in self._safe_sets:
             self._safe_sets[key] = safe_set_for(
-                self._settings, self._physics, build.braking, build.hardest_braking
+                self._settings, self._physics, vtype.braking, vtype.hardest_braking
             )
         return self._safe_sets[key]
 
@@ -99,35 +99,35 @@ class Headways:
                 if other := self._vehicles.get(name):
                     pair = [(vehicle, speed), (other, self._api.getSpeed(name))]
                     (follower, own), (leader, ahead) = pair if mode & LEADERS else pair[::-1]
-                    safe_set, build = self._safe_set_of(follower.build), leader.build
-                    gap = net_gap + follower.build.min_gap + build.length
-                    fastest = own + follower.build.acceleration * safe_set.step
+                    safe_set, vtype = self._safe_set_of(follower.vtype), leader.vtype
+                    gap = net_gap + follower.vtype.min_gap + vtype.length
+                    fastest = own + follower.vtype.acceleration * safe_set.step
                     headway = self._headway_behind(leader)
                     if follower.automated and fastest > safe_set.limit(
-                        fastest, own, gap, ahead, UNTOLD, build, 0.0, headway
+                        fastest, own, gap, ahead, UNANNOUNCED, vtype, 0.0, headway
                     ):
                         return True
         return False
 
     def _cap(self, vehicle: Vehicle, speed: float) -> float | None:
-        api, name, build = self._api, vehicle.id, vehicle.build
-        safe_set = self._safe_set_of(build)
-        fastest = speed + build.acceleration * safe_set.step
+        api, name, vtype = self._api, vehicle.id, vehicle.vtype
+        safe_set = self._safe_set_of(vtype)
+        fastest = speed + vtype.acceleration * safe_set.step
         reach = safe_set.need_to_stop(fastest) + fastest * safe_set.step
         leader, net_gap = self._leader_of(name, reach)
-        if leader is None or net_gap < -build.min_gap:  # SUMO names crossing vehicles too
+        if leader is None or net_gap < -vtype.min_gap:  # SUMO names crossing vehicles too
             return None
-        ahead, its, headway = api.getSpeed(leader.id), leader.build, self._headway_behind(leader)
-        gap, least = net_gap + build.min_gap + its.length, safe_set.standstill_gap
-        allowed = safe_set.limit(fastest, speed, gap, ahead, UNTOLD, its, least, headway)
+        ahead, its, headway = api.getSpeed(leader.id), leader.vtype, self._headway_behind(leader)
+        gap, least = net_gap + vtype.min_gap + its.length, safe_set.standstill_gap
+        allowed = safe_set.limit(fastest, speed, gap, ahead, UNANNOUNCED, its, least, headway)
         if allowed >= fastest:
             return None
         is_whole = gap + WHOLE_WITHIN_M >= least + headway * speed
-        braking = build.braking if is_whole else min(build.braking, GENTLE_BRAKING)
+        braking = vtype.braking if is_whole else min(vtype.braking, GENTLE_BRAKING)
         allowed = max(allowed, speed - braking * safe_set.step)
         # Under a cap, the driver could not brake for an emergency.
         own = api.getFollowSpeed(name, speed, net_gap, ahead, its.braking, leader.id)
-        return None if own < speed - build.braking * safe_set.step else float(allowed)
+        return None if own < speed - vtype.braking * safe_set.step else float(allowed)
 
     def _leader_of(self, name: str, reach_m: float) -> tuple[Vehicle | None, float]:
         leader, net_gap = self._api.getLeader(name, reach_m) or ("", inf)

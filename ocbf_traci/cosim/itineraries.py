@@ -7,9 +7,9 @@ from typing import Any
 
 from ocbf_traci.cosim.commands import Commands
 from ocbf_traci.cosim.observer import Observer
+from ocbf_traci.cosim.route_files import ArrivalWishes, RouteFileAttributes
 from ocbf_traci.cosim.steering import STEERING_STOP_S
-from ocbf_traci.cosim.wishes import ArrivalWishes, Wishes
-from ocbf_traci.onboard.ports import Stop
+from ocbf_traci.fleet.ports import Stop
 from ocbf_traci.road.model import Lane, Link, Network
 from ocbf_traci.road.paths import Path, PathFinder
 from ocbf_traci.road.zones import Zone
@@ -31,7 +31,7 @@ class Itineraries:
         zones: Iterable[Zone],
         observer: Observer,
         commands: Commands,
-        wishes: Wishes,
+        wishes: RouteFileAttributes,
         has_stops: bool,
     ) -> None:
         self.wishes = wishes
@@ -68,7 +68,7 @@ class Itineraries:
         if not route or route[0] != lane.edge:
             return ()
         find = self._finders[zone].paths
-        return find(lane, route, vehicle.build.vehicle_class) or find(lane, route, "ignoring")
+        return find(lane, route, vehicle.vtype.vehicle_class) or find(lane, route, "ignoring")
 
     def forget_paths(self) -> None:
         for finder in self._finders.values():
@@ -121,7 +121,7 @@ class Itineraries:
                 same = its.lane == lane.id and stop.startPos <= its.endPos <= stop.endPos
                 if same and not its.stopFlags & PARKING:
                     front = other.position if api.isStopped(other.id) else min(end, its.endPos)
-                    end = min(end, front - other.build.length - vehicle.build.min_gap)
+                    end = min(end, front - other.vtype.length - vehicle.vtype.min_gap)
         return end
 
     def arrival_wish(self, trip: Trip) -> tuple[float, float] | None:

@@ -8,21 +8,21 @@ from ocbf_traci.cosim import options
 from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.commands import Commands
 from ocbf_traci.cosim.ending import Ending
-from ocbf_traci.cosim.gate import Gate
 from ocbf_traci.cosim.hazards import Hazards
 from ocbf_traci.cosim.headways import Headways
+from ocbf_traci.cosim.inserter import Inserter
 from ocbf_traci.cosim.itineraries import Itineraries
-from ocbf_traci.cosim.ledger import Chooser, Ledger
 from ocbf_traci.cosim.lights import Lights
 from ocbf_traci.cosim.observer import Events, Observer
 from ocbf_traci.cosim.passages import Passages
+from ocbf_traci.cosim.route_files import RouteFileAttributes
 from ocbf_traci.cosim.steady import Steady
 from ocbf_traci.cosim.stepping import Stepping
 from ocbf_traci.cosim.trace import Trace
-from ocbf_traci.cosim.wishes import Wishes
+from ocbf_traci.cosim.vehicle_records import Chooser, VehicleRecords
 from ocbf_traci.errors import RunError
-from ocbf_traci.onboard.custody import release_m
-from ocbf_traci.onboard.fleet import Fleet
+from ocbf_traci.fleet.authority import release_m
+from ocbf_traci.fleet.fleet import Fleet
 from ocbf_traci.own.coordinator import coordinator_for
 from ocbf_traci.records import Arrival, Timetable, Totals, VehicleRecord
 from ocbf_traci.results.log import Log
@@ -31,8 +31,8 @@ from ocbf_traci.road.describe import short_approaches
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.sweeps import Sweeps
 from ocbf_traci.road.zones import Zone, lanes_in_sight
-from ocbf_traci.safety.ability import Physics, safe_set_for
-from ocbf_traci.safety.agent import REVIEW_S, Agent, Scene
+from ocbf_traci.safety.control_limits import Physics, safe_set_for
+from ocbf_traci.safety.traversal import REVIEW_S, Scene, Traversal
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle, queues_on
 
@@ -73,31 +73,37 @@ class Cosimulation:
             min_gap_collides=options.number(option, "collision.mingap-factor", -1) != 0,
         )
         self._queues = queues = queues_on(network, lanes_in_sight(network, list(zones)))
-        self._ledger = ledger = Ledger(sumo, network, zones, settings, chooser)
+        self._records = records = VehicleRecords(sumo, network, zones, settings, chooser)
         lateral = options.lateral(option)
         own_files = arrivals is None
-        wishes = Wishes(option if own_files and settings.is_controlled else lambda name: "")
+        wishes = RouteFileAttributes(
+            option if own_files and settings.is_controlled else lambda name: ""
+        )
         self._observer = observer = Observer(
-            sumo, queues, subscribe, ledger.identify, lateral, wishes, settings.resistance
+            sumo, queues, subscribe, records.identify, lateral, wishes, settings.resistance
         )
         self._commands = commands = Commands(
-            sumo, settings, physics.step, paint, own_files, ledger.note_controlled
+            sumo, settings, physics.step, paint, own_files, records.note_controlled
         )
         self._itineraries = itineraries = Itineraries(
             sumo, network, zones, observer, commands, wishes, own_files
         )
-        self._passages = Passages(itineraries, queues, observer, ledger, settings, physics)
+        self._passages = Passages(itineraries, queues, observer, records, settings, physics)
         scene = Scene(
-            queues, Sweeps(network), observer.vehicles, self._passages.agents, itineraries.turns_of
+            queues,
+            Sweeps(network),
+            observer.vehicles,
+            self._passages.traversals,
+            itineraries.turns_of,
         )
-        kind, totals = coordinator_for(settings), ledger.totals
+        kind, totals = coordinator_for(settings), records.totals
         self.fleet = Fleet(network, zones, scene, itineraries, commands, settings, totals, kind)
-        self._custody = self.fleet.custody
+        self._authority = self.fleet.authority
         self._is_controlled = settings.is_controlled
         self._stepping = Stepping(physics)
         self._lights = Lights(sumo, queues if settings.is_controlled else ())
         self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
-        self._gate = self.hazards = self._steady = self._headways = None
+        self._inserter = self.hazards = self._steady = self._headways = None
         if settings.controller == "steady" or (settings.is_controlled and settings.is_everywhere):
             self._steady = Steady(sumo, settings, observer.vehicles)
             if settings.is_controlled:
@@ -109,19 +115,19 @@ class Cosimulation:
             self.hazards = Hazards(sumo, network, zones, queues, *parts, lateral, scripted)
         else:
             safe_set = safe_set_for(settings, physics, -settings.u_min)
-            self._gate = Gate(
-                sumo, network, queues, arrivals, safe_set, settings.clearance, ledger.announce
+            self._inserter = Inserter(
+                sumo, network, queues, arrivals, safe_set, settings.clearance, records.announce
             )
         self._ending = Ending(sumo, timetable) if timetable else None
         self._trace, self.log = trace, log
         for zone in zones:
-            ledger.totals.warnings += short_approaches(network, zone, settings.v_max)
+            records.totals.warnings += short_approaches(network, zone, settings.v_max)
         # SUMO's outputs give a state the time of the step that made it, and so does this.
         self.time_s: float = sumo.simulation.getTime() - physics.step
         self.stalled_s = 0.0
         self._reviewed = self._last_motion = self.time_s
-        if self._gate:
-            self._gate.admit(self.time_s)
+        if self._inserter:
+            self._inserter.admit(self.time_s)
 
     @property
     def vehicles(self) -> dict[str, Vehicle]:
@@ -132,23 +138,23 @@ class Cosimulation:
         return self._commands
 
     @property
-    def ledger(self) -> Ledger:
-        return self._ledger
+    def records(self) -> VehicleRecords:
+        return self._records
 
     @property
     def finished(self) -> int:
-        return self._ledger.finished
+        return self._records.finished
 
     @property
     def done(self) -> bool:
         if self._ending:
             if over := self._ending.is_over(self.time_s, self._observer.vehicles):
-                self._ledger.note_idle()
+                self._records.note_idle()
             return over
         if self._observer.vehicles:
             return False
         return (
-            self._gate is None or self._gate.empty
+            self._inserter is None or self._inserter.empty
         ) and not self._sumo.simulation.getMinExpectedNumber()
 
     def step(self) -> None:
@@ -156,11 +162,11 @@ class Cosimulation:
         self.act()
 
     def sense(self) -> None:
-        """The first half of a step. After it, each CAV can look at the road and at its orders."""
+        """The first half of a step. After it, each CAV can look at the road and at its assignment."""
         now = self._advance_clock()
         review = now >= self._reviewed + REVIEW_S
         self._observe(now)
-        self._heed_users(review)
+        self._react_to_users(review)
         self._retake()
         self._measure(now)
         self._take_over(now)
@@ -175,18 +181,18 @@ class Cosimulation:
         """The second half: every CAV is commanded, and arrivals are let in."""
         now = self.time_s
         if self.log:
-            self.log.record(now, self.fleet.pilots.values(), self.fleet.drive)
+            self.log.record(now, self.fleet.cavs.values(), self.fleet.drive)
         else:
             self.fleet.drive()
         if self._steady:
             self._steady.step()
         if self._headways:
-            self._headways.restrain(self._custody.handed_over)
-        if self._gate:
-            self._gate.admit(now)
+            self._headways.restrain(self._authority.handed_over)
+        if self._inserter:
+            self._inserter.admit(now)
         if self._trace:
             self._trace.write(
-                now, self._observer.vehicles, self._passages.agents, self.fleet.pilots
+                now, self._observer.vehicles, self._passages.traversals, self.fleet.cavs
             )
 
     def release(self) -> None:
@@ -199,7 +205,7 @@ class Cosimulation:
 
     def let_go(self, vehicle: Vehicle) -> None:
         """Leave a vehicle to the script, between two steps."""
-        self._custody.give_up(vehicle, "script")
+        self._authority.give_up(vehicle, "script")
         self._commands.let_go(vehicle)
 
     def lose(self, vehicle: Vehicle, removed: bool) -> None:
@@ -210,23 +216,25 @@ class Cosimulation:
     def results(self) -> tuple[list[VehicleRecord], Totals]:
         """What has been measured so far. It asks nothing of SUMO."""
         self._passages.measure_closed()
-        records, totals = self._ledger.snapshot()
-        for agent, passage in self._passages.open.items():
+        records, totals = self._records.snapshot()
+        for traversal, passage in self._passages.open.items():
             if passage.samples:
-                record = records[agent.vehicle.id]
-                measure(passage, agent.trip.end, self._physics.step, self._settings, record, totals)
+                record = records[traversal.vehicle.id]
+                measure(
+                    passage, traversal.trip.end, self._physics.step, self._settings, record, totals
+                )
         totals.end_s = self.time_s
         return sorted(records.values(), key=lambda record: record.number), totals
 
     def _advance_clock(self) -> float:
         step = self._physics.step
         now: float = round((self._read_time() - step) * MS_PER_S) / MS_PER_S
-        if now - self.time_s > 1.5 * step and self.fleet.pilots:
+        if now - self.time_s > 1.5 * step and self.fleet.cavs:
             raise RunError(
                 f"SUMO went from {self.time_s + step:g} s to {now + step:g} s in one call, and "
                 "CAVs need a command at every step. Call simulationStep() with no time."
             )
-        self.time_s = self._ledger.now = self.fleet.scene.now = now
+        self.time_s = self._records.now = self.fleet.scene.now = now
         return now
 
     def _observe(self, now: float) -> None:
@@ -235,25 +243,25 @@ class Cosimulation:
         if self._teleporting():
             self._lose_the_teleported()
         events = self._observer.read(now)
-        self._ledger.totals.network_steps += len(self._observer.vehicles)
-        self._ledger.note_fuel(self._observer.vehicles, self._observer.fuel)
-        self._ledger.note_incidents()
+        self._records.totals.network_steps += len(self._observer.vehicles)
+        self._records.note_fuel(self._observer.vehicles, self._observer.fuel)
+        self._records.note_incidents()
         if events:
             self._follow(events)
         if self._is_controlled:
             if self._stepping.has_changed(self._observer.vehicles.values()):
-                for agent in (
-                    *self._passages.agents.values(),
-                    *(each.agent for each in self.fleet.all_pilots),
+                for traversal in (
+                    *self._passages.traversals.values(),
+                    *(each.traversal for each in self.fleet.all_cavs),
                 ):
-                    self._passages.reassess(agent)
+                    self._passages.reassess(traversal)
             if self._lights.have_changed():
                 self.fleet.look_again()
 
     def _lose_the_teleported(self) -> None:
         """One that is put down at once would otherwise seem to have driven there."""
         simulation = self._sumo.simulation
-        self._ledger.note_incidents()
+        self._records.note_incidents()
         arrived = simulation.getArrivedIDList()
         for name in simulation.getStartingTeleportIDList():
             if name in self.vehicles and name not in arrived:
@@ -261,34 +269,36 @@ class Cosimulation:
                 self._commands.let_go(vehicle)
                 self.lose(vehicle, removed=False)
 
-    def _heed_users(self, review: bool) -> None:
+    def _react_to_users(self, review: bool) -> None:
         if self.hazards:
-            self._ledger.note_pending()
-            self.hazards.heed_changes(review)
+            self._records.note_pending()
+            self.hazards.react_to_changes(review)
             # What SUMO's own files do to a vehicle's stops, they do with a new route.
-            self.hazards.alerts.heed_users(all_stops=self._scripted or review)
+            self.hazards.alerts.react_to_users(all_stops=self._scripted or review)
 
     def _retake(self) -> None:
-        if handed_over := self._custody.handed_over:
-            self._passages.note_handed_over(each.agent for each in handed_over.values())
-            self._custody.retake()
+        if handed_over := self._authority.handed_over:
+            self._passages.note_handed_over(each.traversal for each in handed_over.values())
+            self._authority.retake()
 
     def _measure(self, now: float) -> None:
         passages = self._passages
-        for agent in passages.sample(passages.open.items(), now):
-            self._custody.end(agent, completed=True)
-            passages.close(agent, agent.trip.end)
+        for traversal in passages.sample(passages.open.items(), now):
+            self._authority.end(traversal, completed=True)
+            passages.close(traversal, traversal.trip.end)
             if self._steady:
-                self._steady.calm_until(agent.vehicle.id, agent.trip.end + release_m(agent))
+                self._steady.calm_until(
+                    traversal.vehicle.id, traversal.trip.end + release_m(traversal)
+                )
 
     def _take_over(self, now: float) -> None:
         passages = self._passages
-        for agent, paths in passages.entering(now):
+        for traversal, paths in passages.entering(now):
             if self._is_controlled:
-                self._custody.begin(agent, paths)
-            elif self._steady and agent.vehicle.automated:
-                self._steady.calm(agent.vehicle.id)
-            passages.sample([(agent, passages.open[agent])], now)
+                self._authority.begin(traversal, paths)
+            elif self._steady and traversal.vehicle.automated:
+                self._steady.calm(traversal.vehicle.id)
+            passages.sample([(traversal, passages.open[traversal])], now)
 
     def _follow(self, events: Events) -> None:
         # All trips learn where they are before any coordinator looks at them.
@@ -301,8 +311,8 @@ class Cosimulation:
                 self._steady.calm(vehicle.id)
                 if self._headways:
                     self._headways.match(vehicle.id)
-            if self._gate:
-                self._gate.departed(vehicle.id)
+            if self._inserter:
+                self._inserter.departed(vehicle.id)
             elif self.hazards and self._is_controlled:
                 self.hazards.devices.note(vehicle)
         changed = set()
@@ -313,17 +323,19 @@ class Cosimulation:
         self.fleet.note_lanes({queue for queue in changed if queue})
 
     def _vanish(self, vehicle: Vehicle, removed: bool = False) -> None:
-        agent = self._passages.agents.get(vehicle)
+        traversal = self._passages.traversals.get(vehicle)
         # SUMO lists a vehicle that was removed as arrived.
         step = self._physics.step
-        reach = vehicle.last_x + 2 * (vehicle.v + vehicle.build.acceleration * step) * step
-        goes_on = agent is not None and bool(agent.trip.path.onward or agent.trip.path.turn)
-        early = agent is not None and goes_on and reach < agent.trip.end
-        if agent:
-            self._custody.end(agent, completed=False)
-            self._passages.close(agent, inf)
+        reach = vehicle.last_x + 2 * (vehicle.v + vehicle.vtype.acceleration * step) * step
+        goes_on = traversal is not None and bool(
+            traversal.trip.path.onward or traversal.trip.path.turn
+        )
+        early = traversal is not None and goes_on and reach < traversal.trip.end
+        if traversal:
+            self._authority.end(traversal, completed=False)
+            self._passages.close(traversal, inf)
         self._passages.watch(vehicle)
-        self._custody.give_up(vehicle, "")
+        self._authority.give_up(vehicle, "")
         if self.hazards:
             self.hazards.devices.forget(vehicle)
         self._commands.forget(vehicle)
@@ -331,54 +343,54 @@ class Cosimulation:
             self._steady.forget(vehicle.id)
         if self._headways:
             self._headways.forget(vehicle.id)
-        self._ledger.note_gone(vehicle, short_of_its_end=early or removed)
+        self._records.note_gone(vehicle, short_of_its_end=early or removed)
 
     def _move(self, vehicle: Vehicle, left: Lane | None, left_leg: int | None) -> None:
-        passages, agent = self._passages, self._passages.agents.get(vehicle)
-        if agent is None:
+        passages, traversal = self._passages, self._passages.traversals.get(vehicle)
+        if traversal is None:
             passages.watch(vehicle)
             self.fleet.moved_after_the_zone(vehicle)
             return
         lane = vehicle.queue.lane if vehicle.queue else None
         sideways = lane is not None and left is not None and lane.edge == left.edge
-        if vehicle.heading and agent.orders.change:
-            sideways |= agent.trip.path is agent.orders.change.path
-        self._ledger.records[vehicle.id].lane_changes += sideways
+        if vehicle.heading and traversal.assignment.change:
+            sideways |= traversal.trip.path is traversal.assignment.change.path
+        self._records.by_id[vehicle.id].lane_changes += sideways
         if left_leg is not None:
-            self.fleet.moved(agent, sideways)
+            self.fleet.moved(traversal, sideways)
         elif (
-            paths := self._itineraries.paths(vehicle, agent.trip.zone)
-            if vehicle.x < agent.trip.end
+            paths := self._itineraries.paths(vehicle, traversal.trip.zone)
+            if vehicle.x < traversal.trip.end
             else ()
         ):
-            agent.trip.follow(paths[0], self._queues)
+            traversal.trip.follow(paths[0], self._queues)
             if self._is_controlled:
-                self._custody.begin(agent, paths)
+                self._authority.begin(traversal, paths)
         elif lane is None:
-            self._custody.end(agent, completed=False)
-            passages.close(agent, inf)
-        elif vehicle.x < agent.trip.end:
-            self._stray(agent, lane)
+            self._authority.end(traversal, completed=False)
+            passages.close(traversal, inf)
+        elif vehicle.x < traversal.trip.end:
+            self._stray(traversal, lane)
 
-    def _stray(self, agent: Agent, lane: Lane) -> None:
+    def _stray(self, traversal: Traversal, lane: Lane) -> None:
         """A vehicle is on a link that was not planned, or has left by another lane."""
-        vehicle = agent.vehicle
-        self._custody.give_up(vehicle, "strayed")
+        vehicle = traversal.vehicle
+        self._authority.give_up(vehicle, "strayed")
         if lane.link is None:
-            agent.trip.end = min(vehicle.base, vehicle.x)
+            traversal.trip.end = min(vehicle.base, vehicle.x)
             return
-        agent.trip.upcoming, start = [], vehicle.base
+        traversal.trip.upcoming, start = [], vehicle.base
         while lane.internal:
             start, lane = start + lane.length, lane.onward[0]
-            agent.trip.upcoming.append((self._queues[lane], start))
-        agent.trip.end = max(agent.trip.end, start + 0.01)
+            traversal.trip.upcoming.append((self._queues[lane], start))
+        traversal.trip.end = max(traversal.trip.end, start + 0.01)
 
     def _review(self, now: float) -> None:
         self._reviewed = now
         self._itineraries.review()
         self.fleet.review()
         if self._headways:
-            self._headways.review(self._ledger.is_waiting_cav)
+            self._headways.review(self._records.is_waiting_cav)
         vehicles = self._observer.vehicles.values()
         # A vehicle out of sight is not followed closely enough to tell, so it is asked.
         if not vehicles or any(

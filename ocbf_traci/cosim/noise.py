@@ -29,7 +29,7 @@ class Noise:
         position = vehicle.position + (2 * random() - 1) * bound * self._step
         # Moving across the end of a lane would corrupt SUMO's odometer, and moving a body that
         # spans two lanes would hide its rear from the drivers behind.
-        whole = vehicle.build.length < min(position, vehicle.position)
+        whole = vehicle.vtype.length < min(position, vehicle.position)
         if bound and whole and position < vehicle.queue.lane.length - LANE_END_M:
             self._api.moveTo(vehicle.id, vehicle.lane_id, position)
             vehicle.jolt = position - vehicle.position

@@ -8,11 +8,18 @@ from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.options import Lateral
-from ocbf_traci.cosim.wishes import Wishes
+from ocbf_traci.cosim.route_files import RouteFileAttributes
 from ocbf_traci.errors import InputError
 from ocbf_traci.road.model import Lane
 from ocbf_traci.road.sweeps import CAR, reach_after_m, size_of
-from ocbf_traci.traffic.vehicle import STANDING_MPS, Build, Departed, LaneQueue, Queues, Vehicle
+from ocbf_traci.traffic.vehicle import (
+    STANDING_MPS,
+    Departed,
+    LaneQueue,
+    Queues,
+    Vehicle,
+    VehicleType,
+)
 
 # TraCI's codes for speed, lane, distance, fuel and CO₂, and for the route's id.
 SPEED, LANE, DISTANCE, FUEL, CO2, ROUTE = 0x40, 0x51, 0x84, 0x65, 0x60, 0x53
@@ -37,9 +44,9 @@ class Observer:
         sumo: Any,
         queues: Queues,
         subscribe: bool,
-        identify: Callable[[str, Build], Vehicle],
+        identify: Callable[[str, VehicleType], Vehicle],
         lateral: Lateral,
-        wishes: Wishes,
+        wishes: RouteFileAttributes,
         resists: bool = False,
     ) -> None:
         self._resists = resists
@@ -114,8 +121,8 @@ class Observer:
                 self._types[vehicle] = kind
                 suspects.append(vehicle)
         for vehicle in suspects:
-            if (build := self._build(vehicle.id)) != vehicle.build:
-                vehicle.build = build
+            if (vtype := self._vtype(vehicle.id)) != vehicle.vtype:
+                vehicle.vtype = vtype
                 yield vehicle
 
     def _strike_off(self, name: str) -> Vehicle:
@@ -133,19 +140,19 @@ class Observer:
         api = self._api
         for name in ids:
             if name not in self.vehicles:
-                self.vehicles[name] = self._identify(name, self._build(name))
+                self.vehicles[name] = self._identify(name, self._vtype(name))
                 events.appeared.append(self.vehicles[name])
                 if self._subscribe:
                     api.subscribe(name, (SPEED, LANE, DISTANCE, FUEL, CO2, ROUTE))
         return events
 
-    def _build(self, name: str) -> Build:
+    def _vtype(self, name: str) -> VehicleType:
         api = self._api
         braking, length, width = api.getDecel(name), api.getLength(name), api.getWidth(name)
         wishes = self._wishes.of_type(self._type_of(name))
         # Its own driver's wish is a share of desiredMaxSpeed. A CAV takes no more than the whole.
         share = min(1.0, api.getSpeedFactor(name)) if wishes.top_speed < inf else 1.0
-        build = Build(
+        vtype = VehicleType(
             length=length,
             vehicle_class=api.getVehicleClass(name),
             top_speed=min(api.getMaxSpeed(name), share * wishes.top_speed),
@@ -159,8 +166,8 @@ class Observer:
             change_s=self._change_s(name) if self._lateral.takes_time else 0.0,
             power=wishes.power,
         )
-        self._longest_m = max(self._longest_m, build.size[0])
-        return replace(build, **self._resistance(name)) if self._resists else build
+        self._longest_m = max(self._longest_m, vtype.size[0])
+        return replace(vtype, **self._resistance(name)) if self._resists else vtype
 
     def _resistance(self, name: str) -> dict[str, Any]:
         """A type's own mass and coefficients, where it has them."""
@@ -232,7 +239,7 @@ class Observer:
             )
             if link and not passed.internal and passed.id in self._queues:
                 behind = self._queues[passed.id]
-                clear_at = line + link.length + vehicle.build.size[0]
+                clear_at = line + link.length + vehicle.vtype.size[0]
                 clear_at += reach_after_m(self._longest_m)
                 departed = Departed(vehicle, link, line, clear_at)
                 behind.departed = [*behind.overhanging(), departed]

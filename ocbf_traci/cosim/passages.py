@@ -4,15 +4,15 @@ from collections.abc import Iterable
 from math import inf
 
 from ocbf_traci.cosim.itineraries import Itineraries
-from ocbf_traci.cosim.ledger import Ledger
 from ocbf_traci.cosim.observer import Observer
+from ocbf_traci.cosim.vehicle_records import VehicleRecords
 from ocbf_traci.records import VehicleRecord
 from ocbf_traci.results.measure import SAMPLE, Passage, measure
 from ocbf_traci.road.paths import Path
 from ocbf_traci.road.zones import Zone
-from ocbf_traci.safety.ability import Physics, ability_on
-from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.control_limits import Physics, control_limits
 from ocbf_traci.safety.short_gaps import why_short
+from ocbf_traci.safety.traversal import Traversal
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.trip import HANDED_OVER, INHERITED, Trip
 from ocbf_traci.traffic.vehicle import Queues, Vehicle
@@ -28,18 +28,18 @@ class Passages:
         itineraries: Itineraries,
         queues: Queues,
         observer: Observer,
-        ledger: Ledger,
+        records: VehicleRecords,
         settings: Settings,
         physics: Physics,
     ) -> None:
-        self.agents: dict[Vehicle, Agent] = {}
-        self.open: dict[Agent, Passage] = {}
+        self.traversals: dict[Vehicle, Traversal] = {}
+        self.open: dict[Traversal, Passage] = {}
         self._closed: list[tuple[Passage, float, VehicleRecord]] = []
         self._itineraries = itineraries
         self._zones = itineraries.zones
         self._queues = queues
         self._observer = observer
-        self._ledger = ledger
+        self._records = records
         self._settings = settings
         self._physics = physics
         self._platoons = settings.is_controlled and settings.platoon_headway is not None
@@ -49,28 +49,32 @@ class Passages:
 
     def locate(self, vehicle: Vehicle) -> int | None:
         """Follow a vehicle onto a new lane of its path. Gives the leg that it was on, if so."""
-        agent = self.agents.get(vehicle)
-        place = agent.trip.path.places.get(vehicle.queue.lane) if agent and vehicle.queue else None
-        if agent is None or vehicle.queue is None:
+        traversal = self.traversals.get(vehicle)
+        place = (
+            traversal.trip.path.places.get(vehicle.queue.lane)
+            if traversal and vehicle.queue
+            else None
+        )
+        if traversal is None or vehicle.queue is None:
             return None
-        self.open[agent].lanes.append((vehicle.queue.lane, vehicle.base))
-        change = agent.orders.change
+        self.open[traversal].lanes.append((vehicle.queue.lane, vehicle.base))
+        change = traversal.assignment.change
         lane = vehicle.queue.lane
         # A change that takes time may end beyond the edge on which it began.
         lanes = change and (change.path.places if vehicle.heading else change.targets.values())
         if place is None and change and lanes and lane in lanes:
-            agent.trip.follow(change.path, self._queues)
-            return agent.trip.leg
-        if place is None or place[0] < agent.trip.leg:
-            agent.trip.leave_the_zone()
+            traversal.trip.follow(change.path, self._queues)
+            return traversal.trip.leg
+        if place is None or place[0] < traversal.trip.leg:
+            traversal.trip.leave_the_zone()
             return None
-        before = agent.trip.leg
-        agent.trip.locate(self._queues)
+        before = traversal.trip.leg
+        traversal.trip.locate(self._queues)
         return before
 
-    def reassess(self, agent: Agent) -> None:
+    def reassess(self, traversal: Traversal) -> None:
         """The vehicle or its limits have changed."""
-        agent.ability = ability_on(agent.trip, self._settings, self._physics)
+        traversal.limits = control_limits(traversal.trip, self._settings, self._physics)
 
     def watch(self, vehicle: Vehicle) -> None:
         """Look out for the moment when a vehicle that is in no zone enters one."""
@@ -90,7 +94,7 @@ class Passages:
         else:
             self._outside.pop(vehicle, None)
 
-    def entering(self, now: float) -> list[tuple[Agent, tuple[Path, ...]]]:
+    def entering(self, now: float) -> list[tuple[Traversal, tuple[Path, ...]]]:
         """Begin a trip for each vehicle that has come into a zone, the foremost first."""
         begun = []
         for vehicle, (start, x, speed) in tuple(self._outside.items()):
@@ -121,7 +125,7 @@ class Passages:
         path: Path,
         before: tuple[float, float, float],
         now: float,
-    ) -> Agent:
+    ) -> Traversal:
         start, x, speed = before
         seen_before = x <= start
         start = start if seen_before else vehicle.x
@@ -129,24 +133,26 @@ class Passages:
         observed.short_gap = self._just_left.get(vehicle, INHERITED if vehicle.automated else 0)
         observed.headway = self._settings.headway
         observed.follow(path, self._queues)
-        agent = Agent(vehicle, observed, ability_on(observed, self._settings, self._physics))
+        traversal = Traversal(
+            vehicle, observed, control_limits(observed, self._settings, self._physics)
+        )
         first_time = now - self._physics.step if seen_before else now
-        passage = Passage(first_time, start, agent.ability.top_speed, zone=zone.id)
+        passage = Passage(first_time, start, traversal.limits.top_speed, zone=zone.id)
         assert vehicle.queue is not None
         passage.lanes.append((vehicle.queue.lane, vehicle.base))
         if seen_before:
             passage.samples += SAMPLE.pack(x, speed, inf, 0.0, 0.0, 0, 0.0, 0.0, 0.0)
-        self.agents[vehicle], self.open[agent] = agent, passage
-        record = self._ledger.records[vehicle.id]
-        record.origin = record.origin or self._ledger.label(vehicle.lane_id)
-        return agent
+        self.traversals[vehicle], self.open[traversal] = traversal, passage
+        record = self._records.by_id[vehicle.id]
+        record.origin = record.origin or self._records.label(vehicle.lane_id)
+        return traversal
 
-    def sample(self, passages: Iterable[tuple[Agent, Passage]], now: float) -> list[Agent]:
+    def sample(self, passages: Iterable[tuple[Traversal, Passage]], now: float) -> list[Traversal]:
         """Find each vehicle's leader, and record its state. Gives those whose trips are over."""
-        fuel, co2, pack = self._ledger.fuel.rates_mlps, self._observer.co2, SAMPLE.pack
+        fuel, co2, pack = self._records.fuel.rates_mlps, self._observer.co2, SAMPLE.pack
         over, headway = [], self._settings.headway
-        for agent, passage in passages:
-            vehicle, trip = agent.vehicle, agent.trip
+        for traversal, passage in passages:
+            vehicle, trip = traversal.vehicle, traversal.trip
             x, leader = vehicle.x, vehicle.ahead
             if leader is not None:
                 gap = leader.x - leader.base - x + vehicle.base
@@ -159,20 +165,20 @@ class Passages:
                 self._platoons
                 and leader
                 and trip.headway
-                != (due := agent.headway_to_follow(leader) if vehicle.automated else headway)
+                != (due := traversal.headway_to_follow(leader) if vehicle.automated else headway)
             ):
                 if due > trip.headway and leader.automated:  # it is no longer heard
                     trip.short_gap = trip.short_gap or INHERITED
                 trip.headway, trip.leader = due, None
             if leader is not trip.leader or trip.short_gap:
-                cause = why_short(agent, leader, now)
-                agent.is_stale |= leader is not trip.leader or cause != trip.short_gap
+                cause = why_short(traversal, leader, now)
+                traversal.is_stale |= leader is not trip.leader or cause != trip.short_gap
                 trip.leader, trip.short_gap = leader, cause
             name = vehicle.id
             if leader is None:
                 ahead = length = 0.0
             else:
-                ahead, length = leader.v, leader.build.length
+                ahead, length = leader.v, leader.vtype.length
             passage.samples += pack(
                 x,
                 vehicle.v,
@@ -185,31 +191,31 @@ class Passages:
                 trip.headway,
             )
             if x >= trip.end:
-                over.append(agent)
+                over.append(traversal)
         return over
 
-    def note_handed_over(self, agents: Iterable[Agent]) -> None:
+    def note_handed_over(self, traversals: Iterable[Traversal]) -> None:
         """A gap that SUMO's driver keeps is not the CAV's doing."""
-        for agent in agents:
-            agent.trip.short_gap = agent.trip.short_gap or HANDED_OVER
+        for traversal in traversals:
+            traversal.trip.short_gap = traversal.trip.short_gap or HANDED_OVER
 
     def measure_closed(self) -> None:
-        step, totals = self._physics.step, self._ledger.totals
+        step, totals = self._physics.step, self._records.totals
         for passage, end, record in self._closed:
             measure(passage, end, step, self._settings, record, totals)
         self._closed.clear()
 
-    def close(self, agent: Agent, end: float) -> None:
-        vehicle, passage = agent.vehicle, self.open.pop(agent)
-        del self.agents[vehicle]
-        record = self._ledger.records[vehicle.id]
+    def close(self, traversal: Traversal, end: float) -> None:
+        vehicle, passage = traversal.vehicle, self.open.pop(traversal)
+        del self.traversals[vehicle]
+        record = self._records.by_id[vehicle.id]
         if passage.samples:
             self._closed.append((passage, end, record))
             if len(self._closed) >= PASSAGES_AT_ONCE:
                 self.measure_closed()
         if end < inf:
-            self._just_left[vehicle] = agent.trip.short_gap
-            record.exit = self._ledger.label(agent.trip.path.exit.id)
+            self._just_left[vehicle] = traversal.trip.short_gap
+            record.exit = self._records.label(traversal.trip.path.exit.id)
             if len(passage.samples) > SAMPLE.size:
                 x, speed = SAMPLE.unpack_from(passage.samples, -2 * SAMPLE.size)[:2]
                 self._outside[vehicle] = (inf, x, speed)

@@ -196,7 +196,7 @@ class Script:
         for engine, vehicle in self._known(name):
             if vehicle.queue and name in self._sumo.vehicle.getIDList():
                 step = self._sumo.simulation.getDeltaT()
-                reach = (vehicle.v + vehicle.build.acceleration * step) * step
+                reach = (vehicle.v + vehicle.vtype.acceleration * step) * step
                 if not -JUMP_M < self._sumo.vehicle.getDistance(name) - vehicle.x < reach + JUMP_M:
                     engine.lose(vehicle, removed=True)
 
@@ -251,7 +251,7 @@ class Script:
             engine.lose(vehicle, removed=False)
             self._forget(call.vehicle)
         for engine in self._engines:
-            engine.ledger.retire(call.vehicle)
+            engine.records.retire(call.vehicle)
 
     def _remove(self, call: Call) -> None:
         call.send()
@@ -259,7 +259,7 @@ class Script:
         for engine, vehicle in self._known(call.vehicle):
             engine.lose(vehicle, removed=True)
         for engine in self._engines:
-            engine.ledger.retire(call.vehicle)
+            engine.records.retire(call.vehicle)
 
     def _forget(self, name: str) -> None:
         self.held.pop(name, None)
@@ -274,7 +274,7 @@ class Script:
         self._start_afresh()
         call.send()
         for engine in self._engines:
-            engine.ledger.note_half_step()
+            engine.records.note_half_step()
         for name in self._sumo.simulation.getArrivedIDList():
             self._forget(name)
 

@@ -50,7 +50,7 @@ class Sideways:
             crossed = _lanes_crossed(self._seen.get(vehicle), lane, before, offset)
             moved = offset - before + crossed * lane.width
             if vehicle in self._seen:
-                forward = vehicle.v * self._step / vehicle.build.length
+                forward = vehicle.v * self._step / vehicle.vtype.length
                 vehicle.trail = vehicle.trail * exp(-forward) + moved * exp(-forward / 2)
             seen[vehicle] = lane
             refused = not self._sublanes and offset == before and abs(offset) < CENTRED_M
@@ -67,7 +67,7 @@ class Sideways:
     def _side(self, vehicle: Vehicle, lane: Lane, before: float) -> int:
         """The side on which it is over the line, or is about to be."""
         front, rear = vehicle.offset, vehicle.offset - vehicle.trail
-        room = max(0.0, lane.width - vehicle.build.width) / 2 + CENTRED_M
+        room = max(0.0, lane.width - vehicle.vtype.width) / 2 + CENTRED_M
         outward = max(0.0, abs(front) - abs(before)) / self._step
         reach = outward * DRIFT_S if self._sublanes or not outward else inf
         if abs(front) >= CENTRED_M and abs(front) + reach > room:
@@ -100,8 +100,8 @@ class Sideways:
     def _keep_lane_before_a_zone(self, vehicle: Vehicle, lane: Lane) -> None:
         """A change that SUMO's driver began now would end in the zone, in too short a gap."""
         to_go = self._zone_starts[lane] - vehicle.position
-        time_s = vehicle.build.change_s / 2 + 2 * self._step
-        if 0 < to_go < (vehicle.v + vehicle.build.acceleration * time_s / 2) * time_s:
+        time_s = vehicle.vtype.change_s / 2 + 2 * self._step
+        if 0 < to_go < (vehicle.v + vehicle.vtype.acceleration * time_s / 2) * time_s:
             self._commands.keep_lane(vehicle, to_go + PAST_THE_START_M)
 
 
@@ -120,8 +120,8 @@ def _is_hemmed_in(vehicle: Vehicle) -> bool:
     return any(
         other is not vehicle
         and (offset - vehicle.offset) * vehicle.offset < 0
-        and abs(offset) < (other.build.width + vehicle.build.width) / 2 + CENTRED_M
-        and -vehicle.build.length - ALONGSIDE_M < position - vehicle.position < other.build.length
+        and abs(offset) < (other.vtype.width + vehicle.vtype.width) / 2 + CENTRED_M
+        and -vehicle.vtype.length - ALONGSIDE_M < position - vehicle.position < other.vtype.length
         for other, position, offset in (*own, *vehicle.queue.shadows)
     )
 

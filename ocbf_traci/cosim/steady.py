@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from ocbf_traci.safety.limits import EASING
+from ocbf_traci.safety.speed_limits import EASING
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle
 

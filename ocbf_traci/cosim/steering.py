@@ -48,7 +48,7 @@ class Steering:
         """SUMO would lead a new route by way of the stop. So it is set only once the vehicle is
         too near the junction to brake, when SUMO keeps the next edge of its route anyway."""
         link, speed = self.late[vehicle], max(vehicle.v, vehicle.next_speed)
-        braking_m = speed * speed / (2 * vehicle.build.braking)
+        braking_m = speed * speed / (2 * vehicle.vtype.braking)
         near = link.source.length - vehicle.position <= braking_m + 2 * speed * self._step
         self.set_stop(vehicle, link.target if near else None)
 

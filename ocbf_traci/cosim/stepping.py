@@ -4,7 +4,7 @@ steps by itself when it loads certain vTypes, which can be in the middle of a ru
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ocbf_traci.safety.ability import Physics
+from ocbf_traci.safety.control_limits import Physics
 from ocbf_traci.traffic.vehicle import Vehicle
 
 CLEAR_CHANGE_MPS = 1e-3

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Protocol
 
-from ocbf_traci.onboard.pilot import Pilot
+from ocbf_traci.fleet.cav import Cav
 from ocbf_traci.records import AFTER_ZONE_M, TRACE_COLUMNS, TRACE_PERIOD_S
-from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.traversal import Traversal
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle
 
@@ -41,13 +41,13 @@ class Trace:
         self,
         now: float,
         vehicles: Mapping[str, Vehicle],
-        agents: Mapping[Vehicle, Agent],
-        pilots: Mapping[Vehicle, Pilot],
+        traversals: Mapping[Vehicle, Traversal],
+        cavs: Mapping[Vehicle, Cav],
     ) -> None:
         if not self._file.wanted:
             return
         if self._count % self._every == 0:
-            self._note_rows(f"{now:.2f}", vehicles, agents, pilots)
+            self._note_rows(f"{now:.2f}", vehicles, traversals, cavs)
             if len(self._forms) >= ROWS_AT_ONCE:
                 self.flush()
         self._count += 1
@@ -63,33 +63,33 @@ class Trace:
         self,
         time: str,
         vehicles: Mapping[str, Vehicle],
-        agents: Mapping[Vehicle, Agent],
-        pilots: Mapping[Vehicle, Pilot],
+        traversals: Mapping[Vehicle, Traversal],
+        cavs: Mapping[Vehicle, Cav],
     ) -> None:
         standstill_gap = self._settings.standstill_gap
         forms, values, ends, speeds, step = self._forms, self._values, {}, self._speeds, self._step
         for vehicle in vehicles.values():
-            agent, x, speed = agents.get(vehicle), vehicle.x, vehicle.v
+            traversal, x, speed = traversals.get(vehicle), vehicle.x, vehicle.v
             ends[vehicle] = end = (
-                agent.trip.end if agent else self._ends.get(vehicle, -AFTER_ZONE_M)
+                traversal.trip.end if traversal else self._ends.get(vehicle, -AFTER_ZONE_M)
             )
             if vehicle.queue is None or x >= end + AFTER_ZONE_M:
                 continue
             u = (speed - speeds.get(vehicle, speed)) / step
             values += (time, vehicle.number, vehicle.queue.lane.number, x - vehicle.base)
-            if agent is None:
+            if traversal is None:
                 forms.append(OUTSIDE)
                 values += (speed, u)
                 continue
-            if agent.trip.leader is None:
+            if traversal.trip.leader is None:
                 forms.append(ALONE)
-                values += (x - agent.trip.start, speed, u)
+                values += (x - traversal.trip.start, speed, u)
             else:
                 forms.append(FOLLOWING)
-                margin = agent.trip.gap - agent.trip.headway * speed - standstill_gap
-                values += (x - agent.trip.start, speed, u, margin, agent.trip.leader.number)
-            pilot = pilots.get(vehicle)
-            values += (pilot.lookout.partners, _quoted(pilot.binding)) if pilot else ("", "")
+                margin = traversal.trip.gap - traversal.trip.headway * speed - standstill_gap
+                values += (x - traversal.trip.start, speed, u, margin, traversal.trip.leader.number)
+            cav = cavs.get(vehicle)
+            values += (cav.view_builder.partners, _quoted(cav.binding)) if cav else ("", "")
         self._ends = ends
 
 

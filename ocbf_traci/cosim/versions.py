@@ -13,7 +13,7 @@ from ocbf_traci.results.summary import versions
 OLDEST = (1, 20)
 _NEEDED = "ocbf-traci needs {}.{} or later".format(*OLDEST)
 _PACKAGES = ("eclipse-sumo", "libsumo", "traci", "sumolib")
-_NUMBER = re.compile(r"(\d+)[._](\d+)[._](\d+)")  # a nightly build writes v1_20_0+0123
+_NUMBER = re.compile(r"(\d+)[._](\d+)[._](\d+)")  # a nightly vtype writes v1_20_0+0123
 
 
 def require_recent_tools() -> None:

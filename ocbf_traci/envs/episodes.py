@@ -13,8 +13,8 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from ocbf_traci.control import plugins
-from ocbf_traci.cosim.ledger import Chooser
 from ocbf_traci.cosim.options import refuse_unsafe
+from ocbf_traci.cosim.vehicle_records import Chooser
 from ocbf_traci.envs.driver import PolicyDriver
 from ocbf_traci.errors import InputError, RunError
 from ocbf_traci.road.zones import lanes_in_sight, outline_zones
@@ -127,11 +127,11 @@ class Episodes:
         """Call after each step has been sensed."""
         driver.follow()
         engine, name = self.run.engine, driver.vehicle.id
-        if engine.ledger.was_just_teleported(name):
+        if engine.records.was_just_teleported(name):
             driver.over = True
             self._cut_short[driver] = "teleported"
         elif driver.over and engine.vehicles.get(name) is not driver.vehicle:
-            status = engine.ledger.records[name].status
+            status = engine.records.by_id[name].status
             if status != "finished":  # if it is not removed, it makes a planned jump
                 self._cut_short[driver] = "removed" if status == "removed" else "teleported"
 
@@ -141,14 +141,14 @@ class Episodes:
 
     def incidents(self, driver: PolicyDriver) -> dict[str, Any]:
         """For an agent's `info`: what befell its vehicle, and the episode's counts so far."""
-        ledger, cause = self.run.engine.ledger, self._cut_short.get(driver)
+        records, cause = self.run.engine.records, self._cut_short.get(driver)
         return {
-            "collided": bool(ledger.records[driver.vehicle.id].collided),
+            "collided": bool(records.by_id[driver.vehicle.id].collided),
             "teleported": cause == "teleported",
             "removed": cause == "removed",
-            "collisions": ledger.totals.collisions,
-            "controlled_collisions": ledger.totals.controlled_collisions,
-            "teleports": ledger.totals.teleports,
+            "collisions": records.totals.collisions,
+            "controlled_collisions": records.totals.controlled_collisions,
+            "teleports": records.totals.teleports,
         }
 
     def render(self, drivers: Collection[PolicyDriver]) -> np.ndarray | None:

@@ -143,9 +143,9 @@ class ParallelMergeEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
             if not driver.over:
                 self._episodes.follow(driver)
         run = self._episodes.run
-        for pilot in run.engine.fleet.pilots.values():
-            if type(pilot.controller) is not PolicyDriver and self._has_a_name_left():
-                self._newcomers.append(PolicyDriver(pilot, run))
+        for cav in run.engine.fleet.cavs.values():
+            if type(cav.controller) is not PolicyDriver and self._has_a_name_left():
+                self._newcomers.append(PolicyDriver(cav, run))
 
     def _has_a_name_left(self) -> bool:
         if self._named + len(self._newcomers) < len(self.possible_agents):
@@ -154,7 +154,7 @@ class ParallelMergeEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
             f"All {len(self.possible_agents)} agents' names are used, so `controller` drives the "
             "CAVs that enter a zone from now on. Give a higher max_agents."
         )
-        if notice not in (told := self._episodes.run.engine.ledger.totals.warnings):
+        if notice not in (told := self._episodes.run.engine.records.totals.warnings):
             told.append(notice)
             warnings.warn(notice, stacklevel=4)
         return False

@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium
 from gymnasium.utils import EzPickle
 
-from ocbf_traci.cosim.ledger import Chooser, is_cav
+from ocbf_traci.cosim.vehicle_records import Chooser, is_cav
 from ocbf_traci.envs.driver import PolicyDriver, acceleration_of
 from ocbf_traci.envs.episodes import NOT_RUNNING, RENDER_MODES, SEEDS, Episodes, seconds
 from ocbf_traci.envs.observation import Observation, observation_space, observe
@@ -136,8 +136,8 @@ class _AgentChooser:
         while run.running:
             self._counting = engine.time_s >= counts_from_s
             before, vehicle = vehicle, engine.vehicles.get(self._chosen or "")
-            if vehicle in engine.fleet.pilots:
-                return PolicyDriver(engine.fleet.pilots[vehicle], run)
+            if vehicle in engine.fleet.cavs:
+                return PolicyDriver(engine.fleet.cavs[vehicle], run)
             if before and not vehicle:  # it left without being taken over
                 self._chosen = None
             self._episodes.advance()

@@ -5,20 +5,20 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 from ocbf_traci.control.profiles import Profile
-from ocbf_traci.coordination.booking import Booking, Reservation
 from ocbf_traci.coordination.changes import Option
+from ocbf_traci.coordination.queue_entry import QueueEntry, Reservation
 from ocbf_traci.own.zone import ZoneVehicle
 from ocbf_traci.road.model import Link
 from ocbf_traci.road.sweeps import Sweeps
-from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.constraint import LINE_MARGIN_M
+from ocbf_traci.safety.traversal import Traversal
 
 
 @dataclass(eq=False, slots=True)
 class Approach:
     """One vehicle's way to its next point. Places are on its odometer."""
 
-    booking: Booking
+    entry: QueueEntry
     point: float
     wait_at: float
     links: Sequence[Link] = ()
@@ -27,29 +27,29 @@ class Approach:
     rivals: dict["Approach", str] = field(default_factory=dict)
     options: Mapping[str, Option] = field(default_factory=dict)  # by exit lane
 
-    def shown(self, now: float, free: Profile, leader: Booking | None) -> ZoneVehicle:
-        booking, vehicle = self.booking, self.booking.vehicle
-        earliest = max(now, quickest(booking.agent, now).passing(self.point)[0])
+    def shown(self, now: float, free: Profile, leader: QueueEntry | None) -> ZoneVehicle:
+        entry, vehicle = self.entry, self.entry.vehicle
+        earliest = max(now, quickest(entry.traversal, now).passing(self.point)[0])
         return ZoneVehicle(
             id=vehicle.id,
-            kind="human" if booking.is_human else "cav",
+            kind="human" if entry.is_human else "cav",
             lane=vehicle.lane_id,
             speed=vehicle.v,
-            length=vehicle.build.length,
+            length=vehicle.vtype.length,
             junction=self.links[0].junction if self.links else "",
             distance=self.point - vehicle.x,
             earliest_time=earliest,
             expected_time=max(earliest, free.passing(self.point)[0]),
-            can_wait=booking.agent.can_stop(self.wait_at + LINE_MARGIN_M / 2, gently=True),
+            can_wait=entry.traversal.can_stop(self.wait_at + LINE_MARGIN_M / 2, gently=True),
             leader=leader.vehicle.id if leader else None,
-            conflicts=tuple(each.booking.vehicle.id for each in self.rivals),
-            exit_lane=booking.exit.id,
-            exit_lanes=tuple(self.options) or (booking.exit.id,),
+            conflicts=tuple(each.entry.vehicle.id for each in self.rivals),
+            exit_lane=entry.exit.id,
+            exit_lanes=tuple(self.options) or (entry.exit.id,),
         )
 
 
-def survey(bookings: Sequence[Booking], sweeps: Sweeps) -> list[Approach]:
-    approaches = [approach_of(each) for each in bookings]
+def survey(entries: Sequence[QueueEntry], sweeps: Sweeps) -> list[Approach]:
+    approaches = [approach_of(each) for each in entries]
     # In a queue, many vehicles are alike in all that decides whom they meet.
     kinds: dict[object, int] = {}
     numbers = [kinds.setdefault(_kind_of(each), len(kinds)) for each in approaches]
@@ -64,31 +64,31 @@ def survey(bookings: Sequence[Booking], sweeps: Sweeps) -> list[Approach]:
     return approaches
 
 
-def approach_of(booking: Booking) -> Approach:
-    x = booking.vehicle.x
-    for each in booking.reservations:
+def approach_of(entry: QueueEntry) -> Approach:
+    x = entry.vehicle.x
+    for each in entry.reservations:
         if x < each.exit:
-            return Approach(booking, each.line, each.wait_at, [k for k, _ in each.links], each)
-    for link, line in booking.trip.links if booking.is_human else ():
+            return Approach(entry, each.line, each.wait_at, [k for k, _ in each.links], each)
+    for link, line in entry.trip.links if entry.is_human else ():
         if link.conflicts and x < line + link.length:
-            return Approach(booking, line, line - LINE_MARGIN_M, [link])
-    return Approach(booking, booking.trip.end, booking.trip.end - LINE_MARGIN_M)
+            return Approach(entry, line, line - LINE_MARGIN_M, [link])
+    return Approach(entry, entry.trip.end, entry.trip.end - LINE_MARGIN_M)
 
 
-def quickest(agent: Agent, now: float) -> Profile:
-    vehicle, u_max = agent.vehicle, agent.ability.u_max
-    return Profile(now, vehicle.x, vehicle.v, agent.limits(), lambda speed, limit: u_max)
+def quickest(traversal: Traversal, now: float) -> Profile:
+    vehicle, u_max = traversal.vehicle, traversal.limits.u_max
+    return Profile(now, vehicle.x, vehicle.v, traversal.speed_limits(), lambda speed, limit: u_max)
 
 
 def _kind_of(approach: Approach) -> object:
-    booking = approach.booking
-    joins = booking.change.lane if booking.change else None
-    size, lane = booking.vehicle.build.size, booking.trip.legs[0].lane
-    return joins, lane, tuple(booking.lanes), tuple(approach.links), size
+    entry = approach.entry
+    joins = entry.change.lane if entry.change else None
+    size, lane = entry.vehicle.vtype.size, entry.trip.legs[0].lane
+    return joins, lane, tuple(entry.lanes), tuple(approach.links), size
 
 
 def _meeting(one: Approach, other: Approach, sweeps: Sweeps) -> str | None:
-    a, b = one.booking, other.booking
+    a, b = one.entry, other.entry
     for joiner, user in ((a, b), (b, a)):
         lane = joiner.change.lane if joiner.change else None
         if lane and lane in user.lanes and a.trip.legs[0].lane is not b.trip.legs[0].lane:
@@ -98,7 +98,7 @@ def _meeting(one: Approach, other: Approach, sweeps: Sweeps) -> str | None:
             if (
                 link.junction == its_link.junction
                 and link.source is not its_link.source
-                and sweeps.overlap(link, a.vehicle.build.size, its_link, b.vehicle.build.size)
+                and sweeps.overlap(link, a.vehicle.vtype.size, its_link, b.vehicle.vtype.size)
             ):
                 return ""
     return None

@@ -4,9 +4,9 @@ vehicle whose controller would be early."""
 from dataclasses import dataclass, replace
 from math import inf, isnan
 
-from ocbf_traci.control.slot.arcs import Course
+from ocbf_traci.control.slot.arcs import PlannedTrajectory
 from ocbf_traci.control.view import LANE_CHANGE
-from ocbf_traci.coordination.booking import Booking
+from ocbf_traci.coordination.queue_entry import QueueEntry
 from ocbf_traci.coordination.slot.planner import planner_for
 from ocbf_traci.own.survey import Approach, quickest
 from ocbf_traci.own.zone import ZoneVehicle
@@ -48,29 +48,29 @@ class Appointment:
                 return "too_near"
         return ""
 
-    def hold(self, booking: Booking, now: float) -> None:
-        agent = booking.agent
+    def hold(self, entry: QueueEntry, now: float) -> None:
+        traversal = entry.traversal
         self.is_held = (
             self.time is not None
-            and booking.vehicle.x < self.point
-            and booking.free(now).passing(self.point)[0] < self.time - TOLERANCE_S
-            and (self.is_held or agent.can_stop(self.wait_at))
+            and entry.vehicle.x < self.point
+            and entry.free(now).passing(self.point)[0] < self.time - TOLERANCE_S
+            and (self.is_held or traversal.can_stop(self.wait_at))
         )
         if self.is_held:
             # Over a slow link it may hear too late to stop, and must then drive on.
             line = replace(stop_at(PASSING_TIME, self.wait_at), until=self.point)
-            agent.orders.constraints.append(line)
+            traversal.assignment.constraints.append(line)
 
-    def plan(self, booking: Booking, now: float, time_weight: float) -> bool:
+    def plan(self, entry: QueueEntry, now: float, time_weight: float) -> bool:
         """Whether it has a time to plan for."""
-        agent, vehicle = booking.agent, booking.vehicle
+        traversal, vehicle = entry.traversal, entry.vehicle
         if self.time is None or vehicle.x >= self.point:
             return False
-        soonest = Course(now, vehicle.x, None, quickest(agent, now))
-        planner = planner_for(agent, now, time_weight)
-        agent.orders.plan = planner.no_sooner(soonest, self.point, self.time, inf)
+        soonest = PlannedTrajectory(now, vehicle.x, None, quickest(traversal, now))
+        planner = planner_for(traversal, now, time_weight)
+        traversal.assignment.plan = planner.no_sooner(soonest, self.point, self.time, inf)
         # The times open the gaps. Where they do not, the guard does.
-        for each in agent.orders.constraints:
+        for each in traversal.assignment.constraints:
             is_change = each.name == LANE_CHANGE
             each.partner_from = each.point - GAP_DUE_S * vehicle.v if is_change else inf
         return True

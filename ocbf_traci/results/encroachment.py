@@ -3,7 +3,7 @@
 from collections import deque
 
 from ocbf_traci.records import Occupation, Totals, VehicleRecord
-from ocbf_traci.results.course import Course
+from ocbf_traci.results.driven_path import DrivenPath
 from ocbf_traci.road.model import Link
 
 LONGEST_S = 10.0  # vehicles that pass further apart did not meet
@@ -12,7 +12,7 @@ EXTRAPOLATED_S = 3.0  # a passage ends with its front, so the rear's leaving may
 REMEMBERED = 16  # vehicles for each link: they are measured nearly in the order that they passed
 
 
-def note_encroachments(course: Course, record: VehicleRecord, totals: Totals) -> None:
+def note_encroachments(course: DrivenPath, record: VehicleRecord, totals: Totals) -> None:
     """Both vehicles of a pair get the time, whichever of them is measured later."""
     for link, line in course.links():
         if not link.conflicts:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ocbf_traci.records import Stretch, Totals
-from ocbf_traci.results.course import Course
+from ocbf_traci.results.driven_path import DrivenPath
 
 STRETCH_M = 100.0  # about: an edge is cut into equal parts
 SHORTEST_M = 30.0
@@ -15,7 +15,7 @@ PERIOD_S = 30.0
 BIN_VPKM = 4.0
 
 
-def note_flow(course: Course, start: float, end: float, totals: Totals) -> None:
+def note_flow(course: DrivenPath, start: float, end: float, totals: Totals) -> None:
     """Add the time spent and the distance driven on each stretch that lies within the zone."""
     stretches: list[Stretch] = []
     places: list[float] = []

@@ -16,7 +16,7 @@ from ocbf_traci.control.barrier import Barrier
 from ocbf_traci.control.paper.ocbf import Ocbf
 from ocbf_traci.control.view import View
 from ocbf_traci.errors import InputError, RunError
-from ocbf_traci.onboard.pilot import Pilot
+from ocbf_traci.fleet.cav import Cav
 from ocbf_traci.results.files import LOG_FILES, cell_of
 from ocbf_traci.traffic.vehicle import Vehicle
 
@@ -39,17 +39,17 @@ class Log:
         self._open: list[tuple[Vehicle, float, float, tuple[object, ...], object]] = []
         self._open_constraints: list[tuple[object, ...]] = []
 
-    def record(self, now: float, pilots: Iterable[Pilot], drive: Callable[[], None]) -> None:
-        """Call ``drive``, in which the pilots decide, and note what they did."""
+    def record(self, now: float, cavs: Iterable[Cav], drive: Callable[[], None]) -> None:
+        """Call ``drive``, in which the cavs decide, and note what they did."""
         self._finish_step(was_made=True)
-        recorders = {pilot: _recorder_of(pilot.controller) for pilot in pilots}
+        recorders = {cav: _recorder_of(cav.controller) for cav in cavs}
         drive()
-        for pilot, recorder in recorders.items():
-            vehicle, view = pilot.agent.vehicle, pilot.lookout.view
-            key, step_s = (now, cell_of(vehicle.id)), pilot.agent.ability.safe_set.step
-            position = vehicle.x - pilot.agent.trip.start
-            cells = (*key, *(round(each, _DIGITS) for each in (position, vehicle.v, pilot.asked)))
-            self._open.append((vehicle, vehicle.v, step_s, cells, cell_of(pilot.binding)))
+        for cav, recorder in recorders.items():
+            vehicle, view = cav.traversal.vehicle, cav.view_builder.view
+            key, step_s = (now, cell_of(vehicle.id)), cav.traversal.limits.safe_set.step
+            position = vehicle.x - cav.traversal.trip.start
+            cells = (*key, *(round(each, _DIGITS) for each in (position, vehicle.v, cav.asked)))
+            self._open.append((vehicle, vehicle.v, step_s, cells, cell_of(cav.binding)))
             rows = [(each.name, each.margin, "guard", each.vehicle) for each in view.constraints]
             rows += [
                 (row[0], row[1], "barrier", "") for row in (recorder.listed if recorder else ())

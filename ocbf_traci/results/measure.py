@@ -11,8 +11,8 @@ import numpy as np
 
 from ocbf_traci.control.paper.optimal import empty_road
 from ocbf_traci.records import HEADWAY_BIN_S, HEADWAY_BINS, Approach, Exits, Totals, VehicleRecord
-from ocbf_traci.results.course import Course
 from ocbf_traci.results.discharge import CRAWLING_SHARE
+from ocbf_traci.results.driven_path import DrivenPath
 from ocbf_traci.results.encroachment import note_encroachments
 from ocbf_traci.results.flow import note_flow
 from ocbf_traci.road.model import Lane
@@ -96,7 +96,7 @@ def measure(
     record.model_fuel_ml = (record.model_fuel_ml or 0.0) + modelled_ml
     if not passage.lanes:
         return
-    course = Course(passage.first_time, step, x, speed, passage.lanes)
+    course = DrivenPath(passage.first_time, step, x, speed, passage.lanes)
     free_s = course.free_time_s(passage.start, end, passage.top_speed)
     wait_s = (record.entry_wait_s or 0.0) if record.zones == 1 else 0.0
     _delay(passage, time_s - free_s, wait_s, settings, record, totals)

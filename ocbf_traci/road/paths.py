@@ -72,7 +72,7 @@ class Path:
         lane = self.route.neighbour(self.first_edge + leg, self.legs[leg].lane, side)
         return self.route.paths(self.first_edge + leg, lane) if lane else ()
 
-    def limits(self) -> Iterator[tuple[float, float]]:
+    def speed_limits(self) -> Iterator[tuple[float, float]]:
         """Where each lane starts, and its speed limit."""
         vehicle_class = self.route.vehicle_class
         for lane, (_, start) in self.places.items():

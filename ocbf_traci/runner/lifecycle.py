@@ -12,10 +12,10 @@ from typing import Any, Self
 from ocbf_traci.control import plugins
 from ocbf_traci.cosim import gui, launch
 from ocbf_traci.cosim.backend import libsumo_is_busy, quick_call
-from ocbf_traci.cosim.ledger import Chooser, is_cav
 from ocbf_traci.cosim.loop import Cosimulation
 from ocbf_traci.cosim.metering import NEVER, Meter, peak_occupancy
 from ocbf_traci.cosim.options import refuse_unsafe
+from ocbf_traci.cosim.vehicle_records import Chooser, is_cav
 from ocbf_traci.results import files
 from ocbf_traci.results.log import Log
 from ocbf_traci.results.notices import signals_as_asked
@@ -205,7 +205,7 @@ class Run:
             chooser=chooser,
         )
         if not self._zones and settings.signals in ("fixed", "actuated"):
-            self.engine.ledger.totals.no_zone = signals_as_asked(settings.signals)
+            self.engine.records.totals.no_zone = signals_as_asked(settings.signals)
         self._meters = [
             Meter(sumo, ramp, target) for ramp, target in zip(plan.ramps, targets, strict=True)
         ]

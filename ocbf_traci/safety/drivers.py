@@ -60,8 +60,8 @@ class Encounter:
 def human_need(human: Vehicle, speed: float, ahead: float, length: float) -> float:
     """The gap from which a human follows a vehicle that moved in, with ordinary braking."""
     closing = max(0.0, speed * speed - ahead * ahead)
-    braking = min(ASKED_BRAKING, human.build.braking)
-    return length + human.build.min_gap + REACTION_S * speed + closing / (2 * braking)
+    braking = min(ASKED_BRAKING, human.vtype.braking)
+    return length + human.vtype.min_gap + REACTION_S * speed + closing / (2 * braking)
 
 
 def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) -> bool:
@@ -98,10 +98,10 @@ def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) ->
     delay = delay if meeting.can_wait else 0.0
     at_line, speed = motion.passing(max(meeting.line, cav.x))
     at_line += delay - now + meeting.step
-    sets_off = stood or (human.v > human.last_v and its_past_line > -human.build.min_gap)
+    sets_off = stood or (human.v > human.last_v and its_past_line > -human.vtype.min_gap)
     if all_way and its_past_line < 0 and not sets_off:  # it will stop there, and see the CAV
         limit = max(human.v, meeting.its_link.source.speed)
-        braking_s = limit / (2 * human.build.braking) * min(1.0, -its_past_line / WAITING_M)
+        braking_s = limit / (2 * human.vtype.braking) * min(1.0, -its_past_line / WAITING_M)
         return at_line < -its_past_line / limit + braking_s + ALL_WAY_WAIT_S
     heeds = _heeds_in_time(meeting, at_line, speed)
     clears = _clears_in_time(meeting, motion, delay - now)
@@ -112,7 +112,7 @@ def wait_for(meeting: Encounter, motion: Profile, now: float) -> float:
     """How much later than its motion the CAV is, if it lets the human go first."""
     overlap, human = meeting.overlap, meeting.human
     to_go = min(overlap.other_leave, overlap.enter + overlap.lead) - meeting.its_past_line
-    speed, rate = human.v, human.build.acceleration
+    speed, rate = human.v, human.vtype.acceleration
     top = max(speed, min(lane.speed for lane in (meeting.its_link.source, *meeting.its_link.via)))
     later = min(top, sqrt(speed * speed + 2 * rate * max(0.0, to_go)))
     time = (to_go + (later - speed) ** 2 / (2 * rate)) / max(later, STANDING_MPS)
@@ -132,7 +132,7 @@ def _can_wait(meeting: Encounter) -> bool:
     """Whether a driver who must give way still has a place to do so, out of the CAV's way."""
     via, human = meeting.its_link.via, meeting.human
     last_line = via[0].length if len(via) > 1 else 0.0
-    stopping = human.v**2 / (2 * LATE_BRAKING * human.build.braking) - human.v * meeting.euler_s
+    stopping = human.v**2 / (2 * LATE_BRAKING * human.vtype.braking) - human.v * meeting.euler_s
     is_clear = meeting.overlap.other_enter > last_line - 2 * SAMPLE_M
     return is_clear and meeting.its_past_line + stopping <= last_line
 
@@ -140,8 +140,8 @@ def _can_wait(meeting: Encounter) -> bool:
 def _is_careful(meeting: Encounter) -> bool:
     """Until a driver who waits can see the CAV in the junction, that stays able to stop for it."""
     cav, step = meeting.cav, meeting.step
-    speed = cav.v + cav.build.acceleration * step
-    stop = cav.x + speed * step + speed * speed / (2 * cav.build.braking)
+    speed = cav.v + cav.vtype.acceleration * step
+    stop = cav.x + speed * step + speed * speed / (2 * cav.vtype.braking)
     return (
         stop < meeting.line + meeting.overlap.enter
         or cav.x > meeting.line - SAMPLE_M - max(0.0, -meeting.overlap.enter) - LINE_MARGIN_M
@@ -150,10 +150,10 @@ def _is_careful(meeting: Encounter) -> bool:
 
 def _unheeding(meeting: Encounter, time: float) -> tuple[float, float]:
     """How far past its line a driver can be after a time, and how fast."""
-    speed, build = meeting.human.v, meeting.human.build
-    top = max(speed, min(build.top_speed, SPEEDING * meeting.its_link.source.speed))
-    later = min(top, speed + build.acceleration * time)
-    driven = later * time - (later - speed) ** 2 / (2 * build.acceleration)
+    speed, vtype = meeting.human.v, meeting.human.vtype
+    top = max(speed, min(vtype.top_speed, SPEEDING * meeting.its_link.source.speed))
+    later = min(top, speed + vtype.acceleration * time)
+    driven = later * time - (later - speed) ** 2 / (2 * vtype.acceleration)
     return meeting.its_past_line + driven, later
 
 
@@ -163,7 +163,7 @@ def _clears_in_time(meeting: Encounter, motion: Profile, shift_s: float) -> bool
     if conflict and conflict.merges:
         time, speed = motion.passing(max(meeting.line + conflict.at, meeting.cav.x))
         its_past_line, its_speed = _unheeding(meeting, time + shift_s)
-        need = human_need(meeting.human, its_speed, speed, meeting.cav.build.length)
+        need = human_need(meeting.human, its_speed, speed, meeting.cav.vtype.length)
         return conflict.other_at - its_past_line >= need
     time = motion.passing(meeting.line + overlap.leave)[0] + shift_s
     return _unheeding(meeting, time + CLEARING_S * meeting.can_wait)[0] < overlap.other_enter
@@ -183,11 +183,11 @@ def _heeds_in_time(meeting: Encounter, at_line: float, speed: float) -> bool:
     # It heeds whoever was in the junction before it.
     inside_s = (meeting.cav.x - meeting.line) / max(meeting.cav.v, CREEP_MPS)
     is_second = its_past_line < 0 or 2 * meeting.its_past_line < (inside_s - meeting.step) * human.v
-    stopping = its_speed**2 / (2 * human.build.braking) + its_speed * meeting.step
+    stopping = its_speed**2 / (2 * human.vtype.braking) + its_speed * meeting.step
     if is_second and overlap.other_enter - its_past_line >= stopping:
         return True
     lead = conflict.other_at - its_past_line - conflict.at + max(0.0, meeting.cav.x - meeting.line)
-    return conflict.merges and lead >= human_need(human, its_speed, speed, meeting.cav.build.length)
+    return conflict.merges and lead >= human_need(human, its_speed, speed, meeting.cav.vtype.length)
 
 
 def _is_ahead_at_a_zipper(meeting: Encounter) -> bool:
@@ -196,19 +196,19 @@ def _is_ahead_at_a_zipper(meeting: Encounter) -> bool:
     cav, human, lead = meeting.cav, meeting.human, meeting.lead
     to_line, its_past_line = max(0.0, meeting.line - cav.x), meeting.its_past_line
     if its_past_line > 0:  # it has taken its turn
-        return lead >= human_need(human, human.v, cav.v, cav.build.length)
+        return lead >= human_need(human, human.v, cav.v, cav.vtype.length)
     share = min(1.0, max(0.0, 2 - to_line / max(cav.v, STANDING_MPS) / CLEAR_BY_S))
-    ahead = lead + ZIPPER_LOOK_S * (cav.v - human.v) - share * cav.build.length
-    if meeting.can_wait and ahead < ZIPPER_LEAD_M - share * cav.build.length * (cav.v < CREEP_MPS):
+    ahead = lead + ZIPPER_LOOK_S * (cav.v - human.v) - share * cav.vtype.length
+    if meeting.can_wait and ahead < ZIPPER_LEAD_M - share * cav.vtype.length * (cav.v < CREEP_MPS):
         return False
     if -its_past_line > meeting.its_link.visibility:
         return True
-    braking, closing, speed = human.build.hardest_braking, human.v - cav.v, human.v
+    braking, closing, speed = human.vtype.hardest_braking, human.v - cav.v, human.v
     if closing < 0:
         gained = -closing * min(to_line / cav.v, LONGEST_FORECAST_S)
     else:
-        time = min(to_line / max(cav.v, STANDING_MPS), closing / human.build.braking)
-        speed -= human.build.braking * time
+        time = min(to_line / max(cav.v, STANDING_MPS), closing / human.vtype.braking)
+        speed -= human.vtype.braking * time
         gained = (cav.v - (human.v + speed) / 2) * time
     room = meeting.overlap.other_enter - its_past_line - to_line + gained - speed * meeting.step
     if lead + gained <= 0 or speed * speed <= 2 * braking * room:
@@ -216,4 +216,4 @@ def _is_ahead_at_a_zipper(meeting: Encounter) -> bool:
     time = (speed - sqrt(speed * speed - 2 * braking * max(0.0, room))) / braking
     behind = lead + gained + (cav.v - speed + braking * time / 2) * time
     left = max(0.0, speed - braking * time - cav.v)
-    return behind >= cav.build.length + left * left / (2 * braking)
+    return behind >= cav.vtype.length + left * left / (2 * braking)

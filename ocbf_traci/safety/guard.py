@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from math import expm1, inf, log1p, sqrt
 
 from ocbf_traci.control.gaps import GENTLE_BRAKING, opening
-from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
-from ocbf_traci.safety.agent import Agent
 from ocbf_traci.safety.constraint import (
     EMERGENCY,
     GENTLE,
@@ -15,7 +13,9 @@ from ocbf_traci.safety.constraint import (
     WHOLE_WITHIN_M,
     Constraint,
 )
-from ocbf_traci.traffic.vehicle import UNTOLD, Vehicle
+from ocbf_traci.safety.control_limits import COMFORTABLE_BRAKING
+from ocbf_traci.safety.traversal import Traversal
+from ocbf_traci.traffic.vehicle import UNANNOUNCED, Vehicle
 
 # A headway that is short grows back by this much each second, or faster if needed...
 RECOVERY_RATE = 0.06
@@ -31,17 +31,17 @@ Heard = Callable[[Vehicle, bool], tuple[float, float]]
 class Guard:
     __slots__ = (
         "_after_s",
-        "_agent",
         "_heard",
         "_speed",
+        "_traversal",
         "_x",
         "ask",
         "binding",
         "misread",
     )
 
-    def __init__(self, agent: Agent, heard: Heard | None = None) -> None:
-        self._agent = agent
+    def __init__(self, traversal: Traversal, heard: Heard | None = None) -> None:
+        self._traversal = traversal
         self._heard = heard
         self._x = self._speed = self._after_s = 0.0  # the state that is being guarded
         # What to add to the leader's true gap and speed, for the least that the sensor allows.
@@ -54,11 +54,11 @@ class Guard:
         self, wanted: float, constraints: Sequence[Constraint], after_s: float = 0.0
     ) -> float:
         """With ``after_s`` it answers for that much later, with the speed at ``wanted`` by then."""
-        agent, self.binding = self._agent, None
-        safe_set, x, speed = agent.ability.safe_set, agent.vehicle.x, agent.vehicle.v
+        traversal, self.binding = self._traversal, None
+        safe_set, x, speed = traversal.limits.safe_set, traversal.vehicle.x, traversal.vehicle.v
         front = x
         if safe_set.lag:
-            lead, speed = safe_set.settling(speed, agent.vehicle.pending)
+            lead, speed = safe_set.settling(speed, traversal.vehicle.pending)
             x += lead
         if after_s:
             x, speed = x + (speed + wanted) / 2 * after_s, wanted
@@ -97,7 +97,7 @@ class Guard:
                 if u > 0.0:  # with the gap in hand, it need only keep it
                     u = max(u, opening(gap, speed, other.v, each.headway, 0.0))
                 limited = (
-                    speed + max(u, -safe_set.braking) * safe_set.step + agent.ability.noise_mps
+                    speed + max(u, -safe_set.braking) * safe_set.step + traversal.limits.noise_mps
                 )
             else:
                 continue
@@ -112,8 +112,8 @@ class Guard:
         """The room that is left: beyond the headway and the bodies, or beyond the distance to stop
         at the line, whichever is more."""
         vehicle, safe_set, other = (
-            self._agent.vehicle,
-            self._agent.ability.safe_set,
+            self._traversal.vehicle,
+            self._traversal.limits.safe_set,
             constraint.vehicle,
         )
         kept = constraint.headway if other is None else 0.0
@@ -127,21 +127,21 @@ class Guard:
 
     def _floor(self, wanted: float) -> float:
         """The next speed after ordinary braking, unless less is wanted anyway."""
-        safe_set = self._agent.ability.safe_set
+        safe_set = self._traversal.limits.safe_set
         return min(wanted, self._speed - safe_set.braking * safe_set.step)
 
     def _behind(
         self, wanted: float, each: Constraint, other: Vehicle, far: float, by_radio: bool
     ) -> float:
-        agent = self._agent
-        ability, speed = agent.ability, self._speed
-        its_x, ahead, promised = other.x, other.v, other.promised
+        traversal = self._traversal
+        limits, speed = traversal.limits, self._speed
+        its_x, ahead, promised = other.x, other.v, other.announced_speed
         if self._heard:
-            promised = UNTOLD
+            promised = UNANNOUNCED
             if by_radio:
                 its_x, ahead = self._heard(other, False)
         body, gap, headway = each.body, its_x + each.shift - self._x, each.headway
-        misread = self.misread if other is agent.trip.leader and not each.by_radio else None
+        misread = self.misread if other is traversal.trip.leader and not each.by_radio else None
         if misread:
             gap, ahead = gap + misread[0], max(0.0, ahead + misread[1])
         if its_x >= each.cleared:
@@ -150,13 +150,13 @@ class Guard:
             body = 0.0
         if gap > far + body and gap > far:
             return wanted
-        safe_set, build = ability.safe_set, other.build
-        if promised == UNTOLD and self.ask and other.commanded:
+        safe_set, vtype = limits.safe_set, other.vtype
+        if promised == UNANNOUNCED and self.ask and other.commanded:
             self.ask(other)
-            promised = other.promised
+            promised = other.announced_speed
         if safe_set.lag:
             if each.line > -inf and not self._after_s:
-                gap -= self._to_make_up(each, gap + self._x - agent.vehicle.x, body)
+                gap -= self._to_make_up(each, gap + self._x - traversal.vehicle.x, body)
             if self._heard and by_radio:
                 settles_at, ahead = self._heard(other, True)
                 lead = settles_at - its_x
@@ -168,17 +168,17 @@ class Guard:
                 0.0, ahead + min(0.0, other.v - other.last_v) / safe_set.step * self._after_s
             )
             gap, ahead, promised = gap + (ahead + later) / 2 * self._after_s, later, later
-        if not ability.trusts_promises:
-            wanted = safe_set.limit(wanted, speed, gap, ahead, UNTOLD, build, body, 0.0)
+        if not limits.trusts_promises:
+            wanted = safe_set.limit(wanted, speed, gap, ahead, UNANNOUNCED, vtype, body, 0.0)
         if misread and each.braking != RESTORING:  # the next reading may be this much worse
-            less, slower = gap - ability.doubt_m, max(0.0, ahead - ability.doubt_mps)
-            careful = safe_set.limit(wanted, speed, less, slower, promised, build, body, headway)
+            less, slower = gap - limits.gap_error_m, max(0.0, ahead - limits.speed_error_mps)
+            careful = safe_set.limit(wanted, speed, less, slower, promised, vtype, body, headway)
             wanted = max(careful, self._floor(wanted))
-        limited = safe_set.limit(wanted, speed, gap, ahead, promised, build, body, headway)
+        limited = safe_set.limit(wanted, speed, gap, ahead, promised, vtype, body, headway)
         if each.swing and body and limited < (floor := self._floor(wanted)):
             body -= each.swing
             wanted = floor
-            limited = safe_set.limit(wanted, speed, gap, ahead, promised, build, body, headway)
+            limited = safe_set.limit(wanted, speed, gap, ahead, promised, vtype, body, headway)
         if limited >= wanted or (each.braking != RESTORING and its_x >= other.followed_closely_to):
             return limited
         return max(limited, self._restoring(wanted, each, other, gap, ahead, promised, body))
@@ -186,7 +186,7 @@ class Guard:
     def _to_make_up(self, each: Constraint, real_gap: float, body: float) -> float:
         """With a lag, the real margin trails the one that is kept. While it is below zero, so much
         more must be kept for it to be whole where it is due."""
-        vehicle, safe_set = self._agent.vehicle, self._agent.ability.safe_set
+        vehicle, safe_set = self._traversal.vehicle, self._traversal.limits.safe_set
         headway_m, extra = each.headway * vehicle.v, 0.0
         needs = ((body, each.line), (safe_set.standstill_gap + headway_m, each.point - headway_m))
         for need, place in needs[: 2 if each.headway else 1]:
@@ -206,35 +206,35 @@ class Guard:
         body: float,
     ) -> float:
         """Keep a headway a little longer than the present one, and the bodies apart."""
-        ability, vehicle, build = self._agent.ability, self._agent.vehicle, other.build
-        safe_set, speed = ability.safe_set, self._speed
+        limits, vehicle, vtype = self._traversal.limits, self._traversal.vehicle, other.vtype
+        safe_set, speed = limits.safe_set, self._speed
         step, room = safe_set.step, gap - safe_set.standstill_gap
         # A headway that is still whole is worth braking for.
-        whole = room + ability.doubt_m + WHOLE_WITHIN_M >= each.headway * speed
+        whole = room + limits.gap_error_m + WHOLE_WITHIN_M >= each.headway * speed
         braking = safe_set.braking if whole else min(GENTLE_BRAKING, safe_set.braking)
         headway = max(safe_set.rolling, min(each.headway, room / max(speed, 0.1)))
         headway += step * max(RECOVERY_RATE, (each.headway - headway) / RECOVERY_S)
         # Until then the other is taken to brake no harder than SUMO's driver assumed.
         expected = promised if promised >= 0.0 or whole else max(ahead, 0.001)
         headway = min(headway, each.headway)
-        limited = safe_set.limit(wanted, speed, gap, ahead, expected, build, body, headway)
+        limited = safe_set.limit(wanted, speed, gap, ahead, expected, vtype, body, headway)
         limited = max(limited, speed - braking * step)
         if other.offset != vehicle.offset and vehicle.is_clear_of(
             other, other.offset - vehicle.offset
         ):
             return limited
-        if promised < 0.0 or not ability.trusts_promises:
-            promised = max(0.0, ahead - build.braking * step)
-        apart = safe_set.limit(limited, speed, gap, ahead, promised, build, body, 0.0)
+        if promised < 0.0 or not limits.trusts_promises:
+            promised = max(0.0, ahead - vtype.braking * step)
+        apart = safe_set.limit(limited, speed, gap, ahead, promised, vtype, body, 0.0)
         if apart < (floor := self._floor(limited)):
             its_braking = max(ahead - promised, other.last_v - other.v) / step
-            room = other.x + each.shift - self._x - body - ability.doubt_m / 2
-            if safe_set.can_brake_for(speed, room, other.v, max(its_braking, build.braking)):
+            room = other.x + each.shift - self._x - body - limits.gap_error_m / 2
+            if safe_set.can_brake_for(speed, room, other.v, max(its_braking, vtype.braking)):
                 return floor
         return apart
 
     def _stopping(self, wanted: float, each: Constraint) -> float:
-        safe_set = self._agent.ability.safe_set
+        safe_set = self._traversal.limits.safe_set
         speed, distance, headway = self._speed, each.line - self._x, each.headway
         if each.vehicle is not None:  # the point counts as a standing vehicle
             to_point = each.point - self._x - safe_set.standstill_gap

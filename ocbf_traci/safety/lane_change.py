@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from math import inf
 
 from ocbf_traci.road.model import Lane, Network
-from ocbf_traci.safety.agent import Agent, Change, Scene
 from ocbf_traci.safety.drivers import human_need
-from ocbf_traci.safety.sources.obstacles import WALKER_GAP_M, gap_to_walker
+from ocbf_traci.safety.sources.obstacles import PEDESTRIAN_GAP_M, gap_to_pedestrian
+from ocbf_traci.safety.traversal import LaneChange, Scene, Traversal
 from ocbf_traci.traffic.vehicle import (
     CENTRED_M,
     STANDING_MPS,
@@ -30,36 +30,38 @@ class GapCheck:
     def __init__(self, network: Network, scene: Scene, knows_commands: bool) -> None:
         self._network = network
         self._queues = scene.queues
-        self._agents = scene.agents
+        self._traversals = scene.traversals
         self._sweeps = scene.sweeps
         self._knows_commands = knows_commands  # or else it assumes the worst of every neighbour
 
-    def target(self, agent: Agent, change: Change) -> Lane | None:
+    def target(self, traversal: Traversal, change: LaneChange) -> Lane | None:
         """The lane to change to, if the vehicle is where that can be done in this step."""
-        vehicle, safe_set = agent.vehicle, agent.ability.safe_set
+        vehicle, safe_set = traversal.vehicle, traversal.limits.safe_set
         lane = vehicle.queue.lane if vehicle.queue else None
         if lane not in change.targets or lane is None:
             return None
         moved = safe_set.travel(vehicle.v, vehicle.next_speed)
         position, noise = vehicle.position + moved, safe_set.drift * safe_set.step
         # The whole body must be on this edge, as far as the edge is long enough.
-        rear_is_on = position >= min(vehicle.build.length, (change.last - vehicle.base) / 2)
+        rear_is_on = position >= min(vehicle.vtype.length, (change.last - vehicle.base) / 2)
         if not rear_is_on or position + noise > lane.length - LAST_CHANGE_M:
             return None
         # On the new lane it must be able to give way to anyone, and to keep its next deadline.
         path, x = change.path, vehicle.x + moved + noise
-        if vehicle.build.change_s:
-            if not self._has_time(agent, change, lane) or self._is_early(agent, change, lane):
+        if vehicle.vtype.change_s:
+            if not self._has_time(traversal, change, lane) or self._is_early(
+                traversal, change, lane
+            ):
                 return None
-            x += 0.0 if change.required else vehicle.build.change_s * vehicle.next_speed
+            x += 0.0 if change.required else vehicle.vtype.change_s * vehicle.next_speed
         queue = self._queues[change.targets[lane]]
         if position < queue.entering_m:
             return None
-        if queue.walkers and gap_to_walker(vehicle, queue, vehicle.base) < safe_set.need_to_stop(
-            vehicle.next_speed, WALKER_GAP_M + moved
-        ):
+        if queue.pedestrians and gap_to_pedestrian(
+            vehicle, queue, vehicle.base
+        ) < safe_set.need_to_stop(vehicle.next_speed, PEDESTRIAN_GAP_M + moved):
             return None
-        stops, size = [path.turn.deadline] if path.turn else [], vehicle.build.size
+        stops, size = [path.turn.deadline] if path.turn else [], vehicle.vtype.size
         stops += [
             leg.line - self._sweeps.setback(leg.lane, size)
             for leg in path.legs
@@ -69,79 +71,85 @@ class GapCheck:
         if (
             vehicle.next_speed > STANDING_MPS
             and min(ahead, default=inf)
-            < safe_set.stopping_distance(max(vehicle.next_speed, vehicle.promised))
+            < safe_set.stopping_distance(max(vehicle.next_speed, vehicle.announced_speed))
             + safe_set.lag * vehicle.next_speed
         ):
             return None
         return change.targets[lane]
 
     @staticmethod
-    def _has_time(agent: Agent, change: Change, lane: Lane) -> bool:
+    def _has_time(traversal: Traversal, change: LaneChange, lane: Lane) -> bool:
         """Whether a change that takes time can begin: the last one is over, and the line will be
         crossed on this edge, because SUMO breaks a change off where the lanes part."""
-        vehicle, half_s = agent.vehicle, agent.vehicle.build.change_s / 2
+        vehicle, half_s = traversal.vehicle, traversal.vehicle.vtype.change_s / 2
         if vehicle.second_lane or abs(vehicle.offset) > max(CENTRED_M, lane.width / 8):
             return False
         end = vehicle.base + lane.length
         if change.required and change.last <= end:
             return True  # it waits there until it is across
-        speed = min(vehicle.next_speed + agent.ability.u_max * half_s / 2, agent.ability.top_speed)
-        ahead_m = max(speed, vehicle.next_speed) * (half_s + 2 * agent.ability.safe_set.step)
+        speed = min(
+            vehicle.next_speed + traversal.limits.u_max * half_s / 2, traversal.limits.top_speed
+        )
+        ahead_m = max(speed, vehicle.next_speed) * (half_s + 2 * traversal.limits.safe_set.step)
         return vehicle.x + ahead_m < min(end, change.last)
 
-    def _is_early(self, agent: Agent, change: Change, lane: Lane) -> bool:
+    def _is_early(self, traversal: Traversal, change: LaneChange, lane: Lane) -> bool:
         """Until such a change is urgent, it waits for a speed at which the rear follows the front,
         and for room behind where SUMO may insert a vehicle in the meantime."""
         vehicle, target, longest = (
-            agent.vehicle,
+            traversal.vehicle,
             change.targets[lane],
             self._sweeps.largest[0] + INSERTION_M,
         )
-        departures = vehicle.base + longest + vehicle.build.length
+        departures = vehicle.base + longest + vehicle.vtype.length
         if not target.feeders and vehicle.x < departures < change.last - longest:
             return True  # SUMO would insert one across its rear
         if change.required and vehicle.x >= change.point:
             return False
         if vehicle.next_speed < min(ROLLING_MPS, lane.speed / 2):
             return True
-        need = agent.ability.safe_set.need(target.speed, vehicle.v, vehicle.build, 0.0)
+        need = traversal.limits.safe_set.need(target.speed, vehicle.v, vehicle.vtype, 0.0)
         return not target.feeders and vehicle.position < need + longest
 
-    def is_gap_taken(self, agent: Agent, target: LaneQueue) -> bool:
+    def is_gap_taken(self, traversal: Traversal, target: LaneQueue) -> bool:
         """Whether somebody has taken the gap that a vehicle is moving into."""
         return any(
-            other is not agent.vehicle
-            and self._spare_m(agent, other, position, False) < -GAP_TAKEN_M
-            for other, position in self._around(agent, target, None)
+            other is not traversal.vehicle
+            and self._spare_m(traversal, other, position, False) < -GAP_TAKEN_M
+            for other, position in self._around(traversal, target, None)
         )
 
     def obstacle(
-        self, agent: Agent, change: Change, target: Lane, leaving: Vehicle | None = None
+        self, traversal: Traversal, change: LaneChange, target: Lane, leaving: Vehicle | None = None
     ) -> Vehicle | None:
         """A vehicle that makes the change unsafe now, or needlessly harsh, if there is one.
 
         ``leaving`` moves out of the lane in the same step.
         """
-        vehicle = agent.vehicle
+        vehicle = traversal.vehicle
         assert vehicle.queue is not None
         gentle = not change.required or vehicle.x < change.point
-        for other, position in self._around(agent, self._queues[target], change, leaving):
-            if other is not leaving and self._spare_m(agent, other, position, gentle) < 0.0:
+        for other, position in self._around(traversal, self._queues[target], change, leaving):
+            if other is not leaving and self._spare_m(traversal, other, position, gentle) < 0.0:
                 return other
         # A human on the far side may pick the same gap in the same step.
         lanes = self._network.edges[target.edge].lanes
         far = 2 * target.index - vehicle.queue.lane.index
         if 0 <= far < len(lanes):
-            for other, position in self._around(agent, self._queues[lanes[far]], None):
-                if not other.steered and self._is_alongside(agent, other, position):
+            for other, position in self._around(traversal, self._queues[lanes[far]], None):
+                if not other.steered and self._is_alongside(traversal, other, position):
                     return other
         return None
 
     def _around(
-        self, agent: Agent, queue: LaneQueue, change: Change | None, leaving: Vehicle | None = None
+        self,
+        traversal: Traversal,
+        queue: LaneQueue,
+        change: LaneChange | None,
+        leaving: Vehicle | None = None,
     ) -> Iterator[tuple[Vehicle, float]]:
         """Those who would be just ahead and just behind, with their positions along the lane."""
-        vehicle, horizon = agent.vehicle, agent.ability.horizon + self._sweeps.largest[0]
+        vehicle, horizon = traversal.vehicle, traversal.limits.horizon + self._sweeps.largest[0]
         index, each_way = queue.index_at(vehicle.position), 2 if leaving else 1
         for other in (*queue.vehicles[max(0, index - each_way) : index + each_way], *queue.joining):
             yield other, other.position
@@ -155,7 +163,9 @@ class GapCheck:
                     yield other, start + other.position
                 yield from ((each.vehicle, start + each.position) for each in before.shadows)
 
-    def _beyond(self, change: Change, lane: Lane, reach: float) -> Iterator[tuple[Vehicle, float]]:
+    def _beyond(
+        self, change: LaneChange, lane: Lane, reach: float
+    ) -> Iterator[tuple[Vehicle, float]]:
         path = change.path
         origin = path.places[lane][1]
         for each, start in (*((each, at) for each, (_, at) in path.places.items()), *path.onward):
@@ -165,16 +175,18 @@ class GapCheck:
                     yield other, start - origin + other.position
                 yield from _partly_on(queue, start - origin)
 
-    def _after_the_step(self, agent: Agent, other: Vehicle, position: float) -> tuple[float, float]:
+    def _after_the_step(
+        self, traversal: Traversal, other: Vehicle, position: float
+    ) -> tuple[float, float]:
         """The least gap between the two, whichever leads, and the other's worst speed."""
-        vehicle, safe_set = agent.vehicle, agent.ability.safe_set
+        vehicle, safe_set = traversal.vehicle, traversal.limits.safe_set
         leads = position >= vehicle.position
         if other.commanded and self._knows_commands:
             its_speed = other.next_speed
         elif leads:
             its_speed = other.slowest_after(safe_set.step)
         else:
-            its_speed = other.v + other.build.acceleration * safe_set.step
+            its_speed = other.v + other.vtype.acceleration * safe_set.step
         gained = safe_set.travel(other.v, its_speed) - safe_set.travel(
             vehicle.v, vehicle.next_speed
         )
@@ -183,41 +195,49 @@ class GapCheck:
             gap if leads else -gap
         ) - 2 * safe_set.drift * safe_set.step - NOISE_ROOM_M, its_speed
 
-    def _spare_m(self, agent: Agent, other: Vehicle, position: float, gentle: bool) -> float:
-        vehicle, speed = agent.vehicle, agent.vehicle.next_speed
-        gap, its_speed = self._after_the_step(agent, other, position)
+    def _spare_m(
+        self, traversal: Traversal, other: Vehicle, position: float, gentle: bool
+    ) -> float:
+        vehicle, speed = traversal.vehicle, traversal.vehicle.next_speed
+        gap, its_speed = self._after_the_step(traversal, other, position)
         if position >= vehicle.position:
-            body, closing = other.build.length + agent.ability.clearance, speed - other.v
+            body, closing = other.vtype.length + traversal.limits.clearance, speed - other.v
             need = _need(
-                agent, vehicle, speed, other, its_speed, body, agent.headway_to_follow(other)
+                traversal,
+                vehicle,
+                speed,
+                other,
+                its_speed,
+                body,
+                traversal.headway_to_follow(other),
             )
         elif other.automated:
-            follower = self._agents.get(other, agent)
-            body, closing = vehicle.build.length + follower.ability.clearance, other.v - speed
+            follower = self._traversals.get(other, traversal)
+            body, closing = vehicle.vtype.length + follower.limits.clearance, other.v - speed
             headway = follower.headway_to_follow(vehicle) if other.commanded else None
             need = _need(follower, other, its_speed, vehicle, speed, body, headway)
         else:
             closing = other.v - speed
-            need = human_need(other, its_speed, speed, vehicle.build.length)
+            need = human_need(other, its_speed, speed, vehicle.vtype.length)
             need += HUMAN_COMFORT_S * other.v if gentle else 0.0
         if gentle and closing > 0.0:
             # Braking shortens the headway that is due, which makes up for the first of it.
-            excess = max(0.0, closing - GOOD_GAP_BRAKING * agent.ability.safe_set.headway)
+            excess = max(0.0, closing - GOOD_GAP_BRAKING * traversal.limits.safe_set.headway)
             need += excess * excess / (2 * GOOD_GAP_BRAKING)
         return gap - need
 
-    def _is_alongside(self, agent: Agent, other: Vehicle, position: float) -> bool:
-        vehicle, clearance = agent.vehicle, agent.ability.clearance
-        gap, its_speed = self._after_the_step(agent, other, position)
+    def _is_alongside(self, traversal: Traversal, other: Vehicle, position: float) -> bool:
+        vehicle, clearance = traversal.vehicle, traversal.limits.clearance
+        gap, its_speed = self._after_the_step(traversal, other, position)
         if position >= vehicle.position:
             closing = max(0.0, vehicle.next_speed**2 - its_speed**2)
-            return gap < other.build.length + clearance + closing / (2 * vehicle.build.braking)
+            return gap < other.vtype.length + clearance + closing / (2 * vehicle.vtype.braking)
         # SUMO changes the foremost vehicle first, so one that is behind will see this one.
-        return gap < vehicle.build.length + clearance
+        return gap < vehicle.vtype.length + clearance
 
 
 def _need(
-    agent: Agent,
+    traversal: Traversal,
     follower: Vehicle,
     speed: float,
     leader: Vehicle,
@@ -226,16 +246,19 @@ def _need(
     headway: float | None,
 ) -> float:
     """The gap that is safe at these speeds after the step."""
-    safe_set = agent.ability.safe_set
+    safe_set = traversal.limits.safe_set
     pending = safe_set.lag * (speed - follower.v) / safe_set.step
     room = safe_set.lag_room(speed, pending, leader, body, headway)
     need = (
         safe_set.need
-        if leader.commanded and agent.ability.hears_promises
+        if leader.commanded and traversal.limits.hears_promises
         else safe_set.need_unheard
     )
-    ahead, room = max(0.0, ahead - agent.ability.doubt_mps), room + agent.ability.doubt_m
-    return need(speed, ahead, leader.build, body, headway) + room
+    ahead, room = (
+        max(0.0, ahead - traversal.limits.speed_error_mps),
+        room + traversal.limits.gap_error_m,
+    )
+    return need(speed, ahead, leader.vtype, body, headway) + room
 
 
 def _partly_on(queue: LaneQueue, start: float) -> Iterator[tuple[Vehicle, float]]:

@@ -43,7 +43,7 @@ class Passing:
                 if ahead < 0:
                     break
                 if other.steered or not queue.lane.may_change_to(
-                    own.lane, other.build.vehicle_class
+                    own.lane, other.vtype.vehicle_class
                 ):
                     continue
                 self._speeds[other] = speed = other.v

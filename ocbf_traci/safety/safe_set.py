@@ -8,7 +8,7 @@ docs/safety.md has the argument. Gaps are front to front, in metres; speeds are 
 
 from math import expm1, sqrt
 
-from ocbf_traci.traffic.vehicle import Build, Vehicle
+from ocbf_traci.traffic.vehicle import Vehicle, VehicleType
 
 ROUNDING_M = 1e-9
 
@@ -55,7 +55,12 @@ class SafeSet:
         return self._need(speed, 0.0, body, self.braking, headway)
 
     def need(
-        self, speed: float, ahead: float, other: Build, body: float, headway: float | None = None
+        self,
+        speed: float,
+        ahead: float,
+        other: VehicleType,
+        body: float,
+        headway: float | None = None,
     ) -> float:
         """The least gap from which ordinary braking will do, unless the leader has an emergency."""
         its_braking = max(other.braking, self.braking, other.hardest_braking * self._ordinary_share)
@@ -64,14 +69,24 @@ class SafeSet:
         return max(ordinary, self.least_need(speed, ahead, other, body, headway))
 
     def least_need(
-        self, speed: float, ahead: float, other: Build, body: float, headway: float | None = None
+        self,
+        speed: float,
+        ahead: float,
+        other: VehicleType,
+        body: float,
+        headway: float | None = None,
     ) -> float:
         """The least gap from which emergency braking will do, whatever the leader does."""
         its_stop = self._its_stop(ahead, max(other.hardest_braking, self.hardest_braking))
         return self._need(speed, its_stop, body, self.hardest_braking, headway)
 
     def need_unheard(
-        self, speed: float, ahead: float, other: Build, body: float, headway: float | None = None
+        self,
+        speed: float,
+        ahead: float,
+        other: VehicleType,
+        body: float,
+        headway: float | None = None,
     ) -> float:
         """The same behind a leader that promises nothing, and so may brake in this very step."""
         own, its = (
@@ -103,7 +118,7 @@ class SafeSet:
         speed = other.v
         if other.commanded:
             return self.settling(speed, other.pending)
-        braking = max(other.build.hardest_braking, self.hardest_braking)
+        braking = max(other.vtype.hardest_braking, self.hardest_braking)
         slowest = max(0.0, speed - self.lag * braking)
         return (speed * speed - slowest * slowest) / (2 * braking) - self.euler_s * speed, slowest
 
@@ -122,9 +137,9 @@ class SafeSet:
             self.settling(speed, pending),
             self.settling_of(other),
         )
-        need = self.need(settled, ahead, other.build, body, headway) + lead - its_lead
+        need = self.need(settled, ahead, other.vtype, body, headway) + lead - its_lead
         return (
-            max(0.0, need - self.need(speed, other.v, other.build, body, headway))
+            max(0.0, need - self.need(speed, other.v, other.vtype, body, headway))
             + 2 * self.drift * self.lag
         )
 
@@ -135,13 +150,13 @@ class SafeSet:
         gap: float,
         ahead: float,
         told: float,
-        other: Build,
+        other: VehicleType,
         body: float,
         headway: float,
     ) -> float:
         """The greatest safe next speed up to ``wanted``.
 
-        ``told`` is the leader's next speed, or UNTOLD if it may brake fully. With no ``headway``
+        ``told`` is the leader's next speed, or UNANNOUNCED if it may brake fully. With no ``headway``
         only the bodies are kept apart. The result is beyond braking only if it is not safe now.
         """
         standstill_gap = self.standstill_gap if headway else body

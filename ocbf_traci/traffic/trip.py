@@ -108,18 +108,18 @@ class Trip:
             return None
         return self.origin + place[1] + position - self.vehicle.x
 
-    def limits(
+    def speed_limits(
         self, speed_cap: float, then: tuple[Path, float] | None = None
     ) -> list[tuple[float, float]]:
         """Each place where the speed limit changes, with the new limit. The first is behind.
 
         ``then`` is a path that it will change to, with that path's origin.
         """
-        marks = [(self.origin + at, speed) for at, speed in self.path.limits()]
+        marks = [(self.origin + at, speed) for at, speed in self.path.speed_limits()]
         if then:
             path, origin = then
             marks = [mark for mark in marks if mark[0] < origin - 1e-6]
-            marks += [(origin + at, speed) for at, speed in path.limits()]
+            marks += [(origin + at, speed) for at, speed in path.speed_limits()]
         limits: list[tuple[float, float]] = []
         for at, speed in marks:
             limit = min(speed, speed_cap)

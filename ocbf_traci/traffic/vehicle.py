@@ -17,11 +17,11 @@ from ocbf_traci.road.sweeps import CAR, Size
 STANDING_MPS = 0.1
 ROUNDING_S = 1e-6
 CENTRED_M = 0.02
-UNTOLD = -1.0  # in place of a speed that a vehicle has not promised
+UNANNOUNCED = -1.0  # in place of a speed that a vehicle has not promised
 
 
 @dataclass(frozen=True, slots=True)
-class Build:
+class VehicleType:
     """What a vehicle is, and what it can do."""
 
     length: float
@@ -41,7 +41,7 @@ class Build:
     power: tuple[tuple[float, float], ...] = ()
 
 
-class Walker(NamedTuple):
+class Pedestrian(NamedTuple):
     """A person on a lane."""
 
     position: float
@@ -70,7 +70,7 @@ class Departed(NamedTuple):
 class Vehicle:
     id: str
     number: int
-    build: Build
+    vtype: VehicleType
     automated: bool
     x: float = inf  # infinite while it is out of sight
     last_x: float = 0.0  # where it was last seen, once it has vanished
@@ -87,7 +87,9 @@ class Vehicle:
     steered: bool = False  # its lane is the controller's choice; this outlasts its speed a little
     keeps_lane_to: float = -inf  # short of here, nothing can have moved it to another lane
     next_speed: float = 0.0  # what it was told to do, while it is commanded
-    promised: float = UNTOLD  # the least that its next speed will be, once it has decided
+    announced_speed: float = (
+        UNANNOUNCED  # the least that its next speed will be, once it has decided
+    )
     followed_closely_to: float = -inf  # so far, gaps behind it may still count on its promises
     appeared_at: float = -inf  # when it last came onto a lane from the side or from nowhere, s
     moved_at: float = 0.0  # when it was last seen moving, s
@@ -104,11 +106,11 @@ class Vehicle:
     def is_clear_of(self, other: Vehicle, sideways_m: float) -> bool:
         """Whether the two could pass each other, with the other's front this far to the side."""
         apart = [sideways_m - its + own for its in (0, other.trail) for own in (0, self.trail)]
-        least = (self.build.width + other.build.width) / 2
+        least = (self.vtype.width + other.vtype.width) / 2
         return not (self.heading or other.heading) and (min(apart) > least or max(apart) < -least)
 
     def slowest_after(self, time_s: float) -> float:
-        return max(0.0, self.v - self.build.hardest_braking * time_s)
+        return max(0.0, self.v - self.vtype.hardest_braking * time_s)
 
 
 @dataclass(eq=False, slots=True)
@@ -126,7 +128,7 @@ class LaneQueue:
     # Those lanes, and the ones through the junction at its end.
     around: frozenset[Lane] = field(default=frozenset(), repr=False)
     shadows: tuple[Shadow, ...] = ()
-    walkers: tuple[Walker, ...] = ()
+    pedestrians: tuple[Pedestrian, ...] = ()
 
     def add(self, vehicle: Vehicle) -> None:
         index = self.index_at(vehicle.position)

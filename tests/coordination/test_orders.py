@@ -27,9 +27,9 @@ def test_the_one_that_can_be_there_sooner_goes_first_whatever_the_signs_say(junc
 
 
 def test_those_whose_ways_do_not_meet_owe_each_other_nothing(junction):
-    agents = junction.put(EAST, 60, 14), junction.put(WEST, 60, 14)
+    traversals = junction.put(EAST, 60, 14), junction.put(WEST, 60, 14)
     junction.review()
-    assert [owed(each) | lines(each) for each in agents] == [set(), set()]
+    assert [owed(each) | lines(each) for each in traversals] == [set(), set()]
 
 
 @pytest.mark.parametrize(("to_go", "goes_first"), [(120, False), (15, True)])
@@ -41,10 +41,10 @@ def test_a_priority_holds_only_over_one_that_can_still_give_way(to_go, goes_firs
 
 
 def test_two_queues_take_turns(junction):
-    agents = [junction.put(way, 2 + 8 * k, 0) for k in range(3) for way in (EAST, NORTH)]
+    traversals = [junction.put(way, 2 + 8 * k, 0) for k in range(3) for way in (EAST, NORTH)]
     junction.review()
-    agents.sort(key=lambda each: min(each.orders.turns.values()))
-    lanes = [each.vehicle.lane_id for each in agents]
+    traversals.sort(key=lambda each: min(each.assignment.turns.values()))
+    lanes = [each.vehicle.lane_id for each in traversals]
     assert lanes == lanes[:2] * 3
 
 
@@ -61,27 +61,27 @@ def test_the_room_beyond_goes_to_one_vehicle_and_the_next_holds_up_nobody(juncti
     junction.review()
     assert ["no room" in lines(each) for each in (first, second)] == [False, True]
     assert second.vehicle not in owed(across)
-    assert across.orders.turns
+    assert across.assignment.turns
 
 
 def test_a_queue_that_is_about_to_move_counts_as_room(junction):
-    head, agent = queue_beyond(junction, 3)[-1], junction.put(EAST, 5, 0)
+    head, traversal = queue_beyond(junction, 3)[-1], junction.put(EAST, 5, 0)
     junction.review()
-    assert "no room" in lines(agent)
+    assert "no room" in lines(traversal)
     head.v = 0.5
     junction.review()
-    assert "no room" not in lines(agent)
-    assert agent.orders.turns
+    assert "no room" not in lines(traversal)
+    assert traversal.assignment.turns
 
 
-def assert_no_cycle(agents):
+def assert_no_cycle(traversals):
     held = {
-        agent.vehicle: {
+        traversal.vehicle: {
             each.vehicle
-            for each in agent.orders.constraints + agent.sensed
+            for each in traversal.assignment.constraints + traversal.sensed
             if each.vehicle and each.braking != ADVISORY
         }
-        for agent in agents
+        for traversal in traversals
     }
     TopologicalSorter(held).prepare()
 
@@ -92,7 +92,7 @@ def shared_stage(net, controller):
 
 
 def traffic(ways):
-    """Each has a way, a gap to the one before it on its lane, a speed and a build."""
+    """Each has a way, a gap to the one before it on its lane, a speed and a vtype."""
     one = st.tuples(
         st.sampled_from(ways), st.floats(0, 15), st.floats(0, 14), st.sampled_from([CAR, LORRY])
     )
@@ -101,35 +101,35 @@ def traffic(ways):
 
 def lined_up(stage, vehicles):
     stage.clear()
-    taken, agents = {}, []
-    for (edges, lane), gap, speed, build in vehicles:
+    taken, traversals = {}, []
+    for (edges, lane), gap, speed, vtype in vehicles:
         key = (edges.split()[0], lane)
         to_go = taken.get(key, 8.0) + gap  # nobody starts where a lorry's body would sweep
         if to_go < 130:
-            agents.append(stage.put(edges, to_go, speed, lane, build))
-            taken[key] = to_go + build.length + 1
+            traversals.append(stage.put(edges, to_go, speed, lane, vtype))
+            taken[key] = to_go + vtype.length + 1
     stage.review()
-    return agents
+    return traversals
 
 
 @SEEDED
 @given(traffic([(way, 0) for way in WAYS]), st.sampled_from(["ocbf", "slot"]))
 def test_at_a_junction_every_two_that_could_touch_have_an_order_with_no_cycle(vehicles, controller):
     stage = shared_stage(crossroads(), controller)
-    agents = lined_up(stage, vehicles)
-    assert_no_cycle(agents)
-    before = {agent.vehicle: owed(agent) for agent in agents}
+    traversals = lined_up(stage, vehicles)
+    assert_no_cycle(traversals)
+    before = {traversal.vehicle: owed(traversal) for traversal in traversals}
     for vehicle in TopologicalSorter(before).static_order():
         before[vehicle] = before[vehicle].union(*(before[each] for each in before[vehicle]))
-    going = [(each.vehicle, each.trip.links[0][0]) for each in agents if each.orders.turns]
+    going = [(each.vehicle, each.trip.links[0][0]) for each in traversals if each.assignment.turns]
     assert going
     for one, link in going:
         for other, its_link in going:
             if one is not other and stage.sweeps.overlap(
-                link, one.build.size, its_link, other.build.size
+                link, one.vtype.size, its_link, other.vtype.size
             ):
                 assert one in before[other] or other in before[one]
-    assert all(each.orders.turns or lines(each) for each in agents)
+    assert all(each.assignment.turns or lines(each) for each in traversals)
 
 
 ON_THE_WEAVE = [(f"j-k k-{end}", lane) for end in "cd" for lane in (0, 1)]
@@ -162,9 +162,9 @@ def test_one_that_joins_falls_in_between_those_that_it_is_level_with():
 
 def test_a_vehicle_that_has_stood_for_long_closes_up_without_a_plan():
     stage = Stage(crossroads(), controller="slot")
-    agent = stage.put(WAYS[0], 60, 0)
+    traversal = stage.put(WAYS[0], 60, 0)
     stage.review()
-    assert agent.orders.plan is not None
+    assert traversal.assignment.plan is not None
     for _ in range(10):
         stage.review()
-    assert agent.orders.plan is None
+    assert traversal.assignment.plan is None

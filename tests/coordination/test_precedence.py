@@ -10,8 +10,8 @@ from ocbf_traci.coordination.precedence import (
     IN_LINE,
     LANE_CHANGE,
     NO_ROOM,
-    Claim,
     Precedence,
+    Request,
 )
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=200)
@@ -22,30 +22,32 @@ class Table(Precedence):
 
     def __init__(self, keys, waits=(), refused=(), tolerance=0.0):
         super().__init__()
-        self.claims = [Claim() for _ in keys]
+        self.requests = [Request() for _ in keys]
         self.keys, self.waits, self.refused, self.tolerance = keys, waits, refused, tolerance
 
-    def _waits(self, claim, late):
-        own = self.claims.index(claim)
-        return [(self.claims[b], why) for a, b, why, when in self.waits if (a, when) == (own, late)]
+    def _waits(self, request, late):
+        own = self.requests.index(request)
+        return [
+            (self.requests[b], why) for a, b, why, when in self.waits if (a, when) == (own, late)
+        ]
 
-    def ahead_of(self, claim):
-        return self._waits(claim, False)
+    def ahead_of(self, request):
+        return self._waits(request, False)
 
-    def rivals_of(self, claim):
-        return self._waits(claim, True)
+    def rivals_of(self, request):
+        return self._waits(request, True)
 
-    def key_of(self, claim):
-        return self.keys[self.claims.index(claim)]
+    def key_of(self, request):
+        return self.keys[self.requests.index(request)]
 
-    def keeps_its_place(self, earlier, claim):
-        return earlier.key < claim.key + self.tolerance
+    def keeps_its_place(self, earlier, request):
+        return earlier.key < request.key + self.tolerance
 
-    def place(self, claim):
-        return self.claims.index(claim) not in self.refused
+    def place(self, request):
+        return self.requests.index(request) not in self.refused
 
     def numbers(self):
-        return [self.claims.index(each) for each in self.order(self.claims)]
+        return [self.requests.index(each) for each in self.order(self.requests)]
 
 
 @st.composite

@@ -4,25 +4,25 @@ from generated_networks import Plan
 from small_roads import EAST, NORTH, built, crossroads
 from staged import CAR, Stage
 
-from ocbf_traci.coordination.booking import Booking
+from ocbf_traci.coordination.queue_entry import QueueEntry
 from ocbf_traci.coordination.turns import Turns
 from ocbf_traci.safety.giving_way import give_way
 from ocbf_traci.safety.guard import Guard
 
 
-def give_turns(stage, *agents, gone_on=None):
+def give_turns(stage, *traversals, gone_on=None):
     """Whom each gives way to, if they get their turns in this order. One has gone on by 60 m."""
     owed = {}
-    for agent in agents:
-        booking = Booking(agent, is_human=False)
-        booking.intend(None, stage.sweeps)
-        owed[booking] = []
+    for traversal in traversals:
+        entry = QueueEntry(traversal, is_human=False)
+        entry.intend(None, stage.sweeps)
+        owed[entry] = []
     turns = Turns(stage.sweeps)
     if gone_on:
         gone_on.vehicle.x += 60
     turns.begin({each.vehicle: each for each in owed}, owed)
-    for booking in owed:
-        turns.give(booking.reservations[0], is_near=True)
+    for entry in owed:
+        turns.give(entry.reservations[0], is_near=True)
     return [
         {each.vehicle for each in found if each.headway and each.place} for found in owed.values()
     ]
@@ -54,10 +54,10 @@ def test_one_that_stands_on_a_shallow_crossing_is_heeded_beyond_the_point():
         plan.polar(name, 150, degrees)
         plan.edge(*((name, "x") if name in "ab" else ("x", name)), 1, 14)
     stage = Stage(built(plan))
-    agent, other = stage.put("a-x x-c", 1, 3), stage.put("b-x x-d", 1, 0)
-    (link, line), (its_link, its_line) = agent.trip.links[0], other.trip.links[0]
+    traversal, other = stage.put("a-x x-c", 1, 3), stage.put("b-x x-d", 1, 0)
+    (link, line), (its_link, its_line) = traversal.trip.links[0], other.trip.links[0]
     overlap = stage.sweeps.overlap(link, CAR.size, its_link, CAR.size)
     other.vehicle.x = its_line + overlap.conflict.at + overlap.lead + 0.9
-    owed = give_way(agent, link, line, line, overlap, other.vehicle, its_line)
-    agent.vehicle.x = line + overlap.conflict.at + 0.01
-    assert Guard(agent).limit(3.0, [owed]) < 2.5
+    owed = give_way(traversal, link, line, line, overlap, other.vehicle, its_line)
+    traversal.vehicle.x = line + overlap.conflict.at + 0.01
+    assert Guard(traversal).limit(3.0, [owed]) < 2.5

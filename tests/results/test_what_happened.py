@@ -15,7 +15,7 @@ import ocbf_traci
 from ocbf_traci import Settings
 from ocbf_traci.cli.main import main
 from ocbf_traci.cosim import versions
-from ocbf_traci.cosim.ledger import Ledger
+from ocbf_traci.cosim.vehicle_records import VehicleRecords
 from ocbf_traci.records import Totals, VehicleRecord
 from ocbf_traci.report.run.tables import run_tables
 from ocbf_traci.results.files import StoredRun
@@ -172,22 +172,22 @@ def test_a_vehicle_that_vanishes_and_appears_in_one_step_keeps_its_row(tmp_path,
     settings = load_settings(sumocfg=config, controller="human")
     with Run(settings) as running:
         running.until(0)
-        sumo, build = running.sumo, running.engine.vehicles["a"].build
-        ledger = Ledger(sumo, read_network(tmp_path / "n.net.xml"), [], settings)
-        vehicle = ledger.identify("a", build)
+        sumo, vtype = running.sumo, running.engine.vehicles["a"].vtype
+        records = VehicleRecords(sumo, read_network(tmp_path / "n.net.xml"), [], settings)
+        vehicle = records.identify("a", vtype)
         while sumo.vehicle.getIDList():
-            ledger.note_fuel(["a"], sumo.vehicle.getFuelConsumption)
+            records.note_fuel(["a"], sumo.vehicle.getFuelConsumption)
             sumo.simulationStep()
-            ledger.now += 1
-            if ledger.now == 5:
+            records.now += 1
+            if records.now == 5:
                 before = vehicle
                 if gone_first:
-                    ledger.note_gone(before, short_of_its_end=True)
-                vehicle = ledger.identify("a", build)
+                    records.note_gone(before, short_of_its_end=True)
+                vehicle = records.identify("a", vtype)
                 if not gone_first:
-                    ledger.note_gone(before, short_of_its_end=True)
-        ledger.note_gone(vehicle, short_of_its_end=False)
-    [record], [whole] = ledger.records.values(), run(config)[0].vehicles
+                    records.note_gone(before, short_of_its_end=True)
+        records.note_gone(vehicle, short_of_its_end=False)
+    [record], [whole] = records.by_id.values(), run(config)[0].vehicles
     assert (record.status, record.trip_time_s) == ("finished", whole["trip_time_s"])
     assert record.trip_fuel_ml == pytest.approx(whole["trip_fuel_ml"], rel=0.02)
 

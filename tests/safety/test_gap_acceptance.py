@@ -12,9 +12,9 @@ LEFT_TURN = "e-x x-s"
 def gives_way(stage, cav, human):
     """Each is (edges, metres to its line, speed)."""
     stage.clear()
-    agent, other = stage.put(*cav), stage.put(*human, human=True)
+    traversal, other = stage.put(*cav), stage.put(*human, human=True)
     stage.review()
-    return other.vehicle in owed(agent)
+    return other.vehicle in owed(traversal)
 
 
 @pytest.fixture(scope="module")
@@ -31,8 +31,8 @@ def test_from_a_side_road_it_takes_long_gaps_and_no_short_ones(junction):
 
 
 def test_a_lorry_needs_a_longer_gap_than_a_car(junction):
-    def refused(*build):
-        cav = (NORTH, 1, 0, 0, *build)
+    def refused(*vtype):
+        cav = (NORTH, 1, 0, 0, *vtype)
         return sum(gives_way(junction, cav, (EAST, to_go, 14)) for to_go in range(5, 140, 5))
 
     assert refused(LORRY) > refused()
@@ -50,21 +50,24 @@ def test_it_minds_an_oncoming_driver_only_when_it_turns_across(junction):
 
 def test_a_driver_who_has_the_right_of_way_but_stands_far_back_is_not_waited_for(junction):
     junction.clear()
-    agent, other = junction.put(NORTH, 1, 0), junction.put(EAST, 25, 0, human=True)
+    traversal, other = junction.put(NORTH, 1, 0), junction.put(EAST, 25, 0, human=True)
     for _ in range(3):
         junction.review()
-    assert other.vehicle not in owed(agent)
+    assert other.vehicle not in owed(traversal)
 
 
 def obstacle(stage, other, speed=15.0, urgent=True, human=False):
     """Whether a change to the left is refused, with another (metres ahead, speed) over there."""
     stage.clear()
-    agent = stage.put("j-k k-c", 120, speed, lane=0)
+    traversal = stage.put("j-k k-c", 120, speed, lane=0)
     neighbour = stage.put("j-k k-c", 120 - other[0], other[1], lane=1, human=human)
     stage.review()
-    change, gaps = agent.orders.change, GapCheck(stage.network, stage.scene, knows_commands=True)
-    change.point = agent.vehicle.x + (-1 if urgent else 1)
-    return gaps.obstacle(agent, change, gaps.target(agent, change)) is neighbour.vehicle
+    change, gaps = (
+        traversal.assignment.change,
+        GapCheck(stage.network, stage.scene, knows_commands=True),
+    )
+    change.point = traversal.vehicle.x + (-1 if urgent else 1)
+    return gaps.obstacle(traversal, change, gaps.target(traversal, change)) is neighbour.vehicle
 
 
 @pytest.fixture(scope="module")
@@ -95,27 +98,36 @@ def test_a_human_is_left_room_to_brake_and_more_while_there_is_no_hurry(lanes):
 def test_a_follower_on_the_edge_before_counts(lanes):
     lanes.clear()
     length = lanes.network.lanes["j-k_0"].length
-    agent, other = lanes.put("j-k k-c", length - 8, 10), lanes.put(MAIN, 5, 20)
+    traversal, other = lanes.put("j-k k-c", length - 8, 10), lanes.put(MAIN, 5, 20)
     lanes.review()
-    change, gaps = agent.orders.change, GapCheck(lanes.network, lanes.scene, knows_commands=True)
-    assert gaps.obstacle(agent, change, gaps.target(agent, change)) is other.vehicle
+    change, gaps = (
+        traversal.assignment.change,
+        GapCheck(lanes.network, lanes.scene, knows_commands=True),
+    )
+    assert gaps.obstacle(traversal, change, gaps.target(traversal, change)) is other.vehicle
 
 
 def test_a_human_on_the_far_side_may_take_the_same_gap():
     stage = Stage(merge(lanes=3), lane_choice=lambda _, options: options[-1])
-    agent = stage.put(MAIN, 380, 20)
+    traversal = stage.put(MAIN, 380, 20)
     other = stage.put(MAIN, 378, 20, lane=2, human=True)
-    change, gaps = agent.orders.change, GapCheck(stage.network, stage.scene, knows_commands=True)
+    change, gaps = (
+        traversal.assignment.change,
+        GapCheck(stage.network, stage.scene, knows_commands=True),
+    )
     target = stage.network.lanes["a-j_1"]
-    assert gaps.obstacle(agent, change, target) is other.vehicle
+    assert gaps.obstacle(traversal, change, target) is other.vehicle
     other.vehicle.steered = True
-    assert gaps.obstacle(agent, change, target) is None
+    assert gaps.obstacle(traversal, change, target) is None
 
 
 def test_no_change_is_made_where_sumo_has_yet_to_insert_a_vehicle(lanes):
     lanes.clear()
-    agent = lanes.put("j-k k-c", 150, 10)
-    change, gaps = agent.orders.change, GapCheck(lanes.network, lanes.scene, knows_commands=True)
-    target = gaps.target(agent, change)
-    lanes.queues[target].entering_m = agent.vehicle.position + 10
-    assert gaps.target(agent, change) is None
+    traversal = lanes.put("j-k k-c", 150, 10)
+    change, gaps = (
+        traversal.assignment.change,
+        GapCheck(lanes.network, lanes.scene, knows_commands=True),
+    )
+    target = gaps.target(traversal, change)
+    lanes.queues[target].entering_m = traversal.vehicle.position + 10
+    assert gaps.target(traversal, change) is None

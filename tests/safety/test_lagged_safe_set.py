@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from small_roads import MAIN, merge
 from staged import CAR, Stage
 
-from ocbf_traci.onboard.powertrain import Powertrain
-from ocbf_traci.safety.ability import Physics, ability_on
+from ocbf_traci.fleet.powertrain import Powertrain
 from ocbf_traci.safety.constraint import Constraint
+from ocbf_traci.safety.control_limits import Physics, control_limits
 from ocbf_traci.safety.guard import Guard
 from ocbf_traci.settings import Settings
 
@@ -27,9 +27,9 @@ def stage():
 
 
 def put(speed, hardest, run, physics):
-    agent = stage().put(MAIN, 380, speed, build=replace(CAR, hardest_braking=hardest))
-    agent.ability = ability_on(agent.trip, run, physics)
-    return agent, Powertrain(agent, run, stage().totals)
+    traversal = stage().put(MAIN, 380, speed, vtype=replace(CAR, hardest_braking=hardest))
+    traversal.limits = control_limits(traversal.trip, run, physics)
+    return traversal, Powertrain(traversal, run, stage().totals)
 
 
 @pytest.mark.parametrize("leader_lags", [True, False])
@@ -48,21 +48,24 @@ def test_full_throttle_behind_a_hostile_leader_keeps_the_headway_and_never_touch
 ):
     stage().clear()
     run, physics = Settings(lag=lag, headway=headway), Physics(step, ballistic, False, False)
-    (agent, powertrain), (other, its_powertrain) = (
+    (traversal, powertrain), (other, its_powertrain) = (
         put(*each, run, physics) for each in zip(speeds, hardest, strict=True)
     )
-    own, leader, safe_set = agent.vehicle, other.vehicle, agent.ability.safe_set
+    own, leader, safe_set = traversal.vehicle, other.vehicle, traversal.limits.safe_set
     leader.commanded = leader_lags
-    leader.x = own.x + safe_set.need(own.v, leader.v, leader.build, BODY_M)
+    leader.x = own.x + safe_set.need(own.v, leader.v, leader.vtype, BODY_M)
     leader.x += safe_set.lag_room(own.v, 0.0, leader, BODY_M)
-    guard, following = Guard(agent), [Constraint("leader", leader, 0.0, BODY_M, safe_set.headway)]
+    guard, following = (
+        Guard(traversal),
+        [Constraint("leader", leader, 0.0, BODY_M, safe_set.headway)],
+    )
 
     for share in (each for each in braking for _ in range(round(SPELL_S / step))):
-        its_speed = leader.v + leader.pending - share * leader.build.hardest_braking * step
+        its_speed = leader.v + leader.pending - share * leader.vtype.hardest_braking * step
         its_speed = min(max(its_speed, 0.0), TOP_MPS)
         settling = own.v + own.pending
         speed = guard.limit(min(settling + 2.6 * step, TOP_MPS), following)
-        speed = powertrain.respond(max(speed, settling - own.build.hardest_braking * step, 0.0))
+        speed = powertrain.respond(max(speed, settling - own.vtype.hardest_braking * step, 0.0))
         powertrain.settle()
         if leader_lags:
             its_speed = its_powertrain.respond(its_speed)

@@ -7,14 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ocbf_traci.safety.safe_set import SafeSet
-from ocbf_traci.traffic.vehicle import UNTOLD, Build
+from ocbf_traci.traffic.vehicle import UNANNOUNCED, VehicleType
 
 BODY_M = 6.0
 STEPS = [0.05, 0.1, 0.2, 0.5, 1.0]
 
 
-def build(braking, hardest):
-    return Build(5.0, "passenger", 50.0, 3.0, braking, 1.0, hardest)
+def vtype(braking, hardest):
+    return VehicleType(5.0, "passenger", 50.0, 3.0, braking, 1.0, hardest)
 
 
 def random_brakes(draw):
@@ -43,7 +43,7 @@ def chase(draw, safe_set, leader, its_braking):
     for _ in range(200):
         u = draw.choice([-its_braking, -its_braking, 0, 3]) if draw.random() < 0.1 else u
         its_new = min(35.0, max(0.0, ahead + u * step))
-        told = its_new if draw.random() < tells else UNTOLD
+        told = its_new if draw.random() < tells else UNANNOUNCED
         allowed = safe_set.limit(
             min(40, speed + 4 * step), speed, gap, ahead, told, leader, BODY_M, safe_set.headway
         )
@@ -78,10 +78,10 @@ def safe_sets(draw):
 def test_one_step_from_a_safe_state_ends_in_a_safe_state(
     safe_set, its_brakes, speed, ahead, share, spare_m, tells
 ):
-    leader, step = build(*its_brakes), safe_set.step
+    leader, step = vtype(*its_brakes), safe_set.step
     gap = safe_set.least_need(speed, ahead, leader, BODY_M) + spare_m
     its_new = max(0.0, ahead + step * (3 - share * (3 + leader.hardest_braking)))
-    told = its_new if tells else UNTOLD
+    told = its_new if tells else UNANNOUNCED
     allowed = safe_set.limit(
         speed + 4 * step, speed, gap, ahead, told, leader, BODY_M, safe_set.headway
     )
@@ -94,7 +94,7 @@ def test_one_step_from_a_safe_state_ends_in_a_safe_state(
 def test_full_throttle_behind_a_hostile_leader_keeps_the_headway_and_never_touches():
     draw, least = random.Random(0), 1e9
     for _ in range(200):
-        safe_set, leader = random_set(draw), build(*random_brakes(draw))
+        safe_set, leader = random_set(draw), vtype(*random_brakes(draw))
         for gap, _, speed in chase(draw, safe_set, leader, leader.hardest_braking):
             margin = gap - safe_set.headway * speed - safe_set.standstill_gap
             assert margin > -1e-6
@@ -104,7 +104,7 @@ def test_full_throttle_behind_a_hostile_leader_keeps_the_headway_and_never_touch
 
 
 def test_only_the_leaders_emergency_needs_emergency_braking():
-    draw, car, hardest = random.Random(5), build(4.5, 9.0), 0.0
+    draw, car, hardest = random.Random(5), vtype(4.5, 9.0), 0.0
     for _ in range(200):
         step, ballistic = draw.choice(STEPS), draw.random() < 0.5
         safe_set = SafeSet(
@@ -142,7 +142,7 @@ def test_a_steady_platoon_needs_no_more_than_the_headway(step, ballistic):
         )
         speed = draw.uniform(5, 45)
         kept = safe_set.limit(
-            50, speed, 1.8 * speed, speed, speed, build(braking, hardest), BODY_M, 1.8
+            50, speed, 1.8 * speed, speed, speed, vtype(braking, hardest), BODY_M, 1.8
         )
         assert kept == pytest.approx(speed)
 
@@ -150,7 +150,7 @@ def test_a_steady_platoon_needs_no_more_than_the_headway(step, ballistic):
 def test_the_limit_is_the_fastest_speed_that_is_still_safe():
     draw, pressed = random.Random(9), 0
     for _ in range(2000):
-        safe_set, leader = random_set(draw, drifts=[0.0]), build(*random_brakes(draw))
+        safe_set, leader = random_set(draw, drifts=[0.0]), vtype(*random_brakes(draw))
         speed, ahead = draw.uniform(14, 35), draw.uniform(14, 35)
         gap = safe_set.need(speed, ahead, leader, BODY_M) + draw.uniform(0, 1)
         told = ahead + draw.uniform(-2, 2) * safe_set.step
@@ -164,6 +164,6 @@ def test_the_limit_is_the_fastest_speed_that_is_still_safe():
 
 def test_the_need_is_the_headway_until_the_speeds_differ_by_phi_times_braking():
     safe_set = SafeSet(headway=1.8, standstill_gap=0, braking=5.886, hardest_braking=0, step=0.1)
-    assert safe_set.need(30, 20, build(5.886, 5.886), BODY_M) == pytest.approx(54)
+    assert safe_set.need(30, 20, vtype(5.886, 5.886), BODY_M) == pytest.approx(54)
     assert safe_set.need_to_stop(30) == pytest.approx(900 / 11.772 + 1.8**2 * 5.886 / 2)
-    assert safe_set.need(30, 20, build(4.5, 9.0), BODY_M) > 54
+    assert safe_set.need(30, 20, vtype(4.5, 9.0), BODY_M) > 54

@@ -74,7 +74,7 @@ def _with_cruise(
 
 
 @dataclass(eq=False, slots=True)
-class Course:
+class PlannedTrajectory:
     """A trajectory: an arc to a goal on the vehicle's odometer, and the motion beyond it."""
 
     start_time: float
@@ -87,7 +87,14 @@ class Course:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """As for its tail."""
-        return Course, (self.start_time, self.start, self.arc, self.tail, self.slots, self.is_whole)
+        return PlannedTrajectory, (
+            self.start_time,
+            self.start,
+            self.arc,
+            self.tail,
+            self.slots,
+            self.is_whole,
+        )
 
     def state(self, time: float) -> tuple[float, float, float]:
         t = time - self.start_time

@@ -5,12 +5,12 @@ from math import inf
 from typing import NamedTuple
 
 from ocbf_traci.control.profiles import Profile
-from ocbf_traci.coordination.booking import Booking
 from ocbf_traci.coordination.changes import Option, way_of
+from ocbf_traci.coordination.queue_entry import QueueEntry
 from ocbf_traci.coordination.slot import tuning
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.road.paths import Path
-from ocbf_traci.safety.agent import Change
+from ocbf_traci.safety.traversal import LaneChange
 from ocbf_traci.traffic.vehicle import Vehicle
 
 
@@ -24,37 +24,38 @@ class _Way(NamedTuple):
 class LaneCosts:
     """A queueing model: each exit lane and each crossing serves one vehicle a headway."""
 
-    def __init__(self, bookings: Sequence[Booking], free: Callable[[Booking], Profile]) -> None:
+    def __init__(
+        self, entries: Sequence[QueueEntry], free: Callable[[QueueEntry], Profile]
+    ) -> None:
         rows = []
         due: dict[Vehicle | None, float] = {}
-        for booking in sorted(bookings, key=lambda each: each.trip.end - each.vehicle.x):
-            time, speed = free(booking).passing(booking.trip.end)
+        for entry in sorted(entries, key=lambda each: each.trip.end - each.vehicle.x):
+            time, speed = free(entry).passing(entry.trip.end)
             # It cannot pass its leader without leaving the lane, so it is served after it.
-            leader = booking.trip.leader
-            due[booking.vehicle] = turn = max(time, due.get(leader, -inf) + 0.01)
-            body = (leader or booking.vehicle).build.length + booking.agent.ability.clearance
-            rows.append((turn, time, booking.headway_s(body, speed), booking.vehicle, leader))
+            leader = entry.trip.leader
+            due[entry.vehicle] = turn = max(time, due.get(leader, -inf) + 0.01)
+            body = (leader or entry.vehicle).vtype.length + entry.traversal.limits.clearance
+            rows.append((turn, time, entry.headway_s(body, speed), entry.vehicle, leader))
         rows.sort(key=lambda row: row[0])
         self._rows = [row[1:] for row in rows]
         self._ways = {
-            booking.vehicle: _way(booking, booking.trip.path, booking.change)
-            for booking in bookings
+            entry.vehicle: _way(entry, entry.trip.path, entry.change) for entry in entries
         }
         self.delay_s = self._delay_s()  # summed over all the vehicles
 
-    def cost_s(self, booking: Booking, option: Option) -> float:
+    def cost_s(self, entry: QueueEntry, option: Option) -> float:
         """The time of all, if this vehicle went this way."""
         path, change = option
-        usual, way, delay = self._ways[booking.vehicle], _way(booking, path, change), self.delay_s
+        usual, way, delay = self._ways[entry.vehicle], _way(entry, path, change), self.delay_s
         if way != usual:
-            self._ways[booking.vehicle] = way
+            self._ways[entry.vehicle] = way
             delay = self._delay_s()
-            self._ways[booking.vehicle] = usual
+            self._ways[entry.vehicle] = usual
         own = tuning.CROSSING_COST_S * way_of(option).crossings
         return delay + own + (tuning.CHANGE_COST_S if change else 0.0)
 
-    def take(self, booking: Booking) -> None:
-        self._ways[booking.vehicle] = _way(booking, booking.trip.path, booking.change)
+    def take(self, entry: QueueEntry) -> None:
+        self._ways[entry.vehicle] = _way(entry, entry.trip.path, entry.change)
         self.delay_s = self._delay_s()
 
     def _delay_s(self) -> float:
@@ -80,12 +81,12 @@ class LaneCosts:
         return total
 
 
-def _way(booking: Booking, path: Path, change: Change | None) -> _Way:
-    x, share = booking.vehicle.x, 1.0
+def _way(entry: QueueEntry, path: Path, change: LaneChange | None) -> _Way:
+    x, share = entry.vehicle.x, 1.0
     if change:
         path, share = (
             change.path,
-            min(1.0, max(0.0, change.point - x) / max(booking.trip.end - x, 1.0)),
+            min(1.0, max(0.0, change.point - x) / max(entry.trip.end - x, 1.0)),
         )
     links = [leg.link for leg in path.legs if leg.link and leg.link.conflicts]
     foes = [each.other for link in links for each in link.conflicts if not each.merges]

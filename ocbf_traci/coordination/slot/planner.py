@@ -6,10 +6,10 @@ from math import inf
 
 from ocbf_traci.control.paper.optimal import empty_road
 from ocbf_traci.control.profiles import Acceleration, Profile
-from ocbf_traci.control.slot.arcs import Arc, Course, least_energy
+from ocbf_traci.control.slot.arcs import Arc, PlannedTrajectory, least_energy
 from ocbf_traci.coordination.slot import tuning
-from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
-from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.control_limits import COMFORTABLE_BRAKING
+from ocbf_traci.safety.traversal import Traversal
 
 SHORTEST_ARC_S = 1.0
 SLOWEST_END_MPS = 2.0
@@ -30,25 +30,25 @@ class Planner:
     time_weight: float
     speeding_up: Acceleration
 
-    def unhindered(self) -> Course:
+    def unhindered(self) -> PlannedTrajectory:
         """On an empty road. Where no single arc is best, constant accelerations are near enough."""
         if len(self.limits) > 1 and self.limits[1][1] < self.limits[0][1]:
             free = Profile(self.now, self.x, self.speed, self.limits, self.speeding_up)
-            return self._slowing(free) or Course(self.now, self.x, None, free)
+            return self._slowing(free) or PlannedTrajectory(self.now, self.x, None, free)
         distance, top = self.end - self.x, self.limits[0][1]
         if len(self.limits) == 1 and distance > SHORTEST_ARC_S * top and self.speed < top - 0.01:
             duration = empty_road(distance, self.speed, top, self.time_weight)[0]
             end_speed = min(top, 1.5 * distance / duration - 0.5 * self.speed)
             if plan := self._arc(self.end, duration, top, end_speed):
                 return plan
-        return Course(
+        return PlannedTrajectory(
             self.now,
             self.x,
             None,
             Profile(self.now, self.x, self.speed, self.limits, self.speeding_up),
         )
 
-    def _slowing(self, free: Profile) -> Course | None:
+    def _slowing(self, free: Profile) -> PlannedTrajectory | None:
         """For a lower limit ahead, as before a turn: the cheapest of a few ways down to it."""
         goal, top = self.limits[1][0], max(self.limits[0][1], self.speed)
         soonest, end_speed = free.passing(goal)
@@ -64,7 +64,9 @@ class Planner:
                 best, least = arc, cost
         return self._plan(best, goal, end_speed) if best else None
 
-    def no_sooner(self, plan: Course, place: float, time: float, speed: float) -> Course:
+    def no_sooner(
+        self, plan: PlannedTrajectory, place: float, time: float, speed: float
+    ) -> PlannedTrajectory:
         """A plan that is at a place no sooner than a time: the given one, if it does that.
 
         It aims to pass at ``speed`` at most, so as not to close up again just after.
@@ -117,7 +119,9 @@ class Planner:
         cheapest = 1.5 * (goal - self.x) / duration - 0.5 * self.speed
         return min(top, max(SLOWEST_END_MPS, cheapest + 0.25 * reward * duration))
 
-    def _arc(self, goal: float, duration: float, fastest: float, liked: float) -> Course | None:
+    def _arc(
+        self, goal: float, duration: float, fastest: float, liked: float
+    ) -> PlannedTrajectory | None:
         """The arc to the liked end speed, or to another if that one is too harsh."""
         distance, best, least = goal - self.x, None, inf
         mean = distance / duration
@@ -141,20 +145,20 @@ class Planner:
         low, high = sorted((arc.u, arc.end_u))
         return max(-low - COMFORTABLE_BRAKING, high - self.u_max)
 
-    def _plan(self, arc: Arc, goal: float, end_speed: float) -> Course:
+    def _plan(self, arc: Arc, goal: float, end_speed: float) -> PlannedTrajectory:
         tail = Profile(self.now + arc.duration, goal, end_speed, self.limits, self.speeding_up)
-        return Course(self.now, self.x, arc, tail)
+        return PlannedTrajectory(self.now, self.x, arc, tail)
 
 
-def planner_for(agent: Agent, now: float, time_weight: float) -> Planner:
-    vehicle, u_max = agent.vehicle, agent.ability.u_max
+def planner_for(traversal: Traversal, now: float, time_weight: float) -> Planner:
+    vehicle, u_max = traversal.vehicle, traversal.limits.u_max
     return Planner(
         now,
         vehicle.x,
         vehicle.v,
-        agent.trip.end,
-        agent.limits(),
+        traversal.trip.end,
+        traversal.speed_limits(),
         u_max,
         time_weight,
-        agent.speeding_up,
+        traversal.speeding_up,
     )

@@ -8,18 +8,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from math import inf
 
-from ocbf_traci.control.slot.arcs import Course
+from ocbf_traci.control.slot.arcs import PlannedTrajectory
 from ocbf_traci.control.view import LANE_CHANGE
-from ocbf_traci.coordination.booking import Booking
 from ocbf_traci.coordination.forecast import Forecaster
+from ocbf_traci.coordination.queue_entry import QueueEntry
 from ocbf_traci.coordination.slot import tuning
 from ocbf_traci.coordination.slot.planner import Planner, planner_for
 from ocbf_traci.records import Totals
 from ocbf_traci.road.paths import Path
-from ocbf_traci.safety.agent import Change
 from ocbf_traci.safety.constraint import ADVISORY, RESTORING, Constraint
 from ocbf_traci.safety.guard import CATCHING_UP_M
 from ocbf_traci.safety.sources.ahead import LEADER
+from ocbf_traci.safety.traversal import LaneChange
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle
 
@@ -36,23 +36,23 @@ COMPARED_AT_S = (2.0, 5.0, 10.0)  # from now, to tell whether a new plan is news
 
 @dataclass(slots=True)
 class _Slot:
-    plan: Course
-    announced: Course  # as others know it: this is within OFF_PLAN_M of the plan
-    way: tuple[Path, Change | None]
-    grounds: set[tuple[Vehicle | None, str, Course | None]]  # whom it was worked out for
+    plan: PlannedTrajectory
+    announced: PlannedTrajectory  # as others know it: this is within OFF_PLAN_M of the plan
+    way: tuple[Path, LaneChange | None]
+    grounds: set[tuple[Vehicle | None, str, PlannedTrajectory | None]]  # whom it was worked out for
     exit_time: float  # as last counted
 
 
 class Slots:
     def __init__(
         self,
-        bookings: Mapping[Vehicle, Booking],
+        entries: Mapping[Vehicle, QueueEntry],
         forecaster: Forecaster,
         time_weight: float,
         settings: Settings,
         totals: Totals,
     ) -> None:
-        self._bookings = bookings
+        self._entries = entries
         self._forecaster = forecaster
         self._time_weight = time_weight
         self._settings = settings
@@ -64,12 +64,12 @@ class Slots:
     def cancel(self, vehicle: Vehicle) -> None:
         self._slots.pop(vehicle, None)
 
-    def reserve(self, booking: Booking, now: float) -> None:
+    def reserve(self, entry: QueueEntry, now: float) -> None:
         """Call it for each vehicle after all those that it stays behind."""
-        agent, vehicle, self._now = booking.agent, booking.vehicle, now
+        traversal, vehicle, self._now = entry.traversal, entry.vehicle, now
         moment = tuning.NEAREST_GOAL_S * max(vehicle.v, QUEUE_MERGING_MPS)
-        ahead, horizon = [], _horizon(booking)
-        for each in (*agent.orders.constraints, *agent.sensed):
+        ahead, horizon = [], _horizon(entry)
+        for each in (*traversal.assignment.constraints, *traversal.sensed):
             # The plan opens each gap. A barrier only insists on one for a change that is due.
             each.partner_from = inf
             if each.name == LANE_CHANGE:
@@ -84,17 +84,17 @@ class Slots:
             ):
                 ahead.append(each)
         # Nobody can foresee when a human will find a gap, and planning for a guess misses gaps.
-        first = booking.reservations[0] if booking.reservations else None
-        is_queued = booking.trip.zone.is_group and vehicle.v < CLOSING_UP_MPS
+        first = entry.reservations[0] if entry.reservations else None
+        is_queued = entry.trip.zone.is_group and vehicle.v < CLOSING_UP_MPS
         if (
             is_queued
             or now - vehicle.moved_at > STOOD_S
             or (first and (first.is_late or not first.is_placed))
         ):
             self.cancel(vehicle)
-            agent.orders.plan = None
+            traversal.assignment.plan = None
             return
-        slots, old, way = self._slots, self._slots.get(vehicle), (booking.trip.path, booking.change)
+        slots, old, way = self._slots, self._slots.get(vehicle), (entry.trip.path, entry.change)
         grounds = {
             (
                 each.vehicle,
@@ -105,8 +105,10 @@ class Slots:
         }
         if old and old.way == way and self._still_holds(vehicle, old, grounds):
             return
-        agent.orders.plan = plan = self._plan(booking, ahead, moment, old.plan if old else None)
-        exit_time = plan.passing(booking.trip.end)[0]
+        traversal.assignment.plan = plan = self._plan(
+            entry, ahead, moment, old.plan if old else None
+        )
+        exit_time = plan.passing(entry.trip.end)[0]
         if old is None:
             self._totals.reservations += 1
         elif abs(exit_time - old.exit_time) > REVISED_S:
@@ -116,7 +118,7 @@ class Slots:
         announced = old.announced if old and self._are_alike(old.announced, plan) else plan
         slots[vehicle] = _Slot(plan, announced, way, grounds, exit_time)
 
-    def _are_alike(self, one: Course, other: Course) -> bool:
+    def _are_alike(self, one: PlannedTrajectory, other: PlannedTrajectory) -> bool:
         return (
             one.is_whole
             and other.is_whole
@@ -128,7 +130,10 @@ class Slots:
         )
 
     def _still_holds(
-        self, vehicle: Vehicle, old: _Slot, grounds: set[tuple[Vehicle | None, str, Course | None]]
+        self,
+        vehicle: Vehicle,
+        old: _Slot,
+        grounds: set[tuple[Vehicle | None, str, PlannedTrajectory | None]],
     ) -> bool:
         plan, age = old.plan, self._now - old.plan.start_time
         if age >= KEPT_S or (age and not plan.is_whole):
@@ -144,46 +149,50 @@ class Slots:
         return abs(position - vehicle.x) < OFF_PLAN_M and abs(speed - vehicle.v) < OFF_PLAN_MPS
 
     def _plan(
-        self, booking: Booking, ahead: list[Constraint], moment: float, old: Course | None
-    ) -> Course:
-        agent, x, end = booking.agent, booking.vehicle.x, _horizon(booking)
-        planner = planner_for(agent, self._now, self._time_weight)
+        self,
+        entry: QueueEntry,
+        ahead: list[Constraint],
+        moment: float,
+        old: PlannedTrajectory | None,
+    ) -> PlannedTrajectory:
+        traversal, x, end = entry.traversal, entry.vehicle.x, _horizon(entry)
+        planner = planner_for(traversal, self._now, self._time_weight)
         plan = planner.unhindered()
         needs: list[tuple[float, Constraint]] = []
         for each in ahead:
             assert each.vehicle is not None
             if each.name is LEADER:
-                needs += self._behind_leaders(booking, each)
+                needs += self._behind_leaders(entry, each)
             elif each.name == LANE_CHANGE:
                 # One that is overdue still gets a moment, and the barrier insists meanwhile.
                 needs.append((max(each.point, x + moment), each))
-                other = self._bookings.get(each.vehicle)
-                if other and other.exit is booking.exit:
+                other = self._entries.get(each.vehicle)
+                if other and other.exit is entry.exit:
                     needs.append((end, each))
             else:
                 needs.append((each.point, each))
                 if each.line > -inf:
-                    needs.append((self._last_chance(booking, each, old or plan, plan), each))
+                    needs.append((self._last_chance(entry, each, old or plan, plan), each))
         # The furthest first: losing time for it often does for the nearer ones too.
         needs = [(min(place, end), each) for place, each in needs]
         needs.sort(key=lambda need: -need[0])
         for place, each in needs:
             if place > x:
-                plan = self._behind(booking, planner, plan, each, place)
+                plan = self._behind(entry, planner, plan, each, place)
         return plan
 
     def _behind_leaders(
-        self, booking: Booking, leader: Constraint
+        self, entry: QueueEntry, leader: Constraint
     ) -> Iterator[tuple[float, Constraint]]:
         """Its leader until the two part, and then the next one if the first changes lane."""
         assert leader.vehicle is not None
         other, until = (
-            self._bookings.get(leader.vehicle),
-            booking.change.point if booking.change else booking.trip.end,
+            self._entries.get(leader.vehicle),
+            entry.change.point if entry.change else entry.trip.end,
         )
         if other and other.change and other.trip.legs[0].lane in other.change.targets:
             yield min(until, max(other.change.point, other.vehicle.x) + leader.shift), leader
-            if (second := other.trip.leader) and second.x < inf and not booking.change:
+            if (second := other.trip.leader) and second.x < inf and not entry.change:
                 shift = other.vehicle.x + leader.shift + other.trip.gap - second.x
                 yield until, replace(leader, vehicle=second, shift=shift)
             return
@@ -191,20 +200,24 @@ class Slots:
             its_links = {link for link, _ in other.trip.links}
             parting = (
                 line
-                for link, line in booking.trip.links
+                for link, line in entry.trip.links
                 if link not in its_links and link.source in other.lanes
             )
             until = min(until, next(parting, inf))
         yield until, leader
-        if booking.vehicle.x < booking.trip.next_line < until - tuning.AT_THE_END_M:
-            yield booking.trip.next_line, leader
+        if entry.vehicle.x < entry.trip.next_line < until - tuning.AT_THE_END_M:
+            yield entry.trip.next_line, leader
 
     def _last_chance(
-        self, booking: Booking, each: Constraint, planned: Course, free: Course
+        self,
+        entry: QueueEntry,
+        each: Constraint,
+        planned: PlannedTrajectory,
+        free: PlannedTrajectory,
     ) -> float:
         """The guard wants the whole headway from where the vehicle could no longer stop."""
         assert each.vehicle is not None
-        safe_set, point = booking.agent.ability.safe_set, each.point
+        safe_set, point = entry.traversal.limits.safe_set, each.point
         following = min(
             self._forecaster.passing(each.vehicle, point - each.shift)[1], free.passing(point)[1]
         )
@@ -215,16 +228,21 @@ class Slots:
         return place - safe_set.lag * speed
 
     def _behind(
-        self, booking: Booking, planner: Planner, plan: Course, each: Constraint, place: float
-    ) -> Course:
+        self,
+        entry: QueueEntry,
+        planner: Planner,
+        plan: PlannedTrajectory,
+        each: Constraint,
+        place: float,
+    ) -> PlannedTrajectory:
         """The headway is a distance that depends on the speed, which depends on the slot."""
         safe_set, other, passing = (
-            booking.agent.ability.safe_set,
+            entry.traversal.limits.safe_set,
             each.vehicle,
             self._forecaster.passing,
         )
         assert other is not None
-        margin, later = self._margin(booking, each, other), plan
+        margin, later = self._margin(entry, each, other), plan
         for _ in range(2):
             speed = later.passing(place)[1]
             gap = max(safe_set.standstill_gap + each.headway * speed, each.body) + margin
@@ -232,7 +250,7 @@ class Slots:
             if (
                 its_speed < speed - tuning.CLOSING_MPS or not each.headway
             ):  # it must be able to brake for that one too
-                gap = safe_set.need(speed, its_speed, other.build, each.body, each.headway) + margin
+                gap = safe_set.need(speed, its_speed, other.vtype, each.body, each.headway) + margin
                 time = passing(
                     other, min(place + gap - each.shift, inf if each.headway else each.cleared)
                 )[0]
@@ -245,10 +263,10 @@ class Slots:
                 break
         return later
 
-    def _margin(self, booking: Booking, each: Constraint, other: Vehicle) -> float:
+    def _margin(self, entry: QueueEntry, each: Constraint, other: Vehicle) -> float:
         """Noise and the usual age of a message widen the guard, so they widen the slots too."""
-        settings, ability = self._settings, booking.agent.ability
-        safe_set, step, age = ability.safe_set, ability.safe_set.step, 0.0
+        settings, limits = self._settings, entry.traversal.limits
+        safe_set, step, age = limits.safe_set, limits.safe_set.step, 0.0
         if not (other.commanded and self._promises_count):
             age = step + 2 * settings.delay + 2 * step * settings.loss / (1 - settings.loss)
         if settings.trigger == "event":
@@ -262,14 +280,14 @@ class Slots:
         if each.name == LANE_CHANGE:
             margin += 2 * safe_set.drift * step
             if not settings.has_perfect_link:  # it is not told its neighbours' next speeds
-                margin += ability.u_max * step * (each.headway + 2 * step)
-        return margin + other.build.hardest_braking * age * (age / 2 + safe_set.euler_s)
+                margin += limits.u_max * step * (each.headway + 2 * step)
+        return margin + other.vtype.hardest_braking * age * (age / 2 + safe_set.euler_s)
 
 
-def _horizon(booking: Booking) -> float:
+def _horizon(entry: QueueEntry) -> float:
     """A plan looks no further than the next junction. Time that it lost before this one, for the
     sake of a later one, would be lost by all who pass this one after it."""
-    for each in booking.reservations:
-        if each.following and booking.vehicle.x < each.line:
+    for each in entry.reservations:
+        if each.following and entry.vehicle.x < each.line:
             return each.exit + 0.01
-    return booking.trip.end + 0.01
+    return entry.trip.end + 0.01

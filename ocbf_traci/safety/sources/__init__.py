@@ -1,14 +1,14 @@
 """The constraints that a CAV finds with its own sensors. Each module here is one kind.
 
-To add a kind, write a module with a function ``constraints(agent, scene)``. It is called when the
+To add a kind, write a module with a function ``constraints(traversal, scene)``. It is called when the
 lanes ahead change and once a second, and before every step for as long as it sets
-``agent.is_alert``. The guard, the view, the log and the search for locks need no change.
+``traversal.is_alert``. The guard, the view, the log and the search for locks need no change.
 """
 
 import importlib
 import pkgutil
 
-from ocbf_traci.safety.agent import Agent, Scene
+from ocbf_traci.safety.traversal import Scene, Traversal
 
 _SOURCES = [
     importlib.import_module(f"{__name__}.{name}").constraints
@@ -16,18 +16,18 @@ _SOURCES = [
 ]
 
 
-def sense(agent: Agent, scene: Scene) -> None:
-    """Ask every source if the agent is stale, and else only those that keep it alert."""
-    if agent.is_stale:
-        agent.found, agent.alerts = [[] for _ in _SOURCES], range(len(_SOURCES))
-    has_news, agent.is_stale, alerts = agent.is_stale, False, []
-    for index in agent.alerts:
-        agent.is_alert = False
-        found = _SOURCES[index](agent, scene)
-        if found or agent.found[index]:
-            agent.found[index], has_news = found, True
-        if agent.is_alert:
+def sense(traversal: Traversal, scene: Scene) -> None:
+    """Ask every source if the traversal is stale, and else only those that keep it alert."""
+    if traversal.is_stale:
+        traversal.found, traversal.alerts = [[] for _ in _SOURCES], range(len(_SOURCES))
+    has_news, traversal.is_stale, alerts = traversal.is_stale, False, []
+    for index in traversal.alerts:
+        traversal.is_alert = False
+        found = _SOURCES[index](traversal, scene)
+        if found or traversal.found[index]:
+            traversal.found[index], has_news = found, True
+        if traversal.is_alert:
             alerts.append(index)
-    agent.alerts, agent.is_alert = alerts, bool(alerts)
+    traversal.alerts, traversal.is_alert = alerts, bool(alerts)
     if has_news:
-        agent.sensed = [each for found in agent.found for each in found]
+        traversal.sensed = [each for found in traversal.found for each in found]

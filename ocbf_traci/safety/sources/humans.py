@@ -6,10 +6,10 @@ from math import inf
 from ocbf_traci.control.profiles import Profile
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.road.zones import SIGHT_M
-from ocbf_traci.safety.agent import REVIEW_S, Agent, Scene
 from ocbf_traci.safety.constraint import LINE_MARGIN_M, RESTORING, Constraint
 from ocbf_traci.safety.drivers import Encounter, goes_first, wait_for
 from ocbf_traci.safety.giving_way import can_keep, give_way
+from ocbf_traci.safety.traversal import REVIEW_S, Scene, Traversal
 from ocbf_traci.traffic.vehicle import STANDING_MPS, LaneQueue, Vehicle, lanes_before
 
 HUMAN = "human"
@@ -17,30 +17,30 @@ LOOK_AHEAD_S = 12.0  # at the limit; a gap that is further off cannot be foresee
 WATCHFUL_M = 10.0
 
 
-def constraints(agent: Agent, scene: Scene) -> list[Constraint]:
-    trip, vehicle, ability = agent.trip, agent.vehicle, agent.ability
+def constraints(traversal: Traversal, scene: Scene) -> list[Constraint]:
+    trip, vehicle, limits = traversal.trip, traversal.vehicle, traversal.limits
     if trip.zone not in scene.mixed:
         return []
-    soon = min(vehicle.v + ability.u_max * REVIEW_S, max(vehicle.v, ability.top_speed))
+    soon = min(vehicle.v + limits.u_max * REVIEW_S, max(vehicle.v, limits.top_speed))
     near = (
         vehicle.x
-        + ability.safe_set.need_to_stop(soon, WATCHFUL_M)
-        + (REVIEW_S + ability.safe_set.step) * soon
+        + limits.safe_set.need_to_stop(soon, WATCHFUL_M)
+        + (REVIEW_S + limits.safe_set.step) * soon
     )
     found: list[Constraint] = []
     motion, delay = None, 0.0
     for link, line in trip.links:
-        if link.state != "Z" and line > max(near, vehicle.x + LOOK_AHEAD_S * ability.top_speed):
+        if link.state != "Z" and line > max(near, vehicle.x + LOOK_AHEAD_S * limits.top_speed):
             break
-        if scene.sweeps.foes(link, vehicle.build.size):
-            agent.is_alert |= line < near
-            if meetings := encounters(agent, scene, link, line):
-                motion = motion or agent.unhindered(scene.now)
-                delay = max(delay, _queue_delay(agent, motion, line, scene.now))
+        if scene.sweeps.foes(link, vehicle.vtype.size):
+            traversal.is_alert |= line < near
+            if meetings := encounters(traversal, scene, link, line):
+                motion = motion or traversal.unhindered(scene.now)
+                delay = max(delay, _queue_delay(traversal, motion, line, scene.now))
                 if link is trip.links[0][0] and vehicle.x < line:
-                    delay = max(delay, agent.orders.after_cavs - motion.passing(line)[0])
+                    delay = max(delay, traversal.assignment.after_cavs - motion.passing(line)[0])
                 first, delay = first_gap(meetings, motion, delay, scene.now)
-                found += _giving_way(agent, line, first)
+                found += _giving_way(traversal, line, first)
     return found
 
 
@@ -56,18 +56,18 @@ def first_gap(
     return first, delay
 
 
-def encounters(agent: Agent, scene: Scene, link: Link, line: float) -> list[Encounter]:
+def encounters(traversal: Traversal, scene: Scene, link: Link, line: float) -> list[Encounter]:
     """One for each human whose body could meet the CAV's on a link."""
-    vehicle, sweeps, safe_set = agent.vehicle, scene.sweeps, agent.ability.safe_set
+    vehicle, sweeps, safe_set = traversal.vehicle, scene.sweeps, traversal.limits.safe_set
     found: list[Encounter] = []
     approaching: dict[Lane, list[tuple[Vehicle, float]] | None] = {}  # None with no human near
-    for its_link in sweeps.foes(link, vehicle.build.size):
+    for its_link in sweeps.foes(link, vehicle.vtype.size):
         source = its_link.source
         if source not in approaching:
             queue = scene.queues.get(source)
             is_near = queue and not scene.human_lanes().isdisjoint(_around(scene, queue))
             approaching[source] = (
-                _approaching(agent, scene, link, line, queue) if queue and is_near else None
+                _approaching(traversal, scene, link, line, queue) if queue and is_near else None
             )
         if (on_their_way := approaching[source]) is None:
             continue
@@ -76,7 +76,7 @@ def encounters(agent: Agent, scene: Scene, link: Link, line: float) -> list[Enco
             if _takes(scene, each[0], its_link):
                 coming.append(each)
         for human, past_line in coming:
-            overlap = sweeps.overlap(link, vehicle.build.size, its_link, human.build.size)
+            overlap = sweeps.overlap(link, vehicle.vtype.size, its_link, human.vtype.size)
             if overlap and past_line < overlap.other_leave and vehicle.x < line + overlap.leave:
                 soon = (
                     past_line > 0 and human.v <= STANDING_MPS and is_being_passed(scene, its_link)
@@ -86,7 +86,7 @@ def encounters(agent: Agent, scene: Scene, link: Link, line: float) -> list[Enco
                         vehicle,
                         link,
                         line,
-                        agent.can_stop(line),
+                        traversal.can_stop(line),
                         overlap,
                         human,
                         its_link,
@@ -124,12 +124,12 @@ def _on_the_link(scene: Scene, link: Link) -> list[tuple[Vehicle, float]]:
 
 
 def _approaching(
-    agent: Agent, scene: Scene, own: Link, line: float, source: LaneQueue
+    traversal: Traversal, scene: Scene, own: Link, line: float, source: LaneQueue
 ) -> list[tuple[Vehicle, float]]:
     """The same for those on their way to the end of a lane, which they are short of."""
     length = source.lane.length
     found: list[tuple[Vehicle, float]] = []
-    sight = max(SIGHT_M, line - agent.vehicle.x + 2 * agent.ability.horizon)
+    sight = max(SIGHT_M, line - traversal.vehicle.x + 2 * traversal.limits.horizon)
     for queue, start in source.in_sight:
         for other in queue.vehicles:
             past_line = start + other.position - length
@@ -137,7 +137,7 @@ def _approaching(
                 break
             if not other.commanded:
                 found.append((other, past_line))
-            elif _comes_after(agent, scene, own, other, queue is source):
+            elif _comes_after(traversal, scene, own, other, queue is source):
                 return found  # and so do all behind it
             if other.v < STANDING_MPS:
                 break  # those queued behind it cannot come sooner
@@ -160,46 +160,52 @@ def is_being_passed(scene: Scene, link: Link) -> bool:
 
 def _takes(scene: Scene, human: Vehicle, link: Link) -> bool:
     turn = scene.turns_of(human).get(link.source.edge)
-    return turn == link.target.edge and human.build.vehicle_class in link.classes
+    return turn == link.target.edge and human.vtype.vehicle_class in link.classes
 
 
-def _comes_after(agent: Agent, scene: Scene, own: Link, cav: Vehicle, on_the_lane: bool) -> bool:
+def _comes_after(
+    traversal: Traversal, scene: Scene, own: Link, cav: Vehicle, on_the_lane: bool
+) -> bool:
     """Whether a CAV at the head of some humans gives way to this one."""
-    other = scene.agents.get(cav)
-    if other is None or not on_the_lane or other.orders.change or not other.trip.links:
+    other = scene.traversals.get(cav)
+    if other is None or not on_the_lane or other.assignment.change or not other.trip.links:
         return False
     link = other.trip.links[0][0]
-    if not scene.sweeps.overlap(own, agent.vehicle.build.size, link, cav.build.size):
+    if not scene.sweeps.overlap(own, traversal.vehicle.vtype.size, link, cav.vtype.size):
         return False
-    return other.orders.turns.get(link, inf) >= agent.orders.turns.get(own, inf)
+    return other.assignment.turns.get(link, inf) >= traversal.assignment.turns.get(own, inf)
 
 
-def _queue_delay(agent: Agent, motion: Profile, line: float, now: float) -> float:
+def _queue_delay(traversal: Traversal, motion: Profile, line: float, now: float) -> float:
     """How much later its leader makes it at the line, if that one sets off at once."""
-    leader, trip = agent.trip.leader, agent.trip
-    if leader is None or trip.gap > line - agent.vehicle.x + agent.ability.horizon:
+    leader, trip = traversal.trip.leader, traversal.trip
+    if leader is None or trip.gap > line - traversal.vehicle.x + traversal.limits.horizon:
         return 0.0
     its_motion = Profile(
-        now, agent.vehicle.x + trip.gap, leader.v, agent.limits(), agent.speeding_up
+        now,
+        traversal.vehicle.x + trip.gap,
+        leader.v,
+        traversal.speed_limits(),
+        traversal.speeding_up,
     )
     time, speed = motion.passing(line)
     spacing = max(
-        leader.build.length + agent.ability.clearance,
-        agent.headway_behind(leader) * min(speed, its_motion.passing(line)[1]),
+        leader.vtype.length + traversal.limits.clearance,
+        traversal.headway_behind(leader) * min(speed, its_motion.passing(line)[1]),
     )
     return max(0.0, its_motion.passing(line + spacing)[0] - time)
 
 
-def _giving_way(agent: Agent, line: float, first: list[Encounter]) -> Iterator[Constraint]:
+def _giving_way(traversal: Traversal, line: float, first: list[Encounter]) -> Iterator[Constraint]:
     """To the last of each size on each link: whoever is behind that one is behind the rest."""
     last = {
-        (each.its_link, each.human.build.size): each
+        (each.its_link, each.human.vtype.size): each
         for each in sorted(first, key=lambda each: -each.its_past_line)
     }
     for each in last.values():
         human, wait_at = each.human, line - each.link.source.stop_offset - LINE_MARGIN_M
         owed = give_way(
-            agent, each.link, line, wait_at, each.overlap, human, human.x - each.its_past_line
+            traversal, each.link, line, wait_at, each.overlap, human, human.x - each.its_past_line
         )
         if owed.name == "crossing":  # no driver keeps a headway there, or leaves room for one
             owed.headway = 0.0
@@ -210,9 +216,9 @@ def _giving_way(agent: Agent, line: float, first: list[Encounter]) -> Iterator[C
         owed.early = each.its_link in each.link.yields_to and each.link.state != "Z"
         # A turn at a zipper can be planned for. Elsewhere a human's time is too much of a guess.
         owed.is_unplanned = each.link.state != "Z"
-        if not can_keep(agent, owed):
-            stopping = agent.vehicle.v**2 / (2 * agent.vehicle.build.hardest_braking)
-            if each.lead > 0 and agent.vehicle.x + stopping > line + each.overlap.enter:
+        if not can_keep(traversal, owed):
+            stopping = traversal.vehicle.v**2 / (2 * traversal.vehicle.vtype.hardest_braking)
+            if each.lead > 0 and traversal.vehicle.x + stopping > line + each.overlap.enter:
                 continue  # it is first after all, and braking would keep it in the way
             owed.braking = RESTORING
         yield owed

@@ -3,24 +3,24 @@
 from collections.abc import Iterator
 from math import inf
 
-from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
-from ocbf_traci.safety.agent import Agent, Scene
 from ocbf_traci.safety.constraint import ORDINARY, Constraint
+from ocbf_traci.safety.control_limits import COMFORTABLE_BRAKING
 from ocbf_traci.safety.sources.ahead import behind, sight
-from ocbf_traci.traffic.vehicle import LaneQueue, Queues, Shadow, Vehicle, Walker
+from ocbf_traci.safety.traversal import Scene, Traversal
+from ocbf_traci.traffic.vehicle import LaneQueue, Pedestrian, Queues, Shadow, Vehicle
 
 CAR_WIDTH_M = 1.8
-WALKER_ROOM_M = 0.05  # SUMO's driver passes a person with no room at all
-WALKER_GAP_M = 2.5
-WALKER_HEADWAY_S = 1.0
+PEDESTRIAN_ROOM_M = 0.05  # SUMO's driver passes a person with no room at all
+PEDESTRIAN_GAP_M = 2.5
+PEDESTRIAN_HEADWAY_S = 1.0
 
 
-def constraints(agent: Agent, scene: Scene) -> list[Constraint]:
+def constraints(traversal: Traversal, scene: Scene) -> list[Constraint]:
     if not scene.has_obstacles:
         return []
-    agent.is_alert = True
-    vehicle, reach = agent.vehicle, sight(agent, scene)
-    lanes = [(queue, start, vehicle.offset) for queue, start in agent.trip.in_view]
+    traversal.is_alert = True
+    vehicle, reach = traversal.vehicle, sight(traversal, scene)
+    lanes = [(queue, start, vehicle.offset) for queue, start in traversal.trip.in_view]
     others: list[Shadow] = []  # placed on its own odometer, and beside its own centre
     if vehicle.second_lane:  # then it has a leader in both lanes
         queue, shadow = vehicle.second_lane
@@ -31,42 +31,42 @@ def constraints(agent: Agent, scene: Scene) -> list[Constraint]:
                 Shadow(other, start + other.position, other.offset - shadow.offset)
                 for other in ahead[-2:]
             ]
-    walker_gap, found = inf, []
+    pedestrian_gap, found = inf, []
     for queue, start, own_offset in lanes:
         others += [
             Shadow(other, start + position, offset - own_offset)
             for other, position, offset in queue.shadows
         ]
-        if queue.walkers:
-            walker_gap = min(walker_gap, gap_to_walker(vehicle, queue, start))
+        if queue.pedestrians:
+            pedestrian_gap = min(pedestrian_gap, gap_to_pedestrian(vehicle, queue, start))
     for other, place, offset in others:
         # One that is alongside and clear of it would only be kept there by braking.
-        beside = place - vehicle.x < other.build.length and vehicle.is_clear_of(other, offset)
+        beside = place - vehicle.x < other.vtype.length and vehicle.is_clear_of(other, offset)
         if other is not vehicle and vehicle.x < place < reach and not beside:
-            found.append(behind(agent, scene, "two lanes", other, place))
+            found.append(behind(traversal, scene, "two lanes", other, place))
             if not other.commanded:  # SUMO's driver moves in only if this much is left behind it
-                room = other.build.length + vehicle.build.min_gap + agent.ability.clearance
+                room = other.vtype.length + vehicle.vtype.min_gap + traversal.limits.clearance
                 found.append(
                     Constraint("two lanes", other, place - other.x, room, braking=ORDINARY)
                 )
-    if walker_gap < inf:
-        line = vehicle.x + walker_gap - WALKER_GAP_M
-        found.append(Constraint("person", headway=WALKER_HEADWAY_S, line=line, early=True))
+    if pedestrian_gap < inf:
+        line = vehicle.x + pedestrian_gap - PEDESTRIAN_GAP_M
+        found.append(Constraint("person", headway=PEDESTRIAN_HEADWAY_S, line=line, early=True))
     return found
 
 
-def in_the_way(walker: Walker, width: float) -> bool:
-    return walker.aside < width / 2 + WALKER_ROOM_M
+def in_the_way(pedestrian: Pedestrian, width: float) -> bool:
+    return pedestrian.aside < width / 2 + PEDESTRIAN_ROOM_M
 
 
-def gap_to_walker(vehicle: Vehicle, queue: LaneQueue, start: float) -> float:
+def gap_to_pedestrian(vehicle: Vehicle, queue: LaneQueue, start: float) -> float:
     """To the nearest person in its way on a lane. One who comes towards it is met sooner."""
-    gap, width = inf, vehicle.build.width + 2 * abs(vehicle.offset)
-    stopping_s = WALKER_HEADWAY_S + vehicle.v / COMFORTABLE_BRAKING
-    for walker in queue.walkers:
-        distance = start + walker.position - vehicle.x
-        if distance > -vehicle.build.length and in_the_way(walker, width):
-            gap = min(gap, distance + min(0.0, walker.speed) * stopping_s)
+    gap, width = inf, vehicle.vtype.width + 2 * abs(vehicle.offset)
+    stopping_s = PEDESTRIAN_HEADWAY_S + vehicle.v / COMFORTABLE_BRAKING
+    for pedestrian in queue.pedestrians:
+        distance = start + pedestrian.position - vehicle.x
+        if distance > -vehicle.vtype.length and in_the_way(pedestrian, width):
+            gap = min(gap, distance + min(0.0, pedestrian.speed) * stopping_s)
     return gap
 
 

@@ -1,11 +1,11 @@
 """Send a lane change that is due, once its gap is there."""
 
 from ocbf_traci.coordination.coordinator import Coordinator
-from ocbf_traci.onboard.locks import LOCK_S
-from ocbf_traci.onboard.ports import Actuators
+from ocbf_traci.fleet.deadlocks import DEADLOCK_S
+from ocbf_traci.fleet.ports import Actuators
 from ocbf_traci.road.model import Lane
-from ocbf_traci.safety.agent import Agent, Change, Scene
 from ocbf_traci.safety.lane_change import GapCheck
+from ocbf_traci.safety.traversal import LaneChange, Scene, Traversal
 from ocbf_traci.traffic.vehicle import STANDING_MPS, LaneQueue, Vehicle
 
 
@@ -16,7 +16,7 @@ class LaneChanger:
         self._scene = scene
         self._commands = commands
         self._joined: dict[Vehicle, LaneQueue] = {}
-        self._asked: dict[Change, tuple[float, float]] = {}  # first and last told to make it
+        self._asked: dict[LaneChange, tuple[float, float]] = {}  # first and last told to make it
 
     def begin_step(self) -> None:
         for queue in self._joined.values():
@@ -24,51 +24,55 @@ class LaneChanger:
         self._joined.clear()
         self.in_the_way.clear()
 
-    def attempt(self, agent: Agent, change: Change, coordinator: Coordinator) -> None:
-        vehicle = agent.vehicle
+    def attempt(self, traversal: Traversal, change: LaneChange, coordinator: Coordinator) -> None:
+        vehicle = traversal.vehicle
         if vehicle.heading and vehicle.second_lane:
-            if self._gaps.is_gap_taken(agent, vehicle.second_lane[0]):
+            if self._gaps.is_gap_taken(traversal, vehicle.second_lane[0]):
                 self._commands.break_off_change(vehicle)
                 self._asked.pop(change, None)
             return
-        target = self._gaps.target(agent, change)
+        target = self._gaps.target(traversal, change)
         if target is None or vehicle in self._joined:
             return
-        obstacle = self._gaps.obstacle(agent, change, target)
+        obstacle = self._gaps.obstacle(traversal, change, target)
         if obstacle is None:
-            if coordinator.may_change_lane(agent):
+            if coordinator.may_change_lane(traversal):
                 self._send(vehicle, change, target)
-        elif change.required and not self._swap(agent, change, target, obstacle):
+        elif change.required and not self._swap(traversal, change, target, obstacle):
             self.in_the_way[vehicle] = obstacle
 
-    def refused(self, agent: Agent) -> bool:
+    def refused(self, traversal: Traversal) -> bool:
         """Whether SUMO does not make the change. A vehicle that is moving loses nothing by it."""
-        vehicle, now = agent.vehicle, self._scene.now
+        vehicle, now = traversal.vehicle, self._scene.now
         first, last = (
-            self._asked.get(agent.orders.change, (now, now)) if agent.orders.change else (now, now)
+            self._asked.get(traversal.assignment.change, (now, now))
+            if traversal.assignment.change
+            else (now, now)
         )
         if vehicle.heading:
-            return now - first > LOCK_S + vehicle.build.change_s
-        return last - max(first, vehicle.moved_at) > LOCK_S
+            return now - first > DEADLOCK_S + vehicle.vtype.change_s
+        return last - max(first, vehicle.moved_at) > DEADLOCK_S
 
     def review(self) -> None:
         now = self._scene.now
         self._asked = {
-            change: times for change, times in self._asked.items() if now - times[1] < 3 * LOCK_S
+            change: times
+            for change, times in self._asked.items()
+            if now - times[1] < 3 * DEADLOCK_S
         }
 
-    def _swap(self, agent: Agent, change: Change, target: Lane, other: Vehicle) -> bool:
+    def _swap(self, traversal: Traversal, change: LaneChange, target: Lane, other: Vehicle) -> bool:
         """Two that stand side by side, each in the lane that the other needs, change at once."""
-        vehicle, partner = agent.vehicle, self._scene.agents.get(other)
-        its_change = partner.orders.change if partner and other.commanded else None
+        vehicle, partner = traversal.vehicle, self._scene.traversals.get(other)
+        its_change = partner.assignment.change if partner and other.commanded else None
         if not (partner and its_change and vehicle.queue) or other in self._joined:
             return False
-        if max(vehicle.v, other.v) > STANDING_MPS or vehicle.build.change_s or other.build.change_s:
+        if max(vehicle.v, other.v) > STANDING_MPS or vehicle.vtype.change_s or other.vtype.change_s:
             return False
         own = vehicle.queue.lane
         if (
             self._gaps.target(partner, its_change) is not own
-            or self._gaps.obstacle(agent, change, target, leaving=other)
+            or self._gaps.obstacle(traversal, change, target, leaving=other)
             or self._gaps.obstacle(partner, its_change, own, leaving=vehicle)
         ):
             return False
@@ -76,10 +80,10 @@ class LaneChanger:
         self._send(other, its_change, own)
         return True
 
-    def _send(self, vehicle: Vehicle, change: Change, target: Lane) -> None:
+    def _send(self, vehicle: Vehicle, change: LaneChange, target: Lane) -> None:
         now, queue = self._scene.now, self._scene.queues[target]
         self._commands.change_lane(vehicle, target)
         first, last = self._asked.get(change, (now, now))
-        self._asked[change] = (first if now - last < LOCK_S else now, now)
+        self._asked[change] = (first if now - last < DEADLOCK_S else now, now)
         queue.joining += (vehicle,)
         self._joined[vehicle] = queue

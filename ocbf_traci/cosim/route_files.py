@@ -35,7 +35,7 @@ class ArrivalWishes(NamedTuple):
         return min(position, length_m) if position >= 0 else length_m + position
 
 
-class Wishes:
+class RouteFileAttributes:
     def __init__(self, option: Callable[[str], str]) -> None:
         self.action_steps_s: dict[str, float] = {}  # by type
         self._types: dict[str, TypeWishes] = {}

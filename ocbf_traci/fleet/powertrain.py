@@ -8,7 +8,7 @@ from math import sqrt
 from random import Random
 
 from ocbf_traci.records import Totals
-from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.traversal import Traversal
 from ocbf_traci.settings import Settings
 
 AT_REST_MPS = 1e-3
@@ -17,9 +17,9 @@ ROUNDING_MPS = 1e-9
 
 
 class Powertrain:
-    def __init__(self, agent: Agent, settings: Settings, totals: Totals) -> None:
-        vehicle, safe_set = agent.vehicle, agent.ability.safe_set
-        self._agent = agent
+    def __init__(self, traversal: Traversal, settings: Settings, totals: Totals) -> None:
+        vehicle, safe_set = traversal.vehicle, traversal.limits.safe_set
+        self._traversal = traversal
         self._totals = totals
         self._step, self._lag = safe_set.step, safe_set.lag
         self._jerk = settings.jerk_limit
@@ -34,10 +34,10 @@ class Powertrain:
     @property
     def resistance(self) -> float:
         """What the road and the air take of the force at the wheels, m/s²."""
-        vehicle = self._agent.vehicle
-        rolling, linear, drag = vehicle.build.resistance
+        vehicle = self._traversal.vehicle
+        rolling, linear, drag = vehicle.vtype.resistance
         return (
-            (rolling + vehicle.v * (linear + drag * vehicle.v)) / vehicle.build.mass
+            (rolling + vehicle.v * (linear + drag * vehicle.v)) / vehicle.vtype.mass
             if self._resists
             else 0.0
         )
@@ -52,7 +52,11 @@ class Powertrain:
         the speed that is allowed."""
         if not self._jerk:
             return wanted
-        speed, change, span = self._agent.vehicle.v, self._jerk * self._step, self._step + self._lag
+        speed, change, span = (
+            self._traversal.vehicle.v,
+            self._jerk * self._step,
+            self._step + self._lag,
+        )
         most, least = (
             sqrt(change * change + 2 * self._jerk * max(0.0, room)) - change
             for room in (allowed - speed, speed)
@@ -65,7 +69,7 @@ class Powertrain:
 
     def respond(self, settling: float) -> float:
         """The speed after the coming step."""
-        speed, step = self._agent.vehicle.v, self._step
+        speed, step = self._traversal.vehicle.v, self._step
         settling = max(0.0, settling + self._error * step) if settling else 0.0  # brakes hold it
         acceleration = (settling - speed) / (step + self._lag)
         if not settling and speed + acceleration * step < AT_REST_MPS:
@@ -81,4 +85,4 @@ class Powertrain:
 
     def settle(self) -> None:
         """Once all have decided: what is still to come of the command, for the next step."""
-        self._agent.vehicle.pending = self._lag * self._acceleration
+        self._traversal.vehicle.pending = self._lag * self._acceleration

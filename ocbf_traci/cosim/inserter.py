@@ -12,7 +12,7 @@ from ocbf_traci.safety.safe_set import SafeSet
 from ocbf_traci.traffic.vehicle import ROUNDING_S, LaneQueue, Queues, Vehicle
 
 
-class Gate:
+class Inserter:
     def __init__(
         self,
         sumo: Any,
@@ -93,13 +93,13 @@ class Gate:
                     self._api.setLaneChangeMode(other.id, NO_LANE_CHANGES)
 
     def _can_follow(self, arrival: Arrival, other: Vehicle, lane_start: float) -> bool:
-        safe_set, build = self._safe_set, other.build
+        safe_set, vtype = self._safe_set, other.vtype
         slowest = other.slowest_after(safe_set.step)
         gap = lane_start + other.position + safe_set.travel(other.v, slowest)
         gap -= safe_set.drift * safe_set.step
-        body = build.length + self._clearance
+        body = vtype.length + self._clearance
         gap -= safe_set.lag_room(arrival.speed_mps, 0.0, other, body)
-        return gap >= safe_set.need(arrival.speed_mps, slowest, build, body)
+        return gap >= safe_set.need(arrival.speed_mps, slowest, vtype, body)
 
     def _beside(self, entry: Lane) -> Iterator[tuple[Vehicle, float]]:
         """The humans on the lanes next to those in view, each with the start of its lane."""

@@ -20,7 +20,7 @@ from ocbf_traci.road.model import Network
 from ocbf_traci.road.network import NOT_MOTORS
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import Build, Vehicle
+from ocbf_traci.traffic.vehicle import Vehicle, VehicleType
 
 PENDING_PERIOD_S = 1.0
 CLOCK_DIGITS = 3  # SUMO counts whole milliseconds
@@ -36,7 +36,7 @@ def is_cav(settings: Settings, vehicle_id: str) -> bool:
     return int.from_bytes(digest) / 2**48 < settings.penetration
 
 
-class Ledger:
+class VehicleRecords:
     def __init__(
         self,
         sumo: Any,
@@ -45,7 +45,7 @@ class Ledger:
         settings: Settings,
         chooser: Chooser | None = None,
     ) -> None:
-        self.records: dict[str, VehicleRecord] = {}
+        self.by_id: dict[str, VehicleRecord] = {}
         self.totals = Totals(no_zone="" if zones else why_no_zone(network))
         self.totals.begin_s = sumo.simulation.getTime()
         self.totals.sumo_version = sumo_version(sumo)
@@ -70,23 +70,23 @@ class Ledger:
         self._pending_at = 0.0
 
     def announce(self, arrival: Arrival) -> str:
-        """Note an arrival at the gate, and give its vType."""
+        """Note an arrival at the inserter, and give its vType."""
         record = self._record(arrival.id, self._is_cav(arrival.id))
         record.arrival_s = arrival.time_s
         record.origin = self.label(arrival.lane)
         self._loading.add(record.number, arrival.time_s, self._sumo.route.getEdges(arrival.route))
         return record.kind
 
-    def identify(self, name: str, build: Build) -> Vehicle:
+    def identify(self, name: str, vtype: VehicleType) -> Vehicle:
         """Note a vehicle that has come onto the road, for the first time or after a teleport."""
         if name in self._on_road:  # it was put down in the step in which it vanished
             self.note_gone(self._on_road[name], short_of_its_end=False)
-        record, api = self.records.get(name), self._sumo.vehicle
+        record, api = self.by_id.get(name), self._sumo.vehicle
         if record and record.status != "never_entered" and name not in self._away:
             self.retire(name)
             record = None
         if record is None:
-            record = self._record(name, self._can_be_cav(name, build.vehicle_class))
+            record = self._record(name, self._can_be_cav(name, vtype.vehicle_class))
         if record.status == "never_entered":
             departure = api.getDeparture(name)
             if record.arrival_s is None:
@@ -94,10 +94,10 @@ class Ledger:
             record.entry_wait_s = max(0.0, departure - record.arrival_s)
             self._loading.add(record.number, record.arrival_s, api.getRoute(name))
         self._removals.watch(name)
-        record.status, record.length_m = "unfinished", build.length
+        record.status, record.length_m = "unfinished", vtype.length
         self.fuel.start(name, self._away.pop(name, 0.0))
         record.electric = int(name in self.fuel.electric)
-        self._on_road[name] = Vehicle(name, record.number, build, automated=record.kind == "cav")
+        self._on_road[name] = Vehicle(name, record.number, vtype, automated=record.kind == "cav")
         return self._on_road[name]
 
     def note_fuel(self, names: Iterable[str], reading: Callable[[str], float]) -> None:
@@ -105,11 +105,11 @@ class Ledger:
         self._fuel_read_s = self.now
 
     def note_controlled(self, vehicle: Vehicle) -> None:
-        self.records[vehicle.id].controlled = 1
+        self.by_id[vehicle.id].controlled = 1
 
     def note_gone(self, vehicle: Vehicle, short_of_its_end: bool) -> None:
         """It has arrived or was removed, or it teleports and `identify` will meet it again."""
-        name, record = vehicle.id, self.records[vehicle.id]
+        name, record = vehicle.id, self.by_id[vehicle.id]
         if self._on_road[name] is not vehicle:  # it has been met again already
             return
         self.note_incidents()
@@ -137,8 +137,8 @@ class Ledger:
 
     def retire(self, name: str) -> None:
         """Free an id for another vehicle. The old one keeps its row."""
-        if record := self.records.pop(name, None):
-            self.records[f"{name}#{record.number}"] = record
+        if record := self.by_id.pop(name, None):
+            self.by_id[f"{name}#{record.number}"] = record
             if self._away.pop(name, None) is not None:
                 record.status = "removed"
             self._arrived_early.discard(name)
@@ -152,7 +152,7 @@ class Ledger:
     def note_idle(self) -> None:
         """Those still on the road wait for a passenger, and none is left to come."""
         for name in self._on_road:
-            self.records[name].status = "idle"
+            self.by_id[name].status = "idle"
 
     def note_incidents(self) -> None:
         if self._news_s != self.now:
@@ -166,13 +166,13 @@ class Ledger:
             self._pending_at = self.now + PENDING_PERIOD_S
             api = self._sumo.vehicle
             for name in self._sumo.simulation.getPendingVehicles():
-                if name not in self.records:
+                if name not in self.by_id:
                     record = self._record(name, self._can_be_cav(name, api.getVehicleClass(name)))
                     wish_s = self._sumo.simulation.getTime() - api.getDepartDelay(name)
                     self._loading.add(record.number, wish_s, api.getRoute(name))
 
     def is_waiting_cav(self, name: str) -> bool:
-        return name in self.records and self.records[name].kind == "cav"
+        return name in self.by_id and self.by_id[name].kind == "cav"
 
     def was_just_teleported(self, name: str) -> bool:
         return self._teleported_s.get(name) == self.now
@@ -184,7 +184,7 @@ class Ledger:
         """The records and totals, with copies of those that may still change."""
         records = {
             name: record if record.status == "finished" else copy.copy(record)
-            for name, record in self.records.items()
+            for name, record in self.by_id.items()
         }
         for record in records.values():
             if record.status == "never_entered" and record.arrival_s is not None:
@@ -195,18 +195,18 @@ class Ledger:
 
     def _read_news(self) -> None:
         for name in self._teleports.read():
-            if name in self.records:
-                self.records[name].teleports += 1
+            if name in self.by_id:
+                self.by_id[name].teleports += 1
                 self._teleported_s[name] = self.now
         self.totals.teleports = self._teleports.count
         if self._away:  # a teleport can run off the end of a route
             for name in self._away.keys() & set(self._sumo.simulation.getArrivedIDList()):
                 del self._away[name]
-                self.records[name].status = "removed"
+                self.by_id[name].status = "removed"
         for pair in self._collisions.pairs(self._on_road):
             if pair not in self._crashes:
                 self._crashes.add(pair)
-                records = [self.records[name] for name in pair if name in self.records]
+                records = [self.by_id[name] for name in pair if name in self.by_id]
                 self.totals.collisions += 1
                 self.totals.cav_collisions += any(record.kind == "cav" for record in records)
                 self.totals.controlled_collisions += any(
@@ -225,6 +225,6 @@ class Ledger:
         return not is_urgent and self._is_cav(name)
 
     def _record(self, name: str, automated: bool) -> VehicleRecord:
-        record = VehicleRecord(name, len(self.records), "cav" if automated else "human")
-        self.records[name] = record
+        record = VehicleRecord(name, len(self.by_id), "cav" if automated else "human")
+        self.by_id[name] = record
         return record

@@ -10,17 +10,17 @@ from ocbf_traci.control.plugins import BUILT_IN, UserCode, failure_of, finite
 from ocbf_traci.control.qp import INFEASIBLE
 from ocbf_traci.control.slot.controller import Slot
 from ocbf_traci.control.view import Trajectory, View
-from ocbf_traci.onboard.lookout import Lookout
-from ocbf_traci.onboard.powertrain import Powertrain
-from ocbf_traci.onboard.radio import Board, Radio
-from ocbf_traci.onboard.trigger import Trigger
+from ocbf_traci.fleet.powertrain import Powertrain
+from ocbf_traci.fleet.radio import Board, Radio
+from ocbf_traci.fleet.trigger import Trigger
+from ocbf_traci.fleet.view_builder import ViewBuilder
 from ocbf_traci.records import Totals
-from ocbf_traci.safety.agent import Agent, Scene
 from ocbf_traci.safety.constraint import RESTORING, Constraint
 from ocbf_traci.safety.guard import Guard
-from ocbf_traci.safety.limits import SpeedLimits
 from ocbf_traci.safety.passing import Passing
 from ocbf_traci.safety.sources import sense
+from ocbf_traci.safety.speed_limits import SpeedLimits
+from ocbf_traci.safety.traversal import Scene, Traversal
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle
 
@@ -31,7 +31,7 @@ Controller = Callable[[View], Any]
 
 
 class Shared:
-    """What the pilots of a run share."""
+    """What the cavs of a run share."""
 
     def __init__(
         self, settings: Settings, scene: Scene, totals: Totals, decide: Callable[[Vehicle], None]
@@ -52,22 +52,22 @@ class Shared:
         )
 
 
-class Pilot:
-    def __init__(self, agent: Agent, shared: Shared) -> None:
+class Cav:
+    def __init__(self, traversal: Traversal, shared: Shared) -> None:
         settings, scene = shared.settings, shared.scene
-        self.agent = agent
+        self.traversal = traversal
         self.radio = (
-            Radio(agent, scene, shared.board, settings, shared.totals)
+            Radio(traversal, scene, shared.board, settings, shared.totals)
             if shared.uses_radio
             else None
         )
         self.powertrain = (
-            Powertrain(agent, settings, shared.totals) if settings.has_real_vehicles else None
+            Powertrain(traversal, settings, shared.totals) if settings.has_real_vehicles else None
         )
-        self.guard = Guard(agent, self.radio.worst_case if self.radio else None)
+        self.guard = Guard(traversal, self.radio.worst_case if self.radio else None)
         self.guard.ask = None if self.radio else shared.decide
-        self.lookout = Lookout(agent, scene, self.guard, self.radio, settings)
-        self.limits = SpeedLimits(agent)
+        self.view_builder = ViewBuilder(traversal, scene, self.guard, self.radio, settings)
+        self.speed_limits = SpeedLimits(traversal)
         self.controller = shared.new_controller()
         self.asked = 0.0  # by the controller in the last step, m/s²
         self.binding = ""  # what set the last acceleration
@@ -77,7 +77,7 @@ class Pilot:
         self._name = settings.controller
         self._guarded = settings.guard
         self._trigger = Trigger(settings) if settings.trigger == "event" else None
-        self._passing = Passing(agent.vehicle)
+        self._passing = Passing(traversal.vehicle)
         self._sensed: list[Constraint] | None = None
         self._told: list[Constraint] | None = None
         self._plan: Trajectory | None = None
@@ -86,7 +86,7 @@ class Pilot:
 
     def release(self, due: float) -> None:
         """It has left its zone. From here it only follows the road, until it is handed back."""
-        self.agent.is_released = self.agent.is_stale = self._guarded = True
+        self.traversal.is_released = self.traversal.is_stale = self._guarded = True
         self.due = due
         self.controller, self.radio, self._trigger = Slot(), None, None
         self.guard.misread = None
@@ -94,38 +94,38 @@ class Pilot:
 
     def look(self, now: float) -> View:
         """Bring the constraints and the view up to date, once in a step."""
-        agent, lookout, limits = self.agent, self.lookout, self.limits
+        traversal, view_builder, limits = self.traversal, self.view_builder, self.speed_limits
         if self._looked == now:
-            return lookout.view
-        self._looked, vehicle = now, agent.vehicle
-        if agent.is_stale or agent.is_alert:
-            sense(agent, self._scene)
-        told = self.radio.receive(now) if self.radio else agent.orders
-        if agent.sensed is not self._sensed or told.constraints is not self._told:
-            self._sensed, self._told = agent.sensed, told.constraints
-            lookout.relist(agent.sensed + told.constraints)
+            return view_builder.view
+        self._looked, vehicle = now, traversal.vehicle
+        if traversal.is_stale or traversal.is_alert:
+            sense(traversal, self._scene)
+        told = self.radio.receive(now) if self.radio else traversal.assignment
+        if traversal.sensed is not self._sensed or told.constraints is not self._told:
+            self._sensed, self._told = traversal.sensed, told.constraints
+            view_builder.relist(traversal.sensed + told.constraints)
         if told.plan is not self._plan:
             self._plan = told.plan
-            lookout.show_plan(told.plan)
+            view_builder.show_plan(told.plan)
         allowed, x, speed = limits.here, vehicle.x, vehicle.v
         if self.powertrain:
-            lead, speed = agent.ability.safe_set.settling(speed, vehicle.pending)
+            lead, speed = traversal.limits.safe_set.settling(speed, vehicle.pending)
             x += lead + speed * self.powertrain.build_up_s / 2
-            lookout.view.resistance = self.powertrain.resistance
+            view_builder.view.resistance = self.powertrain.resistance
         if limits.ahead or speed > allowed:
             allowed = limits.next_speed(x, speed)
         self._allowed = allowed
-        lookout.view.u_min, lookout.view.u_max = (
-            agent.ability.u_min,
-            self._u_max() if vehicle.build.power else agent.ability.u_max,
+        view_builder.view.u_min, view_builder.view.u_max = (
+            traversal.limits.u_min,
+            self._u_max() if vehicle.vtype.power else traversal.limits.u_max,
         )
-        return lookout.look(now, allowed)
+        return view_builder.look(now, allowed)
 
     def decide(self, now: float) -> float:
         """The speed to have after the coming step; with a lag, the one to settle at."""
-        view, agent, trigger = self.look(now), self.agent, self._trigger
-        vehicle, ability = agent.vehicle, agent.ability
-        speed, step = vehicle.v + vehicle.pending, ability.safe_set.step
+        view, traversal, trigger = self.look(now), self.traversal, self._trigger
+        vehicle, limits = traversal.vehicle, traversal.limits
+        speed, step = vehicle.v + vehicle.pending, limits.safe_set.step
         if trigger and not trigger.fires(view):
             u = trigger.held
         else:
@@ -142,10 +142,10 @@ class Pilot:
                 if self.binding is INFEASIBLE:
                     self._totals.infeasible_qps += 1
             if trigger:
-                trigger.hold(view, min(max(u, ability.u_min), ability.u_max))
+                trigger.hold(view, min(max(u, limits.u_min), limits.u_max))
         self.asked = u
-        u_max = self._u_max() if vehicle.build.power else ability.u_max
-        wanted = speed + (u_max if u > u_max else u if u > ability.u_min else ability.u_min) * step
+        u_max = self._u_max() if vehicle.vtype.power else limits.u_max
+        wanted = speed + (u_max if u > u_max else u if u > limits.u_min else limits.u_min) * step
         if self.powertrain:
             wanted = self._within_its_powers(self.powertrain, wanted, speed)
         if wanted < 0.0:
@@ -153,15 +153,15 @@ class Pilot:
         if not self._guarded:
             return wanted
         # The guard bounds the speed that will come about, which noise may add to.
-        safe = asked = wanted + ability.noise_mps
+        safe = asked = wanted + limits.noise_mps
         if safe > self._allowed:
             safe = self._allowed
-        if agent.trip.zone in self._scene.mixed and vehicle.queue and vehicle.queue.beside:
-            safe = self._passing.limit(safe, now, ability.safe_set)
-        safe = self.guard.limit(safe, self.lookout.constraints)
+        if traversal.trip.zone in self._scene.mixed and vehicle.queue and vehicle.queue.beside:
+            safe = self._passing.limit(safe, now, limits.safe_set)
+        safe = self.guard.limit(safe, self.view_builder.constraints)
         if safe >= asked:
             return wanted
-        safe = max(safe - ability.noise_mps, speed - vehicle.build.hardest_braking * step, 0.0)
+        safe = max(safe - limits.noise_mps, speed - vehicle.vtype.hardest_braking * step, 0.0)
         if safe < wanted - ROUNDING_MPS:
             self._totals.guard_interventions += 1
             self.binding = _named(self.guard.binding)
@@ -169,7 +169,7 @@ class Pilot:
 
     def _within_its_powers(self, powertrain: Powertrain, wanted: float, speed: float) -> float:
         """Resistance takes its part. Under a jerk limit, it brakes before the guard needs it."""
-        safe_set = self.agent.ability.safe_set
+        safe_set = self.traversal.limits.safe_set
         wanted = max(
             wanted - powertrain.resistance * safe_set.step, speed - safe_set.braking * safe_set.step
         )
@@ -178,7 +178,9 @@ class Pilot:
                 0.0,
                 min(speed + (wanted - speed) * after_s / safe_set.step, max(speed, self._allowed)),
             )
-            excess = later - max(0.0, self.guard.limit(later, self.lookout.constraints, after_s))
+            excess = later - max(
+                0.0, self.guard.limit(later, self.view_builder.constraints, after_s)
+            )
             if excess > 0:
                 u = max((later - speed - 2 * excess) / after_s, -safe_set.braking)
                 wanted = min(wanted, speed + u * safe_set.step)
@@ -186,13 +188,13 @@ class Pilot:
 
     def _u_max(self) -> float:
         """From its type's table of accelerations by speed."""
-        vehicle = self.agent.vehicle
-        table, most = vehicle.build.power, vehicle.build.power[-1][1]
+        vehicle = self.traversal.vehicle
+        table, most = vehicle.vtype.power, vehicle.vtype.power[-1][1]
         for (low, at_low), (high, at_high) in pairwise(table):
             if vehicle.v < high:
                 most = at_low + (at_high - at_low) * max(0.0, vehicle.v - low) / (high - low)
                 break
-        return min(most, self.agent.ability.u_max)
+        return min(most, self.traversal.limits.u_max)
 
 
 def _named(constraint: Constraint | None) -> str:

@@ -8,14 +8,14 @@ from typing import Any
 from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.road.model import XY, Lane, Network
 from ocbf_traci.road.network import NOT_MOTORS
-from ocbf_traci.traffic.vehicle import LaneQueue, Queues, Walker
+from ocbf_traci.traffic.vehicle import LaneQueue, Pedestrian, Queues
 
 WALKING = 2  # TraCI's code for that stage of a plan
 WALKING_ON_S = 2.0  # one who moves sideways is taken to go on doing so for this long
 FASTEST_MPS = 3.0  # a greater step is a jump onto another edge
 
 
-class Walkers:
+class Pedestrians:
     def __init__(self, sumo: Any, network: Network, queues: Queues) -> None:
         self.occupied: list[LaneQueue] = []
         self._api = sumo.person
@@ -35,7 +35,7 @@ class Walkers:
         if not (names or self.occupied):
             return
         for queue in self.occupied:
-            queue.walkers = ()
+            queue.pedestrians = ()
         self.occupied, before, self._before = [], self._before, {}
         for name, queue, position, offset in self._on_the_road(names):
             was_at, was_off = before.get((name, queue.lane), (position, offset))
@@ -45,9 +45,11 @@ class Walkers:
                 along = across = 0.0
             soon = offset + across * WALKING_ON_S
             aside = min(abs(offset), abs(soon)) if offset * soon > 0 else 0.0
-            if not queue.walkers:
+            if not queue.pedestrians:
                 self.occupied.append(queue)
-            queue.walkers += (Walker(position, along, aside - self._api.getWidth(name) / 2),)
+            queue.pedestrians += (
+                Pedestrian(position, along, aside - self._api.getWidth(name) / 2),
+            )
 
     def _on_the_road(self, names: tuple[str, ...]) -> Iterator[tuple[str, LaneQueue, float, float]]:
         for name in names:

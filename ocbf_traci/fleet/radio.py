@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ocbf_traci.control.view import Trajectory
 from ocbf_traci.records import Totals
-from ocbf_traci.safety.agent import Agent, Scene
 from ocbf_traci.safety.constraint import Constraint, stop_at
+from ocbf_traci.safety.traversal import Scene, Traversal
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import ROUNDING_S, Vehicle
 
@@ -35,7 +35,7 @@ class Report(NamedTuple):
 
 
 @dataclass(slots=True)
-class Briefing:
+class DownlinkMessage:
     """One message from the coordinator. It is complete: none depends on an earlier one."""
 
     time: float = -inf
@@ -74,20 +74,20 @@ class Radio:
     """Both ends of one vehicle's link."""
 
     def __init__(
-        self, agent: Agent, scene: Scene, board: Board, settings: Settings, totals: Totals
+        self, traversal: Traversal, scene: Scene, board: Board, settings: Settings, totals: Totals
     ) -> None:
-        vehicle, step, now = agent.vehicle, agent.ability.safe_set.step, scene.now
-        self.briefing = Briefing()
+        vehicle, step, now = traversal.vehicle, traversal.limits.safe_set.step, scene.now
+        self.message = DownlinkMessage()
         self._scene = scene
-        self._agent = agent
+        self._traversal = traversal
         self._board = board
         self._settings = settings
         self._totals = totals
         self._up = Channel(settings, step, f"up:{vehicle.id}:{now:.3f}")
         self._down = Channel(settings, step, f"down:{vehicle.id}:{now:.3f}")
         self._rising: deque[Report] = deque()
-        self._falling: deque[Briefing] = deque()
-        self._sent_down = Briefing()
+        self._falling: deque[DownlinkMessage] = deque()
+        self._sent_down = DownlinkMessage()
         # The roadside detector reports a vehicle as it enters.
         board[vehicle] = self._sent_up = Report(
             now, vehicle.x, vehicle.v, 0.0, None, vehicle.lane_id
@@ -95,37 +95,41 @@ class Radio:
 
     def send(self, now: float) -> None:
         """Report the vehicle's state, and deliver earlier reports that are due."""
-        vehicle = self._agent.vehicle
-        u = (vehicle.v - vehicle.last_v) / self._agent.ability.safe_set.step
+        vehicle = self._traversal.vehicle
+        u = (vehicle.v - vehicle.last_v) / self._traversal.limits.safe_set.step
         if self._is_due(self._sent_up.time, now) or self._strays(
             self._sent_up, vehicle.x, vehicle.v, now
         ):
             self._sent_up = Report(
-                now, vehicle.x, vehicle.v, u, self._agent.orders.plan, vehicle.lane_id
+                now, vehicle.x, vehicle.v, u, self._traversal.assignment.plan, vehicle.lane_id
             )
             if self._carries(self._up, now):
                 self._rising.append(self._sent_up)
         while self._rising and self._rising[0].time + self._settings.delay <= now + ROUNDING_S:
             self._board[vehicle] = self._rising.popleft()
 
-    def receive(self, now: float) -> Briefing:
-        """Have the coordinator brief the vehicle, and give the last briefing that has arrived."""
-        orders, sent, leader = self._agent.orders, self._sent_down, self._agent.trip.leader
-        step = self._agent.ability.safe_set.step
+    def receive(self, now: float) -> DownlinkMessage:
+        """Have the coordinator brief the vehicle, and give the last message that has arrived."""
+        assignment, sent, leader = (
+            self._traversal.assignment,
+            self._sent_down,
+            self._traversal.trip.leader,
+        )
+        step = self._traversal.limits.safe_set.step
         # Vehicles that are no longer commanded are seen from the roadside.
         reports = {
             other: self._board.get(other)
             or Report(now, other.x, other.v, (other.v - other.last_v) / step, None, other.lane_id)
-            for other in [each.vehicle for each in orders.constraints]
+            for other in [each.vehicle for each in assignment.constraints]
             if other
         }
         if (
             self._is_due(sent.time, now)
-            or orders.plan is not sent.plan
-            or sent.time < orders.void_before
+            or assignment.plan is not sent.plan
+            or sent.time < assignment.void_before
             or (
-                orders.constraints is not sent.constraints
-                and _gist(orders.constraints) != _gist(sent.constraints)
+                assignment.constraints is not sent.constraints
+                and _gist(assignment.constraints) != _gist(sent.constraints)
             )
             or any(
                 self._strays(sent.reports[other], *report.predicted(now), now)
@@ -134,36 +138,36 @@ class Radio:
         ):
             if leader and leader in self._board:
                 reports[leader] = self._board[leader]
-            self._sent_down = Briefing(now, orders.constraints, orders.plan, reports)
+            self._sent_down = DownlinkMessage(now, assignment.constraints, assignment.plan, reports)
             if self._carries(self._down, now):
                 self._falling.append(self._sent_down)
         while self._falling and self._falling[0].time + self._settings.delay <= now + ROUNDING_S:
-            self.briefing = self._falling.popleft()
-        self._agent.hears = now - self.briefing.time <= self._settings.delay + SILENCE_S
-        if self.briefing.time < orders.void_before:
+            self.message = self._falling.popleft()
+        self._traversal.hears = now - self.message.time <= self._settings.delay + SILENCE_S
+        if self.message.time < assignment.void_before:
             return replace(
-                self.briefing,
-                constraints=[*self.briefing.constraints, stop_at("no turn", orders.wait_at)],
+                self.message,
+                constraints=[*self.message.constraints, stop_at("no turn", assignment.wait_at)],
             )
-        return self.briefing
+        return self.message
 
     def acceleration_of(self, other: Vehicle) -> float:
         """As last heard; 0 for a vehicle that has not been heard."""
-        return self.briefing.reports[other].u if other in self.briefing.reports else 0.0
+        return self.message.reports[other].u if other in self.message.reports else 0.0
 
     def plan_of(self, other: Vehicle) -> Trajectory | None:
-        return self.briefing.reports[other].plan if other in self.briefing.reports else None
+        return self.message.reports[other].plan if other in self.message.reports else None
 
     def worst_case(self, other: Vehicle, settled: bool) -> tuple[float, float]:
         """Where a partner is, and how fast, if it has braked fully since its report."""
-        safe_set, now = self._agent.ability.safe_set, self._scene.now
-        report = self.briefing.reports.get(other)
-        if report is None or self._agent.is_released:
+        safe_set, now = self._traversal.limits.safe_set, self._scene.now
+        report = self.message.reports.get(other)
+        if report is None or self._traversal.is_released:
             report = Report(now, other.x, other.v, 0.0)
         lead, speed = (
             safe_set.settling(report.v, safe_set.lag * report.u) if settled else (0.0, report.v)
         )
-        braking = max(other.build.hardest_braking, safe_set.braking)
+        braking = max(other.vtype.hardest_braking, safe_set.braking)
         slowest = max(0.0, speed - safe_set.drift)
         lost = min(slowest, braking * (now - report.time))
         travelled = (slowest - lost / 2) * lost / braking - safe_set.euler_s * lost

@@ -2,8 +2,8 @@
 
 from math import sqrt
 
-from ocbf_traci.safety.ability import COMFORTABLE_BRAKING
-from ocbf_traci.safety.agent import Agent
+from ocbf_traci.safety.control_limits import COMFORTABLE_BRAKING
+from ocbf_traci.safety.traversal import Traversal
 
 EASING = 1.0  # m/s², for a vehicle taken over above the limit
 HEEDING = 3.0  # m/s², for one whose limit has been lowered
@@ -16,17 +16,17 @@ class SpeedLimits:
     __slots__ = ("_braking", "_easing", "_firm", "_step", "ahead", "here", "is_lowered")
 
     def __init__(
-        self, agent: Agent, lowered: bool = False, wish: tuple[float, float] | None = None
+        self, traversal: Traversal, lowered: bool = False, wish: tuple[float, float] | None = None
     ) -> None:
         """``wish`` is a place with the speed that the vehicle wants there."""
-        (_, self.here), *self.ahead = agent.trip.limits(agent.ability.speed_cap)
+        (_, self.here), *self.ahead = traversal.trip.speed_limits(traversal.limits.speed_cap)
         self.is_lowered = lowered
         if wish:
             self.ahead = [*(mark for mark in self.ahead if mark[0] < wish[0]), wish]
-        self._braking = min(COMFORTABLE_BRAKING, agent.ability.safe_set.braking)
-        self._easing = min(HEEDING, agent.ability.safe_set.braking) if lowered else EASING
-        self._firm = min(FIRM_BRAKING, agent.ability.safe_set.braking)
-        self._step = agent.ability.safe_set.step
+        self._braking = min(COMFORTABLE_BRAKING, traversal.limits.safe_set.braking)
+        self._easing = min(HEEDING, traversal.limits.safe_set.braking) if lowered else EASING
+        self._firm = min(FIRM_BRAKING, traversal.limits.safe_set.braking)
+        self._step = traversal.limits.safe_set.step
 
     def next_speed(self, x: float, speed: float) -> float:
         """The greatest speed allowed one step from now."""

@@ -5,11 +5,11 @@ from __future__ import annotations
 from math import inf
 
 from ocbf_traci.control.profiles import Profile
-from ocbf_traci.coordination.precedence import Claim
+from ocbf_traci.coordination.precedence import Request
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.road.sweeps import Sweeps
-from ocbf_traci.safety.agent import Agent, Change
 from ocbf_traci.safety.constraint import LINE_MARGIN_M
+from ocbf_traci.safety.traversal import LaneChange, Traversal
 
 DISCHARGE_MPS = 4.0  # a queue does not pass a place more slowly than this for long
 QUEUE_GAP_M = 2.5
@@ -17,17 +17,17 @@ HUMAN_HEADWAY_S = 1.3
 NEAR_M = 40.0  # waiting places, for a lane change too, are within this of a stop line
 
 
-class Reservation(Claim):
-    """A CAV's claim to one junction, or to several with no room to wait between them."""
+class Reservation(Request):
+    """A CAV's request to one junction, or to several with no room to wait between them."""
 
     __slots__ = (
-        *("ahead", "booking", "delay", "exit", "following", "is_final", "is_held", "is_late"),
+        *("ahead", "entry", "delay", "exit", "following", "is_final", "is_held", "is_late"),
         *("line", "links", "previous", "soonest", "speed", "time", "wait_at"),
     )
 
-    def __init__(self, booking: Booking, link: Link, line: float) -> None:
+    def __init__(self, entry: QueueEntry, link: Link, line: float) -> None:
         super().__init__()
-        self.booking = booking
+        self.entry = entry
         self.links = [(link, line)]  # with their stop lines
         self.line = line
         self.exit = line + link.length
@@ -44,32 +44,32 @@ class Reservation(Claim):
         self.is_final = False  # over an imperfect link: it has been told that it may go
 
 
-class Booking(Claim):
-    """As a claim, it is for a place among those who change lane. Humans have one too."""
+class QueueEntry(Request):
+    """As a request, it is for a place among those who change lane. Humans have one too."""
 
     __slots__ = (
-        *("_free", "agent", "change", "exit", "is_human", "lanes", "legs", "passed_over"),
+        *("_free", "traversal", "change", "exit", "is_human", "lanes", "legs", "passed_over"),
         *("priority", "reservations", "spacing", "trip", "vehicle"),
     )
 
-    def __init__(self, agent: Agent, is_human: bool) -> None:
+    def __init__(self, traversal: Traversal, is_human: bool) -> None:
         super().__init__()
-        self.agent, self.vehicle, self.trip = agent, agent.vehicle, agent.trip
+        self.traversal, self.vehicle, self.trip = traversal, traversal.vehicle, traversal.trip
         self.is_human = is_human
         self.priority = 0.0  # where the order is not by time, a lower one goes first
         self.passed_over = 0
-        self.change: Change | None = None
-        self.exit = agent.trip.path.exit
-        self.legs = agent.trip.legs  # as they were when the rest was worked out
+        self.change: LaneChange | None = None
+        self.exit = traversal.trip.path.exit
+        self.legs = traversal.trip.legs  # as they were when the rest was worked out
         self.lanes: dict[Lane, float] = {}  # its own and those it will change to, with their starts
         self.reservations: list[Reservation] = []
         self.spacing = 0.0  # the road that it takes in a queue, which is more in a bend
         self._free: Profile | None = None
 
-    def intend(self, change: Change | None, sweeps: Sweeps) -> None:
+    def intend(self, change: LaneChange | None, sweeps: Sweeps) -> None:
         """Bring it up to date, with this as its next lane change."""
         trip, x = self.trip, self.vehicle.x
-        self.agent.orders.change = self.change = change
+        self.traversal.assignment.change = self.change = change
         self.exit, self.legs, self._free = (change or trip).path.exit, trip.legs, None
         self.lanes = {leg.lane: trip.origin + leg.start for leg in trip.legs}
         links = trip.links
@@ -88,7 +88,7 @@ class Booking(Claim):
     def free(self, now: float) -> Profile:
         """Its motion on an empty road, from the last review on."""
         if self._free is None:
-            self._free = self.agent.unhindered(now)
+            self._free = self.traversal.unhindered(now)
         return self._free
 
     def review(self) -> None:
@@ -96,11 +96,11 @@ class Booking(Claim):
 
     def headway_s(self, body: float, speed: float) -> float:
         """The time between it and the vehicle before it, at a place that both pass."""
-        safe_set, speed = self.agent.ability.safe_set, max(speed, DISCHARGE_MPS)
+        safe_set, speed = self.traversal.limits.safe_set, max(speed, DISCHARGE_MPS)
         headway = (
             HUMAN_HEADWAY_S
             if self.is_human
-            else self.agent.ability.platoon_headway + safe_set.standstill_gap / speed
+            else self.traversal.limits.platoon_headway + safe_set.standstill_gap / speed
         )
         return max(headway, body / speed)
 
@@ -108,12 +108,14 @@ class Booking(Claim):
     def is_far(self) -> bool:
         """Whether it can stop, gently, well before anywhere that it might have to wait."""
         line, vehicle = self.trip.origin + self.trip.legs[0].line - NEAR_M, self.vehicle
-        headway = self.agent.ability.safe_set.headway
-        return line - vehicle.x >= headway * vehicle.v and self.agent.can_stop(line, gently=True)
+        headway = self.traversal.limits.safe_set.headway
+        return line - vehicle.x >= headway * vehicle.v and self.traversal.can_stop(
+            line, gently=True
+        )
 
     def _reserve(self, links: list[tuple[Link, float]], sweeps: Sweeps) -> None:
         """A reservation that still fits keeps its place in the order."""
-        x, size = self.vehicle.x, self.vehicle.build.size
+        x, size = self.vehicle.x, self.vehicle.vtype.size
         old = {each.links[0][0]: each for each in self.reservations}
         found = [each for each in self.reservations if each.line < x]
         for each in found:
@@ -127,7 +129,7 @@ class Booking(Claim):
             ):
                 continue
             wait_at = line - sweeps.setback(link.source, size) - LINE_MARGIN_M
-            if found and wait_at - found[-1].exit < self.vehicle.build.length:
+            if found and wait_at - found[-1].exit < self.vehicle.vtype.length:
                 found[-1].links.append((link, line))
                 found[-1].exit = line + link.length
                 continue
@@ -141,12 +143,12 @@ class Booking(Claim):
         ):
             each.previous, each.following = previous, following
         self.reservations = found
-        build, safe_set = self.vehicle.build, self.agent.ability.safe_set
+        vtype, safe_set = self.vehicle.vtype, self.traversal.limits.safe_set
         bends = (sweeps.overlap(link, size, link, size) for link, _ in links)
         self.spacing = max(
-            build.length + QUEUE_GAP_M,
+            vtype.length + QUEUE_GAP_M,
             safe_set.standstill_gap,
-            *(each.lead - size[0] + build.length for each in bends if each),
+            *(each.lead - size[0] + vtype.length for each in bends if each),
         )
 
     @property

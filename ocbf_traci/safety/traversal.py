@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from math import inf
 
 from ocbf_traci.control.profiles import Acceleration, Profile
-from ocbf_traci.control.slot.arcs import Course
+from ocbf_traci.control.slot.arcs import PlannedTrajectory
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.road.paths import Path
 from ocbf_traci.road.sweeps import Sweeps
 from ocbf_traci.road.zones import Zone
-from ocbf_traci.safety.ability import COMFORTABLE_BRAKING, Ability
 from ocbf_traci.safety.constraint import Constraint
+from ocbf_traci.safety.control_limits import COMFORTABLE_BRAKING, ControlLimits
 from ocbf_traci.traffic.trip import Trip
 from ocbf_traci.traffic.vehicle import LaneQueue, Queues, Vehicle
 
@@ -19,7 +19,7 @@ REVIEW_S = 1.0  # orders and constraints are worked out anew at least this often
 
 
 @dataclass(eq=False, slots=True)
-class Change:
+class LaneChange:
     """The next lane change. It is made at the first good gap on a stretch of one or more edges."""
 
     path: Path  # after it
@@ -34,13 +34,13 @@ class Change:
 
 
 @dataclass(eq=False, slots=True)
-class Orders:
+class Assignment:
     """Only the coordinator writes these. The lists are replaced, never changed in place."""
 
-    change: Change | None = None
+    change: LaneChange | None = None
     constraints: list[Constraint] = field(default_factory=list)
     turns: dict[Link, int] = field(default_factory=dict)  # its place in the order at each
-    plan: Course | None = None
+    plan: PlannedTrajectory | None = None
     delay: tuple[float, float] | None = None  # expected of its turn: seconds, and by where
     after_cavs: float = -inf  # when the CAVs before it let it past its next stop line, s
     wait_at: float = inf  # where it stops, if it has not heard of its turn
@@ -48,11 +48,11 @@ class Orders:
 
 
 @dataclass(eq=False, slots=True)
-class Agent:
+class Traversal:
     vehicle: Vehicle
     trip: Trip
-    ability: Ability
-    orders: Orders = field(default_factory=Orders)
+    limits: ControlLimits
+    assignment: Assignment = field(default_factory=Assignment)
     sensed: list[Constraint] = field(default_factory=list)  # those that need no coordinator
     is_stale: bool = True  # they must be found anew before its next step
     is_alert: bool = False  # and before every step, for now
@@ -64,11 +64,11 @@ class Agent:
     stop: float = inf  # where its next scheduled stop is
     speeding_up: Acceleration = field(default=lambda speed, limit: 1.0)
     _limits: list[tuple[float, float]] = field(default_factory=list)
-    # A changed limit brings a new ability
-    _limits_basis: tuple[Path, float, Change | None, Ability] | None = None
+    # A changed limit brings a new limits
+    _limits_basis: tuple[Path, float, LaneChange | None, ControlLimits] | None = None
 
     def can_stop(self, line: float, gently: bool = False) -> bool:
-        safe_set, x, speed = self.ability.safe_set, self.vehicle.x, self.vehicle.v
+        safe_set, x, speed = self.limits.safe_set, self.vehicle.x, self.vehicle.v
         if safe_set.lag:
             lead, speed = safe_set.settling(speed, self.vehicle.pending)
             x += lead
@@ -77,26 +77,26 @@ class Agent:
             needed = max(needed, speed * speed / (2 * COMFORTABLE_BRAKING))
         return x + needed <= line
 
-    def limits(self) -> list[tuple[float, float]]:
+    def speed_limits(self) -> list[tuple[float, float]]:
         """Each place on its way where the speed limit changes, with the new limit."""
-        change, trip, limits = self.orders.change, self.trip, self._limits
-        basis = (trip.path, trip.origin, change, self.ability)
+        change, trip, limits = self.assignment.change, self.trip, self._limits
+        basis = (trip.path, trip.origin, change, self.limits)
         if basis != self._limits_basis or (len(limits) > 1 and limits[1][0] <= self.vehicle.x):
             then = (change.path, change.origin) if change else None
-            self._limits, self._limits_basis = trip.limits(self.ability.speed_cap, then), basis
+            self._limits, self._limits_basis = trip.speed_limits(self.limits.speed_cap, then), basis
         return self._limits
 
     def unhindered(self, now: float) -> Profile:
-        return Profile(now, self.vehicle.x, self.vehicle.v, self.limits(), self.speeding_up)
+        return Profile(now, self.vehicle.x, self.vehicle.v, self.speed_limits(), self.speeding_up)
 
     def headway_behind(self, other: Vehicle) -> float:
-        ability = self.ability
-        is_cav = other.commanded or (other.automated and ability.is_everywhere)
-        return ability.platoon_headway if is_cav else ability.safe_set.headway
+        limits = self.limits
+        is_cav = other.commanded or (other.automated and limits.is_everywhere)
+        return limits.platoon_headway if is_cav else limits.safe_set.headway
 
     def headway_to_follow(self, other: Vehicle) -> float:
         """On its own lanes, the shorter headway needs the messages to keep coming."""
-        return self.headway_behind(other) if self.hears else self.ability.safe_set.headway
+        return self.headway_behind(other) if self.hears else self.limits.safe_set.headway
 
 
 @dataclass(eq=False, slots=True)
@@ -106,7 +106,7 @@ class Scene:
     queues: Queues
     sweeps: Sweeps
     vehicles: Mapping[str, Vehicle]
-    agents: Mapping[Vehicle, Agent]  # those in a zone
+    traversals: Mapping[Vehicle, Traversal]  # those in a zone
     # For each edge that a vehicle will soon be on, the one after it: what its indicator will show.
     turns_of: Callable[[Vehicle], Mapping[str, str]]
     now: float = 0.0

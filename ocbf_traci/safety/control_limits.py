@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ocbf_traci.safety.safe_set import SafeSet
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.trip import Trip
-from ocbf_traci.traffic.vehicle import Build
+from ocbf_traci.traffic.vehicle import VehicleType
 
 COMFORTABLE_BRAKING = 2.5  # m/s²
 SHORTEST_BODY_M = 2.0
@@ -41,7 +41,7 @@ def safe_set_for(
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Ability:
+class ControlLimits:
     safe_set: SafeSet
     platoon_headway: float  # behind a CAV
     is_everywhere: bool  # a CAV keeps its headway after the zone, and so does one that SUMO drives
@@ -55,23 +55,25 @@ class Ability:
     trusts_promises: bool  # even to keep bodies apart
     noise_mps: float  # by how much its next speed can differ from the one that it asks for
     # How far its leader's gap and speed can be above the least that its sensor's reading allows.
-    doubt_m: float
-    doubt_mps: float
+    gap_error_m: float
+    speed_error_mps: float
     room_to_join: float  # that it leaves at a standstill, for another to move in ahead of it
     horizon: float  # no rear that is further ahead than this can make the guard brake
 
 
-def ability_on(trip: Trip, settings: Settings, physics: Physics) -> Ability:
-    vehicle, build, step = trip.vehicle, trip.vehicle.build, physics.step
-    u_min, u_max = max(settings.u_min, -build.braking), min(settings.u_max, build.acceleration)
-    safe_set = safe_set_for(settings, physics, -u_min, build.hardest_braking)
-    speed_cap = min(settings.v_max, build.top_speed)
-    clearance = max(settings.clearance, build.min_gap + 0.05 if physics.min_gap_collides else 0.0)
+def control_limits(trip: Trip, settings: Settings, physics: Physics) -> ControlLimits:
+    vehicle, vtype, step = trip.vehicle, trip.vehicle.vtype, physics.step
+    u_min, u_max = max(settings.u_min, -vtype.braking), min(settings.u_max, vtype.acceleration)
+    safe_set = safe_set_for(settings, physics, -u_min, vtype.hardest_braking)
+    speed_cap = min(settings.v_max, vtype.top_speed)
+    clearance = max(settings.clearance, vtype.min_gap + 0.05 if physics.min_gap_collides else 0.0)
     room = ROOM_FOR_A_HUMAN_M if settings.is_mixed else 0.0
-    top = max(limit for at, limit in trip.limits(speed_cap) if at < trip.end or at <= vehicle.x)
+    top = max(
+        limit for at, limit in trip.speed_limits(speed_cap) if at < trip.end or at <= vehicle.x
+    )
     fastest = max(top, vehicle.v) + u_max * step
     horizon = safe_set.need_to_stop(fastest, clearance) + (2 * step + safe_set.lag) * fastest
-    return Ability(
+    return ControlLimits(
         safe_set,
         max(settings.least_headway, safe_set.rolling, 1e-9),
         settings.is_everywhere,
@@ -86,19 +88,21 @@ def ability_on(trip: Trip, settings: Settings, physics: Physics) -> Ability:
         settings.speed_error * step,
         2 * settings.sensor_gap_error,
         2 * settings.sensor_speed_error,
-        _room_to_join(safe_set, build, clearance, settings.speed_error * step)
+        _room_to_join(safe_set, vtype, clearance, settings.speed_error * step)
         + 2 * settings.sensor_gap_error,
         horizon,
     )
 
 
-def _room_to_join(safe_set: SafeSet, build: Build, clearance: float, noise_mps: float) -> float:
+def _room_to_join(
+    safe_set: SafeSet, vtype: VehicleType, clearance: float, noise_mps: float
+) -> float:
     """A vehicle that stands might set off in the very step of the change. Under noise, the other
     stops short of its waiting place."""
     step, drift = safe_set.step, safe_set.drift
-    speed = build.acceleration * step
-    lead, settled = safe_set.settling(speed, safe_set.lag * build.acceleration)
-    need = safe_set.need_unheard(settled, 0.0, build, SHORTEST_BODY_M + clearance)
+    speed = vtype.acceleration * step
+    lead, settled = safe_set.settling(speed, safe_set.lag * vtype.acceleration)
+    need = safe_set.need_unheard(settled, 0.0, vtype, SHORTEST_BODY_M + clearance)
     need += lead + safe_set.travel(0.0, speed) + 2 * drift * (step + safe_set.lag)
     short = safe_set.stopping_distance(noise_mps) + (noise_mps + drift) * step
     return need - SHORTEST_BODY_M + short + SPARE_TO_JOIN_M

@@ -4,7 +4,7 @@ import pytest
 from judged import run_safely
 
 import ocbf_traci
-from ocbf_traci.onboard.radio import Channel
+from ocbf_traci.fleet.radio import Channel
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.traffic.vehicle import STANDING_MPS
 
 
-class Course:
+class DrivenPath:
     def __init__(
         self,
         first_s: float,

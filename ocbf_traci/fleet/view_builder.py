@@ -12,11 +12,11 @@ from ocbf_traci.control.view import (
     Trajectory,
     View,
 )
-from ocbf_traci.onboard.radio import Radio
-from ocbf_traci.safety.agent import Agent, Scene
+from ocbf_traci.fleet.radio import Radio
 from ocbf_traci.safety.constraint import RESTORING, Constraint
 from ocbf_traci.safety.guard import Guard
 from ocbf_traci.safety.sources.ahead import LEADER
+from ocbf_traci.safety.traversal import Scene, Traversal
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 
@@ -24,30 +24,35 @@ JOIN_MARGIN_M = 1.0  # a barrier only approaches zero, and a lane change needs i
 NEAREST_NEW_PARTNER_M = 5.0
 
 
-class Lookout:
+class ViewBuilder:
     def __init__(
-        self, agent: Agent, scene: Scene, guard: Guard, radio: Radio | None, settings: Settings
+        self,
+        traversal: Traversal,
+        scene: Scene,
+        guard: Guard,
+        radio: Radio | None,
+        settings: Settings,
     ) -> None:
-        vehicle, ability, now = agent.vehicle, agent.ability, scene.now
+        vehicle, limits, now = traversal.vehicle, traversal.limits, scene.now
         self.constraints: list[Constraint] = []
         self.view = view = View(
             vehicle.id,
-            ability.safe_set.step,
+            limits.safe_set.step,
             settings.headway,
             settings.standstill_gap,
-            ability.u_min,
-            ability.u_max,
+            limits.u_min,
+            limits.u_max,
             entry_time=now,
             entry_speed=vehicle.v,
-            zone_length=agent.trip.end - vehicle.x,
+            zone_length=traversal.trip.end - vehicle.x,
             time=now,
             position=0.0,
             speed=vehicle.v,
             speed_limit=vehicle.v,
-            lag=ability.safe_set.lag,
+            lag=limits.safe_set.lag,
         )
         view.settings, view._find_constraints = settings, self.readings
-        self._agent, self._scene, self._guard, self._radio = agent, scene, guard, radio
+        self._traversal, self._scene, self._guard, self._radio = traversal, scene, guard, radio
         self._start = vehicle.x
         self._errors = (settings.sensor_gap_error, settings.sensor_speed_error)
         self._sensor = Random(f"{settings.seed}:sensor:{vehicle.id}") if any(self._errors) else None
@@ -58,7 +63,7 @@ class Lookout:
 
     def relist(self, constraints: list[Constraint]) -> None:
         self.constraints, self._leader, self._first_from = constraints, None, inf
-        agent, leader = self._agent, self._agent.trip.leader
+        traversal, leader = self._traversal, self._traversal.trip.leader
         known, self._partners = (
             {(other, seen.point): seen for _, other, seen, _ in self._partners},
             [],
@@ -72,16 +77,16 @@ class Lookout:
                 self._leader, seen = other, self._seen_ahead
                 seen.headway = each.headway
                 seen.is_too_near = each.braking == RESTORING and (
-                    not agent.is_released or self._guard.margin(each) < 0
+                    not traversal.is_released or self._guard.margin(each) < 0
                 )
             elif (
                 each.partner_from < inf and other is not leader
             ):  # the leader has a barrier already
                 shift = each.shift
                 if each.place == LANE_CHANGE:
-                    shift -= JOIN_MARGIN_M + 2 * agent.ability.safe_set.drift * self.view.step
+                    shift -= JOIN_MARGIN_M + 2 * traversal.limits.safe_set.drift * self.view.step
                 elif (
-                    each.point - agent.vehicle.x < NEAREST_NEW_PARTNER_M
+                    each.point - traversal.vehicle.x < NEAREST_NEW_PARTNER_M
                     and (other, each.place) not in known
                 ):
                     continue
@@ -93,8 +98,8 @@ class Lookout:
         self.view.plan = Plan(plan, self._start) if plan else None
 
     def look(self, now: float, allowed: float) -> View:
-        view, vehicle, leader = self.view, self._agent.vehicle, self._leader
-        x, speed, step = vehicle.x, vehicle.v, self._agent.ability.safe_set.step
+        view, vehicle, leader = self.view, self._traversal.vehicle, self._leader
+        x, speed, step = vehicle.x, vehicle.v, self._traversal.limits.safe_set.step
         view.time, view.position, view.speed, view.lane = (
             now,
             x - self._start,
@@ -107,7 +112,7 @@ class Lookout:
             view.leader = None
         else:
             seen = view.leader = self._seen_ahead
-            seen.gap, seen.speed, seen.lane = self._agent.trip.gap, leader.v, leader.lane_id
+            seen.gap, seen.speed, seen.lane = self._traversal.trip.gap, leader.v, leader.lane_id
             seen.acceleration = (leader.v - leader.last_v) / step
             seen.kind = "cav" if leader.commanded else "human"
             if self._sensor:
@@ -121,7 +126,7 @@ class Lookout:
         return view
 
     def readings(self) -> list[ConstraintReading]:
-        x, found = self._agent.vehicle.x, []
+        x, found = self._traversal.vehicle.x, []
         for each in self.constraints:
             other = each.vehicle
             if x < each.until and (margin := self._guard.margin(each)) < inf:
@@ -140,7 +145,7 @@ class Lookout:
     @property
     def partners(self) -> str:
         """The numbers of the vehicles that it now gives way to, separated by spaces."""
-        x = self._agent.vehicle.x
+        x = self._traversal.vehicle.x
         owed = [
             each.vehicle
             for each in self.constraints
@@ -153,7 +158,7 @@ class Lookout:
         for each, other, seen, shift in self._partners:
             if not each.partner_from <= x < each.until:
                 continue
-            if radio and (report := radio.briefing.reports.get(other)):
+            if radio and (report := radio.message.reports.get(other)):
                 its_x, seen.speed = report.predicted(now)
                 seen.acceleration, seen.lane = report.u, report.lane
             else:
@@ -163,19 +168,19 @@ class Lookout:
             # A barrier would make it stand, wherever it is, for one that stands further back. And
             # in a junction it is too late to fall in behind. The guard still keeps their order.
             if its_x == inf or (
-                gap < 0.0 and (seen.speed < STANDING_MPS or self._agent.trip.is_inside)
+                gap < 0.0 and (seen.speed < STANDING_MPS or self._traversal.trip.is_inside)
             ):
                 seen.ramp = -1.0
                 continue
             if seen.ramp < 0.0:  # the paper's Φ starts here
-                has_ramp = not self._agent.orders.plan
+                has_ramp = not self._traversal.assignment.plan
                 seen.ramp, seen.handicap = max(0.0, seen.distance) * has_ramp, max(0.0, -gap)
             seen.gap = gap
             shown.append(seen)
         return shown
 
     def _neighbour(self, other: Vehicle, each: Constraint) -> Neighbour:
-        seen = Neighbour(other.id, 0.0, 0.0, other.build.length, each.place, headway=each.headway)
+        seen = Neighbour(other.id, 0.0, 0.0, other.vtype.length, each.place, headway=each.headway)
         seen.kind, seen.ramp = "cav" if other.commanded else "human", -1.0 if each.place else 0.0
         seen._find_plan = partial(self._plan_of, other)
         return seen
@@ -184,7 +189,11 @@ class Lookout:
         if self._radio:
             plan = self._radio.plan_of(other)
         else:
-            plan = agent.orders.plan if (agent := self._scene.agents.get(other)) else None
+            plan = (
+                traversal.assignment.plan
+                if (traversal := self._scene.traversals.get(other))
+                else None
+            )
         shift = next((each.shift for each in self.constraints if each.vehicle is other), None)
         return Plan(plan, self._start - shift) if plan and shift is not None else None
 
