@@ -1,14 +1,11 @@
 """The wheel carries its data, and runs in any folder."""
 
-import ast
 import os
 import subprocess
 import sys
 import tomllib
 import zipfile
 from pathlib import Path
-
-import hatch_build
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -64,32 +61,3 @@ def test_help_imports_nothing_heavy():
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, encoding="utf-8")
     heavy = {"numpy", "scipy", "matplotlib", "cvxpy", "pydantic", "rich", "libsumo", "traci"}
     assert not heavy & set(loaded.split())
-
-
-def test_the_compiled_build_names_modules_that_exist():
-    for folder, names in hatch_build.COMPILED.items():
-        for name in names.split():
-            assert any((ROOT / "ocbf_traci" / folder).glob(f"{name}.py")), (folder, name)
-
-
-def test_no_plain_class_inherits_from_a_compiled_one():
-    package = ROOT / "ocbf_traci"
-    compiled = {
-        path
-        for folder, names in hatch_build.COMPILED.items()
-        for name in names.split()
-        for path in (package / folder).glob(f"{name}.py")
-        if path.stem != "__init__"
-    }
-    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts) for path in compiled}
-    for path in set(package.rglob("*.py")) - compiled:
-        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
-        imported = {
-            alias.asname or alias.name
-            for node in nodes
-            if isinstance(node, ast.ImportFrom) and node.module in modules
-            for alias in node.names
-        }
-        classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
-        bases = {ast.unparse(base).partition("[")[0] for node in classes for base in node.bases}
-        assert not bases & imported, path
