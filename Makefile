@@ -4,7 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint libraries
+.PHONY: demo test test-fast lint libraries
 
 demo: $(VENV)/.installed
 	@$(MAKE) --no-print-directory libraries
@@ -15,6 +15,10 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-test
 	@$(MAKE) --no-print-directory libraries
 	$(BIN)/python -m pytest -n 2
+
+test-fast: $(VENV)/.installed-test
+	@$(MAKE) --no-print-directory libraries
+	$(BIN)/python -m pytest -m fast
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/python -m ruff check .

@@ -19,73 +19,19 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from benchmarks.campaign_cases import case_numbers, draw_case, write_case
-from benchmarks.judge import Rules, Verdict, judge
-from benchmarks.judge_input import Road, read_bodies, read_trajectories
 from ocbf_traci.errors import OcbfError
-from ocbf_traci.runner import Result, run_settings
+from ocbf_traci.runner import run_settings
 from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.study.inputs import versions
 from ocbf_traci.study.process import available_cores
+from testbed.faults import FAULTS, LISTED_APART, Finding, findings
 
-Finding = dict[str, Any]
-FAULTS = (
-    "errors",
-    "collisions",
-    "cav_overlaps",
-    "violations",
-    "emergency_braking",
-    "deadlocks",
-    "teleports",
-    "unfinished",
-    "never_entered",
-)
-LISTED_APART = (
-    "hit_by_humans",
-    "forced_braking",
-    "human_overlaps",
-    "drawn_across",
-    "inherited",
-    "cut_ins",
-    "jerks",
-)
 # A locked case ends early. The longest planned wait is a breakdown of 70 s.
 LIMITS = {"stall_limit": 90, "drain_limit": 3600}
 CASE_TIMEOUT_S = 600
-
-
-def judge_run(result: Result) -> Verdict:
-    """Judge a run that was made with fcd=True and fcd_format="csv"."""
-    settings, folder = result.settings, result.out
-    own = settings.sumocfg or settings.net
-    home = Path(own).parent if own else folder / "sumo"
-    # The run's own copy comes first: it is the one whose signals were changed.
-    road = Road([*folder.glob("sumo/*.net.xml"), *home.glob("*.net.xml")][0])
-    given = dict(settings)
-    bodies = read_bodies([*home.glob("*.rou.xml"), *home.glob("*.add.xml")])
-    lanes = json.loads((folder / "road.json").read_text(encoding="utf-8"))["lanes"]
-    rules = Rules(
-        cavs={vehicle["id"] for vehicle in result.vehicles if vehicle["kind"] == "cav"},
-        zone_lanes={
-            lane["id"]: (lane["zone_from_m"], lane["length_m"]) for lane in lanes if lane["zone"]
-        },
-        headway_s=settings.headway,
-        standstill_gap_m=settings.standstill_gap,
-        braking_mps2=-settings.u_min,
-        own_departures=not settings.own_traffic,
-        platoon_headway_s=given.get("platoon_headway"),
-        everywhere=given.get("automated") == "everywhere",
-        speed_noise_mps2=settings.speed_noise if settings.noise else 0.0,
-        lag_s=given.get("lag", 0.0),
-        jerk_limit_mps3=given.get("jerk_limit"),
-        resistance=given.get("resistance", False),
-    )
-    rows = read_trajectories(folder / "sumo" / "fcd.csv", road, bodies, settings.step)
-    return judge(rows, road, rules)
 
 
 def try_case(number: int, folder: Path) -> Finding:
@@ -97,14 +43,7 @@ def try_case(number: int, folder: Path) -> Finding:
         result = run_settings(settings, folder / "run", overwrite=True, report=False)
     except OcbfError as error:
         return {"errors": [str(error)]}
-    finding = asdict(judge_run(result))
-    missing = result.summary["vehicles"]["demanded"] - finding["vehicles"]
-    # Persons are not in the trajectories, so SUMO's own count is taken as well.
-    crashes = result.summary["safety"]["controlled_collisions"] - len(finding["hit_by_humans"])
-    locks = result.summary["handover_reasons"].get("deadlock", 0)
-    finding["deadlocks"] = ["a CAV was left to SUMO's driver to undo a lock"] * locks
-    finding["collisions"] = ["SUMO reports a collision of a commanded CAV"] * crashes
-    return finding | {"never_entered": ["a vehicle is not in the trajectories"] * missing}
+    return findings(result)
 
 
 def _leave_finding(number: int, folder: Path) -> None:
@@ -158,10 +97,10 @@ def _sweep(done: dict[int, Finding], args: argparse.Namespace) -> Iterator[Findi
 def _stored(log: Path, keep_passed: bool) -> dict[int, Finding]:
     """Earlier findings. One from another version of the code says nothing about this one."""
     lines = log.read_text(encoding="utf-8").splitlines() if log.exists() else []
-    findings = {found["case"]: found for found in map(json.loads, lines)}
+    latest = {found["case"]: found for found in map(json.loads, lines)}
     return {
         number: found
-        for number, found in findings.items()
+        for number, found in latest.items()
         if found["code"] == versions()["code"] or (keep_passed and not found["examples"])
     }
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from benchmarks.campaign_unruly import BARRIERS, COORDINATORS
 from ocbf_traci import View
-from tests.generated_hazards import HAZARDS, MOTORWAYS, generate_hazard
-from tests.generated_networks import ALL_KINDS, KINDS, generate, vary
+from testbed.generated_hazards import HAZARDS, MOTORWAYS, generate_hazard
+from testbed.generated_networks import ALL_KINDS, KINDS, generate, vary
 
 SHIPPED = {"merge": 5, "single-lane": 1, "intersection": 2, "corridor": 2}  # and their weights
 CONTROLLERS = {

@@ -13,11 +13,11 @@ import tempfile
 from itertools import product
 from pathlib import Path
 
-from benchmarks.campaign import judge_run
 from ocbf_traci.runner import run_settings
 from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.scenario.shipped import SCENARIOS
 from ocbf_traci.scenario.sumocfg import Sumocfg, write_sumocfg
+from testbed.faults import judge_run
 
 OPTIONS = {"3 s": {"lanechange.duration": "3"}, "sublanes": {"lateral-resolution": "0.8"}}
 

@@ -11,7 +11,7 @@ import random
 from dataclasses import dataclass
 from pathlib import Path
 
-from tests.generated_networks import Plan, write_network, write_xml
+from testbed.generated_networks import Plan, write_network, write_xml
 
 LANE_CAPACITY_VPH = 2000  # at a headway of 1.8 s
 STEPS_S = (0.1, 0.2, 0.5, 1.0)

@@ -1,8 +1,8 @@
 """Run the product, and have the campaign's judge look at what SUMO wrote."""
 
-from benchmarks.campaign import judge_run
 from ocbf_traci.runner import run_settings
 from ocbf_traci.scenario.load import load_settings
+from testbed.faults import assert_no_faults, findings
 
 WILD = """
 import random
@@ -21,17 +21,19 @@ def controller_named(name, folder):
     return f"{folder / 'wild.py'}:{name}"
 
 
-def run_safely(folder, scenario=None, *, ends_anywhere=False, **settings):
-    """Assert that a run is safe and whole, by SUMO's own counts and by its trajectories."""
+def run_safely(folder, scenario=None, *, ends_anywhere=False, allow=(), **settings):
+    """Assert that a run is safe and whole, by SUMO's own counts and by its trajectories.
+
+    `allow` names the faults, from `testbed.faults.FAULTS`, that the test stages on purpose.
+    """
     settings = load_settings(scenario, fcd=True, fcd_format="csv", stall_limit=90, **settings)
     result = run_settings(settings, folder / "run", report=False, overwrite=True)
-    summary, verdict = result.summary, judge_run(result)
+    summary, found = result.summary, findings(result)
     assert summary["complete"], summary["warnings"]
     assert summary["vehicles"]["finished"] == summary["vehicles"]["demanded"] > 0
     assert summary["safety"]["cav_collisions"] == summary["safety"]["teleports"] == 0
     assert summary["by_kind"]["cav"]["safety"]["headway_violations"] == 0
-    assert verdict.cav_overlaps + verdict.hit_by_humans == []
-    assert verdict.violations + verdict.teleports == []
+    assert found["hit_by_humans"] == []
     # The judge knows that a route was completed only if it runs to the edge of the network.
-    assert ends_anywhere or verdict.unfinished == []
+    assert_no_faults(found, [*allow, "unfinished"] if ends_anywhere else allow)
     return result

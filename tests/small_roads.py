@@ -10,9 +10,12 @@ from typing import NamedTuple
 
 import libsumo
 import sumolib
-from generated_networks import Plan, write_network
 
 import ocbf_traci
+from ocbf_traci.settings import Settings
+from testbed.faults import assert_no_faults, deadlocks
+from testbed.generated_networks import Plan, write_network
+from testbed.judge import BRAKING_TOLERANCE_MPS2, DRAG_PER_M, ROLLING_MPS2
 
 MAIN, SIDE = "a-j j-k k-c", "b-j j-k k-c"
 EAST, NORTH, WEST = "w-x x-e", "s-x x-n", "e-x x-w"
@@ -134,9 +137,37 @@ class Drive(NamedTuple):
         return [each for each in self.seen[name] if each.lane.startswith(edge)]
 
 
-def drive(net, routes, *options, additional="", step=0.25, plain=False, each_step=None, **settings):
-    """Run to the end, in which SUMO must have seen no collision and no teleport."""
-    folder, seen, api = Path(net).parent, defaultdict(list), libsumo.vehicle
+def excess_braking(seen, decels, settings):
+    """The first step in which each commanded CAV brakes beyond its decel, as the judge sees it."""
+    slack = BRAKING_TOLERANCE_MPS2 + (settings.speed_noise if settings.noise else 0.0)
+    found = []
+    for name, states in seen.items():
+        for a, b in pairwise(states):
+            braking = (a.speed - b.speed) / (b.time - a.time)
+            resistance = ROLLING_MPS2 + DRAG_PER_M * a.speed**2 if settings.resistance else 0.0
+            if a.commanded and braking > decels[name] + slack + resistance:
+                where = f"{name} on {b.lane} at {b.time:g} s"
+                found.append(f"{where} brakes at {braking:.2f} m/s², over {decels[name]:g}")
+                break
+    return found
+
+
+def drive(
+    net,
+    routes,
+    *options,
+    additional="",
+    step=0.25,
+    plain=False,
+    each_step=None,
+    allow=(),
+    **settings,
+):
+    """Run to the end, with no collision, no deadlock and no commanded CAV braking beyond its decel.
+
+    `allow` names the faults, from `testbed.faults.FAULTS`, that the test stages on purpose.
+    """
+    folder, seen, decels, api = Path(net).parent, defaultdict(list), {}, libsumo.vehicle
     (folder / "r.xml").write_text(f"<routes>{routes}</routes>", encoding="utf-8")
     (folder / "a.xml").write_text(f"<additional>{additional}</additional>", encoding="utf-8")
     words = ["-n", net, "-r", folder / "r.xml", "-a", folder / "a.xml", f"--step-length={step}"]
@@ -157,4 +188,9 @@ def drive(net, routes, *options, additional="", step=0.25, plain=False, each_ste
                 motion = api.getSpeed(name), api.getAcceleration(name)
                 who = api.getSpeedMode(name) == 96, api.isStopped(name)
                 seen[name].append(State(time, *place, *motion, *who, api.getPosition(name)))
-    return Drive(control.summary if control else {}, dict(seen))
+                decels.setdefault(name, api.getDecel(name))
+    if plain:
+        return Drive({}, dict(seen))
+    braking = excess_braking(seen, decels, Settings.model_construct(**settings))
+    assert_no_faults({"deadlocks": deadlocks(control.summary), "emergency_braking": braking}, allow)
+    return Drive(control.summary, dict(seen))

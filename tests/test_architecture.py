@@ -57,3 +57,22 @@ def test_the_papers_method_reads_without_the_slot_method():
     from_paper = [name for path, _, name in imports() if path.parent.name == "paper"]
     assert from_paper
     assert [name for name in from_paper if "slot" in name] == []
+
+
+def test_the_tests_and_the_benchmarks_share_only_the_testbed():
+    root = PACKAGE.parent
+    # The tests' helpers are on pytest's path, so they can be imported by their bare names too.
+    tests = {"tests", *(path.stem for path in (root / "tests").glob("*.py"))}
+    barred = {
+        "tests": {"benchmarks"},
+        "benchmarks": tests,
+        "testbed": {"benchmarks", *tests},
+    }
+    crossing = []
+    for folder, names in barred.items():
+        for path in (root / folder).rglob("*.py"):
+            nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+            found = [a.name for node in nodes if isinstance(node, ast.Import) for a in node.names]
+            found += [node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)]
+            crossing += [(path.name, name) for name in found if name.partition(".")[0] in names]
+    assert crossing == []

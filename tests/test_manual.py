@@ -15,23 +15,20 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from generated_networks import generate
 from in_process import share_this_process
-from manual import PAGES, ROOT, anchors, blocks, commands, links, spans
-from manual_benchmarks import run_benchmark
 from own_traffic import ROAD, write
 
 import ocbf_traci
-import ocbf_traci.report.run.trajectories  # before its save_figure is replaced
 from ocbf_traci.cli.main import COMMANDS, main
 from ocbf_traci.results.files import read_csv
 from ocbf_traci.safety import sources
 from ocbf_traci.scenario import load
 from ocbf_traci.scenario.roads import network_text
 from ocbf_traci.study import batch
+from testbed.generated_networks import generate
+from testbed.manual import PAGES, ROOT, SHORT, anchors, blocks, commands, links, shorten_runs, spans
 
 DOCS = ROOT / "docs"
-SHORT = {"duration": 6, "step": 1, "warmup": 0, "gui": False}
 PLACEHOLDERS = {"DIR": "a-run"}
 # The shell's and the system's own, of which only the syntax is checked.
 SYSTEM = {".", "source", "sleep", "sudo", "cd", "git"}
@@ -105,16 +102,11 @@ def readers_files(tmp_path_factory):
 
 @pytest.fixture
 def _shortened(readers_files, tmp_path, monkeypatch):
-    validate, compare = load.validate, ocbf_traci.compare
-    monkeypatch.setattr(
-        load, "validate", lambda values, *rest, **more: validate(values | SHORT, *rest, **more)
-    )
+    shorten_runs(monkeypatch)
+    compare = ocbf_traci.compare
     monkeypatch.setattr(ocbf_traci, "compare", lambda *a, **k: compare(*a, **k | {"seeds": 1}))
     share_this_process(monkeypatch)
-    # Drawing is slow, and is tested with the reports.
     monkeypatch.setattr(batch.Study, "draw", lambda self: None)
-    monkeypatch.setattr("ocbf_traci.report.figures.save_figure", lambda *given: b"")
-    monkeypatch.setattr("ocbf_traci.report.run.trajectories.save_figure", lambda *given: b"")
     monkeypatch.setattr(sys, "path", sys.path[:])
     monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
     monkeypatch.chdir(shutil.copytree(readers_files, tmp_path / "reader"))
@@ -160,8 +152,8 @@ def carry_out(words):
             run_product(rest)
         case ["python", "-m", "venv", _]:
             pass
-        case ["python", "-m", module, *rest] if module.startswith("benchmarks."):
-            run_benchmark(module.removeprefix("benchmarks."), rest)
+        case ["python", "-m", module, *_] if module.startswith("benchmarks."):
+            pass  # benchmarks/tests/test_documented_commands.py runs each of these
         case ["python", script] if script.startswith("examples/"):  # which that file runs
             tests = (ROOT / "tests" / "test_examples.py").read_text(encoding="utf-8")
             assert f'"{Path(script).name}"' in tests

@@ -3,12 +3,12 @@
 from itertools import cycle, pairwise
 
 import pytest
-from generated_networks import Plan
 from small_roads import CALM, EAST, MAIN, SIDE, built, car, crossroads, drive, merge, parked, zipper
 from staged import CAR, Stage
 
 import ocbf_traci
 from ocbf_traci.safety.drivers import Encounter, goes_first
+from testbed.generated_networks import Plan
 
 BOTH = pytest.mark.parametrize("controller", ["ocbf", "slot"])
 TYPES = f'<vType id="cav" {CALM}/><vType id="human" {CALM}/>'

@@ -1,6 +1,5 @@
 """What turns oblige vehicles to, where the order alone would let two bodies meet."""
 
-from generated_networks import Plan
 from small_roads import EAST, NORTH, built, crossroads
 from staged import CAR, Stage
 
@@ -8,6 +7,7 @@ from ocbf_traci.coordination.queue_entry import QueueEntry
 from ocbf_traci.coordination.turns import Turns
 from ocbf_traci.safety.giving_way import give_way
 from ocbf_traci.safety.guard import Guard
+from testbed.generated_networks import Plan
 
 
 def give_turns(stage, *traversals, gone_on=None):

@@ -3,7 +3,6 @@
 from math import dist
 
 import pytest
-from generated_networks import Plan
 from small_roads import (
     CALM,
     EAST,
@@ -18,6 +17,8 @@ from small_roads import (
     merge_plan,
     parked,
 )
+
+from testbed.generated_networks import Plan
 
 BOTH = pytest.mark.parametrize("controller", ["ocbf", "slot"])
 UNUSED = '<vType id="unused" actionStepLength="2"/>'

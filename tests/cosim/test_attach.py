@@ -7,9 +7,9 @@ from collections import defaultdict
 import libsumo
 import pytest
 import sumolib
-from generated_networks import Plan, write_network
 
 import ocbf_traci
+from testbed.generated_networks import Plan, write_network
 
 STRICT = ["--collision.check-junctions", "--collision.action", "warn", "--time-to-teleport", "-1"]
 BODIES_ONLY = ["--collision.mingap-factor", "0"]

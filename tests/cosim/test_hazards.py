@@ -7,12 +7,12 @@ import libsumo
 import pytest
 import sumolib
 import traci
-from generated_hazards import generate_hazard
-from generated_networks import Plan, write_network, write_xml
 from judged import run_safely
 
 import ocbf_traci
 from ocbf_traci.cli.main import main
+from testbed.generated_hazards import generate_hazard
+from testbed.generated_networks import Plan, write_network, write_xml
 
 MAIN, RAMP = "a-j j-k k-c", "b-j j-k k-c"
 

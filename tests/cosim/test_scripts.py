@@ -9,9 +9,9 @@ import libsumo
 import pytest
 import sumolib
 import traci.main
-from generated_networks import Plan, write_network
 
 import ocbf_traci
+from testbed.generated_networks import Plan, write_network
 
 STRICT = ["--collision.check-junctions", "--collision.action", "warn", "--time-to-teleport", "-1"]
 OWN_MODES, COMMANDED = (31, 1621), (32, 0)

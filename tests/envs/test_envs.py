@@ -6,7 +6,6 @@ import pickle
 import gymnasium
 import numpy as np
 import pytest
-from generated_networks import Plan, write_network
 from gymnasium.utils.env_checker import check_env
 from own_traffic import ROAD, write
 from pettingzoo.test import parallel_api_test, parallel_seed_test
@@ -14,6 +13,7 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 import ocbf_traci
 from ocbf_traci import InputError, RunError
 from ocbf_traci.envs import OBSERVATION_NAMES, MergeEnv, Padded, observe, parallel_env
+from testbed.generated_networks import Plan, write_network
 
 SPEED, REMAINING = map(OBSERVATION_NAMES.index, ("speed", "remaining"))
 

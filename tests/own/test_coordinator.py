@@ -6,11 +6,11 @@ import pickle
 import random
 
 import pytest
-from generated_networks import generate
 from judged import run_safely
 
 import ocbf_traci
 from ocbf_traci import Schedule
+from testbed.generated_networks import generate
 
 ON_RAMP = ("on-ramp", 3)
 

@@ -6,11 +6,11 @@ from statistics import fmean
 
 import numpy as np
 import pytest
-from generated_networks import Plan, write_network
 from own_traffic import RAMP, ROAD, run, write
 
 import ocbf_traci
 from ocbf_traci.results.measure import model_fuel_mlps
+from testbed.generated_networks import Plan, write_network
 
 CALM = '<vType id="DEFAULT_VEHTYPE" sigma="0" speedDev="0"/>'
 SSM = {

@@ -5,11 +5,11 @@ from statistics import fmean
 
 import libsumo
 import pytest
-from generated_networks import Plan, write_network
 from own_traffic import RAMP, ROAD, plain, read_trips, run, write
 
 import ocbf_traci
 from ocbf_traci.cli.main import main
+from testbed.generated_networks import Plan, write_network
 
 FLOWS = f"""<flow id="a" end="60" vehsPerHour="{{}}" departSpeed="max" {ROAD}/>
     <flow id="b" end="60" vehsPerHour="600" departSpeed="max" {RAMP}/>"""

@@ -8,7 +8,6 @@ from statistics import fmean
 
 import libsumo
 import pytest
-from generated_networks import Plan, write_network
 from own_traffic import ROAD, plain, run, write
 
 import ocbf_traci
@@ -25,6 +24,7 @@ from ocbf_traci.road.network import read_network
 from ocbf_traci.runner.lifecycle import Run
 from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.traffic.trip import CUT_IN, HANDED_OVER, INHERITED
+from testbed.generated_networks import Plan, write_network
 
 CARS = f'<flow id="f" end="9" period="3" departSpeed="max" {ROAD}/>'
 CLOSE = f'<flow id="f" end="15" period="1.5" departSpeed="max" {ROAD}/>'

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 import pytest
-from generated_networks import KINDS, generate
 from judged import controller_named, run_safely
 
 import ocbf_traci
 from ocbf_traci.road.network import read_network
 from ocbf_traci.road.zones import find_zones
+from testbed.generated_networks import KINDS, generate
 
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "networks"
 CONTROLLERS = ("ocbf", "slot", "cbf", "full_throttle", "at_random")

@@ -3,7 +3,6 @@ vehicles. Where timing matters, the situation is played several times, a little 
 
 import libsumo
 import pytest
-from generated_networks import Plan, write_xml
 from judged import controller_named, run_safely
 from small_roads import (
     CALM,
@@ -21,7 +20,8 @@ from small_roads import (
     weave,
 )
 
-from benchmarks.campaign import judge_run
+from testbed.faults import judge_run
+from testbed.generated_networks import Plan, write_xml
 
 LORRY = 'vClass="truck" length="12" width="2.5" accel="1.1" decel="3.5"'
 TYPES = "".join(

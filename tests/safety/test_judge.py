@@ -5,13 +5,13 @@ import xml.etree.ElementTree as ET
 
 import pytest
 import sumolib
-from generated_networks import Plan, write_network, write_xml
 
-from benchmarks.campaign import judge_run
-from benchmarks.judge import Rules, judge
-from benchmarks.judge_input import Body, Road, read_bodies, read_trajectories
 from ocbf_traci.runner import run_settings
 from ocbf_traci.scenario.load import load_settings
+from testbed.faults import judge_run
+from testbed.generated_networks import Plan, write_network, write_xml
+from testbed.judge import Rules, judge
+from testbed.judge_input import Body, Road, read_bodies, read_trajectories
 
 STEP_S = 0.1
 BODIES = {"car": Body(), "lorry": Body(12, 2.5, 3.5)}

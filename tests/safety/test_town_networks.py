@@ -5,8 +5,9 @@ import subprocess
 
 import pytest
 import sumolib
-from generated_networks import write_xml
 from judged import run_safely
+
+from testbed.generated_networks import write_xml
 
 GRID = "--grid --grid.number 3 --grid.length"
 REROUTING = {"device.rerouting.probability": 1, "device.rerouting.period": 3}

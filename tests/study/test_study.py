@@ -13,7 +13,6 @@ from pathlib import Path
 
 import psutil
 import pytest
-from generated_networks import generate
 from in_process import share_this_process
 
 import ocbf_traci
@@ -23,6 +22,7 @@ from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.study import cluster as dask_cluster
 from ocbf_traci.study.batch import Question, Study
 from ocbf_traci.study.plan import plan_cases
+from testbed.generated_networks import generate
 
 PROGRAM = [sys.executable, str(Path(__file__).parents[2] / "run_cosim.py")]
 SMALL = {"scenario": "single-lane", "duration": 30, "warmup": 5, "step": 0.5}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.judge_input import Floats, Ints, Road, Trajectories
+from testbed.judge_input import Floats, Ints, Road, Trajectories
 
 STANDING_MPS = 0.1
 STOOD_S = 1.0  # a vehicle that stopped just now may have stopped in somebody's way

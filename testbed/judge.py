@@ -11,8 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from benchmarks.judge_blame import Blame
-from benchmarks.judge_input import Floats, Ints, Road, Trajectories
+from testbed.judge_blame import Blame
+from testbed.judge_input import Floats, Ints, Road, Trajectories
 
 OVERLAP_TOLERANCE_M = 0.02
 HEADWAY_TOLERANCE_M = 0.01

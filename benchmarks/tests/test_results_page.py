@@ -1,11 +1,11 @@
 """The command that measures the results page."""
 
 import pytest
-from manual import ROOT, commands
 
 from benchmarks import results
 from benchmarks.results_cells import NOT_MEASURED, TRIP, Table, ratio
 from benchmarks.results_tables import CAPACITY, SECTIONS, SIGNALS, runs
+from testbed.manual import ROOT, commands
 
 
 def test_the_page_has_every_table_and_no_empty_cell():

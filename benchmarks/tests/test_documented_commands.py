@@ -1,7 +1,4 @@
-"""Run the benchmarks that the manual names, each cut to a tiny case and kept in this process.
-
-The caller shortens every run, and gives a folder of its own as the current one.
-"""
+"""Every benchmark command in the manual works, each cut to a tiny case and kept in this process."""
 
 import contextlib
 import io
@@ -12,6 +9,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -22,11 +20,37 @@ from benchmarks import campaign, campaign_cases, gallery, results, speed, start_
 from benchmarks.results_cells import TRIP, Table, ratio
 from benchmarks.results_tables import SECTIONS, runs
 from ocbf_traci.cli.main import main
+from testbed.manual import PAGES, commands, shorten_runs
+from testbed.town import write_town
+
+COMMANDS = [
+    words[2:]
+    for page in PAGES
+    for words in commands(page)
+    if words[:2] == ["python", "-m"] and words[2].startswith("benchmarks.")
+]
 
 
-def run_benchmark(name, arguments):
-    with pytest.MonkeyPatch.context() as patch:
-        _BENCHMARKS[name](arguments, patch)
+@pytest.fixture(autouse=True)
+def _short_runs_in_a_folder_of_their_own(tmp_path, monkeypatch):
+    shorten_runs(monkeypatch)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=" ".join)
+def test_a_command_of_the_manual(command, monkeypatch):
+    module, *arguments = command
+    _BENCHMARKS[module.removeprefix("benchmarks.")](arguments, monkeypatch)
+
+
+@pytest.mark.parametrize(("value", "status"), [(2.0, 0), (2.01, 1)])
+def test_speed_exits_with_1_on_a_miss(value, status, monkeypatch, capsys):
+    rows = [speed.Row("aimed at", value, 2), speed.Row("only shown", 99, None)]
+    monkeypatch.setattr(speed, "measure", lambda *_: rows)
+    monkeypatch.setattr(speed.compileall, "compile_dir", lambda *_, **__: True)
+    monkeypatch.setattr(sys, "argv", ["speed"])
+    assert speed.main() == status
+    assert capsys.readouterr().out.count("MISSED") == status
 
 
 def _printed_by(module, arguments, patch):
@@ -56,7 +80,6 @@ def _campaign(arguments, patch):
     draw = campaign_cases.draw_case
     patch.setattr(campaign, "draw_case", lambda number: replace(draw(number), duration_s=10))
     patch.setenv("OPENBLAS_NUM_THREADS", "1")  # as it does itself, but undone afterwards
-    shutil.rmtree("runs/campaign", ignore_errors=True)  # or a second sweep would only resume
     printed = _printed_by(campaign, [*arguments, "--vehicles", "1", "--jobs", "1"], patch)
     if "--case" in arguments:
         assert "\nerrors: 0\n" in printed
@@ -67,33 +90,23 @@ def _campaign(arguments, patch):
 
 
 def _time_here(command, folder, time_process=speed.time_process):
-    """Call the product in place of starting it. Its start then takes no time."""
+    """Call the product in place of starting it."""
     if tuple(command[:2]) != speed.PRODUCT:
         return time_process(command, folder)
     started = time.perf_counter()
     assert main(list(map(str, command[2:]))) == 0, command
-    taken_s = 0.0 if folder / "empty" in command else time.perf_counter() - started
-    return speed.Timing(taken_s, taken_s, 0.0, "")
-
-
-def _busier_town(folder, duration_s, step_s, write_town=speed.write_town):
-    """At its own demand, nobody sets off in so short a run."""
-    config = write_town(folder, duration_s, step_s)
-    routes = config.with_suffix(".rou.xml")
-    flows = routes.read_text(encoding="utf-8")
-    routes.write_text(re.sub(r"exp\(.*?\)", "exp(0.05)", flows), encoding="utf-8")
-    return config
+    taken_s = time.perf_counter() - started
+    return speed.Timing(taken_s, taken_s, 1.0, "")
 
 
 def _speed(arguments, patch):
-    patch.setattr(speed, "write_town", _busier_town)
+    # At the town's own demand, nobody sets off in so short a run.
+    patch.setattr(speed, "write_town", partial(write_town, entry_vph=400))
     patch.setattr(speed, "time_process", _time_here)
     patch.setattr(speed.compileall, "compile_dir", lambda *_, **__: True)
-    patch.setattr(speed, "CONTROLLERS", ["slot"])
-    printed = _printed_by(speed, [*arguments, "--duration", "12"], patch)
-    _, *parts = re.split(f"^(?:{'|'.join(speed.PARTS)}): .*\\.$", printed, flags=re.MULTILINE)
-    assert len(parts) == len(set(arguments) & set(speed.PARTS))
-    assert all(re.search(r"\d µs each.* x ", part) for part in parts)
+    printed = _printed_by(speed, [*arguments, "--duration", "12", "--repeats", "1"], patch)
+    assert len(re.findall(r"\d µs against", printed)) == 5
+    assert len(re.findall(r"\d  (met|MISSED)", printed)) == 6
 
 
 def _start_up(arguments, patch):

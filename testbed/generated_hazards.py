@@ -7,7 +7,7 @@ from pathlib import Path
 
 import sumolib
 
-from tests.generated_networks import KINDS, generate
+from testbed.generated_networks import KINDS, generate
 
 MOTORWAYS = ("merge", "multi-edge", "on-ramp", "lane-drop", "weave")
 TOWNS = ("crossing", "t-junction", "roundabout")

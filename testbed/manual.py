@@ -5,8 +5,11 @@ import shlex
 import textwrap
 from pathlib import Path
 
+from ocbf_traci.scenario import load
+
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SHORT = {"duration": 6, "step": 1, "warmup": 0, "gui": False}
 _FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 _INLINE_COMMAND = re.compile(r"(ocbf-traci|python|pip|make|xvfb-run|jupyter) ")
 
@@ -44,3 +47,16 @@ def anchors(page):
     """As GitHub makes them from headings."""
     headings = re.findall(r"^#+ (.+)$", prose(page), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def shorten_runs(monkeypatch):
+    """Cut every run in this process to a few long steps, and draw none of its figures."""
+    import ocbf_traci.report.run.trajectories  # noqa: F401 (before its save_figure is replaced)
+
+    validate = load.validate
+    monkeypatch.setattr(
+        load, "validate", lambda values, *rest, **more: validate(values | SHORT, *rest, **more)
+    )
+    # Drawing is slow, and is tested with the reports.
+    monkeypatch.setattr("ocbf_traci.report.figures.save_figure", lambda *given: b"")
+    monkeypatch.setattr("ocbf_traci.report.run.trajectories.save_figure", lambda *given: b"")

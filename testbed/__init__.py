@@ -1,0 +1,1 @@
+"""What the tests and the benchmarks share: generated roads, the judge and the list of faults."""
