@@ -1,5 +1,6 @@
 """What holds for the tests in `tests/` and in `benchmarks/tests/` alike."""
 
+import os
 import sys
 
 import pytest
@@ -19,13 +20,13 @@ def _private_cache(tmp_path_factory):
         yield
 
 
-@pytest.fixture(scope="session", autouse=True)
-def _shared_bytecode(tmp_path_factory, worker_id):
-    """Where no bytecode may be written, each process would compile every library anew."""
-    with pytest.MonkeyPatch.context() as patch:
-        if sys.dont_write_bytecode:
-            patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
-            run = tmp_path_factory.getbasetemp()
-            run = run.parent if worker_id != "master" else run  # one cache for all workers
-            patch.setenv("PYTHONPYCACHEPREFIX", str(run / "bytecode"))
-        yield
+def pytest_configure(config):
+    """Where no bytecode may be written, each process would compile every library anew.
+
+    So pytest, its workers and the processes that tests start all keep theirs in pytest's cache.
+    """
+    if sys.dont_write_bytecode:
+        sys.pycache_prefix = str(config.rootpath / ".pytest_cache" / "bytecode")
+        sys.dont_write_bytecode = False
+        os.environ["PYTHONPYCACHEPREFIX"] = sys.pycache_prefix
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
