@@ -11,7 +11,7 @@ from ocbf_traci.textfile import read_text
 
 _NAMES = (
     *("desiredMaxSpeed", "AccelProfile", "actionStepLength", "refId"),
-    *("arrivalSpeed", "arrivalLane", "<include"),
+    *("arrivalSpeed", "arrivalLane", "<include", "EIDM", "startupDelay"),
 )
 _FILES = ("additional-files", "route-files", "load-state")
 
@@ -19,6 +19,8 @@ _FILES = ("additional-files", "route-files", "load-state")
 class TypeWishes(NamedTuple):
     top_speed: float = inf
     power: tuple[tuple[float, float], ...] = ()  # speeds, with the greatest acceleration at each
+    is_eidm: bool = False
+    startup_delay_s: float = 0.0
 
 
 class ArrivalWishes(NamedTuple):
@@ -73,7 +75,11 @@ class RouteFileAttributes:
             self.action_steps_s[element.get("id", "")] = action_step_s
         base = self.of_type(element.get("refId", ""))
         self._types[element.get("id", "")] = TypeWishes(
-            _number(given.get("desiredMaxSpeed")) or base.top_speed, _power(given) or base.power
+            _number(given.get("desiredMaxSpeed")) or base.top_speed,
+            _power(given) or base.power,
+            given.get("carFollowModel", "EIDM" if base.is_eidm else "") == "EIDM"
+            or element.find("carFollowing-EIDM") is not None,
+            _number(given.get("startupDelay")) or base.startup_delay_s,
         )
 
     def _note_arrival(self, element: ET.Element) -> None:
