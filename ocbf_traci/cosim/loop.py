@@ -105,7 +105,7 @@ class Cosimulation:
         self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
         self._inserter = self.hazards = self._steady = self._headways = None
         if settings.controller == "steady" or (settings.is_controlled and settings.is_everywhere):
-            self._steady = Steady(sumo, settings, observer.vehicles)
+            self._steady = Steady(sumo, settings, observer.vehicles, commands.may_take)
             if settings.is_controlled:
                 self._headways = Headways(
                     sumo, settings, physics, observer.vehicles, self._steady, commands
