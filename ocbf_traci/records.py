@@ -73,7 +73,7 @@ class VehicleRecord:
     headway_inherited: int = 0  # 1 if a CAV was inside it when taken over
     headway_cut_in: int = 0  # 1 if a human moved in too close ahead of a CAV
     collided: int = 0
-    controlled: int = 0  # 1 if it was ever commanded
+    controlled: int = 0  # 1 if the plugin ever drove it in a zone
     # The whole trip, zones or not, from the wish to depart to the arrival. Empty until then.
     trip_time_s: float | None = None
     trip_fuel_ml: float | None = None
@@ -173,6 +173,8 @@ class Totals:
     no_zone: str = ""  # why the network has nothing to control, if so
     overload: Overload | None = None
     drivers_headway_s: float = 0.0  # the longest of the CAVs' own drivers, at the speed limit
+    open_road_m: float = 0.0  # driven outside the zones, by CAVs that are automated everywhere
+    left_to_sumo_m: float = 0.0  # the part of that in which SUMO's driver had them
     begin_s: float = 0.0
     approaches: dict[str, Approach] = field(default_factory=dict)  # by edge
     exits: dict[str, Exits] = field(default_factory=dict)  # by zone

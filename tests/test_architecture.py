@@ -7,6 +7,7 @@ PACKAGE = Path(__file__).resolve().parent.parent / "ocbf_traci"
 LAYERS = [
     "road",
     "traffic",
+    "step",
     "control",
     "safety",
     "coordination",

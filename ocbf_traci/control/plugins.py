@@ -45,7 +45,7 @@ def _taken(code: Callable[..., Any], params: Mapping[str, object]) -> dict[str, 
     """The parameters that a function, or a class's constructor, has a keyword for."""
     try:
         known = inspect.signature(code).parameters if params else {}
-    except ValueError:  # compiled code may not say
+    except ValueError:  # a built-in function may not say
         return {}
     takes_all = any(each.kind is each.VAR_KEYWORD for each in known.values())
     return {key: value for key, value in params.items() if takes_all or key in known}

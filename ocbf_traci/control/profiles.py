@@ -3,7 +3,6 @@
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from math import sqrt
-from typing import Any
 
 BRAKING = 1.5  # m/s², for a lower limit
 LEAST_SPEED_MPS = 0.5
@@ -51,10 +50,6 @@ class Profile:
                 self._add(end - (speed**2 - leaving**2) / (2 * BRAKING), speed)
             self._add(end, min(speed, leaving))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """For a copy of a view: a compiled class cannot be made without its __init__."""
-        return _copied, (self.times, self.positions, self.speeds)
-
     def _add(self, x: float, speed: float) -> None:
         distance = x - self.positions[-1]
         if distance > 1e-6:
@@ -87,12 +82,6 @@ class Profile:
             speed = sqrt(before * before + share * (after * after - before * before))
         both = before + speed
         return self.times[index] + 2 * distance / (both if both > 0.01 else 0.01), speed
-
-
-def _copied(times: list[float], positions: list[float], speeds: list[float]) -> Profile:
-    profile = Profile(0.0, 0.0, 1.0, [(0.0, 1.0)], min)
-    profile.times, profile.positions, profile.speeds = times, positions, speeds
-    return profile
 
 
 def optimal_acceleration(time_weight: float, u_max: float) -> Acceleration:

@@ -20,7 +20,9 @@ OVERTIME_S = 5.0  # ...and is given up this much later.
 RUN_UP_SHARE = 0.5
 SHORTEST_RUN_UP_S = 4.0  # at the vehicle's own speed; with less, none is begun
 PASSING_ROOM_M = 3.0  # before something that stands in the lane
-UNTOLD_ROOM_M = 20.0  # over an imperfect link, for hearing of its turn on the lane that it keeps
+UNHEARD_ROOM_M = (
+    20.0  # over an imperfect link, for hearing of its place in the order on the lane that it keeps
+)
 RETURN_M = 10.0  # after it, beyond the vehicle's own length
 
 
@@ -92,19 +94,15 @@ def gives_up(traversal: Traversal, change: LaneChange, told_at_once: bool) -> bo
     if change.required:
         return False
     # A vehicle that drops back for a human is passed by the next one too, and so on.
-    for each in traversal.assignment.constraints:
-        other = each.vehicle
-        if (
-            other
-            and not other.commanded
-            and each.name == LANE_CHANGE
-            and other.x + each.shift < vehicle.x
-        ):
+    for partner in traversal.assignment.duties.partners:
+        other, shift = partner.follow[:2]
+        is_human = partner.place == LANE_CHANGE and not other.driver.sets_speed
+        if is_human and other.x + shift < vehicle.x:
             return True
     step = limits.safe_set.step
     speed = vehicle.v + limits.u_max * step
     x = vehicle.x + speed * (step + limits.safe_set.lag)
-    room = change.line - x - (0.0 if told_at_once else UNTOLD_ROOM_M)
+    room = change.line - x - (0.0 if told_at_once else UNHEARD_ROOM_M)
     return x > change.last or (
         room < limits.horizon + limits.clearance
         and room < limits.safe_set.need_to_stop(speed) + limits.clearance
@@ -209,7 +207,7 @@ def _required(traversal: Traversal, turn: Turn, sweeps: Sweeps) -> LaneChange:
     room = min(max(limits.deadline_room, DEADLINE_M + setback), final.lane.length / 3)
     room = max(room, DEADLINE_M, limits.safe_set.standstill_gap)
     last = trip.origin + min(turn.deadline, final.line - room)
-    if traversal.vehicle.commanded and not traversal.can_stop(
+    if traversal.vehicle.driver.sets_speed and not traversal.can_stop(
         last
     ):  # the lane has only just been closed
         stop = (

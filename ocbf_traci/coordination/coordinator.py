@@ -1,126 +1,86 @@
-"""The roadside unit of a zone. It says who goes first, and computes no control."""
+"""The roadside unit of a zone. It says who goes first, and computes no control.
 
-from abc import ABC, abstractmethod
-from collections import Counter
+It decides on events. One that concerns a vehicle leaves those before it in the passing order as
+they are. Once a second it reviews everybody, and replaces only the duties that have changed.
+"""
+
 from collections.abc import Sequence
 from math import inf
 
-from ocbf_traci.control.plugins import UserCode
-from ocbf_traci.control.profiles import Profile, optimal_acceleration
 from ocbf_traci.control.view import LANE_CHANGE
-from ocbf_traci.coordination.changes import (
-    RUN_UP_SHARE,
-    Option,
-    gives_up,
-    needed_change,
-    options_of,
-    way_of,
-)
-from ocbf_traci.coordination.forecast import Forecaster
-from ocbf_traci.coordination.junction_order import JunctionOrder
+from ocbf_traci.coordination.changes import gives_up, needed_change
+from ocbf_traci.coordination.junction_order import NO_TURN, JunctionOrder
 from ocbf_traci.coordination.lane_order import LaneOrder
-from ocbf_traci.coordination.policies import (
-    Entrant,
-    LaneOption,
-    LaneRule,
-    OrderRule,
-    entrant_of,
-    first_come,
-    shortest_queue,
-)
+from ocbf_traci.coordination.policies import Policies, entrant_of
+from ocbf_traci.coordination.queue import ZoneQueue
 from ocbf_traci.coordination.queue_entry import NEAR_M, QueueEntry
 from ocbf_traci.coordination.room import Room
-from ocbf_traci.errors import RunError
 from ocbf_traci.records import Totals
 from ocbf_traci.road.model import Network
 from ocbf_traci.road.paths import Path
-from ocbf_traci.road.zones import SIGHT_M, Zone, approaches, approaches_are_alike
-from ocbf_traci.safety.constraint import EMERGENCY, GENTLE, Constraint, stop_at
+from ocbf_traci.road.zones import SIGHT_M, approaches
 from ocbf_traci.safety.giving_way import can_keep
-from ocbf_traci.safety.sources import sense
-from ocbf_traci.safety.traversal import REVIEW_S, Assignment, LaneChange, Scene, Traversal
+from ocbf_traci.safety.traversal import REVIEW_S, Assignment, Duties, Traversal
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import ROUNDING_S, STANDING_MPS, Departed, Vehicle
+from ocbf_traci.step.constraints import (
+    LINE_MARGIN_M,
+    Constraint,
+    GiveWay,
+    OpenGap,
+    StopAt,
+    cause_of,
+    follow_of,
+)
+from ocbf_traci.traffic.vehicle import ROUNDING_S, STANDING_MPS, Departed
 
-NOTICE_S = 3.0  # over an imperfect link, a turn is made final this long before it is needed
-WORTH_SWAPPING_S = 0.3  # an order is kept unless the other one is better by this
-SAME_TIME_S = 1.0  # under first in, first out, vehicles expected this close keep their order
+NOTICE_S = 3.0  # over an imperfect link, a place is made final this long before it is needed
 SWEPT_M = 1.0
-JOINER_HASTE = 2.0  # a slow vehicle on an acceleration lane costs those behind it time too
 
 
-class Coordinator(ABC):
-    """What all coordinators share. A kind of its own says how lanes are chosen, and what a
-    vehicle's controller is given."""
+class Coordinator:
+    """Made of an order policy, a lane policy and a planner. Whatever they choose, the passing
+    order has no cycle, and asks nothing of a vehicle that it cannot do."""
 
     def __init__(
         self,
         network: Network,
-        zone: Zone,
-        scene: Scene,
+        queue: ZoneQueue,
+        policies: Policies,
         settings: Settings,
         totals: Totals,
-        time_weight: float,
     ) -> None:
-        """``time_weight`` is the β with which its CAVs drive."""
-        self.zone = zone
-        self.cavs: list[QueueEntry] = []  # each after those that it stays behind
-        self.rerouted: list[Traversal] = []  # given another path since they were admitted
-        self._scene = scene
+        self.queue = queue
+        self.due_s = inf  # when it next has something to do
+        self._order_policy, self._lane_policy, self._planner = policies
+        self._scene = queue.scene
         self._settings = settings
         self._totals = totals
-        self._time_weight = time_weight
         self._told_at_once = settings.has_perfect_link
-        self._alike = approaches_are_alike(network, zone)
-        self._run_up_share = RUN_UP_SHARE
-        self._entries: dict[Vehicle, QueueEntry] = {}
-        self._others: dict[Vehicle, Traversal] = {}  # in the zone, and not under command
-        self._leaving: list[Departed] = []  # the same, past its end with a rear still in the way
-        self._changing: list[QueueEntry] = []  # lane, though their routes do not need it
-        self._has_news = False
-        self._reviewed = -inf
-        entries = approaches(network, zone)
-        fringe = {e.id for e in entries if all(link.turns_round for link in e.feeders)}
+        self._leaving: list[Departed] = []  # humans past its end, with a rear still in the way
+        self._unbriefed: set[QueueEntry] = set()  # whose part in the order has been made anew
+        self._review_s = -inf
+        zone = queue.zone
+        ways_in = approaches(network, zone)
+        fringe = {edge.id for edge in ways_in if all(link.turns_round for link in edge.feeders)}
         outside = {edge for edge in zone.starts if network.edges[edge].start not in zone.junctions}
         # On a short approach, vehicles matter before they have been taken over.
-        self._exposed = any(zone.reach[e.id] < SIGHT_M and e.id not in fringe for e in entries)
-        self._forecaster = Forecaster(scene)
-        self._lanes = LaneOrder(self._free)
-        self._junctions = JunctionOrder(scene, self._forecaster, Room(outside, fringe))
-        self._order_by(
-            priority=bool(settings.order), tolerance_s=0.0 if settings.order else WORTH_SWAPPING_S
-        )
-        self._order_rule: OrderRule = first_come
-        self._lane_rule: LaneRule = shortest_queue
-        if settings.order:
-            self._order_rule = UserCode(settings.order, settings.params).number
-        if settings.lane_choice:
-            self._lane_rule = UserCode(settings.lane_choice, settings.params)
+        self._is_exposed = any(zone.reach[e.id] < SIGHT_M and e.id not in fringe for e in ways_in)
+        self._lanes = LaneOrder(queue.free)
+        self._junctions = JunctionOrder(queue, Room(outside, fringe))
         self._note_mix()
-
-    @abstractmethod
-    def _choose_lane(
-        self, entry: QueueEntry, entrant: Entrant, options: Sequence[Option]
-    ) -> Option:
-        """The way on for a newcomer."""
-
-    def _reconsider(self) -> None:  # noqa: B027
-        """Called before the order is made at each review, for whatever a coordinator revises."""
-
-    def _plan(self) -> None:  # noqa: B027
-        """Called once every CAV has its constraints."""
 
     def admit(self, traversal: Traversal, paths: Sequence[Path]) -> QueueEntry:
         """Give a CAV its path. It is on the first of ``paths``."""
         self.leave(traversal, completed=False)
-        entry = self._entries[traversal.vehicle] = QueueEntry(traversal, is_human=False)
-        self.cavs.append(entry)
-        self._intend(entry, None)
+        queue, self.due_s = self.queue, -inf
+        entry = queue.entries[traversal.vehicle] = QueueEntry(traversal, is_human=False)
+        queue.cavs.append(entry)
+        queue.intend(entry, None)
         entrant = entrant_of(traversal, self._scene.now)
-        entry.priority = self._order_rule(entrant)
-        options = self._options(entry, paths) if entry.is_far else []
+        options = queue.options(entry, paths, self._lane_policy.run_up) if entry.is_far else []
         if len(options) > 1:
-            self._take(entry, self._choose_lane(entry, entrant, options))
+            queue.take(entry, self._lane_policy.choose(entry, entrant, options))
+        entry.priority = self._order_policy.priority(entry, entrant)
         return entry
 
     def can_comply(self, entry: QueueEntry) -> bool:
@@ -128,235 +88,176 @@ class Coordinator(ABC):
         traversal, change = entry.traversal, entry.change
         if change and change.required and not traversal.can_stop(change.last):
             return False
-        if traversal.can_stop(
-            entry.wait_at - traversal.limits.safe_set.headway * traversal.vehicle.v
-        ):
+        if traversal.can_stop(entry.wait_at - traversal.limits.safe_set.headway * entry.vehicle.v):
             return True
         if not self._told_at_once:
             return traversal.can_stop(entry.wait_at)
-        if not traversal.assignment.turns:
-            self._order()
-        broken = [
-            each
-            for each in traversal.assignment.constraints
-            if (each.braking == EMERGENCY or not each.vehicle) and not can_keep(traversal, each)
-        ]
+        if not traversal.assignment.ranks:
+            self._make_order()
+            self.queue.affected[entry] = None  # its speed may yet be lowered
+        broken = [each for each in entry.at_junctions if not _can_keep(traversal, each)]
         # SUMO's driver would not stop short of its line for a long body. The guard at least tries.
         line = traversal.trip.next_line - SWEPT_M
-        return not broken or any(each.vehicle and each.line < line for each in broken)
+        return not broken or any(isinstance(e, GiveWay) and e.stop.line < line for e in broken)
 
     def watch(self, traversal: Traversal) -> None:
-        """A vehicle in the zone takes no assignment."""
+        """A vehicle in the zone takes no orders."""
         self.leave(traversal, completed=False)
-        self._others[traversal.vehicle] = traversal
+        self.queue.humans[traversal.vehicle] = traversal
         self._note_mix()
 
     def leave(self, traversal: Traversal, completed: bool) -> None:
         """A vehicle has reached the end of the zone, or else is gone from the middle of it."""
-        if self._others.pop(traversal.vehicle, None) and completed:
-            self._leaving += traversal.vehicle.came_by
+        queue, vehicle = self.queue, traversal.vehicle
+        if queue.humans.pop(vehicle, None) and completed:
+            self._leaving += vehicle.came_by
         self._note_mix()
-        entry = self._entries.pop(traversal.vehicle, None)
-        if entry and not entry.is_human:
-            self.cavs.remove(entry)
-            self._has_news |= not completed or entry.change is not None
-            for reservation in entry.reservations if completed else ():
-                self._junctions.turns.note_gone(traversal.vehicle, reservation.links)
-        if entry:
-            entry.change = None
-            traversal.assignment = Assignment(
-                constraints=traversal.assignment.constraints if completed else []
-            )
+        if (entry := queue.entries.pop(vehicle, None)) is None:
+            return
+        kept = traversal.assignment.duties.constraints if completed else ()
+        if not entry.is_human:
+            queue.cavs.remove(entry)
+            queue.affected.pop(entry, None)
+            self._planner.forget(entry)
+            self._junctions.forget(entry, completed)
+            if not completed or entry.change:
+                queue.affect_all()
+                self.due_s = -inf
+        entry.change = None
+        kept = tuple([each for each in kept if _outlasts_the_zone(each, vehicle.x)])
+        traversal.assignment = Assignment(duties=Duties(kept))
 
     def moved(self, traversal: Traversal, sideways: bool) -> None:
         """A vehicle is on another lane, which its trip has been brought up to."""
-        entry = self._entries.get(traversal.vehicle)
+        entry, sweeps = self.queue.entries.get(traversal.vehicle), self._scene.sweeps
         if entry is None or entry.is_human:
             return
         if sideways:
-            self._intend(entry, None)
-        elif entry.change is None and (
-            change := needed_change(traversal, self._scene.sweeps, False)
-        ):
-            self._intend(entry, change)
+            self.queue.intend(entry, None)
+        elif entry.change is None and (change := needed_change(traversal, sweeps, False)):
+            self.queue.intend(entry, change)
         elif traversal.trip.legs[0] is not entry.legs[0]:
-            entry.intend(entry.change, self._scene.sweeps)
+            entry.intend(entry.change, sweeps)
+        if self.queue.affected:
+            self.due_s = -inf
+
+    def give_up_late_change(self, traversal: Traversal) -> None:
+        """Call off a lane change that the route does not need, if it can no longer be made."""
+        entry = self.queue.entries[traversal.vehicle]
+        if entry.change and gives_up(traversal, entry.change, self._told_at_once):
+            self.queue.intend(entry, None)
+            self.due_s = -inf
+
+    def drop_plan(self, traversal: Traversal) -> None:
+        """Have a CAV that stands close up without a plan, until it is moving again."""
+        entry = self.queue.entries[traversal.vehicle]
+        entry.unplanned_stop_s = entry.vehicle.moved_at
+        self._unbriefed.add(entry)
+        self.due_s = -inf
 
     def review_all(self) -> None:
         """Something has changed that every reservation depends on."""
-        for entry in self.cavs:
+        for entry in self.queue.cavs:
             entry.intend(entry.change, self._scene.sweeps)
-        self._has_news = True
+        self.queue.affect_all()
+        self.due_s = -inf
 
-    def tick(self) -> None:
-        """Called once in each step, before the vehicles decide."""
-        if not self.cavs:
+    def decide(self) -> None:
+        """Call it when it is due, before the vehicles decide."""
+        queue, now = self.queue, self._scene.now
+        if not queue.cavs:
+            self.due_s = inf
             return
-        now = self._scene.now
-        for entry in self._changing:
-            if entry.change and gives_up(entry.traversal, entry.change, self._told_at_once):
-                self._intend(entry, None)
-        if now >= self._reviewed + REVIEW_S - ROUNDING_S:
-            self._reviewed, self._has_news = now, True
+        if is_review := now >= self._review_s:
+            self._review_s = now + REVIEW_S - ROUNDING_S
             self._note_mix()
-            self._forecaster.review()
-            for entry in self._entries.values():
+            queue.forecaster.review()
+            for entry in queue.entries.values():
                 entry.review()
-                entry.traversal.is_stale = True
-            self._book_humans()
-            self._reconsider()
-        if self._has_news:
-            self._order()
-            for entry in self.cavs:
-                if entry.traversal.is_stale:
-                    sense(entry.traversal, self._scene)
-            self._plan()
-            self._has_news = False
+            queue.affect_all()
+        queue.enter_humans()
+        if is_review:
+            self._lane_policy.revise()
+        self._order_policy.prepare(is_review)
+        if queue.affected:
+            self._make_order()
+        self._order_policy.note_order(self._lanes.ranks)
+        if self._planner.needs_leaders_first:
+            queue.sort()
+        for entry in queue.cavs:
+            if entry in self._unbriefed:
+                self._brief(entry)
+        self._unbriefed.clear()
+        self.due_s = self._review_s
 
     def may_change_lane(self, traversal: Traversal) -> bool:
         """Whether every CAV that goes before this one in the new lane has passed it."""
-        for each in traversal.assignment.constraints:
-            other = (
-                self._entries.get(each.vehicle)
-                if each.vehicle and each.name == LANE_CHANGE
-                else None
-            )
-            if (
-                other
-                and not (other.is_human or other.change)
-                and other.vehicle.x + each.shift < traversal.vehicle.x
-            ):
+        for partner in traversal.assignment.duties.partners:
+            leader, shift = partner.follow[:2]
+            other = self.queue.entries.get(leader) if partner.place == LANE_CHANGE else None
+            is_in_lane = other and not (other.is_human or other.change)
+            if is_in_lane and leader.x + shift < traversal.vehicle.x:
                 return False
         return True
 
-    def _order_by(self, priority: bool, tolerance_s: float = SAME_TIME_S) -> None:
-        for order in (self._lanes, self._junctions):
-            order.by_priority, order.tolerance_s = priority, tolerance_s
-
-    def _order(self) -> None:
-        """Work out who goes before whom, and tell each CAV what follows from that."""
-        self._book_humans()
-        owed: dict[QueueEntry, list[Constraint]] = {entry: [] for entry in self.cavs}
-        self._lanes.update(
-            [each for each in self._entries.values() if not _stands_aside(each)], owed
-        )
-        self._junctions.update(self._entries, self._lanes.ranks, owed)
-        for entry, constraints in owed.items():
-            if not self._told_at_once:
-                self._make_turns_final(entry, constraints)
-            entry.traversal.assignment.constraints = constraints
-            entry.traversal.assignment.wait_at = entry.wait_at
-        self._changing = [each for each in self.cavs if each.change and not each.change.required]
-        self._sort()
+    def _make_order(self) -> None:
+        """Work out who goes before whom, for the affected and for all that come after them."""
+        queue = self.queue
+        queue.enter_humans()
+        self._lanes.rules = self._junctions.rules = self._order_policy.rules
+        affected, queue.affected = queue.affected, {}
+        self._unbriefed.update(affected)
+        self._unbriefed.update(self._lanes.update(queue.entries.values(), affected))
+        self._unbriefed.update(self._junctions.update(affected, self._lanes.ranks))
         for order in (self._lanes, self._junctions):
             self._totals.cycles_broken += order.cycles_broken
             order.cycles_broken = 0
 
-    def _sort(self) -> None:
-        """So that each can hear the next speeds and the plans of those that it stays behind."""
-        entries, seen, order = self._entries, set(), []
+    def _brief(self, entry: QueueEntry) -> None:
+        assignment, duties = entry.traversal.assignment, entry.duties()
+        if not self._told_at_once:
+            duties = self._make_places_final(entry, duties)
+            assignment.wait_at = entry.wait_at
+        duties = self._planner.plan(entry, duties)
+        if duties != assignment.duties:
+            assignment.duties = duties
 
-        def add(entry: QueueEntry) -> None:
-            seen.add(entry)
-            for vehicle in (
-                entry.trip.leader,
-                *[each.vehicle for each in entry.traversal.assignment.constraints],
-            ):
-                other = entries.get(vehicle) if vehicle else None
-                if other and other not in seen and not other.is_human:
-                    add(other)
-            order.append(entry)
-
-        for entry in self.cavs:
-            if entry not in seen:
-                add(entry)
-        self.cavs = order
-
-    def _book_humans(self) -> None:
-        for vehicle, traversal in self._others.items():
-            entry = self._entries.get(vehicle)
-            if vehicle.queue is None or vehicle.queue.lane not in traversal.trip.path.places:
-                self._entries.pop(vehicle, None)  # it has taken a way that nobody foresaw
-            elif entry is None or entry.legs is not traversal.trip.legs:
-                entry = self._entries.setdefault(vehicle, QueueEntry(traversal, is_human=True))
-                entry.intend(needed_change(traversal, self._scene.sweeps, True), self._scene.sweeps)
-
-    def _free(self, entry: QueueEntry) -> Profile:
-        """Its motion on an empty road."""
-        return (
-            self._forecaster.of(entry.vehicle).free
-            if entry.is_human
-            else entry.free(self._scene.now)
-        )
-
-    def _note_mix(self) -> None:
-        self._leaving = [each for each in self._leaving if each.vehicle.x <= each.clear_at]
-        if self._exposed or self._others or self._leaving:
-            self._scene.mixed.add(self.zone)
-        else:
-            self._scene.mixed.discard(self.zone)
-
-    def _intend(self, entry: QueueEntry, change: LaneChange | None) -> None:
-        """With no change given, it makes the one that its route needs, if any."""
-        traversal, sweeps = entry.traversal, self._scene.sweeps
-        change = change or needed_change(traversal, sweeps, False)
-        weight = self._time_weight * (JOINER_HASTE if change and change.required else 1.0)
-        traversal.speeding_up = optimal_acceleration(weight, traversal.limits.u_max)
-        entry.intend(change, sweeps)
-        traversal.is_stale = self._has_news = True
-        if not all(each.is_final for each in entry.reservations):
-            traversal.assignment.void_before = self._scene.now
-
-    def _options(self, entry: QueueEntry, paths: Sequence[Path]) -> list[Option]:
-        among_humans = self.zone in self._scene.mixed
-        return options_of(
-            entry, paths, self.cavs, self._scene.sweeps, self._run_up_share, among_humans
-        )
-
-    def _take(self, entry: QueueEntry, option: Option) -> None:
-        path, change = option
-        if path is not entry.trip.path:
-            entry.trip.follow(path, self._scene.queues)
-        self._intend(entry, change)
-
-    def _by_lane_rule(
-        self, entry: QueueEntry, entrant: Entrant, options: Sequence[Option]
-    ) -> Option:
-        queued = Counter(each.exit for each in self._entries.values() if each is not entry)
-        shown = []
-        for option in options:
-            way, changes = way_of(option), int(option[1] is not None)
-            shown.append(LaneOption(way.exit.id, queued[way.exit], changes, way.end))
-        chosen = self._lane_rule(entrant, shown)
-        if chosen not in shown:
-            raise RunError(
-                f"{self._settings.lane_choice} returned {chosen!r}. Return one of the options."
-            )
-        return options[shown.index(chosen)]
-
-    def _make_turns_final(self, entry: QueueEntry, constraints: list[Constraint]) -> None:
-        """Until then a vehicle stays able to stop. One that stands can lose a final turn."""
-        traversal, vehicle, now = entry.traversal, entry.vehicle, self._scene.now
-        reach = (
-            traversal.limits.horizon + NEAR_M + (NOTICE_S + 2 * self._settings.delay) * vehicle.v
-        )
+    def _make_places_final(self, entry: QueueEntry, duties: Duties) -> Duties:
+        """Until then a vehicle stays able to stop. One that stands can lose a final place."""
+        traversal, vehicle, constraints = entry.traversal, entry.vehicle, duties.constraints
+        notice_m = (NOTICE_S + 2 * self._settings.delay) * vehicle.v
+        reach = traversal.limits.horizon + NEAR_M + notice_m
         for each in entry.reservations:
             each.is_final |= each.is_placed and each.line - vehicle.x < reach
             if each.is_placed and not each.is_final:
-                constraints.append(stop_at("no turn", each.wait_at))
+                constraints += (traversal.stop_at(NO_TURN, each.wait_at),)
         if vehicle.v <= STANDING_MPS:
-            known = {(each.name, each.vehicle) for each in traversal.assignment.constraints}
-            if any(
-                (each.name, each.vehicle) not in known
-                for each in constraints
-                if each.braking < GENTLE
-            ):
-                traversal.assignment.void_before = now
+            known = gist(traversal.assignment.duties.constraints)
+            if gist([each for each in constraints if not isinstance(each, OpenGap)]) - known:
+                traversal.assignment.void_before = self._scene.now
+        return duties._replace(constraints=constraints)
+
+    def _note_mix(self) -> None:
+        self._leaving = [each for each in self._leaving if each.vehicle.x <= each.clear_at]
+        if self._is_exposed or self.queue.humans or self._leaving:
+            self._scene.mixed.add(self.queue.zone)
+        else:
+            self._scene.mixed.discard(self.queue.zone)
 
 
-def _stands_aside(entry: QueueEntry) -> bool:
-    """One that is at a stop, or has broken down, is passed and not waited for."""
-    queue, position = entry.vehicle.queue, entry.vehicle.position
-    return queue is None or any(
-        rear < position <= front + 0.01 for rear, front in queue.lane.blocked
-    )
+def gist(constraints: Sequence[Constraint]) -> set[tuple[str, object]]:
+    """What each constraint is for, and whom it names. Its numbers are left out."""
+    return {(cause_of(each), (follow := follow_of(each)) and follow.leader) for each in constraints}
+
+
+def _can_keep(traversal: Traversal, duty: object) -> bool:
+    if isinstance(duty, StopAt):
+        return traversal.can_stop(duty.line + LINE_MARGIN_M / 2)
+    return not isinstance(duty, GiveWay) or can_keep(traversal, duty)
+
+
+def _outlasts_the_zone(constraint: Constraint, x: float) -> bool:
+    """Nobody would lift the line of a passing time, and the others have their own ends."""
+    if isinstance(constraint, StopAt):
+        return constraint.until == inf
+    return isinstance(constraint, GiveWay) and x < constraint.stop.until

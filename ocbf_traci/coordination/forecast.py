@@ -15,6 +15,8 @@ TREND_S = 0.9  # over which an acceleration is measured
 
 
 class Forecast(NamedTuple):
+    """A motion on an empty road, and the time that is lost on it."""
+
     free: Profile
     delay: float  # s, lost evenly on the way...
     lost_by: float  # ...to here
@@ -27,6 +29,8 @@ class Forecast(NamedTuple):
 
 
 class Forecaster:
+    """Makes each vehicle's forecast once between two reviews."""
+
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
         self._traversals: Mapping[Vehicle, Traversal] = scene.traversals

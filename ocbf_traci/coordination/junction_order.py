@@ -1,30 +1,24 @@
 """Who goes before whom at each junction of a zone."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator
 from math import inf
 
-from ocbf_traci.coordination.forecast import Forecaster
-from ocbf_traci.coordination.lane_order import Owed
-from ocbf_traci.coordination.precedence import (
-    CANNOT_YIELD,
-    IN_LINE,
-    LANE_CHANGE,
-    NO_ROOM,
-    Precedence,
-)
-from ocbf_traci.coordination.queue_entry import QueueEntry, Reservation
-from ocbf_traci.coordination.room import Room
-from ocbf_traci.coordination.turns import Turns
+from ocbf_traci.coordination.precedence import Precedence
+from ocbf_traci.coordination.queue import ZoneQueue
+from ocbf_traci.coordination.queue_entry import LaneRanks, QueueEntry, Reservation
+from ocbf_traci.coordination.right_of_way import RightOfWay
+from ocbf_traci.coordination.room import Room, last_beyond
+from ocbf_traci.coordination.waits import Reason
 from ocbf_traci.road.model import Lane
 from ocbf_traci.road.sweeps import AFTER_THE_EXIT_M
 from ocbf_traci.road.zones import SIGHT_M
-from ocbf_traci.safety.constraint import LINE_MARGIN_M, stop_at
 from ocbf_traci.safety.giving_way import can_keep, give_way
 from ocbf_traci.safety.sources.humans import LOOK_AHEAD_S, encounters, first_gap
-from ocbf_traci.safety.traversal import Scene
+from ocbf_traci.step.constraints import LINE_MARGIN_M
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 
-# A vehicle further back than this in a queue gets no turn yet, which keeps a jam cheap.
+NO_TURN, NO_ROOM = "no turn", "no room"
+# A vehicle further back than this in a queue gets no place yet, which keeps a jam cheap.
 LONGEST_QUEUE, LONGEST_WAIT_S = 8, 25.0
 BEHIND_A_HUMAN_S = 8.0  # expected to be lost behind one who stands, or has to give way
 
@@ -32,73 +26,131 @@ BEHIND_A_HUMAN_S = 8.0  # expected to be lost behind one who stands, or has to g
 class JunctionOrder(Precedence[Reservation]):
     """The vehicle that can be there sooner goes first, so two queues take turns."""
 
-    def __init__(self, scene: Scene, forecaster: Forecaster, room: Room) -> None:
+    def __init__(self, queue: ZoneQueue, room: Room) -> None:
         super().__init__()
-        self.by_priority = False
-        self.tolerance_s = 0.0  # an order is kept unless the other is better by this
-        self.most_passes = inf
-        self._scene = scene
-        self._sweeps = scene.sweeps
-        self._forecaster = forecaster
+        self._zone_queue = queue
+        self._scene = queue.scene
+        self._sweeps = queue.scene.sweeps
         self._room = room
+        self._right_of_way = RightOfWay(self._sweeps, queue.entries)
+        self._last_order: list[Reservation] = []
         self._last_on: dict[Lane, Reservation] = {}
         self._queued: dict[Lane, int] = {}
-        self._near: list[Reservation] = []  # those that might not be able to give way
-        self._entries: Mapping[Vehicle, QueueEntry] = {}
-        self.turns = Turns(scene.sweeps)
+        self._near: dict[Reservation, None] = {}  # those that might not be able to give way
 
-    def update(
-        self,
-        entries: Mapping[Vehicle, QueueEntry],
-        lane_ranks: Mapping[str, Mapping[QueueEntry, float]],
-        owed: Owed,
-    ) -> None:
-        """Add to each CAV's list what it owes to those before it, or the line where it waits."""
-        self._entries = entries
-        requests = [each for entry in owed for each in self._open(entry)]
-        if not requests:
-            return
-        self.turns.begin(entries, owed)
+    def update(self, affected: Collection[QueueEntry], lane_ranks: LaneRanks) -> list[QueueEntry]:
+        """Make the order anew from the first place that the affected can change. Gives the CAVs
+        from there on, each with its duties to those before it, or the line where it waits."""
+        kept = self._unaffected(affected)
+        requests, entries = self._reopen(kept)
+        if kept and self._near:  # one that cannot give way may take anybody's place
+            kept = []
+            requests, entries = self._reopen(kept)
         self._last_on, self._queued = {}, {}
-        self._near = [each for each in requests if self._is_near(each)]
+        if not requests:
+            self._last_order = kept
+            return entries
+        self._right_of_way.begin()
         self._room.begin()
+        for request in kept:
+            self._keep(request)
 
         def place_in_line(request: Reservation) -> tuple[float, float]:
-            ranks = lane_ranks.get(request.links[0][0].source.edge, {})
+            ranks = lane_ranks.get(request.links[0][0].source.edge)
             to_go = request.line - request.entry.vehicle.x
-            return -1.0 if to_go < 0 else ranks.get(request.entry, -1.0), to_go
+            return ranks.get(request.entry, -1.0) if ranks and to_go >= 0 else -1.0, to_go
 
         requests.sort(key=place_in_line)
         for request in requests:
             if request.previous is None or request.previous.line < request.entry.vehicle.x:
                 self._line_up(request)
-        self.order(requests)
+        self._last_order = self.order(requests, after=kept)
         for request in requests:
-            if not request.is_placed and (request.previous is None or request.previous.is_placed):
-                owed[request.entry].append(
-                    stop_at("no room" if request.is_held else "no turn", request.wait_at)
-                )
-            request.is_final &= request.is_placed
+            if not request.is_placed:
+                self._hold(request)
+        return entries
 
-    def ahead_of(self, request: Reservation) -> Iterator[tuple[Reservation, int]]:
+    def forget(self, entry: QueueEntry, completed: bool) -> None:
+        """A CAV has left the zone."""
+        self._last_order = [each for each in self._last_order if each.entry is not entry]
+        for request in entry.reservations if completed else ():
+            self._right_of_way.note_gone(entry.vehicle, request.links)
+
+    def _unaffected(self, affected: Collection[QueueEntry]) -> list[Reservation]:
+        """The start of the last order, up to the first that an affected vehicle is or may pass."""
+        kept: list[Reservation] = []
+        if len(affected) >= len(self._zone_queue.cavs):
+            return kept
+        soonest = min([self._soonest_key(each) for each in affected], default=inf)
+        vehicles = {each.vehicle for each in affected}
+        for request in self._last_order:
+            entry = request.entry
+            # A vehicle with several reservations has them all reopened.
+            if entry in affected or entry.reservations != [request] or request.key > soonest:
+                break
+            if entry.trip.leader in vehicles:
+                break
+            kept.append(request)
+        return kept
+
+    def _soonest_key(self, entry: QueueEntry) -> float:
+        if not entry.reservations:
+            return inf
+        if self.rules.by_priority:
+            return entry.priority
+        return entry.free(self._scene.now).passing(entry.reservations[0].line)[0]
+
+    def _reopen(self, kept: list[Reservation]) -> tuple[list[Reservation], list[QueueEntry]]:
+        """The reservations to be ordered, and the CAVs that they are for."""
+        settled = {each.entry for each in kept}
+        entries = [each for each in self._zone_queue.cavs if each not in settled]
+        requests = [each for entry in entries for each in self._open(entry)]
+        self._near = {each: None for each in requests if self._is_near(each)}
+        return requests, entries
+
+    def _keep(self, request: Reservation) -> None:
+        lane = request.links[0][0].source
+        self._line_up(request)
+        self._queued[lane] = self._queued.get(lane, 0) + 1
+        self._room.reserve(request, can_hold=False)
+        self._right_of_way.keep(request)
+
+    def _hold(self, request: Reservation) -> None:
+        """A CAV has no place in the order, so it waits, and says for whom."""
+        request.is_final = False
+        if request.previous is None or request.previous.is_placed:
+            entry, cause = request.entry, NO_ROOM if request.is_held else NO_TURN
+            entry.at_junctions.append(entry.traversal.stop_at(cause, request.wait_at))
+            awaited = self._graph.awaited_by(request)
+            entry.traversal.assignment.waits_for = (
+                awaited.entry.vehicle
+                if awaited
+                else last_beyond(request)
+                if request.is_held
+                else None
+            )
+
+    def ahead_of(self, request: Reservation) -> Iterator[tuple[Reservation, Reason]]:
         entry, ahead = request.entry, request.ahead
         if request.previous:
-            yield request.previous, IN_LINE
+            yield request.previous, Reason.IN_LINE
         while ahead and not ahead.is_placed:
             if not (ahead.entry.change or entry.change):
-                yield ahead, IN_LINE
+                yield ahead, Reason.IN_LINE
             elif entry.traversal.can_stop(request.line):
-                yield ahead, LANE_CHANGE
+                yield ahead, Reason.LANE_CHANGE
             ahead = ahead.ahead
         leader = (
-            self._entries.get(entry.trip.leader) if entry.change and entry.trip.leader else None
+            self._zone_queue.entries.get(entry.trip.leader)
+            if entry.change and entry.trip.leader
+            else None
         )
         if leader and leader.reservations and not request.previous:
-            yield leader.reservations[0], LANE_CHANGE
+            yield leader.reservations[0], Reason.LANE_CHANGE
 
     def key_of(self, request: Reservation) -> float:
         entry, now = request.entry, self._scene.now
-        if self.by_priority and entry.trip.zone not in self._scene.mixed:
+        if self.rules.by_priority and entry.trip.zone not in self._scene.mixed:
             request.soonest, request.is_late = now, False
             return entry.priority
         free, request.speed = entry.free(now).passing(request.line)
@@ -112,27 +164,31 @@ class JunctionOrder(Precedence[Reservation]):
         request.is_late = request.soonest > soonest or bool(
             request.ahead and request.ahead.is_late and request.delay
         )
-        return entry.priority + request.soonest - soonest if self.by_priority else request.soonest
+        return (
+            entry.priority + request.soonest - soonest
+            if self.rules.by_priority
+            else request.soonest
+        )
 
-    def rivals_of(self, request: Reservation) -> Iterator[tuple[Reservation, int]]:
+    def rivals_of(self, request: Reservation) -> Iterator[tuple[Reservation, Reason]]:
         for link, line in request.links[1:]:
             if line < request.entry.vehicle.x:
                 continue
             if (last := self._last_on.get(link.source)) and last is not request.following:
-                yield last, IN_LINE
+                yield last, Reason.IN_LINE
         for other in self._near:
             if (
                 not other.is_placed
                 and other.entry is not request.entry
                 and self._goes_first(other, request)
             ):
-                yield other, CANNOT_YIELD
+                yield other, Reason.GIVES_WAY
         if request.following and request.entry.traversal.can_stop(request.line):
             yield from self._filling_the_road(request, request.following)
 
     def keeps_its_place(self, earlier: Reservation, request: Reservation) -> bool:
-        protected = earlier.entry.passed_over >= self.most_passes and not earlier.is_late
-        return (protected or earlier.key < request.key + self.tolerance_s) and self._meet(
+        protected = earlier.entry.passed_over >= self.rules.most_passes and not earlier.is_late
+        return (protected or earlier.key < request.key + self.rules.tolerance_s) and self._meet(
             earlier, request
         )
 
@@ -149,14 +205,14 @@ class JunctionOrder(Precedence[Reservation]):
         if request.is_held:
             return False
         self._queued[lane] = queued + 1
-        self.turns.give(request, is_near=request in self._near)
+        self._right_of_way.give(request, is_near=request in self._near)
         if request.previous is None:
             traversal.assignment.after_cavs = request.time
         request.time = max(request.time, request.soonest)
         request.delay += request.time - request.soonest
         if request.previous is None:
             traversal.assignment.delay = (request.delay, request.line)
-        if self.most_passes < inf:
+        if self.rules.most_passes < inf:
             self._count_passes(request)
         if request.following and request.line >= entry.vehicle.x:
             self._line_up(request.following)
@@ -172,14 +228,15 @@ class JunctionOrder(Precedence[Reservation]):
                 break
             if len(first.links) > 1 and vehicle.x <= first.links[1][1]:
                 break  # it may not wait there, so it stays past the line
-            self.turns.note_gone(vehicle, [first.links.pop(0)])
+            self._right_of_way.note_gone(vehicle, [first.links.pop(0)])
             if first.links:
                 first.line = first.links[0][1]
             else:
                 del reservations[0]
                 if reservations:
                     reservations[0].previous = None
-        entry.traversal.assignment.turns, entry.traversal.assignment.delay = {}, None
+        assignment, entry.at_junctions = entry.traversal.assignment, []
+        assignment.ranks, assignment.delay = {}, None
         for each in reservations:
             each.ahead = None
         return reservations
@@ -194,9 +251,11 @@ class JunctionOrder(Precedence[Reservation]):
         vehicle, (link, line), leader = entry.vehicle, request.links[0], entry.trip.leader
         if entry.trip.zone not in scene.mixed or vehicle.x > line:
             return soonest
-        if leader and not leader.commanded and leader.x < inf and not request.previous:
+        if leader and not leader.driver.sets_speed and leader.x < inf and not request.previous:
             its_line = line - vehicle.x - entry.trip.gap + leader.x
-            time = self._forecaster.passing(leader, its_line)[0] + self._headway_s(request, leader)
+            time = self._zone_queue.forecaster.passing(leader, its_line)[0] + self._headway_s(
+                request, leader
+            )
             if leader.x < its_line and (
                 leader.v <= STANDING_MPS or (link.yields_to and link.state != "Z")
             ):
@@ -240,8 +299,8 @@ class JunctionOrder(Precedence[Reservation]):
         )
 
     def _goes_first(self, near: Reservation, request: Reservation) -> bool:
-        """Whether one that is near must go before a request. If both are, the one that would find it
-        harder to give way goes first."""
+        """Whether one that is near must go before a request. If both are, the one that would find
+        it harder to give way goes first."""
         if request.rank < near.rank < inf or not self._meet(near, request):
             return False
         its = self._effort(near, request)
@@ -265,23 +324,18 @@ class JunctionOrder(Precedence[Reservation]):
                 )
                 if overlap and traversal.vehicle.x < line + overlap.leave:
                     is_in_it = traversal.vehicle.x > line + overlap.enter
-                    owed = give_way(traversal, link, line, inf, overlap, other, its_line)
-                    owed.line = min(
-                        owed.line, request.line - LINE_MARGIN_M
-                    )  # not inside the junction
-                    if not can_keep(traversal, owed):
+                    duty = give_way(traversal, link, line, inf, overlap, other, its_line)[0]
+                    outside = request.line - LINE_MARGIN_M  # it may not wait in the junction
+                    if not can_keep(traversal, duty, line=outside):
                         return 2 + is_in_it
-                    if (
-                        request.rank < inf
-                        and not request.is_late
-                        and not can_keep(traversal, owed, gently=True)
-                    ):
+                    had_a_place = request.rank < inf and not request.is_late
+                    if had_a_place and not can_keep(traversal, duty, gently=True, line=outside):
                         effort = 1
         return effort
 
     def _filling_the_road(
         self, request: Reservation, following: Reservation
-    ) -> Iterator[tuple[Reservation, int]]:
+    ) -> Iterator[tuple[Reservation, Reason]]:
         """The first on the road to its next junction, while that road has no room for it."""
         free = following.line - request.exit - request.entry.vehicle.vtype.length
         free -= self._room.spare_m(request)
@@ -290,7 +344,7 @@ class JunctionOrder(Precedence[Reservation]):
             free -= each.entry.spacing
             first, each = each, each.ahead
         if first and free < 0:
-            yield first, NO_ROOM
+            yield first, Reason.NO_ROOM
 
     def _count_passes(self, request: Reservation) -> None:
         for _, _, other in self._free:

@@ -1,49 +1,59 @@
-"""The paper's coordinator: a vehicle's lane and turn are settled when it arrives."""
+"""The paper's coordinator: a vehicle's lane and its place in the order are settled on arrival."""
 
 from collections.abc import Sequence
 from math import inf
 
 from ocbf_traci.control.paper.optimal import Optimum, optimum
 from ocbf_traci.coordination.changes import Option
-from ocbf_traci.coordination.coordinator import Coordinator
-from ocbf_traci.coordination.policies import Entrant
+from ocbf_traci.coordination.policies import (
+    BY_TIME,
+    FIRST_IN_FIRST_OUT,
+    Entrant,
+    LanesByRule,
+    OrderByRule,
+    Planner,
+    Policies,
+)
+from ocbf_traci.coordination.queue import ZoneQueue
 from ocbf_traci.coordination.queue_entry import QueueEntry
-from ocbf_traci.records import Totals
-from ocbf_traci.road.model import Network
-from ocbf_traci.road.zones import Zone
-from ocbf_traci.safety.traversal import Scene
 from ocbf_traci.settings import Settings
 
 SHORTEST_RUN_UP_M = 150.0  # for opening a gap before a lane change
 SEARCH_STEP_S = 0.25
 
 
-class PaperCoordinator(Coordinator):
-    def __init__(
-        self, network: Network, zone: Zone, scene: Scene, settings: Settings, totals: Totals
-    ) -> None:
-        super().__init__(network, zone, scene, settings, totals, settings.time_weight)
-        if self._alike:  # first in, first out, and a lane change as late as L_i,1
-            self._run_up_share = 1.0
-            if not settings.order:
-                self._order_by(priority=True)
+def paper_policies(queue: ZoneQueue, is_symmetric: bool, settings: Settings) -> Policies:
+    """A symmetric zone is one junction that all reach in the same time, as the paper assumes."""
+    if is_symmetric:
+        order = OrderByRule(settings, FIRST_IN_FIRST_OUT)
+        return Policies(order, PaperLanes(queue, settings), Planner())
+    lanes = LanesByRule if settings.lane_choice else NoNeedlessChange
+    return Policies(OrderByRule(settings, BY_TIME), lanes(queue, settings), Planner())
 
-    def _choose_lane(
-        self, entry: QueueEntry, entrant: Entrant, options: Sequence[Option]
-    ) -> Option:
-        if not (self._alike or self._settings.lane_choice):
-            # Off the paper's road, a change only to even out the exits costs more than it gains.
-            options = [each for each in options if each[1] is options[0][1]]
-        path, change = self._by_lane_rule(entry, entrant, options)
-        if change and self._alike:
-            ahead = entry.vehicle.ahead
-            leader = self._entries.get(ahead) if ahead else None
-            point = rear_end_point(entry, leader, self._time_weight) if leader else inf
-            # Among humans, the first gap may be the only one.
-            if self.zone not in self._scene.mixed:
+
+class PaperLanes(LanesByRule):
+    """The shortest queue, with a lane change as late as the paper's L_i,1."""
+
+    run_up = 1.0
+
+    def choose(self, entry: QueueEntry, entrant: Entrant, options: Sequence[Option]) -> Option:
+        path, change = super().choose(entry, entrant, options)
+        if change:
+            queue, ahead = self._queue, entry.vehicle.ahead
+            leader = queue.entries.get(ahead) if ahead else None
+            point = rear_end_point(entry, leader, queue.time_weight) if leader else inf
+            if not queue.is_mixed:  # among humans, the first gap may be the only one
                 change.earliest = min(point, change.point)
             change.point = min(change.point, max(point, entry.vehicle.x + SHORTEST_RUN_UP_M))
         return path, change
+
+
+class NoNeedlessChange(LanesByRule):
+    """Off the paper's road, a lane change only to even out the exits costs more than it gains."""
+
+    def choose(self, entry: QueueEntry, entrant: Entrant, options: Sequence[Option]) -> Option:
+        plain = [each for each in options if each[1] is options[0][1]]
+        return super().choose(entry, entrant, plain)
 
 
 def rear_end_point(entry: QueueEntry, leader: QueueEntry, time_weight: float) -> float:

@@ -1,13 +1,29 @@
-"""The two choices made for an arriving vehicle, which users can replace: its lane and its turn."""
+"""The three parts of a coordinator: an order policy, a lane policy and a planner.
 
+The paper's method and the slot method each choose three, and a user's coordinator wraps those.
+"""
+
+from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
+from typing import NamedTuple
 
-from ocbf_traci.safety.traversal import Traversal
+from ocbf_traci.control.plugins import UserCode
+from ocbf_traci.coordination.changes import RUN_UP_SHARE, Option, way_of
+from ocbf_traci.coordination.precedence import OrderRules
+from ocbf_traci.coordination.queue import ZoneQueue
+from ocbf_traci.coordination.queue_entry import LaneRanks, QueueEntry
+from ocbf_traci.errors import RunError
+from ocbf_traci.safety.traversal import Duties, Traversal
+from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import STANDING_MPS
 
 USUAL_SPEED_SHARE = 0.8  # of the limit
+BY_TIME = OrderRules(by_priority=False, tolerance_s=0.3)
+# Among humans, whose delays count too, vehicles that are expected a second apart keep their order.
+FIRST_IN_FIRST_OUT = OrderRules(by_priority=True, tolerance_s=1.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +63,90 @@ def first_come(entrant: Entrant) -> float:
 
 def shortest_queue(entrant: Entrant, options: Sequence[LaneOption]) -> LaneOption:
     return min(options, key=lambda option: option.queue_length)
+
+
+class OrderPolicy(ABC):
+    """Says how the passing order is made, and gives each arriving CAV its priority."""
+
+    rules: OrderRules
+
+    @abstractmethod
+    def priority(self, entry: QueueEntry, entrant: Entrant) -> float: ...
+
+    def prepare(self, is_review: bool) -> None:  # noqa: B027
+        """Called before an order is made."""
+
+    def note_order(self, lane_ranks: LaneRanks) -> None:  # noqa: B027
+        """Called once it has been made."""
+
+
+class LanePolicy(ABC):
+    """Gives each arriving CAV its exit lane."""
+
+    run_up = RUN_UP_SHARE  # of the zone that is left, in which a lane change is to be made
+
+    @abstractmethod
+    def choose(self, entry: QueueEntry, entrant: Entrant, options: Sequence[Option]) -> Option: ...
+
+    def revise(self) -> None:  # noqa: B027
+        """Called at each review, to go back on earlier choices."""
+
+
+class Planner:
+    """Gives a CAV a trajectory that meets its duties. This one leaves that to the controller."""
+
+    needs_leaders_first = False
+
+    def plan(self, entry: QueueEntry, duties: Duties) -> Duties:
+        """Set the CAV's plan, and give the duties that are left to its guard and controller."""
+        return duties
+
+    def forget(self, entry: QueueEntry) -> None:
+        """The CAV has left, or follows another plan."""
+
+
+class OrderByRule(OrderPolicy):
+    """First come, first served, or by a user's order rule. That also replaces ``rules``."""
+
+    def __init__(self, settings: Settings, rules: OrderRules) -> None:
+        self.rules = rules
+        self._rule: OrderRule = first_come
+        if settings.order:
+            self.rules = OrderRules(by_priority=True, tolerance_s=0.0)
+            self._rule = UserCode(settings.order, settings.params).number
+
+    def priority(self, entry: QueueEntry, entrant: Entrant) -> float:
+        return self._rule(entrant)
+
+
+class LanesByRule(LanePolicy):
+    """The exit lane with the shortest queue, or the one that a user's rule picks."""
+
+    def __init__(self, queue: ZoneQueue, settings: Settings) -> None:
+        self._queue = queue
+        self._name = settings.lane_choice
+        self._rule: LaneRule = shortest_queue
+        if settings.lane_choice:
+            self._rule = UserCode(settings.lane_choice, settings.params)
+
+    def choose(self, entry: QueueEntry, entrant: Entrant, options: Sequence[Option]) -> Option:
+        queued = Counter([each.exit for each in self._queue.entries.values() if each is not entry])
+        shown = []
+        for option in options:
+            way, changes = way_of(option), int(option[1] is not None)
+            shown.append(LaneOption(way.exit.id, queued[way.exit], changes, way.end))
+        chosen = self._rule(entrant, shown)
+        if chosen not in shown:
+            raise RunError(f"{self._name} returned {chosen!r}. Return one of the options.")
+        return options[shown.index(chosen)]
+
+
+class Policies(NamedTuple):
+    """What a coordinator is made of."""
+
+    order: OrderPolicy
+    lanes: LanePolicy
+    planner: Planner
 
 
 def entrant_of(traversal: Traversal, now: float) -> Entrant:

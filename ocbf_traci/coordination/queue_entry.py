@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from math import inf
 
 from ocbf_traci.control.profiles import Profile
 from ocbf_traci.coordination.precedence import Request
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.road.sweeps import Sweeps
-from ocbf_traci.safety.constraint import LINE_MARGIN_M
-from ocbf_traci.safety.traversal import LaneChange, Traversal
+from ocbf_traci.safety.traversal import Duties, LaneChange, Partner, Traversal
+from ocbf_traci.step.constraints import LINE_MARGIN_M, Constraint, follow_of
+from ocbf_traci.step.laws import QUEUE_GAP_M
+from ocbf_traci.traffic.vehicle import Vehicle
 
 DISCHARGE_MPS = 4.0  # a queue does not pass a place more slowly than this for long
-QUEUE_GAP_M = 2.5
 HUMAN_HEADWAY_S = 1.3
 NEAR_M = 40.0  # waiting places, for a lane change too, are within this of a stop line
+
+Duty = Constraint | Partner
+LaneRanks = Mapping[str, Mapping["QueueEntry", float]]  # the order of lane changes, by edge
 
 
 class Reservation(Request):
@@ -31,12 +36,12 @@ class Reservation(Request):
         self.links = [(link, line)]  # with their stop lines
         self.line = line
         self.exit = line + link.length
-        self.wait_at = line - LINE_MARGIN_M  # out of everybody's way, while it has no turn
+        self.wait_at = line - LINE_MARGIN_M  # out of everybody's way, while it has no place
         self.previous: Reservation | None = None  # the same vehicle's
         self.following: Reservation | None = None
         self.ahead: Reservation | None = None  # of the vehicle before it on its lane
         self.soonest = 0.0  # at the line, if no CAV from another lane went first, s
-        self.time = 0.0  # and in its turn
+        self.time = 0.0  # and at its place in the order
         self.delay = 0.0  # that time, over the one on an empty road
         self.speed = 0.0
         self.is_late = False  # humans hold it up
@@ -45,11 +50,25 @@ class Reservation(Request):
 
 
 class QueueEntry(Request):
-    """As a request, it is for a place among those who change lane. Humans have one too."""
+    """One vehicle in a zone's queue. As a request, it is for a place among those who change lane.
+
+    Humans have one too.
+    """
 
     __slots__ = (
-        *("_free", "traversal", "change", "exit", "is_human", "lanes", "legs", "passed_over"),
-        *("priority", "reservations", "spacing", "trip", "vehicle"),
+        *(
+            "_free",
+            "traversal",
+            "at_junctions",
+            "at_lane_changes",
+            "change",
+            "exit",
+            "is_human",
+            "lanes",
+            "legs",
+            "passed_over",
+        ),
+        *("priority", "reservations", "spacing", "trip", "unplanned_stop_s", "vehicle"),
     )
 
     def __init__(self, traversal: Traversal, is_human: bool) -> None:
@@ -64,7 +83,25 @@ class QueueEntry(Request):
         self.lanes: dict[Lane, float] = {}  # its own and those it will change to, with their starts
         self.reservations: list[Reservation] = []
         self.spacing = 0.0  # the road that it takes in a queue, which is more in a bend
+        self.at_lane_changes: list[Duty] = []  # what follows from its place in each order
+        self.at_junctions: list[Duty] = []
+        self.unplanned_stop_s = -inf  # it gets no plan while it stands where it stopped then
         self._free: Profile | None = None
+
+    def duties(self) -> Duties:
+        both = self.at_lane_changes + self.at_junctions
+        return Duties(
+            tuple([each for each in both if not isinstance(each, Partner)]),
+            tuple([each for each in both if isinstance(each, Partner)]),
+        )
+
+    def stays_behind(self) -> list[Vehicle]:
+        """The CAVs and humans that its place in the orders puts before it."""
+        follows = [
+            each.follow if isinstance(each, Partner) else follow_of(each)
+            for each in self.at_lane_changes + self.at_junctions
+        ]
+        return [each.leader for each in follows if each]
 
     def intend(self, change: LaneChange | None, sweeps: Sweeps) -> None:
         """Bring it up to date, with this as its next lane change."""
@@ -94,7 +131,7 @@ class QueueEntry(Request):
     def review(self) -> None:
         self._free = None
 
-    def headway_s(self, body: float, speed: float) -> float:
+    def headway_s(self, min_gap: float, speed: float) -> float:
         """The time between it and the vehicle before it, at a place that both pass."""
         safe_set, speed = self.traversal.limits.safe_set, max(speed, DISCHARGE_MPS)
         headway = (
@@ -102,7 +139,7 @@ class QueueEntry(Request):
             if self.is_human
             else self.traversal.limits.platoon_headway + safe_set.standstill_gap / speed
         )
-        return max(headway, body / speed)
+        return max(headway, min_gap / speed)
 
     @property
     def is_far(self) -> bool:

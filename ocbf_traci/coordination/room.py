@@ -1,10 +1,11 @@
-"""Keep a junction clear: a vehicle gets its turn only with room for it on the road beyond."""
+"""Keep a junction clear: a vehicle gets a place in the order only with room for it beyond."""
 
 from collections.abc import Set
 from math import inf
 
-from ocbf_traci.coordination.queue_entry import NEAR_M, QUEUE_GAP_M, Reservation
+from ocbf_traci.coordination.queue_entry import NEAR_M, Reservation
 from ocbf_traci.road.model import Lane
+from ocbf_traci.step.laws import QUEUE_GAP_M
 from ocbf_traci.traffic.vehicle import Vehicle
 
 SLOW_MPS = 2.0
@@ -13,6 +14,8 @@ WAVE_VEHICLES = 3  # so many behind one that sets off will move before a newcome
 
 
 class Room:
+    """Shares out the free road beyond each junction, while one order is made."""
+
     def __init__(self, outside: Set[str], fringe: Set[str]) -> None:
         """These edges lead into the zone, and those from the fringe of the network."""
         self._outside = outside
@@ -48,10 +51,16 @@ class Room:
         return True
 
 
+def last_beyond(request: Reservation) -> Vehicle | None:
+    """The vehicle that has to move on, for there to be more room after a junction."""
+    queues = (queue for queue, start in request.entry.trip.upcoming if start > request.exit - 0.01)
+    return next((queue.vehicles[-1] for queue in queues if queue.vehicles), None)
+
+
 def _room(request: Reservation) -> tuple[float, bool]:
     """The length that will be free once all there have closed up behind what stands."""
     trip, end = request.entry.trip, inf
-    for line, link in trip.path.halts:
+    for line, link, _ in trip.path.halts:
         if link and link.signal and not link.is_green:
             end = trip.origin + line
             break
@@ -61,7 +70,7 @@ def _room(request: Reservation) -> tuple[float, bool]:
             break
         if start > request.exit - 0.01:
             there += [(each, start + each.position) for each in reversed(queue.vehicles)]
-    if request.following and all(each.commanded for each, _ in there):
+    if request.following and all(each.driver.sets_speed for each, _ in there):
         return inf, True  # the order at the next junction sees to them
     end = min(end, request.following.line + QUEUE_GAP_M) if request.following else end
     there, taken = [each for each in there if each[1] < end], 0.0

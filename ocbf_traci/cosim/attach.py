@@ -47,7 +47,7 @@ class _Control:
         self.latest = self.engine = Cosimulation(
             self._sumo, self._network, self.zones, self.settings, log=log, scripted=True
         )
-        self.engine.commands.held = self.held
+        self.engine.fleet.authority.held_by_script = self.held
         self.begin_s, self.started = self._sumo.simulation.getTime(), time.monotonic()
 
     def meets(self, other: "_Control") -> bool:
@@ -87,7 +87,7 @@ class Attachment:
         require_recent_sumo(sumo)
         self._control = control = _Control(sumo, zones, overrides)
         self._script = script = Script.of(sumo)
-        control.held = control.latest.commands.held = script.held
+        control.held = control.latest.fleet.authority.held_by_script = script.held
         earlier = [each for each in script.clients if isinstance(each, _Control)]
         script.clients.append(control)
         for other in earlier:
@@ -173,7 +173,7 @@ def _warn_of_dropped_zones(replaced: _Control, control: _Control) -> None:
 
 def _notes_on_the_script(control: _Control, seen: set[str]) -> list[str]:
     notes = []
-    if left := control.latest.commands.left_to_script:
+    if left := control.latest.fleet.authority.left_to_script:
         notes.append(
             f"CAVs that were not controlled in a zone while the script drove them: {len(left)}."
         )

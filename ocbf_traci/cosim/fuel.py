@@ -4,6 +4,7 @@ import functools
 import math
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 from ocbf_traci.cosim import options
@@ -44,47 +45,51 @@ def _ml_per_unit(emission_class: str, volumetric: bool) -> float:
     return unit_mg / density_mg_per_ml(emission_class)
 
 
-class FuelMeter:
-    """Reads every vehicle on the road once a step, for its zones and for its whole trip.
+@dataclass(slots=True)
+class Meter:
+    """One vehicle's consumption. For an electric one, Wh take the place of ml."""
 
-    For an electric vehicle, every figure here is in Wh in place of ml.
-    """
+    read: Callable[[str], float]
+    scale: float  # from what it reads to ml/s
+    is_electric: bool
+    rate: float  # ml/s
+    used: float  # ml
+
+
+class FuelMeter:
+    """Reads every vehicle on the road once a step, for its zones and for its whole trip."""
 
     def __init__(self, sumo: Any) -> None:
-        self.rates_mlps: dict[str, float] = {}
-        self.electric: set[str] = set()
+        self.meters: dict[str, Meter] = {}
+        self.reading: Callable[[str], float] = quick_call(sumo, "getFuelConsumption")
         self._api = sumo.vehicle
         self._power = quick_call(sumo, "getElectricityConsumption")
         self._volumetric = options.is_on(sumo.simulation.getOption, "emissions.volumetric-fuel")
         self._step_s: float = sumo.simulation.getDeltaT()
-        self._scales: dict[str, float] = {}
-        self._used: dict[str, float] = {}
 
-    def start(self, name: str, used: float) -> None:
+    def start(self, name: str, used: float) -> Meter:
         emission_class = self._api.getEmissionClass(name)
-        self._scales[name] = scale = _ml_per_unit(emission_class, self._volumetric)
+        read, scale = self.reading, _ml_per_unit(emission_class, self._volumetric)
         rate = self._api.getFuelConsumption(name) * scale
         if not rate and (_ELECTRIC.search(emission_class.casefold()) or self._drawn(name)):
-            self.electric.add(name)
-            rate = self._drawn(name)
+            read, scale, rate = self._drawn, 1.0, self._drawn(name)
         # A vehicle is first seen before it has moved, so that reading is taken off again.
-        self.rates_mlps[name], self._used[name] = rate, used - rate * self._step_s
+        meter = Meter(read, scale, read is not self.reading, rate, used - rate * self._step_s)
+        self.meters[name] = meter
+        return meter
 
-    def read(self, names: Iterable[str], reading: Callable[[str], float], elapsed_s: float) -> None:
-        rates, used, scales, electric = self.rates_mlps, self._used, self._scales, self.electric
+    def read(self, names: Iterable[str], elapsed_s: float) -> None:
+        meters = self.meters
         for name in names:
-            rate = self._drawn(name) if name in electric else reading(name) * scales[name]
-            rates[name] = rate
-            used[name] += rate * elapsed_s
+            meter = meters[name]
+            meter.rate = rate = meter.read(name) * meter.scale
+            meter.used += rate * elapsed_s
 
     def stop(self, name: str) -> float:
         """All that it used. Its last step cannot be read, and is taken to be as the one before."""
-        del self._scales[name]
-        used = self._used.pop(name) + self.rates_mlps.pop(name) * self._step_s
-        if name not in self.electric:
-            return max(0.0, used)
-        self.electric.remove(name)
-        return used
+        meter = self.meters.pop(name)
+        used = meter.used + meter.rate * self._step_s
+        return used if meter.is_electric else max(0.0, used)
 
     def _drawn(self, name: str) -> float:
         """Wh/s. A power map gives NaN outside its range."""

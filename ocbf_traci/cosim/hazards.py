@@ -8,7 +8,6 @@ from ocbf_traci.cosim.devices import Devices
 from ocbf_traci.cosim.itineraries import Itineraries
 from ocbf_traci.cosim.observer import Observer
 from ocbf_traci.cosim.options import Lateral
-from ocbf_traci.cosim.passages import Passages
 from ocbf_traci.cosim.pedestrians import Pedestrians
 from ocbf_traci.cosim.road_state import RoadNews, RoadState
 from ocbf_traci.cosim.sideways import Sideways
@@ -17,6 +16,7 @@ from ocbf_traci.fleet.alerts import Alerts
 from ocbf_traci.fleet.fleet import Fleet
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import Zone
+from ocbf_traci.safety.control_limits import LimitsTable
 from ocbf_traci.safety.sources.obstacles import CAR_WIDTH_M, in_the_way
 from ocbf_traci.traffic.vehicle import Queues, Vehicle
 
@@ -27,6 +27,8 @@ ONCOMING_M = 300.0
 
 
 class Hazards:
+    """Polls what SUMO does not announce: limits, closures, types, devices, persons, blockages."""
+
     def __init__(
         self,
         sumo: Any,
@@ -36,7 +38,7 @@ class Hazards:
         observer: Observer,
         commands: Commands,
         itineraries: Itineraries,
-        passages: Passages,
+        limits: LimitsTable,
         fleet: Fleet,
         lateral: Lateral,
         scripted: bool,
@@ -50,14 +52,16 @@ class Hazards:
         self._observer = observer
         self._commands = commands
         self._itineraries = itineraries
-        self._passages = passages
+        self._limits = limits
         self._fleet = fleet
-        self.alerts = Alerts(fleet, itineraries, commands)
+        self.alerts = Alerts(fleet, itineraries)
         self.devices = Devices(sumo)
         self._pedestrians = Pedestrians(sumo, network, queues)
         self._sideways = None
         if lateral.takes_time:
-            self._sideways = Sideways(sumo, network, zones, queues, commands, lateral.sublanes)
+            self._sideways = Sideways(
+                sumo, network, zones, queues, commands, fleet.authority.hold_lane
+            )
         self._stalled: set[Vehicle] = set()
         self._blocked: set[Lane] = set()
         for lane in queues:  # the road model outlives a reset
@@ -91,7 +95,7 @@ class Hazards:
 
     def _react_to_road(self, news: RoadNews) -> None:
         for traversal in self.alerts.traversals if news.limits else ():
-            self._passages.reassess(traversal)
+            traversal.reassess(self._limits.of(traversal.trip))
             self.alerts.react_to_limits(traversal)
         if news.permissions:
             self._itineraries.forget_paths()
@@ -106,7 +110,7 @@ class Hazards:
         self._fleet.allow_for(vehicle)
         for traversal in self.alerts.traversals:
             if traversal.vehicle is vehicle:
-                self._passages.reassess(traversal)
+                traversal.reassess(self._limits.of(traversal.trip))
                 self.alerts.react_to_vtype(traversal)
 
     def _facing(self) -> set[Vehicle]:
@@ -149,8 +153,8 @@ class Hazards:
         """Whether it stands for a reason of its own, and not in a queue."""
         if vehicle.v or not vehicle.queue or vehicle.queue.lane.internal:
             return False
-        if vehicle.commanded:
-            traversal = self._passages.traversals.get(vehicle)
+        if vehicle.driver.sets_speed:
+            traversal = self._fleet.scene.traversals.get(vehicle)
             return traversal is not None and traversal.stop <= vehicle.x
         if vehicle in self._stalled or self._api.isStopped(vehicle.id):
             return True
@@ -158,4 +162,4 @@ class Hazards:
         free = ahead.position - ahead.vtype.length if ahead else vehicle.queue.lane.length
         if free - vehicle.position < FREE_ROAD_M:
             return False
-        return not self._commands.may_take(vehicle) or now - vehicle.moved_at >= STALLED_S
+        return not self._fleet.authority.may_take(vehicle) or now - vehicle.moved_at >= STALLED_S

@@ -8,7 +8,7 @@ from ocbf_traci.cosim.commands import NO_LANE_CHANGES
 from ocbf_traci.records import Arrival
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import SIGHT_M
-from ocbf_traci.safety.safe_set import SafeSet
+from ocbf_traci.step.safe_set import SafeSet
 from ocbf_traci.traffic.vehicle import ROUNDING_S, LaneQueue, Queues, Vehicle
 
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 from math import inf
 from typing import Any
 
+from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.commands import Commands
 from ocbf_traci.cosim.observer import Observer
 from ocbf_traci.cosim.route_files import ArrivalWishes, RouteFileAttributes
@@ -12,7 +13,7 @@ from ocbf_traci.cosim.steering import STEERING_STOP_S
 from ocbf_traci.fleet.ports import Stop
 from ocbf_traci.road.model import Lane, Link, Network
 from ocbf_traci.road.paths import Path, PathFinder
-from ocbf_traci.road.zones import Zone
+from ocbf_traci.road.zones import OPEN_ROAD, Zone
 from ocbf_traci.traffic.trip import Trip
 from ocbf_traci.traffic.vehicle import Vehicle
 
@@ -20,10 +21,16 @@ TURNS_AHEAD = 12
 PARKING = 1 | 64  # among a stop's flags
 LEADER_SIGHT_S = 10.0
 GIVES_WAY = "m=sw"  # among SUMO's states of a link
+# Among SUMO's lane-change states: the wish for each side, and the reasons that count.
+SIDES = {1: 0b10, -1: 0b100}
+FOR_ROUTE_SPEED_OR_KEEPING_RIGHT = 0b1101000
+UNKNOWN_STATE = 1 << 30
 TOO_FAST = 1.1  # times the speed that a driver wants
 
 
 class Itineraries:
+    """Answers the fleet's questions about routes, stops and SUMO's own drivers."""
+
     def __init__(
         self,
         sumo: Any,
@@ -41,9 +48,11 @@ class Itineraries:
         self.zones = {edge: zone for zone in zones for edge in zone.starts}
         self.route_id = observer.route_id
         self._api = sumo.vehicle
-        self._observer = observer
+        self._lane_change_state = quick_call(sumo, "getLaneChangeState")
         self._commands = commands
-        self._finders = {zone: PathFinder(network, zone) for zone in set(self.zones.values())}
+        self._finders = {
+            zone: PathFinder(network, zone) for zone in {*self.zones.values(), OPEN_ROAD}
+        }
 
     def paths(self, vehicle: Vehicle, zone: Zone) -> tuple[Path, ...]:
         """The ways on from a vehicle's lane; none from inside a junction.
@@ -64,11 +73,34 @@ class Itineraries:
         )
 
     def _paths_from(self, lane: Lane, vehicle: Vehicle, zone: Zone) -> tuple[Path, ...]:
-        route = self._api.getRoute(vehicle.id)[self._api.getRouteIndex(vehicle.id) :]
-        if not route or route[0] != lane.edge:
+        if not (route := self._route_from(lane, vehicle)):
             return ()
         find = self._finders[zone].paths
         return find(lane, route, vehicle.vtype.vehicle_class) or find(lane, route, "ignoring")
+
+    def open_road(self, vehicle: Vehicle, lane: Lane) -> Path | None:
+        """The way on from a lane of the edge that a vehicle is on, outside the zones."""
+        route = self._route_from(lane, vehicle)
+        find = self._finders[OPEN_ROAD].open_road
+        return find(lane, route, vehicle.vtype.vehicle_class) if route else None
+
+    def _route_from(self, lane: Lane, vehicle: Vehicle) -> tuple[str, ...]:
+        """Empty unless the lane is on the edge at which its route stands."""
+        route: tuple[str, ...] = self._api.getRoute(vehicle.id)
+        route = route[self._api.getRouteIndex(vehicle.id) :]
+        return route if route and route[0] == lane.edge else ()
+
+    def wished_side(self, vehicle: Vehicle) -> int:
+        """To which its own driver would like to change lane: 1 is left, −1 right and 0 neither."""
+        for side, wish in SIDES.items():
+            state = self._lane_change_state(vehicle.id, side)[0]
+            if (
+                state & wish
+                and state & FOR_ROUTE_SPEED_OR_KEEPING_RIGHT
+                and not state & UNKNOWN_STATE
+            ):
+                return side
+        return 0
 
     def forget_paths(self) -> None:
         for finder in self._finders.values():
@@ -165,9 +197,6 @@ class Itineraries:
 
     def departure_s(self, vehicle: Vehicle) -> float:
         return float(self._api.getDeparture(vehicle.id))
-
-    def is_present(self, vehicle: Vehicle) -> bool:
-        return vehicle.id in self._observer.vehicles
 
 
 def _lanes_of(trip: Trip) -> list[tuple[Lane, float]]:

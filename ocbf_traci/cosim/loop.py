@@ -1,5 +1,6 @@
 """One step of the co-simulation: observe, measure, coordinate, decide, command."""
 
+import functools
 from collections.abc import Iterable, Sequence
 from math import inf
 from typing import Any
@@ -9,7 +10,6 @@ from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.commands import Commands
 from ocbf_traci.cosim.ending import Ending
 from ocbf_traci.cosim.hazards import Hazards
-from ocbf_traci.cosim.headways import Headways
 from ocbf_traci.cosim.inserter import Inserter
 from ocbf_traci.cosim.itineraries import Itineraries
 from ocbf_traci.cosim.lights import Lights
@@ -21,8 +21,9 @@ from ocbf_traci.cosim.stepping import Stepping
 from ocbf_traci.cosim.trace import Trace
 from ocbf_traci.cosim.vehicle_records import Chooser, VehicleRecords
 from ocbf_traci.errors import RunError
-from ocbf_traci.fleet.authority import release_m
+from ocbf_traci.fleet.cav import Shared
 from ocbf_traci.fleet.fleet import Fleet
+from ocbf_traci.fleet.open_road import release_m
 from ocbf_traci.own.coordinator import coordinator_for
 from ocbf_traci.records import Arrival, Timetable, Totals, VehicleRecord
 from ocbf_traci.results.log import Log
@@ -31,7 +32,7 @@ from ocbf_traci.road.describe import short_approaches
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.sweeps import Sweeps
 from ocbf_traci.road.zones import Zone, lanes_in_sight
-from ocbf_traci.safety.control_limits import Physics, safe_set_for
+from ocbf_traci.safety.control_limits import LimitsTable, Physics, safe_set_for
 from ocbf_traci.safety.traversal import REVIEW_S, Scene, Traversal
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle, queues_on
@@ -72,7 +73,11 @@ class Cosimulation:
             scripted=scripted,
             min_gap_collides=options.number(option, "collision.mingap-factor", -1) != 0,
         )
-        self._queues = queues = queues_on(network, lanes_in_sight(network, list(zones)))
+        drives_everywhere = settings.is_controlled and settings.is_everywhere
+        lanes = (
+            network.lanes.values() if drives_everywhere else lanes_in_sight(network, list(zones))
+        )
+        self._queues = queues = queues_on(network, lanes)
         self._records = records = VehicleRecords(sumo, network, zones, settings, chooser)
         lateral = options.lateral(option)
         own_files = arrivals is None
@@ -88,30 +93,27 @@ class Cosimulation:
         self._itineraries = itineraries = Itineraries(
             sumo, network, zones, observer, commands, wishes, own_files
         )
-        self._passages = Passages(itineraries, queues, observer, records, settings, physics)
-        scene = Scene(
-            queues,
-            Sweeps(network),
-            observer.vehicles,
-            self._passages.traversals,
-            itineraries.turns_of,
+        records.fuel.reading = observer.fuel
+        self._scene = scene = Scene(
+            queues, Sweeps(network), observer.vehicles, itineraries.turns_of
         )
-        kind, totals = coordinator_for(settings), records.totals
-        self.fleet = Fleet(network, zones, scene, itineraries, commands, settings, totals, kind)
+        self._limits = limits = LimitsTable(settings, physics)
+        self._passages = Passages(
+            itineraries, scene, observer, records, settings, limits, physics.step
+        )
+        shared = Shared(settings, scene, records.totals, scripted)
+        coordinators = functools.partial(coordinator_for, network, scene, settings, records.totals)
+        self.fleet = Fleet(network, zones, shared, limits, itineraries, commands, coordinators)
         self._authority = self.fleet.authority
         self._is_controlled = settings.is_controlled
         self._stepping = Stepping(physics)
         self._lights = Lights(sumo, queues if settings.is_controlled else ())
         self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
-        self._inserter = self.hazards = self._steady = self._headways = None
-        if settings.controller == "steady" or (settings.is_controlled and settings.is_everywhere):
-            self._steady = Steady(sumo, settings, observer.vehicles, commands.may_take)
-            if settings.is_controlled:
-                self._headways = Headways(
-                    sumo, settings, physics, observer.vehicles, self._steady, commands
-                )
+        self._inserter = self.hazards = self._steady = None
+        if settings.controller == "steady":
+            self._steady = Steady(sumo, settings, observer.vehicles, self._authority.may_take)
         if arrivals is None:
-            parts = (observer, commands, itineraries, self._passages, self.fleet)
+            parts = (observer, commands, itineraries, limits, self.fleet)
             self.hazards = Hazards(sumo, network, zones, queues, *parts, lateral, scripted)
         else:
             safe_set = safe_set_for(settings, physics, -settings.u_min)
@@ -162,51 +164,48 @@ class Cosimulation:
         self.act()
 
     def sense(self) -> None:
-        """The first half of a step. After it, each CAV can look at the road and at its assignment."""
-        now = self._advance_clock()
+        """The first half of a step. After it, each CAV can look at the road and at its duties."""
+        now, authority = self._advance_clock(), self._authority
         review = now >= self._reviewed + REVIEW_S
         self._observe(now)
-        self._react_to_users(review)
-        self._retake()
+        if self.hazards:
+            self._records.note_pending()
+            self.hazards.react_to_changes(review)
+            # What SUMO's own files do to a vehicle's stops, they do with a new route.
+            self.hazards.alerts.react_to_users(all_stops=self._scripted or review)
+        if authority.handovers:
+            authority.retake()
         self._measure(now)
         self._take_over(now)
         if self.hazards and self._is_controlled:
             self.hazards.look_around(now, review)
-        self._commands.end_lane_keeping()
+            authority.free_lanes()
         if review:
             self._review(now)
         self.fleet.coordinate()
 
     def act(self) -> None:
         """The second half: every CAV is commanded, and arrivals are let in."""
-        now = self.time_s
+        now, fleet = self.time_s, self.fleet
         if self.log:
-            self.log.record(now, self.fleet.cavs.values(), self.fleet.drive)
+            self.log.record(now, fleet.in_zones.values(), fleet.drive)
         else:
-            self.fleet.drive()
+            fleet.drive()
         if self._steady:
             self._steady.step()
-        if self._headways:
-            self._headways.restrain(self._authority.handed_over)
         if self._inserter:
             self._inserter.admit(now)
         if self._trace:
-            self._trace.write(
-                now, self._observer.vehicles, self._passages.traversals, self.fleet.cavs
-            )
+            self._trace.write(now, self._observer.vehicles, self._passages.open, fleet.in_zones)
 
     def release(self) -> None:
         """Hand every vehicle back to SUMO's driver, as it was found."""
-        self._commands.hand_all_back()
+        present = set(self._sumo.vehicle.getIDList())
+        for name, vehicle in self.vehicles.items():
+            if name in present:
+                self._authority.release(vehicle, for_good=True)
         if self._steady:
             self._steady.restore_all()
-        if self._headways:
-            self._headways.restore_all()
-
-    def let_go(self, vehicle: Vehicle) -> None:
-        """Leave a vehicle to the script, between two steps."""
-        self._authority.give_up(vehicle, "script")
-        self._commands.let_go(vehicle)
 
     def lose(self, vehicle: Vehicle, removed: bool) -> None:
         """A vehicle has left the road between two steps, or has been put somewhere else."""
@@ -244,17 +243,14 @@ class Cosimulation:
             self._lose_the_teleported()
         events = self._observer.read(now)
         self._records.totals.network_steps += len(self._observer.vehicles)
-        self._records.note_fuel(self._observer.vehicles, self._observer.fuel)
+        self._records.note_fuel(self._observer.vehicles)
         self._records.note_incidents()
         if events:
             self._follow(events)
         if self._is_controlled:
             if self._stepping.has_changed(self._observer.vehicles.values()):
-                for traversal in (
-                    *self._passages.traversals.values(),
-                    *(each.traversal for each in self.fleet.all_cavs),
-                ):
-                    self._passages.reassess(traversal)
+                for each in (*self._scene.traversals.values(), *self._scene.open_road.values()):
+                    each.reassess(self._limits.of(each.trip))
             if self._lights.have_changed():
                 self.fleet.look_again()
 
@@ -266,25 +262,14 @@ class Cosimulation:
         for name in simulation.getStartingTeleportIDList():
             if name in self.vehicles and name not in arrived:
                 vehicle = self.vehicles[name]
-                self._commands.let_go(vehicle)
+                self._authority.release(vehicle, for_good=True)
                 self.lose(vehicle, removed=False)
-
-    def _react_to_users(self, review: bool) -> None:
-        if self.hazards:
-            self._records.note_pending()
-            self.hazards.react_to_changes(review)
-            # What SUMO's own files do to a vehicle's stops, they do with a new route.
-            self.hazards.alerts.react_to_users(all_stops=self._scripted or review)
-
-    def _retake(self) -> None:
-        if handed_over := self._authority.handed_over:
-            self._passages.note_handed_over(each.traversal for each in handed_over.values())
-            self._authority.retake()
 
     def _measure(self, now: float) -> None:
         passages = self._passages
+        self._scene.find_leaders()
         for traversal in passages.sample(passages.open.items(), now):
-            self._authority.end(traversal, completed=True)
+            self._authority.leave(traversal, completed=True)
             passages.close(traversal, traversal.trip.end)
             if self._steady:
                 self._steady.calm_until(
@@ -295,10 +280,13 @@ class Cosimulation:
         passages = self._passages
         for traversal, paths in passages.entering(now):
             if self._is_controlled:
-                self._authority.begin(traversal, paths)
+                self._authority.enter(traversal, paths)
             elif self._steady and traversal.vehicle.automated:
                 self._steady.calm(traversal.vehicle.id)
+            traversal.trip.leader = traversal.trip.find_leader()
             passages.sample([(traversal, passages.open[traversal])], now)
+        self._authority.settle_outside()
+        passages.sample_outside(now)
 
     def _follow(self, events: Events) -> None:
         # All trips learn where they are before any coordinator looks at them.
@@ -309,21 +297,17 @@ class Cosimulation:
             self.fleet.allow_for(vehicle)
             if self._steady and vehicle.automated and self._settings.is_everywhere:
                 self._steady.calm(vehicle.id)
-                if self._headways:
-                    self._headways.match(vehicle.id)
             if self._inserter:
                 self._inserter.departed(vehicle.id)
             elif self.hazards and self._is_controlled:
                 self.hazards.devices.note(vehicle)
-        changed = set()
         for (vehicle, left), leg in zip(events.moved, legs, strict=True):
             self._commands.note_lane(vehicle)
             self._move(vehicle, left, leg)
-            changed |= {vehicle.queue, self._queues.get(left) if left else None}
-        self.fleet.note_lanes({queue for queue in changed if queue})
+            self.fleet.note_move(vehicle, left)
 
     def _vanish(self, vehicle: Vehicle, removed: bool = False) -> None:
-        traversal = self._passages.traversals.get(vehicle)
+        traversal = self._scene.traversals.get(vehicle)
         # SUMO lists a vehicle that was removed as arrived.
         step = self._physics.step
         reach = vehicle.last_x + 2 * (vehicle.v + vehicle.vtype.acceleration * step) * step
@@ -332,24 +316,23 @@ class Cosimulation:
         )
         early = traversal is not None and goes_on and reach < traversal.trip.end
         if traversal:
-            self._authority.end(traversal, completed=False)
+            self._authority.leave(traversal, completed=False)
             self._passages.close(traversal, inf)
-        self._passages.watch(vehicle)
-        self._authority.give_up(vehicle, "")
+        self._passages.forget(vehicle)
+        self._authority.release(vehicle, for_good=True)
+        self._scene.forget_human_lanes()
         if self.hazards:
             self.hazards.devices.forget(vehicle)
         self._commands.forget(vehicle)
         if self._steady:
             self._steady.forget(vehicle.id)
-        if self._headways:
-            self._headways.forget(vehicle.id)
         self._records.note_gone(vehicle, short_of_its_end=early or removed)
 
     def _move(self, vehicle: Vehicle, left: Lane | None, left_leg: int | None) -> None:
-        passages, traversal = self._passages, self._passages.traversals.get(vehicle)
+        passages, traversal = self._passages, self._scene.traversals.get(vehicle)
         if traversal is None:
             passages.watch(vehicle)
-            self.fleet.moved_after_the_zone(vehicle)
+            self._authority.moved_outside(vehicle)
             return
         lane = vehicle.queue.lane if vehicle.queue else None
         sideways = lane is not None and left is not None and lane.edge == left.edge
@@ -365,9 +348,9 @@ class Cosimulation:
         ):
             traversal.trip.follow(paths[0], self._queues)
             if self._is_controlled:
-                self._authority.begin(traversal, paths)
+                self._authority.enter(traversal, paths)
         elif lane is None:
-            self._authority.end(traversal, completed=False)
+            self._authority.leave(traversal, completed=False)
             passages.close(traversal, inf)
         elif vehicle.x < traversal.trip.end:
             self._stray(traversal, lane)
@@ -389,8 +372,6 @@ class Cosimulation:
         self._reviewed = now
         self._itineraries.review()
         self.fleet.review()
-        if self._headways:
-            self._headways.review(self._records.is_waiting_cav)
         vehicles = self._observer.vehicles.values()
         # A vehicle out of sight is not followed closely enough to tell, so it is asked.
         if not vehicles or any(

@@ -8,14 +8,14 @@ from ocbf_traci.cosim.observer import Observer
 from ocbf_traci.cosim.vehicle_records import VehicleRecords
 from ocbf_traci.records import VehicleRecord
 from ocbf_traci.results.measure import SAMPLE, Passage, measure
+from ocbf_traci.results.short_gaps import ShortGaps, Spacing
 from ocbf_traci.road.paths import Path
 from ocbf_traci.road.zones import Zone
-from ocbf_traci.safety.control_limits import Physics, control_limits
-from ocbf_traci.safety.short_gaps import why_short
-from ocbf_traci.safety.traversal import Traversal
+from ocbf_traci.safety.control_limits import LimitsTable
+from ocbf_traci.safety.traversal import Scene, Traversal
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.trip import HANDED_OVER, INHERITED, Trip
-from ocbf_traci.traffic.vehicle import Queues, Vehicle
+from ocbf_traci.traffic.trip import Trip
+from ocbf_traci.traffic.vehicle import Vehicle
 
 # Passages are measured together, while numpy's code is in the processor's cache
 PASSAGES_AT_ONCE = 64
@@ -23,33 +23,40 @@ ROUNDING_M = 1e-6
 
 
 class Passages:
+    """Records each vehicle's motion through each zone. It sees no constraint."""
+
     def __init__(
         self,
         itineraries: Itineraries,
-        queues: Queues,
+        scene: Scene,
         observer: Observer,
         records: VehicleRecords,
         settings: Settings,
-        physics: Physics,
+        limits: LimitsTable,
+        step: float,
     ) -> None:
-        self.traversals: dict[Vehicle, Traversal] = {}
         self.open: dict[Traversal, Passage] = {}
         self._closed: list[tuple[Passage, float, VehicleRecord]] = []
         self._itineraries = itineraries
         self._zones = itineraries.zones
-        self._queues = queues
+        self._scene = scene
         self._observer = observer
         self._records = records
         self._settings = settings
-        self._physics = physics
-        self._platoons = settings.is_controlled and settings.platoon_headway is not None
+        self._limits = limits
+        self._step = step
+        self._standstill_gap = settings.standstill_gap
+        self._short_gaps = ShortGaps(settings, step)
+        self._promises_outside = settings.is_controlled and settings.is_everywhere
         # Vehicles in sight and in no zone: where one starts, and their state a step ago.
         self._outside: dict[Vehicle, tuple[float, float, float]] = {}
-        self._just_left: dict[Vehicle, int] = {}  # a short gap's cause carries into the next zone
+        self._spacings: dict[
+            Vehicle, Spacing
+        ] = {}  # of those sampled outside, or just out of a zone
 
     def locate(self, vehicle: Vehicle) -> int | None:
         """Follow a vehicle onto a new lane of its path. Gives the leg that it was on, if so."""
-        traversal = self.traversals.get(vehicle)
+        traversal = self._scene.traversals.get(vehicle)
         place = (
             traversal.trip.path.places.get(vehicle.queue.lane)
             if traversal and vehicle.queue
@@ -63,18 +70,14 @@ class Passages:
         # A change that takes time may end beyond the edge on which it began.
         lanes = change and (change.path.places if vehicle.heading else change.targets.values())
         if place is None and change and lanes and lane in lanes:
-            traversal.trip.follow(change.path, self._queues)
+            traversal.trip.follow(change.path, self._scene.queues)
             return traversal.trip.leg
         if place is None or place[0] < traversal.trip.leg:
             traversal.trip.leave_the_zone()
             return None
         before = traversal.trip.leg
-        traversal.trip.locate(self._queues)
+        traversal.trip.locate(self._scene.queues)
         return before
-
-    def reassess(self, traversal: Traversal) -> None:
-        """The vehicle or its limits have changed."""
-        traversal.limits = control_limits(traversal.trip, self._settings, self._physics)
 
     def watch(self, vehicle: Vehicle) -> None:
         """Look out for the moment when a vehicle that is in no zone enters one."""
@@ -113,7 +116,6 @@ class Passages:
                 begun.append((self._begin(vehicle, zone, paths[0], (start, x, speed), now), paths))
             else:  # its route cannot be driven from here, which is for SUMO to settle
                 self._outside[vehicle] = (inf, inf, 0.0)
-        self._just_left.clear()
         if len(begun) > 1:
             begun.sort(key=lambda each: each[0].trip.end - each[0].vehicle.x)
         return begun
@@ -129,92 +131,91 @@ class Passages:
         start, x, speed = before
         seen_before = x <= start
         start = start if seen_before else vehicle.x
-        observed = Trip(vehicle, zone, start, entry_time=now, entry_speed=vehicle.v)
-        observed.short_gap = self._just_left.get(vehicle, INHERITED if vehicle.automated else 0)
-        observed.headway = self._settings.headway
-        observed.follow(path, self._queues)
-        traversal = Traversal(
-            vehicle, observed, control_limits(observed, self._settings, self._physics)
-        )
-        first_time = now - self._physics.step if seen_before else now
-        passage = Passage(first_time, start, traversal.limits.top_speed, zone=zone.id)
+        trip = Trip(vehicle, zone, start, entry_time=now, entry_speed=vehicle.v)
+        trip.follow(path, self._scene.queues)
+        traversal = Traversal(vehicle, trip, self._limits.of(trip))
+        spacing = self._spacings.pop(vehicle, None) or self._short_gaps.at_takeover(vehicle)
+        first_time = now - self._step if seen_before else now
+        passage = Passage(first_time, start, traversal.limits.top_speed, spacing, zone=zone.id)
         assert vehicle.queue is not None
         passage.lanes.append((vehicle.queue.lane, vehicle.base))
         if seen_before:
             passage.samples += SAMPLE.pack(x, speed, inf, 0.0, 0.0, 0, 0.0, 0.0, 0.0)
-        self.traversals[vehicle], self.open[traversal] = traversal, passage
+        self._scene.traversals[vehicle], self.open[traversal] = traversal, passage
         record = self._records.by_id[vehicle.id]
         record.origin = record.origin or self._records.label(vehicle.lane_id)
         return traversal
 
     def sample(self, passages: Iterable[tuple[Traversal, Passage]], now: float) -> list[Traversal]:
-        """Find each vehicle's leader, and record its state. Gives those whose trips are over."""
-        fuel, co2, pack = self._records.fuel.rates_mlps, self._observer.co2, SAMPLE.pack
-        over, headway = [], self._settings.headway
+        """Record each vehicle's state. Gives those whose trips through their zones are over."""
+        meters, co2, pack = self._records.fuel.meters, self._observer.co2, SAMPLE.pack
+        over, has_platoons = [], self._short_gaps.has_platoons
         for traversal, passage in passages:
-            vehicle, trip = traversal.vehicle, traversal.trip
-            x, leader = vehicle.x, vehicle.ahead
-            if leader is not None:
-                gap = leader.x - leader.base - x + vehicle.base
-                if gap < 0.0 and vehicle.queue is not None:
-                    vehicle.queue.sort()
-                trip.gap = gap
-            else:
-                leader, gap = trip.find_leader(), trip.gap
+            vehicle, trip, spacing = traversal.vehicle, traversal.trip, passage.spacing
+            x, leader, name = vehicle.x, trip.leader, vehicle.id
             if (
-                self._platoons
-                and leader
-                and trip.headway
-                != (due := traversal.headway_to_follow(leader) if vehicle.automated else headway)
+                leader is not spacing.leader
+                or spacing.excuse
+                or has_platoons
+                or vehicle.automated is not vehicle.driver.sets_speed
             ):
-                if due > trip.headway and leader.automated:  # it is no longer heard
-                    trip.short_gap = trip.short_gap or INHERITED
-                trip.headway, trip.leader = due, None
-            if leader is not trip.leader or trip.short_gap:
-                cause = why_short(traversal, leader, now)
-                traversal.is_stale |= leader is not trip.leader or cause != trip.short_gap
-                trip.leader, trip.short_gap = leader, cause
-            name = vehicle.id
-            if leader is None:
-                ahead = length = 0.0
-            else:
-                ahead, length = leader.v, leader.vtype.length
+                self._short_gaps.update(spacing, vehicle, leader, trip.gap, now)
             passage.samples += pack(
                 x,
                 vehicle.v,
-                gap,
-                ahead,
-                length,
-                trip.short_gap,
-                fuel[name],
+                trip.gap,
+                leader.v if leader else 0.0,
+                leader.vtype.length if leader else 0.0,
+                spacing.excuse,
+                meters[name].rate,
                 co2(name),
-                trip.headway,
+                spacing.headway,
             )
             if x >= trip.end:
                 over.append(traversal)
         return over
 
-    def note_handed_over(self, traversals: Iterable[Traversal]) -> None:
-        """A gap that SUMO's driver keeps is not the CAV's doing."""
-        for traversal in traversals:
-            traversal.trip.short_gap = traversal.trip.short_gap or HANDED_OVER
+    def sample_outside(self, now: float) -> None:
+        """Where CAVs are automated everywhere: their headways, and how far each driver had them."""
+        spacings, totals, gaps = self._spacings, self._records.totals, self._short_gaps
+        if not self._promises_outside:
+            spacings.clear()
+            return
+        for vehicle, traversal in self._scene.open_road.items():
+            leader, gap, speed = traversal.trip.leader, traversal.trip.gap, vehicle.v
+            spacing = spacings.get(vehicle) or spacings.setdefault(
+                vehicle, gaps.at_takeover(vehicle)
+            )
+            is_ours = vehicle.driver.sets_speed
+            if leader is not spacing.leader or spacing.excuse or gaps.has_platoons or not is_ours:
+                gaps.update(spacing, vehicle, leader, gap, now)
+            if gap < spacing.headway * speed + self._standstill_gap:
+                gaps.note_outside(self._records.by_id[vehicle.id], spacing, gap, speed)
+            totals.open_road_m += speed * self._step
+            if not is_ours:
+                totals.left_to_sumo_m += speed * self._step
+
+    def forget(self, vehicle: Vehicle) -> None:
+        """It has left the road."""
+        self._outside.pop(vehicle, None)
+        self._spacings.pop(vehicle, None)
 
     def measure_closed(self) -> None:
-        step, totals = self._physics.step, self._records.totals
+        step, totals = self._step, self._records.totals
         for passage, end, record in self._closed:
             measure(passage, end, step, self._settings, record, totals)
         self._closed.clear()
 
     def close(self, traversal: Traversal, end: float) -> None:
         vehicle, passage = traversal.vehicle, self.open.pop(traversal)
-        del self.traversals[vehicle]
+        del self._scene.traversals[vehicle]
         record = self._records.by_id[vehicle.id]
         if passage.samples:
             self._closed.append((passage, end, record))
             if len(self._closed) >= PASSAGES_AT_ONCE:
                 self.measure_closed()
         if end < inf:
-            self._just_left[vehicle] = traversal.trip.short_gap
+            self._spacings[vehicle] = passage.spacing
             record.exit = self._records.label(traversal.trip.path.exit.id)
             if len(passage.samples) > SAMPLE.size:
                 x, speed = SAMPLE.unpack_from(passage.samples, -2 * SAMPLE.size)[:2]

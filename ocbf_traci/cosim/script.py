@@ -139,7 +139,6 @@ class Script:
             "setLaneChangeMode": self._set_mode,
             "getSpeedMode": self._get_mode,
             "getLaneChangeMode": self._get_mode,
-            "setActionStepLength": self._as_its_own,
             **dict.fromkeys(("vehicle", "vehicletype", "lane", "edge"), self._change),
             "add": self._add,
             "remove": self._remove,
@@ -164,7 +163,7 @@ class Script:
         if name not in self.held:
             self.held[name] = {}
             for engine, vehicle in self._known(name):
-                engine.let_go(vehicle)
+                engine.fleet.authority.stand_back(vehicle, "script")
         return self.held[name]
 
     def _drive(self, call: Call) -> None:
@@ -180,7 +179,9 @@ class Script:
         what = "speed" if call.name == "setSpeed" else "gap"
         self.held.get(call.vehicle, {}).pop(what, None)
         # On a commanded vehicle it would end our speed, with every check still off.
-        if what == "gap" or not any(each.commanded for _, each in self._known(call.vehicle)):
+        if what == "gap" or not any(
+            each.driver.sets_speed for _, each in self._known(call.vehicle)
+        ):
             call.send()
 
     def _end_holds(self) -> None:
@@ -219,14 +220,10 @@ class Script:
                 setter = getattr(self._sumo.vehicle, call.name)
                 call = call._replace(send=functools.partial(setter, call.vehicle, reading.own))
             reading.set_since = True
-        self._as_its_own(call)
-
-    def _as_its_own(self, call: Call) -> None:
-        """What the script sets is what the vehicle gets back; ours stays in force until then."""
+        # What the script sets is what the vehicle gets back. Ours stays in force until then.
         call.send()
-        setting = call.name.removeprefix("set")
         for engine, vehicle in self._known(call.vehicle):
-            engine.commands.note_setting(vehicle, setting)
+            engine.commands.note_mode(vehicle, key[1])
 
     def _change(self, call: Call) -> None:
         """What has changed is read back after the coming step."""

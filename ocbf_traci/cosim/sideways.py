@@ -1,6 +1,6 @@
 """Where lane changes take time: find the vehicles that are in two lanes, and steer the CAVs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from math import exp, inf
 from typing import Any
 
@@ -17,6 +17,8 @@ PAST_THE_START_M = 5.0
 
 
 class Sideways:
+    """Reads each vehicle's place across its lane, at every step."""
+
     def __init__(
         self,
         sumo: Any,
@@ -24,13 +26,14 @@ class Sideways:
         zones: Sequence[Zone],
         queues: Queues,
         commands: Commands,
-        sublanes: bool,
+        hold_lane: Callable[[Vehicle, float], None],
     ) -> None:
         self.shaded: list[LaneQueue] = []
         self._offset = quick_call(sumo, "getLateralLanePosition")
         self._step: float = sumo.simulation.getDeltaT()
         self._commands = commands
-        self._sublanes = sublanes
+        self._sublanes = commands.has_sublanes
+        self._hold_lane = hold_lane
         self._seen: dict[Vehicle, Lane] = {}  # at the last step
         self._places = {(lane.edge, lane.index): queue for lane, queue in queues.items()}
         starts = {edge: start for zone in zones for edge, start in zone.starts.items()}
@@ -54,11 +57,11 @@ class Sideways:
                 vehicle.trail = vehicle.trail * exp(-forward) + moved * exp(-forward / 2)
             seen[vehicle] = lane
             refused = not self._sublanes and offset == before and abs(offset) < CENTRED_M
-            if crossed or refused or not vehicle.commanded:
+            if crossed or refused or not vehicle.driver.sets_speed:
                 vehicle.heading = 0
             if side := vehicle.heading or self._side(vehicle, lane, offset if crossed else before):
                 self._shade(vehicle, lane, side)
-            if vehicle.commanded and self._sublanes:
+            if vehicle.driver.sets_speed and self._sublanes:
                 self._steer(vehicle, lane)
             if vehicle.automated:
                 self._keep_lane_before_a_zone(vehicle, lane)
@@ -102,7 +105,7 @@ class Sideways:
         to_go = self._zone_starts[lane] - vehicle.position
         time_s = vehicle.vtype.change_s / 2 + 2 * self._step
         if 0 < to_go < (vehicle.v + vehicle.vtype.acceleration * time_s / 2) * time_s:
-            self._commands.keep_lane(vehicle, to_go + PAST_THE_START_M)
+            self._hold_lane(vehicle, to_go + PAST_THE_START_M)
 
 
 def _lanes_crossed(last: Lane | None, lane: Lane, before: float, offset: float) -> int:

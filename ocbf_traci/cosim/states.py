@@ -16,7 +16,7 @@ def vehicle_states(sumo: Any, vehicles: Iterable[Vehicle]) -> list[dict[str, Any
             {
                 "id": name,
                 "kind": "cav" if vehicle.automated else "human",
-                "controlled": vehicle.commanded,
+                "controlled": vehicle.driver.sets_speed,
                 "lane": api.getLaneID(name),
                 "lane_position_m": api.getLanePosition(name),
                 "x_m": x_m,

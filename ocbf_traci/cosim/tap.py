@@ -44,7 +44,6 @@ _VEHICLE_CALLS = {
     "getSpeedMode": _Signature((_GET, 0xB3)),
     "setLaneChangeMode": _Signature((_SET, 0xB6)),
     "getLaneChangeMode": _Signature((_GET, 0xB6)),
-    "setActionStepLength": _Signature((_SET, 0x7D)),
     "changeTarget": _Signature((_SET, 0x31)),
     "setRoute": _Signature((_SET, 0x57), ("vehID",)),
     "setRouteID": _Signature((_SET, 0x53)),

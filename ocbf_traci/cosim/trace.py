@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Protocol
 
-from ocbf_traci.fleet.cav import Cav
+from ocbf_traci.fleet.cav import ZoneCav
 from ocbf_traci.records import AFTER_ZONE_M, TRACE_COLUMNS, TRACE_PERIOD_S
+from ocbf_traci.results.measure import Passage
 from ocbf_traci.safety.traversal import Traversal
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle
@@ -18,6 +19,8 @@ FOLLOWING = "%s,%d,%d,%.2f,%.2f,%.2f,%.2f,%.2f,%d,%s,%s\n"
 
 
 class Sink(Protocol):
+    """Where the rows go."""
+
     @property
     def wanted(self) -> bool: ...
 
@@ -25,6 +28,8 @@ class Sink(Protocol):
 
 
 class Trace:
+    """Writes a row for each vehicle in or near a zone, twice a second."""
+
     def __init__(self, file: Sink, settings: Settings, step: float) -> None:
         self._file = file
         self._settings = settings
@@ -41,13 +46,13 @@ class Trace:
         self,
         now: float,
         vehicles: Mapping[str, Vehicle],
-        traversals: Mapping[Vehicle, Traversal],
-        cavs: Mapping[Vehicle, Cav],
+        passages: Mapping[Traversal, Passage],
+        cavs: Mapping[Vehicle, ZoneCav],
     ) -> None:
         if not self._file.wanted:
             return
         if self._count % self._every == 0:
-            self._note_rows(f"{now:.2f}", vehicles, traversals, cavs)
+            self._note_rows(f"{now:.2f}", passages, cavs)
             if len(self._forms) >= ROWS_AT_ONCE:
                 self.flush()
         self._count += 1
@@ -62,34 +67,37 @@ class Trace:
     def _note_rows(
         self,
         time: str,
-        vehicles: Mapping[str, Vehicle],
-        traversals: Mapping[Vehicle, Traversal],
-        cavs: Mapping[Vehicle, Cav],
+        passages: Mapping[Traversal, Passage],
+        cavs: Mapping[Vehicle, ZoneCav],
     ) -> None:
-        standstill_gap = self._settings.standstill_gap
-        forms, values, ends, speeds, step = self._forms, self._values, {}, self._speeds, self._step
-        for vehicle in vehicles.values():
-            traversal, x, speed = traversals.get(vehicle), vehicle.x, vehicle.v
-            ends[vehicle] = end = (
-                traversal.trip.end if traversal else self._ends.get(vehicle, -AFTER_ZONE_M)
-            )
-            if vehicle.queue is None or x >= end + AFTER_ZONE_M:
+        forms, values, ends = self._forms, self._values, {}
+        standstill_gap, speeds, step = self._settings.standstill_gap, self._speeds, self._step
+        for traversal, passage in passages.items():
+            vehicle, trip = traversal.vehicle, traversal.trip
+            x, speed, ends[vehicle] = vehicle.x, vehicle.v, trip.end
+            if vehicle.queue is None:
                 continue
             u = (speed - speeds.get(vehicle, speed)) / step
-            values += (time, vehicle.number, vehicle.queue.lane.number, x - vehicle.base)
-            if traversal is None:
-                forms.append(OUTSIDE)
-                values += (speed, u)
-                continue
-            if traversal.trip.leader is None:
-                forms.append(ALONE)
-                values += (x - traversal.trip.start, speed, u)
-            else:
-                forms.append(FOLLOWING)
-                margin = traversal.trip.gap - traversal.trip.headway * speed - standstill_gap
-                values += (x - traversal.trip.start, speed, u, margin, traversal.trip.leader.number)
-            cav = cavs.get(vehicle)
+            lane, cav = vehicle.queue.lane.number, cavs.get(vehicle)
+            values += (time, vehicle.number, lane, x - vehicle.base, x - trip.start, speed, u)
+            forms.append(FOLLOWING if trip.leader else ALONE)
+            if trip.leader:
+                margin = trip.gap - passage.spacing.headway * speed - standstill_gap
+                values += (margin, trip.leader.number)
             values += (cav.view_builder.partners, _quoted(cav.binding)) if cav else ("", "")
+        for vehicle, end in self._ends.items():
+            x, speed = vehicle.x, vehicle.v
+            if vehicle.queue and x < end + AFTER_ZONE_M and vehicle not in ends:
+                ends[vehicle], u = end, (speed - speeds.get(vehicle, speed)) / step
+                forms.append(OUTSIDE)
+                values += (
+                    time,
+                    vehicle.number,
+                    vehicle.queue.lane.number,
+                    x - vehicle.base,
+                    speed,
+                    u,
+                )
         self._ends = ends
 
 

@@ -37,6 +37,8 @@ def is_cav(settings: Settings, vehicle_id: str) -> bool:
 
 
 class VehicleRecords:
+    """One record for each vehicle of a run, from its wish to depart to its arrival."""
+
     def __init__(
         self,
         sumo: Any,
@@ -70,7 +72,7 @@ class VehicleRecords:
         self._pending_at = 0.0
 
     def announce(self, arrival: Arrival) -> str:
-        """Note an arrival at the inserter, and give its vType."""
+        """Note an arrival at the start of its lane, and give its vType."""
         record = self._record(arrival.id, self._is_cav(arrival.id))
         record.arrival_s = arrival.time_s
         record.origin = self.label(arrival.lane)
@@ -95,13 +97,12 @@ class VehicleRecords:
             self._loading.add(record.number, record.arrival_s, api.getRoute(name))
         self._removals.watch(name)
         record.status, record.length_m = "unfinished", vtype.length
-        self.fuel.start(name, self._away.pop(name, 0.0))
-        record.electric = int(name in self.fuel.electric)
+        record.electric = int(self.fuel.start(name, self._away.pop(name, 0.0)).is_electric)
         self._on_road[name] = Vehicle(name, record.number, vtype, automated=record.kind == "cav")
         return self._on_road[name]
 
-    def note_fuel(self, names: Iterable[str], reading: Callable[[str], float]) -> None:
-        self.fuel.read(names, reading, self.now - self._fuel_read_s)
+    def note_fuel(self, names: Iterable[str]) -> None:
+        self.fuel.read(names, self.now - self._fuel_read_s)
         self._fuel_read_s = self.now
 
     def note_controlled(self, vehicle: Vehicle) -> None:
@@ -171,9 +172,6 @@ class VehicleRecords:
                     wish_s = self._sumo.simulation.getTime() - api.getDepartDelay(name)
                     self._loading.add(record.number, wish_s, api.getRoute(name))
 
-    def is_waiting_cav(self, name: str) -> bool:
-        return name in self.by_id and self.by_id[name].kind == "cav"
-
     def was_just_teleported(self, name: str) -> bool:
         return self._teleported_s.get(name) == self.now
 
@@ -210,7 +208,7 @@ class VehicleRecords:
                 self.totals.collisions += 1
                 self.totals.cav_collisions += any(record.kind == "cav" for record in records)
                 self.totals.controlled_collisions += any(
-                    self._on_road[name].commanded for name in pair & self._on_road.keys()
+                    self._on_road[name].driver.sets_speed for name in pair & self._on_road.keys()
                 )
                 for record in records:
                     record.collided = 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from ocbf_traci.control.view import View
 from ocbf_traci.errors import InputError
-from ocbf_traci.fleet.cav import Cav
+from ocbf_traci.fleet.cav import ZoneCav
 from ocbf_traci.runner.lifecycle import Run
 
 
@@ -26,7 +26,7 @@ def acceleration_of(action: Any) -> float:
 class PolicyDriver:
     """Stands in for a cav's controller. The cost comes from SUMO's states, as a run's does."""
 
-    def __init__(self, cav: Cav, run: Run) -> None:
+    def __init__(self, cav: ZoneCav, run: Run) -> None:
         self.action = 0.0  # m/s²
         self.over = False  # it has left its zone, or the road
         self.vehicle = vehicle = cav.traversal.vehicle
@@ -37,7 +37,7 @@ class PolicyDriver:
         self._step_s = run.settings.step
         self._time_s, self._x, self._speed = run.engine.time_s, vehicle.x, vehicle.v
         self._overruled = False
-        self._cav: Cav | None = cav
+        self._cav: ZoneCav | None = cav
         cav.controller = self
         self._view = cav.look(run.engine.time_s)
         self._cost = self._time_cost * (run.engine.time_s - trip.entry_time)
@@ -62,7 +62,7 @@ class PolicyDriver:
             self._x, self._speed = x, vehicle.v
         self.over = x >= end
         # It has no cav while SUMO's driver has it, and a new one after its path has changed.
-        self._cav = cav = None if self.over else self._run.engine.fleet.cavs.get(vehicle)
+        self._cav = cav = None if self.over else self._run.engine.fleet.in_zones.get(vehicle)
         if cav:
             cav.controller = self
 

@@ -143,7 +143,7 @@ class ParallelMergeEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
             if not driver.over:
                 self._episodes.follow(driver)
         run = self._episodes.run
-        for cav in run.engine.fleet.cavs.values():
+        for cav in run.engine.fleet.in_zones.values():
             if type(cav.controller) is not PolicyDriver and self._has_a_name_left():
                 self._newcomers.append(PolicyDriver(cav, run))
 

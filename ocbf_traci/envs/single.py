@@ -136,8 +136,8 @@ class _AgentChooser:
         while run.running:
             self._counting = engine.time_s >= counts_from_s
             before, vehicle = vehicle, engine.vehicles.get(self._chosen or "")
-            if vehicle in engine.fleet.cavs:
-                return PolicyDriver(engine.fleet.cavs[vehicle], run)
+            if vehicle in engine.fleet.in_zones:
+                return PolicyDriver(engine.fleet.in_zones[vehicle], run)
             if before and not vehicle:  # it left without being taken over
                 self._chosen = None
             self._episodes.advance()

@@ -4,88 +4,75 @@ from collections.abc import Mapping, Set
 from math import inf
 
 from ocbf_traci.fleet.authority import RETAKE_AFTER_M
+from ocbf_traci.fleet.cav import Cav
 from ocbf_traci.fleet.fleet import Fleet
-from ocbf_traci.fleet.ports import Actuators, Itineraries
+from ocbf_traci.fleet.ports import Itineraries
 from ocbf_traci.road.model import Lane
 from ocbf_traci.road.paths import Path
 from ocbf_traci.safety.traversal import Traversal
-from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
+from ocbf_traci.traffic.vehicle import STANDING_MPS, Driver, Vehicle
 
 OBEYED_MPS = 0.05
 OVERTAKING_M = 70.0  # beyond the guard's horizon: SUMO's driver pulls out well before
 
 
 class Alerts:
-    def __init__(self, fleet: Fleet, itineraries: Itineraries, commands: Actuators) -> None:
+    """Only a user's own scenario or script can bring these about."""
+
+    def __init__(self, fleet: Fleet, itineraries: Itineraries) -> None:
         self._fleet = fleet
         self._authority = fleet.authority
         self._itineraries = itineraries
-        self._commands = commands
 
     @property
     def traversals(self) -> list[Traversal]:
-        """Those in a zone, and those that are still driven after one."""
-        return [
-            *self._fleet.scene.traversals.values(),
-            *(each.traversal for each in self._authority.releasing.values()),
-        ]
+        """Of all in a zone, and of the CAVs that are guarded outside."""
+        return [*self._fleet.scene.traversals.values(), *self._fleet.scene.open_road.values()]
 
     def react_to_users(self, all_stops: bool) -> None:
         """A user's scenario or script may stop or reroute a vehicle at any step.
 
         Without ``all_stops``, only a vehicle with a new route, or at a stop, is asked for them.
         """
-        authority = self._authority
-        routes, route_of = authority.routes, self._itineraries.route_id
-        for cav in list(self._fleet.all_cavs):
-            traversal, vehicle = cav.traversal, cav.traversal.vehicle
+        authority, route_of = self._authority, self._itineraries.route_id
+        for cav in self._fleet.cavs:
+            traversal, vehicle = cav.traversal, cav.vehicle
             at_its_stop = traversal.stop < inf and vehicle.v <= STANDING_MPS  # SUMO holds it there
-            if (
-                not at_its_stop
-                and vehicle.next_speed >= 0.0
-                and abs(vehicle.v - vehicle.next_speed) > OBEYED_MPS
-            ):
+            told = vehicle.next_speed
+            if not (at_its_stop or told < 0.0 or -OBEYED_MPS <= vehicle.v - told <= OBEYED_MPS):
                 authority.give_up(vehicle, "not_as_commanded", RETAKE_AFTER_M)
                 continue
             route = route_of(vehicle.id)
-            if routes.get(vehicle) == route:
+            if cav.route_id is None:
+                cav.route_id = route
+            elif cav.route_id == route:
                 if not (all_stops or at_its_stop):
                     continue
-            elif routes.setdefault(vehicle, route) != route:
-                if traversal.is_released:
-                    authority.end(traversal, completed=False)
-                    continue
-                paths = self._itineraries.paths(vehicle, traversal.trip.zone)
-                if paths:  # or else it is in a junction, and is asked again on its next lane
-                    routes[vehicle] = route
-                    if not any(_same_way(traversal, path) for path in paths):
-                        authority.begin(traversal, paths)
-                        continue
+            elif self._has_new_way(cav, route):
+                continue
             before = traversal.stop
             if reason := authority.note_stop(traversal):
                 authority.give_up(vehicle, reason)
-            elif traversal.stop != before and not traversal.is_released:
+            elif traversal.stop != before and vehicle.driver is Driver.IN_ZONE:
                 self._fleet.moved(traversal, sideways=True)
+            elif traversal.stop != before:
+                authority.refit(traversal)
 
     def react_to_limits(self, traversal: Traversal) -> None:
         """A speed limit has changed, perhaps one on this vehicle's way."""
-        if cav := self._authority.cavs.get(traversal.vehicle) or self._authority.releasing.get(
-            traversal.vehicle
-        ):
-            self._authority.refit(
-                traversal,
-                traversal.trip.speed_limits(traversal.limits.speed_cap)[0][1]
-                < cav.speed_limits.here,
-            )
+        if cav := self._authority.cav_of(traversal.vehicle):
+            limit = traversal.trip.speed_limits(traversal.limits.speed_cap)[0][1]
+            self._authority.refit(traversal, lowered=limit < cav.speed_limit)
 
     def react_to_vtype(self, traversal: Traversal) -> None:
         """A vehicle's size, class or powers have changed."""
-        vehicle = traversal.vehicle
-        reclassed = traversal.trip.path.route.vehicle_class != vehicle.vtype.vehicle_class
-        if traversal.is_released:
-            self._authority.end(traversal, completed=False)
-        elif reclassed and (paths := self._itineraries.paths(vehicle, traversal.trip.zone)):
-            self._authority.begin(traversal, paths)
+        vehicle, trip = traversal.vehicle, traversal.trip
+        if vehicle in self._fleet.scene.open_road:
+            self._authority.reroute_outside(vehicle)
+        elif trip.path.route.vehicle_class != vehicle.vtype.vehicle_class and (
+            paths := self._itineraries.paths(vehicle, trip.zone)
+        ):
+            self._authority.enter(traversal, paths)
         self._fleet.look_again()
         self.react_to_limits(traversal)
 
@@ -93,21 +80,20 @@ class Alerts:
         """Lanes of these edges have been closed or opened."""
         authority = self._authority
         for traversal in self.traversals:
+            vehicle = traversal.vehicle
             if not any(edge.id in edges for edge in traversal.trip.path.route.edges):
                 continue
-            if traversal.is_released:
-                authority.end(traversal, completed=False)
-            elif paths := self._itineraries.paths(traversal.vehicle, traversal.trip.zone):
-                authority.begin(traversal, paths)
-            elif (
-                traversal.vehicle in authority.cavs
-            ):  # it is in a junction, and is asked again after it
-                authority.routes[traversal.vehicle] = ""
-        self._commands.end_lane_keeping(everyone=True)
+            if vehicle in self._fleet.scene.open_road:
+                authority.reroute_outside(vehicle)
+            elif paths := self._itineraries.paths(vehicle, traversal.trip.zone):
+                authority.enter(traversal, paths)
+            elif cav := authority.in_zones.get(vehicle):
+                cav.route_id = ""  # it is in a junction, and is asked again after it
+        authority.free_lanes(everyone=True)
 
     def react_to_blockages(self, changed: Set[Lane]) -> None:
         """What stands on these lanes has changed."""
-        for vehicle, cav in list(self._authority.cavs.items()):
+        for vehicle, cav in list(self._authority.in_zones.items()):
             traversal, change = cav.traversal, cav.traversal.assignment.change
             lanes = (*traversal.trip.path.places, *(change.path.places if change else ()))
             if not changed.isdisjoint(lanes) and not vehicle.heading:
@@ -119,7 +105,22 @@ class Alerts:
         """These vehicles are for their own drivers, until they are no longer named."""
         self._authority.barred = reasons
         for vehicle in sorted(reasons, key=lambda each: each.number):
-            self._authority.give_up(vehicle, reasons[vehicle])
+            self._authority.stand_back(vehicle, reasons[vehicle])
+
+    def _has_new_way(self, cav: Cav, route: str) -> bool:
+        """Follow a CAV's new route. Gives whether its way has changed with that."""
+        traversal, vehicle = cav.traversal, cav.vehicle
+        if vehicle.driver is Driver.OPEN_ROAD:
+            self._authority.reroute_outside(vehicle)
+            return True
+        paths = self._itineraries.paths(vehicle, traversal.trip.zone)
+        if not paths:  # it is in a junction, and is asked again on its next lane
+            return False
+        cav.route_id = route
+        if any(_same_way(traversal, path) for path in paths):
+            return False
+        self._authority.enter(traversal, paths)
+        return True
 
 
 def _same_way(traversal: Traversal, path: Path) -> bool:

@@ -1,277 +1,410 @@
-"""Who drives each CAV. Every change of driver goes through ``ControlAuthority._pass``.
+"""Who drives each CAV. ``ControlAuthority._pass`` is the only writer of ``Vehicle.driver``.
 
-SUMO ──▶ PLUGIN ──▶ RELEASING ──▶ SUMO
-  │        ▲│           └──▶ PLUGIN, where the next zone begins
-  ▼        │▼
-  HANDED_OVER: SUMO's driver, a script or a device has it in a zone, for a counted reason
+SUMO ──▶ IN_ZONE ◀──▶ OPEN_ROAD ──▶ SUMO
+  │         ▲│           ▲│
+  ▼         │▼           │▼
+  CAPPED: SUMO's driver has it for now, held to its headway where that is possible
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
-from enum import Enum
 from math import inf
 
 from ocbf_traci.coordination.coordinator import Coordinator
-from ocbf_traci.fleet.cav import Cav, Shared
+from ocbf_traci.fleet.cav import Cav, Shared, ZoneCav
+from ocbf_traci.fleet.open_road import end_of_sight, left_to_sumo_from, release_m
 from ocbf_traci.fleet.ports import Actuators, Itineraries
 from ocbf_traci.road.paths import Path
-from ocbf_traci.road.zones import Zone
-from ocbf_traci.safety.control_limits import COMFORTABLE_BRAKING
-from ocbf_traci.safety.short_gaps import needs_promises
+from ocbf_traci.road.zones import OPEN_ROAD, Zone
+from ocbf_traci.safety.control_limits import COMFORTABLE_BRAKING, LimitsTable
+from ocbf_traci.safety.sources.ahead import need_behind
 from ocbf_traci.safety.sources.lines import may_be_caught_by_red
-from ocbf_traci.safety.speed_limits import SpeedLimits
-from ocbf_traci.safety.traversal import Traversal
-from ocbf_traci.traffic.vehicle import Vehicle
+from ocbf_traci.safety.traversal import Assignment, Traversal
+from ocbf_traci.step.constraints import follow_of
+from ocbf_traci.traffic.trip import Trip
+from ocbf_traci.traffic.vehicle import Driver, Vehicle
 
 RETAKE_AFTER_M = 15.0
+WORTH_RETAKING_S = 2.0  # outside the zones, a CAV is not taken back for less
 SPEED_CUT_MPS = 0.5
 CRAWL_MPS = 1.0
-SHORTEST_RELEASE_M, SPARE_M = 70.0, 16.0
 LAST_HAND_BACK_M = 3.0  # before a line that is its own driver's business
-DROPPING_BACK_S = 3.0  # for those behind a vehicle that stops promising its next speed
+DROPPING_BACK_S = 3.0  # for those behind a vehicle that stops announcing its next speed
 HAND_BACK_SHARE = 0.6  # of its decel, at most, that its driver needs at once
 WEAK_BRAKES = 1.5  # m/s²
-FREE_TO_CHANGE_LANE = ("oncoming_lane", "blue_light", "take_over")
-
-
-class Driver(Enum):
-    SUMO = 1
-    PLUGIN = 2
-    RELEASING = 3  # the plugin, just after a zone, until the vehicle's own driver can go on
-    HANDED_OVER = 4
+WEAK_BRAKES_WARNING = (
+    f"Some CAVs have a decel below {WEAK_BRAKES:g} m/s². That is their ordinary braking, so they "
+    "keep long gaps and may slow the traffic. Raise their decel."
+)
+# Who has a CAV that is handed over, where that is not Driver.CAPPED.
+DRIVER_BY_REASON = {
+    "script": Driver.SUMO,
+    "take_over": Driver.SUMO,
+    "oncoming_lane": Driver.CAPPED_ANY_LANE,
+    "blue_light": Driver.CAPPED_ANY_LANE,
+}
 
 
 @dataclass(slots=True)
 class Handover:
+    """A CAV that the plugin will take back when it can."""
+
     traversal: Traversal
-    reason: str
+    reason: str  # empty for a stretch of open road that is always left to SUMO
     until: float  # it is taken back here at the soonest
 
 
-def release_m(traversal: Traversal) -> float:
-    """How far after its zone a CAV is driven at least. The one behind it, which is still in the
-    zone, can so count on its promises, and does not have it cut in."""
-    safe_set, top = traversal.limits.safe_set, traversal.limits.top_speed
-    headway = safe_set.standstill_gap + (safe_set.headway + safe_set.step) * top
-    # Half of the road is left for the lane changes that its route may need.
-    return min(
-        max(SHORTEST_RELEASE_M, headway + SPARE_M),
-        (min(traversal.trip.halt, traversal.stop) - traversal.trip.end) / 2,
-    )
-
-
 class ControlAuthority:
+    """Takes CAVs over, hands them over when it must, and hands them back."""
+
     def __init__(
         self,
         coordinators: Mapping[Zone, Coordinator],
         shared: Shared,
+        limits: LimitsTable,
         itineraries: Itineraries,
         commands: Actuators,
     ) -> None:
-        self.cavs: dict[Vehicle, Cav] = {}
-        self.releasing: dict[Vehicle, Cav] = {}
-        self.handed_over: dict[Vehicle, Handover] = {}
-        self.barred: Mapping[Vehicle, str] = {}  # not ours to command for now, with the reasons
-        self.routes: dict[Vehicle, str] = {}  # the id of the route that each was last seen to have
+        self.in_zones: dict[Vehicle, ZoneCav] = {}
+        self.on_open_road: dict[Vehicle, Cav] = {}
+        self.handovers: dict[Vehicle, Handover] = {}
+        self.handed_back: set[Vehicle] = set()  # since the fleet last looked
+        self.barred: Mapping[Vehicle, str] = {}  # not ours to drive for now, with the reasons
+        self.held_by_script: Container[str] = ()  # the ids of the vehicles that a script drives now
+        self.left_to_script: set[int] = set()  # the numbers of the CAVs that it drove in a zone
         self._coordinators = coordinators
         self._shared = shared
         self._scene = shared.scene
+        self._is_everywhere = shared.settings.is_everywhere and shared.settings.is_controlled
+        self._limits = limits
         self._itineraries = itineraries
         self._commands = commands
+        self._lanes_held_to: dict[Vehicle, float] = {}
+        self._moved_outside: dict[Vehicle, None] = {}  # in this step: out of a zone, or to a lane
 
-    def driver_of(self, vehicle: Vehicle) -> Driver:
-        if vehicle in self.cavs:
-            return Driver.PLUGIN
-        if vehicle in self.releasing:
-            return Driver.RELEASING
-        return Driver.HANDED_OVER if vehicle in self.handed_over else Driver.SUMO
+    def cav_of(self, vehicle: Vehicle) -> Cav | None:
+        return self.in_zones.get(vehicle) or self.on_open_road.get(vehicle)
 
-    def begin(self, traversal: Traversal, paths: Sequence[Path]) -> None:
+    def may_take(self, vehicle: Vehicle) -> bool:
+        return vehicle.id not in self.held_by_script
+
+    def enter(self, traversal: Traversal, paths: Sequence[Path]) -> None:
         """A vehicle has come into a zone, or its path there no longer holds."""
+        vehicle = traversal.vehicle
         traversal.trip.follow(paths[0], self._scene.queues)
-        if not traversal.vehicle.automated or traversal.vehicle in self.handed_over:
+        if before := self._scene.open_road.pop(vehicle, None):
+            _carry_on(before, traversal)
+            self.handovers.pop(vehicle, None)
+        if not vehicle.automated or vehicle in self.handovers:
             self._coordinators[traversal.trip.zone].watch(traversal)
         elif reason := self._hindrance(traversal, paths[0]) or self._take(traversal, paths):
-            self.hand_over(traversal, reason)
+            self._hand_over(traversal, reason)
 
-    def end(self, traversal: Traversal, completed: bool) -> None:
+    def leave(self, traversal: Traversal, completed: bool) -> None:
         """A vehicle has left its zone, at the end or otherwise."""
+        vehicle = traversal.vehicle
         self._coordinators[traversal.trip.zone].leave(traversal, completed)
-        goes_on = completed and traversal.vehicle in self.cavs and traversal.trip.path.onward
-        self._pass(traversal, Driver.RELEASING if goes_on else Driver.SUMO)
+        goes_on = completed and vehicle.driver is Driver.IN_ZONE and traversal.trip.path.onward
+        if goes_on:  # who drives it is settled later in this step, since another zone may begin
+            self._scene.open_road[vehicle] = traversal
+            self._moved_outside[vehicle] = None
+        else:
+            self.release(vehicle)
+            self.moved_outside(vehicle)
 
-    def hand_over(self, traversal: Traversal, reason: str, distance: float = 0.0) -> None:
-        """Leave a CAV to its own driver for at least a distance; after its zone, for good."""
-        if traversal.is_released:
-            self._pass(traversal, Driver.SUMO)
-            return
-        self._coordinators[traversal.trip.zone].watch(traversal)
-        self._pass(
-            traversal,
-            Driver.HANDED_OVER,
-            Handover(traversal, reason, traversal.vehicle.x + distance),
-        )
-        totals = self._shared.totals
-        totals.handovers += 1
-        totals.handover_reasons[reason] = totals.handover_reasons.get(reason, 0) + 1
+    def moved_outside(self, vehicle: Vehicle) -> None:
+        """A vehicle that is in no zone has come onto a lane."""
+        if traversal := self._scene.open_road.get(vehicle):
+            traversal.look_again()
+            if not traversal.trip.leave_the_zone() and not (
+                self._is_everywhere and vehicle.queue and not vehicle.queue.lane.internal
+            ):
+                self.give_up(vehicle, "")  # it has taken a way that was not foreseen
+                traversal.trip.upcoming = []
+        if self._is_everywhere and vehicle.automated:
+            self._moved_outside[vehicle] = None
+
+    def settle_outside(self) -> None:
+        """Call it once all who enter a zone in this step have done so."""
+        for vehicle in self._moved_outside:
+            traversal, queue = self._scene.open_road.get(vehicle), vehicle.queue
+            if vehicle in self._scene.traversals or queue is None:
+                continue
+            path = None
+            if self._is_everywhere and not queue.lane.internal:
+                path = self._itineraries.open_road(vehicle, queue.lane)
+            if path:
+                self._drive_on(vehicle, path)
+            elif traversal and vehicle.driver is Driver.IN_ZONE:
+                self._pass(vehicle, Driver.OPEN_ROAD, traversal)
+        self._moved_outside.clear()
 
     def give_up(self, vehicle: Vehicle, reason: str, distance: float = 0.0) -> None:
-        """Hand a vehicle over, if the plugin is driving it."""
-        if cav := self.cavs.get(vehicle) or self.releasing.get(vehicle):
-            self.hand_over(cav.traversal, reason, distance)
+        """Leave a CAV that the plugin drives to its own driver, for at least a distance."""
+        if cav := self.cav_of(vehicle):
+            self._hand_over(cav.traversal, reason, distance)
+
+    def stand_back(self, vehicle: Vehicle, reason: str) -> None:
+        """A script or a device wants a vehicle, whoever has it now. It gets the driver that suits
+        the reason at once, so that a script's command finds the vehicle as it left it."""
+        self._lanes_held_to.pop(vehicle, None)
+        handover = self.handovers.get(vehicle)
+        if vehicle.driver.sets_speed:
+            self.give_up(vehicle, reason)
+        elif handover is None:
+            self.release(vehicle)
+        elif handover.reason != reason and self._bar(vehicle) == reason:
+            self._wait_to_retake(Handover(handover.traversal, reason, handover.until))
+
+    def reroute_outside(self, vehicle: Vehicle) -> None:
+        """The way of a CAV that is in no zone may no longer hold."""
+        if self._is_everywhere:
+            self._moved_outside[vehicle] = None
+        else:
+            self.release(vehicle)
+
+    def release(self, vehicle: Vehicle, for_good: bool = False) -> None:
+        """SUMO's driver has a vehicle, and the plugin does not wait to take it back."""
+        if for_good:
+            self._lanes_held_to.pop(vehicle, None)
+        self._scene.open_road.pop(vehicle, None)
+        self._pass(vehicle, Driver.SUMO)
+
+    def hold_lane(self, vehicle: Vehicle, distance: float) -> None:
+        """Keep a CAV in its lane for a distance, whoever sets its speed."""
+        if self.may_take(vehicle):
+            self._lanes_held_to[vehicle] = vehicle.x + distance
+            if vehicle.driver is Driver.SUMO and vehicle not in self.handovers:
+                self._pass(vehicle, Driver.SUMO)
+
+    def is_lane_held(self, vehicle: Vehicle) -> bool:
+        return vehicle in self._lanes_held_to
+
+    def free_lanes(self, everyone: bool = False) -> None:
+        for vehicle, end in tuple(self._lanes_held_to.items()):
+            if everyone or vehicle.x >= end or (vehicle.queue and vehicle.queue.lane.blocked):
+                del self._lanes_held_to[vehicle]
+                if vehicle.driver is Driver.LANE_HELD:
+                    self._pass(vehicle, Driver.SUMO)
 
     def retake(self) -> None:
-        for vehicle, handover in list(self.handed_over.items()):
+        for vehicle, handover in list(self.handovers.items()):
             traversal, trip = handover.traversal, handover.traversal.trip
+            if vehicle.x < handover.until:
+                continue
+            if vehicle in self._scene.open_road:
+                self._retake_outside(handover)
+                continue
             last_chance = min(trip.next_line, trip.origin + trip.path.legs[-1].line)
-            if vehicle.x >= handover.until and traversal.can_stop(last_chance, gently=True):
+            if traversal.can_stop(last_chance, gently=True):
                 paths = self._itineraries.paths(vehicle, trip.zone)
-                if (
-                    paths
-                    and not self._hindrance(traversal, paths[0])
-                    and self._take(traversal, paths)
-                ):
+                may_try = paths and not self._hindrance(traversal, paths[0])
+                if may_try and self._take(traversal, paths):
                     self._coordinators[trip.zone].watch(traversal)
 
     def hand_back(self) -> None:
-        """Those after a zone go to their own drivers once these need only ordinary braking."""
-        for vehicle, cav in tuple(self.releasing.items()):
-            traversal = cav.traversal
-            if cav.speed_limits.is_lowered:  # perhaps by the last step's call
+        """Give those that are due outside the zones to SUMO's driver, once it can take them."""
+        for vehicle, cav in tuple(self.on_open_road.items()):
+            traversal, trip = cav.traversal, cav.traversal.trip
+            if cav.is_limit_lowered:  # perhaps by the last step's call
                 self.refit(traversal)
             reach = vehicle.x + 2 * vehicle.v * traversal.limits.safe_set.step
             # Where its lane is blocked, its driver may change lane to pass.
-            if vehicle.queue and reach < cav.due and not vehicle.queue.lane.blocked:
+            if vehicle.queue and reach < cav.hand_back_from and not vehicle.queue.lane.blocked:
                 continue
-            last = min(
-                traversal.trip.halt,
-                traversal.stop,
-                traversal.trip.origin + _end_of_sight(traversal),
-            )
-            if (
-                last == traversal.trip.halt and traversal.trip.signal
-            ):  # its driver has no lane to change
+            last = min(trip.halt, traversal.stop, end_of_sight(traversal))
+            if last == trip.halt and trip.signal:  # its driver has no lane to change
                 is_stopping = vehicle.v > CRAWL_MPS / 2 and traversal.can_stop(last)
                 reach = -inf if is_stopping else (vehicle.x + reach) / 2
             gentle = min(COMFORTABLE_BRAKING, HAND_BACK_SHARE * vehicle.vtype.braking)
             if reach >= last - LAST_HAND_BACK_M:
-                self._pass(traversal, Driver.SUMO)
+                self._hand_over(traversal, "", RETAKE_AFTER_M)
             elif self._itineraries.driver_would_brake(vehicle) <= gentle:
                 if not (may_be_caught_by_red(traversal) or self._is_counted_on(vehicle)):
-                    self._pass(traversal, Driver.SUMO)
-            elif not (cav.guard.binding and cav.guard.binding.vehicle):
+                    self._hand_over(traversal, "", RETAKE_AFTER_M)
+            elif not (cav.held_by and follow_of(cav.held_by)):
                 # It is not dropping back behind anybody, so it is simply too fast.
-                self.refit(traversal, lowered=True)
-                cav.speed_limits.here = min(cav.speed_limits.here, CRAWL_MPS)
+                self.refit(traversal, lowered=True, ceiling=CRAWL_MPS)
 
-    def refit(self, traversal: Traversal, lowered: bool = False) -> None:
-        """A CAV's path, or the limits on it, have changed."""
-        vehicle = traversal.vehicle
-        if cav := self.cavs.get(vehicle) or self.releasing.get(vehicle):
-            lowered |= cav.speed_limits.is_lowered
-            cav.speed_limits = SpeedLimits(
-                traversal, lowered, self._itineraries.arrival_wish(traversal.trip)
-            )
-            traversal.is_stale = True
-        if vehicle in self.cavs:
-            self.steer(traversal)
-            self._commands.paint(vehicle, (traversal.assignment.change or traversal.trip).path.exit)
+    def refit(self, traversal: Traversal, lowered: bool = False, ceiling: float = inf) -> None:
+        """A CAV's path, or the speed limits on it, have changed."""
+        vehicle, trip = traversal.vehicle, traversal.trip
+        if (cav := self.cav_of(vehicle)) is None:
+            return
+        marks = trip.speed_limits(min(traversal.limits.speed_cap, ceiling))
+        if wish := self._itineraries.arrival_wish(trip):
+            marks[1:] = [*(mark for mark in marks[1:] if mark[0] < wish[0]), wish]
+        cav.is_limit_lowered |= lowered
+        cav.set_speed_limits(marks)
+        cav.relist()
+        self.steer(traversal)
+        if vehicle.driver is Driver.IN_ZONE:
+            self._commands.paint(vehicle, (traversal.assignment.change or trip).path.exit)
+        else:
+            self.plan_hand_back(cav)
+
+    def plan_hand_back(self, cav: Cav) -> None:
+        traversal = cav.traversal
+        if traversal.trip.zone is OPEN_ROAD:
+            cav.hand_back_from = left_to_sumo_from(traversal, self._scene, self._itineraries)
+        elif cav.hand_back_from == inf:
+            cav.hand_back_from = traversal.trip.end + release_m(traversal)
 
     def steer(self, traversal: Traversal) -> None:
-        queue = traversal.vehicle.queue
-        self._commands.steer(
-            traversal.vehicle,
-            None if queue and queue.lane.internal else traversal.trip.legs[0].link,
-        )
-
-    def _is_counted_on(self, leader: Vehicle) -> bool:
-        """Whether one in a zone follows a vehicle too closely to do without its promises."""
-        return any(
-            cav.traversal.trip.leader is leader and needs_promises(cav.traversal, leader)
-            for cav in self.cavs.values()
-        )
-
-    def _hindrance(self, traversal: Traversal, path: Path) -> str:
-        """Why a vehicle is not ours to command, if so."""
-        vehicle = traversal.vehicle
-        if not self._commands.may_take(vehicle):
-            return "script"
-        if path.route.vehicle_class != vehicle.vtype.vehicle_class:
-            return "closed_road"
-        traversal.trip.follow(path, self._scene.queues)
-        return self.barred.get(vehicle) or self.note_stop(traversal)
+        vehicle, trip, link = traversal.vehicle, traversal.trip, None
+        if vehicle.queue and not vehicle.queue.lane.internal:
+            if vehicle.driver is Driver.IN_ZONE:
+                link = trip.legs[0].link
+            elif trip.zone is OPEN_ROAD:
+                link = trip.next_link
+        self._commands.steer(vehicle, link)
 
     def note_stop(self, traversal: Traversal) -> str:
         """Find a vehicle's next stop. Gives a reason if that is one for its own driver to make."""
         traversal.stop, is_plain = self._itineraries.next_stop(traversal.trip)
-        can_make = (
-            is_plain
-            and not self._shared.settings.noise
-            and traversal.can_stop(traversal.stop + 0.1)
-        )
-        return "stop" if traversal.stop < traversal.trip.end and not can_make else ""
+        if traversal.stop >= traversal.trip.end or traversal.trip.zone is OPEN_ROAD:
+            return ""
+        is_exact = is_plain and not self._shared.settings.noise
+        return "" if is_exact and traversal.can_stop(traversal.stop + 0.1) else "stop"
+
+    def _hand_over(self, traversal: Traversal, reason: str, distance: float = 0.0) -> None:
+        vehicle, totals = traversal.vehicle, self._shared.totals
+        is_in_a_zone = vehicle not in self._scene.open_road
+        if is_in_a_zone:
+            self._coordinators[traversal.trip.zone].watch(traversal)
+        if is_in_a_zone or reason == "deadlock":
+            totals.handovers += 1
+            totals.handover_reasons[reason] = totals.handover_reasons.get(reason, 0) + 1
+        if is_in_a_zone or self._is_everywhere:
+            self._wait_to_retake(Handover(traversal, reason, vehicle.x + distance))
+        else:
+            self.release(vehicle)
+
+    def _wait_to_retake(self, handover: Handover) -> None:
+        traversal, reason, vehicle = handover.traversal, handover.reason, handover.traversal.vehicle
+        driver = DRIVER_BY_REASON.get(reason, Driver.CAPPED)
+        makes_way = reason == "blue_light" and self._commands.has_sublanes
+        self._pass(vehicle, Driver.CAPPED if makes_way else driver, traversal, handover)
+        if makes_way:
+            self._commands.make_way(vehicle)
+
+    def _drive_on(self, vehicle: Vehicle, path: Path) -> None:
+        """A CAV that is automated everywhere has come onto a lane of the open road."""
+        scene, before = self._scene, self._scene.open_road.get(vehicle)
+        trip = Trip(vehicle, OPEN_ROAD, vehicle.x, scene.now, vehicle.v)
+        trip.follow(path, scene.queues)
+        trip.leader = trip.find_leader()
+        traversal = scene.open_road[vehicle] = Traversal(vehicle, trip, self._limits.of(trip))
+        if before:
+            _carry_on(before, traversal)
+            if before.trip.zone is not OPEN_ROAD:  # it may still be behind one that merged
+                traversal.assignment = Assignment(duties=before.assignment.duties)
+        if vehicle.driver.sets_speed:
+            self.note_stop(traversal)
+            self._pass(vehicle, Driver.OPEN_ROAD, traversal)
+            return
+        # SUMO's driver takes the whole body out of a junction.
+        out = vehicle.base + vehicle.vtype.length if vehicle.came_by else vehicle.x
+        if vehicle.x < out or not self._retake_outside(Handover(traversal, "", out)):
+            self._hand_over(traversal, self._bar(vehicle), out - vehicle.x)
+
+    def _retake_outside(self, handover: Handover) -> bool:
+        traversal, vehicle = handover.traversal, handover.traversal.vehicle
+        if self._bar(vehicle):
+            return False
+        handover.until = vehicle.x + RETAKE_AFTER_M
+        lane = vehicle.queue.lane if vehicle.queue else None
+        if lane is None or lane.blocked or lane not in traversal.trip.path.places:
+            return False
+        if (path := self._itineraries.open_road(vehicle, lane)) is None:
+            return False
+        traversal.trip.follow(path, self._scene.queues)  # its route may have changed
+        self.note_stop(traversal)
+        soon = vehicle.x + WORTH_RETAKING_S * vehicle.v + RETAKE_AFTER_M
+        if soon >= left_to_sumo_from(traversal, self._scene, self._itineraries):
+            return False
+        self._pass(vehicle, Driver.OPEN_ROAD, traversal)
+        return True
+
+    def _is_counted_on(self, leader: Vehicle) -> bool:
+        """Whether one in a zone follows a vehicle too closely to do without its announcements."""
+        for cav in self.in_zones.values():
+            each, follow = cav.traversal, cav.traversal.following
+            if follow and follow.leader is leader and each.limits.hears_announcements:
+                need = need_behind(each, leader, follow.headway, announces=False)
+                if each.trip.gap < need:
+                    return True
+        return False
+
+    def _bar(self, vehicle: Vehicle) -> str:
+        return self.barred.get(vehicle, "") if self.may_take(vehicle) else "script"
+
+    def _hindrance(self, traversal: Traversal, path: Path) -> str:
+        """Why a vehicle in a zone is not ours to drive, if so."""
+        vehicle = traversal.vehicle
+        if not self.may_take(vehicle):
+            return "script"
+        if path.route.vehicle_class != vehicle.vtype.vehicle_class:
+            return "closed_road"
+        if path is not traversal.trip.path or traversal.trip.leg:
+            traversal.trip.follow(path, self._scene.queues)
+        return self._bar(vehicle) or self.note_stop(traversal)
 
     def _take(self, traversal: Traversal, paths: Sequence[Path]) -> str:
-        """Command a vehicle, or give the reason why not."""
+        """Drive a vehicle in its zone, or give the reason why not."""
         vehicle, coordinator = traversal.vehicle, self._coordinators[traversal.trip.zone]
+        limits, vtype, totals = traversal.limits, vehicle.vtype, self._shared.totals
         entry = coordinator.admit(traversal, paths)
         if not coordinator.can_comply(entry):
-            if (
-                self._itineraries.departure_s(vehicle)
-                < self._scene.now - traversal.limits.safe_set.step / 2
-            ):
+            if self._itineraries.departure_s(vehicle) < self._scene.now - limits.safe_set.step / 2:
                 return "too_near"
             # SUMO chose its departure speed by a right of way that CAVs do not keep.
             while vehicle.v and not coordinator.can_comply(entry):
                 vehicle.v = vehicle.last_v = max(0.0, vehicle.v - SPEED_CUT_MPS)
             self._commands.slow_at_departure(vehicle)
-            self._shared.totals.entry_speed_cuts += 1
-        self._pass(traversal, Driver.PLUGIN)
-        self.refit(traversal)
-        vtype, totals = vehicle.vtype, self._shared.totals
-        own_s = vtype.time_gap + (vtype.length + vtype.min_gap) / max(
-            traversal.limits.top_speed, 1.0
-        )
+            totals.entry_speed_cuts += 1
+        self._pass(vehicle, Driver.IN_ZONE, traversal)
+        own_s = vtype.time_gap + (vtype.length + vtype.min_gap) / max(limits.top_speed, 1.0)
         totals.drivers_headway_s = max(totals.drivers_headway_s, own_s)
-        if -traversal.limits.u_min < WEAK_BRAKES:
-            warning = (
-                f"Some CAVs have a decel below {WEAK_BRAKES:g} m/s². That is their ordinary "
-                "braking, so they keep long gaps and may slow the traffic. Raise their decel."
-            )
-            if warning not in totals.warnings:
-                totals.warnings.append(warning)
+        if -limits.u_min < WEAK_BRAKES and WEAK_BRAKES_WARNING not in totals.warnings:
+            totals.warnings.append(WEAK_BRAKES_WARNING)
         return ""
 
-    def _pass(self, traversal: Traversal, to: Driver, handover: Handover | None = None) -> None:
-        vehicle, commands = traversal.vehicle, self._commands
-        was, present = self.driver_of(vehicle), self._itineraries.is_present(vehicle)
-        cav = self.cavs.pop(vehicle, None)
-        if vehicle.commanded and to in (Driver.SUMO, Driver.HANDED_OVER):
-            vehicle.followed_closely_to = vehicle.x + DROPPING_BACK_S * max(vehicle.v, CRAWL_MPS)
-        for table in (self.releasing, self.handed_over, self.routes, self._shared.board):
+    def _pass(
+        self,
+        vehicle: Vehicle,
+        driver: Driver,
+        traversal: Traversal | None = None,
+        handover: Handover | None = None,
+    ) -> None:
+        was = vehicle.driver
+        for table in (self.in_zones, self.on_open_road, self.handovers, self._shared.board):
             table.pop(vehicle, None)
-        if to is Driver.PLUGIN:
-            commands.take(vehicle)
-            self.cavs[vehicle] = Cav(traversal, self._shared)
-        elif to is Driver.RELEASING:
-            assert cav is not None
-            commands.steer(vehicle, None)
-            cav.release(traversal.trip.end + release_m(traversal))
-            self.releasing[vehicle] = cav
-        elif to is Driver.HANDED_OVER:
-            assert handover is not None
-            commands.hand_over(vehicle, any_lane=handover.reason in FREE_TO_CHANGE_LANE)
-            if handover.reason == "blue_light":
-                commands.make_way(vehicle)
-            self.handed_over[vehicle] = handover
-        elif present and was is Driver.HANDED_OVER:
-            commands.end_handover(vehicle)
-        elif present and was is not Driver.SUMO:
-            commands.hand_back(vehicle)
+        if handover:
+            self.handovers[vehicle] = handover
+            if handover.reason == "script" and vehicle in self._scene.traversals:
+                self.left_to_script.add(vehicle.number)
+        elif driver is Driver.SUMO and vehicle in self._lanes_held_to:
+            driver = Driver.LANE_HELD
+        vehicle.driver, vehicle.is_in_touch = driver, True
+        if was.sets_speed != driver.sets_speed:
+            self._scene.forget_human_lanes()
+        if was.sets_speed and not driver.sets_speed:
+            vehicle.pending = 0.0
+            vehicle.followed_closely_to = vehicle.x + DROPPING_BACK_S * max(vehicle.v, CRAWL_MPS)
+            self.handed_back.add(vehicle)
+        if driver is not was and self._scene.vehicles.get(vehicle.id) is vehicle:
+            self._commands.set_driver(vehicle, was)
+        if traversal and driver.sets_speed:
+            if not was.sets_speed:
+                traversal.is_regaining = True
+            if driver is Driver.IN_ZONE:
+                self.in_zones[vehicle] = ZoneCav(traversal, self._shared)
+            else:
+                self.on_open_road[vehicle] = Cav(traversal, self._shared)
+            self.refit(traversal)
 
 
-def _end_of_sight(traversal: Traversal) -> float:
-    """Beyond this on its path, it could not stop within the road that it can see."""
-    lane, start = traversal.trip.path.onward[-1]
-    stopping = traversal.limits.safe_set.stopping_distance(traversal.vehicle.v)
-    return start + lane.length - stopping if lane.links else inf
+def _carry_on(before: Traversal, traversal: Traversal) -> None:
+    """A gap that was safe a step ago is no short gap that the CAV has been given."""
+    traversal.following, traversal.is_regaining = before.following, before.is_regaining

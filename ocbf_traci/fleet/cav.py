@@ -1,6 +1,7 @@
-"""One CAV's step: look, ask the controller, and let the guard have the last word."""
+"""One CAV's step: look, ask for an acceleration, and let the guard have the last word."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 from math import inf
 from typing import Any
@@ -8,203 +9,319 @@ from typing import Any
 from ocbf_traci.control.paper.ocbf import Cbf, Ocbf
 from ocbf_traci.control.plugins import BUILT_IN, UserCode, failure_of, finite
 from ocbf_traci.control.qp import INFEASIBLE
-from ocbf_traci.control.slot.controller import Slot
-from ocbf_traci.control.view import Trajectory, View
+from ocbf_traci.control.slot.controller import BARRIER_GAIN, Slot
+from ocbf_traci.control.view import View
+from ocbf_traci.fleet.perception import Known, Perception
 from ocbf_traci.fleet.powertrain import Powertrain
 from ocbf_traci.fleet.radio import Board, Radio
 from ocbf_traci.fleet.trigger import Trigger
 from ocbf_traci.fleet.view_builder import ViewBuilder
 from ocbf_traci.records import Totals
-from ocbf_traci.safety.constraint import RESTORING, Constraint
-from ocbf_traci.safety.guard import Guard
-from ocbf_traci.safety.passing import Passing
+from ocbf_traci.safety.giving_way import HUMAN
 from ocbf_traci.safety.sources import sense
-from ocbf_traci.safety.speed_limits import SpeedLimits
-from ocbf_traci.safety.traversal import Scene, Traversal
+from ocbf_traci.safety.sources.obstacles import PERSON
+from ocbf_traci.safety.traversal import Duties, Scene, Traversal
 from ocbf_traci.settings import Settings
+from ocbf_traci.step.constraints import (
+    Constraint,
+    Follow,
+    GiveWay,
+    RegainGap,
+    SpeedCap,
+    StopAt,
+    cause_of,
+    follow_of,
+)
+from ocbf_traci.step.guard import guard
+from ocbf_traci.step.laws import closing_up, cruising
 from ocbf_traci.traffic.vehicle import Vehicle
 
 ROUNDING_MPS = 1e-6
+SPEED_LIMIT = "speed limit"
+# How hard it brakes for a speed limit, m/s²:
+EASING = 1.0  # if it was taken over above the limit
+PROMPT_BRAKING = 3.0  # if the limit has been lowered
+FIRM_BRAKING = 4.0  # if it was taken over too near a lower limit
 CONTROLLERS = {"ocbf": Ocbf, "cbf": Cbf, "slot": Slot}
 
 Controller = Callable[[View], Any]
 
 
+@dataclass(slots=True)
 class Shared:
-    """What the cavs of a run share."""
+    """What the CAVs of a run share."""
 
-    def __init__(
-        self, settings: Settings, scene: Scene, totals: Totals, decide: Callable[[Vehicle], None]
-    ) -> None:
-        self.decide = decide
-        self.settings = settings
-        self.scene = scene
-        self.totals = totals
+    settings: Settings
+    scene: Scene
+    totals: Totals
+    scripted: bool  # a user's program may command vehicles too
+    board: Board = field(default_factory=dict)
+    # Settings that are read for each new CAV:
+    uses_radio: bool = field(init=False)
+    has_powertrains: bool = field(init=False)
+    knows_the_truth: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        settings = self.settings
         self.uses_radio = not settings.has_instant_messages
-        self.board: Board = {}
-
-    def new_controller(self) -> Controller:
-        name = self.settings.controller
-        return (
-            CONTROLLERS[name]()
-            if name in BUILT_IN
-            else UserCode(name, self.settings.params).function
-        )
+        self.has_powertrains = settings.has_real_vehicles
+        errs = settings.sensor_gap_error or settings.sensor_speed_error
+        is_late = settings.lag or settings.jerk_limit
+        self.knows_the_truth = not (self.uses_radio or self.scripted or errs or is_late)
 
 
 class Cav:
-    def __init__(self, traversal: Traversal, shared: Shared) -> None:
-        settings, scene = shared.settings, shared.scene
-        self.traversal = traversal
-        self.radio = (
-            Radio(traversal, scene, shared.board, settings, shared.totals)
-            if shared.uses_radio
-            else None
-        )
-        self.powertrain = (
-            Powertrain(traversal, settings, shared.totals) if settings.has_real_vehicles else None
-        )
-        self.guard = Guard(traversal, self.radio.worst_case if self.radio else None)
-        self.guard.ask = None if self.radio else shared.decide
-        self.view_builder = ViewBuilder(traversal, scene, self.guard, self.radio, settings)
-        self.speed_limits = SpeedLimits(traversal)
-        self.controller = shared.new_controller()
-        self.asked = 0.0  # by the controller in the last step, m/s²
-        self.binding = ""  # what set the last acceleration
-        self.due = inf  # after its zone: from here on it may be handed back
-        self._scene = scene
-        self._totals = shared.totals
-        self._name = settings.controller
-        self._guarded = settings.guard
-        self._trigger = Trigger(settings) if settings.trigger == "event" else None
-        self._passing = Passing(traversal.vehicle)
-        self._sensed: list[Constraint] | None = None
-        self._told: list[Constraint] | None = None
-        self._plan: Trajectory | None = None
-        self._looked = -inf
-        self._allowed = 0.0
+    """A vehicle that the plugin drives. Outside the zones it follows the road and its leader."""
 
-    def release(self, due: float) -> None:
-        """It has left its zone. From here it only follows the road, until it is handed back."""
-        self.traversal.is_released = self.traversal.is_stale = self._guarded = True
-        self.due = due
-        self.controller, self.radio, self._trigger = Slot(), None, None
-        self.guard.misread = None
-        self._totals = Totals()  # the counts are of control in zones
+    def __init__(self, traversal: Traversal, shared: Shared, radio: Radio | None = None) -> None:
+        self.traversal, self.vehicle = traversal, traversal.vehicle
+        self.constraints: Sequence[Constraint] = ()  # those that it senses, and then those it hears
+        self.leaders: set[Vehicle] = set()  # all whom they name
+        self.regains_behind: list[Vehicle] = []  # those of them that are too near
+        self.held_by: Constraint | None = None  # the one that lowered its last speed
+        self.wanted = 0.0  # the next speed, as its controller would have it
+        self.route_id: str | None = None  # as last seen
+        self.hand_back_from = inf  # outside the zones: from here SUMO's driver is to have it
+        self.is_limit_lowered = False
+        self.powertrain = None
+        if shared.has_powertrains:
+            self.powertrain = Powertrain(traversal, shared.settings, shared.totals)
+        self.perception = None
+        if not shared.knows_the_truth:
+            self.perception = Perception(traversal, radio, shared.scripted)
+        self._scene = shared.scene
+        self._is_guarded = True
+        self._sensed: Duties | None = None
+        self._heard: Duties | None = None
+        self._caps: list[SpeedCap] = []  # the present limit first
+        self._caps_due_m = -inf  # short of here only that one matters
+        self._allowed = 0.0  # the next speed, as far as the limits go
 
-    def look(self, now: float) -> View:
-        """Bring the constraints and the view up to date, once in a step."""
-        traversal, view_builder, limits = self.traversal, self.view_builder, self.speed_limits
-        if self._looked == now:
-            return view_builder.view
-        self._looked, vehicle = now, traversal.vehicle
-        if traversal.is_stale or traversal.is_alert:
+    @property
+    def speed_limit(self) -> float:
+        return self._caps[0].speed
+
+    def set_speed_limits(self, marks: Sequence[tuple[float, float]]) -> None:
+        """``marks`` has each place where the limit changes. The first is behind the vehicle."""
+        limits = self.traversal.limits
+        firm = min(FIRM_BRAKING, limits.safe_set.braking)
+        self._caps = [
+            SpeedCap(start, speed, limits.comfortable_decel, firm, SPEED_LIMIT)
+            for start, speed in marks
+        ]
+        self._begin_limit()
+
+    def relist(self) -> None:
+        """Its limits have changed, or the driver of one that it stays behind."""
+        self.traversal.look_again()
+        self._sensed = None
+
+    def control(self, now: float) -> None:
+        """The first half of its step: the next speed that it would like."""
+        traversal, vehicle = self.traversal, self.vehicle
+        self._look(now, traversal.assignment.duties)
+        speed, safe_set = vehicle.v + vehicle.pending, traversal.limits.safe_set
+        u = cruising(speed, self._allowed if self._allowed > speed else speed, safe_set.step)
+        if follow := traversal.following:
+            leader, gap, headway = follow.leader, traversal.trip.gap, follow.headway
+            if leader.v < speed:
+                length = leader.vtype.length
+                u = min(u, closing_up(speed, gap, leader.v, length, headway, safe_set.step))
+            # The paper's rear-end barrier. A gap that is short already is left to the guard.
+            margin = gap - headway * speed - safe_set.standstill_gap
+            if margin >= 0.0:
+                u = min(
+                    u, (leader.v - speed + min(BARRIER_GAIN, 1 / safe_set.step) * margin) / headway
+                )
+        self._ask_for(u + self.powertrain.resistance if self.powertrain else u)
+
+    def guarded_speed(self) -> float:
+        """The second half: the speed after the coming step, or with a lag the one to settle at."""
+        vehicle, safe_set, wanted = self.vehicle, self.traversal.limits.safe_set, self.wanted
+        if not self._is_guarded:
+            return wanted
+        # The guard bounds the speed that will come about, which noise may add to.
+        asked = wanted + safe_set.push
+        safe = asked if asked < self._allowed else self._allowed
+        if self.perception:
+            x, speed, constraints = self.known()
+        else:
+            x, speed, constraints = vehicle.x, vehicle.v, self.constraints
+        safe, self.held_by = guard(safe_set, x, speed, safe, constraints)
+        if safe >= asked:
+            return wanted
+        slowest = vehicle.v + vehicle.pending - vehicle.vtype.hardest_braking * safe_set.step
+        return min(wanted, max(safe - safe_set.push, slowest, 0.0))
+
+    def known(self, after_s: float = 0.0, speed_then: float = 0.0) -> Known:
+        if self.perception is None:
+            return Known(self.vehicle.x, self.vehicle.v, self.constraints)
+        sensed = len(self.traversal.sensed.constraints)
+        own, heard = self.constraints[:sensed], self.constraints[sensed:]
+        return self.perception.perceive(own, heard, after_s, speed_then)
+
+    def _look(self, now: float, heard: Duties) -> None:
+        """Bring its constraints up to date, and the speed that the limits allow."""
+        traversal, vehicle = self.traversal, self.vehicle
+        if now >= traversal.due_s:
             sense(traversal, self._scene)
-        told = self.radio.receive(now) if self.radio else traversal.assignment
-        if traversal.sensed is not self._sensed or told.constraints is not self._told:
-            self._sensed, self._told = traversal.sensed, told.constraints
-            view_builder.relist(traversal.sensed + told.constraints)
-        if told.plan is not self._plan:
-            self._plan = told.plan
-            view_builder.show_plan(told.plan)
-        allowed, x, speed = limits.here, vehicle.x, vehicle.v
+        if traversal.sensed is not self._sensed or heard is not self._heard:
+            self._list(traversal.sensed, heard)
+        x, speed = vehicle.x, vehicle.v
         if self.powertrain:
             lead, speed = traversal.limits.safe_set.settling(speed, vehicle.pending)
             x += lead + speed * self.powertrain.build_up_s / 2
-            view_builder.view.resistance = self.powertrain.resistance
-        if limits.ahead or speed > allowed:
-            allowed = limits.next_speed(x, speed)
-        self._allowed = allowed
-        view_builder.view.u_min, view_builder.view.u_max = (
-            traversal.limits.u_min,
-            self._u_max() if vehicle.vtype.power else traversal.limits.u_max,
-        )
-        return view_builder.look(now, allowed)
+        self._allowed = self._caps[0].speed
+        if x >= self._caps_due_m or speed > self._allowed:
+            while len(self._caps) > 1 and self._caps[1].start <= x:
+                del self._caps[0]
+                self._begin_limit()
+            self._allowed, _ = guard(traversal.limits.safe_set, x, speed, inf, self._caps)
 
-    def decide(self, now: float) -> float:
-        """The speed to have after the coming step; with a lag, the one to settle at."""
-        view, traversal, trigger = self.look(now), self.traversal, self._trigger
-        vehicle, limits = traversal.vehicle, traversal.limits
-        speed, step = vehicle.v + vehicle.pending, limits.safe_set.step
+    def _list(self, sensed: Duties, heard: Duties) -> None:
+        self._sensed, self._heard = sensed, heard
+        self.constraints = constraints = [*sensed.constraints, *heard.constraints]
+        self.leaders, self.regains_behind = set(), []
+        for index, each in enumerate(constraints):
+            if follow := follow_of(each):
+                self.leaders.add(leader := follow.leader)
+                if leader.x < leader.followed_closely_to:
+                    constraints[index] = each = _regaining(each)
+                    self._sensed = None  # so that it is looked at again in the next step
+                if isinstance(each.follow if isinstance(each, GiveWay) else each, RegainGap):
+                    self.regains_behind.append(leader)
+
+    def _begin_limit(self) -> None:
+        """Make the first limit the present one, and find where the next can begin to bind."""
+        caps, safe_set = self._caps, self.traversal.limits.safe_set
+        decel = min(PROMPT_BRAKING, safe_set.braking) if self.is_limit_lowered else EASING
+        here = caps[0] = SpeedCap(-inf, caps[0].speed, decel, decel, SPEED_LIMIT)
+        self._caps_due_m = inf
+        for start, speed, early_decel, _, _ in caps[1:]:
+            slowing_m = max(0.0, here.speed**2 - speed**2) / (2 * early_decel)
+            self._caps_due_m = min(self._caps_due_m, start - slowing_m - here.speed * safe_set.step)
+
+    def _ask_for(self, u: float) -> None:
+        """Turn an acceleration into a next speed that is within the vehicle's powers."""
+        vehicle, limits = self.vehicle, self.traversal.limits
+        speed, u_max = vehicle.v + vehicle.pending, limits.u_max
+        if vehicle.vtype.power:
+            u_max = min(u_max, _greatest_acceleration(vehicle))
+        u = u_max if u > u_max else u if u > limits.u_min else limits.u_min
+        wanted = speed + u * limits.safe_set.step
+        if self.powertrain:
+            wanted = self._through(self.powertrain, wanted, speed)
+        self.wanted = wanted if wanted > 0.0 else 0.0
+
+    def _through(self, powertrain: Powertrain, wanted: float, speed: float) -> float:
+        """Resistance takes its part. Under a jerk limit, it brakes before the guard needs it."""
+        safe_set = self.traversal.limits.safe_set
+        step = safe_set.step
+        wanted = max(wanted - powertrain.resistance * step, speed - safe_set.braking * step)
+        if self._is_guarded and (after_s := powertrain.build_up_s):
+            later = min(speed + (wanted - speed) * after_s / step, max(speed, self._allowed))
+            x, later, constraints = self.known(after_s, max(0.0, later))
+            excess = later - max(0.0, guard(safe_set, x, later, later, constraints)[0])
+            if excess > 0:
+                u = max((later - speed - 2 * excess) / after_s, -safe_set.braking)
+                wanted = min(wanted, speed + u * step)
+        return powertrain.smooth(wanted, self._allowed)
+
+
+class ZoneCav(Cav):
+    """A CAV in a zone. It hears a coordinator, and the run's controller drives it."""
+
+    def __init__(self, traversal: Traversal, shared: Shared) -> None:
+        settings, scene, name = shared.settings, shared.scene, shared.settings.controller
+        self.radio = None
+        if shared.uses_radio:
+            self.radio = Radio(traversal, scene, shared.board, settings, shared.totals)
+        super().__init__(traversal, shared, self.radio)
+        self.view_builder = ViewBuilder(traversal, scene, self.radio, self.perception, settings)
+        self.controller: Controller = (
+            CONTROLLERS[name]() if name in BUILT_IN else UserCode(name, settings.params).function
+        )
+        self.asked = 0.0  # by the controller in the last step, m/s²
+        self.binding = ""  # what set the last acceleration
+        self._is_guarded = settings.guard
+        self._totals = shared.totals
+        self._name = name
+        self._trigger = Trigger(settings) if settings.trigger == "event" else None
+        self._looked_s = -inf
+
+    def look(self, now: float) -> View:
+        """What its controller sees. Looking again in the same step changes nothing."""
+        builder = self.view_builder
+        if self._looked_s == now:
+            return builder.view
+        self._looked_s = now
+        told = self.radio.receive(now) if self.radio else self.traversal.assignment
+        self._look(now, told.duties)
+        if self.powertrain:
+            builder.view.resistance = self.powertrain.resistance
+        if self.vehicle.vtype.power:
+            builder.view.u_max = min(
+                self.traversal.limits.u_max, _greatest_acceleration(self.vehicle)
+            )
+        return builder.update(now, self._allowed, told.plan)
+
+    def control(self, now: float) -> None:
+        view, trigger, controller = self.look(now), self._trigger, self.controller
         if trigger and not trigger.fires(view):
             u = trigger.held
         else:
             try:
-                u = self.controller(view)
+                u = controller(view)
             except Exception as error:
                 raise failure_of(self._name, error) from error
             if type(u) is not float or u - u != 0.0:
                 u = finite(self._name, u)
             self.binding = ""
-            if isinstance(self.controller, Ocbf):
-                self.binding = self.controller.binding
+            if isinstance(controller, Ocbf):
+                self.binding = controller.binding
                 self._totals.qps += 1
                 if self.binding is INFEASIBLE:
                     self._totals.infeasible_qps += 1
             if trigger:
+                limits = self.traversal.limits
                 trigger.hold(view, min(max(u, limits.u_min), limits.u_max))
         self.asked = u
-        u_max = self._u_max() if vehicle.vtype.power else limits.u_max
-        wanted = speed + (u_max if u > u_max else u if u > limits.u_min else limits.u_min) * step
-        if self.powertrain:
-            wanted = self._within_its_powers(self.powertrain, wanted, speed)
-        if wanted < 0.0:
-            wanted = 0.0
-        if not self._guarded:
-            return wanted
-        # The guard bounds the speed that will come about, which noise may add to.
-        safe = asked = wanted + limits.noise_mps
-        if safe > self._allowed:
-            safe = self._allowed
-        if traversal.trip.zone in self._scene.mixed and vehicle.queue and vehicle.queue.beside:
-            safe = self._passing.limit(safe, now, limits.safe_set)
-        safe = self.guard.limit(safe, self.view_builder.constraints)
-        if safe >= asked:
-            return wanted
-        safe = max(safe - limits.noise_mps, speed - vehicle.vtype.hardest_braking * step, 0.0)
-        if safe < wanted - ROUNDING_MPS:
+        self._ask_for(u)
+
+    def note_intervention(self, speed: float) -> None:
+        """Count it if the guard's speed is lower than the controller's."""
+        if speed < self.wanted - ROUNDING_MPS:
             self._totals.guard_interventions += 1
-            self.binding = _named(self.guard.binding)
-        return safe if safe < wanted else wanted
+            self.binding = "guard:" + _kind_of(self.held_by)
 
-    def _within_its_powers(self, powertrain: Powertrain, wanted: float, speed: float) -> float:
-        """Resistance takes its part. Under a jerk limit, it brakes before the guard needs it."""
-        safe_set = self.traversal.limits.safe_set
-        wanted = max(
-            wanted - powertrain.resistance * safe_set.step, speed - safe_set.braking * safe_set.step
-        )
-        if self._guarded and (after_s := powertrain.build_up_s):
-            later = max(
-                0.0,
-                min(speed + (wanted - speed) * after_s / safe_set.step, max(speed, self._allowed)),
-            )
-            excess = later - max(
-                0.0, self.guard.limit(later, self.view_builder.constraints, after_s)
-            )
-            if excess > 0:
-                u = max((later - speed - 2 * excess) / after_s, -safe_set.braking)
-                wanted = min(wanted, speed + u * safe_set.step)
-        return powertrain.smooth(wanted, self._allowed)
-
-    def _u_max(self) -> float:
-        """From its type's table of accelerations by speed."""
-        vehicle = self.traversal.vehicle
-        table, most = vehicle.vtype.power, vehicle.vtype.power[-1][1]
-        for (low, at_low), (high, at_high) in pairwise(table):
-            if vehicle.v < high:
-                most = at_low + (at_high - at_low) * max(0.0, vehicle.v - low) / (high - low)
-                break
-        return min(most, self.traversal.limits.u_max)
+    def _list(self, sensed: Duties, heard: Duties) -> None:
+        super()._list(sensed, heard)
+        self.view_builder.relist(self.constraints, sensed, heard)
 
 
-def _named(constraint: Constraint | None) -> str:
+def _regaining(constraint: Constraint) -> Constraint:
+    """For a gap that was safe only while its leader announced its speeds."""
+    if isinstance(constraint, Follow):
+        return RegainGap(constraint)
+    if isinstance(constraint, GiveWay) and isinstance(constraint.follow, Follow):
+        return constraint._replace(follow=RegainGap(constraint.follow))
+    return constraint
+
+
+def _greatest_acceleration(vehicle: Vehicle) -> float:
+    """From its type's table of accelerations by speed."""
+    table = vehicle.vtype.power
+    for (low, at_low), (high, at_high) in pairwise(table):
+        if vehicle.v < high:
+            return at_low + (at_high - at_low) * max(0.0, vehicle.v - low) / (high - low)
+    return table[-1][1]
+
+
+def _kind_of(constraint: Constraint | None) -> str:
     """The guard's reasons, as a run's files have them."""
-    if constraint is None:
-        return "guard:speed_limit"
-    if constraint.name in ("human", "person"):
-        return "guard:" + constraint.name
-    if constraint.vehicle is None:
-        return "guard:stop_line"
-    if constraint.place or constraint.line > -inf:
-        return "guard:conflict"
-    return "guard:recovery" if constraint.braking == RESTORING else "guard:leader"
+    if constraint is None or isinstance(constraint, SpeedCap):
+        return "speed_limit"
+    if (cause := cause_of(constraint).partition(":")[0]) in (HUMAN, PERSON):
+        return cause
+    kinds = {StopAt: "stop_line", RegainGap: "recovery", Follow: "leader"}
+    return kinds.get(type(constraint), "conflict")

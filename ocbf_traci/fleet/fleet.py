@@ -1,171 +1,210 @@
-"""All the CAVs' step: the coordinators give their orders, and then each vehicle decides."""
+"""All the CAVs' step: the coordinators decide what is due, and then each vehicle drives."""
 
-from collections.abc import Callable, Iterator, Sequence, Set
+from collections.abc import Callable, Sequence
 
 from ocbf_traci.coordination.coordinator import Coordinator
 from ocbf_traci.fleet.authority import RETAKE_AFTER_M, ControlAuthority
-from ocbf_traci.fleet.cav import Cav, Shared
-from ocbf_traci.fleet.deadlocks import DEADLOCK_REVIEWS, locked
+from ocbf_traci.fleet.cav import Cav, Shared, ZoneCav
+from ocbf_traci.fleet.deadlocks import Deadlocks
 from ocbf_traci.fleet.lane_changer import LaneChanger
+from ocbf_traci.fleet.open_road import wished_change
 from ocbf_traci.fleet.ports import Actuators, Itineraries
-from ocbf_traci.records import Totals
-from ocbf_traci.road.model import Network
-from ocbf_traci.road.zones import Zone, downstream_first
-from ocbf_traci.safety.guard import Guard
+from ocbf_traci.road.model import Lane, Network
+from ocbf_traci.road.zones import OPEN_ROAD, Zone, downstream_first
+from ocbf_traci.safety.control_limits import LimitsTable
 from ocbf_traci.safety.lane_change import GapCheck
-from ocbf_traci.safety.sources.ahead import LEADER, behind
-from ocbf_traci.safety.traversal import Scene, Traversal
-from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import UNANNOUNCED, LaneQueue, Vehicle
+from ocbf_traci.safety.sources import ahead
+from ocbf_traci.safety.traversal import Traversal
+from ocbf_traci.step.constraints import follow_of
+from ocbf_traci.step.guard import guard
+from ocbf_traci.traffic.vehicle import UNANNOUNCED, Driver, Vehicle
 
 
 class Fleet:
+    """The CAVs that the plugin drives, and the coordinators of their zones."""
+
     def __init__(
         self,
         network: Network,
         zones: Sequence[Zone],
-        scene: Scene,
+        shared: Shared,
+        limits: LimitsTable,
         itineraries: Itineraries,
         commands: Actuators,
-        settings: Settings,
-        totals: Totals,
-        kind: Callable[[Network, Zone, Scene, Settings, Totals], Coordinator],
+        coordinator_for: Callable[[Zone], Coordinator],
     ) -> None:
-        self.scene = scene
-        self.coordinators: dict[Zone, Coordinator] = {
-            zone: kind(network, zone, scene, settings, totals)
-            for zone in downstream_first(network, zones)
+        self.scene = scene = shared.scene
+        self.coordinators = {
+            zone: coordinator_for(zone) for zone in downstream_first(network, zones)
         }
-        self._shared = Shared(settings, scene, totals, self._decide)
-        self._undecided: dict[Vehicle, Cav] = {}
-        self.authority = ControlAuthority(self.coordinators, self._shared, itineraries, commands)
-        self.cavs = self.authority.cavs
-        self._locked: dict[Vehicle, int] = {}  # for how many reviews in a row
+        self.authority = ControlAuthority(self.coordinators, shared, limits, itineraries, commands)
+        self.in_zones, self._on_open_road = self.authority.in_zones, self.authority.on_open_road
+        self._shared = shared
+        self._itineraries = itineraries
         self._commands = commands
-        self._totals = totals
-        self._changer = LaneChanger(
-            GapCheck(network, scene, settings.has_perfect_link), scene, commands
-        )
-        self._has_real_vehicles = settings.has_real_vehicles
+        gaps = GapCheck(network, scene, shared.settings.has_perfect_link)
+        self._changer = LaneChanger(gaps, scene, commands)
+        self._deadlocks = Deadlocks(scene, self.authority, self.coordinators)
+        self._changing: list[Traversal] = []  # those that had a lane change to make a step ago
+        self._moves: list[tuple[Vehicle, Lane]] = []  # in this step: onto these lanes, or off them
+        if shared.settings.is_mixed:
+            scene.mixed.add(OPEN_ROAD)
 
     @property
-    def all_cavs(self) -> Iterator[Cav]:
-        yield from self.authority.releasing.values()
-        yield from self.cavs.values()
+    def cavs(self) -> list[Cav]:
+        """All that the plugin drives."""
+        return [*self._on_open_road.values(), *self.in_zones.values()]
 
     def moved(self, traversal: Traversal, sideways: bool) -> None:
         """A vehicle is on the next lane of its path, or has made the change that it was told to."""
-        traversal.is_stale = True
+        traversal.look_again()
         self.coordinators[traversal.trip.zone].moved(traversal, sideways)
         if sideways:
             self.authority.refit(traversal)
-        elif traversal.vehicle in self.cavs:
+        elif traversal.vehicle.driver is Driver.IN_ZONE:
             self.authority.steer(traversal)
 
-    def moved_after_the_zone(self, vehicle: Vehicle) -> None:
-        if cav := self.authority.releasing.get(vehicle):
-            cav.traversal.is_stale = True
-            if not cav.traversal.trip.leave_the_zone():
-                self.authority.end(cav.traversal, completed=False)
-
-    def note_lanes(self, changed: Set[LaneQueue]) -> None:
-        """Vehicles have come onto these lanes, or left them."""
-        for cav in self.all_cavs:
-            if cav.traversal.watched and not changed.isdisjoint(cav.traversal.watched):
-                cav.traversal.is_stale = True
+    def note_move(self, vehicle: Vehicle, left: Lane | None) -> None:
+        """Any vehicle has come onto a lane, or left one."""
+        if not vehicle.driver.sets_speed:
+            self.scene.forget_human_lanes()
+        if left:
+            self._moves.append((vehicle, left))
+        if vehicle.queue:
+            self._moves.append((vehicle, vehicle.queue.lane))
 
     def allow_for(self, vehicle: Vehicle) -> None:
         """A body that is larger than any so far may meet others where they did not meet before."""
-        largest = self.scene.sweeps.largest
-        self.scene.sweeps.allow_for(vehicle.vtype.size)
-        for coordinator in (
-            self.coordinators.values() if self.scene.sweeps.largest != largest else ()
-        ):
+        sweeps = self.scene.sweeps
+        largest = sweeps.largest
+        sweeps.allow_for(vehicle.vtype.size)
+        for coordinator in self.coordinators.values() if sweeps.largest != largest else ():
             coordinator.review_all()
 
     def look_again(self) -> None:
-        for cav in self.all_cavs:
-            cav.traversal.is_stale = True
-
-    def coordinate(self) -> None:
-        for coordinator in self.coordinators.values():
-            if coordinator.cavs:
-                coordinator.tick()
-                while coordinator.rerouted:
-                    self.authority.refit(coordinator.rerouted.pop())
-        # Before anyone looks, so that a view taken between the halves of a step is complete.
-        if self._shared.uses_radio:
-            for cav in self.cavs.values():
-                assert cav.radio is not None
-                cav.radio.send(self.scene.now)
-        else:
-            self._totals.messages += 2 * len(self.cavs)
-
-    def drive(self) -> None:
-        """Each vehicle decides after those that it stays behind, and tells those behind it what it
-        will do. Then the lane changes are checked."""
-        cavs, releasing, decide = self.cavs, self.authority.releasing, self._decide
-        self._changer.begin_step()
-        self._totals.decisions += len(cavs)
-        self.authority.hand_back()
-        for cav in releasing.values():
-            trip = cav.traversal.trip
-            if (leader := trip.find_leader()) is not trip.leader:
-                trip.leader, cav.traversal.is_stale = leader, True
-        self._undecided = releasing | cavs
-        for vehicle in releasing:
-            decide(vehicle)
-        changing = []
-        for coordinator in self.coordinators.values():
-            for entry in coordinator.cavs:
-                decide(entry.vehicle)
-                if entry.change:
-                    changing.append((entry.traversal, entry.change, coordinator))
-        for traversal, change, coordinator in changing:
-            vehicle = traversal.vehicle
-            if vehicle.x + vehicle.next_speed * traversal.limits.safe_set.step >= change.earliest:
-                self._changer.attempt(traversal, change, coordinator)
-        for handover in self.authority.handed_over.values():
-            if handover.reason != "take_over":
-                self._keep_headway(handover.traversal)
-        for driven in (cavs, self.authority.releasing):
-            for vehicle in driven:
-                vehicle.announced_speed = UNANNOUNCED
-        for cav in self.all_cavs if self._has_real_vehicles else ():
-            assert cav.powertrain is not None
-            cav.powertrain.settle()
+        for cav in self.cavs:
+            cav.traversal.look_again()
 
     def review(self) -> None:
-        """Once a second. SUMO's driver settles what is locked, and what SUMO will not do."""
+        """Once a second."""
         authority = self.authority
-        for cav in authority.releasing.values():
-            cav.traversal.is_stale = True
-        found = locked(authority.releasing | self.cavs, self._changer.in_the_way, self.scene)
-        self._locked = {vehicle: self._locked.get(vehicle, 0) + 1 for vehicle in found}
-        for vehicle, reviews in self._locked.items():
-            if reviews >= DEADLOCK_REVIEWS:
-                authority.give_up(vehicle, "deadlock", RETAKE_AFTER_M)
-        for vehicle in [
-            each for each, cav in self.cavs.items() if self._changer.refused(cav.traversal)
-        ]:
-            authority.give_up(vehicle, "not_as_commanded", RETAKE_AFTER_M)
+        self._deadlocks.review(self._changer.in_the_way)
+        for traversal in self._changing:
+            if self._changer.refused(traversal):
+                authority.give_up(traversal.vehicle, "not_as_commanded", RETAKE_AFTER_M)
         self._changer.review()
+        for vehicle, cav in self._on_open_road.items():
+            traversal = cav.traversal
+            if traversal.trip.zone is OPEN_ROAD and not vehicle.heading:
+                authority.plan_hand_back(cav)
+                is_held = authority.is_lane_held(vehicle)
+                change = None if is_held else wished_change(traversal, self._itineraries)
+                traversal.assignment.change = change
 
-    def _decide(self, vehicle: Vehicle) -> None:
-        if cav := self._undecided.pop(vehicle, None):
-            traversal, speed = cav.traversal, cav.decide(self.scene.now)
-            vehicle.announced_speed = max(0.0, speed - traversal.limits.noise_mps)
-            if cav.powertrain:
-                speed = cav.powertrain.respond(speed)
-            self._commands.drive(vehicle, speed, not traversal.is_released)
+    def coordinate(self) -> None:
+        """Make every decision that is due. After this, each CAV's view of the step is complete."""
+        authority, now = self.authority, self.scene.now
+        if self._on_open_road:
+            authority.hand_back()
+        if self._moves or authority.handed_back:
+            self._pass_on_news()
+        for traversal in self._changing:
+            cav = self.in_zones.get(traversal.vehicle)
+            if cav and cav.traversal is traversal:
+                self.coordinators[traversal.trip.zone].give_up_late_change(traversal)
+        for coordinator in self.coordinators.values():
+            if now >= coordinator.due_s:
+                coordinator.decide()
+                while coordinator.queue.rerouted:
+                    authority.refit(coordinator.queue.rerouted.pop())
+        if self._shared.uses_radio:
+            for cav in self.in_zones.values():
+                assert cav.radio is not None
+                cav.radio.send(now)
+        else:
+            self._shared.totals.messages += 2 * len(self.in_zones)
 
-    def _keep_headway(self, traversal: Traversal) -> None:
-        """SUMO's driver follows more closely than a CAV may."""
-        vehicle, leader = traversal.vehicle, traversal.trip.leader
-        allowed = fastest = vehicle.v + vehicle.vtype.acceleration * traversal.limits.safe_set.step
-        if leader is not None:
-            following = behind(
-                traversal, self.scene, LEADER, leader, vehicle.x + traversal.trip.gap
-            )
-            allowed = Guard(traversal).limit(fastest, [following])
-        self._commands.cap(vehicle, allowed if allowed < fastest else None)
+    def drive(self) -> None:
+        """Every controller asks, the guard answers, and then the lane changes are checked."""
+        cavs, now = self.cavs, self.scene.now
+        self._shared.totals.decisions += len(self.in_zones)
+        for cav in cavs:
+            cav.control(now)
+        self._command(cavs)
+        self._change_lanes(cavs)
+        for cav in cavs:
+            cav.vehicle.announced_speed = UNANNOUNCED
+        for cav in cavs if self._shared.has_powertrains else ():
+            assert cav.powertrain is not None
+            cav.powertrain.settle()
+        for vehicle, handover in self.authority.handovers.items():
+            if vehicle.driver.caps_speed and vehicle.queue:
+                self._cap(handover.traversal)
+
+    def _pass_on_news(self) -> None:
+        """Have those look again whom this step's moves and hand-backs concern."""
+        moves, handed_back = self._moves, self.authority.handed_back
+        moves += [(each, each.queue.lane) for each in handed_back if each.queue]
+        by_humans = {lane for vehicle, lane in moves if not vehicle.driver.sets_speed}
+        self.scene.note_lanes({lane for _, lane in moves}, by_humans)
+        for cav in self.cavs if handed_back else ():
+            if not handed_back.isdisjoint(cav.leaders):
+                cav.relist()
+        moves.clear()
+        handed_back.clear()
+
+    def _command(self, cavs: list[Cav]) -> None:
+        """Leaders first, wherever that matters. The guard takes a leader that has announced nothing
+        to brake fully. So if such a CAV holds another back, it decides first after all."""
+        drive = self._commands.drive
+        waiting: list[Cav] = []
+        for cav in cavs:
+            while cav.vehicle.announced_speed == UNANNOUNCED:
+                speed = cav.guarded_speed()
+                if (cav.held_by or cav.regains_behind) and (first := self._awaited(cav, waiting)):
+                    waiting.append(cav)
+                    cav = first
+                    continue
+                vehicle, push = cav.vehicle, cav.traversal.limits.safe_set.push
+                vehicle.announced_speed = speed - push if speed > push else 0.0
+                if speed < cav.wanted and isinstance(cav, ZoneCav):
+                    cav.note_intervention(speed)
+                drive(vehicle, cav.powertrain.respond(speed) if cav.powertrain else speed)
+                if waiting:
+                    cav = waiting.pop()
+
+    def _awaited(self, cav: Cav, waiting: list[Cav]) -> Cav | None:
+        """A CAV whose announcement could change this one's speed. In a ring, one goes without."""
+        if self._shared.uses_radio:
+            return None
+        follow = follow_of(cav.held_by) if cav.held_by else None
+        for leader in (follow.leader, *cav.regains_behind) if follow else cav.regains_behind:
+            other = self.scene.vehicles.get(leader.id)  # what it knows may be a copy
+            if other and other.announced_speed == UNANNOUNCED:
+                first = self.authority.cav_of(other)
+                if first and first is not cav and first not in waiting:
+                    return first
+        return None
+
+    def _change_lanes(self, cavs: list[Cav]) -> None:
+        self._changer.begin_step()
+        self._changing = [cav.traversal for cav in cavs if cav.traversal.assignment.change]
+        for traversal in self._changing:
+            vehicle, change = traversal.vehicle, traversal.assignment.change
+            assert change is not None
+            if vehicle.x + vehicle.next_speed * traversal.limits.safe_set.step >= change.earliest:
+                self._changer.attempt(traversal, change, self.coordinators.get(traversal.trip.zone))
+
+    def _cap(self, traversal: Traversal) -> None:
+        """SUMO's driver follows more closely than a CAV may, so the guard caps its speed."""
+        vehicle, safe_set = traversal.vehicle, traversal.limits.safe_set
+        fastest = vehicle.v + vehicle.vtype.acceleration * safe_set.step
+        constraints = ahead.leader(traversal, self.scene).constraints
+        allowed, held_by = guard(safe_set, vehicle.x, vehicle.v, fastest, constraints)
+        # Under a cap, the driver could not brake beyond its decel.
+        if (
+            allowed < vehicle.v
+            and self._itineraries.driver_would_brake(vehicle) > vehicle.vtype.braking
+        ):
+            held_by = None
+        self._commands.cap(vehicle, allowed if held_by else None)

@@ -1,15 +1,18 @@
 """Send a lane change that is due, once its gap is there."""
 
 from ocbf_traci.coordination.coordinator import Coordinator
-from ocbf_traci.fleet.deadlocks import DEADLOCK_S
 from ocbf_traci.fleet.ports import Actuators
 from ocbf_traci.road.model import Lane
 from ocbf_traci.safety.lane_change import GapCheck
 from ocbf_traci.safety.traversal import LaneChange, Scene, Traversal
 from ocbf_traci.traffic.vehicle import STANDING_MPS, LaneQueue, Vehicle
 
+REFUSED_S = 10.0  # a change that SUMO has not made in this time, it will not make
+
 
 class LaneChanger:
+    """Makes the lane changes of a step, so that no two take the same gap."""
+
     def __init__(self, gaps: GapCheck, scene: Scene, commands: Actuators) -> None:
         self.in_the_way: dict[Vehicle, Vehicle] = {}  # of each change that a route needs
         self._gaps = gaps
@@ -24,7 +27,9 @@ class LaneChanger:
         self._joined.clear()
         self.in_the_way.clear()
 
-    def attempt(self, traversal: Traversal, change: LaneChange, coordinator: Coordinator) -> None:
+    def attempt(
+        self, traversal: Traversal, change: LaneChange, coordinator: Coordinator | None
+    ) -> None:
         vehicle = traversal.vehicle
         if vehicle.heading and vehicle.second_lane:
             if self._gaps.is_gap_taken(traversal, vehicle.second_lane[0]):
@@ -36,7 +41,7 @@ class LaneChanger:
             return
         obstacle = self._gaps.obstacle(traversal, change, target)
         if obstacle is None:
-            if coordinator.may_change_lane(traversal):
+            if coordinator is None or coordinator.may_change_lane(traversal):
                 self._send(vehicle, change, target)
         elif change.required and not self._swap(traversal, change, target, obstacle):
             self.in_the_way[vehicle] = obstacle
@@ -50,21 +55,19 @@ class LaneChanger:
             else (now, now)
         )
         if vehicle.heading:
-            return now - first > DEADLOCK_S + vehicle.vtype.change_s
-        return last - max(first, vehicle.moved_at) > DEADLOCK_S
+            return now - first > REFUSED_S + vehicle.vtype.change_s
+        return last - max(first, vehicle.moved_at) > REFUSED_S
 
     def review(self) -> None:
         now = self._scene.now
         self._asked = {
-            change: times
-            for change, times in self._asked.items()
-            if now - times[1] < 3 * DEADLOCK_S
+            change: times for change, times in self._asked.items() if now - times[1] < 3 * REFUSED_S
         }
 
     def _swap(self, traversal: Traversal, change: LaneChange, target: Lane, other: Vehicle) -> bool:
         """Two that stand side by side, each in the lane that the other needs, change at once."""
         vehicle, partner = traversal.vehicle, self._scene.traversals.get(other)
-        its_change = partner.assignment.change if partner and other.commanded else None
+        its_change = partner.assignment.change if partner and other.driver.sets_speed else None
         if not (partner and its_change and vehicle.queue) or other in self._joined:
             return False
         if max(vehicle.v, other.v) > STANDING_MPS or vehicle.vtype.change_s or other.vtype.change_s:
@@ -84,6 +87,6 @@ class LaneChanger:
         now, queue = self._scene.now, self._scene.queues[target]
         self._commands.change_lane(vehicle, target)
         first, last = self._asked.get(change, (now, now))
-        self._asked[change] = (first if now - last < DEADLOCK_S else now, now)
+        self._asked[change] = (first if now - last < REFUSED_S else now, now)
         queue.joining += (vehicle,)
         self._joined[vehicle] = queue

@@ -17,6 +17,8 @@ ROUNDING_MPS = 1e-9
 
 
 class Powertrain:
+    """One CAV's lag, jerk limit, resistance and unknown load."""
+
     def __init__(self, traversal: Traversal, settings: Settings, totals: Totals) -> None:
         vehicle, safe_set = traversal.vehicle, traversal.limits.safe_set
         self._traversal = traversal

@@ -7,10 +7,12 @@ from random import Random
 from typing import NamedTuple
 
 from ocbf_traci.control.view import Trajectory
+from ocbf_traci.coordination.coordinator import gist
+from ocbf_traci.coordination.junction_order import NO_TURN
 from ocbf_traci.records import Totals
-from ocbf_traci.safety.constraint import Constraint, stop_at
-from ocbf_traci.safety.traversal import Scene, Traversal
+from ocbf_traci.safety.traversal import NO_DUTIES, Duties, Scene, Traversal
 from ocbf_traci.settings import Settings
+from ocbf_traci.step.constraints import follow_of
 from ocbf_traci.traffic.vehicle import ROUNDING_S, Vehicle
 
 SILENCE_S = 1.0  # beyond the link's delay: after this a vehicle leaves its platoon
@@ -39,7 +41,7 @@ class DownlinkMessage:
     """One message from the coordinator. It is complete: none depends on an earlier one."""
 
     time: float = -inf
-    constraints: list[Constraint] = field(default_factory=list)
+    duties: Duties = NO_DUTIES
     plan: Trajectory | None = None
     reports: dict[Vehicle, Report] = field(default_factory=dict)
 
@@ -110,46 +112,46 @@ class Radio:
 
     def receive(self, now: float) -> DownlinkMessage:
         """Have the coordinator brief the vehicle, and give the last message that has arrived."""
-        assignment, sent, leader = (
-            self._traversal.assignment,
-            self._sent_down,
-            self._traversal.trip.leader,
+        traversal, assignment = self._traversal, self._traversal.assignment
+        self._send_down(now)
+        while self._falling and self._falling[0].time + self._settings.delay <= now + ROUNDING_S:
+            self.message = self._falling.popleft()
+        is_in_touch = now - self.message.time <= self._settings.delay + SILENCE_S
+        if is_in_touch != traversal.vehicle.is_in_touch:
+            traversal.vehicle.is_in_touch = is_in_touch
+            traversal.look_again()
+        if self.message.time >= assignment.void_before:
+            return self.message
+        duties, wait = self.message.duties, traversal.stop_at(NO_TURN, assignment.wait_at)
+        return replace(
+            self.message, duties=duties._replace(constraints=(*duties.constraints, wait))
         )
-        step = self._traversal.limits.safe_set.step
-        # Vehicles that are no longer commanded are seen from the roadside.
+
+    def _send_down(self, now: float) -> None:
+        assignment, sent = self._traversal.assignment, self._sent_down
+        duties, step = assignment.duties, self._traversal.limits.safe_set.step
+        follows = (*map(follow_of, duties.constraints), *[each.follow for each in duties.partners])
+        # Vehicles that the plugin no longer drives in a zone are seen from the roadside.
         reports = {
             other: self._board.get(other)
             or Report(now, other.x, other.v, (other.v - other.last_v) / step, None, other.lane_id)
-            for other in [each.vehicle for each in assignment.constraints]
-            if other
+            for other in [each.leader for each in follows if each]
         }
         if (
             self._is_due(sent.time, now)
             or assignment.plan is not sent.plan
             or sent.time < assignment.void_before
-            or (
-                assignment.constraints is not sent.constraints
-                and _gist(assignment.constraints) != _gist(sent.constraints)
-            )
+            or (duties is not sent.duties and _gist(duties) != _gist(sent.duties))
             or any(
                 self._strays(sent.reports[other], *report.predicted(now), now)
                 for other, report in reports.items()
             )
         ):
-            if leader and leader in self._board:
+            if (leader := self._traversal.trip.leader) and leader in self._board:
                 reports[leader] = self._board[leader]
-            self._sent_down = DownlinkMessage(now, assignment.constraints, assignment.plan, reports)
+            self._sent_down = DownlinkMessage(now, duties, assignment.plan, reports)
             if self._carries(self._down, now):
                 self._falling.append(self._sent_down)
-        while self._falling and self._falling[0].time + self._settings.delay <= now + ROUNDING_S:
-            self.message = self._falling.popleft()
-        self._traversal.hears = now - self.message.time <= self._settings.delay + SILENCE_S
-        if self.message.time < assignment.void_before:
-            return replace(
-                self.message,
-                constraints=[*self.message.constraints, stop_at("no turn", assignment.wait_at)],
-            )
-        return self.message
 
     def acceleration_of(self, other: Vehicle) -> float:
         """As last heard; 0 for a vehicle that has not been heard."""
@@ -158,22 +160,21 @@ class Radio:
     def plan_of(self, other: Vehicle) -> Trajectory | None:
         return self.message.reports[other].plan if other in self.message.reports else None
 
-    def worst_case(self, other: Vehicle, settled: bool) -> tuple[float, float]:
-        """Where a partner is, and how fast, if it has braked fully since its report."""
+    def worst_case(self, other: Vehicle) -> tuple[float, float, float]:
+        """A partner that has braked fully since its report: where it is, how much further on the
+        point is that it trails with a lag, and that point's speed."""
         safe_set, now = self._traversal.limits.safe_set, self._scene.now
-        report = self.message.reports.get(other)
-        if report is None or self._traversal.is_released:
-            report = Report(now, other.x, other.v, 0.0)
-        lead, speed = (
-            safe_set.settling(report.v, safe_set.lag * report.u) if settled else (0.0, report.v)
-        )
-        braking = max(other.vtype.hardest_braking, safe_set.braking)
-        slowest = max(0.0, speed - safe_set.drift)
-        lost = min(slowest, braking * (now - report.time))
-        travelled = (slowest - lost / 2) * lost / braking - safe_set.euler_s * lost
-        return report.x + lead + max(0.0, travelled), max(
-            0.0, speed - braking * (now - report.time)
-        )
+        report = self.message.reports.get(other) or Report(now, other.x, other.v, 0.0)
+        braking, age = max(other.vtype.hardest_braking, safe_set.braking), now - report.time
+
+        def braked(speed: float) -> float:
+            slowest = max(0.0, speed - safe_set.drift)
+            lost = min(slowest, braking * age)
+            return max(0.0, (slowest - lost / 2) * lost / braking - safe_set.euler_s * lost)
+
+        lead, speed = safe_set.settling(report.v, safe_set.lag * report.u)
+        lead += braked(speed) - braked(report.v)
+        return report.x + braked(report.v), lead, max(0.0, speed - braking * age)
 
     def _is_due(self, last: float, now: float) -> bool:
         """All vehicles time out together, so that a relayed report is no older than it must be."""
@@ -196,5 +197,5 @@ class Radio:
         return not lost
 
 
-def _gist(constraints: list[Constraint]) -> set[tuple[str, Vehicle | None]]:
-    return {(each.name, each.vehicle) for each in constraints}
+def _gist(duties: Duties) -> set[tuple[str, object]]:
+    return gist([*duties.constraints, *[each.follow for each in duties.partners]])

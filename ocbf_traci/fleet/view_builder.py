@@ -1,5 +1,6 @@
-"""Keep a controller's view up to date, from the vehicle's own list of constraints."""
+"""Keep a controller's view up to date, from what its vehicle senses and hears."""
 
+from collections.abc import Sequence
 from functools import partial
 from math import inf
 from random import Random
@@ -12,12 +13,11 @@ from ocbf_traci.control.view import (
     Trajectory,
     View,
 )
+from ocbf_traci.fleet.perception import Perception
 from ocbf_traci.fleet.radio import Radio
-from ocbf_traci.safety.constraint import RESTORING, Constraint
-from ocbf_traci.safety.guard import Guard
-from ocbf_traci.safety.sources.ahead import LEADER
-from ocbf_traci.safety.traversal import Scene, Traversal
+from ocbf_traci.safety.traversal import Duties, Partner, Scene, Traversal
 from ocbf_traci.settings import Settings
+from ocbf_traci.step.constraints import Constraint, Follow, GiveWay, StopAt, follow_of
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 
 JOIN_MARGIN_M = 1.0  # a barrier only approaches zero, and a lane change needs it above
@@ -25,16 +25,17 @@ NEAREST_NEW_PARTNER_M = 5.0
 
 
 class ViewBuilder:
+    """Owns one CAV's ``View``. The same view and neighbours last from step to step."""
+
     def __init__(
         self,
         traversal: Traversal,
         scene: Scene,
-        guard: Guard,
         radio: Radio | None,
+        perception: Perception | None,
         settings: Settings,
     ) -> None:
         vehicle, limits, now = traversal.vehicle, traversal.limits, scene.now
-        self.constraints: list[Constraint] = []
         self.view = view = View(
             vehicle.id,
             limits.safe_set.step,
@@ -52,119 +53,124 @@ class ViewBuilder:
             lag=limits.safe_set.lag,
         )
         view.settings, view._find_constraints = settings, self.readings
-        self._traversal, self._scene, self._guard, self._radio = traversal, scene, guard, radio
-        self._start = vehicle.x
+        self._traversal, self._vehicle, self._scene = traversal, vehicle, scene
+        self._radio, self._perception = radio, perception
+        self._start, self._step = vehicle.x, limits.safe_set.step
         self._errors = (settings.sensor_gap_error, settings.sensor_speed_error)
         self._sensor = Random(f"{settings.seed}:sensor:{vehicle.id}") if any(self._errors) else None
+        self._plan: Trajectory | None = None
+        self._constraints: Sequence[Constraint] = ()
+        self._partners: Sequence[Partner] = ()
         self._leader: Vehicle | None = None
-        self._seen_ahead = Neighbour("", 0.0, 0.0, 0.0)
-        self._partners: list[tuple[Constraint, Vehicle, Neighbour, float]] = []
-        self._first_from = inf  # where the first partner comes into view
+        self._ahead: Neighbour | None = None
+        self._merges: list[tuple[Partner, Neighbour, float]] = []  # each with the gap's shift
+        self._first_merge_from = inf
 
-    def relist(self, constraints: list[Constraint]) -> None:
-        self.constraints, self._leader, self._first_from = constraints, None, inf
-        traversal, leader = self._traversal, self._traversal.trip.leader
-        known, self._partners = (
-            {(other, seen.point): seen for _, other, seen, _ in self._partners},
-            [],
-        )
-        for each in constraints:
-            if (other := each.vehicle) is None:
+    def relist(self, constraints: Sequence[Constraint], sensed: Duties, heard: Duties) -> None:
+        """The vehicle's constraints or partners have changed."""
+        traversal, follow = self._traversal, self._traversal.following
+        self.view.u_min, self.view.u_max = traversal.limits.u_min, traversal.limits.u_max
+        self._constraints, self._partners = constraints, sensed.partners + heard.partners
+        if follow is None:
+            self._leader = self._ahead = None
+        else:
+            if self._ahead is None or follow.leader is not self._leader:
+                self._leader, self._ahead = follow.leader, self._neighbour(follow, "")
+            self._ahead.headway, self._ahead.is_too_near = follow.headway, traversal.is_regaining
+            self._ahead.kind = "cav" if follow.leader.driver.sets_speed else "human"
+        known = {(each.follow.leader, each.place): seen for each, seen, _ in self._merges}
+        self._merges, self._first_merge_from = [], inf
+        for partner in self._partners:
+            follow, point, place, _, seen_from, _ = partner
+            other, shift = follow.leader, follow.shift
+            if seen_from == inf or other is self._leader:  # the leader has a barrier already
                 continue
-            if each.name is LEADER:
-                if self._seen_ahead.id is not other.id:
-                    self._seen_ahead = self._neighbour(other, each)
-                self._leader, seen = other, self._seen_ahead
-                seen.headway = each.headway
-                seen.is_too_near = each.braking == RESTORING and (
-                    not traversal.is_released or self._guard.margin(each) < 0
-                )
-            elif (
-                each.partner_from < inf and other is not leader
-            ):  # the leader has a barrier already
-                shift = each.shift
-                if each.place == LANE_CHANGE:
-                    shift -= JOIN_MARGIN_M + 2 * traversal.limits.safe_set.drift * self.view.step
-                elif (
-                    each.point - traversal.vehicle.x < NEAREST_NEW_PARTNER_M
-                    and (other, each.place) not in known
-                ):
-                    continue
-                seen = known.get((other, each.place)) or self._neighbour(other, each)
-                self._partners.append((each, other, seen, shift))
-                self._first_from = min(self._first_from, each.partner_from)
+            seen = known.get((other, place))
+            if place == LANE_CHANGE:
+                shift -= JOIN_MARGIN_M + 2 * traversal.limits.safe_set.drift * self._step
+            elif heard.plan_opens_gaps or not (
+                seen or point - self._vehicle.x >= NEAREST_NEW_PARTNER_M
+            ):
+                continue
+            self._merges.append((partner, seen or self._neighbour(follow, place), shift))
+            self._first_merge_from = min(self._first_merge_from, seen_from)
 
-    def show_plan(self, plan: Trajectory | None) -> None:
-        self.view.plan = Plan(plan, self._start) if plan else None
-
-    def look(self, now: float, allowed: float) -> View:
-        view, vehicle, leader = self.view, self._traversal.vehicle, self._leader
-        x, speed, step = vehicle.x, vehicle.v, self._traversal.limits.safe_set.step
-        view.time, view.position, view.speed, view.lane = (
-            now,
-            x - self._start,
-            speed,
-            vehicle.lane_id,
-        )
+    def update(self, now: float, allowed: float, plan: Trajectory | None) -> View:
+        view, vehicle, leader = self.view, self._vehicle, self._leader
+        x, speed, step = vehicle.x, vehicle.v, self._step
+        view.time = now
+        view.position = x - self._start
+        view.speed = speed
+        view.lane = vehicle.lane_id
         view.speed_limit = allowed if allowed > speed else speed
         view.acceleration = (speed - vehicle.last_v) / step
-        if leader is None:
-            view.leader = None
-        else:
-            seen = view.leader = self._seen_ahead
+        if plan is not self._plan:
+            self._plan, view.plan = plan, Plan(plan, self._start) if plan else None
+        view.leader = seen = self._ahead
+        if seen and leader:
             seen.gap, seen.speed, seen.lane = self._traversal.trip.gap, leader.v, leader.lane_id
             seen.acceleration = (leader.v - leader.last_v) / step
-            seen.kind = "cav" if leader.commanded else "human"
             if self._sensor:
                 self._disturb(self._sensor, seen)
             if self._radio:
                 seen.acceleration = self._radio.acceleration_of(leader)
-        if x >= self._first_from:
-            view.merges = self._merges(x, now, step)
+        if x >= self._first_merge_from:
+            view.merges = self._merges_in_view(x, now)
         elif view.merges:
             view.merges = []
         return view
 
     def readings(self) -> list[ConstraintReading]:
-        x, found = self._traversal.vehicle.x, []
-        for each in self.constraints:
-            other = each.vehicle
-            if x < each.until and (margin := self._guard.margin(each)) < inf:
-                name = (
-                    f"{each.name}:{each.place}" if each.place not in ("", each.name) else each.name
-                )
-                gap = other.x + each.shift - x if other else None
-                distance = each.line - x if each.line > -inf else None
-                found.append(
-                    ConstraintReading(
-                        name, each.headway, margin, other.id if other else None, gap, distance
-                    )
-                )
-        return found
+        """One for each cause and vehicle: of the constraints, and then of the other partners."""
+        found: dict[tuple[str, Vehicle | None], ConstraintReading] = {}
+        for each in (*self._constraints, *[partner.follow for partner in self._partners]):
+            stop = each.stop if isinstance(each, GiveWay) else each
+            follow, line = follow_of(each), stop if isinstance(stop, StopAt) else None
+            if (part := follow or line) and self._vehicle.x < part.until:
+                reading = self._reading(follow, line)
+                if reading.margin < inf:
+                    found.setdefault((part.cause, follow.leader if follow else None), reading)
+        return list(found.values())
 
     @property
     def partners(self) -> str:
         """The numbers of the vehicles that it now gives way to, separated by spaces."""
-        x = self._traversal.vehicle.x
-        owed = [
-            each.vehicle
-            for each in self.constraints
-            if each.place and x < each.until and not each.is_unplanned
-        ]
-        return " ".join(dict.fromkeys([str(each.number) for each in owed if each])) if owed else ""
+        x, numbers = self._vehicle.x, []
+        for follow, _, place, _, _, is_planned in self._partners:
+            if place and is_planned and x < follow.until:
+                numbers.append(str(follow.leader.number))
+        return " ".join(dict.fromkeys(numbers)) if numbers else ""
 
-    def _merges(self, x: float, now: float, step: float) -> list[Neighbour]:
+    def _reading(self, follow: Follow | None, stop: StopAt | None) -> ConstraintReading:
+        """Its margin is the room beyond the headway and the bodies, or beyond the distance to stop
+        at the line, whichever is more."""
+        vehicle, safe_set = self._vehicle, self._traversal.limits.safe_set
+        distance, margin = None, -inf
+        if stop:
+            distance = stop.line - vehicle.x
+            margin = distance - safe_set.stopping_distance(vehicle.v, stop.headway)
+            if follow is None:
+                return ConstraintReading(stop.cause, stop.headway, margin, None, None, distance)
+        assert follow is not None
+        other, shift, min_gap, headway, cause, _, _, cleared = follow
+        gap, need = other.x + shift - vehicle.x, min_gap if other.x < cleared else -inf
+        if headway:
+            need = max(need, safe_set.standstill_gap + headway * vehicle.v)
+        return ConstraintReading(cause, headway, max(margin, gap - need), other.id, gap, distance)
+
+    def _merges_in_view(self, x: float, now: float) -> list[Neighbour]:
         shown, radio = [], self._radio
-        for each, other, seen, shift in self._partners:
-            if not each.partner_from <= x < each.until:
+        for (follow, point, _, _, seen_from, _), seen, shift in self._merges:
+            if not seen_from <= x < follow.until:
                 continue
+            other = follow.leader
             if radio and (report := radio.message.reports.get(other)):
                 its_x, seen.speed = report.predicted(now)
                 seen.acceleration, seen.lane = report.u, report.lane
             else:
                 its_x, seen.speed, seen.lane = other.x, other.v, other.lane_id
-                seen.acceleration = (other.v - other.last_v) / step
-            gap, seen.distance = its_x + shift - x, each.point - x
+                seen.acceleration = (other.v - other.last_v) / self._step
+            gap, seen.distance = its_x + shift - x, point - x
             # A barrier would make it stand, wherever it is, for one that stands further back. And
             # in a junction it is too late to fall in behind. The guard still keeps their order.
             if its_x == inf or (
@@ -179,9 +185,10 @@ class ViewBuilder:
             shown.append(seen)
         return shown
 
-    def _neighbour(self, other: Vehicle, each: Constraint) -> Neighbour:
-        seen = Neighbour(other.id, 0.0, 0.0, other.vtype.length, each.place, headway=each.headway)
-        seen.kind, seen.ramp = "cav" if other.commanded else "human", -1.0 if each.place else 0.0
+    def _neighbour(self, follow: Follow, place: str) -> Neighbour:
+        other = follow.leader
+        seen = Neighbour(other.id, 0.0, 0.0, other.vtype.length, place, headway=follow.headway)
+        seen.kind, seen.ramp = "cav" if other.driver.sets_speed else "human", -1.0 if place else 0.0
         seen._find_plan = partial(self._plan_of, other)
         return seen
 
@@ -189,20 +196,16 @@ class ViewBuilder:
         if self._radio:
             plan = self._radio.plan_of(other)
         else:
-            plan = (
-                traversal.assignment.plan
-                if (traversal := self._scene.traversals.get(other))
-                else None
-            )
-        shift = next((each.shift for each in self.constraints if each.vehicle is other), None)
+            plan = its.assignment.plan if (its := self._scene.traversals.get(other)) else None
+        follows = (*map(follow_of, self._constraints), *[each.follow for each in self._partners])
+        shift = next((each.shift for each in follows if each and each.leader is other), None)
         return Plan(plan, self._start - shift) if plan and shift is not None else None
 
     def _disturb(self, random: Random, seen: Neighbour) -> None:
-        """The guard takes the least gap and speed that a reading can stand for."""
+        """The controller gets a noisy reading, and the guard the least that it can stand for."""
+        assert self._perception is not None
         gap_error, speed_error = self._errors
-        gap, speed = (
-            random.uniform(-gap_error, gap_error),
-            random.uniform(-speed_error, speed_error),
-        )
+        gap = random.uniform(-gap_error, gap_error)
+        speed = random.uniform(-speed_error, speed_error)
         seen.gap, seen.speed = seen.gap + gap, seen.speed + speed
-        self._guard.misread = (gap - gap_error, speed - speed_error)
+        self._perception.misread = (gap - gap_error, speed - speed_error)

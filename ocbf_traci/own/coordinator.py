@@ -1,127 +1,146 @@
-"""A built-in coordinator that takes a user's answers as wishes, and counts those it overrules.
+"""A user's coordinator, as policies that wrap the built-in ones.
 
 An answer only sets priorities, plans and lanes. The constraints still come from the built-in
-order, which has no cycle and asks nothing impossible, so no answer is unsafe.
+order, which has no cycle and asks nothing impossible, so no answer is unsafe. What cannot be
+granted is counted as overruled.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import inf
-from typing import Any
 
 from ocbf_traci.control.plugins import UserCode, failure_of
 from ocbf_traci.coordination.changes import Option, way_of
 from ocbf_traci.coordination.coordinator import Coordinator
-from ocbf_traci.coordination.paper import PaperCoordinator
-from ocbf_traci.coordination.queue_entry import QueueEntry
+from ocbf_traci.coordination.paper import paper_policies
+from ocbf_traci.coordination.policies import Entrant, LanePolicy, OrderPolicy, Planner, Policies
+from ocbf_traci.coordination.precedence import OrderRules
+from ocbf_traci.coordination.queue import ZoneQueue
+from ocbf_traci.coordination.queue_entry import LaneRanks, QueueEntry
 from ocbf_traci.coordination.slot.planner import planner_for
-from ocbf_traci.coordination.slot.scheduler import Scheduler
+from ocbf_traci.coordination.slot.policies import slot_policies, slot_time_weight
 from ocbf_traci.own.survey import Approach, survey
-from ocbf_traci.own.timing import LONGEST_WAIT_S, PASSING_TIME, Appointment
+from ocbf_traci.own.timing import LONGEST_WAIT_S, Appointment
 from ocbf_traci.own.zone import Schedule, ZoneVehicle, ZoneView, checked
-from ocbf_traci.road.paths import Path
-from ocbf_traci.safety.traversal import Traversal
+from ocbf_traci.records import Totals
+from ocbf_traci.road.model import Network
+from ocbf_traci.road.zones import Zone, approaches_are_alike
+from ocbf_traci.safety.traversal import Duties, Scene
 from ocbf_traci.settings import Settings
 
+AS_WISHED = OrderRules(by_priority=True, tolerance_s=0.0, among_humans_too=True)
 
-def coordinator_for(settings: Settings) -> Callable[..., Coordinator]:
+
+def coordinator_for(
+    network: Network, scene: Scene, settings: Settings, totals: Totals, zone: Zone
+) -> Coordinator:
+    """Put together the coordinator that the settings ask for."""
+    is_symmetric = approaches_are_alike(network, zone)
     if settings.controller == "slot":
-        return _AdvisedScheduler if settings.coordinator else Scheduler
-    return _AdvisedPaper if settings.coordinator else PaperCoordinator
+        queue = ZoneQueue(zone, scene, slot_time_weight(settings))
+        policies = slot_policies(queue, is_symmetric, settings, totals)
+    else:
+        queue = ZoneQueue(zone, scene, settings.time_weight)
+        policies = paper_policies(queue, is_symmetric, settings)
+    if settings.coordinator:
+        own = OwnPolicies(queue, policies, settings, totals)
+        policies = Policies(own, own, own)
+    return Coordinator(network, queue, policies, settings, totals)
 
 
-class _Advised(Coordinator):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._code = UserCode(self._settings.coordinator or "", self._settings.params)
-        order = self._junctions
-        self._usual = (order.by_priority, order.tolerance_s, order.most_passes)
+class OwnPolicies(OrderPolicy, LanePolicy, Planner):
+    """All three policies in one, since one answer speaks to them all. Where the answer is silent,
+    the usual policies decide."""
+
+    needs_leaders_first = True  # the user is shown the CAVs in that order
+
+    def __init__(
+        self, queue: ZoneQueue, usual: Policies, settings: Settings, totals: Totals
+    ) -> None:
+        self.rules, self.run_up = usual.order.rules, usual.lanes.run_up
+        self._queue = queue
+        self._scene = queue.scene
+        self._usual = usual
+        self._code = UserCode(settings.coordinator or "", settings.params)
+        self._headway = settings.headway
+        self._totals = totals
         self._usual_priorities: dict[QueueEntry, float] = {}
         self._appointments: dict[QueueEntry, Appointment] = {}
         self._wished: dict[Approach, int] = {}  # each one's place, until the order has been made
-        self._has_order = self._has_lanes = self._has_newcomer = False
-        self._asked = -inf
+        self._answer: Schedule | None = None
+        self._has_lanes = self._has_newcomer = False
 
-    def admit(self, traversal: Traversal, paths: Sequence[Path]) -> QueueEntry:
-        entry = super().admit(traversal, paths)
-        self._usual_priorities[entry], self._has_newcomer = entry.priority, True
-        if self._has_order:
-            entry.priority = max(each.priority for each in self.cavs) + 1
-        return entry
+    def priority(self, entry: QueueEntry, entrant: Entrant) -> float:
+        self._has_newcomer = True
+        self._usual_priorities[entry] = usual = self._usual.order.priority(entry, entrant)
+        if self.rules is AS_WISHED:
+            return max(usual, *(each.priority for each in self._queue.cavs)) + 1
+        return usual
 
-    def leave(self, traversal: Traversal, completed: bool) -> None:
-        if entry := self._entries.get(traversal.vehicle):
-            self._usual_priorities.pop(entry, None)
-            self._appointments.pop(entry, None)
-            # It keeps its constraints after the zone, where nobody would lift this one.
-            assignment = traversal.assignment
-            assignment.constraints = [
-                each for each in assignment.constraints if each.name != PASSING_TIME
-            ]
-        super().leave(traversal, completed)
-
-    def tick(self) -> None:
-        if self._has_newcomer:
-            self._book_humans()
-            self._ask()
-        super().tick()
-
-    def _reconsider(self) -> None:
-        if not self._has_lanes:
-            super()._reconsider()
-        if self._asked < self._scene.now:
+    def prepare(self, is_review: bool) -> None:
+        if is_review or self._has_newcomer:
+            self._has_newcomer = False
             self._ask()
 
-    def _order(self) -> None:
-        super()._order()
-        for entry, appointment in self._appointments.items():
-            appointment.hold(entry, self._scene.now)
+    def note_order(self, lane_ranks: LaneRanks) -> None:
         for approach in self._wished:
-            self._overrule(self._why_passed(approach))
+            self._overrule(self._why_passed(approach, lane_ranks))
         self._wished = {}
 
-    def _plan(self) -> None:
-        for entry in self.cavs:
-            appointment = self._appointments.get(entry)
-            if appointment and appointment.plan(entry, self._scene.now, self._time_weight):
-                self._drop_usual_plan(entry)
-            else:
-                self._plan_as_usual(entry)
+    def choose(self, entry: QueueEntry, entrant: Entrant, options: Sequence[Option]) -> Option:
+        return self._usual.lanes.choose(entry, entrant, options)
 
-    def _drop_usual_plan(self, entry: QueueEntry) -> None:
-        """Only the slot method has one."""
+    def revise(self) -> None:
+        if not self._has_lanes:
+            self._usual.lanes.revise()
 
-    def _plan_as_usual(self, entry: QueueEntry) -> None:
-        """One that had a plan, and has nobody left to meet, gets a free run to the end: the
-        optimum from its entry would have it race to make up the time."""
-        traversal = entry.traversal
-        if entry.wait_at < inf or (entry.change and entry.change.required):
-            traversal.assignment.plan = None
-        elif traversal.assignment.plan:
-            traversal.assignment.plan = planner_for(
-                traversal, self._scene.now, self._time_weight
-            ).unhindered()
+    def plan(self, entry: QueueEntry, duties: Duties) -> Duties:
+        assignment, now, weight = (
+            entry.traversal.assignment,
+            self._scene.now,
+            self._queue.time_weight,
+        )
+        appointment = self._appointments.get(entry)
+        if appointment and (timed := appointment.plan(entry, duties, now, weight)):
+            self._usual.planner.forget(entry)
+            return timed
+        duties = self._usual.planner.plan(entry, duties)
+        if assignment.plan and not duties.plan_opens_gaps:  # it is left from an earlier answer
+            # With nobody left to meet it gets a free run to the end: the optimum from its entry
+            # would have it race to make up the time.
+            meets = entry.wait_at < inf or (entry.change and entry.change.required)
+            assignment.plan = (
+                None if meets else planner_for(entry.traversal, now, weight).unhindered()
+            )
+        return duties
+
+    def forget(self, entry: QueueEntry) -> None:
+        self._usual_priorities.pop(entry, None)
+        self._appointments.pop(entry, None)
+        self._usual.planner.forget(entry)
 
     def _ask(self) -> None:
-        self._asked = now = self._scene.now
-        self._has_newcomer, self._has_news = False, True
-        humans = [each for each in self._entries.values() if each.is_human]
+        queue, now = self._queue, self._scene.now
+        humans = [each for each in self._queue.entries.values() if each.is_human]
         cavs: dict[str, tuple[Approach, ZoneVehicle]] = {}
         vehicles = []
-        for approach in survey([*self.cavs, *humans], self._scene.sweeps):
+        for approach in survey([*queue.cavs, *humans], self._scene.sweeps):
             entry, leader = approach.entry, approach.entry.trip.leader
             approach.options = self._open_to(entry)
-            free = self._free(entry) if entry.is_human else entry.traversal.unhindered(now)
-            shown = approach.shown(now, free, self._entries.get(leader) if leader else None)
+            free = queue.free(entry) if entry.is_human else entry.traversal.unhindered(now)
+            shown = approach.shown(now, free, self._queue.entries.get(leader) if leader else None)
             vehicles.append(shown)
             if not entry.is_human:
                 cavs[shown.id] = approach, shown
-        answer = self._code(ZoneView(self.zone.id, now, self._settings.headway, tuple(vehicles)))
+        answer = self._code(ZoneView(queue.zone.id, now, self._headway, tuple(vehicles)))
         if answer is None:
             return
         try:
             schedule = checked(answer)
         except Exception as error:  # a generator of the user's runs only now
             raise failure_of(self._code.name, error) from error
+        if schedule != self._answer:  # an unchanged answer rebuilds nothing
+            self._answer = schedule
+            queue.affect_all()
         for name in {*schedule.order, *schedule.times, *schedule.lanes} - cavs.keys():
             is_human = any(each.vehicle.id == name for each in humans)
             self._overrule("not_a_cav" if is_human else "unknown_vehicle")
@@ -136,7 +155,7 @@ class _Advised(Coordinator):
         if entry.is_human or is_final or entry.vehicle.heading or not entry.is_far:
             return {}
         paths = trip.path.route.paths(trip.path.first_edge + trip.leg, trip.legs[0].lane)
-        ways = self._options(entry, paths) if paths else []
+        ways = self._queue.options(entry, paths, self.run_up) if paths else []
         options = {way_of(each).exit.id: each for each in ways}
         return options | {entry.exit.id: (trip.path, entry.change)}
 
@@ -145,8 +164,7 @@ class _Advised(Coordinator):
         if lane == entry.exit.id:
             return
         if lane in approach.options:
-            self._take(entry, approach.options[lane])
-            self.rerouted.append(entry.traversal)
+            self._queue.reroute(entry, approach.options[lane])
             self._totals.revisions += 1
         else:
             self._overrule("lane_not_open")
@@ -167,11 +185,8 @@ class _Advised(Coordinator):
             time = self._appointments[approach.entry].time
             return -inf if shown.distance <= 0 else shown.expected_time if time is None else time
 
-        self._has_order = self._lanes.is_wished = bool(schedule.order or schedule.times)
-        by_priority, tolerance_s, most_passes = (True, 0.0, inf) if self._has_order else self._usual
-        self._order_by(by_priority, tolerance_s)
-        self._junctions.most_passes = most_passes
-        if not self._has_order:
+        self.rules = AS_WISHED if schedule.order or schedule.times else self._usual.order.rules
+        if self.rules is not AS_WISHED:
             for entry, priority in self._usual_priorities.items():
                 entry.priority = priority
             return
@@ -188,16 +203,16 @@ class _Advised(Coordinator):
             elif schedule.order or self._appointments[entry].time is not None:
                 self._wished[approach] = place
 
-    def _why_passed(self, approach: Approach) -> str:
+    def _why_passed(self, approach: Approach, lane_ranks: LaneRanks) -> str:
         """Why a vehicle goes after one that it was to go before, if it does."""
         entry, wished = approach.entry, self._wished
         passing = [
             other.entry
             for other, edge in approach.rivals.items()
             if wished.get(other, -1) > wished[approach]
-            and self._rank(other, edge) < self._rank(approach, edge)
+            and _rank(other, edge, lane_ranks) < _rank(approach, edge, lane_ranks)
         ]
-        leader = self._entries.get(entry.trip.leader) if entry.trip.leader else None
+        leader = self._queue.entries.get(entry.trip.leader) if entry.trip.leader else None
         same_point = leader and leader.vehicle.x < leader.wait_at and not leader.is_human
         if leader and same_point and leader.priority > entry.priority:
             return "in_line"
@@ -207,25 +222,15 @@ class _Advised(Coordinator):
             return "held_up"
         if not all(each.is_far for each in passing):
             return "too_near"
-        return "among_humans" if self.zone in self._scene.mixed else "held_up"
-
-    def _rank(self, approach: Approach, edge: str) -> float:
-        if edge:
-            return self._lanes.ranks.get(edge, {}).get(approach.entry, inf)
-        return approach.reservation.rank if approach.reservation else inf
+        return "among_humans" if self._queue.is_mixed else "held_up"
 
     def _overrule(self, reason: str) -> None:
         if reason:
             self._totals.overruled[reason] = self._totals.overruled.get(reason, 0) + 1
 
 
-class _AdvisedPaper(_Advised, PaperCoordinator):
-    pass
-
-
-class _AdvisedScheduler(_Advised, Scheduler):
-    def _plan_as_usual(self, entry: QueueEntry) -> None:
-        self._slots.reserve(entry, self._scene.now)
-
-    def _drop_usual_plan(self, entry: QueueEntry) -> None:
-        self._slots.cancel(entry.vehicle)
+def _rank(approach: Approach, edge: str, lane_ranks: LaneRanks) -> float:
+    """Its place among those who change lane on an edge, or with no edge at its junction."""
+    if edge:
+        return lane_ranks.get(edge, {}).get(approach.entry, inf)
+    return approach.reservation.rank if approach.reservation else inf

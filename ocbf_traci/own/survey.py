@@ -10,8 +10,8 @@ from ocbf_traci.coordination.queue_entry import QueueEntry, Reservation
 from ocbf_traci.own.zone import ZoneVehicle
 from ocbf_traci.road.model import Link
 from ocbf_traci.road.sweeps import Sweeps
-from ocbf_traci.safety.constraint import LINE_MARGIN_M
 from ocbf_traci.safety.traversal import Traversal
+from ocbf_traci.step.constraints import LINE_MARGIN_M
 
 
 @dataclass(eq=False, slots=True)

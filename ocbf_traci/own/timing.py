@@ -1,16 +1,17 @@
 """The passing times that a user's coordinator has given: a plan for each, and a line for any
 vehicle whose controller would be early."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf, isnan
 
 from ocbf_traci.control.slot.arcs import PlannedTrajectory
-from ocbf_traci.control.view import LANE_CHANGE
 from ocbf_traci.coordination.queue_entry import QueueEntry
 from ocbf_traci.coordination.slot.planner import planner_for
+from ocbf_traci.coordination.slot.slots import seen_when_due
 from ocbf_traci.own.survey import Approach, quickest
 from ocbf_traci.own.zone import ZoneVehicle
-from ocbf_traci.safety.constraint import stop_at
+from ocbf_traci.safety.traversal import REVIEW_S, Duties
+from ocbf_traci.step.constraints import OpenGap
 
 PASSING_TIME = "passing time"
 LONGEST_WAIT_S = 120.0  # a coordinator delays no vehicle by more than this at one point
@@ -21,6 +22,8 @@ GAP_DUE_S = 3.0  # this long before a lane change, a barrier takes over from the
 
 @dataclass(slots=True)
 class Appointment:
+    """The time at which a CAV is to pass its next point."""
+
     point: float
     latest: float  # s
     time: float | None = None  # s
@@ -48,29 +51,24 @@ class Appointment:
                 return "too_near"
         return ""
 
-    def hold(self, entry: QueueEntry, now: float) -> None:
-        traversal = entry.traversal
-        self.is_held = (
-            self.time is not None
-            and entry.vehicle.x < self.point
-            and entry.free(now).passing(self.point)[0] < self.time - TOLERANCE_S
-            and (self.is_held or traversal.can_stop(self.wait_at))
-        )
-        if self.is_held:
-            # Over a slow link it may hear too late to stop, and must then drive on.
-            line = replace(stop_at(PASSING_TIME, self.wait_at), until=self.point)
-            traversal.assignment.constraints.append(line)
-
-    def plan(self, entry: QueueEntry, now: float, time_weight: float) -> bool:
-        """Whether it has a time to plan for."""
+    def plan(
+        self, entry: QueueEntry, duties: Duties, now: float, time_weight: float
+    ) -> Duties | None:
+        """Set the CAV's plan and give its duties, if it has a time to plan for."""
         traversal, vehicle = entry.traversal, entry.vehicle
         if self.time is None or vehicle.x >= self.point:
-            return False
+            self.is_held = False
+            return None
         soonest = PlannedTrajectory(now, vehicle.x, None, quickest(traversal, now))
         planner = planner_for(traversal, now, time_weight)
         traversal.assignment.plan = planner.no_sooner(soonest, self.point, self.time, inf)
-        # The times open the gaps. Where they do not, the guard does.
-        for each in traversal.assignment.constraints:
-            is_change = each.name == LANE_CHANGE
-            each.partner_from = each.point - GAP_DUE_S * vehicle.v if is_change else inf
-        return True
+        # The times open the gaps. Where they have not when a lane change is due, the guard does.
+        due = vehicle.x + (GAP_DUE_S + REVIEW_S / 2) * vehicle.v
+        constraints = [e for e in duties.constraints if not (isinstance(e, OpenGap) and e.by > due)]
+        is_early = entry.free(now).passing(self.point)[0] < self.time - TOLERANCE_S
+        self.is_held = is_early and (self.is_held or traversal.can_stop(self.wait_at))
+        if self.is_held:
+            # Over a slow link it may hear too late to stop, and must then drive on.
+            constraints.append(traversal.stop_at(PASSING_TIME, self.wait_at, until=self.point))
+        partners = seen_when_due(duties.partners, GAP_DUE_S * vehicle.v)
+        return Duties(tuple(constraints), partners, plan_opens_gaps=True)

@@ -16,7 +16,7 @@ from ocbf_traci.control.barrier import Barrier
 from ocbf_traci.control.paper.ocbf import Ocbf
 from ocbf_traci.control.view import View
 from ocbf_traci.errors import InputError, RunError
-from ocbf_traci.fleet.cav import Cav
+from ocbf_traci.fleet.cav import ZoneCav
 from ocbf_traci.results.files import LOG_FILES, cell_of
 from ocbf_traci.traffic.vehicle import Vehicle
 
@@ -39,7 +39,7 @@ class Log:
         self._open: list[tuple[Vehicle, float, float, tuple[object, ...], object]] = []
         self._open_constraints: list[tuple[object, ...]] = []
 
-    def record(self, now: float, cavs: Iterable[Cav], drive: Callable[[], None]) -> None:
+    def record(self, now: float, cavs: Iterable[ZoneCav], drive: Callable[[], None]) -> None:
         """Call ``drive``, in which the cavs decide, and note what they did."""
         self._finish_step(was_made=True)
         recorders = {cav: _recorder_of(cav.controller) for cav in cavs}

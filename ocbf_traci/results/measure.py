@@ -15,16 +15,15 @@ from ocbf_traci.results.discharge import CRAWLING_SHARE
 from ocbf_traci.results.driven_path import DrivenPath
 from ocbf_traci.results.encroachment import note_encroachments
 from ocbf_traci.results.flow import note_flow
+from ocbf_traci.results.short_gaps import OWN_DOING, TOLERANCE_M, Spacing, note_excuse
 from ocbf_traci.road.model import Lane
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.trip import CUT_IN, HANDED_OVER, INHERITED
 from ocbf_traci.traffic.vehicle import STANDING_MPS
 
 # A sample is: position, speed, gap to the leader, the leader's speed and its length,
 # why a short gap is not its doing (0 if it is), fuel in ml/s (Wh/s if electric), CO₂ in mg/s,
 # and the headway that is due.
 SAMPLE = Struct("9d")
-TOLERANCE_M = 0.01
 ROUNDING_MPS2 = 1e-6
 
 
@@ -35,6 +34,7 @@ class Passage:
     first_time: float
     start: float
     top_speed: float  # the highest that it was allowed
+    spacing: Spacing
     samples: bytearray = field(default_factory=bytearray)  # packed, which is quick and small
     zone: str = ""
     lanes: list[tuple[Lane, float]] = field(default_factory=list)  # as driven, with their starts
@@ -50,12 +50,12 @@ def measure(
 ) -> None:
     """Add a passage that ends at position ``end`` to its vehicle's record."""
     columns = np.frombuffer(bytes(passage.samples)).reshape(-1, 9).T
-    x, speed, gap, ahead, length, short_gap, fuel, co2, headway = columns
+    x, speed, gap, ahead, length, excuses, fuel, co2, headway = columns
     zone_end, end = end, min(end, float(x[-1]))
     inside = (x >= passage.start) & (x < end) if end > passage.start else x >= passage.start
     totals.steps += int(np.count_nonzero(inside))
     gap = np.where(inside, gap, inf)
-    short_s = step * _margins(headway * speed, gap, short_gap, settings, record)
+    short_s = step * _margins(headway * speed, gap, excuses, settings, record)
     _following(speed, gap, ahead, length, record, totals)
     if len(x) < 2:
         return
@@ -143,7 +143,7 @@ def _delay(
 def _margins(
     headway_m: np.ndarray,
     gap: np.ndarray,
-    short_gap: np.ndarray,
+    excuses: np.ndarray,
     settings: Settings,
     record: VehicleRecord,
 ) -> int:
@@ -153,15 +153,10 @@ def _margins(
     short = margin < -TOLERANCE_M
     samples = int(np.count_nonzero(short))
     record.headway_inside |= samples > 0
-    # Under a baseline nobody takes over, so every gap is the driver's own, as a human's is.
-    if settings.is_controlled and short_gap.any():
-        causes = short_gap[short]
-        record.headway_inherited |= INHERITED in causes
-        record.headway_cut_in |= CUT_IN in causes
-        record.headway_handed_over |= HANDED_OVER in causes
-        margin = margin[short_gap == 0]
-    record.min_headway_margin_m = least = _least(record.min_headway_margin_m, margin)
-    record.headway_violation = int(least is not None and least < -TOLERANCE_M)
+    for excuse in np.unique(excuses[short]) if samples else ():
+        note_excuse(record, float(excuse))
+    own = margin[excuses == OWN_DOING] if excuses.any() else margin
+    record.min_headway_margin_m = _least(record.min_headway_margin_m, own)
     return samples
 
 

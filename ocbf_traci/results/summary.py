@@ -39,7 +39,7 @@ _STATUSES = ("finished", "unfinished", "never_entered", "removed", "idle")
 _NOT_CONTROL = (
     *("end_s", "steps", "network_steps", *_INCIDENTS),
     *("headway_histogram", "warnings", "no_zone", "overload", "sumo_version", "handover_reasons"),
-    "drivers_headway_s",
+    *("drivers_headway_s", "open_road_m", "left_to_sumo_m"),
     *("begin_s", "approaches", "exits", "stretches", "occupations"),
 )
 
@@ -104,6 +104,7 @@ def summarise(
         "safety": incidents | whole["safety"],
         "control": {key: copy.copy(getattr(totals, key)) for key in control},
         "handover_reasons": dict(sorted(totals.handover_reasons.items())),
+        "open_road": _open_road(totals),
         "headways": {"bin_s": HEADWAY_BIN_S, "counts": list(totals.headway_histogram)},
         "flow_density": flow_density(totals),
         "by_approach": {edge: _approach(each) for edge, each in sorted(totals.approaches.items())},
@@ -151,6 +152,17 @@ def versions() -> dict[str, str | None]:
         except PackageNotFoundError:
             found[name] = None
     return found
+
+
+def _open_road(totals: Totals) -> dict[str, float] | None:
+    """Only where CAVs are automated everywhere, and some drove outside the zones."""
+    if not totals.open_road_m:
+        return None
+    return {
+        "distance_m": totals.open_road_m,
+        "left_to_sumo_m": totals.left_to_sumo_m,
+        "left_to_sumo_share": totals.left_to_sumo_m / totals.open_road_m,
+    }
 
 
 def _approach(sums: Approach) -> dict[str, Any]:

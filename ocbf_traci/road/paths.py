@@ -46,6 +46,7 @@ class Halt(NamedTuple):
 
     line: float
     link: Link | None
+    lane: Lane  # that ends there
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -127,6 +128,15 @@ class Route:
             self._paths[number, lane] = tuple(found.values())
         return self._paths[number, lane]
 
+    def open_road(self, lane: Lane) -> Path:
+        """For a route with no edge in a zone: a lane of its first edge, and what is in sight."""
+        if (0, lane) not in self._paths:
+            (_, *onward), halts = self._after(lane, 0.0, lane.length + sight_m(lane))
+            legs, places = (Leg(lane, 0.0, None),), {lane: (0, 0.0)}
+            path = Path(legs, lane.length, lane, places, tuple(onward), halts, 0, None, 0, self, 0)
+            self._paths[0, lane] = (path,)
+        return self._paths[0, lane][0]
+
     def _value_lanes(self, number: int, trouble: float, count: int) -> None:
         """A lane is kept for as long as that leads anywhere, unless only short edges follow."""
         values, lanes = self._values[number], self.edges[number].lanes
@@ -195,7 +205,7 @@ class Route:
         end, exit_lane = last.line, last.lane
         if last.link:
             end, exit_lane = end + last.link.length, last.link.target
-            onward, halts = self._after(exit_lane, end)
+            onward, halts = self._after(exit_lane, end, end)
         elif turn:
             beside = self.neighbour(first + turn.leg, legs[turn.leg].lane, turn.side)
             assert beside is not None
@@ -206,7 +216,7 @@ class Route:
         )
 
     def _after(
-        self, lane: Lane, end: float
+        self, lane: Lane, end: float, sight: float
     ) -> tuple[tuple[tuple[Lane, float], ...], tuple[Halt, ...]]:
         """The lanes in sight after the zone, and the lines there that may stop a vehicle."""
         onward, line, halts = [(lane, end)], end + lane.length, []
@@ -215,8 +225,8 @@ class Route:
                 self._links(number, lane), key=lambda each: self._by(number, each), default=None
             )
             if link is None or link.foes or self._network.junctions[link.junction].left_to_sumo:
-                halts.append(Halt(line, link))
-            if link is None or line > end + sight_m(lane):
+                halts.append(Halt(line, link, lane))
+            if link is None or line > max(sight, end + sight_m(lane)):
                 break
             for lane in (*link.via, link.target):
                 onward.append((lane, line))
@@ -245,11 +255,18 @@ class PathFinder:
             and route[inside] not in route[:inside]
         ):
             inside += 1
-        known, seen_m = inside, 0.0
+        return self._route(lane, route, inside, vehicle_class).paths(0, lane)
+
+    def open_road(self, lane: Lane, route: Sequence[str], vehicle_class: str) -> Path:
+        """The way on from a lane outside the zones. ``route`` starts with the lane's edge."""
+        return self._route(lane, route, 0, vehicle_class).open_road(lane)
+
+    def _route(self, lane: Lane, route: Sequence[str], inside: int, vehicle_class: str) -> Route:
+        known, seen_m = max(inside, 1), 0.0
         while known < len(route) and (known < inside + EDGES_AHEAD or seen_m < sight_m(lane)):
             known, seen_m = known + 1, seen_m + self._network.edges[route[known]].length
         key = (tuple(route[:known]), vehicle_class)
         if key not in self._routes:
             edges = [self._network.edges[name] for name in key[0]]
             self._routes[key] = Route(self._network, self._zone, edges, inside, vehicle_class)
-        return self._routes[key].paths(0, lane)
+        return self._routes[key]

@@ -30,6 +30,9 @@ class Zone:
     is_group: bool = False  # a path can meet others at more than one junction
 
 
+OPEN_ROAD = Zone("", "open road", [])  # stands for all the road that no zone owns
+
+
 def find_zones(network: Network, length_m: float, only: Iterable[str] = ()) -> list[Zone]:
     """The zones of ``outline_zones``, with their geometry: ready to be controlled or drawn."""
     zones = outline_zones(network, length_m, only)

@@ -1,9 +1,9 @@
-"""What a vehicle can do in a zone. It is settled when the vehicle enters."""
+"""What a vehicle can do under control. It is settled when the vehicle enters a zone."""
 
 from dataclasses import dataclass
 
-from ocbf_traci.safety.safe_set import SafeSet
 from ocbf_traci.settings import Settings
+from ocbf_traci.step.safe_set import SafeSet
 from ocbf_traci.traffic.trip import Trip
 from ocbf_traci.traffic.vehicle import VehicleType
 
@@ -11,6 +11,7 @@ COMFORTABLE_BRAKING = 2.5  # m/s²
 SHORTEST_BODY_M = 2.0
 SPARE_TO_JOIN_M = 2.0
 ROOM_FOR_A_HUMAN_M = 18.0  # a human beside the end of a lane cannot swap lanes with a CAV
+MOST_LIMITS_KEPT = 256  # types drawn from a distribution may all differ
 
 
 @dataclass(slots=True)
@@ -35,6 +36,7 @@ def safe_set_for(
         hardest_braking=hardest - error,
         step=physics.step,
         drift=settings.position_noise if noise else 0.0,
+        push=settings.speed_error * physics.step,
         ballistic=physics.ballistic,
         lag=settings.lag * commands,
     )
@@ -42,18 +44,19 @@ def safe_set_for(
 
 @dataclass(frozen=True, eq=False, slots=True)
 class ControlLimits:
+    """The numbers that follow from a vehicle's type, the road and the run's settings."""
+
     safe_set: SafeSet
     platoon_headway: float  # behind a CAV
-    is_everywhere: bool  # a CAV keeps its headway after the zone, and so does one that SUMO drives
+    is_everywhere: bool  # a CAV keeps its headway outside the zones too
     speed_cap: float  # its own and the run's; lanes may allow less
     u_max: float
     u_min: float
+    comfortable_decel: float
     clearance: float  # the least room that it leaves to a body ahead
     deadline_room: float  # left free at the end of a lane that it must change out of
     top_speed: float  # the highest that its path allows
-    hears_promises: bool  # it is told the next speeds of the CAVs ahead
-    trusts_promises: bool  # even to keep bodies apart
-    noise_mps: float  # by how much its next speed can differ from the one that it asks for
+    hears_announcements: bool  # it is told the next speeds of the CAVs ahead
     # How far its leader's gap and speed can be above the least that its sensor's reading allows.
     gap_error_m: float
     speed_error_mps: float
@@ -61,42 +64,52 @@ class ControlLimits:
     horizon: float  # no rear that is further ahead than this can make the guard brake
 
 
-def control_limits(trip: Trip, settings: Settings, physics: Physics) -> ControlLimits:
-    vehicle, vtype, step = trip.vehicle, trip.vehicle.vtype, physics.step
-    u_min, u_max = max(settings.u_min, -vtype.braking), min(settings.u_max, vtype.acceleration)
-    safe_set = safe_set_for(settings, physics, -u_min, vtype.hardest_braking)
-    speed_cap = min(settings.v_max, vtype.top_speed)
-    clearance = max(settings.clearance, vtype.min_gap + 0.05 if physics.min_gap_collides else 0.0)
-    room = ROOM_FOR_A_HUMAN_M if settings.is_mixed else 0.0
-    top = max(
-        limit for at, limit in trip.speed_limits(speed_cap) if at < trip.end or at <= vehicle.x
-    )
-    fastest = max(top, vehicle.v) + u_max * step
-    horizon = safe_set.need_to_stop(fastest, clearance) + (2 * step + safe_set.lag) * fastest
-    return ControlLimits(
-        safe_set,
-        max(settings.least_headway, safe_set.rolling, 1e-9),
-        settings.is_everywhere,
-        speed_cap,
-        u_max,
-        u_min,
-        clearance,
-        room,
-        top,
-        settings.has_instant_messages,
-        not physics.scripted,
-        settings.speed_error * step,
-        2 * settings.sensor_gap_error,
-        2 * settings.sensor_speed_error,
-        _room_to_join(safe_set, vtype, clearance, settings.speed_error * step)
-        + 2 * settings.sensor_gap_error,
-        horizon,
-    )
+class LimitsTable:
+    """Works out a vehicle's limits. Most vehicles of a run share theirs."""
+
+    def __init__(self, settings: Settings, physics: Physics) -> None:
+        self._settings = settings
+        self._physics = physics
+        self._known: dict[tuple[VehicleType, float, float, bool], ControlLimits] = {}
+
+    def of(self, trip: Trip) -> ControlLimits:
+        vehicle = trip.vehicle
+        marks = trip.speed_limits(min(self._settings.v_max, vehicle.vtype.top_speed))
+        top = max([limit for at, limit in marks if at < trip.end or at <= vehicle.x])
+        key = (vehicle.vtype, top, max(top, vehicle.v), self._physics.ballistic)
+        if (limits := self._known.get(key)) is None:
+            if len(self._known) >= MOST_LIMITS_KEPT:
+                self._known.clear()
+            limits = self._known[key] = self._work_out(*key[:3])
+        return limits
+
+    def _work_out(self, vtype: VehicleType, top_speed: float, fastest: float) -> ControlLimits:
+        settings, physics = self._settings, self._physics
+        u_min, u_max = max(settings.u_min, -vtype.braking), min(settings.u_max, vtype.acceleration)
+        safe_set = safe_set_for(settings, physics, -u_min, vtype.hardest_braking)
+        clearance = max(settings.clearance, (vtype.min_gap + 0.05) * physics.min_gap_collides)
+        fastest += u_max * physics.step
+        reaction_s = 2 * physics.step + safe_set.lag
+        return ControlLimits(
+            safe_set=safe_set,
+            platoon_headway=max(settings.least_headway, safe_set.rolling, 1e-9),
+            is_everywhere=settings.is_everywhere,
+            speed_cap=min(settings.v_max, vtype.top_speed),
+            u_max=u_max,
+            u_min=u_min,
+            comfortable_decel=min(COMFORTABLE_BRAKING, safe_set.braking),
+            clearance=clearance,
+            deadline_room=ROOM_FOR_A_HUMAN_M if settings.is_mixed else 0.0,
+            top_speed=top_speed,
+            hears_announcements=settings.has_instant_messages,
+            gap_error_m=2 * settings.sensor_gap_error,
+            speed_error_mps=2 * settings.sensor_speed_error,
+            room_to_join=_room_to_join(safe_set, vtype, clearance) + 2 * settings.sensor_gap_error,
+            horizon=safe_set.need_to_stop(fastest, clearance) + reaction_s * fastest,
+        )
 
 
-def _room_to_join(
-    safe_set: SafeSet, vtype: VehicleType, clearance: float, noise_mps: float
-) -> float:
+def _room_to_join(safe_set: SafeSet, vtype: VehicleType, clearance: float) -> float:
     """A vehicle that stands might set off in the very step of the change. Under noise, the other
     stops short of its waiting place."""
     step, drift = safe_set.step, safe_set.drift
@@ -104,5 +117,5 @@ def _room_to_join(
     lead, settled = safe_set.settling(speed, safe_set.lag * vtype.acceleration)
     need = safe_set.need_unheard(settled, 0.0, vtype, SHORTEST_BODY_M + clearance)
     need += lead + safe_set.travel(0.0, speed) + 2 * drift * (step + safe_set.lag)
-    short = safe_set.stopping_distance(noise_mps) + (noise_mps + drift) * step
+    short = safe_set.stopping_distance(safe_set.push) + (safe_set.push + drift) * step
     return need - SHORTEST_BODY_M + short + SPARE_TO_JOIN_M

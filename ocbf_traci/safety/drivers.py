@@ -10,7 +10,7 @@ from math import sqrt
 from ocbf_traci.control.profiles import Profile
 from ocbf_traci.road.model import Link
 from ocbf_traci.road.sweeps import SAMPLE_M, SIDE_ROOM_M, Overlap
-from ocbf_traci.safety.constraint import LINE_MARGIN_M
+from ocbf_traci.step.constraints import LINE_MARGIN_M
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 
 ASKED_BRAKING = 3.5  # m/s² that a CAV may ask of a human

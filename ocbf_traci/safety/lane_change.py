@@ -1,5 +1,6 @@
 """Whether a vehicle can move into the next lane in this step, judged by the state after it."""
 
+from collections import ChainMap
 from collections.abc import Iterator
 from math import inf
 
@@ -27,10 +28,12 @@ HUMAN_COMFORT_S = 0.5  # ...and a human gets this much more than it needs.
 
 
 class GapCheck:
+    """Judges the gap that a CAV would move into, once all CAVs have their next speeds."""
+
     def __init__(self, network: Network, scene: Scene, knows_commands: bool) -> None:
         self._network = network
         self._queues = scene.queues
-        self._traversals = scene.traversals
+        self._traversals = ChainMap(scene.traversals, scene.open_road)
         self._sweeps = scene.sweeps
         self._knows_commands = knows_commands  # or else it assumes the worst of every neighbour
 
@@ -137,7 +140,7 @@ class GapCheck:
         far = 2 * target.index - vehicle.queue.lane.index
         if 0 <= far < len(lanes):
             for other, position in self._around(traversal, self._queues[lanes[far]], None):
-                if not other.steered and self._is_alongside(traversal, other, position):
+                if not other.driver.sets_lane and self._is_alongside(traversal, other, position):
                     return other
         return None
 
@@ -181,7 +184,7 @@ class GapCheck:
         """The least gap between the two, whichever leads, and the other's worst speed."""
         vehicle, safe_set = traversal.vehicle, traversal.limits.safe_set
         leads = position >= vehicle.position
-        if other.commanded and self._knows_commands:
+        if other.driver.sets_speed and self._knows_commands:
             its_speed = other.next_speed
         elif leads:
             its_speed = other.slowest_after(safe_set.step)
@@ -201,21 +204,21 @@ class GapCheck:
         vehicle, speed = traversal.vehicle, traversal.vehicle.next_speed
         gap, its_speed = self._after_the_step(traversal, other, position)
         if position >= vehicle.position:
-            body, closing = other.vtype.length + traversal.limits.clearance, speed - other.v
+            min_gap, closing = other.vtype.length + traversal.limits.clearance, speed - other.v
             need = _need(
                 traversal,
                 vehicle,
                 speed,
                 other,
                 its_speed,
-                body,
+                min_gap,
                 traversal.headway_to_follow(other),
             )
         elif other.automated:
             follower = self._traversals.get(other, traversal)
-            body, closing = vehicle.vtype.length + follower.limits.clearance, other.v - speed
-            headway = follower.headway_to_follow(vehicle) if other.commanded else None
-            need = _need(follower, other, its_speed, vehicle, speed, body, headway)
+            min_gap, closing = vehicle.vtype.length + follower.limits.clearance, other.v - speed
+            headway = follower.headway_to_follow(vehicle) if other.driver.sets_speed else None
+            need = _need(follower, other, its_speed, vehicle, speed, min_gap, headway)
         else:
             closing = other.v - speed
             need = human_need(other, its_speed, speed, vehicle.vtype.length)
@@ -242,23 +245,23 @@ def _need(
     speed: float,
     leader: Vehicle,
     ahead: float,
-    body: float,
+    min_gap: float,
     headway: float | None,
 ) -> float:
     """The gap that is safe at these speeds after the step."""
     safe_set = traversal.limits.safe_set
     pending = safe_set.lag * (speed - follower.v) / safe_set.step
-    room = safe_set.lag_room(speed, pending, leader, body, headway)
+    room = safe_set.lag_room(speed, pending, leader, min_gap, headway)
     need = (
         safe_set.need
-        if leader.commanded and traversal.limits.hears_promises
+        if leader.driver.sets_speed and traversal.limits.hears_announcements
         else safe_set.need_unheard
     )
     ahead, room = (
         max(0.0, ahead - traversal.limits.speed_error_mps),
         room + traversal.limits.gap_error_m,
     )
-    return need(speed, ahead, leader.vtype, body, headway) + room
+    return need(speed, ahead, leader.vtype, min_gap, headway) + room
 
 
 def _partly_on(queue: LaneQueue, start: float) -> Iterator[tuple[Vehicle, float]]:

@@ -1,4 +1,4 @@
-"""One vehicle's passage through one zone, as observed. Places are on its odometer."""
+"""Where a vehicle is going, and whom it follows, as observed. Places are on its odometer."""
 
 from __future__ import annotations
 
@@ -10,14 +10,13 @@ from ocbf_traci.road.paths import Leg, Path
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.traffic.vehicle import LaneQueue, Queues, Vehicle
 
-# Why a CAV is inside its headway through no fault of its own.
-INHERITED, CUT_IN, HANDED_OVER = 1, 2, 3
-
 
 @dataclass(eq=False, slots=True)
 class Trip:
+    """A vehicle's way through a zone, or along one edge of the open road and what follows it."""
+
     vehicle: Vehicle
-    zone: Zone
+    zone: Zone  # OPEN_ROAD, outside them all
     start: float  # where it entered
     entry_time: float
     entry_speed: float
@@ -31,9 +30,7 @@ class Trip:
     upcoming: list[tuple[LaneQueue, float]] = field(default_factory=list)  # with their starts
 
     leader: Vehicle | None = None
-    gap: float = inf
-    headway: float = 0.0  # that is due behind the leader, s
-    short_gap: int = 0  # why the gap is short, until it is first safe
+    gap: float = inf  # to the leader, front to front
 
     def follow(self, path: Path, queues: Queues) -> None:
         """Take a path that includes the vehicle's lane."""
@@ -66,6 +63,8 @@ class Trip:
         vehicle = self.vehicle
         if ahead := vehicle.ahead:
             self.gap = ahead.x - ahead.base - vehicle.x + vehicle.base
+            if self.gap < 0.0 and vehicle.queue:  # they have passed each other in one lane
+                vehicle.queue.sort()
             return ahead
         for queue, start in self.upcoming:
             if queue.vehicles and (leader := queue.vehicles[-1]) is not vehicle:
@@ -89,6 +88,16 @@ class Trip:
     def next_line(self) -> float:
         """The stop line of the next junction at which it meets others, or is meeting them."""
         return next((line for link, line in self.links if link.conflicts), inf)
+
+    @property
+    def next_link(self) -> Link | None:
+        """The one by which it leaves its lane, unless it is on one or its way ends."""
+        if self.vehicle.queue is None or not self.upcoming:
+            return None
+        lane = self.upcoming[0][0].lane
+        return lane.link or next(
+            (e for e in self.vehicle.queue.lane.links if e.target is lane), None
+        )
 
     @property
     def halt(self) -> float:

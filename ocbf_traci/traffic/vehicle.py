@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from enum import Enum
 from math import inf
 from typing import NamedTuple
 
@@ -17,7 +18,24 @@ from ocbf_traci.road.sweeps import CAR, Size
 STANDING_MPS = 0.1
 ROUNDING_S = 1e-6
 CENTRED_M = 0.02
-UNANNOUNCED = -1.0  # in place of a speed that a vehicle has not promised
+UNANNOUNCED = -1.0  # in place of a speed that a vehicle has not announced
+
+
+class Driver(Enum):
+    """Who drives a vehicle. Only ``fleet.authority`` changes that."""
+
+    SUMO = "SUMO's driver"
+    LANE_HELD = "SUMO's driver, who may not change lane"
+    CAPPED = "SUMO's driver, below the guard's speed, with only the lane changes of its route"
+    CAPPED_ANY_LANE = "SUMO's driver, below the guard's speed"
+    IN_ZONE = "the plugin, with the run's controller"
+    OPEN_ROAD = "the plugin, outside the zones"
+
+    def __init__(self, _: str) -> None:
+        # What the plugin does. These are plain attributes, because they are read at every step.
+        self.sets_speed = self._name_ in ("IN_ZONE", "OPEN_ROAD")
+        self.sets_lane = self.sets_speed or self._name_ == "LANE_HELD"
+        self.caps_speed = self._name_ in ("CAPPED", "CAPPED_ANY_LANE")
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,6 +86,8 @@ class Departed(NamedTuple):
 
 @dataclass(eq=False, slots=True)
 class Vehicle:
+    """One vehicle on the road, whoever drives it."""
+
     id: str
     number: int
     vtype: VehicleType
@@ -83,14 +103,12 @@ class Vehicle:
     base: float = 0.0  # its odometer at the start of its lane
     ahead: Vehicle | None = None  # on the same lane
     came_by: tuple[Departed, ...] = ()  # the last links that it took
-    commanded: bool = False
-    steered: bool = False  # its lane is the controller's choice; this outlasts its speed a little
+    driver: Driver = Driver.SUMO
+    is_in_touch: bool = True  # its last message from the coordinator is fresh
     keeps_lane_to: float = -inf  # short of here, nothing can have moved it to another lane
-    next_speed: float = 0.0  # what it was told to do, while it is commanded
-    announced_speed: float = (
-        UNANNOUNCED  # the least that its next speed will be, once it has decided
-    )
-    followed_closely_to: float = -inf  # so far, gaps behind it may still count on its promises
+    next_speed: float = 0.0  # what it was told to do, while the plugin sets its speed
+    announced_speed: float = UNANNOUNCED  # the least that its next speed will be, once decided
+    followed_closely_to: float = -inf  # up to here, gaps behind it may date from its announcements
     appeared_at: float = -inf  # when it last came onto a lane from the side or from nowhere, s
     moved_at: float = 0.0  # when it was last seen moving, s
     # Only where lane changes take time:

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from functools import partial
 
 from ocbf_traci.control.barrier import Barrier, check_barriers
-from ocbf_traci.control.gaps import GENTLE_BRAKING, opening_for
+from ocbf_traci.control.gaps import opening_for
 from ocbf_traci.control.paper.optimal import Optimum, optimum
 from ocbf_traci.control.qp import Problem
 from ocbf_traci.control.solvers import solver_named
 from ocbf_traci.control.view import LANE_CHANGE, Neighbour, Plan, View
+from ocbf_traci.settings import Settings
+from ocbf_traci.step.laws import GENTLE_BRAKING
 
 SLOWEST_ENTRY_MPS = 5.0  # Φ(0) = −δ/v₀ has no value for a standing start
 GENTLE_GAIN = 0.4  # 1/s: a gap that is closed faster has to be braked for
@@ -28,8 +30,6 @@ class Ocbf:
     """One vehicle's controller in one zone. Override ``barriers``, ``class_k`` or ``reference``."""
 
     binding = ""  # the name of the row that set the last answer
-    _linear_gain = 0.0  # 1/s; with one, γ is linear unless the settings name a form
-    _opens_gaps = True  # at merging points; those for a lane change are opened in any case
     _problem: Problem | None = None
     _optimum: Optimum | None = None
 
@@ -97,8 +97,6 @@ class Ocbf:
             drift, rate = leader.speed - speed, leader.acceleration - view.acceleration
             barriers.append(_barrier(("rear_end", value, drift, -leader.headway, None, rate)))
         for partner in view.merges:
-            if not (self._opens_gaps or partner.point == LANE_CHANGE):
-                continue
             name, (value, headway, drift) = "merge:" + partner.point, merge_barrier(view, partner)
             rate = partner.acceleration - view.acceleration
             barrier = _barrier((name, value, drift, -headway, None, rate))
@@ -123,17 +121,22 @@ class Ocbf:
     def _at_once(self, value: float) -> float:
         return self._fastest_rate * value
 
+    def _usual_class_k(self, settings: Settings) -> tuple[str, float]:
+        """What class_k=auto stands for: a form of γ, and a gain in 1/s if it has one of its own."""
+        return ("gentle", GENTLE_GAIN) if settings.is_mixed else ("cubic", 0.0)
+
     def _set_up(self, view: View) -> Problem:
         """At the first step, so that a subclass's own __init__ need not call this one's."""
-        settings, linear = view.settings, self._linear_gain
-        auto = settings.class_k == "auto"
-        self._gentle = settings.class_k == "gentle" or (auto and settings.is_mixed and not linear)
-        linear = GENTLE_GAIN if self._gentle else linear if auto else 0.0
+        settings = view.settings
+        form: str = settings.class_k
+        gain = GENTLE_GAIN if settings.class_k == "gentle" else 0.0
+        if form == "auto":
+            form, gain = self._usual_class_k(settings)
         held_s = max(view.step, settings.trigger_timeout if settings.trigger == "event" else 0.0)
-        self._cubic = settings.class_k != "linear" and not linear
+        self._gentle, self._cubic = form == "gentle", form == "cubic"
         self._fastest_rate = 1 / view.step
         self._rate = min(settings.clf_rate, 1 / held_s)
-        self._gain = settings.class_k_gain * (min(linear, 1 / held_s) or 1.0)
+        self._gain = settings.class_k_gain * (min(gain, 1 / held_s) or 1.0)
         self._v_min = settings.v_min
         self._solve = solver_named(settings.solver)
         self._problem = Problem(view.u_min, view.u_max, settings.slack_weight)

@@ -6,7 +6,7 @@ spliced in at the moment when the control is zero.
 
 from dataclasses import dataclass, field
 from math import sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ocbf_traci.control.profiles import Profile
 
@@ -84,17 +84,6 @@ class PlannedTrajectory:
     # Places with the times before which it will not be let past them, whatever the arc says.
     slots: list[tuple[float, float]] = field(default_factory=list)
     is_whole: bool = True  # it meets those slots by itself, with no need of a later plan
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """As for its tail."""
-        return PlannedTrajectory, (
-            self.start_time,
-            self.start,
-            self.arc,
-            self.tail,
-            self.slots,
-            self.is_whole,
-        )
 
     def state(self, time: float) -> tuple[float, float, float]:
         t = time - self.start_time

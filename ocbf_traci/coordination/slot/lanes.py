@@ -6,15 +6,57 @@ from typing import NamedTuple
 
 from ocbf_traci.control.profiles import Profile
 from ocbf_traci.coordination.changes import Option, way_of
+from ocbf_traci.coordination.policies import Entrant, LanePolicy
+from ocbf_traci.coordination.queue import ZoneQueue
 from ocbf_traci.coordination.queue_entry import QueueEntry
 from ocbf_traci.coordination.slot import tuning
+from ocbf_traci.records import Totals
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.road.paths import Path
 from ocbf_traci.safety.traversal import LaneChange
+from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle
 
 
+class CheapestLane(LanePolicy):
+    """Gives a CAV the exit lane that costs all the least time, and revises that as others come."""
+
+    def __init__(self, queue: ZoneQueue, settings: Settings, totals: Totals) -> None:
+        self._queue = queue
+        self._revises = settings.slot_revision
+        self._totals = totals
+
+    def choose(self, entry: QueueEntry, entrant: Entrant, options: Sequence[Option]) -> Option:
+        costs = LaneCosts(list(self._queue.entries.values()), self._queue.free)
+        return min(options, key=lambda option: costs.cost_s(entry, option))
+
+    def revise(self) -> None:
+        queue, costs = self._queue, None
+        for entry in queue.cavs[::-1] if self._revises else ():
+            trip = entry.trip
+            edge, lane = trip.path.first_edge + trip.leg, trip.legs[0].lane
+            if len(trip.path.route.edges[edge].lanes) == 1 and len(lane.links) == 1:
+                continue
+            if not entry.is_far or any(each.is_final for each in entry.reservations):
+                continue
+            costs = costs or LaneCosts(list(queue.entries.values()), queue.free)
+            if costs.delay_s < tuning.SWITCHING_GAIN_S:
+                return
+            ways = queue.options(entry, trip.path.route.paths(edge, lane), self.run_up)
+            options = [each for each in ways if way_of(each).exit is not entry.exit]
+            if not options:
+                continue
+            most = costs.cost_s(entry, (trip.path, entry.change)) - tuning.SWITCHING_GAIN_S
+            prices = [costs.cost_s(entry, each) for each in options]
+            if min(prices) < most:
+                queue.reroute(entry, options[prices.index(min(prices))])
+                costs.take(entry)
+                self._totals.revisions += 1
+
+
 class _Way(NamedTuple):
+    """What the queueing model needs to know of a vehicle's path."""
+
     exit: Lane
     links: list[Link]  # those that cross others
     foes: list[Link]  # and those others
@@ -34,8 +76,8 @@ class LaneCosts:
             # It cannot pass its leader without leaving the lane, so it is served after it.
             leader = entry.trip.leader
             due[entry.vehicle] = turn = max(time, due.get(leader, -inf) + 0.01)
-            body = (leader or entry.vehicle).vtype.length + entry.traversal.limits.clearance
-            rows.append((turn, time, entry.headway_s(body, speed), entry.vehicle, leader))
+            min_gap = (leader or entry.vehicle).vtype.length + entry.traversal.limits.clearance
+            rows.append((turn, time, entry.headway_s(min_gap, speed), entry.vehicle, leader))
         rows.sort(key=lambda row: row[0])
         self._rows = [row[1:] for row in rows]
         self._ways = {

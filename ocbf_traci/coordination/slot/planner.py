@@ -18,7 +18,7 @@ ON_TIME_S = 0.005
 
 
 @dataclass(slots=True)
-class Planner:
+class TrajectoryPlanner:
     """A vehicle flies one least-energy arc to a goal, and speeds up to each limit from there."""
 
     now: float
@@ -150,9 +150,9 @@ class Planner:
         return PlannedTrajectory(self.now, self.x, arc, tail)
 
 
-def planner_for(traversal: Traversal, now: float, time_weight: float) -> Planner:
+def planner_for(traversal: Traversal, now: float, time_weight: float) -> TrajectoryPlanner:
     vehicle, u_max = traversal.vehicle, traversal.limits.u_max
-    return Planner(
+    return TrajectoryPlanner(
         now,
         vehicle.x,
         vehicle.v,

@@ -18,5 +18,5 @@ EARLY_SHARE = 2.0  # time lost on a slow road, against its share by length, spar
 # In seconds of travel time. A change of lane must gain more than these cost.
 CROSSING_COST_S = 0.3  # for each link that a path crosses
 CHANGE_COST_S = 0.3
-WORTH_SWAPPING_AT_SPEED_S = 2.0  # for two to trade turns at a merge, among humans
+WORTH_SWAPPING_AT_SPEED_S = 2.0  # for two to trade places at a merge, among humans
 SWITCHING_GAIN_S = 1.0  # to go back on a choice

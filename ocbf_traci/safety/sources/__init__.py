@@ -1,33 +1,50 @@
-"""The constraints that a CAV finds with its own sensors. Each module here is one kind.
+"""The constraints that a CAV finds with its own sensors.
 
-To add a kind, write a module with a function ``constraints(traversal, scene)``. It is called when the
-lanes ahead change and once a second, and before every step for as long as it sets
-``traversal.is_alert``. The guard, the view, the log and the search for locks need no change.
+A source is a function of a traversal and the scene. Its ``Finding`` says when it is due again. All
+are also asked at each review, and when the CAV has a new lane or a new leader. To add a source,
+list it here: the guard, the view, the log and the search for deadlocks need no change.
 """
 
-import importlib
-import pkgutil
+from math import inf
 
-from ocbf_traci.safety.traversal import Scene, Traversal
+from ocbf_traci.safety.sources import ahead, humans, lines, obstacles, passing
+from ocbf_traci.safety.traversal import NO_LANES, NOTHING, REVIEW_S, Duties, Scene, Traversal
+from ocbf_traci.traffic.vehicle import ROUNDING_S
 
-_SOURCES = [
-    importlib.import_module(f"{__name__}.{name}").constraints
-    for name in sorted({module.name for module in pkgutil.iter_modules(__path__)})
-]
+SOURCES = (
+    ahead.leader,
+    ahead.lanes_ahead,
+    humans.humans_first,
+    lines.lines,
+    obstacles.obstacles,
+    passing.humans_beside,
+)
 
 
 def sense(traversal: Traversal, scene: Scene) -> None:
-    """Ask every source if the traversal is stale, and else only those that keep it alert."""
-    if traversal.is_stale:
-        traversal.found, traversal.alerts = [[] for _ in _SOURCES], range(len(_SOURCES))
-    has_news, traversal.is_stale, alerts = traversal.is_stale, False, []
-    for index in traversal.alerts:
-        traversal.is_alert = False
-        found = _SOURCES[index](traversal, scene)
-        if found or traversal.found[index]:
-            traversal.found[index], has_news = found, True
-        if traversal.is_alert:
-            alerts.append(index)
-    traversal.alerts, traversal.is_alert = alerts, bool(alerts)
+    """Ask the sources that are due, and replace the sensed duties if an answer has changed."""
+    now, findings = scene.now, traversal.findings
+    if not findings:
+        findings += [NOTHING] * len(SOURCES)
+    if asks_all := now >= traversal.review_s:
+        traversal.review_s = now + REVIEW_S - ROUNDING_S
+        traversal.watched = traversal.watched_for_humans = NO_LANES
+    due_s, has_news = inf, False
+    for index, finding in enumerate(findings):
+        if asks_all or now >= finding.due_s:
+            before, finding = finding, SOURCES[index](traversal, scene)
+            findings[index] = finding
+            if finding is not before:
+                has_news = has_news or finding[:2] != before[:2]
+            if finding.lanes:
+                traversal.watched |= finding.lanes
+            if finding.human_lanes:
+                traversal.watched_for_humans |= finding.human_lanes
+        if finding.due_s < due_s:
+            due_s = finding.due_s
+    traversal.due_s = min(due_s, traversal.review_s)
     if has_news:
-        traversal.sensed = [each for found in traversal.found for each in found]
+        traversal.sensed = Duties(
+            tuple([each for finding in findings for each in finding.constraints]),
+            tuple([each for finding in findings for each in finding.partners]),
+        )

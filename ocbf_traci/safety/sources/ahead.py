@@ -1,104 +1,181 @@
 """The vehicles ahead: the leader, the last on each later lane, and those that have turned off."""
 
+from math import inf
+
 from ocbf_traci.road.model import Link
-from ocbf_traci.safety.constraint import (
+from ocbf_traci.safety.giving_way import CROSSING_CLEARANCE
+from ocbf_traci.safety.traversal import NEXT_STEP, NOTHING, REVIEW_S, Finding, Scene, Traversal
+from ocbf_traci.step.constraints import (
     LINE_MARGIN_M,
-    RESTORING,
     WHOLE_WITHIN_M,
     Constraint,
-    stop_at,
+    Follow,
+    GiveWay,
+    RegainGap,
+    StopAt,
 )
-from ocbf_traci.safety.giving_way import CROSSING_CLEARANCE
-from ocbf_traci.safety.traversal import REVIEW_S, Scene, Traversal
-from ocbf_traci.traffic.vehicle import Departed, LaneQueue, Vehicle
+from ocbf_traci.step.laws import GENTLE_BRAKING
+from ocbf_traci.traffic.vehicle import Departed, Driver, LaneQueue, Vehicle
 
 AHEAD = LEADER, LANE_AHEAD, TURNING_OFF = "leader", "lane ahead", "turning off"
 SPACING_MPS = 5.0  # below this a driver's spacing is not turned into a headway
 QUEUE, QUEUE_MPS = "queue", 5.0
+ROUNDING_M = 1e-6
 
 
-def constraints(traversal: Traversal, scene: Scene) -> list[Constraint]:
-    found, vehicle = _vehicles_ahead(traversal, scene), traversal.vehicle
-    for each in tuple(found):  # the queue's lines are added to it
-        other = each.vehicle
-        assert other is not None
-        each.swing = each.body - other.vtype.length - traversal.limits.clearance
-        # After the zone its own driver has to stop for a queue, and wants more room for that.
-        if other.v < QUEUE_MPS and other.v < vehicle.v + 1 and other.x < each.cleared:
-            stopping = other.v**2 / (2 * other.vtype.braking)
-            line = other.x + each.shift - other.vtype.length + stopping - vehicle.vtype.min_gap
-            if line > traversal.trip.end and (traversal.is_released or not other.commanded):
-                found.append(stop_at(QUEUE, line - LINE_MARGIN_M))
-                traversal.is_alert |= not traversal.can_stop(
-                    line - (vehicle.v + QUEUE_MPS) * REVIEW_S, gently=True
-                )
-    return found
+def leader(traversal: Traversal, scene: Scene) -> Finding:
+    trip, before = traversal.trip, traversal.following
+    if (other := trip.leader) is None:
+        traversal.following, traversal.is_regaining = None, False
+        return NOTHING
+    follow = following(traversal, scene, LEADER, other, traversal.vehicle.x + trip.gap)
+    traversal.following = follow
+    if traversal.is_released or not traversal.vehicle.driver.sets_speed:
+        traversal.is_regaining, due_s = True, inf
+    else:
+        traversal.is_regaining = _was_given_a_short_gap(traversal, follow, before, scene.now)
+        due_s = NEXT_STEP if traversal.is_regaining else inf
+    found = behind(traversal, follow, traversal.is_regaining)
+    return Finding(found, (), min(due_s, _stop_for_a_queue(traversal, follow, found)))
 
 
-def _vehicles_ahead(traversal: Traversal, scene: Scene) -> list[Constraint]:
-    trip, vehicle, found = traversal.trip, traversal.vehicle, []
-    leader, own = trip.leader, vehicle.queue
-    if leader is not None:
-        found.append(behind(traversal, scene, LEADER, leader, vehicle.x + trip.gap))
-    reach, traversal.watched = sight(traversal, scene), ()
+def _was_given_a_short_gap(
+    traversal: Traversal, follow: Follow, before: Follow | None, now: float
+) -> bool:
+    """From a takeover, a cut-in or the loss of its messages, until the gap is first safe."""
+    vehicle, limits, other = traversal.vehicle, traversal.limits, follow.leader
+    is_new = before is None or before.leader is not other
+    was_short = traversal.is_regaining or bool(before and follow.headway > before.headway)
+    came_in = other.appeared_at == now and not other.driver.sets_lane
+    if not (was_short or (is_new and (came_in or not other.automated))):
+        return False
+    gap, min_gap = traversal.trip.gap + ROUNDING_M, other.vtype.length + limits.clearance
+    if was_short or came_in:
+        announces = other.driver.sets_speed and limits.hears_announcements
+        return gap < need_behind(traversal, other, follow.headway, announces)
+    return gap < limits.safe_set.least_need(
+        vehicle.v, other.v, other.vtype, min_gap, follow.headway
+    )
+
+
+def need_behind(traversal: Traversal, other: Vehicle, headway: float, announces: bool) -> float:
+    """The gap from which it can follow a vehicle with no emergency of its own making."""
+    vehicle, limits = traversal.vehicle, traversal.limits
+    safe_set, min_gap = limits.safe_set, other.vtype.length + limits.clearance
+    need = safe_set.need if announces else safe_set.need_unheard
+    ahead = max(0.0, other.v - limits.speed_error_mps)
+    lag_m = safe_set.lag_room(vehicle.v, vehicle.pending, other, min_gap, headway)
+    return need(vehicle.v, ahead, other.vtype, min_gap, headway) + lag_m + limits.gap_error_m
+
+
+def lanes_ahead(traversal: Traversal, scene: Scene) -> Finding:
+    """The leader may turn off, and so show another. And a rear may overhang a junction."""
+    trip, vehicle = traversal.trip, traversal.vehicle
+    own, reach = vehicle.queue, sight(traversal, scene)
     if own is None or (vehicle.base + own.lane.length > reach and not own.lane.internal):
-        return found
-    lanes = trip.in_view
-    traversal.watched = [queue for queue, start in lanes if start <= reach]
-    for index, (queue, start) in enumerate(lanes):
+        return NOTHING
+    lanes, watched, due_s = trip.in_view, set(), inf
+    found: list[Constraint] = []
+    ends = []  # the lanes that vehicles have left, each with the place of its end
+    for queue, start in lanes:
         if start > reach:
             break
-        # The leader may turn off before this lane.
-        if index and queue.vehicles and (last := queue.vehicles[-1]) not in (leader, vehicle):
-            found.append(behind(traversal, scene, LANE_AHEAD, last, start + last.position))
+        watched.add(queue.lane)
+        last = queue.vehicles[-1] if queue.vehicles and queue is not own else vehicle
+        if last is not vehicle and last is not trip.leader:
+            follow = following(traversal, scene, LANE_AHEAD, last, start + last.position)
+            found += behind(traversal, follow, is_short(traversal, follow))
+            due_s = min(due_s, _stop_for_a_queue(traversal, follow, found))
         if queue.departed:
-            found += _turned_off(traversal, scene, queue, start + queue.lane.length, lanes)
+            ends.append((queue, start + queue.lane.length))
     if (link := own.lane.link) and link.source in scene.queues:
         line = vehicle.base - sum(lane.length for lane in link.via[: link.via.index(own.lane)])
-        found += _turned_off(traversal, scene, scene.queues[link.source], line, lanes)
-    return found
+        ends.append((scene.queues[link.source], line))
+    for queue, line in ends:
+        for follow in _turned_off(traversal, scene, queue, line, lanes):
+            found += _in_a_bend(traversal, follow)
+            due_s = min(due_s, _stop_for_a_queue(traversal, follow, found))
+    return Finding(found, (), due_s, watched)
 
 
 def sight(traversal: Traversal, scene: Scene) -> float:
     """No front beyond this place can matter before the next review."""
     limits = traversal.limits
-    return (
-        traversal.vehicle.x + limits.horizon + REVIEW_S * limits.top_speed + scene.sweeps.largest[0]
-    )
+    ahead_m = limits.horizon + REVIEW_S * limits.top_speed + scene.sweeps.largest[0]
+    return traversal.vehicle.x + ahead_m
 
 
-def behind(
-    traversal: Traversal, scene: Scene, name: str, other: Vehicle, place: float
-) -> Constraint:
-    """Follow a vehicle whose front is now at a place."""
-    vehicle, limits, vtype = traversal.vehicle, traversal.limits, other.vtype
-    body = vtype.length + limits.clearance
+def following(
+    traversal: Traversal, scene: Scene, cause: str, other: Vehicle, place: float
+) -> Follow:
+    """Behind a vehicle whose front is now at a place."""
+    vehicle, vtype = traversal.vehicle, other.vtype
+    min_gap = vtype.length + traversal.limits.clearance
     for link, _ in traversal.trip.links:  # in a bend its rear swings out towards the follower
         if overlap := scene.sweeps.overlap(link, vehicle.vtype.size, link, vtype.size):
-            body = max(body, overlap.lead - vtype.size[0] + vtype.length)
-    headway = traversal.headway_to_follow(other)
-    if traversal.is_released and not limits.is_everywhere:  # the gap that its own driver likes
+            min_gap = max(min_gap, overlap.lead - vtype.size[0] + vtype.length)
+    if traversal.is_released:  # the gap that its own driver likes
         spacing = vtype.length + vehicle.vtype.min_gap
         headway = vehicle.vtype.time_gap + spacing / max(vehicle.v, SPACING_MPS)
-    found = Constraint(name, other, place - other.x, body, headway)
+    else:
+        headway = traversal.headway_to_follow(other)
+    # Rounded, so that the same pair gives an equal constraint at every look.
+    return Follow(other, round(place - other.x, 8), min_gap, headway, cause)
+
+
+def is_short(traversal: Traversal, follow: Follow) -> bool:
+    """Whether a vehicle that has just come into view is nearer than the headway allows."""
+    vehicle, other = traversal.vehicle, follow.leader
+    if traversal.is_released or follow.headway > traversal.headway_behind(other):
+        return True
+    safe_set = traversal.limits.safe_set
+    need = safe_set.least_need(vehicle.v, other.v, other.vtype, follow.min_gap, follow.headway)
+    return other.x + follow.shift - vehicle.x < need - WHOLE_WITHIN_M
+
+
+def behind(traversal: Traversal, follow: Follow, is_short: bool) -> list[Constraint]:
+    """The constraints that keep a CAV behind a vehicle on its own lanes."""
+    vehicle, other = traversal.vehicle, follow.leader
+    aside = other.offset - vehicle.offset
+    if is_short and aside and vehicle.is_clear_of(other, aside):  # abreast, in one wide lane
+        decel = min(GENTLE_BRAKING, traversal.limits.safe_set.braking)
+        return [RegainGap(follow._replace(max_decel=decel))]
+    parts = _in_a_bend(traversal, follow)
+    found = [RegainGap(each) if is_short else each for each in parts]
     for _, its_link, its_line, _ in other.came_by if other.queue is not vehicle.queue else ():
-        if other.x - its_line - its_link.length < body:
+        if other.x - its_line - its_link.length < follow.min_gap:
             # Its rear is still on another link, where it is a partner at a merge and not a leader.
             for link, line in traversal.trip.links:
                 if link.target is its_link.target and link is not its_link:
-                    found.line, found.point = line - LINE_MARGIN_M, place
-    if traversal.is_released:
-        is_short = True
-    elif name is LEADER:
-        is_short = traversal.trip.short_gap > 0
-    else:
-        need = limits.safe_set.least_need(vehicle.v, other.v, vtype, body, headway)
-        is_short = place - vehicle.x < need - WHOLE_WITHIN_M or headway > traversal.headway_behind(
-            other
-        )
-    if is_short:
-        found.braking = RESTORING
-    return found
+                    stop = StopAt(line - LINE_MARGIN_M, follow.cause)
+                    point, headway = other.x + follow.shift, 0.0 if is_short else follow.headway
+                    return [GiveWay(each, stop, point, headway) for each in found]
+    return [*found]
+
+
+def _in_a_bend(traversal: Traversal, follow: Follow) -> tuple[Follow, ...]:
+    """The room for a swinging rear is worth ordinary braking, but no emergency."""
+    limits = traversal.limits
+    straight = follow.leader.vtype.length + limits.clearance
+    if follow.min_gap <= straight:
+        return (follow,)
+    return follow._replace(max_decel=limits.safe_set.braking), follow._replace(min_gap=straight)
+
+
+def _stop_for_a_queue(traversal: Traversal, follow: Follow, found: list[Constraint]) -> float:
+    """After the zone its own driver has to stop for a queue, and wants more room for that. This
+    adds the line to ``found``, and gives the time at which to look again."""
+    vehicle, other = traversal.vehicle, follow.leader
+    if other.v >= QUEUE_MPS or other.v >= vehicle.v + 1 or other.x >= follow.cleared:
+        return inf
+    stopping = other.v**2 / (2 * other.vtype.braking)
+    line = other.x + follow.shift - other.vtype.length + stopping - vehicle.vtype.min_gap
+    is_outside = vehicle.driver is Driver.OPEN_ROAD or line > traversal.trip.end
+    if not (is_outside and (traversal.is_released or not other.driver.sets_speed)):
+        return inf
+    found.append(traversal.stop_at(QUEUE, line - LINE_MARGIN_M))
+    is_far = traversal.can_stop(line - (vehicle.v + QUEUE_MPS) * REVIEW_S, gently=True)
+    return inf if is_far else NEXT_STEP
 
 
 def _turned_off(
@@ -107,7 +184,7 @@ def _turned_off(
     queue: LaneQueue,
     line: float,
     lanes: list[tuple[LaneQueue, float]],
-) -> list[Constraint]:
+) -> list[Follow]:
     """Those that have left a lane and its own way, with a rear that is still in that way."""
     vehicle, found = traversal.vehicle, []
     for departed in queue.overhanging():
@@ -126,11 +203,11 @@ def _link_from(queue: LaneQueue, lanes: list[tuple[LaneQueue, float]]) -> Link |
 
 def _clear_of(
     traversal: Traversal, scene: Scene, link: Link, line: float, departed: Departed
-) -> Constraint:
+) -> Follow:
     other, its_link, its_line, _ = departed
     overlap = scene.sweeps.overlap(link, traversal.vehicle.vtype.size, its_link, other.vtype.size)
     assert overlap is not None  # they come from one lane
     clearance = traversal.limits.clearance
-    body = max(overlap.lead + CROSSING_CLEARANCE * clearance, other.vtype.length + clearance)
+    min_gap = max(overlap.lead + CROSSING_CLEARANCE * clearance, other.vtype.length + clearance)
     cleared = its_line + max(overlap.other_leave, other.vtype.length)
-    return Constraint(TURNING_OFF, other, line - its_line, body, cleared=cleared)
+    return Follow(other, line - its_line, min_gap, 0.0, TURNING_OFF, cleared=cleared)

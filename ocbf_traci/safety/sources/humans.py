@@ -1,47 +1,58 @@
 """The humans that a CAV lets go first at the junctions ahead: it looks for the first good gap."""
 
-from collections.abc import Iterator
 from math import inf
 
 from ocbf_traci.control.profiles import Profile
 from ocbf_traci.road.model import Lane, Link
+from ocbf_traci.road.sweeps import Size
 from ocbf_traci.road.zones import SIGHT_M
-from ocbf_traci.safety.constraint import LINE_MARGIN_M, RESTORING, Constraint
 from ocbf_traci.safety.drivers import Encounter, goes_first, wait_for
 from ocbf_traci.safety.giving_way import can_keep, give_way
-from ocbf_traci.safety.traversal import REVIEW_S, Scene, Traversal
+from ocbf_traci.safety.traversal import (
+    NEXT_STEP,
+    NO_LANES,
+    NOTHING,
+    REVIEW_S,
+    Finding,
+    Foes,
+    Partner,
+    Scene,
+    Traversal,
+)
+from ocbf_traci.step.constraints import LINE_MARGIN_M, Constraint, Follow, GiveWay, RegainGap
 from ocbf_traci.traffic.vehicle import STANDING_MPS, LaneQueue, Vehicle, lanes_before
 
-HUMAN = "human"
 LOOK_AHEAD_S = 12.0  # at the limit; a gap that is further off cannot be foreseen, but at a zipper
 WATCHFUL_M = 10.0
 
 
-def constraints(traversal: Traversal, scene: Scene) -> list[Constraint]:
+def humans_first(traversal: Traversal, scene: Scene) -> Finding:
+    """A human's braking is no event, so near a junction that has one it looks at every step."""
     trip, vehicle, limits = traversal.trip, traversal.vehicle, traversal.limits
-    if trip.zone not in scene.mixed:
-        return []
+    if trip.zone not in scene.mixed or not trip.links:
+        return NOTHING
     soon = min(vehicle.v + limits.u_max * REVIEW_S, max(vehicle.v, limits.top_speed))
-    near = (
-        vehicle.x
-        + limits.safe_set.need_to_stop(soon, WATCHFUL_M)
-        + (REVIEW_S + limits.safe_set.step) * soon
-    )
-    found: list[Constraint] = []
-    motion, delay = None, 0.0
+    near = vehicle.x + (REVIEW_S + limits.safe_set.step) * soon
+    near += limits.safe_set.need_to_stop(soon, WATCHFUL_M)
+    constraints: list[Constraint] = []
+    partners: list[Partner] = []
+    motion, delay, due_s, watched = None, 0.0, inf, NO_LANES
     for link, line in trip.links:
         if link.state != "Z" and line > max(near, vehicle.x + LOOK_AHEAD_S * limits.top_speed):
             break
-        if scene.sweeps.foes(link, vehicle.vtype.size):
-            traversal.is_alert |= line < near
-            if meetings := encounters(traversal, scene, link, line):
-                motion = motion or traversal.unhindered(scene.now)
-                delay = max(delay, _queue_delay(traversal, motion, line, scene.now))
-                if link is trip.links[0][0] and vehicle.x < line:
-                    delay = max(delay, traversal.assignment.after_cavs - motion.passing(line)[0])
-                first, delay = first_gap(meetings, motion, delay, scene.now)
-                found += _giving_way(traversal, line, first)
-    return found
+        sources = foes_by_lane(scene, link, vehicle.vtype.size)
+        if scene.human_lanes().isdisjoint(sources.around):
+            watched = watched | sources.around if line < near else watched
+            continue
+        due_s = NEXT_STEP if line < near else due_s
+        if meetings := encounters(traversal, scene, link, line):
+            motion = motion or traversal.unhindered(scene.now)
+            delay = max(delay, _queue_delay(traversal, motion, line, scene.now))
+            if link is trip.links[0][0] and vehicle.x < line:
+                delay = max(delay, traversal.assignment.after_cavs - motion.passing(line)[0])
+            first, delay = first_gap(meetings, motion, delay, scene.now)
+            _give_way_to(traversal, first, constraints, partners)
+    return Finding(constraints, partners, due_s, NO_LANES, watched)
 
 
 def first_gap(
@@ -58,45 +69,53 @@ def first_gap(
 
 def encounters(traversal: Traversal, scene: Scene, link: Link, line: float) -> list[Encounter]:
     """One for each human whose body could meet the CAV's on a link."""
-    vehicle, sweeps, safe_set = traversal.vehicle, scene.sweeps, traversal.limits.safe_set
+    vehicle, safe_set, size = (
+        traversal.vehicle,
+        traversal.limits.safe_set,
+        traversal.vehicle.vtype.size,
+    )
     found: list[Encounter] = []
-    approaching: dict[Lane, list[tuple[Vehicle, float]] | None] = {}  # None with no human near
-    for its_link in sweeps.foes(link, vehicle.vtype.size):
-        source = its_link.source
-        if source not in approaching:
-            queue = scene.queues.get(source)
-            is_near = queue and not scene.human_lanes().isdisjoint(_around(scene, queue))
-            approaching[source] = (
-                _approaching(traversal, scene, link, line, queue) if queue and is_near else None
-            )
-        if (on_their_way := approaching[source]) is None:
+    human_lanes = scene.human_lanes()
+    for source, links in foes_by_lane(scene, link, size).links:
+        if human_lanes.isdisjoint(source.around):
             continue
-        coming = _on_the_link(scene, its_link)
-        for each in on_their_way:
-            if _takes(scene, each[0], its_link):
-                coming.append(each)
-        for human, past_line in coming:
-            overlap = sweeps.overlap(link, vehicle.vtype.size, its_link, human.vtype.size)
+        coming = _in_the_junction(scene, source, links)
+        for human, past_line in _approaching(traversal, scene, link, line, source):
+            turn = scene.turns_of(human).get(source.lane.edge)
+            for its_link in links:
+                if its_link.target.edge == turn and human.vtype.vehicle_class in its_link.classes:
+                    coming.append((human, its_link, past_line))
+        for human, its_link, past_line in coming:
+            overlap = scene.sweeps.overlap(link, size, its_link, human.vtype.size)
             if overlap and past_line < overlap.other_leave and vehicle.x < line + overlap.leave:
-                soon = (
-                    past_line > 0 and human.v <= STANDING_MPS and is_being_passed(scene, its_link)
+                waits_inside = past_line > 0 and human.v <= STANDING_MPS
+                encounter = Encounter(
+                    cav=vehicle,
+                    link=link,
+                    line=line,
+                    can_wait=traversal.can_stop(line),
+                    overlap=overlap,
+                    human=human,
+                    its_link=its_link,
+                    its_past_line=past_line,
+                    is_about_to_go=waits_inside and is_being_passed(scene, its_link),
+                    step=safe_set.step,
+                    euler_s=safe_set.euler_s,
                 )
-                found.append(
-                    Encounter(
-                        vehicle,
-                        link,
-                        line,
-                        traversal.can_stop(line),
-                        overlap,
-                        human,
-                        its_link,
-                        past_line,
-                        soon,
-                        safe_set.step,
-                        safe_set.euler_s,
-                    )
-                )
+                found.append(encounter)
     return found
+
+
+def foes_by_lane(scene: Scene, link: Link, size: Size) -> Foes:
+    links = scene.sweeps.foes(link, size)
+    if (foes := scene.foes.get(links)) is None:
+        by_source: dict[LaneQueue, list[Link]] = {}
+        for each in links:
+            if each.source in scene.queues:
+                by_source.setdefault(scene.queues[each.source], []).append(each)
+        around = frozenset().union(*[_around(scene, source) for source in by_source])
+        foes = scene.foes[links] = Foes(tuple(by_source.items()), around)
+    return foes
 
 
 def _around(scene: Scene, source: LaneQueue) -> frozenset[Lane]:
@@ -109,24 +128,29 @@ def _around(scene: Scene, source: LaneQueue) -> frozenset[Lane]:
     return source.around
 
 
-def _on_the_link(scene: Scene, link: Link) -> list[tuple[Vehicle, float]]:
-    """The humans in a junction, each with how far it is past the line."""
-    queues, start, found = scene.queues, 0.0, []
-    for lane in link.via:
-        for other in queues[lane].vehicles:
-            if not other.commanded:
-                found.append((other, start + other.position))
-        start += lane.length
-    for other, its_link, its_line, _ in queues[link.source].overhanging():
-        if its_link is link and not other.commanded and other.x - its_line > start:
-            found.append((other, other.x - its_line))
+def _in_the_junction(
+    scene: Scene, source: LaneQueue, links: list[Link]
+) -> list[tuple[Vehicle, Link, float]]:
+    """The humans on some links from one lane, each with how far it is past the line."""
+    found = []
+    for link in links:
+        start = 0.0
+        for lane in link.via:
+            for other in scene.queues[lane].vehicles:
+                if not other.driver.sets_speed:
+                    found.append((other, link, start + other.position))
+            start += lane.length
+    for other, link, line, clear_at in source.departed:
+        is_leaving = line + link.length < other.x <= clear_at
+        if is_leaving and not other.driver.sets_speed and link in links:
+            found.append((other, link, other.x - line))
     return found
 
 
 def _approaching(
     traversal: Traversal, scene: Scene, own: Link, line: float, source: LaneQueue
 ) -> list[tuple[Vehicle, float]]:
-    """The same for those on their way to the end of a lane, which they are short of."""
+    """The humans on their way to the end of a lane, each with its place from there (negative)."""
     length = source.lane.length
     found: list[tuple[Vehicle, float]] = []
     sight = max(SIGHT_M, line - traversal.vehicle.x + 2 * traversal.limits.horizon)
@@ -135,7 +159,7 @@ def _approaching(
             past_line = start + other.position - length
             if past_line < -sight:
                 break
-            if not other.commanded:
+            if not other.driver.sets_speed:
                 found.append((other, past_line))
             elif _comes_after(traversal, scene, own, other, queue is source):
                 return found  # and so do all behind it
@@ -158,11 +182,6 @@ def is_being_passed(scene: Scene, link: Link) -> bool:
     )
 
 
-def _takes(scene: Scene, human: Vehicle, link: Link) -> bool:
-    turn = scene.turns_of(human).get(link.source.edge)
-    return turn == link.target.edge and human.vtype.vehicle_class in link.classes
-
-
 def _comes_after(
     traversal: Traversal, scene: Scene, own: Link, cav: Vehicle, on_the_lane: bool
 ) -> bool:
@@ -173,7 +192,7 @@ def _comes_after(
     link = other.trip.links[0][0]
     if not scene.sweeps.overlap(own, traversal.vehicle.vtype.size, link, cav.vtype.size):
         return False
-    return other.assignment.turns.get(link, inf) >= traversal.assignment.turns.get(own, inf)
+    return other.assignment.ranks.get(link, inf) >= traversal.assignment.ranks.get(own, inf)
 
 
 def _queue_delay(traversal: Traversal, motion: Profile, line: float, now: float) -> float:
@@ -196,29 +215,43 @@ def _queue_delay(traversal: Traversal, motion: Profile, line: float, now: float)
     return max(0.0, its_motion.passing(line + spacing)[0] - time)
 
 
-def _giving_way(traversal: Traversal, line: float, first: list[Encounter]) -> Iterator[Constraint]:
+def _give_way_to(
+    traversal: Traversal,
+    first: list[Encounter],
+    constraints: list[Constraint],
+    partners: list[Partner],
+) -> None:
     """To the last of each size on each link: whoever is behind that one is behind the rest."""
+    vehicle = traversal.vehicle
     last = {
         (each.its_link, each.human.vtype.size): each
         for each in sorted(first, key=lambda each: -each.its_past_line)
     }
     for each in last.values():
-        human, wait_at = each.human, line - each.link.source.stop_offset - LINE_MARGIN_M
-        owed = give_way(
-            traversal, each.link, line, wait_at, each.overlap, human, human.x - each.its_past_line
+        link, line, is_zipper = each.link, each.line, each.link.state == "Z"
+        yields = each.its_link in link.yields_to and not is_zipper
+        found = give_way(
+            traversal,
+            link,
+            line,
+            line - link.source.stop_offset - LINE_MARGIN_M,
+            each.overlap,
+            each.human,
+            round(each.human.x - each.its_past_line, 8),  # the same at every look
+            to_a_human=True,
+            early_decel=traversal.limits.comfortable_decel if yields else 0.0,
         )
-        if owed.name == "crossing":  # no driver keeps a headway there, or leaves room for one
-            owed.headway = 0.0
-        owed.name, owed.partner_from = (
-            HUMAN,
-            -inf if owed.headway else inf,
-        )
-        owed.early = each.its_link in each.link.yields_to and each.link.state != "Z"
-        # A turn at a zipper can be planned for. Elsewhere a human's time is too much of a guess.
-        owed.is_unplanned = each.link.state != "Z"
-        if not can_keep(traversal, owed):
-            stopping = traversal.vehicle.v**2 / (2 * traversal.vehicle.vtype.hardest_braking)
-            if each.lead > 0 and traversal.vehicle.x + stopping > line + each.overlap.enter:
+        follow, stop, point, headway = found[0]
+        assert isinstance(follow, Follow)
+        if is_in_time := can_keep(traversal, found[0]):
+            constraints += found
+        else:
+            stopping = vehicle.v**2 / (2 * vehicle.vtype.hardest_braking)
+            if each.lead > 0 and vehicle.x + stopping > line + each.overlap.enter:
                 continue  # it is first after all, and braking would keep it in the way
-            owed.braking = RESTORING
-        yield owed
+            constraints += (GiveWay(RegainGap(follow), stop), *found[1:])
+        if point < inf and each.overlap.conflict:
+            # A place at a zipper can be planned for. Elsewhere a human's time is only a guess.
+            place, seen_from = each.overlap.conflict.point.name, -inf if headway else inf
+            is_planned = is_zipper and is_in_time
+            partners.append(Partner(follow, point, place, stop.line, seen_from, is_planned))

@@ -3,37 +3,39 @@
 from math import inf
 
 from ocbf_traci.road.model import Link
-from ocbf_traci.safety.constraint import LINE_MARGIN_M, ORDINARY, Constraint, stop_at
-from ocbf_traci.safety.traversal import Scene, Traversal
+from ocbf_traci.safety.traversal import NEXT_STEP, NOTHING, Finding, Scene, Traversal
+from ocbf_traci.step.constraints import LINE_MARGIN_M, StopAt
 
 HALT_MARGIN_M = 1.0  # where SUMO's driver would stop
 LEAST_AMBER_MPS = 4.0
 STOP_MARGIN_M = 0.02  # SUMO counts a stop as reached within 0.1 m
 
 
-def constraints(traversal: Traversal, scene: Scene) -> list[Constraint]:
-    trip, change, found = traversal.trip, traversal.assignment.change, []
+def lines(traversal: Traversal, scene: Scene) -> Finding:
+    trip, change, safe_set = traversal.trip, traversal.assignment.change, traversal.limits.safe_set
+    found, due_s = [], inf
     if change and change.required:
-        headway = traversal.limits.safe_set.headway
-        found.append(
-            Constraint("lane end", None, headway=headway, line=change.last, braking=ORDINARY)
-        )
+        found.append(StopAt(change.last, "lane end", safe_set.headway, safe_set.braking))
     if traversal.stop < inf:
-        found.append(stop_at("stop", traversal.stop - STOP_MARGIN_M))
+        found.append(traversal.stop_at("stop", traversal.stop - STOP_MARGIN_M))
     if traversal.vehicle.second_lane and traversal.can_stop(line := trip.next_line):
-        found.append(stop_at("between lanes", line - LINE_MARGIN_M))
-    for line, link in trip.path.halts:
+        found.append(traversal.stop_at("between lanes", line - LINE_MARGIN_M))
+    for line, link, _ in trip.path.halts:
         line += trip.origin
-        is_due = link is None or link.signal is None
-        if link and not is_due and traversal.can_stop(line):  # or else it passes on amber
-            is_due = not link.is_green or traversal.vehicle.v > amber_speed(traversal, link)
-            if link.is_green and amber_speed(traversal, link) < traversal.limits.top_speed:
-                traversal.is_alert |= line - traversal.vehicle.x < 2 * traversal.limits.horizon
-        if is_due:
-            name = "signal" if link and link.signal else "after the zone"
-            found.append(stop_at(name, max(line - HALT_MARGIN_M, (trip.end + line) / 2)))
+        must_stop = link is None or link.signal is None
+        if link and not must_stop and traversal.can_stop(line):  # or else it passes on amber
+            fastest = amber_speed(traversal, link)
+            must_stop = not link.is_green or traversal.vehicle.v > fastest
+            is_near = line - traversal.vehicle.x < 2 * traversal.limits.horizon
+            if link.is_green and is_near and fastest < traversal.limits.top_speed:
+                due_s = NEXT_STEP
+        if must_stop:
+            cause = "signal" if link and link.signal else "after the zone"
+            # Just after a zone it gives up some of the margin, so that it can leave the zone.
+            margin = min(HALT_MARGIN_M, (line - trip.end) / 2) if line > trip.end else HALT_MARGIN_M
+            found.append(traversal.stop_at(cause, line - margin))
             break
-    return found
+    return Finding(found, (), due_s) if found or due_s < inf else NOTHING
 
 
 def amber_speed(traversal: Traversal, link: Link) -> float:

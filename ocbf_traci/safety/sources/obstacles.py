@@ -3,22 +3,23 @@
 from collections.abc import Iterator
 from math import inf
 
-from ocbf_traci.safety.constraint import ORDINARY, Constraint
 from ocbf_traci.safety.control_limits import COMFORTABLE_BRAKING
-from ocbf_traci.safety.sources.ahead import behind, sight
-from ocbf_traci.safety.traversal import Scene, Traversal
+from ocbf_traci.safety.sources.ahead import behind, following, is_short, sight
+from ocbf_traci.safety.traversal import NEXT_STEP, NOTHING, Finding, Scene, Traversal
+from ocbf_traci.step.constraints import Constraint, Follow, StopAt
 from ocbf_traci.traffic.vehicle import LaneQueue, Pedestrian, Queues, Shadow, Vehicle
 
+TWO_LANES, PERSON = "two lanes", "person"
 CAR_WIDTH_M = 1.8
 PEDESTRIAN_ROOM_M = 0.05  # SUMO's driver passes a person with no room at all
 PEDESTRIAN_GAP_M = 2.5
 PEDESTRIAN_HEADWAY_S = 1.0
 
 
-def constraints(traversal: Traversal, scene: Scene) -> list[Constraint]:
+def obstacles(traversal: Traversal, scene: Scene) -> Finding:
     if not scene.has_obstacles:
-        return []
-    traversal.is_alert = True
+        return NOTHING
+    limits = traversal.limits
     vehicle, reach = traversal.vehicle, sight(traversal, scene)
     lanes = [(queue, start, vehicle.offset) for queue, start in traversal.trip.in_view]
     others: list[Shadow] = []  # placed on its own odometer, and beside its own centre
@@ -31,7 +32,8 @@ def constraints(traversal: Traversal, scene: Scene) -> list[Constraint]:
                 Shadow(other, start + other.position, other.offset - shadow.offset)
                 for other in ahead[-2:]
             ]
-    pedestrian_gap, found = inf, []
+    pedestrian_gap = inf
+    found: list[Constraint] = []
     for queue, start, own_offset in lanes:
         others += [
             Shadow(other, start + position, offset - own_offset)
@@ -43,16 +45,19 @@ def constraints(traversal: Traversal, scene: Scene) -> list[Constraint]:
         # One that is alongside and clear of it would only be kept there by braking.
         beside = place - vehicle.x < other.vtype.length and vehicle.is_clear_of(other, offset)
         if other is not vehicle and vehicle.x < place < reach and not beside:
-            found.append(behind(traversal, scene, "two lanes", other, place))
-            if not other.commanded:  # SUMO's driver moves in only if this much is left behind it
-                room = other.vtype.length + vehicle.vtype.min_gap + traversal.limits.clearance
+            follow = following(traversal, scene, TWO_LANES, other, place)
+            found += behind(traversal, follow, is_short(traversal, follow))
+            if not other.driver.sets_speed:  # SUMO's driver moves in only with this much behind it
+                room = other.vtype.length + vehicle.vtype.min_gap + limits.clearance
                 found.append(
-                    Constraint("two lanes", other, place - other.x, room, braking=ORDINARY)
+                    Follow(other, follow.shift, room, 0.0, TWO_LANES, limits.safe_set.braking)
                 )
     if pedestrian_gap < inf:
         line = vehicle.x + pedestrian_gap - PEDESTRIAN_GAP_M
-        found.append(Constraint("person", headway=PEDESTRIAN_HEADWAY_S, line=line, early=True))
-    return found
+        found.append(
+            StopAt(line, PERSON, PEDESTRIAN_HEADWAY_S, early_decel=limits.comfortable_decel)
+        )
+    return Finding(found, (), NEXT_STEP)
 
 
 def in_the_way(pedestrian: Pedestrian, width: float) -> bool:

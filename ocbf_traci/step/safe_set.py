@@ -11,10 +11,16 @@ from math import expm1, sqrt
 from ocbf_traci.traffic.vehicle import Vehicle, VehicleType
 
 ROUNDING_M = 1e-9
+CATCHING_UP_M = (
+    0.2  # with a lag, a margin that trails the one that is kept would only approach zero
+)
 
 
 class SafeSet:
-    """The safe set of one vehicle. ``body`` is always the least gap at a standstill."""
+    """The safe set of one vehicle. It never changes, so its methods are pure functions.
+
+    ``min_gap`` is always the least gap at a standstill, and ``ahead`` the leader's speed.
+    """
 
     def __init__(
         self,
@@ -25,6 +31,7 @@ class SafeSet:
         hardest_braking: float,
         step: float,
         drift: float = 0.0,
+        push: float = 0.0,
         ballistic: bool = True,
         lag: float = 0.0,
     ) -> None:
@@ -33,6 +40,7 @@ class SafeSet:
         self._ordinary_share = braking / self.hardest_braking
         self.step = step
         self.drift = drift  # bound of the position noise, m/s
+        self.push = push  # bound of what noise adds to the speed in one step, m/s
         # A powertrain's time constant, as whole steps make it.
         self.lag = step / expm1(step / lag) if lag and step < 20 * lag else 0.0
         # Under Euler stepping a new speed counts for the whole step, not for half of it.
@@ -50,56 +58,58 @@ class SafeSet:
     def stopping_distance(self, speed: float, headway: float = 0.0) -> float:
         return self._reach(speed, max(headway, self.rolling), self.braking)
 
-    def need_to_stop(self, speed: float, body: float = 0.0, headway: float | None = None) -> float:
+    def need_to_stop(
+        self, speed: float, min_gap: float = 0.0, headway: float | None = None
+    ) -> float:
         """The least safe distance to something that stands."""
-        return self._need(speed, 0.0, body, self.braking, headway)
+        return self._need(speed, 0.0, min_gap, self.braking, headway)
 
     def need(
         self,
         speed: float,
         ahead: float,
         other: VehicleType,
-        body: float,
+        min_gap: float,
         headway: float | None = None,
     ) -> float:
         """The least gap from which ordinary braking will do, unless the leader has an emergency."""
         its_braking = max(other.braking, self.braking, other.hardest_braking * self._ordinary_share)
         its_stop = self._its_stop(ahead, its_braking)
-        ordinary = self._need(speed, its_stop, body, self.braking, headway)
-        return max(ordinary, self.least_need(speed, ahead, other, body, headway))
+        ordinary = self._need(speed, its_stop, min_gap, self.braking, headway)
+        return max(ordinary, self.least_need(speed, ahead, other, min_gap, headway))
 
     def least_need(
         self,
         speed: float,
         ahead: float,
         other: VehicleType,
-        body: float,
+        min_gap: float,
         headway: float | None = None,
     ) -> float:
         """The least gap from which emergency braking will do, whatever the leader does."""
         its_stop = self._its_stop(ahead, max(other.hardest_braking, self.hardest_braking))
-        return self._need(speed, its_stop, body, self.hardest_braking, headway)
+        return self._need(speed, its_stop, min_gap, self.hardest_braking, headway)
 
     def need_unheard(
         self,
         speed: float,
         ahead: float,
         other: VehicleType,
-        body: float,
+        min_gap: float,
         headway: float | None = None,
     ) -> float:
-        """The same behind a leader that promises nothing, and so may brake in this very step."""
+        """The same behind a leader that announces nothing, and so may brake in this very step."""
         own, its = (
             max(0.0, speed - self.braking * self.step),
             max(0.0, ahead - max(other.hardest_braking, self.hardest_braking) * self.step),
         )
         later = (
-            self.need(own, its, other, body, headway)
+            self.need(own, its, other, min_gap, headway)
             + self.travel(speed, own)
             - self.travel(ahead, its)
         )
         return max(
-            self.need(speed, ahead, other, body, headway), later + 2 * self.drift * self.step
+            self.need(speed, ahead, other, min_gap, headway), later + 2 * self.drift * self.step
         )
 
     def can_brake_for(self, speed: float, room: float, ahead: float, its_braking: float) -> bool:
@@ -116,7 +126,7 @@ class SafeSet:
     def settling_of(self, other: Vehicle) -> tuple[float, float]:
         """The same for a leader. One with no lag may brake at once, so this is its least."""
         speed = other.v
-        if other.commanded:
+        if other.driver.sets_speed:
             return self.settling(speed, other.pending)
         braking = max(other.vtype.hardest_braking, self.hardest_braking)
         slowest = max(0.0, speed - self.lag * braking)
@@ -127,7 +137,7 @@ class SafeSet:
         speed: float,
         pending: float,
         other: Vehicle,
-        body: float,
+        min_gap: float,
         headway: float | None = None,
     ) -> float:
         """What a lag adds to the need of a vehicle that is about to have another as its leader."""
@@ -137,9 +147,9 @@ class SafeSet:
             self.settling(speed, pending),
             self.settling_of(other),
         )
-        need = self.need(settled, ahead, other.vtype, body, headway) + lead - its_lead
+        need = self.need(settled, ahead, other.vtype, min_gap, headway) + lead - its_lead
         return (
-            max(0.0, need - self.need(speed, other.v, other.vtype, body, headway))
+            max(0.0, need - self.need(speed, other.v, other.vtype, min_gap, headway))
             + 2 * self.drift * self.lag
         )
 
@@ -149,17 +159,18 @@ class SafeSet:
         speed: float,
         gap: float,
         ahead: float,
-        told: float,
+        announced: float,
         other: VehicleType,
-        body: float,
+        min_gap: float,
         headway: float,
     ) -> float:
         """The greatest safe next speed up to ``wanted``.
 
-        ``told`` is the leader's next speed, or UNANNOUNCED if it may brake fully. With no ``headway``
-        only the bodies are kept apart. The result is beyond braking only if it is not safe now.
+        ``announced`` is the leader's next speed, or UNANNOUNCED if it may brake fully. With no
+        ``headway`` only the bodies are kept apart. The result is beyond the vehicle's brakes only
+        if it is not safe now.
         """
-        standstill_gap = self.standstill_gap if headway else body
+        standstill_gap = self.standstill_gap if headway else min_gap
         if headway < self.rolling:
             headway = self.rolling
         step, drift, euler_s, rolling = self.step, self.drift, self.euler_s, self.rolling
@@ -167,13 +178,13 @@ class SafeSet:
         hardest = self.hardest_braking
         its_hardest = other.hardest_braking if other.hardest_braking > hardest else hardest
         # What is left of the gap before the next speed has any effect.
-        after = (told if told >= 0.0 else ahead - its_hardest * step) - drift
+        after = (announced if announced >= 0.0 else ahead - its_hardest * step) - drift
         if after > 0.0:
             room = gap + (ahead - drift) * rolling + after * self._ahead_s
         elif euler_s:
             room, after = gap, 0.0
-        else:  # it stops within the step: by its promise, or as hard as it can
-            stopping = max(other.braking, ahead / step) if told >= 0.0 else its_hardest
+        else:  # it stops within the step: as announced, or as hard as it can
+            stopping = max(other.braking, ahead / step) if announced >= 0.0 else its_hardest
             room, after = gap + self._its_stop(ahead, stopping), 0.0
         braking, its_braking = self.braking, its_hardest * self._ordinary_share
         if other.braking > its_braking:
@@ -192,11 +203,11 @@ class SafeSet:
             ):
                 fastest = _fastest(free, its_stop, time, knee, braking)
             knee = 0.5 * step * braking - drift
-            spare, excess = room - body - step * fastest, fastest - knee
+            spare, excess = room - min_gap - step * fastest, fastest - knee
             if spare < 0.0 or (
                 excess > 0.0 and 0.5 * excess * excess > (spare + its_stop) * braking
             ):
-                fastest = _fastest(room - body, its_stop, step, knee, braking)
+                fastest = _fastest(room - min_gap, its_stop, step, knee, braking)
             if braking == hardest:
                 return fastest
             wanted = fastest if fastest > floor else min(wanted, floor)
@@ -213,11 +224,11 @@ class SafeSet:
         return min(wanted, _fastest(free, 0.0, kept + self._ahead_s, knee, braking))
 
     def _need(
-        self, speed: float, its_stop: float, body: float, braking: float, headway: float | None
+        self, speed: float, its_stop: float, min_gap: float, braking: float, headway: float | None
     ) -> float:
         """With no ``headway`` given, it is the vehicle's own."""
         rolling = self.rolling
-        need = body + max(rolling * speed, self._reach(speed, rolling, braking) - its_stop)
+        need = min_gap + max(rolling * speed, self._reach(speed, rolling, braking) - its_stop)
         if headway == 0.0:
             return need
         headway = self.headway if headway is None else max(headway, rolling)

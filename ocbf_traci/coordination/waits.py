@@ -1,0 +1,43 @@
+"""The wait-for graph: who waits for whom, and why. A cycle in it is broken at its weakest wait."""
+
+from collections.abc import Hashable
+from enum import IntEnum
+from typing import Generic, TypeVar
+
+
+class Reason(IntEnum):
+    """Why one waits for another, the weakest reason first."""
+
+    PLAN = 0  # its planned trajectory leaves time for the other
+    CONTROLLER = 1  # a barrier of its controller holds it behind the other
+    NO_ROOM = 2  # the road beyond is full until the other has gone
+    LANE_CHANGE = 3  # one of the two is to move into the other's lane
+    GIVES_WAY = 4  # the other goes first where their ways meet
+    IN_LINE = 5  # the other is ahead of it on the road
+
+
+Node = TypeVar("Node", bound=Hashable)
+
+
+class WaitGraph(Generic[Node]):
+    """Each waits for one other at most: the one that holds it now."""
+
+    def __init__(self) -> None:
+        self.waits: dict[Node, tuple[Node, Reason]] = {}
+
+    def awaited_by(self, waiter: Node) -> Node | None:
+        return self.waits[waiter][0] if waiter in self.waits else None
+
+    def chain_from(self, waiter: Node) -> list[Node]:
+        """It, and all that it waits for in turn. The last waits for nobody, or closes a cycle."""
+        chain = {waiter: None}
+        while waiter in self.waits and (waiter := self.waits[waiter][0]) not in chain:
+            chain[waiter] = None
+        return list(chain)
+
+    def cycle_through(self, waiter: Node) -> list[Node]:
+        """Those that wait for each other with it, the weakest wait first. Empty if none do."""
+        chain = self.chain_from(waiter)
+        if self.awaited_by(chain[-1]) is not waiter:
+            return []
+        return sorted(chain, key=lambda each: self.waits[each][1])
