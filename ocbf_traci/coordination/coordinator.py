@@ -77,10 +77,10 @@ class Coordinator:
         queue.cavs.append(entry)
         queue.intend(entry, None)
         entrant = entrant_of(traversal, self._scene.now)
+        entry.priority = self._order_policy.priority(entry, entrant)
         options = queue.options(entry, paths, self._lane_policy.run_up) if entry.is_far else []
         if len(options) > 1:
             queue.take(entry, self._lane_policy.choose(entry, entrant, options))
-        entry.priority = self._order_policy.priority(entry, entrant)
         return entry
 
     def can_comply(self, entry: QueueEntry) -> bool:

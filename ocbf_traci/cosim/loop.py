@@ -7,6 +7,7 @@ from typing import Any
 
 from ocbf_traci.cosim import options
 from ocbf_traci.cosim.backend import quick_call
+from ocbf_traci.cosim.backlog import Backlog
 from ocbf_traci.cosim.commands import Commands
 from ocbf_traci.cosim.ending import Ending
 from ocbf_traci.cosim.hazards import Hazards
@@ -81,9 +82,7 @@ class Cosimulation:
         self._records = records = VehicleRecords(sumo, network, zones, settings, chooser)
         lateral = options.lateral(option)
         own_files = arrivals is None
-        wishes = RouteFileAttributes(
-            option if own_files and settings.is_controlled else lambda name: ""
-        )
+        wishes = RouteFileAttributes(option if own_files and settings.is_controlled else lambda name: "", drives_everywhere)
         self._observer = observer = Observer(
             sumo, queues, subscribe, records.identify, lateral, wishes, settings.resistance
         )
@@ -109,7 +108,9 @@ class Cosimulation:
         self._stepping = Stepping(physics)
         self._lights = Lights(sumo, queues if settings.is_controlled else ())
         self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
-        self._inserter = self.hazards = self._steady = None
+        self._inserter = self._backlog = self.hazards = self._steady = None
+        if own_files and drives_everywhere:
+            self._backlog = Backlog(sumo, network, observer.vehicles, wishes, records, settings, physics)
         if settings.controller == "steady":
             self._steady = Steady(sumo, settings, observer.vehicles, self._authority.may_take)
         if arrivals is None:
@@ -241,6 +242,8 @@ class Cosimulation:
             self._ending.turn_away(now)
         if self._teleporting():
             self._lose_the_teleported()
+        if self._backlog:
+            self._backlog.let_in()
         events = self._observer.read(now)
         self._records.totals.network_steps += len(self._observer.vehicles)
         self._records.note_fuel(self._observer.vehicles)

@@ -225,12 +225,12 @@ class Observer:
         vehicle.base = vehicle.x - self._api.getLanePosition(vehicle.id)
         queue.add(vehicle)
         if left is None:
-            vehicle.appeared_at = vehicle.moved_at = now
+            vehicle.came_in_at = vehicle.moved_at = now
             vehicle.last_v = vehicle.v
             return
         way = _way(left, lane.edge, vehicle.base - old_base) if left.edge != lane.edge else None
-        if not way or way[-1] is not lane:
-            vehicle.appeared_at = now
+        if not (vehicle.driver.sets_lane or (way and way[-1] is lane)):
+            vehicle.came_in_at = now
         line = old_base
         for passed, following in pairwise(way or ()):
             line += passed.length

@@ -206,7 +206,7 @@ class ControlAuthority:
         """Give those that are due outside the zones to SUMO's driver, once it can take them."""
         for vehicle, cav in tuple(self.on_open_road.items()):
             traversal, trip = cav.traversal, cav.traversal.trip
-            if cav.is_limit_lowered:  # perhaps by the last step's call
+            if cav.speed_limit == CRAWL_MPS:  # perhaps by the last step's call
                 self.refit(traversal)
             reach = vehicle.x + 2 * vehicle.v * traversal.limits.safe_set.step
             # Where its lane is blocked, its driver may change lane to pass.
@@ -377,7 +377,7 @@ class ControlAuthority:
         traversal: Traversal | None = None,
         handover: Handover | None = None,
     ) -> None:
-        was = vehicle.driver
+        was, before = vehicle.driver, self.cav_of(vehicle)
         for table in (self.in_zones, self.on_open_road, self.handovers, self._shared.board):
             table.pop(vehicle, None)
         if handover:
@@ -402,7 +402,8 @@ class ControlAuthority:
                 self.in_zones[vehicle] = ZoneCav(traversal, self._shared)
             else:
                 self.on_open_road[vehicle] = Cav(traversal, self._shared)
-            self.refit(traversal)
+            is_slowing = bool(before and before.is_limit_lowered and vehicle.v > before.speed_limit)
+            self.refit(traversal, lowered=is_slowing)
 
 
 def _carry_on(before: Traversal, traversal: Traversal) -> None:

@@ -48,7 +48,7 @@ class ShortGaps:
             spacing.excuse = OWN_DOING
             return
         was_due, spacing.headway = spacing.headway, self._headway(vehicle, leader)
-        came_in = is_new and leader.appeared_at == now and not leader.driver.sets_lane
+        came_in = is_new and leader.came_in_at == now
         if is_new and not leader.automated and (came_in or not spacing.excuse):
             spacing.excuse = CUT_IN
         elif not vehicle.driver.sets_speed:

@@ -109,7 +109,7 @@ class Vehicle:
     next_speed: float = 0.0  # what it was told to do, while the plugin sets its speed
     announced_speed: float = UNANNOUNCED  # the least that its next speed will be, once decided
     followed_closely_to: float = -inf  # up to here, gaps behind it may date from its announcements
-    appeared_at: float = -inf  # when it last came onto a lane from the side or from nowhere, s
+    came_in_at: float = -inf  # when SUMO last put it on a lane, from the side or from nowhere, s
     moved_at: float = 0.0  # when it was last seen moving, s
     # Only where lane changes take time:
     offset: float = 0.0  # from its lane's centre, towards the lane of the next index

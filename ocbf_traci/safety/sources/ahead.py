@@ -35,7 +35,7 @@ def leader(traversal: Traversal, scene: Scene) -> Finding:
     else:
         traversal.is_regaining = _was_given_a_short_gap(traversal, follow, before, scene.now)
         due_s = NEXT_STEP if traversal.is_regaining else inf
-    found = behind(traversal, follow, traversal.is_regaining)
+    found = behind(traversal, scene, follow, traversal.is_regaining)
     return Finding(found, (), min(due_s, _stop_for_a_queue(traversal, follow, found)))
 
 
@@ -46,7 +46,7 @@ def _was_given_a_short_gap(
     vehicle, limits, other = traversal.vehicle, traversal.limits, follow.leader
     is_new = before is None or before.leader is not other
     was_short = traversal.is_regaining or bool(before and follow.headway > before.headway)
-    came_in = other.appeared_at == now and not other.driver.sets_lane
+    came_in = other.came_in_at == now
     if not (was_short or (is_new and (came_in or not other.automated))):
         return False
     gap, min_gap = traversal.trip.gap + ROUNDING_M, other.vtype.length + limits.clearance
@@ -84,7 +84,7 @@ def lanes_ahead(traversal: Traversal, scene: Scene) -> Finding:
         last = queue.vehicles[-1] if queue.vehicles and queue is not own else vehicle
         if last is not vehicle and last is not trip.leader:
             follow = following(traversal, scene, LANE_AHEAD, last, start + last.position)
-            found += behind(traversal, follow, is_short(traversal, follow))
+            found += behind(traversal, scene, follow, is_short(traversal, follow))
             due_s = min(due_s, _stop_for_a_queue(traversal, follow, found))
         if queue.departed:
             ends.append((queue, start + queue.lane.length))
@@ -133,7 +133,7 @@ def is_short(traversal: Traversal, follow: Follow) -> bool:
     return other.x + follow.shift - vehicle.x < need - WHOLE_WITHIN_M
 
 
-def behind(traversal: Traversal, follow: Follow, is_short: bool) -> list[Constraint]:
+def behind(traversal: Traversal, scene: Scene, follow: Follow, is_short: bool) -> list[Constraint]:
     """The constraints that keep a CAV behind a vehicle on its own lanes."""
     vehicle, other = traversal.vehicle, follow.leader
     aside = other.offset - vehicle.offset
@@ -147,6 +147,9 @@ def behind(traversal: Traversal, follow: Follow, is_short: bool) -> list[Constra
             # Its rear is still on another link, where it is a partner at a merge and not a leader.
             for link, line in traversal.trip.links:
                 if link.target is its_link.target and link is not its_link:
+                    size, its_size = vehicle.vtype.size, other.vtype.size
+                    overlap = scene.sweeps.overlap(link, size, its_link, its_size)
+                    line += max(0.0, overlap.enter) if overlap else 0.0
                     stop = StopAt(line - LINE_MARGIN_M, follow.cause)
                     point, headway = other.x + follow.shift, 0.0 if is_short else follow.headway
                     return [GiveWay(each, stop, point, headway) for each in found]

@@ -46,7 +46,7 @@ def obstacles(traversal: Traversal, scene: Scene) -> Finding:
         beside = place - vehicle.x < other.vtype.length and vehicle.is_clear_of(other, offset)
         if other is not vehicle and vehicle.x < place < reach and not beside:
             follow = following(traversal, scene, TWO_LANES, other, place)
-            found += behind(traversal, follow, is_short(traversal, follow))
+            found += behind(traversal, scene, follow, is_short(traversal, follow))
             if not other.driver.sets_speed:  # SUMO's driver moves in only with this much behind it
                 room = other.vtype.length + vehicle.vtype.min_gap + limits.clearance
                 found.append(
