@@ -3,18 +3,21 @@
 from dataclasses import replace
 from itertools import count, pairwise
 
-from ocbf_traci.coordination.paper import PaperCoordinator
-from ocbf_traci.coordination.slot.scheduler import Scheduler
+from ocbf_traci.fleet.perception import Perception
+from ocbf_traci.own.coordinator import coordinator_for
 from ocbf_traci.records import Totals
 from ocbf_traci.road.network import read_network
 from ocbf_traci.road.paths import PathFinder
 from ocbf_traci.road.sweeps import Sweeps, size_of
 from ocbf_traci.road.zones import find_zones
-from ocbf_traci.safety.control_limits import Physics, control_limits
+from ocbf_traci.safety.control_limits import LimitsTable, Physics
+from ocbf_traci.safety.sources import sense
 from ocbf_traci.safety.traversal import REVIEW_S, Scene, Traversal
 from ocbf_traci.settings import Settings
+from ocbf_traci.step.constraints import StopAt, follow_of
+from ocbf_traci.step.guard import guard
 from ocbf_traci.traffic.trip import Trip
-from ocbf_traci.traffic.vehicle import Vehicle, VehicleType, queues_on
+from ocbf_traci.traffic.vehicle import Driver, Vehicle, VehicleType, queues_on
 
 CAR = VehicleType(5.0, "passenger", 50.0, 2.6, 4.5, 2.5, 9.0)
 LORRY = replace(CAR, length=12.0, width=2.5, size=size_of(12.0, 2.5), acceleration=1.1)
@@ -24,19 +27,22 @@ STEP_S = 0.2
 class Stage:
     """The network's first zone. Every odometer starts at the start of the vehicle's lane."""
 
-    def __init__(self, net, **settings):
+    def __init__(self, net, step=STEP_S, ballistic=True, **settings):
         self.network = read_network(net)
         self.settings = Settings(**settings)
         self.zone = find_zones(self.network, self.settings.zone_length)[0]
         self.sweeps = Sweeps(self.network)
+        physics = Physics(step, ballistic, scripted=False, min_gap_collides=False)
+        self.limits = LimitsTable(self.settings, physics)
         self.clear()
 
     def clear(self):
         self.totals, self._turns, self._numbers = Totals(), {}, count()
         self.queues = queues_on(self.network, self.network.lanes.values())
-        self.scene = Scene(self.queues, self.sweeps, {}, {}, self._turns.__getitem__)
-        kind = Scheduler if self.settings.controller == "slot" else PaperCoordinator
-        self.coordinator = kind(self.network, self.zone, self.scene, self.settings, self.totals)
+        self.scene = Scene(self.queues, self.sweeps, {}, self._turns.__getitem__)
+        self.coordinator = coordinator_for(
+            self.network, self.scene, self.settings, self.totals, self.zone
+        )
 
     def link(self, source, target):
         return next(each for each in self.network.lanes[source].links if each.target.edge == target)
@@ -57,14 +63,13 @@ class Stage:
         """One that the coordinator knows of."""
         route = edges.split()
         vehicle = self.vehicle(f"{route[0]}_{lane}", to_go, speed, vtype)
-        vehicle.automated = vehicle.commanded = vehicle.steered = not human
+        vehicle.automated, vehicle.driver = not human, Driver.SUMO if human else Driver.IN_ZONE
         self._turns[vehicle] = dict(pairwise(route))
         finder = PathFinder(self.network, self.zone)
         paths = finder.paths(vehicle.queue.lane, route, vtype.vehicle_class)
         trip = Trip(vehicle, self.zone, vehicle.x, self.scene.now, speed)
         trip.follow(paths[0], self.queues)
-        physics = Physics(STEP_S, ballistic=True, scripted=False, min_gap_collides=False)
-        traversal = Traversal(vehicle, trip, control_limits(trip, self.settings, physics))
+        traversal = Traversal(vehicle, trip, self.limits.of(trip))
         self.scene.traversals[vehicle] = traversal
         if human:
             self.coordinator.watch(traversal)
@@ -72,27 +77,50 @@ class Stage:
             self.coordinator.admit(traversal, paths)
         return traversal
 
-    def review(self):
-        """Have the coordinator give its orders, a moment later and with nobody moved."""
-        self.scene.now += REVIEW_S
+    def decide(self):
+        """Have the coordinator decide what is due, and then each CAV look around."""
         for traversal in self.scene.traversals.values():
             traversal.trip.leader = traversal.trip.find_leader()
-            if traversal.vehicle.v:
-                traversal.vehicle.moved_at = self.scene.now
-        self.coordinator.tick()
+            traversal.look_again()
+        self.scene.forget_human_lanes()
+        self.coordinator.decide()
+        for traversal in self.scene.traversals.values():
+            if traversal.vehicle.driver.sets_speed:
+                sense(traversal, self.scene)
+
+    def review(self):
+        """The same a second later, with nobody moved. The coordinator then reviews everybody."""
+        self.scene.now += REVIEW_S
+        for vehicle in self.scene.traversals:
+            if vehicle.v:
+                vehicle.moved_at = self.scene.now
+        self.decide()
+
+
+def guarded(traversal, wanted, sensed=(), heard=(), radio=None, misread=(0.0, 0.0)):
+    """The guard's speed for some constraints, as the CAV perceives them."""
+    perception = Perception(traversal, radio, scripted=False)
+    perception.misread = misread
+    x, speed, known = perception.perceive(sensed, heard)
+    return guard(traversal.limits.safe_set, x, speed, wanted, known)[0]
+
+
+def constraints(traversal):
+    """All that a CAV's guard keeps, by its orders or its sensors."""
+    return traversal.assignment.duties.constraints + traversal.sensed.constraints
+
+
+def held_behind(traversal):
+    """Whom a CAV's guard keeps it behind."""
+    return {follow.leader for each in constraints(traversal) if (follow := follow_of(each))}
 
 
 def owed(traversal):
-    """Whom a CAV stays behind by its orders or its sensors."""
-    return {
-        each.vehicle for each in traversal.assignment.constraints + traversal.sensed if each.vehicle
-    }
+    """Those, and the partners that it is advised to fall in behind."""
+    partners = traversal.assignment.duties.partners + traversal.sensed.partners
+    return held_behind(traversal) | {each.follow.leader for each in partners}
 
 
 def lines(traversal):
-    """The names of the lines at which it must stop, whatever others do."""
-    return {
-        each.name
-        for each in traversal.assignment.constraints + traversal.sensed
-        if not each.vehicle
-    }
+    """The causes of the lines at which it must stop, whatever others do."""
+    return {each.cause for each in constraints(traversal) if isinstance(each, StopAt)}

@@ -7,9 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from small_roads import EAST, NORTH, WEST, crossroads, weave
-from staged import CAR, LORRY, Stage, lines, owed
-
-from ocbf_traci.safety.constraint import ADVISORY
+from staged import CAR, LORRY, Stage, held_behind, lines, owed
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 WAYS = [f"{start}-x x-{end}" for start in "nesw" for end in "nesw" if start != end]
@@ -43,7 +41,7 @@ def test_a_priority_holds_only_over_one_that_can_still_give_way(to_go, goes_firs
 def test_two_queues_take_turns(junction):
     traversals = [junction.put(way, 2 + 8 * k, 0) for k in range(3) for way in (EAST, NORTH)]
     junction.review()
-    traversals.sort(key=lambda each: min(each.assignment.turns.values()))
+    traversals.sort(key=lambda each: min(each.assignment.ranks.values()))
     lanes = [each.vehicle.lane_id for each in traversals]
     assert lanes == lanes[:2] * 3
 
@@ -61,7 +59,7 @@ def test_the_room_beyond_goes_to_one_vehicle_and_the_next_holds_up_nobody(juncti
     junction.review()
     assert ["no room" in lines(each) for each in (first, second)] == [False, True]
     assert second.vehicle not in owed(across)
-    assert across.assignment.turns
+    assert across.assignment.ranks
 
 
 def test_a_queue_that_is_about_to_move_counts_as_room(junction):
@@ -71,19 +69,11 @@ def test_a_queue_that_is_about_to_move_counts_as_room(junction):
     head.v = 0.5
     junction.review()
     assert "no room" not in lines(traversal)
-    assert traversal.assignment.turns
+    assert traversal.assignment.ranks
 
 
 def assert_no_cycle(traversals):
-    held = {
-        traversal.vehicle: {
-            each.vehicle
-            for each in traversal.assignment.constraints + traversal.sensed
-            if each.vehicle and each.braking != ADVISORY
-        }
-        for traversal in traversals
-    }
-    TopologicalSorter(held).prepare()
+    TopologicalSorter({each.vehicle: held_behind(each) for each in traversals}).prepare()
 
 
 @functools.cache
@@ -121,7 +111,7 @@ def test_at_a_junction_every_two_that_could_touch_have_an_order_with_no_cycle(ve
     before = {traversal.vehicle: owed(traversal) for traversal in traversals}
     for vehicle in TopologicalSorter(before).static_order():
         before[vehicle] = before[vehicle].union(*(before[each] for each in before[vehicle]))
-    going = [(each.vehicle, each.trip.links[0][0]) for each in traversals if each.assignment.turns]
+    going = [(each.vehicle, each.trip.links[0][0]) for each in traversals if each.assignment.ranks]
     assert going
     for one, link in going:
         for other, its_link in going:
@@ -129,7 +119,7 @@ def test_at_a_junction_every_two_that_could_touch_have_an_order_with_no_cycle(ve
                 link, one.vtype.size, its_link, other.vtype.size
             ):
                 assert one in before[other] or other in before[one]
-    assert all(each.assignment.turns or lines(each) for each in traversals)
+    assert all(each.assignment.ranks or lines(each) for each in traversals)
 
 
 ON_THE_WEAVE = [(f"j-k k-{end}", lane) for end in "cd" for lane in (0, 1)]
@@ -158,13 +148,3 @@ def test_one_that_joins_falls_in_between_those_that_it_is_level_with():
     assert owed(joiner) == {first.vehicle}
     assert owed(last) == {first.vehicle, joiner.vehicle}
     assert lines(joiner) == {"lane end"}
-
-
-def test_a_vehicle_that_has_stood_for_long_closes_up_without_a_plan():
-    stage = Stage(crossroads(), controller="slot")
-    traversal = stage.put(WAYS[0], 60, 0)
-    stage.review()
-    assert traversal.assignment.plan is not None
-    for _ in range(10):
-        stage.review()
-    assert traversal.assignment.plan is None

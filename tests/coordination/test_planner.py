@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ocbf_traci.control.profiles import optimal_acceleration
-from ocbf_traci.coordination.slot.planner import Planner
+from ocbf_traci.coordination.slot.planner import TrajectoryPlanner
 
 NOW, END, U_MAX = 10.0, 400.0, 2.6
 LEVEL, TURN = [(0.0, 25.0)], [(0.0, 25.0), (300.0, 8.0), (320.0, 25.0)]
@@ -12,7 +12,7 @@ LEVEL, TURN = [(0.0, 25.0)], [(0.0, 25.0), (300.0, 8.0), (320.0, 25.0)]
 
 def planner(speed, limits=LEVEL, time_weight=2.0):
     acceleration = optimal_acceleration(time_weight, U_MAX)
-    return Planner(NOW, 0.0, speed, END, limits, U_MAX, time_weight, acceleration)
+    return TrajectoryPlanner(NOW, 0.0, speed, END, limits, U_MAX, time_weight, acceleration)
 
 
 def motion(plan):

@@ -5,37 +5,31 @@ from graphlib import CycleError, TopologicalSorter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ocbf_traci.coordination.precedence import (
-    CANNOT_YIELD,
-    IN_LINE,
-    LANE_CHANGE,
-    NO_ROOM,
-    Precedence,
-    Request,
-)
+from ocbf_traci.coordination.precedence import Precedence, Request
+from ocbf_traci.coordination.waits import Reason
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 
 
 class Table(Precedence):
-    """Claims by number. A wait is (who, for whom, why, whether it shows only at its turn)."""
+    """Requests by number. A wait is (who, for whom, why, whether it shows only at its turn)."""
 
     def __init__(self, keys, waits=(), refused=(), tolerance=0.0):
         super().__init__()
         self.requests = [Request() for _ in keys]
         self.keys, self.waits, self.refused, self.tolerance = keys, waits, refused, tolerance
 
-    def _waits(self, request, late):
+    def _listed(self, request, late):
         own = self.requests.index(request)
         return [
             (self.requests[b], why) for a, b, why, when in self.waits if (a, when) == (own, late)
         ]
 
     def ahead_of(self, request):
-        return self._waits(request, False)
+        return self._listed(request, False)
 
     def rivals_of(self, request):
-        return self._waits(request, True)
+        return self._listed(request, True)
 
     def key_of(self, request):
         return self.keys[self.requests.index(request)]
@@ -54,7 +48,7 @@ class Table(Precedence):
 def tables(draw):
     keys = draw(st.lists(st.integers(0, 5), min_size=2, max_size=7))
     anyone = st.integers(0, len(keys) - 1)
-    waits = st.tuples(anyone, anyone, st.integers(NO_ROOM, IN_LINE), st.booleans())
+    waits = st.tuples(anyone, anyone, st.sampled_from(Reason), st.booleans())
     waits = waits.filter(lambda wait: wait[0] != wait[1])
     chosen = draw(st.lists(waits, max_size=14, unique_by=lambda wait: wait[:2]))
     return Table(keys, chosen, tolerance=draw(st.sampled_from([0, 1.5, 9])))
@@ -88,11 +82,15 @@ def test_everyone_gets_one_place_and_only_the_weakest_wait_of_a_cycle_is_dropped
 
 def test_the_soonest_goes_first_unless_it_is_behind_a_later_one():
     assert Table([3, 1, 2]).numbers() == [1, 2, 0]
-    assert Table([3, 1, 2], [(1, 0, IN_LINE, False)]).numbers() == [2, 0, 1]
+    assert Table([3, 1, 2], [(1, 0, Reason.IN_LINE, False)]).numbers() == [2, 0, 1]
 
 
 def test_a_cycle_is_broken_at_its_weakest_reason():
-    waits = [(0, 1, IN_LINE, False), (1, 2, LANE_CHANGE, False), (2, 0, CANNOT_YIELD, True)]
+    waits = [
+        (0, 1, Reason.IN_LINE, False),
+        (1, 2, Reason.LANE_CHANGE, False),
+        (2, 0, Reason.GIVES_WAY, True),
+    ]
     table = Table([0, 0, 0], waits)
     assert (table.numbers(), table.cycles_broken) == ([1, 0, 2], 1)
 
@@ -107,4 +105,4 @@ def test_an_order_is_kept_until_the_other_is_clearly_better():
 
 
 def test_one_that_is_refused_holds_up_only_those_who_wait_for_it():
-    assert Table([0, 1, 2], [(1, 0, IN_LINE, False)], refused=[0]).numbers() == [2]
+    assert Table([0, 1, 2], [(1, 0, Reason.IN_LINE, False)], refused=[0]).numbers() == [2]

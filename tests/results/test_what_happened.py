@@ -19,11 +19,11 @@ from ocbf_traci.records import Totals, VehicleRecord
 from ocbf_traci.report.run.tables import run_tables
 from ocbf_traci.results.files import StoredRun
 from ocbf_traci.results.measure import SAMPLE, Passage, measure
+from ocbf_traci.results.short_gaps import CUT_IN, HANDED_OVER, INHERITED, Spacing
 from ocbf_traci.results.summary import summarise
 from ocbf_traci.road.network import read_network
 from ocbf_traci.runner.lifecycle import Run
 from ocbf_traci.scenario.load import load_settings
-from ocbf_traci.traffic.trip import CUT_IN, HANDED_OVER, INHERITED
 from testbed.generated_networks import Plan, write_network
 
 CARS = f'<flow id="f" end="9" period="3" departSpeed="max" {ROAD}/>'
@@ -82,7 +82,7 @@ def test_an_inherited_gap_is_in_the_count_the_time_and_the_margin(tmp_path, capf
     [(0, "violation"), (INHERITED, "inherited"), (CUT_IN, "cut_in"), (HANDED_OVER, "handed_over")],
 )
 def test_each_cause_of_a_short_gap_is_counted_apart(cause, column):
-    passage, record = Passage(0.0, 0.0, 30.0), VehicleRecord("a", 0, "cav")
+    passage, record = Passage(0.0, 0.0, 30.0, Spacing(1.8, cause)), VehicleRecord("a", 0, "cav")
     for second, gap_m in enumerate([20, 15, 15, 20, 20]):
         passage.samples += SAMPLE.pack(10 * second, 10, gap_m, 10, 5, cause, 0, 0, 1.8)
     measure(passage, 40.0, 1.0, Settings(), record, Totals())
@@ -176,7 +176,7 @@ def test_a_vehicle_that_vanishes_and_appears_in_one_step_keeps_its_row(tmp_path,
         records = VehicleRecords(sumo, read_network(tmp_path / "n.net.xml"), [], settings)
         vehicle = records.identify("a", vtype)
         while sumo.vehicle.getIDList():
-            records.note_fuel(["a"], sumo.vehicle.getFuelConsumption)
+            records.note_fuel(["a"])
             sumo.simulationStep()
             records.now += 1
             if records.now == 5:

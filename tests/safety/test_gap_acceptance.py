@@ -5,6 +5,7 @@ from small_roads import EAST, MAIN, NORTH, WEST, crossroads, merge, weave
 from staged import LORRY, Stage, owed
 
 from ocbf_traci.safety.lane_change import GapCheck
+from ocbf_traci.traffic.vehicle import Driver
 
 LEFT_TURN = "e-x x-s"
 
@@ -117,7 +118,7 @@ def test_a_human_on_the_far_side_may_take_the_same_gap():
     )
     target = stage.network.lanes["a-j_1"]
     assert gaps.obstacle(traversal, change, target) is other.vehicle
-    other.vehicle.steered = True
+    other.vehicle.driver = Driver.LANE_HELD
     assert gaps.obstacle(traversal, change, target) is None
 
 

@@ -9,11 +9,13 @@ from hypothesis import strategies as st
 from small_roads import MAIN, merge
 from staged import CAR, Stage
 
+from ocbf_traci.fleet.perception import Perception
 from ocbf_traci.fleet.powertrain import Powertrain
-from ocbf_traci.safety.constraint import Constraint
-from ocbf_traci.safety.control_limits import Physics, control_limits
-from ocbf_traci.safety.guard import Guard
+from ocbf_traci.safety.control_limits import LimitsTable, Physics
 from ocbf_traci.settings import Settings
+from ocbf_traci.step.constraints import Follow
+from ocbf_traci.step.guard import guard
+from ocbf_traci.traffic.vehicle import Driver
 
 BODY_M, TOP_MPS, SPELL_S = 6.0, 35.0, 2.0
 SPEEDS = st.floats(0, TOP_MPS)
@@ -28,7 +30,7 @@ def stage():
 
 def put(speed, hardest, run, physics):
     traversal = stage().put(MAIN, 380, speed, vtype=replace(CAR, hardest_braking=hardest))
-    traversal.limits = control_limits(traversal.trip, run, physics)
+    traversal.limits = LimitsTable(run, physics).of(traversal.trip)
     return traversal, Powertrain(traversal, run, stage().totals)
 
 
@@ -52,19 +54,18 @@ def test_full_throttle_behind_a_hostile_leader_keeps_the_headway_and_never_touch
         put(*each, run, physics) for each in zip(speeds, hardest, strict=True)
     )
     own, leader, safe_set = traversal.vehicle, other.vehicle, traversal.limits.safe_set
-    leader.commanded = leader_lags
+    leader.driver = Driver.IN_ZONE if leader_lags else Driver.SUMO
     leader.x = own.x + safe_set.need(own.v, leader.v, leader.vtype, BODY_M)
     leader.x += safe_set.lag_room(own.v, 0.0, leader, BODY_M)
-    guard, following = (
-        Guard(traversal),
-        [Constraint("leader", leader, 0.0, BODY_M, safe_set.headway)],
-    )
+    perception = Perception(traversal, radio=None, scripted=False)
+    following = [Follow(leader, 0.0, BODY_M, safe_set.headway, "leader")]
 
     for share in (each for each in braking for _ in range(round(SPELL_S / step))):
         its_speed = leader.v + leader.pending - share * leader.vtype.hardest_braking * step
         its_speed = min(max(its_speed, 0.0), TOP_MPS)
         settling = own.v + own.pending
-        speed = guard.limit(min(settling + 2.6 * step, TOP_MPS), following)
+        x, speed, known = perception.perceive(following, ())
+        speed, _ = guard(safe_set, x, speed, min(settling + 2.6 * step, TOP_MPS), known)
         speed = powertrain.respond(max(speed, settling - own.vtype.hardest_braking * step, 0.0))
         powertrain.settle()
         if leader_lags:

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ocbf_traci.safety.safe_set import SafeSet
+from ocbf_traci.step.safe_set import SafeSet
 from ocbf_traci.traffic.vehicle import UNANNOUNCED, VehicleType
 
 BODY_M = 6.0
@@ -160,6 +160,13 @@ def test_the_limit_is_the_fastest_speed_that_is_still_safe():
             pressed += 1
             assert gap == pytest.approx(safe_set.need(new, told, leader, BODY_M))
     assert pressed > 1000
+
+
+def test_a_leader_that_announces_a_stop_has_no_emergency():
+    safe_set = SafeSet(headway=0.6, standstill_gap=0, braking=4.5, hardest_braking=9, step=1.0)
+    car = vtype(4.5, 9.0)
+    gap = safe_set.need(7.0, 3.7, car, BODY_M) + 1e-6
+    assert safe_set.limit(7.0, 7.0, gap, 3.7, 0.0, car, BODY_M, 0.6) >= 7.0 - 4.5 - 1e-6
 
 
 def test_the_need_is_the_headway_until_the_speeds_differ_by_phi_times_braking():
