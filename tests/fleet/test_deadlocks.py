@@ -1,0 +1,166 @@
+"""Vehicles that stand and wait for each other are found, and the weakest wait is given up."""
+
+from small_roads import EAST, NORTH, crossroads
+from staged import Stage, lines
+
+from ocbf_traci.coordination.junction_order import NO_ROOM, NO_TURN
+from ocbf_traci.coordination.waits import Reason
+from ocbf_traci.fleet.cav import Shared, ZoneCav
+from ocbf_traci.fleet.deadlocks import DEADLOCK_REVIEWS, DEADLOCK_S, WAITING_S, Deadlocks
+from ocbf_traci.safety.traversal import Duties, Partner
+from ocbf_traci.step.constraints import Follow, GiveWay, StopAt
+
+LONG_S = round(DEADLOCK_S) + DEADLOCK_REVIEWS
+
+
+class Standstill:
+    """CAVs that stand on a stage. As their control authority, it notes whom it is to give up."""
+
+    def __init__(self, stage):
+        self.stage, self.given_up = stage, []
+        self.in_zones, self.on_open_road = {}, {}
+        self.deadlocks = Deadlocks(stage.scene, self, {stage.zone: stage.coordinator})
+
+    def give_up(self, vehicle, reason, distance):
+        assert reason == "deadlock"
+        self.given_up.append(vehicle)
+
+    def cav(self, edges, to_go):
+        stage, traversal = self.stage, self.stage.put(edges, to_go, 0.0)
+        shared = Shared(stage.settings, stage.scene, stage.totals, scripted=False)
+        self.in_zones[traversal.vehicle] = cav = ZoneCav(traversal, shared)
+        cav.set_speed_limits(traversal.speed_limits())
+        return traversal
+
+    def wait(self, seconds, coordinated=False):
+        """Unless it is `coordinated`, each keeps the duties that it has."""
+        scene = self.stage.scene
+        for _ in range(seconds):
+            if coordinated:
+                self.stage.review()
+            else:
+                scene.now += 1
+            for cav in self.in_zones.values():
+                cav.traversal.trip.leader = cav.traversal.trip.find_leader()
+                cav.control(scene.now)
+            self.deadlocks.review({})
+
+    def waits(self):
+        return self.deadlocks.graph({}).waits
+
+
+def behind(traversal, other, gap):
+    shift = traversal.vehicle.x + gap - other.vehicle.x
+    return Follow(other.vehicle, shift, 6.0, 1.8, "crossing:x")
+
+
+def give_way(traversal, other):
+    stop = StopAt(traversal.vehicle.x, "crossing:x")
+    traversal.assignment.duties = Duties((GiveWay(behind(traversal, other, 0.0), stop),))
+
+
+def hold(traversal, cause, awaited):
+    traversal.assignment.duties = Duties((traversal.stop_at(cause, traversal.vehicle.x),))
+    traversal.assignment.waits_for = awaited.vehicle
+
+
+def test_a_cycle_through_one_with_no_place_in_the_order_is_broken_at_its_weakest_wait():
+    road = Standstill(Stage(crossroads()))
+    unplaced, giving, full = road.cav(EAST, 1), road.cav(NORTH, 1), road.cav("n-x x-s", 1)
+    hold(unplaced, NO_TURN, full)
+    hold(full, NO_ROOM, giving)
+    give_way(giving, unplaced)
+    road.wait(LONG_S - 1)
+    assert road.waits() == {
+        unplaced.vehicle: (full.vehicle, Reason.GIVES_WAY),
+        full.vehicle: (giving.vehicle, Reason.NO_ROOM),
+        giving.vehicle: (unplaced.vehicle, Reason.GIVES_WAY),
+    }
+    assert road.given_up == []
+    road.wait(1)
+    assert road.given_up == [full.vehicle]
+
+
+def test_a_cycle_through_a_controllers_barrier_is_broken_there():
+    road = Standstill(Stage(crossroads()))
+    giving, advised = road.cav(EAST, 1), road.cav(NORTH, 30)
+    partner = Partner(behind(advised, giving, 25.0), advised.vehicle.x + 35, "x", seen_from=0.0)
+    advised.assignment.duties = Duties(partners=(partner,))
+    road.wait(1)
+    advised.vehicle.x += 25  # it has closed up as far as the barrier allows
+    give_way(giving, advised)
+    road.wait(LONG_S - 1)
+    assert road.waits()[advised.vehicle] == (giving.vehicle, Reason.CONTROLLER)
+    assert road.given_up == [advised.vehicle]
+
+
+def test_a_cycle_through_a_human_is_broken_by_the_cav():
+    road = Standstill(Stage(crossroads()))
+    cav, human = road.cav(EAST, 1), road.stage.put(NORTH, 1, 0.0, human=True)
+    give_way(cav, human)
+    road.wait(LONG_S)
+    assert road.given_up == [cav.vehicle]
+
+
+def test_a_cycle_in_which_one_has_just_moved_is_left_alone():
+    road = Standstill(Stage(crossroads()))
+    one, other = road.cav(EAST, 1), road.cav(NORTH, 1)
+    give_way(one, other)
+    give_way(other, one)
+    road.wait(LONG_S - 1)
+    other.vehicle.moved_at = road.stage.scene.now
+    road.wait(LONG_S - 1)
+    assert road.given_up == []
+    road.wait(1)
+    assert len(road.given_up) == 1
+
+
+def test_a_plain_queue_is_no_deadlock():
+    road = Standstill(Stage(crossroads()))
+    first, second, third = (road.cav(EAST, 1 + 5.5 * k) for k in range(3))
+    first.assignment.duties = Duties((first.stop_at("signal", first.vehicle.x),))
+    road.wait(3 * LONG_S)
+    assert road.waits() == {
+        second.vehicle: (first.vehicle, Reason.IN_LINE),
+        third.vehicle: (second.vehicle, Reason.IN_LINE),
+    }
+    assert road.given_up == []
+
+
+def planned_behind_another():
+    road = Standstill(Stage(crossroads(), controller="slot"))
+    first, second = road.cav(EAST, 40), road.cav(NORTH, 42)
+    road.wait(round(WAITING_S), coordinated=True)
+    assert second.assignment.plan is not None
+    assert second.assignment.waits_for is first.vehicle
+    return road, first, second
+
+
+def test_a_plan_that_waits_for_a_standing_vehicle_is_dropped_until_the_cav_has_moved():
+    road, first, second = planned_behind_another()
+    road.wait(2, coordinated=True)
+    assert second.assignment.plan is None
+    assert first.assignment.plan is not None
+    assert road.given_up == []
+    second.vehicle.v = 1.0
+    road.stage.review()
+    assert second.assignment.plan is not None
+
+
+def test_a_plan_that_waits_for_a_moving_vehicle_is_kept():
+    road, first, second = planned_behind_another()
+    first.vehicle.v = 0.5
+    road.wait(LONG_S, coordinated=True)
+    assert road.waits() == {second.vehicle: (first.vehicle, Reason.PLAN)}
+    assert second.assignment.plan is not None
+
+
+def test_the_coordinator_says_whom_one_with_no_place_waits_for():
+    stage = Stage(crossroads())
+    length = stage.network.lanes["x-e_0"].length
+    beyond = [stage.vehicle("x-e_0", length - 8 - 7.5 * k, 0.0) for k in range(4)]
+    first, second = stage.put(EAST, 5, 0), stage.put(EAST, 13, 0)
+    stage.review()
+    assert NO_ROOM in lines(first)
+    assert NO_TURN in lines(second)
+    assert (first.assignment.waits_for, second.assignment.waits_for) == (beyond[0], first.vehicle)
