@@ -77,3 +77,50 @@ def test_the_tests_and_the_benchmarks_share_only_the_testbed():
             found += [node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)]
             crossing += [(path.name, name) for name in found if name.partition(".")[0] in names]
     assert crossing == []
+
+
+def nodes(kind):
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, kind):
+                yield path.relative_to(PACKAGE).as_posix(), node
+
+
+def layers_used_by(pattern):
+    paths = set(PACKAGE.glob(pattern))
+    assert paths
+    return {name[1] for path, _, name in imports() if path in paths and name[0] == "ocbf_traci"}
+
+
+def test_the_measures_share_nothing_with_the_guard():
+    for module in ("results/short_gaps.py", "results/measure.py"):
+        assert layers_used_by(module).isdisjoint({"step", "safety", "fleet"})
+
+
+def test_a_step_knows_only_of_vehicles():
+    assert layers_used_by("step/*.py") <= {"step", "traffic"}
+
+
+def test_who_drives_a_vehicle_is_written_in_one_place():
+    writers = [
+        path
+        for path, node in nodes(ast.Attribute)
+        if node.attr == "driver" and isinstance(node.ctx, ast.Store)
+    ]
+    assert writers == ["fleet/authority.py"]
+
+
+def test_sumos_driver_is_never_edited():
+    edits = {"setTau", "setImperfection", "setMaxSpeed", "setActionStepLength"}
+    edited = {
+        (path, ast.unparse(node.args[0]) if node.args else "")
+        for path, node in nodes(ast.Call)
+        if getattr(node.func, "attr", "") in edits
+    }
+    # The stepping method is probed on a type that no vehicle has.
+    assert edited <= {("cosim/stepping.py", "SPARE_TYPE")}
+
+
+def test_every_class_has_a_docstring():
+    bare = [(path, node.name) for path, node in nodes(ast.ClassDef) if not ast.get_docstring(node)]
+    assert bare == []
