@@ -122,7 +122,7 @@ class JunctionOrder(Precedence[Reservation]):
             entry, cause = request.entry, NO_ROOM if request.is_held else NO_TURN
             entry.at_junctions.append(entry.traversal.stop_at(cause, request.wait_at))
             awaited = self._graph.awaited_by(request)
-            entry.traversal.assignment.waits_for = (
+            entry.traversal.assignment.order_awaits = (
                 awaited.entry.vehicle
                 if awaited
                 else last_beyond(request)
@@ -236,7 +236,7 @@ class JunctionOrder(Precedence[Reservation]):
                 if reservations:
                     reservations[0].previous = None
         assignment, entry.at_junctions = entry.traversal.assignment, []
-        assignment.ranks, assignment.delay = {}, None
+        assignment.ranks, assignment.delay, assignment.order_awaits = {}, None, None
         for each in reservations:
             each.ahead = None
         return reservations

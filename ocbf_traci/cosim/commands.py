@@ -1,7 +1,6 @@
 """Everything that is done to SUMO's vehicles, and undone when they are handed back."""
 
-import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 from typing import Any
@@ -126,17 +125,6 @@ class Commands:
             own.speed = api.getSpeedMode(name)
             if vehicle.driver.sets_speed:
                 api.setSpeedMode(name, NO_CHECKS)
-
-    @contextlib.contextmanager
-    def out_of_saved_state(self) -> Iterator[None]:
-        """SUMO saves no modes or speeds, but it would save our steering stops."""
-        present = set(self._api.getIDList())
-        with contextlib.ExitStack() as undo:
-            for vehicle, lane in tuple(self.steering.stops.items()):
-                if vehicle.id in present:
-                    self.steering.set_stop(vehicle, None)
-                    undo.callback(self.steering.set_stop, vehicle, lane)
-            yield
 
     def note_lane(self, vehicle: Vehicle) -> None:
         """A vehicle that only we steer keeps its lane, so SUMO need not be asked about that."""

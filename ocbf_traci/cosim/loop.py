@@ -1,7 +1,8 @@
 """One step of the co-simulation: observe, measure, coordinate, decide, command."""
 
+import contextlib
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from math import inf
 from typing import Any
 
@@ -82,7 +83,9 @@ class Cosimulation:
         self._records = records = VehicleRecords(sumo, network, zones, settings, chooser)
         lateral = options.lateral(option)
         own_files = arrivals is None
-        wishes = RouteFileAttributes(option if own_files and settings.is_controlled else lambda name: "", drives_everywhere)
+        wishes = RouteFileAttributes(
+            option if own_files and settings.is_controlled else lambda name: ""
+        )
         self._observer = observer = Observer(
             sumo, queues, subscribe, records.identify, lateral, wishes, settings.resistance
         )
@@ -110,7 +113,7 @@ class Cosimulation:
         self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
         self._inserter = self._backlog = self.hazards = self._steady = None
         if own_files and drives_everywhere:
-            self._backlog = Backlog(sumo, network, observer.vehicles, wishes, records, settings, physics)
+            self._backlog = Backlog(sumo, records, settings)
         if settings.controller == "steady":
             self._steady = Steady(sumo, settings, observer.vehicles, self._authority.may_take)
         if arrivals is None:
@@ -207,6 +210,16 @@ class Cosimulation:
                 self._authority.release(vehicle, for_good=True)
         if self._steady:
             self._steady.restore_all()
+        if self._backlog:
+            self._backlog.restore_all()
+
+    @contextlib.contextmanager
+    def out_of_saved_state(self) -> Iterator[None]:
+        """SUMO saves no modes or speeds, but it would save our steering stops and stand-in types."""
+        if self._backlog:
+            self._backlog.restore_all()
+        with self._commands.steering.without_stops():
+            yield
 
     def lose(self, vehicle: Vehicle, removed: bool) -> None:
         """A vehicle has left the road between two steps, or has been put somewhere else."""
@@ -238,12 +251,12 @@ class Cosimulation:
         return now
 
     def _observe(self, now: float) -> None:
+        if self._backlog:
+            self._backlog.note_departures()
         if self._ending:
             self._ending.turn_away(now)
         if self._teleporting():
             self._lose_the_teleported()
-        if self._backlog:
-            self._backlog.let_in()
         events = self._observer.read(now)
         self._records.totals.network_steps += len(self._observer.vehicles)
         self._records.note_fuel(self._observer.vehicles)
@@ -375,6 +388,8 @@ class Cosimulation:
         self._reviewed = now
         self._itineraries.review()
         self.fleet.review()
+        if self._backlog:
+            self._backlog.review()
         vehicles = self._observer.vehicles.values()
         # A vehicle out of sight is not followed closely enough to tell, so it is asked.
         if not vehicles or any(

@@ -25,14 +25,6 @@ class TypeWishes(NamedTuple):
     startup_delay_s: float = 0.0
 
 
-class Departure(NamedTuple):
-    """Where and how fast a vehicle or a flow sets off, in the words of SUMO's files."""
-
-    lane: str
-    position: str
-    speed: str
-
-
 class ArrivalWishes(NamedTuple):
     """Of a vehicle or a flow."""
 
@@ -52,9 +44,7 @@ class ArrivalWishes(NamedTuple):
 class RouteFileAttributes:
     """Reads the route and additional files that SUMO has been given."""
 
-    def __init__(self, option: Callable[[str], str], with_departures: bool = False) -> None:
-        self._names = (*_NAMES, "departSpeed") if with_departures else _NAMES
-        self._departures: dict[tuple[bool, str], Departure] = {}  # by whether it is a flow, and id
+    def __init__(self, option: Callable[[str], str]) -> None:
         self.action_steps_s: dict[str, float] = {}  # by type
         self._types: dict[str, TypeWishes] = {}
         self._vehicles: dict[str, ArrivalWishes] = {}
@@ -70,17 +60,12 @@ class RouteFileAttributes:
     def arrival(self, vehicle: str) -> ArrivalWishes | None:
         return self._vehicles.get(vehicle) or self._flows.get(vehicle.rpartition(".")[0])
 
-    def departure(self, vehicle: str) -> Departure | None:
-        """None for one that sets off from a standstill, or is in no file."""
-        flow = vehicle.rpartition(".")[0]
-        return self._departures.get((False, vehicle)) or self._departures.get((True, flow))
-
     def _read(self, path: Path) -> None:
         if not path.is_file() or path.resolve() in self._read_already:
             return
         self._read_already.add(path.resolve())
         text = read_text(path)
-        if not any(name in text for name in self._names):
+        if not any(name in text for name in _NAMES):
             return
         for element in read_xml(path).iter():
             if element.tag == "include":
@@ -89,7 +74,6 @@ class RouteFileAttributes:
                 self._note_type(element)
             elif element.tag in ("vehicle", "trip", "flow"):
                 self._note_arrival(element)
-                self._note_departure(element)
 
     def _note_type(self, element: ET.Element) -> None:
         given = {key: value for each in element.iter() for key, value in each.attrib.items()}
@@ -103,12 +87,6 @@ class RouteFileAttributes:
             or element.find("carFollowing-EIDM") is not None,
             _number(given.get("startupDelay")) or base.startup_delay_s,
         )
-
-    def _note_departure(self, element: ET.Element) -> None:
-        if (speed := element.get("departSpeed")) and "departEdge" not in element.attrib:
-            lane, position = element.get("departLane", "first"), element.get("departPos", "base")
-            key = (element.tag == "flow", element.get("id", ""))
-            self._departures[key] = Departure(lane, position, speed)
 
     def _note_arrival(self, element: ET.Element) -> None:
         speed = _number(element.get("arrivalSpeed"))

@@ -278,7 +278,7 @@ class Script:
     def _save(self, call: Call) -> None:
         with contextlib.ExitStack() as stack:
             for engine in self._engines:
-                stack.enter_context(engine.commands.out_of_saved_state())
+                stack.enter_context(engine.out_of_saved_state())
             call.send()
 
     def _load(self, call: Call) -> None:

@@ -18,6 +18,8 @@ STEERING_STOP_S = 0.001
 
 
 class Steering:
+    """Keeps the steering stops of the CAVs."""
+
     def __init__(self, sumo: Any, step: float, shared: bool) -> None:
         self.stops: dict[Vehicle, Lane] = {}
         self.late: dict[Vehicle, Link] = {}  # their stops are set only near the junction
@@ -79,6 +81,16 @@ class Steering:
                 ahead = self._api.getRoute(vehicle.id)[self._api.getRouteIndex(vehicle.id) + 1 :]
                 if lane.edge in ahead[:1]:
                     self.set_stop(vehicle, lane)
+
+    @contextlib.contextmanager
+    def without_stops(self) -> Iterator[None]:
+        present = set(self._api.getIDList())
+        with contextlib.ExitStack() as undo:
+            for vehicle, lane in tuple(self.stops.items()):
+                if vehicle.id in present:
+                    self.set_stop(vehicle, None)
+                    undo.callback(self.set_stop, vehicle, lane)
+            yield
 
     def forget(self, vehicle: Vehicle) -> None:
         self.stops.pop(vehicle, None)

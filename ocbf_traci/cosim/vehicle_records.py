@@ -165,16 +165,12 @@ class VehicleRecords:
         """Vehicles that SUMO cannot insert are demand too."""
         if self.now >= self._pending_at:
             self._pending_at = self.now + PENDING_PERIOD_S
-            for name in self._sumo.simulation.getPendingVehicles():
-                self.note_waiting(name)
-
-    def note_waiting(self, name: str) -> VehicleRecord:
-        if name not in self.by_id:
             api = self._sumo.vehicle
-            record = self._record(name, self._can_be_cav(name, api.getVehicleClass(name)))
-            wish_s = self._sumo.simulation.getTime() - api.getDepartDelay(name)
-            self._loading.add(record.number, wish_s, api.getRoute(name))
-        return self.by_id[name]
+            for name in self._sumo.simulation.getPendingVehicles():
+                if name not in self.by_id:
+                    record = self._record(name, self._can_be_cav(name, api.getVehicleClass(name)))
+                    wish_s = self._sumo.simulation.getTime() - api.getDepartDelay(name)
+                    self._loading.add(record.number, wish_s, api.getRoute(name))
 
     def was_just_teleported(self, name: str) -> bool:
         return self._teleported_s.get(name) == self.now

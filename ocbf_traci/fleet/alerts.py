@@ -43,9 +43,7 @@ class Alerts:
                 authority.give_up(vehicle, "not_as_commanded", RETAKE_AFTER_M)
                 continue
             route = route_of(vehicle.id)
-            if cav.route_id is None:
-                cav.route_id = route
-            elif cav.route_id == route:
+            if cav.route_id == route:
                 if not (all_stops or at_its_stop):
                     continue
             elif self._has_new_way(cav, route):

@@ -398,10 +398,12 @@ class ControlAuthority:
         if traversal and driver.sets_speed:
             if not was.sets_speed:
                 traversal.is_regaining = True
+            cav: Cav
             if driver is Driver.IN_ZONE:
-                self.in_zones[vehicle] = ZoneCav(traversal, self._shared)
+                cav = self.in_zones[vehicle] = ZoneCav(traversal, self._shared)
             else:
-                self.on_open_road[vehicle] = Cav(traversal, self._shared)
+                cav = self.on_open_road[vehicle] = Cav(traversal, self._shared)
+            cav.route_id = self._itineraries.route_id(vehicle.id)
             is_slowing = bool(before and before.is_limit_lowered and vehicle.v > before.speed_limit)
             self.refit(traversal, lowered=is_slowing)
 

@@ -80,7 +80,7 @@ class Cav:
         self.regains_behind: list[Vehicle] = []  # those of them that are too near
         self.held_by: Constraint | None = None  # the one that lowered its last speed
         self.wanted = 0.0  # the next speed, as its controller would have it
-        self.route_id: str | None = None  # as last seen
+        self.route_id = ""  # of the route that its path was found for
         self.hand_back_from = inf  # outside the zones: from here SUMO's driver is to have it
         self.is_limit_lowered = False
         self.powertrain = None

@@ -69,7 +69,7 @@ class Deadlocks:
                 if vehicle.moved_at < stood_since and (wait := self._wait_of(cav, in_the_way)):
                     graph.waits[vehicle] = wait
         for waiter, (other, reason) in list(graph.waits.items()):
-            held_up = waiter if reason is not Reason.IN_LINE else None
+            held_up = waiter if reason in (Reason.GIVES_WAY, Reason.LANE_CHANGE) else None
             while not other.driver.sets_speed and other.moved_at < stood_since:
                 if other in graph.waits or not (wait := self._wait_of_human(other, held_up)):
                     break
@@ -92,12 +92,11 @@ class Deadlocks:
             return other, Reason.IN_LINE if follow.cause in AHEAD else Reason.GIVES_WAY
         if other := in_the_way.get(cav.vehicle):
             return other, Reason.LANE_CHANGE
-        if other := assignment.waits_for:
-            if held_by is None and assignment.plan:
-                return other, Reason.PLAN
-            if held_by and cause_of(held_by) in (NO_ROOM, NO_TURN):
-                is_full = cause_of(held_by) == NO_ROOM
-                return other, Reason.NO_ROOM if is_full else Reason.GIVES_WAY
+        if held_by and (other := assignment.order_awaits):
+            reason = {NO_ROOM: Reason.NO_ROOM, NO_TURN: Reason.GIVES_WAY}.get(cause_of(held_by))
+            return (other, reason) if reason else None
+        if held_by is None and assignment.plan and (other := assignment.plan_awaits):
+            return other, Reason.PLAN
         if held_by is None and isinstance(cav, ZoneCav):
             return self._wait_of_controller(cav)
         return None

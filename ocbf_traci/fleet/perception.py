@@ -111,7 +111,9 @@ class Perception:
         certain, doubtful = self._behind(follow, seen, give_way), None
         if radio:
             doubtful = self._behind(follow, _Sighting(*radio.worst_case(other)), give_way)
-        elif is_measured and any(self.misread) and follow is constraint:
+        elif (
+            is_measured and (limits.gap_error_m or limits.speed_error_mps) and follow is constraint
+        ):
             # The next reading may be this much worse.
             slower = max(0.0, seen.speed - limits.speed_error_mps)
             worse = _Sighting(seen.x, seen.lead - limits.gap_error_m, slower)
@@ -124,7 +126,8 @@ class Perception:
         if self._scripted:
             leader, shift, min_gap, _, cause, max_decel, _, cleared = certain
             silent = _copy(other, leader.x, leader.v, UNANNOUNCED)
-            yield Follow(silent, shift, min_gap, 0.0, cause, max_decel, inf, cleared)
+            apart = Follow(silent, shift, min_gap, 0.0, cause, max_decel, inf, cleared)
+            yield apart if follow is constraint else RegainGap(apart)
 
     def _sensed(self, other: Vehicle, gap_error: float, speed_error: float) -> _Sighting:
         safe_set = self._traversal.limits.safe_set

@@ -42,11 +42,6 @@ def safe_set_for(
     )
 
 
-def clearance(settings: Settings, physics: Physics, min_gap: float) -> float:
-    """The least room that a CAV with this minGap leaves to a body ahead."""
-    return max(settings.clearance, min_gap + 0.05 if physics.min_gap_collides else 0.0)
-
-
 @dataclass(frozen=True, eq=False, slots=True)
 class ControlLimits:
     """The numbers that follow from a vehicle's type, the road and the run's settings."""
@@ -92,7 +87,7 @@ class LimitsTable:
         settings, physics = self._settings, self._physics
         u_min, u_max = max(settings.u_min, -vtype.braking), min(settings.u_max, vtype.acceleration)
         safe_set = safe_set_for(settings, physics, -u_min, vtype.hardest_braking)
-        room = clearance(settings, physics, vtype.min_gap)
+        clearance = max(settings.clearance, (vtype.min_gap + 0.05) * physics.min_gap_collides)
         fastest += u_max * physics.step
         reaction_s = 2 * physics.step + safe_set.lag
         return ControlLimits(
@@ -103,14 +98,14 @@ class LimitsTable:
             u_max=u_max,
             u_min=u_min,
             comfortable_decel=min(COMFORTABLE_BRAKING, safe_set.braking),
-            clearance=room,
+            clearance=clearance,
             deadline_room=ROOM_FOR_A_HUMAN_M if settings.is_mixed else 0.0,
             top_speed=top_speed,
             hears_announcements=settings.has_instant_messages,
             gap_error_m=2 * settings.sensor_gap_error,
             speed_error_mps=2 * settings.sensor_speed_error,
-            room_to_join=_room_to_join(safe_set, vtype, room) + 2 * settings.sensor_gap_error,
-            horizon=safe_set.need_to_stop(fastest, room) + reaction_s * fastest,
+            room_to_join=_room_to_join(safe_set, vtype, clearance) + 2 * settings.sensor_gap_error,
+            horizon=safe_set.need_to_stop(fastest, clearance) + reaction_s * fastest,
         )
 
 

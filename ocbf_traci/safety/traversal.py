@@ -81,7 +81,8 @@ class Assignment:
     ranks: dict[Link, int] = field(default_factory=dict)  # its place in the passing order at each
     delay: tuple[float, float] | None = None  # expected of that place: seconds, and by where
     after_cavs: float = -inf  # when the CAVs before it let it past its next stop line, s
-    waits_for: Vehicle | None = None  # whose passing its place in the order, or its plan, awaits
+    order_awaits: Vehicle | None = None  # for whom it waits, while it has no place
+    plan_awaits: Vehicle | None = None  # for whom its plan leaves time
     wait_at: float = inf  # where it stops, if it has not heard of its place
     void_before: float = -inf  # a message that is older gives no right to enter a junction, s
 

@@ -47,7 +47,9 @@ class Follow(NamedTuple):
         safe = safe_set.limit(
             wanted, speed, gap, leader.v, leader.announced_speed, leader.vtype, min_gap, headway
         )
-        return wanted if safe >= wanted else max(safe, speed - max_decel * safe_set.step)
+        if safe >= wanted:
+            return wanted
+        return min(wanted, max(safe, speed - max_decel * safe_set.step))
 
 
 class RegainGap(NamedTuple):
@@ -79,7 +81,7 @@ class RegainGap(NamedTuple):
         opens = safe_set.limit(
             wanted, speed, gap, leader.v, expected, leader.vtype, min_gap, headway
         )
-        opens = max(opens, speed - decel * step)
+        opens = min(wanted, max(opens, speed - decel * step))
         return max(strict, _bodies_apart(safe_set, speed, opens, gap, min_gap, leader))
 
 

@@ -61,7 +61,7 @@ def give_way(traversal, other):
 
 def hold(traversal, cause, awaited):
     traversal.assignment.duties = Duties((traversal.stop_at(cause, traversal.vehicle.x),))
-    traversal.assignment.waits_for = awaited.vehicle
+    traversal.assignment.order_awaits = awaited.vehicle
 
 
 def test_a_cycle_through_one_with_no_place_in_the_order_is_broken_at_its_weakest_wait():
@@ -132,7 +132,7 @@ def planned_behind_another():
     first, second = road.cav(EAST, 40), road.cav(NORTH, 42)
     road.wait(round(WAITING_S), coordinated=True)
     assert second.assignment.plan is not None
-    assert second.assignment.waits_for is first.vehicle
+    assert second.assignment.plan_awaits is first.vehicle
     return road, first, second
 
 
@@ -163,4 +163,4 @@ def test_the_coordinator_says_whom_one_with_no_place_waits_for():
     stage.review()
     assert NO_ROOM in lines(first)
     assert NO_TURN in lines(second)
-    assert (first.assignment.waits_for, second.assignment.waits_for) == (beyond[0], first.vehicle)
+    assert [each.assignment.order_awaits for each in (first, second)] == [beyond[0], first.vehicle]

@@ -132,7 +132,7 @@ class SlotPlanner(Planner):
     ) -> PlannedTrajectory:
         assignment, x, end = entry.traversal.assignment, entry.vehicle.x, _horizon(entry)
         planner = planner_for(entry.traversal, self._now, self._time_weight)
-        plan, assignment.waits_for = planner.unhindered(), None
+        plan, assignment.plan_awaits = planner.unhindered(), None
         needs: list[tuple[float, Partner]] = []  # each with a place where it must be behind it
         for each in ahead:
             if each.follow.cause == LEADER:
@@ -154,7 +154,7 @@ class SlotPlanner(Planner):
                 slots = len(plan.slots)
                 before, plan = plan, self._behind(entry, planner, plan, each, place)
                 if plan is not before or len(plan.slots) > slots:
-                    assignment.waits_for = each.follow.leader
+                    assignment.plan_awaits = each.follow.leader
         return plan
 
     def _behind_leaders(
