@@ -11,7 +11,13 @@ from typing import TYPE_CHECKING, Any
 from ocbf_traci.cli.options import add_run_options, new_folder, settings_from
 from ocbf_traci.cli.status import stop_gently_on_signals
 from ocbf_traci.errors import RunError
-from ocbf_traci.report.wording import consumption, headway_causes, inside_headway, who_drove
+from ocbf_traci.report.wording import (
+    consumption,
+    headway_causes,
+    inside_headway,
+    percent,
+    who_drove,
+)
 
 if TYPE_CHECKING:
     from ocbf_traci.settings import Settings
@@ -147,4 +153,7 @@ def _rows(summary: Mapping[str, Any], settings: "Settings") -> list[tuple[str, s
                 f"{control['guard_interventions']} guard interventions",
             )
         )
+    if (road := summary["open_road"]) and road["left_to_sumo_share"]:
+        share = percent(road["left_to_sumo_share"])
+        rows.append(("Open road", f"{share} of the CAVs' distance outside zones was left to SUMO"))
     return rows

@@ -13,6 +13,7 @@ from own_traffic import ROAD, plain, run, write
 import ocbf_traci
 from ocbf_traci import Settings
 from ocbf_traci.cli.main import main
+from ocbf_traci.cli.run import _rows
 from ocbf_traci.cosim import versions
 from ocbf_traci.cosim.vehicle_records import VehicleRecords
 from ocbf_traci.records import Totals, VehicleRecord
@@ -260,3 +261,16 @@ def test_what_was_overruled_is_listed_by_reason(tmp_path):
     assert summary["control"]["overruled"] == {"too_early": 3}
     for row in (["overruled: too early", 3], ["cycles broken", 2], ["jerk exceeded", 1]):
         assert row in rows
+
+
+@pytest.mark.parametrize(("driven_m", "left_m"), [(0.0, 0.0), (800.0, 0.0), (800.0, 100.0)])
+def test_the_share_left_to_sumo_is_shown_only_above_zero(tmp_path, driven_m, left_m):
+    summary = summarise([], Totals(open_road_m=driven_m, left_to_sumo_m=left_m), Settings())
+    line = dict(_rows(summary, Settings())).get("Open road", "")
+    table = run_tables(StoredRun(summary, [], Settings(), tmp_path), None)[-1]
+    if left_m:
+        assert "12.5%" in line
+        assert "12.5%" in table.note
+        assert ["open road left to SUMO (m)", left_m] in table.rows
+    else:
+        assert line == table.note == ""

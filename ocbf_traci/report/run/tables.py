@@ -5,7 +5,7 @@ from typing import Any
 
 from ocbf_traci.report.charts import ENERGY, OBJECTIVE, TRAVEL_TIME, TRIP_FUEL, TRIP_TIME
 from ocbf_traci.report.tables import Cell, Column, Table
-from ocbf_traci.report.wording import HINDSIGHT_NOTE, excess_percent
+from ocbf_traci.report.wording import HINDSIGHT_NOTE, excess_percent, percent
 from ocbf_traci.results.files import StoredRun
 
 Group = Mapping[str, Any]
@@ -142,7 +142,16 @@ def _counts(summary: Group) -> Table:
     rows: list[list[Cell]] = [
         [names.get(key, key.replace("_", " ")), value] for key, value in counts.items()
     ]
-    return Table("counts", "Counts over the whole run", [Column("What"), Column("Count", 0)], rows)
+    note = ""
+    if (road := summary.get("open_road")) and road["left_to_sumo_share"]:  # an older run has none
+        rows.append(["open road driven by CAVs (m)", road["distance_m"]])
+        rows.append(["open road left to SUMO (m)", road["left_to_sumo_m"]])
+        note = (
+            f"Of the CAVs' distance outside the zones, {percent(road['left_to_sumo_share'])} was "
+            "left to SUMO's driver. Nothing is guaranteed there."
+        )
+    columns = [Column("What"), Column("Count", 0)]
+    return Table("counts", "Counts over the whole run", columns, rows, note)
 
 
 def run_tables(run: StoredRun, hindsight: Mapping[str, float] | None) -> list[Table]:
