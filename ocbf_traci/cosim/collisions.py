@@ -13,6 +13,8 @@ TOUCHING_M = 0.001
 
 
 class Collisions:
+    """Finds each step's colliding pairs, and warns of SUMO's options that hide some."""
+
     def __init__(self, sumo: Any, zones: Sequence[Zone]) -> None:
         option = sumo.simulation.getOption
         self._sumo = sumo

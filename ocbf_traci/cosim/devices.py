@@ -1,4 +1,4 @@
-"""The devices that have a say in how a vehicle is driven. Its own driver heeds them."""
+"""The devices that affect how a vehicle is driven. Only SUMO's driver reacts to them."""
 
 from collections.abc import Iterable
 from math import dist
@@ -14,6 +14,8 @@ def has_device(api: Any, name: str, device: str) -> bool:
 
 
 class Devices:
+    """Tracks the vehicles that have a blue light, a take-over device or a friction device."""
+
     def __init__(self, sumo: Any) -> None:
         self._api = sumo.vehicle
         self._lanes = sumo.lane
@@ -39,7 +41,7 @@ class Devices:
             carriers.discard(vehicle)
 
     def barred(self, vehicles: Iterable[Vehicle]) -> dict[Vehicle, str]:
-        """The CAVs that are for their own drivers just now, with the reasons."""
+        """The CAVs that must be left to SUMO's driver just now, with the reasons."""
         api, carriers, barred = self._api, self._carriers, {}
         for vehicle in carriers["friction"]:
             if vehicle.queue and self._lanes.getFriction(vehicle.lane_id) < 1:

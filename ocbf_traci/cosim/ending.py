@@ -19,6 +19,8 @@ AWAITS_PERSON_OR_LOAD = 4 | 8
 
 
 class Ending:
+    """Removes the vehicles that would depart after the demand's end, and ends the run."""
+
     def __init__(self, sumo: Any, timetable: Timetable) -> None:
         self._sumo = sumo
         self._timetable = timetable

@@ -12,6 +12,8 @@ AMBER = "y"
 
 
 class Lights:
+    """Reads the signals on some lanes, and marks each of their links as green or not."""
+
     def __init__(self, sumo: Any, lanes: Iterable[Lane]) -> None:
         self._read = quick_call(sumo, "getRedYellowGreenState", "trafficlight")
         self._links: dict[str, list[tuple[Link, int]]] = {}

@@ -10,6 +10,8 @@ LANE_END_M = 0.05  # this near its end, a vehicle may be on the next lane
 
 
 class Noise:
+    """Disturbs each CAV from a random stream of its own, seeded by the run and its id."""
+
     def __init__(self, sumo: Any, settings: Settings, step: float) -> None:
         self._api = sumo.vehicle
         self._settings = settings

@@ -1,4 +1,4 @@
-"""Find the persons who are on the carriageway, and put each on the lanes that it is in."""
+"""Find the pedestrians on the carriageway, and put each on the lanes that it is in."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -16,6 +16,8 @@ FASTEST_MPS = 3.0  # a greater step is a jump onto another edge
 
 
 class Pedestrians:
+    """Keeps each lane's list of pedestrians, in junctions and on roads with no pavement."""
+
     def __init__(self, sumo: Any, network: Network, queues: Queues) -> None:
         self.occupied: list[LaneQueue] = []
         self._api = sumo.person

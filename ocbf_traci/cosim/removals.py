@@ -15,6 +15,8 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 
 
 class Removals:
+    """Watches what can remove a vehicle: collisions, teleports, vaporizers and calibrators."""
+
     def __init__(self, sumo: Any, network: Network, teleports: Teleports) -> None:
         option = sumo.simulation.getOption
         self._sumo = sumo

@@ -12,11 +12,13 @@ from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.network import limit_classes, permit
 from ocbf_traci.textfile import read_text
 
-CLOSURE_PERIOD_S = 0.5  # SUMO does not tell which lanes a rerouter closes, so all take turns
+CLOSURE_PERIOD_S = 0.5  # each lane is polled this often: SUMO does not announce closures
 LEFT, RIGHT = 1, -1
 
 
 class RoadNews(NamedTuple):
+    """The lanes whose speed limits have just changed, and those whose permissions have."""
+
     limits: set[Lane]
     permissions: set[Lane]
 

@@ -50,6 +50,8 @@ class _Reading:
 
 
 class _Listener(StepListener):  # type: ignore[misc]
+    """Has TraCI call a function after each of the script's steps."""
+
     def __init__(self, stepped: Callable[[], None]) -> None:
         self._stepped = stepped
 
@@ -59,7 +61,7 @@ class _Listener(StepListener):  # type: ignore[misc]
 
 
 class Script:
-    """One to a simulation, from its first attachment until its last leaves or it is closed."""
+    """Watches the user's script. A simulation has one for as long as anything is attached."""
 
     def __init__(self, sumo: Any) -> None:
         self.clients: list[Client] = []

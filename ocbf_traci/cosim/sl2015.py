@@ -14,6 +14,8 @@ OFFSET_M = 0.005  # SUMO overlooks a millimetre for each second between a driver
 
 
 class Sl2015Silencer:
+    """Moves an SL2015 vehicle slightly off its lane's centre, where there are no sublanes."""
+
     def __init__(self, sumo: Any) -> None:
         self._api = sumo.vehicle
         self._refusal = refusal_of(sumo)

@@ -14,6 +14,8 @@ from ocbf_traci.cosim.backend import compiled_module
 
 
 class Call(NamedTuple):
+    """One of the script's calls, intercepted and not yet sent to SUMO."""
+
     name: str  # as in traci; for a change to a vehicle, type, lane or edge, that domain
     vehicle: str  # or the type, lane or edge; empty for a call about the whole simulation
     values: tuple[Any, ...]  # the arguments after the vehicle's id
@@ -21,6 +23,8 @@ class Call(NamedTuple):
 
 
 class _Signature(NamedTuple):
+    """How to recognise a call: by its code under traci, and its arguments under libsumo."""
+
     code: tuple[int, int | None] | None  # TraCI's command and variable, if it has its own
     keywords: tuple[str, ...] = ()  # for those that libsumo passes on by name
 

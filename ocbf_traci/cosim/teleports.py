@@ -7,6 +7,8 @@ from ocbf_traci.cosim.backend import quick_call
 
 
 class Teleports:
+    """Counts the teleports since control began, without the planned jumps."""
+
     def __init__(self, sumo: Any) -> None:
         self.count = 0
         # With this option SUMO counts a teleport, and removes the vehicle without naming it.

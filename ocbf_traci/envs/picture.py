@@ -20,6 +20,8 @@ _AGENT, _OTHER = PALETTE[1], PALETTE[0]
 
 
 class Picture:
+    """Draws the vehicles over a set of lanes, on one figure that is used for every frame."""
+
     def __init__(self, lanes: Iterable[Lane]) -> None:
         shapes = [np.array(lane.shape) for lane in lanes]
         corners = np.vstack(shapes)

@@ -48,8 +48,8 @@ def coordinator_for(
 
 
 class OwnPolicies(OrderPolicy, LanePolicy, Planner):
-    """All three policies in one, since one answer speaks to them all. Where the answer is silent,
-    the usual policies decide."""
+    """The order policy, lane policy and planner in one, because a user's answer can set all three.
+    The usual policies decide whatever the answer leaves open."""
 
     needs_leaders_first = True  # the user is shown the CAVs in that order
 
@@ -136,7 +136,7 @@ class OwnPolicies(OrderPolicy, LanePolicy, Planner):
             return
         try:
             schedule = checked(answer)
-        except Exception as error:  # a generator of the user's runs only now
+        except Exception as error:  # a generator in the user's answer runs only now
             raise failure_of(self._code.name, error) from error
         if schedule != self._answer:  # an unchanged answer rebuilds nothing
             self._answer = schedule

@@ -1,5 +1,5 @@
-"""The passing times that a user's coordinator has given: a plan for each, and a line for any
-vehicle whose controller would be early."""
+"""The passing times that a user's coordinator has given: each vehicle gets a plan, and a stop
+line that holds it back if its controller would be early."""
 
 from dataclasses import dataclass
 from math import inf, isnan

@@ -11,6 +11,8 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS
 
 
 class DrivenPath:
+    """A passage's recorded motion, from which the time at any place can be interpolated."""
+
     def __init__(
         self,
         first_s: float,

@@ -30,6 +30,8 @@ Rows = list[dict[str, Any]]
 
 
 class Log:
+    """Writes steps.csv and constraints.csv while the run goes on."""
+
     def __init__(self, folder: Path | None) -> None:
         """With no folder it uses a temporary one, for as long as anything can read it."""
         place = folder or _Scratch()
@@ -126,6 +128,8 @@ def require_log(log: LogRows | None) -> LogRows:
 
 
 class _Scratch:
+    """A temporary folder that is removed once nothing refers to it."""
+
     def __init__(self) -> None:
         self._path = Path(tempfile.mkdtemp(prefix="ocbf-log-"))
         weakref.finalize(self, shutil.rmtree, self._path, ignore_errors=True)
@@ -136,6 +140,8 @@ class _Scratch:
 
 @dataclass(frozen=True)
 class _Written:
+    """What has been written of a log file, with a checksum to notice if it is replaced."""
+
     folder: Path | _Scratch
     name: str
     size: int = 0
@@ -150,6 +156,8 @@ class _Written:
 
 
 class _Table:
+    """One CSV file of the log. Rows are buffered, and appended in batches."""
+
     def __init__(self, folder: Path | _Scratch, name: str, columns: tuple[str, ...]) -> None:
         self._written = _Written(folder, name)
         self._buffer = io.StringIO(newline="")

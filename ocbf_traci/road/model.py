@@ -10,6 +10,8 @@ XY = tuple[float, float]
 
 @dataclass(eq=False, slots=True)
 class Lane:
+    """One of SUMO's lanes: of an edge, or internal to a junction."""
+
     id: str
     number: int
     edge: str
@@ -83,7 +85,7 @@ class Link:
     via: tuple[Lane, ...]
     junction: str
     state: str  # SUMO's right of way: M has it, m gives way, Z is a zipper
-    visibility: float  # how far before the line SUMO's drivers heed a zipper
+    visibility: float  # how far before the line SUMO's drivers react to a zipper
     turns_round: bool
     classes: frozenset[str] = field(repr=False)
     foes: list[Link] = field(default_factory=list, repr=False)
@@ -100,6 +102,8 @@ class Link:
 
 @dataclass(eq=False, slots=True)
 class Edge:
+    """A road in one direction between two junctions, with its lanes in SUMO's order."""
+
     id: str
     start: str
     end: str
@@ -121,6 +125,8 @@ class Edge:
 
 @dataclass(eq=False, slots=True)
 class Junction:
+    """A node of the network, with the edges that lead into it."""
+
     id: str
     signalised: bool
     has_footways: bool = False
@@ -136,12 +142,14 @@ class Junction:
 
     @property
     def left_to_sumo(self) -> bool:
-        """Signals and people on foot are things that a commanded vehicle would not heed."""
+        """The plugin drives no CAV through signals or pedestrian crossings."""
         return self.signalised or self.has_footways
 
 
 @dataclass(eq=False, slots=True)
 class Network:
+    """A whole road network. Lanes, edges and junctions are listed by SUMO's ids."""
+
     lanes: dict[str, Lane]
     edges: dict[str, Edge]  # not the internal ones
     junctions: dict[str, Junction]

@@ -85,6 +85,8 @@ def _collector_paused() -> Iterator[None]:
 
 
 class _Reader:
+    """Collects a network file's elements as they are parsed, and then links them up."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
         self._root = ""

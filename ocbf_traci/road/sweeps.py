@@ -55,6 +55,8 @@ class _Poses(NamedTuple):
 
 
 class Sweeps:
+    """Works out where bodies of given sizes can touch, when first asked, and remembers it."""
+
     def __init__(self, network: Network) -> None:
         self.largest = CAR  # the greatest length and width that have been seen
         self._network = network

@@ -17,6 +17,8 @@ MOST_KEPT_CHARACTERS = 3_000_000
 
 
 class Recording:
+    """Receives a run's trace, and passes it to a file, to memory or to both."""
+
     def __init__(self, *, in_memory: bool) -> None:
         self._room = MOST_KEPT_CHARACTERS if in_memory else 0
         self._kept: list[str] = []

@@ -27,6 +27,8 @@ _TIME_STAMP = "%Y-%m-%d-%H-%M-%S.%f"
 
 
 class _Option(NamedTuple):
+    """One of SUMO's options: its full name, and the role that its value has."""
+
     name: str
     role: Role
 

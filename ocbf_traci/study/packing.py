@@ -21,6 +21,8 @@ from ocbf_traci.own_code import OwnCode
 
 @dataclass(frozen=True)
 class Packed:
+    """A user's function or class as bytes, which another process can unpack."""
+
     content: bytes
     fingerprint: bytes  # the same for the same code and values, in whichever process or cell
     modules: frozenset[str]  # that it imports when it is unpacked

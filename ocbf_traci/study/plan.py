@@ -104,6 +104,8 @@ def _check_size(combinations: int, seeds: int) -> None:
 
 
 class _Planner:
+    """Expands a sweep into a study's cases, for the human baselines and each controller."""
+
     def __init__(self, base: Settings, sweep: Sweep, load: Loader | None) -> None:
         self._base, self._load = base, load
         self._controllers = sweep["controller"]

@@ -24,6 +24,8 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 @dataclass(frozen=True)
 class Job:
+    """All that a worker process needs to make one run."""
+
     run: str
     settings: dict[str, Any]
     hindsight: bool = False

@@ -12,6 +12,8 @@ from ocbf_traci.report.tables import Estimate
 
 
 class Measure(NamedTuple):
+    """A measure of summary.csv, with the heading, decimals and factor that it is shown with."""
+
     key: str
     heading: str
     decimals: int = 2

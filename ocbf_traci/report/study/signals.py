@@ -24,7 +24,7 @@ def first_that_pays(rows: list[Row]) -> Row | None:
 
     def pays(row: Row) -> bool:
         difference = estimate(row, "no_signal_diff")
-        # Trips that never ended are not in a mean, so a lock would look like a gain.
+        # Trips that never ended are not in a mean, so a deadlock would look like a gain.
         whole = not (is_partial(row) or row["teleports"])
         return whole and difference is not None and difference.value < 0 and is_clear(difference)
 
