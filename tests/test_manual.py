@@ -231,7 +231,7 @@ def test_options_in_the_text_exist_and_those_with_values_work(capsys):
             run_product([*span.split(), "--out", "run", "--overwrite"])
 
 
-def test_the_new_kind_of_constraint_keeps_three_seconds_behind_a_bus(tmp_path, monkeypatch):
+def test_the_new_source_of_constraints_keeps_three_seconds_behind_a_bus(tmp_path, monkeypatch):
     config = write(
         tmp_path,
         f"""<vType id="bus" vClass="bus" maxSpeed="10"/>
@@ -241,6 +241,6 @@ def test_the_new_kind_of_constraint_keeps_three_seconds_behind_a_bus(tmp_path, m
     )
     names = {}
     exec(dict(blocks(DOCS / "architecture.md"))["python"], names)
-    monkeypatch.setattr(sources, "_SOURCES", [*sources._SOURCES, names["constraints"]])
+    monkeypatch.setattr(sources, "SOURCES", (*sources.SOURCES, names["behind_a_bus"]))
     _, car = ocbf_traci.run(sumocfg=config, controller=lambda view: 2.0).vehicles
     assert car["min_headway_s"] == pytest.approx(3.0, abs=0.1)
