@@ -8,9 +8,9 @@ import time
 from typing import Any
 
 import numpy as np
+from ocbf_traci.coordination.slot.scheduler import Scheduler
 
 import ocbf_traci
-from ocbf_traci.coordination.slot.scheduler import Scheduler
 
 
 def timed(owner: type, name: str) -> list[float]:

@@ -215,7 +215,7 @@ class Cosimulation:
 
     @contextlib.contextmanager
     def out_of_saved_state(self) -> Iterator[None]:
-        """SUMO saves no modes or speeds, but it would save our steering stops and stand-in types."""
+        """SUMO saves no modes or speeds, but would save our steering stops and stand-in types."""
         if self._backlog:
             self._backlog.restore_all()
         with self._commands.steering.without_stops():

@@ -246,7 +246,7 @@ class ControlAuthority:
     def plan_hand_back(self, cav: Cav) -> None:
         traversal = cav.traversal
         if traversal.trip.zone is OPEN_ROAD:
-            cav.hand_back_from = left_to_sumo_from(traversal, self._scene, self._itineraries)
+            cav.hand_back_from = left_to_sumo_from(traversal, self._itineraries)
         elif cav.hand_back_from == inf:
             cav.hand_back_from = traversal.trip.end + release_m(traversal)
 
@@ -321,7 +321,7 @@ class ControlAuthority:
         traversal.trip.follow(path, self._scene.queues)  # its route may have changed
         self.note_stop(traversal)
         soon = vehicle.x + WORTH_RETAKING_S * vehicle.v + RETAKE_AFTER_M
-        if soon >= left_to_sumo_from(traversal, self._scene, self._itineraries):
+        if soon >= left_to_sumo_from(traversal, self._itineraries):
             return False
         self._pass(vehicle, Driver.OPEN_ROAD, traversal)
         return True

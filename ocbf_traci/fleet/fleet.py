@@ -7,7 +7,7 @@ from ocbf_traci.fleet.authority import RETAKE_AFTER_M, ControlAuthority
 from ocbf_traci.fleet.cav import Cav, Shared, ZoneCav
 from ocbf_traci.fleet.deadlocks import Deadlocks
 from ocbf_traci.fleet.lane_changer import LaneChanger
-from ocbf_traci.fleet.open_road import wished_change
+from ocbf_traci.fleet.open_road import plan_lane_changes
 from ocbf_traci.fleet.ports import Actuators, Itineraries
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import OPEN_ROAD, Zone, downstream_first
@@ -93,13 +93,12 @@ class Fleet:
             if self._changer.refused(traversal):
                 authority.give_up(traversal.vehicle, "not_as_commanded", RETAKE_AFTER_M)
         self._changer.review()
-        for vehicle, cav in self._on_open_road.items():
-            traversal = cav.traversal
-            if traversal.trip.zone is OPEN_ROAD and not vehicle.heading:
-                authority.plan_hand_back(cav)
-                is_held = authority.is_lane_held(vehicle)
-                change = None if is_held else wished_change(traversal, self._itineraries)
-                traversal.assignment.change = change
+        outside = {
+            vehicle: cav.traversal
+            for vehicle, cav in self._on_open_road.items()
+            if cav.traversal.trip.zone is OPEN_ROAD
+        }
+        plan_lane_changes(outside, authority.is_lane_held, self.scene, self._itineraries)
 
     def coordinate(self) -> None:
         """Make every decision that is due. After this, each CAV's view of the step is complete."""

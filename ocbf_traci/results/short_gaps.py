@@ -44,8 +44,11 @@ class ShortGaps:
     ) -> None:
         """For a step with a new leader or an excuse. Others matter only in platoons."""
         is_new, spacing.leader = leader is not spacing.leader, leader
-        if leader is None or not (vehicle.automated and self._settings.is_controlled):
+        if not (vehicle.automated and self._settings.is_controlled):
             spacing.excuse = OWN_DOING
+            return
+        if leader is None:  # SUMO's driver may still change lane into a short gap
+            spacing.excuse = OWN_DOING if vehicle.driver.sets_speed else HANDED_OVER
             return
         was_due, spacing.headway = spacing.headway, self._headway(vehicle, leader)
         came_in = is_new and leader.came_in_at == now

@@ -102,17 +102,17 @@ def test_a_cav_that_is_automated_everywhere_enters_and_drives_at_its_headway(lon
 
         given = {"controller": "slot", "headway": 0.8, "automated": automated}
         run = drive(long_road, routes, each_step=cut_short, **given)
-        assert not any(state.commanded for state in run.seen["v.0"])
+        assert {state.commanded for state in run.seen["v.0"]} == {automated == "everywhere"}
         entries = [run.seen[f"v.{k}"][0].time for k in (2, 12)]
         return (entries[1] - entries[0]) / 10, headways(run, "v.3", "v.2")[55]
 
     entering, driving = before_the_zone("everywhere")
     assert entering == pytest.approx(0.8, abs=0.125)  # SUMO lets vehicles in at whole steps
-    assert 0.8 <= driving < 0.9  # it allows for the speed that it may have in a second
+    assert 0.8 <= driving < 0.9
     assert min(before_the_zone("zones")) > 1  # the time gap of its type
 
 
-def test_on_detach_a_cav_has_its_habits_back(tmp_path):
+def test_a_cav_keeps_its_habits_and_one_that_waits_has_them_back_on_detach(tmp_path):
     routes = '<vType id="t" sigma="0.7" tau="1.4" speedFactor="0.8" speedDev="0" maxSpeed="44"/>'
     routes += parked("entered", MAIN, 6, 20, type="t") + car("waiting", type="t", departSpeed=0)
     (tmp_path / "r.xml").write_text(f"<routes>{routes}</routes>", encoding="utf-8")
@@ -130,7 +130,7 @@ def test_on_detach_a_cav_has_its_habits_back(tmp_path):
             for _ in range(15):
                 libsumo.simulationStep()
             assert libsumo.simulation.getPendingVehicles() == ("waiting",)
-            assert habits("entered") == (0, 0.32, 1, 30)
+            assert habits("entered") == own
             assert habits("waiting")[:2] != own[:2]
         assert habits("entered") == habits("waiting") == own
     finally:

@@ -34,7 +34,7 @@ class Pair:
     def new_leader(self, driver):
         self.leader = vehicle(0.0, SPEED_MPS)
         self.leader.automated, self.leader.driver = driver.sets_speed, driver
-        self.leader.appeared_at = self.now
+        self.leader.came_in_at = self.now
 
 
 def taken_over(pair):
