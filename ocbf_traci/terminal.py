@@ -77,6 +77,8 @@ class Progress(_Line):
         self._duration_s = end_s - begin_s
 
     def update(self, time_s: float, finished: int) -> None:
+        if time.monotonic() < self._due:
+            return
         elapsed_s = time_s - self._begin_s
         stage = f"of {self._duration_s:.0f} s" if elapsed_s < self._duration_s else "s, draining"
         self.show(f"Simulated {elapsed_s:.0f} {stage}; {finished} vehicles finished")

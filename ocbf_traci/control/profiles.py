@@ -7,6 +7,7 @@ from math import sqrt
 BRAKING = 1.5  # m/s², for a lower limit
 LEAST_SPEED_MPS = 0.5
 BEYOND_M = 300.0  # after the last limit; from there the speed is held
+SHORTEST_M = 1e-6
 
 # The acceleration of a vehicle at some speed below some limit, m/s².
 Acceleration = Callable[[float, float], float]
@@ -26,37 +27,29 @@ class Profile:
         speeding_up: Acceleration,
     ) -> None:
         """``limits`` has each place where the limit changes. The first is behind ``x``."""
-        self.times, self.positions, self.speeds = [time], [x], [speed]
-        ends = [(max(x, limits[-1][0]) + BEYOND_M, limits[-1][1], limits[-1][1])]
-        for index in range(len(limits) - 1, 0, -1):
-            start, (end, limit, leaving) = limits[index][0], ends[-1]
-            if start <= x:
-                break
-            entering = min(limit, sqrt(leaving * leaving + 2 * BRAKING * (end - start)))
-            ends.append((start, limits[index - 1][1], entering))
-        for end, limit, leaving in reversed(ends):
-            x, speed = self.positions[-1], self.speeds[-1]
-            limit, leaving = max(limit, LEAST_SPEED_MPS), max(leaving, LEAST_SPEED_MPS)
+        self.times, self.positions, self.speeds = times, positions, speeds = [time], [x], [speed]
+        for end, limit, leaving in _stretches(x, limits):
+            marks = []  # places, each with the speed there
             if speed < limit:
                 rate = speeding_up(speed, limit)
                 # It may have to brake before it has reached the limit.
-                both = rate * leaving**2 + BRAKING * (speed**2 + 2 * rate * (end - x))
-                peak = min(limit**2, both / (rate + BRAKING), speed**2 + 2 * rate * (end - x))
-                self._add(x + (peak - speed**2) / (2 * rate), sqrt(peak))
+                reached = speed * speed + 2 * rate * (end - x)
+                turning = (rate * leaving * leaving + BRAKING * reached) / (rate + BRAKING)
+                peak = min(limit * limit, turning, reached)
+                marks.append((x + (peak - speed * speed) / (2 * rate), sqrt(peak)))
             elif speed > limit:
-                self._add(min(end, x + (speed**2 - limit**2) / (2 * BRAKING)), limit)
-            speed = self.speeds[-1]
-            if speed > leaving:
-                self._add(end - (speed**2 - leaving**2) / (2 * BRAKING), speed)
-            self._add(end, min(speed, leaving))
-
-    def _add(self, x: float, speed: float) -> None:
-        distance = x - self.positions[-1]
-        if distance > 1e-6:
-            both = self.speeds[-1] + speed
-            self.times.append(self.times[-1] + 2 * distance / (both if both > 0.01 else 0.01))
-            self.positions.append(x)
-            self.speeds.append(speed)
+                marks.append((min(end, x + (speed * speed - limit * limit) / (2 * BRAKING)), limit))
+            top = marks[0][1] if marks and marks[0][0] - x > SHORTEST_M else speed
+            if top > leaving:
+                marks.append((end - (top * top - leaving * leaving) / (2 * BRAKING), top))
+            marks.append((end, leaving if top > leaving else top))
+            for place, then in marks:
+                if place - x > SHORTEST_M:
+                    time += 2 * (place - x) / (speed + then if speed + then > 0.01 else 0.01)
+                    x, speed = place, then
+                    times.append(time)
+                    positions.append(x)
+                    speeds.append(speed)
 
     def state(self, time: float) -> tuple[float, float, float]:
         """Position, speed and acceleration."""
@@ -72,9 +65,8 @@ class Profile:
         positions, speeds = self.positions, self.speeds
         index = bisect_right(positions, place) - 1
         if index < 0:
-            return self.times[0] + (place - positions[0]) / max(speeds[0], LEAST_SPEED_MPS), speeds[
-                0
-            ]
+            speed = speeds[0]
+            return self.times[0] + (place - positions[0]) / max(speed, LEAST_SPEED_MPS), speed
         distance, before = place - positions[index], speeds[index]
         speed = before
         if index + 1 < len(positions):
@@ -84,10 +76,25 @@ class Profile:
         return self.times[index] + 2 * distance / (both if both > 0.01 else 0.01), speed
 
 
+def _stretches(x: float, limits: Sequence[tuple[float, float]]) -> list[tuple[float, float, float]]:
+    """The road beyond ``x``. Each stretch has its end, its limit and the top speed at its end."""
+    found, leaving = [], limits[-1][1]
+    end = max(x, limits[-1][0]) + BEYOND_M
+    for start, limit in reversed(limits):
+        limit = limit if limit > LEAST_SPEED_MPS else LEAST_SPEED_MPS
+        found.append((end, limit, leaving if leaving > LEAST_SPEED_MPS else LEAST_SPEED_MPS))
+        if start <= x:
+            break
+        entering = sqrt(leaving * leaving + 2 * BRAKING * (end - start))
+        end, leaving = start, limit if limit < entering else entering
+    return found[::-1]
+
+
 def optimal_acceleration(time_weight: float, u_max: float) -> Acceleration:
     """The constant acceleration that loses as much time as the least β·T + ∫½u²dt does."""
 
     def acceleration(speed: float, limit: float) -> float:
-        return min(u_max, max(0.05, 1.5 * sqrt(time_weight * (limit - speed) / (2 * limit))))
+        u = 1.5 * sqrt(time_weight * (limit - speed) / (2 * limit))
+        return u_max if u > u_max else u if u > 0.05 else 0.05
 
     return acceleration

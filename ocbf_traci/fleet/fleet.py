@@ -78,8 +78,10 @@ class Fleet:
         sweeps = self.scene.sweeps
         largest = sweeps.largest
         sweeps.allow_for(vehicle.vtype.size)
-        for coordinator in self.coordinators.values() if sweeps.largest != largest else ():
-            coordinator.review_all()
+        if sweeps.largest != largest:
+            self.scene.foes.clear()
+            for coordinator in self.coordinators.values():
+                coordinator.review_all()
 
     def look_again(self) -> None:
         for cav in self.cavs:

@@ -74,27 +74,29 @@ class Sweeps:
 
     def overlap(self, link: Link, size: Size, other: Link, its_size: Size) -> Overlap | None:
         key = (link, size, other, its_size)
-        if key not in self._overlaps:
+        try:
+            return self._overlaps[key]
+        except KeyError:
             after = link.target is not other.target  # or else one simply follows the other there
-            both = _touching(
-                self._poses_on(link, size, its_size[0], its_size[0] * after),
-                self._poses_on(other, its_size, size[0], size[0] * after),
-            )
-            self._overlaps[other, its_size, link, size] = _overlap(
-                other, its_size, link, size, both and both[1]
-            )
-            self._overlaps[key] = _overlap(link, size, other, its_size, both and both[0])
+        both = _touching(
+            self._poses_on(link, size, its_size[0], its_size[0] * after),
+            self._poses_on(other, its_size, size[0], size[0] * after),
+        )
+        self._overlaps[other, its_size, link, size] = _overlap(
+            other, its_size, link, size, both and both[1]
+        )
+        self._overlaps[key] = _overlap(link, size, other, its_size, both and both[0])
         return self._overlaps[key]
 
     def foes(self, link: Link, size: Size) -> tuple[Link, ...]:
         """The links from other lanes on which some vehicle could touch this one."""
-        if (link, size) not in self._foes:
-            self._foes[link, size] = tuple(
+        if (foes := self._foes.get((link, size))) is None:
+            foes = self._foes[link, size] = tuple(
                 other
                 for other in self._network.junctions[link.junction].links
                 if other.source is not link.source and self.overlap(link, size, other, self.largest)
             )
-        return self._foes[link, size]
+        return foes
 
     def setback(self, lane: Lane, size: Size) -> float:
         """How far before the end of its lane a vehicle waits, to be in nobody's way."""

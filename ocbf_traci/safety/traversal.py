@@ -9,7 +9,7 @@ from ocbf_traci.control.profiles import Acceleration, Profile
 from ocbf_traci.control.slot.arcs import PlannedTrajectory
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.road.paths import Path
-from ocbf_traci.road.sweeps import Sweeps
+from ocbf_traci.road.sweeps import Size, Sweeps
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.safety.control_limits import COMFORTABLE_BRAKING, ControlLimits
 from ocbf_traci.step.constraints import Constraint, Follow, StopAt
@@ -184,7 +184,7 @@ class Scene:
     now: float = 0.0
     mixed: set[Zone] = field(default_factory=set)  # where SUMO's drivers may be met
     has_obstacles: bool = False  # persons, or vehicles in two lanes
-    foes: dict[tuple[Link, ...], Foes] = field(default_factory=dict)  # as far as worked out
+    foes: dict[tuple[Link, Size], Foes] = field(default_factory=dict)  # as far as worked out
     _human_lanes: set[Lane] | None = None
 
     def human_lanes(self) -> set[Lane]:

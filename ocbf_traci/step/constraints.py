@@ -199,16 +199,17 @@ class GiveWay(NamedTuple):
 
 
 Constraint = Follow | RegainGap | OpenGap | StopAt | SpeedCap | GiveWay
+_AROUND_A_FOLLOW = (GiveWay, RegainGap, OpenGap)
 
 
 def follow_of(constraint: Constraint) -> Follow | None:
     """The part of a constraint that names a vehicle."""
-    while isinstance(constraint, GiveWay | RegainGap | OpenGap):
+    while isinstance(constraint, _AROUND_A_FOLLOW):
         constraint = constraint.follow
     return constraint if isinstance(constraint, Follow) else None
 
 
 def cause_of(constraint: Constraint) -> str:
-    while isinstance(constraint, GiveWay | RegainGap | OpenGap):
+    while isinstance(constraint, _AROUND_A_FOLLOW):
         constraint = constraint.follow
     return constraint.cause

@@ -1,12 +1,11 @@
 """The paper's two controllers: track a reference under control barrier functions."""
 
 from collections.abc import Callable
-from functools import partial
 
 from ocbf_traci.control.barrier import Barrier, check_barriers
 from ocbf_traci.control.gaps import opening_for
 from ocbf_traci.control.paper.optimal import Optimum, optimum
-from ocbf_traci.control.qp import Problem
+from ocbf_traci.control.qp import Problem, Row
 from ocbf_traci.control.solvers import solver_named
 from ocbf_traci.control.view import LANE_CHANGE, Neighbour, Plan, View
 from ocbf_traci.settings import Settings
@@ -22,8 +21,8 @@ GREATEST_CATCH_UP_MPS = 0.5  # ...up to this
 SPEED_RATE = 0.8  # 1/s
 LONG_STEP_S = 0.25  # over a longer one, a plan's acceleration changes too much to be held
 
-# From all of its fields, in half the time of Barrier(...), which counts at every step.
-_barrier: Callable[[tuple[object, ...]], Barrier] = partial(tuple.__new__, Barrier)
+# A barrier as a plain tuple, which is much quicker to make.
+_Fields = tuple[str, float, float, float, Callable[[float], float] | None, float]
 
 
 class Ocbf:
@@ -36,30 +35,14 @@ class Ocbf:
     def __call__(self, view: View) -> float:
         problem = self._problem or self._set_up(view)
         # The QP is in the net acceleration, to which the resistance is added at the end.
-        problem.u_min = u_min = view.u_min - view.resistance
-        problem.u_max = u_max = view.u_max - view.resistance
-        problem.rows = rows = []
-        barriers, usual, lag = self.barriers(view), self.class_k, view.lag
-        try:
-            for name, value, drift, gain, class_k, drift_rate in barriers:
-                if lag:  # the relative degree is one higher, so the row is that of b + lag·db/dt
-                    value += lag * (drift + gain * view.acceleration)
-                    drift += lag * drift_rate
-                bound = drift + (class_k or usual)(value)
-                # A row that the control bounds already satisfy is left out.
-                least = bound + gain * (u_min if gain > 0.0 else u_max)
-                if least < 0.0:
-                    rows.append((name, -gain, bound))
-                if least - least != 0.0:  # not finite
-                    raise ValueError(name)
-        except (TypeError, ValueError):
-            check_barriers(barriers, usual)
-            raise
+        resistance, lag = view.resistance, view.lag
+        problem.u_min, problem.u_max = view.u_min - resistance, view.u_max - resistance
+        problem.rows = self._usual_rows(view) if self._is_usual else self._rows(view, problem)
         problem.u_ref, v_ref = self.reference(view)
         error = view.speed + lag * view.acceleration - v_ref
         problem.clf_slope, problem.clf_offset = 2.0 * error, self._rate * error * error
         u, self.binding = self._solve(problem)
-        return u + view.resistance
+        return u + resistance
 
     def reference(self, view: View) -> tuple[float, float]:
         """The acceleration and the speed to track: the unconstrained optimum, scaled by x*/x for
@@ -78,37 +61,18 @@ class Ocbf:
     def barriers(self, view: View) -> list[Barrier]:
         """v_max, v_min, rear_end, and merge:POINT for each partner."""
         speed, leader = view.speed, view.leader
+        # The gentle gain would forbid the braking that the leader needs.
+        at_once = self._at_once if self._gentle else None
         barriers = [
-            _barrier(("v_max", view.speed_limit - speed, 0.0, -1.0, None, 0.0)),
-            # The gentle gain would forbid the braking that the leader needs.
-            _barrier(
-                (
-                    "v_min",
-                    speed - self._v_min,
-                    0.0,
-                    1.0,
-                    self._at_once if self._gentle else None,
-                    0.0,
-                )
-            ),
+            Barrier("v_max", view.speed_limit - speed, 0.0, -1.0),
+            Barrier("v_min", speed - self._v_min, 0.0, 1.0, at_once),
         ]
         if leader and not leader.is_too_near:  # a barrier that starts broken would brake fully
             value = leader.gap - leader.headway * speed - view.standstill_gap
             drift, rate = leader.speed - speed, leader.acceleration - view.acceleration
-            barriers.append(_barrier(("rear_end", value, drift, -leader.headway, None, rate)))
-        for partner in view.merges:
-            name, (value, headway, drift) = "merge:" + partner.point, merge_barrier(view, partner)
-            rate = partner.acceleration - view.acceleration
-            barrier = _barrier((name, value, drift, -headway, None, rate))
-            if self._gentle:
-                barrier = Barrier(name, value, opening_for(view, partner), -1.0, _flat)
-            elif partner.point == LANE_CHANGE:  # no danger comes of missing it, only a later gap
-                if headway <= 0.0:
-                    continue
-                if drift + self.class_k(value) < -GENTLE_BRAKING * headway:
-                    barrier = Barrier(name, value, -GENTLE_BRAKING * headway, -headway, _flat)
-            barriers.append(barrier)
-        return barriers
+            barriers.append(Barrier("rear_end", value, drift, -leader.headway, None, rate))
+        merges = [self._merge(view, partner) for partner in view.merges]
+        return barriers + [Barrier(*fields) for fields in merges if fields]
 
     def class_k(self, value: float) -> float:
         """γ, for each barrier that has none of its own."""
@@ -117,6 +81,52 @@ class Ocbf:
         # Held for a whole step, a rate above one for each step would overshoot.
         rate = self._gain * value * value
         return value * (rate if rate < self._fastest_rate or value < 0.0 else self._fastest_rate)
+
+    def _merge(self, view: View, partner: Neighbour) -> _Fields | None:
+        name, (value, headway, drift) = "merge:" + partner.point, merge_barrier(view, partner)
+        if self._gentle:
+            return name, value, opening_for(view, partner), -1.0, _flat, 0.0
+        if partner.point == LANE_CHANGE:  # no danger comes of missing it, only a later gap
+            if headway <= 0.0:
+                return None
+            if drift + self.class_k(value) < -GENTLE_BRAKING * headway:
+                return name, value, -GENTLE_BRAKING * headway, -headway, _flat, 0.0
+        return name, value, drift, -headway, None, partner.acceleration - view.acceleration
+
+    def _rows(self, view: View, problem: Problem) -> list[Row]:
+        """The QP's rows, from any barriers."""
+        rows, barriers, usual, lag = [], self.barriers(view), self.class_k, view.lag
+        try:
+            for name, value, drift, gain, class_k, drift_rate in barriers:
+                if lag:  # the relative degree is one higher, so the row is that of b + lag·db/dt
+                    value += lag * (drift + gain * view.acceleration)
+                    drift += lag * drift_rate
+                bound = drift + (class_k or usual)(value)
+                # A row that the control bounds already satisfy is left out.
+                least = bound + gain * (problem.u_min if gain > 0.0 else problem.u_max)
+                if least < 0.0:
+                    rows.append((name, -gain, bound))
+                if least - least != 0.0:  # not finite
+                    raise ValueError(name)
+        except (TypeError, ValueError):
+            check_barriers(barriers, usual)
+            raise
+        return rows
+
+    def _usual_rows(self, view: View) -> list[Row]:
+        """The same rows in half the time, if the barriers are this class's own and have no lag."""
+        speed, leader = view.speed, view.leader
+        rows = [("v_max", 1.0, self.class_k(view.speed_limit - speed))]
+        above = speed - self._v_min
+        rows.append(("v_min", -1.0, self._at_once(above) if self._gentle else self.class_k(above)))
+        if leader and not leader.is_too_near:
+            value = leader.gap - leader.headway * speed - view.standstill_gap
+            rows.append(("rear_end", leader.headway, leader.speed - speed + self.class_k(value)))
+        for partner in view.merges:
+            if fields := self._merge(view, partner):
+                name, value, drift, gain, is_flat, _ = fields
+                rows.append((name, -gain, drift if is_flat else drift + self.class_k(value)))
+        return rows
 
     def _at_once(self, value: float) -> float:
         return self._fastest_rate * value
@@ -139,8 +149,13 @@ class Ocbf:
         self._gain = settings.class_k_gain * (min(gain, 1 / held_s) or 1.0)
         self._v_min = settings.v_min
         self._solve = solver_named(settings.solver)
+        methods = [getattr(each, "__func__", None) for each in (self.barriers, self.class_k)]
+        self._is_usual = methods == _OWN_METHODS and settings.solver == "exact" and not view.lag
         self._problem = Problem(view.u_min, view.u_max, settings.slack_weight)
         return self._problem
+
+
+_OWN_METHODS = [Ocbf.barriers, Ocbf.class_k]
 
 
 class Cbf(Ocbf):

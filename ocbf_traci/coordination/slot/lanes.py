@@ -35,14 +35,15 @@ class CheapestLane(LanePolicy):
         for entry in queue.cavs[::-1] if self._revises else ():
             trip = entry.trip
             edge, lane = trip.path.first_edge + trip.leg, trip.legs[0].lane
-            if len(trip.path.route.edges[edge].lanes) == 1 and len(lane.links) == 1:
+            paths = trip.path.route.paths(edge, lane)
+            if len(paths) == 1 == len(trip.path.route.edges[edge].lanes):
                 continue
             if not entry.is_far or any(each.is_final for each in entry.reservations):
                 continue
             costs = costs or LaneCosts(list(queue.entries.values()), queue.free)
             if costs.delay_s < tuning.SWITCHING_GAIN_S:
                 return
-            ways = queue.options(entry, trip.path.route.paths(edge, lane), self.run_up)
+            ways = queue.options(entry, paths, self.run_up)
             options = [each for each in ways if way_of(each).exit is not entry.exit]
             if not options:
                 continue

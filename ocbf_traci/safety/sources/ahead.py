@@ -159,10 +159,14 @@ def behind(traversal: Traversal, scene: Scene, follow: Follow, is_short: bool) -
 def _in_a_bend(traversal: Traversal, follow: Follow) -> tuple[Follow, ...]:
     """The room for a swinging rear is worth ordinary braking, but no emergency."""
     limits = traversal.limits
-    straight = follow.leader.vtype.length + limits.clearance
-    if follow.min_gap <= straight:
+    other, shift, min_gap, headway, cause, max_decel, until, cleared = follow
+    straight = other.vtype.length + limits.clearance
+    if min_gap <= straight:
         return (follow,)
-    return follow._replace(max_decel=limits.safe_set.braking), follow._replace(min_gap=straight)
+    return (
+        Follow(other, shift, min_gap, headway, cause, limits.safe_set.braking, until, cleared),
+        Follow(other, shift, straight, headway, cause, max_decel, until, cleared),
+    )
 
 
 def _stop_for_a_queue(traversal: Traversal, follow: Follow, found: list[Constraint]) -> float:

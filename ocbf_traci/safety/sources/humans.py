@@ -31,20 +31,18 @@ def humans_first(traversal: Traversal, scene: Scene) -> Finding:
     trip, vehicle, limits = traversal.trip, traversal.vehicle, traversal.limits
     if trip.zone not in scene.mixed or not trip.links:
         return NOTHING
-    soon = min(vehicle.v + limits.u_max * REVIEW_S, max(vehicle.v, limits.top_speed))
-    near = vehicle.x + (REVIEW_S + limits.safe_set.step) * soon
-    near += limits.safe_set.need_to_stop(soon, WATCHFUL_M)
     constraints: list[Constraint] = []
     partners: list[Partner] = []
     motion, delay, due_s, watched = None, 0.0, inf, NO_LANES
+    foreseen, human_lanes = vehicle.x + LOOK_AHEAD_S * limits.top_speed, scene.human_lanes()
     for link, line in trip.links:
-        if link.state != "Z" and line > max(near, vehicle.x + LOOK_AHEAD_S * limits.top_speed):
+        if line > foreseen and link.state != "Z" and not _is_near(traversal, line):
             break
-        sources = foes_by_lane(scene, link, vehicle.vtype.size)
-        if scene.human_lanes().isdisjoint(sources.around):
-            watched = watched | sources.around if line < near else watched
+        around = foes_by_lane(scene, link, vehicle.vtype.size).around
+        if human_lanes.isdisjoint(around):
+            watched = watched | around if watched else around
             continue
-        due_s = NEXT_STEP if line < near else due_s
+        due_s = NEXT_STEP if _is_near(traversal, line) else due_s
         if meetings := encounters(traversal, scene, link, line):
             motion = motion or traversal.unhindered(scene.now)
             delay = max(delay, _queue_delay(traversal, motion, line, scene.now))
@@ -53,6 +51,15 @@ def humans_first(traversal: Traversal, scene: Scene) -> Finding:
             first, delay = first_gap(meetings, motion, delay, scene.now)
             _give_way_to(traversal, first, constraints, partners)
     return Finding(constraints, partners, due_s, NO_LANES, watched)
+
+
+def _is_near(traversal: Traversal, line: float) -> bool:
+    """Whether it may have to brake for a line before its next review."""
+    speed, limits = traversal.vehicle.v, traversal.limits
+    if speed < limits.top_speed:
+        speed = min(speed + limits.u_max * REVIEW_S, limits.top_speed)
+    reach = (REVIEW_S + limits.safe_set.step) * speed + limits.safe_set.stopping_distance(speed)
+    return line - traversal.vehicle.x < reach + WATCHFUL_M
 
 
 def first_gap(
@@ -107,14 +114,13 @@ def encounters(traversal: Traversal, scene: Scene, link: Link, line: float) -> l
 
 
 def foes_by_lane(scene: Scene, link: Link, size: Size) -> Foes:
-    links = scene.sweeps.foes(link, size)
-    if (foes := scene.foes.get(links)) is None:
+    if (foes := scene.foes.get((link, size))) is None:
         by_source: dict[LaneQueue, list[Link]] = {}
-        for each in links:
+        for each in scene.sweeps.foes(link, size):
             if each.source in scene.queues:
                 by_source.setdefault(scene.queues[each.source], []).append(each)
         around = frozenset().union(*[_around(scene, source) for source in by_source])
-        foes = scene.foes[links] = Foes(tuple(by_source.items()), around)
+        foes = scene.foes[link, size] = Foes(tuple(by_source.items()), around)
     return foes
 
 
