@@ -1,7 +1,8 @@
 """The roadside unit of a zone. It says who goes first, and computes no control.
 
 It decides on events. One that concerns a vehicle leaves those before it in the passing order as
-they are. Once a second it reviews everybody, and replaces only the duties that have changed.
+they are. Once a second it reviews everybody, and replaces only the duties that have changed. While
+all is settled, it does so less often.
 """
 
 from collections.abc import Sequence
@@ -20,7 +21,7 @@ from ocbf_traci.road.model import Network
 from ocbf_traci.road.paths import Path
 from ocbf_traci.road.zones import SIGHT_M, approaches
 from ocbf_traci.safety.giving_way import can_keep
-from ocbf_traci.safety.traversal import REVIEW_S, Assignment, Duties, Traversal
+from ocbf_traci.safety.traversal import REVIEW_S, SETTLED_REVIEW_S, Assignment, Duties, Traversal
 from ocbf_traci.settings import Settings
 from ocbf_traci.step.constraints import (
     LINE_MARGIN_M,
@@ -31,7 +32,7 @@ from ocbf_traci.step.constraints import (
     cause_of,
     follow_of,
 )
-from ocbf_traci.traffic.vehicle import ROUNDING_S, STANDING_MPS, Departed
+from ocbf_traci.traffic.vehicle import STANDING_MPS, Departed
 
 NOTICE_S = 3.0  # over an imperfect link, a place is made final this long before it is needed
 SWEPT_M = 1.0
@@ -66,7 +67,8 @@ class Coordinator:
         # On a short approach, vehicles matter before they have been taken over.
         self._is_exposed = any(zone.reach[e.id] < SIGHT_M and e.id not in fringe for e in ways_in)
         self._lanes = LaneOrder(queue.free)
-        self._junctions = JunctionOrder(queue, Room(outside, fringe))
+        self._room = Room(outside, fringe)
+        self._junctions = JunctionOrder(queue, self._room)
         self._note_mix()
 
     def admit(self, traversal: Traversal, paths: Sequence[Path]) -> QueueEntry:
@@ -104,6 +106,7 @@ class Coordinator:
         """A vehicle in the zone takes no orders."""
         self.leave(traversal, completed=False)
         self.queue.humans[traversal.vehicle] = traversal
+        self.due_s = min(self.due_s, self._review_s)
         self._note_mix()
 
     def leave(self, traversal: Traversal, completed: bool) -> None:
@@ -169,7 +172,7 @@ class Coordinator:
             self.due_s = inf
             return
         if is_review := now >= self._review_s:
-            self._review_s = now + REVIEW_S - ROUNDING_S
+            self._review_s = self._scene.next_review_s
             self._note_mix()
             queue.forecaster.review()
             for entry in queue.entries.values():
@@ -188,7 +191,7 @@ class Coordinator:
             if entry in self._unbriefed:
                 self._brief(entry)
         self._unbriefed.clear()
-        self.due_s = self._review_s
+        self.due_s = self._review_s + (SETTLED_REVIEW_S - REVIEW_S if self._is_settled() else 0.0)
 
     def may_change_lane(self, traversal: Traversal) -> bool:
         """Whether every CAV that goes before this one in the new lane has passed it."""
@@ -198,6 +201,19 @@ class Coordinator:
             is_in_lane = other and not (other.is_human or other.change)
             if is_in_lane and leader.x + shift < traversal.vehicle.x:
                 return False
+        return True
+
+    def _is_settled(self) -> bool:
+        """Whether only an event should change a decision: every CAV has its places and keeps its
+        lane, among CAVs alone, and with room beyond the junctions."""
+        if self.queue.humans or self._leaving or self._room.may_run_out or not self._told_at_once:
+            return False
+        for entry in self.queue.cavs:
+            if entry.change or not self._planner.is_settled(entry):
+                return False
+            for each in entry.reservations:
+                if each.is_late or not each.is_placed:
+                    return False
         return True
 
     def _make_order(self) -> None:
@@ -239,10 +255,8 @@ class Coordinator:
 
     def _note_mix(self) -> None:
         self._leaving = [each for each in self._leaving if each.vehicle.x <= each.clear_at]
-        if self._is_exposed or self.queue.humans or self._leaving:
-            self._scene.mixed.add(self.queue.zone)
-        else:
-            self._scene.mixed.discard(self.queue.zone)
+        is_mixed = self._is_exposed or bool(self.queue.humans or self._leaving)
+        self._scene.note_mix(self.queue.zone, is_mixed)
 
 
 def gist(constraints: Sequence[Constraint]) -> set[tuple[str, object]]:

@@ -101,6 +101,10 @@ class Planner:
         """Set the CAV's plan, and give the duties that are left to its guard and controller."""
         return duties
 
+    def is_settled(self, entry: QueueEntry) -> bool:
+        """Whether the CAV's plan will do until the next event."""
+        return True
+
     def forget(self, entry: QueueEntry) -> None:
         """The CAV has left, or follows another plan."""
 

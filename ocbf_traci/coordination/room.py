@@ -5,6 +5,7 @@ from math import inf
 
 from ocbf_traci.coordination.queue_entry import NEAR_M, Reservation
 from ocbf_traci.road.model import Lane
+from ocbf_traci.safety.traversal import SETTLED_REVIEW_S
 from ocbf_traci.step.laws import QUEUE_GAP_M
 from ocbf_traci.traffic.vehicle import Vehicle
 
@@ -18,12 +19,14 @@ class Room:
 
     def __init__(self, outside: Set[str], fringe: Set[str]) -> None:
         """These edges lead into the zone, and those from the fringe of the network."""
+        self.may_run_out = False  # soon, for somebody who would then block a junction
         self._outside = outside
         self._fringe = fringe
         self._left: dict[Lane, tuple[float, bool]] = {}  # the free length, and whether it is empty
 
     def begin(self) -> None:
         self._left.clear()
+        self.may_run_out = False
 
     def spare_m(self, request: Reservation) -> float:
         """One who comes from outside leaves a spare place, so that no ring can fill up and lock."""
@@ -36,14 +39,16 @@ class Room:
     def reserve(self, request: Reservation, can_hold: bool) -> bool:
         """Take a vehicle's length of the road beyond, unless there is none and it can wait."""
         vehicle, link = request.entry.vehicle, request.links[-1][0]
-        if (
-            request.line - vehicle.x > request.entry.traversal.limits.horizon + NEAR_M
-            or vehicle.x > request.exit
-        ):
+        if vehicle.x > request.exit:
+            return True
+        blocks_others = any(not each.merges for link, _ in request.links for each in link.conflicts)
+        limits = request.entry.traversal.limits
+        if (too_far_m := request.line - vehicle.x - limits.horizon - NEAR_M) > 0:
+            self.may_run_out |= blocks_others and too_far_m < SETTLED_REVIEW_S * limits.top_speed
             return True
         free, is_empty = self._left.get(link.target) or _room(request)
         length, spare = vehicle.vtype.length, self.spare_m(request)
-        blocks_others = any(not each.merges for link, _ in request.links for each in link.conflicts)
+        self.may_run_out |= blocks_others and free < inf
         # A road too short for even one vehicle must still take one at a time.
         if blocks_others and can_hold and free < length + spare and not is_empty:
             return False

@@ -113,6 +113,9 @@ class OwnPolicies(OrderPolicy, LanePolicy, Planner):
             )
         return duties
 
+    def is_settled(self, entry: QueueEntry) -> bool:
+        return False  # the user's code is called each second
+
     def forget(self, entry: QueueEntry) -> None:
         self._usual_priorities.pop(entry, None)
         self._appointments.pop(entry, None)

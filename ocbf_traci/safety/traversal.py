@@ -14,9 +14,10 @@ from ocbf_traci.road.zones import Zone
 from ocbf_traci.safety.control_limits import COMFORTABLE_BRAKING, ControlLimits
 from ocbf_traci.step.constraints import Constraint, Follow, StopAt
 from ocbf_traci.traffic.trip import Trip
-from ocbf_traci.traffic.vehicle import Driver, LaneQueue, Queues, Vehicle
+from ocbf_traci.traffic.vehicle import ROUNDING_S, Driver, LaneQueue, Queues, Vehicle
 
-REVIEW_S = 1.0  # every decision is looked at again at least this often
+REVIEW_S = 1.0  # a decision that can go stale without an event is looked at again this often...
+SETTLED_REVIEW_S = 4.0  # ...and any other this often, as a safety net
 NEXT_STEP = -inf  # as a time at which something is due again
 NO_LANES: Set[Lane] = frozenset()
 
@@ -63,7 +64,7 @@ class Finding(NamedTuple):
 
     constraints: Sequence[Constraint] = ()
     partners: Sequence[Partner] = ()
-    due_s: float = inf
+    due_s: float = inf  # infinite if only an event can change it
     lanes: Set[Lane] = NO_LANES  # any vehicle that comes onto one of these, or leaves it
     human_lanes: Set[Lane] = NO_LANES  # the same, for a vehicle that SUMO drives
 
@@ -113,6 +114,13 @@ class Traversal:
     def look_again(self) -> None:
         """Something has happened that may change any of the constraints that it senses."""
         self.due_s = self.review_s = NEXT_STEP
+
+    def look_for_humans(self) -> None:
+        """The same, for those sources alone that look out for humans."""
+        self.due_s = NEXT_STEP
+        for index, finding in enumerate(self.findings):
+            if finding.human_lanes:
+                self.findings[index] = finding._replace(due_s=NEXT_STEP)
 
     def reassess(self, limits: ControlLimits) -> None:
         """Its type has changed, or the speed limits have."""
@@ -187,6 +195,10 @@ class Scene:
     foes: dict[tuple[Link, Size], Foes] = field(default_factory=dict)  # as far as worked out
     _human_lanes: set[Lane] | None = None
 
+    @property
+    def next_review_s(self) -> float:
+        return self.now + REVIEW_S - ROUNDING_S
+
     def human_lanes(self) -> set[Lane]:
         """The lanes that SUMO's drivers are on, or have just left."""
         if self._human_lanes is None:
@@ -200,15 +212,23 @@ class Scene:
     def forget_human_lanes(self) -> None:
         self._human_lanes = None
 
+    def note_mix(self, zone: Zone, is_mixed: bool) -> None:
+        if not is_mixed:
+            self.mixed.discard(zone)
+        elif zone not in self.mixed:
+            self.mixed.add(zone)
+            for each in (*self.traversals.values(), *self.open_road.values()):
+                if each.trip.zone is zone:
+                    each.look_again()
+
     def note_lanes(self, changed: Set[Lane], by_humans: Set[Lane]) -> None:
         """Vehicles have come onto these lanes or left them, or have changed their drivers there."""
         for table in (self.traversals, self.open_road):
             for each in table.values():
-                if not (
-                    changed.isdisjoint(each.watched)
-                    and by_humans.isdisjoint(each.watched_for_humans)
-                ):
+                if not changed.isdisjoint(each.watched):
                     each.look_again()
+                elif by_humans and not by_humans.isdisjoint(each.watched_for_humans):
+                    each.look_for_humans()
 
     def find_leaders(self) -> None:
         """After each of SUMO's steps."""

@@ -62,6 +62,10 @@ class SlotPlanner(Planner):
         self._slots: dict[Vehicle, _Slot] = {}
         self._now = 0.0
 
+    def is_settled(self, entry: QueueEntry) -> bool:
+        slot = self._slots.get(entry.vehicle)
+        return slot is not None and slot.plan.is_whole and not _rests_on_a_human(slot.grounds)
+
     def forget(self, entry: QueueEntry) -> None:
         self._slots.pop(entry.vehicle, None)
 
@@ -117,8 +121,7 @@ class SlotPlanner(Planner):
         plan, age = old.plan, self._now - old.plan.start_time
         if age >= KEPT_S or (age and not plan.is_whole):
             return False
-        # A vehicle that SUMO drives is only forecast, and that changes all the time.
-        if age and not all(other.driver.sets_speed for other, _, _ in grounds):
+        if age and _rests_on_a_human(grounds):
             return False
         # A CAV that has left the zone drives on as it had announced.
         was = {each for each in old.grounds if each[0] in self._slots}
@@ -244,6 +247,11 @@ def seen_when_due(partners: tuple[Partner, ...], notice_m: float) -> tuple[Partn
         each._replace(seen_from=each.point - notice_m) if each.place == LANE_CHANGE else each
         for each in partners
     )
+
+
+def _rests_on_a_human(grounds: Grounds) -> bool:
+    """A vehicle that SUMO drives is only forecast, and that changes all the time."""
+    return not all(other.driver.sets_speed for other, _, _ in grounds)
 
 
 def _can_plan(entry: QueueEntry) -> bool:

@@ -1,14 +1,19 @@
 """The constraints that a CAV finds with its own sensors.
 
 A source is a function of a traversal and the scene. Its ``Finding`` says when it is due again. All
-are also asked at each review, and when the CAV has a new lane or a new leader. To add a source,
+are also asked when the CAV has a new lane or a new leader, and every few seconds. To add a source,
 list it here: the guard, the view, the log and the search for deadlocks need no change.
 """
 
-from math import inf
-
 from ocbf_traci.safety.sources import ahead, humans, lines, obstacles, passing
-from ocbf_traci.safety.traversal import NO_LANES, NOTHING, REVIEW_S, Duties, Scene, Traversal
+from ocbf_traci.safety.traversal import (
+    NO_LANES,
+    NOTHING,
+    SETTLED_REVIEW_S,
+    Duties,
+    Scene,
+    Traversal,
+)
 from ocbf_traci.traffic.vehicle import ROUNDING_S
 
 SOURCES = (
@@ -27,22 +32,24 @@ def sense(traversal: Traversal, scene: Scene) -> None:
     if not findings:
         findings += [NOTHING] * len(SOURCES)
     if asks_all := now >= traversal.review_s:
-        traversal.review_s = now + REVIEW_S - ROUNDING_S
+        traversal.review_s = now + SETTLED_REVIEW_S - ROUNDING_S
         traversal.watched = traversal.watched_for_humans = NO_LANES
-    due_s, has_news = inf, False
+    due_s, has_news = traversal.review_s, False
     for index, finding in enumerate(findings):
         if asks_all or now >= finding.due_s:
             before, finding = finding, SOURCES[index](traversal, scene)
+            if finding is before:
+                continue
             findings[index] = finding
-            if finding is not before:
-                has_news = has_news or finding[:2] != before[:2]
+            if finding.constraints != before.constraints or finding.partners != before.partners:
+                has_news = has_news or any((*finding[:2], *before[:2]))  # () differs from []
             if finding.lanes:
                 traversal.watched |= finding.lanes
             if finding.human_lanes:
                 traversal.watched_for_humans |= finding.human_lanes
         if finding.due_s < due_s:
             due_s = finding.due_s
-    traversal.due_s = min(due_s, traversal.review_s)
+    traversal.due_s = due_s
     if has_news:
         traversal.sensed = Duties(
             tuple([each for finding in findings for each in finding.constraints]),

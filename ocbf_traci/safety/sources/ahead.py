@@ -31,11 +31,13 @@ def leader(traversal: Traversal, scene: Scene) -> Finding:
     follow = following(traversal, scene, LEADER, other, traversal.vehicle.x + trip.gap)
     traversal.following = follow
     if traversal.is_released or not traversal.vehicle.driver.sets_speed:
-        traversal.is_regaining, due_s = True, inf
+        traversal.is_regaining, due_s = True, scene.next_review_s
     else:
         traversal.is_regaining = _was_given_a_short_gap(traversal, follow, before, scene.now)
         due_s = NEXT_STEP if traversal.is_regaining else inf
     found = behind(traversal, scene, follow, traversal.is_regaining)
+    if not (other.driver.sets_speed and isinstance(found[0], Follow)):
+        due_s = min(due_s, scene.next_review_s)
     return Finding(found, (), min(due_s, _stop_for_a_queue(traversal, follow, found)))
 
 
@@ -72,13 +74,16 @@ def lanes_ahead(traversal: Traversal, scene: Scene) -> Finding:
     """The leader may turn off, and so show another. And a rear may overhang a junction."""
     trip, vehicle = traversal.trip, traversal.vehicle
     own, reach = vehicle.queue, sight(traversal, scene)
-    if own is None or (vehicle.base + own.lane.length > reach and not own.lane.internal):
+    if own is None:
         return NOTHING
+    if (end := vehicle.base + own.lane.length) > reach and not own.lane.internal:
+        return Finding((), (), time_to_come(traversal, scene, end - reach))
     lanes, watched, due_s = trip.in_view, set(), inf
     found: list[Constraint] = []
     ends = []  # the lanes that vehicles have left, each with the place of its end
     for queue, start in lanes:
         if start > reach:
+            due_s = min(due_s, time_to_come(traversal, scene, start - reach))
             break
         watched.add(queue.lane)
         last = queue.vehicles[-1] if queue.vehicles and queue is not own else vehicle
@@ -95,7 +100,7 @@ def lanes_ahead(traversal: Traversal, scene: Scene) -> Finding:
         for follow in _turned_off(traversal, scene, queue, line, lanes):
             found += _in_a_bend(traversal, follow)
             due_s = min(due_s, _stop_for_a_queue(traversal, follow, found))
-    return Finding(found, (), due_s, watched)
+    return Finding(found, (), min(due_s, scene.next_review_s) if found else due_s, watched)
 
 
 def sight(traversal: Traversal, scene: Scene) -> float:
@@ -103,6 +108,11 @@ def sight(traversal: Traversal, scene: Scene) -> float:
     limits = traversal.limits
     ahead_m = limits.horizon + REVIEW_S * limits.top_speed + scene.sweeps.largest[0]
     return traversal.vehicle.x + ahead_m
+
+
+def time_to_come(traversal: Traversal, scene: Scene, distance: float) -> float:
+    """When to look again at something that is so far out of sight."""
+    return scene.next_review_s + distance / max(traversal.limits.speed_cap, traversal.vehicle.v)
 
 
 def following(

@@ -37,12 +37,13 @@ def humans_first(traversal: Traversal, scene: Scene) -> Finding:
     foreseen, human_lanes = vehicle.x + LOOK_AHEAD_S * limits.top_speed, scene.human_lanes()
     for link, line in trip.links:
         if line > foreseen and link.state != "Z" and not _is_near(traversal, line):
+            due_s = min(due_s, scene.next_review_s)
             break
         around = foes_by_lane(scene, link, vehicle.vtype.size).around
         if human_lanes.isdisjoint(around):
             watched = watched | around if watched else around
             continue
-        due_s = NEXT_STEP if _is_near(traversal, line) else due_s
+        due_s = NEXT_STEP if _is_near(traversal, line) else min(due_s, scene.next_review_s)
         if meetings := encounters(traversal, scene, link, line):
             motion = motion or traversal.unhindered(scene.now)
             delay = max(delay, _queue_delay(traversal, motion, line, scene.now))

@@ -13,7 +13,7 @@ STOP_MARGIN_M = 0.02  # SUMO counts a stop as reached within 0.1 m
 
 def lines(traversal: Traversal, scene: Scene) -> Finding:
     trip, change, safe_set = traversal.trip, traversal.assignment.change, traversal.limits.safe_set
-    found, due_s = [], inf
+    found, due_s = [], scene.next_review_s if scene.has_obstacles or trip.signal else inf
     if change and change.required:
         found.append(StopAt(change.last, "lane end", safe_set.headway, safe_set.braking))
     if traversal.stop < inf:
