@@ -105,10 +105,11 @@ class Overload:
 
 
 class Occupation(NamedTuple):
-    """When a vehicle reached and left each conflict of a link. Its leaving may be unknown."""
+    """When a vehicle reached and left a conflict point. Its leaving may be unknown."""
 
     record: VehicleRecord
-    spans: dict[tuple[int, int], tuple[float, float | None]]  # by the other link
+    enter_s: float
+    leave_s: float | None
 
 
 @dataclass(slots=True)
@@ -180,7 +181,7 @@ class Totals:
     exits: dict[str, Exits] = field(default_factory=dict)  # by zone
     stretches: dict[tuple[str, int], Stretch] = field(default_factory=dict)  # by edge and part
     # The latest on each link, which is known by the numbers of the lanes that it joins.
-    occupations: dict[tuple[int, int], deque[Occupation]] = field(default_factory=dict)
+    occupations: dict[tuple[object, object], deque[Occupation]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,7 @@
-"""What a run shows while it goes on, and how it hears Ctrl-C."""
+"""A run as a process: what it shows while it goes on, how it hears Ctrl-C, and its garbage."""
 
 import contextlib
+import gc
 import signal
 import sys
 import threading
@@ -9,6 +10,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextvars import ContextVar
 from typing import TypeVar
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _SECOND_PRESS_S = 2.0
 _QUIET_SET_UP_S = 2.0  # set-up that takes less than this shows nothing
 _set_up_line: ContextVar["_Line | None"] = ContextVar("set_up_line", default=None)
@@ -40,6 +42,17 @@ def deferred_interrupt() -> Iterator[Callable[[], bool]]:
     finally:
         if ours:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextlib.contextmanager
+def collecting_seldom() -> Iterator[None]:
+    """Imports and runs leave few cycles, so to search for them at the usual rate wastes time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and max(usual[0], _OBJECTS_BETWEEN_COLLECTIONS))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 class _Line:

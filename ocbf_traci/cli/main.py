@@ -8,6 +8,7 @@ from importlib import import_module
 
 from ocbf_traci import __version__
 from ocbf_traci.cli.status import exit_status
+from ocbf_traci.terminal import collecting_seldom
 
 COMMANDS = {
     "run": "run one simulation (the default command)",
@@ -38,6 +39,7 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+@collecting_seldom()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line. Returns its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)

@@ -35,6 +35,7 @@ class Inserter:
         self._next = next(self._coming, None)
         self._waiting: dict[Lane, deque[tuple[Arrival, str]]] = {}
         self._adding: dict[Lane, tuple[Arrival, str]] = {}  # given to SUMO, and not yet seen
+        self._has_humans = False
         self._held: dict[str, int] = {}  # humans kept in their lanes, with their own modes
 
     @property
@@ -52,6 +53,7 @@ class Inserter:
         while self._next and self._next.time_s <= now + self._safe_set.step + ROUNDING_S:
             queue = self._waiting.setdefault(self._network.lanes[self._next.lane], deque())
             queue.append((self._next, self._announce(self._next)))
+            self._has_humans |= queue[-1][1] == "human"
             self._next = next(self._coming, None)
         for lane, waiting in self._waiting.items():
             if waiting and lane not in self._adding and self._is_clear(lane, waiting[0][0]):
@@ -69,7 +71,7 @@ class Inserter:
                     departPos="0",
                     departSpeed=repr(arrival.speed_mps),
                 )
-        if self._held or self._adding:
+        if self._has_humans and (self._held or self._adding):
             self._hold_humans()
 
     def _is_clear(self, lane: Lane, arrival: Arrival) -> bool:

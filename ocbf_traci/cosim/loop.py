@@ -200,7 +200,7 @@ class Cosimulation:
         if self._inserter:
             self._inserter.admit(now)
         if self._trace:
-            self._trace.write(now, self._observer.vehicles, self._passages.open, fleet.in_zones)
+            self._trace.write(now, self._passages.open, fleet.in_zones)
 
     def release(self) -> None:
         """Hand every vehicle back to SUMO's driver, as it was found."""

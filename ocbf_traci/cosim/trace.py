@@ -36,7 +36,6 @@ class Trace:
         self._step = step
         self._every = max(1, round(TRACE_PERIOD_S / step))
         self._count = 0
-        self._speeds: dict[Vehicle, float] = {}  # a step before the rows are written
         self._ends: dict[Vehicle, float] = {}
         self._forms: list[str] = []
         self._values: list[object] = []
@@ -45,7 +44,6 @@ class Trace:
     def write(
         self,
         now: float,
-        vehicles: Mapping[str, Vehicle],
         passages: Mapping[Traversal, Passage],
         cavs: Mapping[Vehicle, ZoneCav],
     ) -> None:
@@ -56,8 +54,6 @@ class Trace:
             if len(self._forms) >= ROWS_AT_ONCE:
                 self.flush()
         self._count += 1
-        if self._count % self._every == 0:
-            self._speeds = {vehicle: vehicle.v for vehicle in vehicles.values()}
 
     def flush(self) -> None:
         text = "".join(self._forms) % tuple(self._values)
@@ -71,13 +67,13 @@ class Trace:
         cavs: Mapping[Vehicle, ZoneCav],
     ) -> None:
         forms, values, ends = self._forms, self._values, {}
-        standstill_gap, speeds, step = self._settings.standstill_gap, self._speeds, self._step
+        standstill_gap, step = self._settings.standstill_gap, self._step
         for traversal, passage in passages.items():
             vehicle, trip = traversal.vehicle, traversal.trip
             x, speed, ends[vehicle] = vehicle.x, vehicle.v, trip.end
             if vehicle.queue is None:
                 continue
-            u = (speed - speeds.get(vehicle, speed)) / step
+            u = (speed - vehicle.last_v) / step
             lane, cav = vehicle.queue.lane.number, cavs.get(vehicle)
             values += (time, vehicle.number, lane, x - vehicle.base, x - trip.start, speed, u)
             forms.append(FOLLOWING if trip.leader else ALONE)
@@ -88,7 +84,7 @@ class Trace:
         for vehicle, end in self._ends.items():
             x, speed = vehicle.x, vehicle.v
             if vehicle.queue and x < end + AFTER_ZONE_M and vehicle not in ends:
-                ends[vehicle], u = end, (speed - speeds.get(vehicle, speed)) / step
+                ends[vehicle], u = end, (speed - vehicle.last_v) / step
                 forms.append(OUTSIDE)
                 values += (
                     time,

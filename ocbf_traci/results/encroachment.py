@@ -9,7 +9,7 @@ from ocbf_traci.road.model import Link
 LONGEST_S = 10.0  # vehicles that pass further apart did not meet
 HALF_WIDTH_M = 0.9  # a crossing path is as wide as a car; a merge is a point
 EXTRAPOLATED_S = 3.0  # a passage ends with its front, so the rear's leaving may be an estimate
-REMEMBERED = 16  # vehicles for each link: they are measured nearly in the order that they passed
+REMEMBERED = 16  # vehicles for each point: they are measured nearly in the order that they passed
 
 
 def note_encroachments(course: DrivenPath, record: VehicleRecord, totals: Totals) -> None:
@@ -21,7 +21,7 @@ def note_encroachments(course: DrivenPath, record: VehicleRecord, totals: Totals
         for conflict in link.conflicts:
             at, reach = line + conflict.at, 0.0 if conflict.merges else HALF_WIDTH_M
             places += (at - reach, at + reach + (record.length_m or 0.0))
-        times_s, own, spans = course.times_at(places), _key(link), {}
+        times_s, own = course.times_at(places), _key(link)
         for conflict, enter_s, leave_s in zip(
             link.conflicts, times_s[::2], times_s[1::2], strict=True
         ):
@@ -29,20 +29,20 @@ def note_encroachments(course: DrivenPath, record: VehicleRecord, totals: Totals
                 continue
             known = leave_s <= course.last_s + EXTRAPOLATED_S
             other = _key(conflict.other)
-            spans[other] = span = (enter_s, leave_s if known else None)
-            for foe in totals.occupations.get(other, ()):
-                if own in foe.spans and foe.record is not record:
-                    _meet(span, foe.spans[own], record, foe.record)
-        recent = totals.occupations.setdefault(own, deque(maxlen=REMEMBERED))
-        recent.append(Occupation(record, spans))
+            occupation = Occupation(record, enter_s, leave_s if known else None)
+            for foe in totals.occupations.get((other, own), ()):
+                if enter_s < (foe.leave_s or foe.enter_s) + LONGEST_S and foe.record is not record:
+                    _meet(occupation, foe)
+            if (own, other) not in totals.occupations:
+                totals.occupations[own, other] = deque(maxlen=REMEMBERED)
+            totals.occupations[own, other].append(occupation)
 
 
-def _meet(
-    one: tuple[float, float | None], other: tuple[float, float | None], *records: VehicleRecord
-) -> None:
-    (_, left_s), (reached_s, _) = (one, other) if one[0] < other[0] else (other, one)
-    if left_s is not None and (time_s := max(0.0, reached_s - left_s)) < LONGEST_S:
-        for record in records:
+def _meet(one: Occupation, other: Occupation) -> None:
+    first, second = (one, other) if one.enter_s < other.enter_s else (other, one)
+    if first.leave_s is not None:
+        time_s = max(0.0, second.enter_s - first.leave_s)
+        for record in (one.record, other.record) if time_s < LONGEST_S else ():
             if record.min_pet_s is None or time_s < record.min_pet_s:
                 record.min_pet_s = time_s
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import json
 import re
 import tomllib
@@ -29,6 +30,7 @@ PART_SUFFIX = ".part"
 _NAME_COLUMNS = ("id", "origin", "exit", "run")  # text, even if it looks like a number
 # A spreadsheet runs text that starts with one of these as a formula; an apostrophe stops it.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+_PLAIN_CELLS = frozenset((float, int, type(None)))
 _INTEGER = re.compile(r"-?\d+")
 _DECIMAL = re.compile(r"-?\d+(\.\d+)?(e[+-]?\d+)?")
 
@@ -152,11 +154,14 @@ def read_csv(path: Path) -> list[dict[str, Any]]:
 
 
 def cell_of(value: object) -> object:
+    if type(value) in _PLAIN_CELLS:
+        return value
     if isinstance(value, str):
         return f"'{value}" if value.startswith(_FORMULA_STARTS) else value
     return str(value).lower() if isinstance(value, bool) else value
 
 
+@functools.lru_cache(maxsize=1024)  # most cells are one of a few
 def _value(cell: str) -> Any:
     if _INTEGER.fullmatch(cell):
         return int(cell)

@@ -50,13 +50,15 @@ def measure(
 ) -> None:
     """Add a passage that ends at position ``end`` to its vehicle's record."""
     columns = np.frombuffer(bytes(passage.samples)).reshape(-1, 9).T
-    x, speed, gap, ahead, length, excuses, fuel, co2, headway = columns
+    x, speed, gap, fuel, co2 = columns[0], columns[1], columns[2], columns[6], columns[7]
     zone_end, end = end, min(end, float(x[-1]))
     inside = (x >= passage.start) & (x < end) if end > passage.start else x >= passage.start
     totals.steps += int(np.count_nonzero(inside))
-    gap = np.where(inside, gap, inf)
-    short_s = step * _margins(headway * speed, gap, excuses, settings, record)
-    _following(speed, gap, ahead, length, record, totals)
+    short_s = 0.0
+    if np.count_nonzero(follows := inside & (gap < inf)):
+        _, own, gap, ahead, length, excuses, _, _, headway = columns[:, follows]
+        short_s = step * _margins(headway * own, gap, excuses, settings, record)
+        _following(own, gap, ahead, length, record, totals)
     if len(x) < 2:
         return
     # The time of each step that was spent in the zone: only the first and last can be partial.
@@ -65,14 +67,15 @@ def measure(
     seconds[0] -= step * before
     if x[-2] < end < x[-1]:
         seconds[-1] -= step * (x[-1] - end) / (x[-1] - x[-2])
-    u = np.diff(speed) / step
+    u = (speed[1:] - speed[:-1]) / step
     time_s, energy = float(seconds.sum()), float(seconds @ (u * u)) / 2
     entry_speed = float(speed[0] + before * (speed[1] - speed[0]))
     entry_s = passage.first_time + step * float(before)
     if not record.zones:
         record.entry_s, record.entry_speed_mps = entry_s, entry_speed
     best = empty_road(end - passage.start, entry_speed, passage.top_speed, settings.time_weight)
-    jerk_squared = float(np.square(np.diff(u)).sum()) / step
+    jolts = u[1:] - u[:-1]
+    jerk_squared = float(jolts @ jolts) / step
     jerk_squared += (record.rms_jerk_mps3 or 0.0) ** 2 * (record.travel_time_s or 0.0)
     record.zones += 1
     record.exit_s = entry_s + time_s
@@ -153,9 +156,9 @@ def _margins(
     short = margin < -TOLERANCE_M
     samples = int(np.count_nonzero(short))
     record.headway_inside |= samples > 0
-    for excuse in np.unique(excuses[short]) if samples else ():
-        note_excuse(record, float(excuse))
-    own = margin[excuses == OWN_DOING] if excuses.any() else margin
+    for excuse in set(excuses[short].tolist()) if samples else ():
+        note_excuse(record, excuse)
+    own = margin[excuses == OWN_DOING] if np.count_nonzero(excuses) else margin
     record.min_headway_margin_m = _least(record.min_headway_margin_m, own)
     return samples
 
@@ -168,23 +171,22 @@ def _following(
     record: VehicleRecord,
     totals: Totals,
 ) -> None:
-    moving, closing = speed > STANDING_MPS, (speed - ahead > STANDING_MPS) & (gap < inf)
+    moving, faster = speed > STANDING_MPS, speed - ahead
     headways = gap[moving] / speed[moving]
     record.min_headway_s = _least(record.min_headway_s, headways)
-    room, faster = np.maximum((gap - length)[closing], 0.0), (speed - ahead)[closing]
-    if len(room):
+    if np.count_nonzero(closing := faster > STANDING_MPS):
+        room, faster = np.maximum((gap - length)[closing], 0.0), faster[closing]
         record.min_ttc_s = _least(record.min_ttc_s, room / faster)
         # Once bodies touch, no braking would do. That is counted as a collision.
         needed = np.divide(faster * faster, 2 * room, out=np.zeros(len(room)), where=room > 0)
         record.max_drac_mps2 = max(record.max_drac_mps2 or 0.0, float(needed.max()))
     # The small allowance keeps a headway of exactly φ out of the bin below it.
     bins = headways / HEADWAY_BIN_S + 1e-6
-    counts = np.bincount(
-        bins[(bins >= 0) & (bins < HEADWAY_BINS)].astype(int), minlength=HEADWAY_BINS
-    )
-    totals.headway_histogram = (counts + totals.headway_histogram).tolist()
+    counts = np.bincount(bins[(bins >= 0) & (bins < HEADWAY_BINS)].astype(int))
+    for index, count in enumerate(counts.tolist()):
+        totals.headway_histogram[index] += count
 
 
 def _least(so_far: float | None, values: np.ndarray) -> float | None:
-    least = float(values.min(initial=inf if so_far is None else so_far))
+    least = float(np.minimum.reduce(values, initial=inf if so_far is None else so_far))
     return least if least < inf else None

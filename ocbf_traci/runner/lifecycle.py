@@ -2,10 +2,8 @@
 
 import contextlib
 import functools
-import gc
 import math
 import threading
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
@@ -26,10 +24,9 @@ from ocbf_traci.runner.result import Result, with_trace_and_log
 from ocbf_traci.runner.saving import Saver
 from ocbf_traci.scenario.prepare import LOG, plainly_named, prepare, zones_to_control
 from ocbf_traci.settings import Settings
-from ocbf_traci.terminal import Progress, deferred_interrupt, set_up_progress
+from ocbf_traci.terminal import Progress, collecting_seldom, deferred_interrupt, set_up_progress
 from ocbf_traci.traffic.vehicle import ROUNDING_S
 
-_OBJECTS_BETWEEN_COLLECTIONS = 30_000
 _STARTING = threading.Lock()  # so that two threads cannot both find libsumo free
 
 
@@ -122,7 +119,7 @@ class Run:
         """Step to a time, or to the end. Ctrl-C is raised between steps, so the run can go on."""
         meter = Progress(self._plan.begin_s, self._plan.end_s) if progress else None
         engine, goal_s = self.engine, time_s - ROUNDING_S
-        with _collecting_seldom(), deferred_interrupt() as interrupted:
+        with collecting_seldom(), deferred_interrupt() as interrupted:
             try:
                 while self.running and engine.time_s < goal_s and not interrupted():
                     self.step()
@@ -242,14 +239,3 @@ class Run:
         self.running = False
         with deferred_interrupt(), self._resources:
             raise error
-
-
-@contextlib.contextmanager
-def _collecting_seldom() -> Iterator[None]:
-    """A run leaves few cycles, so searching for them at Python's usual rate wastes time."""
-    usual = gc.get_threshold()
-    gc.set_threshold(usual[0] and max(usual[0], _OBJECTS_BETWEEN_COLLECTIONS))
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)

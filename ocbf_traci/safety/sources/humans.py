@@ -50,7 +50,8 @@ def humans_first(traversal: Traversal, scene: Scene) -> Finding:
             if link is trip.links[0][0] and vehicle.x < line:
                 delay = max(delay, traversal.assignment.after_cavs - motion.passing(line)[0])
             first, delay = first_gap(meetings, motion, delay, scene.now)
-            _give_way_to(traversal, first, constraints, partners)
+            if first:
+                _give_way_to(traversal, first, constraints, partners)
     return Finding(constraints, partners, due_s, NO_LANES, watched)
 
 
@@ -77,40 +78,27 @@ def first_gap(
 
 def encounters(traversal: Traversal, scene: Scene, link: Link, line: float) -> list[Encounter]:
     """One for each human whose body could meet the CAV's on a link."""
-    vehicle, safe_set, size = (
-        traversal.vehicle,
-        traversal.limits.safe_set,
-        traversal.vehicle.vtype.size,
-    )
-    found: list[Encounter] = []
-    human_lanes = scene.human_lanes()
+    vehicle, safe_set = traversal.vehicle, traversal.limits.safe_set
+    size, human_lanes, can_wait = vehicle.vtype.size, scene.human_lanes(), traversal.can_stop(line)
+    coming: list[tuple[Vehicle, Link, float]] = []
     for source, links in foes_by_lane(scene, link, size).links:
         if human_lanes.isdisjoint(source.around):
             continue
-        coming = _in_the_junction(scene, source, links)
+        coming += _in_the_junction(scene, source, links)
         for human, past_line in _approaching(traversal, scene, link, line, source):
             turn = scene.turns_of(human).get(source.lane.edge)
             for its_link in links:
                 if its_link.target.edge == turn and human.vtype.vehicle_class in its_link.classes:
                     coming.append((human, its_link, past_line))
-        for human, its_link, past_line in coming:
-            overlap = scene.sweeps.overlap(link, size, its_link, human.vtype.size)
-            if overlap and past_line < overlap.other_leave and vehicle.x < line + overlap.leave:
-                waits_inside = past_line > 0 and human.v <= STANDING_MPS
-                encounter = Encounter(
-                    cav=vehicle,
-                    link=link,
-                    line=line,
-                    can_wait=traversal.can_stop(line),
-                    overlap=overlap,
-                    human=human,
-                    its_link=its_link,
-                    its_past_line=past_line,
-                    is_about_to_go=waits_inside and is_being_passed(scene, its_link),
-                    step=safe_set.step,
-                    euler_s=safe_set.euler_s,
-                )
-                found.append(encounter)
+    found = []
+    for human, its_link, past_line in coming:
+        overlap = scene.sweeps.overlap(link, size, its_link, human.vtype.size)
+        if overlap and past_line < overlap.other_leave and vehicle.x < line + overlap.leave:
+            waits_inside = past_line > 0 and human.v <= STANDING_MPS
+            is_about_to_go = waits_inside and is_being_passed(scene, its_link)
+            own = (vehicle, link, line, can_wait, overlap)
+            its = (human, its_link, past_line, is_about_to_go)
+            found.append(Encounter(*own, *its, safe_set.step, safe_set.euler_s))
     return found
 
 
@@ -160,11 +148,13 @@ def _approaching(
     """The humans on their way to the end of a lane, each with its place from there (negative)."""
     length = source.lane.length
     found: list[tuple[Vehicle, float]] = []
-    sight = max(SIGHT_M, line - traversal.vehicle.x + 2 * traversal.limits.horizon)
+    sight = line - traversal.vehicle.x + 2 * traversal.limits.horizon
     for queue, start in source.in_sight:
+        if not queue.vehicles:
+            continue
         for other in queue.vehicles:
-            past_line = start + other.position - length
-            if past_line < -sight:
+            past_line = start + other.x - other.base - length
+            if past_line < -sight and past_line < -SIGHT_M:
                 break
             if not other.driver.sets_speed:
                 found.append((other, past_line))
