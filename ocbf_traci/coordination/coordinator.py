@@ -59,7 +59,7 @@ class Coordinator:
         self._told_at_once = settings.has_perfect_link
         self._leaving: list[Departed] = []  # humans past its end, with a rear still in the way
         self._unbriefed: set[QueueEntry] = set()  # whose part in the order has been made anew
-        self._review_s = -inf
+        self._review_s = self._unsettled_review_s = -inf
         zone = queue.zone
         ways_in = approaches(network, zone)
         fringe = {edge.id for edge in ways_in if all(link.turns_round for link in edge.feeders)}
@@ -106,6 +106,7 @@ class Coordinator:
         """A vehicle in the zone takes no orders."""
         self.leave(traversal, completed=False)
         self.queue.humans[traversal.vehicle] = traversal
+        self._review_s = self._unsettled_review_s
         self.due_s = min(self.due_s, self._review_s)
         self._note_mix()
 
@@ -171,8 +172,8 @@ class Coordinator:
         if not queue.cavs:
             self.due_s = inf
             return
-        if is_review := now >= self._review_s:
-            self._review_s = self._scene.next_review_s
+        if is_review := now >= self._review_s or len(queue.affected) >= len(queue.cavs):
+            self._unsettled_review_s = self._scene.next_review_s
             self._note_mix()
             queue.forecaster.review()
             for entry in queue.entries.values():
@@ -185,13 +186,14 @@ class Coordinator:
         if queue.affected:
             self._make_order()
         self._order_policy.note_order(self._lanes.ranks)
-        if self._planner.needs_leaders_first:
+        if self._planner.needs_leaders_first and len(queue.cavs) > 1:
             queue.sort()
         for entry in queue.cavs:
             if entry in self._unbriefed:
                 self._brief(entry)
         self._unbriefed.clear()
-        self.due_s = self._review_s + (SETTLED_REVIEW_S - REVIEW_S if self._is_settled() else 0.0)
+        later_s = SETTLED_REVIEW_S - REVIEW_S if self._is_settled() else 0.0
+        self.due_s = self._review_s = self._unsettled_review_s + later_s
 
     def may_change_lane(self, traversal: Traversal) -> bool:
         """Whether every CAV that goes before this one in the new lane has passed it."""

@@ -5,7 +5,6 @@ from math import inf
 
 from ocbf_traci.coordination.queue_entry import NEAR_M, Reservation
 from ocbf_traci.road.model import Lane
-from ocbf_traci.safety.traversal import SETTLED_REVIEW_S
 from ocbf_traci.step.laws import QUEUE_GAP_M
 from ocbf_traci.traffic.vehicle import Vehicle
 
@@ -19,13 +18,15 @@ class Room:
 
     def __init__(self, outside: Set[str], fringe: Set[str]) -> None:
         """These edges lead into the zone, and those from the fringe of the network."""
-        self.may_run_out = False  # soon, for somebody who would then block a junction
+        self.may_run_out = False  # something stands beyond a junction that could be blocked
         self._outside = outside
         self._fringe = fringe
+        self._seen: set[Lane] = set()
         self._left: dict[Lane, tuple[float, bool]] = {}  # the free length, and whether it is empty
 
     def begin(self) -> None:
         self._left.clear()
+        self._seen.clear()
         self.may_run_out = False
 
     def spare_m(self, request: Reservation) -> float:
@@ -42,13 +43,15 @@ class Room:
         if vehicle.x > request.exit:
             return True
         blocks_others = any(not each.merges for link, _ in request.links for each in link.conflicts)
-        limits = request.entry.traversal.limits
-        if (too_far_m := request.line - vehicle.x - limits.horizon - NEAR_M) > 0:
-            self.may_run_out |= blocks_others and too_far_m < SETTLED_REVIEW_S * limits.top_speed
+        is_far = request.line - vehicle.x > request.entry.traversal.limits.horizon + NEAR_M
+        if is_far and (link.target in self._seen or not blocks_others):
             return True
+        self._seen.add(link.target)
         free, is_empty = self._left.get(link.target) or _room(request)
-        length, spare = vehicle.vtype.length, self.spare_m(request)
         self.may_run_out |= blocks_others and free < inf
+        if is_far:
+            return True
+        length, spare = vehicle.vtype.length, self.spare_m(request)
         # A road too short for even one vehicle must still take one at a time.
         if blocks_others and can_hold and free < length + spare and not is_empty:
             return False

@@ -55,17 +55,20 @@ class Commands:
         step: float,
         paint: bool,
         shared: bool,
+        scripted: bool,
         taken: Callable[[Vehicle], None],
     ) -> None:
         """``taken`` is told of each CAV that is taken over in a zone."""
         self.steering = Steering(sumo, step, shared)
-        self.has_sublanes = options.lateral(sumo.simulation.getOption).sublanes
+        lateral = options.lateral(sumo.simulation.getOption)
+        self.has_sublanes = lateral.sublanes
         self.permissions_changed = False
         self._api = sumo.vehicle
         self._silence = Sl2015Silencer(sumo).silence
         self._set_speed = quick_call(sumo, "setSpeed")
         self._taken = taken
         self._shared = shared  # someone else may send commands too
+        self._keeps_lanes = not (scripted or lateral.takes_time)
         self._colours: dict[Lane, int] | None = {} if paint else None
         self._noise = Noise(sumo, settings, step) if settings.noise else None
         self._own: dict[Vehicle, _OwnModes] = {}
@@ -128,7 +131,7 @@ class Commands:
 
     def note_lane(self, vehicle: Vehicle) -> None:
         """A vehicle that only we steer keeps its lane, so SUMO need not be asked about that."""
-        queue = vehicle.queue if vehicle.driver.sets_lane and not self._shared else None
+        queue = vehicle.queue if vehicle.driver.sets_lane and self._keeps_lanes else None
         vehicle.keeps_lane_to = vehicle.base + queue.lane.length - LANE_END_M if queue else -inf
 
     def make_way(self, vehicle: Vehicle) -> None:

@@ -19,6 +19,7 @@ class Devices:
     def __init__(self, sumo: Any) -> None:
         self._api = sumo.vehicle
         self._lanes = sumo.lane
+        self.navigators: set[Vehicle] = set()  # whose devices can change their routes on the way
         self._carriers: dict[str, set[Vehicle]] = {
             "bluelight": set(),
             "toc": set(),
@@ -35,8 +36,19 @@ class Devices:
                 self._api, vehicle.id, device
             ):
                 carriers.add(vehicle)
+        if vehicle.automated and self._navigates(vehicle.id):
+            self.navigators.add(vehicle)
+
+    def _navigates(self, name: str) -> bool:
+        api = self._api
+        if has_device(api, name, "taxi") or has_device(api, name, "stationfinder"):
+            return True
+        # Every trip has this one, if only to find its first route.
+        has_it = has_device(api, name, "rerouting")
+        return has_it and float(api.getParameter(name, "device.rerouting.period")) > 0
 
     def forget(self, vehicle: Vehicle) -> None:
+        self.navigators.discard(vehicle)
         for carriers in self._carriers.values():
             carriers.discard(vehicle)
 

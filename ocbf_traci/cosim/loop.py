@@ -90,7 +90,7 @@ class Cosimulation:
             sumo, queues, subscribe, records.identify, lateral, wishes, settings.resistance
         )
         self._commands = commands = Commands(
-            sumo, settings, physics.step, paint, own_files, records.note_controlled
+            sumo, settings, physics.step, paint, own_files, scripted, records.note_controlled
         )
         self._itineraries = itineraries = Itineraries(
             sumo, network, zones, observer, commands, wishes, own_files
@@ -175,8 +175,6 @@ class Cosimulation:
         if self.hazards:
             self._records.note_pending()
             self.hazards.react_to_changes(review)
-            # What SUMO's own files do to a vehicle's stops, they do with a new route.
-            self.hazards.alerts.react_to_users(all_stops=self._scripted or review)
         if authority.handovers:
             authority.retake()
         self._measure(now)

@@ -29,10 +29,11 @@ class Alerts:
         """Of all in a zone, and of the CAVs that are guarded outside."""
         return [*self._fleet.scene.traversals.values(), *self._fleet.scene.open_road.values()]
 
-    def react_to_users(self, all_stops: bool) -> None:
+    def react_to_users(self, all_routes: bool, all_stops: bool) -> None:
         """A user's scenario or script may stop or reroute a vehicle at any step.
 
-        Without ``all_stops``, only a vehicle with a new route, or at a stop, is asked for them.
+        Without ``all_routes``, only a vehicle at a stop is asked for its route. Without
+        ``all_stops``, only that one and one with a new route are asked for their stops.
         """
         authority, route_of = self._authority, self._itineraries.route_id
         for cav in self._fleet.cavs:
@@ -41,6 +42,8 @@ class Alerts:
             told = vehicle.next_speed
             if not (at_its_stop or told < 0.0 or -OBEYED_MPS <= vehicle.v - told <= OBEYED_MPS):
                 authority.give_up(vehicle, "not_as_commanded", RETAKE_AFTER_M)
+                continue
+            if not (all_routes or at_its_stop):
                 continue
             route = route_of(vehicle.id)
             if cav.route_id == route:

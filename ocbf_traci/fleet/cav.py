@@ -93,7 +93,9 @@ class Cav:
         self._is_guarded = True
         self._sensed: Duties | None = None
         self._heard: Duties | None = None
+        self._handed_back: Vehicle | None = None  # a leader that it is dropping back from
         self._caps: list[SpeedCap] = []  # the present limit first
+        self._lower_caps: list[SpeedCap] = []  # than that
         self._caps_due_m = -inf  # short of here only that one matters
         self._allowed = 0.0  # the next speed, as far as the limits go
 
@@ -165,6 +167,8 @@ class Cav:
         traversal, vehicle = self.traversal, self.vehicle
         if now >= traversal.due_s:
             sense(traversal, self._scene)
+        if self._handed_back and self._handed_back.x >= self._handed_back.followed_closely_to:
+            self._sensed = None
         if traversal.sensed is not self._sensed or heard is not self._heard:
             self._list(traversal.sensed, heard)
         x, speed = vehicle.x, vehicle.v
@@ -176,18 +180,20 @@ class Cav:
             while len(self._caps) > 1 and self._caps[1].start <= x:
                 del self._caps[0]
                 self._begin_limit()
-            self._allowed, _ = guard(traversal.limits.safe_set, x, speed, inf, self._caps)
+            here = self._caps[0].speed
+            wanted, caps = (inf, self._caps) if speed > here else (here, self._lower_caps)
+            self._allowed, _ = guard(traversal.limits.safe_set, x, speed, wanted, caps)
 
     def _list(self, sensed: Duties, heard: Duties) -> None:
         self._sensed, self._heard = sensed, heard
         self.constraints = constraints = [*sensed.constraints, *heard.constraints]
-        self.leaders, self.regains_behind = set(), []
+        self.leaders, self.regains_behind, self._handed_back = set(), [], None
         for index, each in enumerate(constraints):
             if follow := follow_of(each):
                 self.leaders.add(leader := follow.leader)
                 if leader.x < leader.followed_closely_to:
                     constraints[index] = each = _regaining(each)
-                    self._sensed = None  # so that it is looked at again in the next step
+                    self._handed_back = leader
                 if isinstance(each.follow if isinstance(each, GiveWay) else each, RegainGap):
                     self.regains_behind.append(leader)
 
@@ -196,9 +202,10 @@ class Cav:
         caps, safe_set = self._caps, self.traversal.limits.safe_set
         decel = min(PROMPT_BRAKING, safe_set.braking) if self.is_limit_lowered else EASING
         here = caps[0] = SpeedCap(-inf, caps[0].speed, decel, decel, SPEED_LIMIT)
-        self._caps_due_m = inf
-        for start, speed, early_decel, _, _ in caps[1:]:
-            slowing_m = max(0.0, here.speed**2 - speed**2) / (2 * early_decel)
+        self._caps_due_m = caps[1].start if len(caps) > 1 else inf
+        self._lower_caps = [each for each in caps if each.speed < here.speed]
+        for start, speed, early_decel, _, _ in self._lower_caps:
+            slowing_m = (here.speed**2 - speed**2) / (2 * early_decel)
             self._caps_due_m = min(self._caps_due_m, start - slowing_m - here.speed * safe_set.step)
 
     def _ask_for(self, u: float) -> None:

@@ -6,12 +6,14 @@ spliced in at the moment when the control is zero.
 
 from dataclasses import dataclass, field
 from math import sqrt
-from typing import NamedTuple
 
 from ocbf_traci.control.profiles import Profile
 
 
-class Arc(NamedTuple):
+@dataclass(slots=True)
+class Arc:
+    """A control that is linear in time, but for a cruise."""
+
     speed: float  # at the start
     u: float  # at the start
     jerk: float
@@ -23,10 +25,10 @@ class Arc(NamedTuple):
 
     def state(self, t: float) -> tuple[float, float, float]:
         """Position, speed and acceleration at time ``t``."""
-        speed, u, jerk, cruise_from, cruise_to, _, _, _ = self
+        speed, u, jerk = self.speed, self.u, self.jerk
         first, second, third = t, t * t, t * t * t
-        if t > cruise_from:
-            a, b = t - cruise_from, t - cruise_to if t > cruise_to else 0.0
+        if t > self.cruise_from:
+            a, b = t - self.cruise_from, t - self.cruise_to if t > self.cruise_to else 0.0
             first, second = first - a + b, second - a * a + b * b
             third = third - a * a * a + b * b * b
         return (

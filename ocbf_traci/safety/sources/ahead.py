@@ -112,7 +112,9 @@ def sight(traversal: Traversal, scene: Scene) -> float:
 
 def time_to_come(traversal: Traversal, scene: Scene, distance: float) -> float:
     """When to look again at something that is so far out of sight."""
-    return scene.next_review_s + distance / max(traversal.limits.speed_cap, traversal.vehicle.v)
+    return scene.next_review_s + distance / max(
+        traversal.limits.top_speed, traversal.vehicle.v, 1.0
+    )
 
 
 def following(
