@@ -59,7 +59,7 @@ class Coordinator:
         self._told_at_once = settings.has_perfect_link
         self._leaving: list[Departed] = []  # humans past its end, with a rear still in the way
         self._unbriefed: set[QueueEntry] = set()  # whose part in the order has been made anew
-        self._review_s = self._unsettled_review_s = -inf
+        self._review_s = self._unsettled_review_s = self._plans_due_s = -inf
         zone = queue.zone
         ways_in = approaches(network, zone)
         fringe = {edge.id for edge in ways_in if all(link.turns_round for link in edge.feeders)}
@@ -173,12 +173,16 @@ class Coordinator:
             self.due_s = inf
             return
         if is_review := now >= self._review_s or len(queue.affected) >= len(queue.cavs):
-            self._unsettled_review_s = self._scene.next_review_s
+            self._unsettled_review_s = self._plans_due_s = self._scene.next_review_s
             self._note_mix()
             queue.forecaster.review()
             for entry in queue.entries.values():
                 entry.review()
             queue.affect_all()
+        elif now >= self._plans_due_s:
+            self._plans_due_s = self._scene.next_review_s
+            queue.forecaster.review()
+            self._unbriefed.update(queue.cavs)
         queue.enter_humans()
         if is_review:
             self._lane_policy.revise()
@@ -194,6 +198,8 @@ class Coordinator:
         self._unbriefed.clear()
         later_s = SETTLED_REVIEW_S - REVIEW_S if self._is_settled() else 0.0
         self.due_s = self._review_s = self._unsettled_review_s + later_s
+        if later_s and not all(map(self._planner.is_settled, queue.cavs)):
+            self.due_s = min(self.due_s, self._plans_due_s)
 
     def may_change_lane(self, traversal: Traversal) -> bool:
         """Whether every CAV that goes before this one in the new lane has passed it."""
@@ -206,12 +212,14 @@ class Coordinator:
         return True
 
     def _is_settled(self) -> bool:
-        """Whether only an event should change a decision: every CAV has its places and keeps its
+        """Whether only an event should change the order: every CAV has its places and keeps its
         lane, among CAVs alone, and with room beyond the junctions."""
-        if self.queue.humans or self._leaving or self._room.may_run_out or not self._told_at_once:
+        if self._order_policy.is_asked_each_second or not self._told_at_once:
+            return False
+        if self.queue.humans or self._leaving or self._room.may_run_out:
             return False
         for entry in self.queue.cavs:
-            if entry.change or not self._planner.is_settled(entry):
+            if entry.change:
                 return False
             for each in entry.reservations:
                 if each.is_late or not each.is_placed:

@@ -69,6 +69,7 @@ class OrderPolicy(ABC):
     """Says how the passing order is made, and gives each arriving CAV its priority."""
 
     rules: OrderRules
+    is_asked_each_second = False
 
     @abstractmethod
     def priority(self, entry: QueueEntry, entrant: Entrant) -> float: ...

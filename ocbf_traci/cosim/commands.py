@@ -130,7 +130,7 @@ class Commands:
                 api.setSpeedMode(name, NO_CHECKS)
 
     def note_lane(self, vehicle: Vehicle) -> None:
-        """A vehicle that only we steer keeps its lane, so SUMO need not be asked about that."""
+        """SUMO need not be asked about the lane of a vehicle that only we steer."""
         queue = vehicle.queue if vehicle.driver.sets_lane and self._keeps_lanes else None
         vehicle.keeps_lane_to = vehicle.base + queue.lane.length - LANE_END_M if queue else -inf
 

@@ -79,10 +79,8 @@ class Hazards:
         if self._observer.wrong_way or self.devices.are_present or self._fleet.authority.barred:
             facing = dict.fromkeys(self._facing(), "oncoming_lane")
             self.alerts.bar(facing | self.devices.barred(self._observer.vehicles.values()))
-        # What SUMO's own files do to a vehicle's stops, they do with a new route.
-        all_stops = self._scripted or review
-        may_reroute = self.road.has_rerouters or bool(self.devices.navigators)
-        self.alerts.react_to_users(all_stops or may_reroute, all_stops)
+        may_reroute = self._scripted or self.road.has_rerouters or bool(self.devices.navigators)
+        self.alerts.react_to_users(may_reroute, self._scripted, review)
 
     def look_around(self, now: float, review: bool) -> None:
         """After that, and before anybody decides."""

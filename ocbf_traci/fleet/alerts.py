@@ -29,11 +29,10 @@ class Alerts:
         """Of all in a zone, and of the CAVs that are guarded outside."""
         return [*self._fleet.scene.traversals.values(), *self._fleet.scene.open_road.values()]
 
-    def react_to_users(self, all_routes: bool, all_stops: bool) -> None:
+    def react_to_users(self, may_reroute: bool, may_stop: bool, is_review: bool) -> None:
         """A user's scenario or script may stop or reroute a vehicle at any step.
 
-        Without ``all_routes``, only a vehicle at a stop is asked for its route. Without
-        ``all_stops``, only that one and one with a new route are asked for their stops.
+        What SUMO's own files do to a vehicle's stops, they do with a new route.
         """
         authority, route_of = self._authority, self._itineraries.route_id
         for cav in self._fleet.cavs:
@@ -43,11 +42,12 @@ class Alerts:
             if not (at_its_stop or told < 0.0 or -OBEYED_MPS <= vehicle.v - told <= OBEYED_MPS):
                 authority.give_up(vehicle, "not_as_commanded", RETAKE_AFTER_M)
                 continue
-            if not (all_routes or at_its_stop):
+            if not (may_reroute or is_review or at_its_stop):
                 continue
             route = route_of(vehicle.id)
             if cav.route_id == route:
-                if not (all_stops or at_its_stop):
+                is_due = is_review and (may_reroute or traversal.stop < inf)
+                if not (may_stop or is_due or at_its_stop):
                     continue
             elif self._has_new_way(cav, route):
                 continue

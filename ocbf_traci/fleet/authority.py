@@ -91,7 +91,8 @@ class ControlAuthority:
     def enter(self, traversal: Traversal, paths: Sequence[Path]) -> None:
         """A vehicle has come into a zone, or its path there no longer holds."""
         vehicle = traversal.vehicle
-        traversal.trip.follow(paths[0], self._scene.queues)
+        if traversal.trip.path is not paths[0]:
+            traversal.trip.follow(paths[0], self._scene.queues)
         if before := self._scene.open_road.pop(vehicle, None):
             _carry_on(before, traversal)
             self.handovers.pop(vehicle, None)

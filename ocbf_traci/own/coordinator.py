@@ -51,6 +51,7 @@ class OwnPolicies(OrderPolicy, LanePolicy, Planner):
     """The order policy, lane policy and planner in one, because a user's answer can set all three.
     The usual policies decide whatever the answer leaves open."""
 
+    is_asked_each_second = True
     needs_leaders_first = True  # the user is shown the CAVs in that order
 
     def __init__(
@@ -112,9 +113,6 @@ class OwnPolicies(OrderPolicy, LanePolicy, Planner):
                 None if meets else planner_for(entry.traversal, now, weight).unhindered()
             )
         return duties
-
-    def is_settled(self, entry: QueueEntry) -> bool:
-        return False  # the user's code is called each second
 
     def forget(self, entry: QueueEntry) -> None:
         self._usual_priorities.pop(entry, None)

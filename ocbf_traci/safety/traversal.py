@@ -9,7 +9,7 @@ from ocbf_traci.control.profiles import Acceleration, Profile
 from ocbf_traci.control.slot.arcs import PlannedTrajectory
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.road.paths import Path
-from ocbf_traci.road.sweeps import Size, Sweeps
+from ocbf_traci.road.sweeps import Overlap, Size, Sweeps
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.safety.control_limits import COMFORTABLE_BRAKING, ControlLimits
 from ocbf_traci.step.constraints import Constraint, Follow, StopAt
@@ -57,6 +57,15 @@ class Duties(NamedTuple):
 
 
 NO_DUTIES = Duties()
+
+
+class Oncoming(NamedTuple):
+    """A human on a way that meets a CAV's."""
+
+    human: Vehicle
+    link: Link
+    line: float  # on the human's odometer
+    overlap: Overlap
 
 
 class Finding(NamedTuple):
@@ -108,16 +117,20 @@ class Traversal:
     following: Follow | None = None  # its leader
     is_regaining: bool = True  # it was given a short gap, which has not yet been safe
     speeds_beside: tuple[float, Mapping[Vehicle, float]] = (-inf, {})  # of humans, with the time
+    # The humans at each of its links, and when to look for others.
+    oncoming: dict[Link, tuple[float, Sequence[Oncoming]]] = field(default_factory=dict)
     _speed_limits: list[tuple[float, float]] = field(default_factory=list)
     _speed_limits_basis: tuple[Path, float, LaneChange | None] | None = None
 
     def look_again(self) -> None:
         """Something has happened that may change any of the constraints that it senses."""
         self.due_s = self.review_s = NEXT_STEP
+        self.oncoming.clear()
 
     def look_for_humans(self) -> None:
         """The same, for those sources alone that look out for humans."""
         self.due_s = NEXT_STEP
+        self.oncoming.clear()
         for index, finding in enumerate(self.findings):
             if finding.human_lanes:
                 self.findings[index] = finding._replace(due_s=NEXT_STEP)

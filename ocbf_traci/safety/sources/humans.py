@@ -15,6 +15,7 @@ from ocbf_traci.safety.traversal import (
     REVIEW_S,
     Finding,
     Foes,
+    Oncoming,
     Partner,
     Scene,
     Traversal,
@@ -24,6 +25,7 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS, LaneQueue, Vehicle, lanes_b
 
 LOOK_AHEAD_S = 12.0  # at the limit; a gap that is further off cannot be foreseen, but at a zipper
 WATCHFUL_M = 10.0
+LOOK_AROUND_S = 0.45  # for humans that have come into sight, or out from behind one who stood
 
 
 def humans_first(traversal: Traversal, scene: Scene) -> Finding:
@@ -40,11 +42,15 @@ def humans_first(traversal: Traversal, scene: Scene) -> Finding:
             due_s = min(due_s, scene.next_review_s)
             break
         around = foes_by_lane(scene, link, vehicle.vtype.size).around
+        watched = watched | around if watched else around
         if human_lanes.isdisjoint(around):
-            watched = watched | around if watched else around
             continue
-        due_s = NEXT_STEP if _is_near(traversal, line) else min(due_s, scene.next_review_s)
-        if meetings := encounters(traversal, scene, link, line):
+        meetings = encounters(traversal, scene, link, line)
+        if not _is_near(traversal, line):
+            due_s = min(due_s, scene.next_review_s)
+        else:
+            due_s = NEXT_STEP if meetings else min(due_s, traversal.oncoming[link][0])
+        if meetings:
             motion = motion or traversal.unhindered(scene.now)
             delay = max(delay, _queue_delay(traversal, motion, line, scene.now))
             if link is trip.links[0][0] and vehicle.x < line:
@@ -78,27 +84,38 @@ def first_gap(
 
 def encounters(traversal: Traversal, scene: Scene, link: Link, line: float) -> list[Encounter]:
     """One for each human whose body could meet the CAV's on a link."""
-    vehicle, safe_set = traversal.vehicle, traversal.limits.safe_set
-    size, human_lanes, can_wait = vehicle.vtype.size, scene.human_lanes(), traversal.can_stop(line)
-    coming: list[tuple[Vehicle, Link, float]] = []
+    due_s, oncoming = traversal.oncoming.get(link) or (NEXT_STEP, ())
+    if scene.now >= due_s:
+        oncoming = _oncoming(traversal, scene, link, line)
+        traversal.oncoming[link] = (scene.now + LOOK_AROUND_S, oncoming)
+    if not oncoming:
+        return []
+    vehicle, safe_set, found = traversal.vehicle, traversal.limits.safe_set, []
+    can_wait, step, euler_s = traversal.can_stop(line), safe_set.step, safe_set.euler_s
+    for human, its_link, its_line, overlap in oncoming:
+        past_line = human.x - its_line
+        if past_line < overlap.other_leave and vehicle.x < line + overlap.leave:
+            waits_inside = past_line > 0 and human.v <= STANDING_MPS
+            is_about_to_go = waits_inside and is_being_passed(scene, its_link)
+            its = (human, its_link, past_line, is_about_to_go)
+            found.append(Encounter(vehicle, link, line, can_wait, overlap, *its, step, euler_s))
+    return found
+
+
+def _oncoming(traversal: Traversal, scene: Scene, link: Link, line: float) -> list[Oncoming]:
+    size, human_lanes, found = traversal.vehicle.vtype.size, scene.human_lanes(), []
     for source, links in foes_by_lane(scene, link, size).links:
         if human_lanes.isdisjoint(source.around):
             continue
-        coming += _in_the_junction(scene, source, links)
+        coming = _in_the_junction(scene, source, links)
         for human, past_line in _approaching(traversal, scene, link, line, source):
             turn = scene.turns_of(human).get(source.lane.edge)
             for its_link in links:
                 if its_link.target.edge == turn and human.vtype.vehicle_class in its_link.classes:
                     coming.append((human, its_link, past_line))
-    found = []
-    for human, its_link, past_line in coming:
-        overlap = scene.sweeps.overlap(link, size, its_link, human.vtype.size)
-        if overlap and past_line < overlap.other_leave and vehicle.x < line + overlap.leave:
-            waits_inside = past_line > 0 and human.v <= STANDING_MPS
-            is_about_to_go = waits_inside and is_being_passed(scene, its_link)
-            own = (vehicle, link, line, can_wait, overlap)
-            its = (human, its_link, past_line, is_about_to_go)
-            found.append(Encounter(*own, *its, safe_set.step, safe_set.euler_s))
+        for human, its_link, past_line in coming:
+            if overlap := scene.sweeps.overlap(link, size, its_link, human.vtype.size):
+                found.append(Oncoming(human, its_link, human.x - past_line, overlap))
     return found
 
 
