@@ -87,7 +87,7 @@ class Hazards:
         self._pedestrians.read()
         if self._sideways:
             self._sideways.read(self._observer.vehicles.values())
-        if review or any(each.v for each in self._stalled):
+        if review or (self._stalled and any(each.v for each in self._stalled)):
             self._find_blockages(now)
         has_obstacles = bool(
             self._pedestrians.occupied or (self._sideways and self._sideways.shaded)

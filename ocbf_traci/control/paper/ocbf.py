@@ -1,6 +1,7 @@
 """The paper's two controllers: track a reference under control barrier functions."""
 
 from collections.abc import Callable
+from math import inf
 
 from ocbf_traci.control.barrier import Barrier, check_barriers
 from ocbf_traci.control.gaps import opening_for
@@ -19,6 +20,7 @@ GREATEST_RATIO = 1.5  # x*/x grows without bound for a vehicle that is held up
 CATCH_UP_RATE = 0.25  # 1/s: the speed added for each metre behind a plan...
 GREATEST_CATCH_UP_MPS = 0.5  # ...up to this
 SPEED_RATE = 0.8  # 1/s
+V_MIN_REACH_MPS = 5.0
 LONG_STEP_S = 0.25  # over a longer one, a plan's acceleration changes too much to be held
 
 # A barrier as a plain tuple, which is much quicker to make.
@@ -117,8 +119,9 @@ class Ocbf:
         """The same rows in half the time, if the barriers are this class's own and have no lag."""
         speed, leader = view.speed, view.leader
         rows = [("v_max", 1.0, self.class_k(view.speed_limit - speed))]
-        above = speed - self._v_min
-        rows.append(("v_min", -1.0, self._at_once(above) if self._gentle else self.class_k(above)))
+        if (above := speed - self._v_min) < self._v_min_reach:
+            class_k = self._at_once if self._gentle else self.class_k
+            rows.append(("v_min", -1.0, class_k(above)))
         if leader and not leader.is_too_near:
             value = leader.gap - leader.headway * speed - view.standstill_gap
             rows.append(("rear_end", leader.headway, leader.speed - speed + self.class_k(value)))
@@ -151,6 +154,9 @@ class Ocbf:
         self._solve = solver_named(settings.solver)
         methods = [getattr(each, "__func__", None) for each in (self.barriers, self.class_k)]
         self._is_usual = methods == _OWN_METHODS and settings.solver == "exact" and not view.lag
+        # From this far above v_min, its row allows more braking than the vehicle has.
+        is_clear = self._is_usual and self.class_k(V_MIN_REACH_MPS) > -1.5 * settings.u_min
+        self._v_min_reach = V_MIN_REACH_MPS if is_clear else inf
         self._problem = Problem(view.u_min, view.u_max, settings.slack_weight)
         return self._problem
 
