@@ -22,7 +22,7 @@ from ocbf_traci.settings import Settings
 
 def check(settings: Settings) -> None:
     """Raise InputError unless everything that the settings name can be loaded."""
-    from ocbf_traci.control.solvers import solver_named
+    from ocbf_traci.control.qp import solver_named
 
     solver_named(settings.solver)
     own = None if settings.controller in BUILT_IN else settings.controller

@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from ocbf_traci.control import plugins
-from ocbf_traci.cosim.backend import compiled_module
+from ocbf_traci.cosim.backend import compiled_module, require_recent_sumo, require_recent_tools
 from ocbf_traci.cosim.loop import Cosimulation
-from ocbf_traci.cosim.versions import require_recent_sumo, require_recent_tools
 from ocbf_traci.errors import InputError
 from ocbf_traci.results.log import Log, LogRows, require_log
 from ocbf_traci.results.summary import summarise

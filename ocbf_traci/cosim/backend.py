@@ -1,8 +1,21 @@
-"""The small differences between libsumo and a traci connection."""
+"""Which SUMO this is: its version, and the small differences between libsumo and traci."""
 
+import contextlib
+import re
+import subprocess
 import sys
+import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, cast
+
+from ocbf_traci.errors import InputError
+from ocbf_traci.results.summary import versions
+
+OLDEST = (1, 20)
+_NEEDED = "ocbf-traci needs {}.{} or later".format(*OLDEST)
+_PACKAGES = ("eclipse-sumo", "libsumo", "traci", "sumolib")
+_NUMBER = re.compile(r"(\d+)[._](\d+)[._](\d+)")  # a nightly build writes v1_20_0+0123
 
 
 def is_libsumo(sumo: Any) -> bool:
@@ -34,3 +47,61 @@ def quick_call(sumo: Any, name: str, domain: str = "vehicle") -> Callable[..., A
     wrapped = getattr(getattr(sumo, domain), name)
     call: Callable[..., Any] = getattr(compiled, f"{domain}_{name}", wrapped)
     return call
+
+
+def require_recent_tools() -> None:
+    """SUMO's tutorials put its `tools` folder on PYTHONPATH, ahead of the installed traci."""
+    import traci
+
+    # Those tools do not state their version, so it is told by a name that came with 1.20.
+    if not hasattr(traci.constants, "TL_SPENT_DURATION"):
+        folder = Path(traci.__file__).parent.parent
+        raise InputError(
+            f"The traci in {folder} is from {_sumo_beside(folder)}, and {_NEEDED}. Take that "
+            "folder off PYTHONPATH, or run: python -m pip install --upgrade traci sumolib"
+        )
+
+
+def sumo_version(sumo: Any) -> str:
+    """The version of the SUMO at the other end, such as 1.28.0."""
+    stated = str(sumo.getVersion()[1])
+    found = _NUMBER.search(stated)
+    return ".".join(found.groups()) if found else stated
+
+
+def mixed_versions(running: str) -> list[str]:
+    """A warning, if the SUMO that runs is not that of the installed packages."""
+    installed = {package: versions()[package.removeprefix("eclipse-")] for package in _PACKAGES}
+    others = [
+        f"{package} {found[0]}"
+        for package, stated in installed.items()
+        if (found := _NUMBER.match(stated or "")) and found[0] != running
+    ]
+    if not others:
+        return []
+    return [
+        f"SUMO {running} runs this simulation, but Python has {', '.join(others)}. Drivers "
+        "differ between versions, so other runs may not repeat these figures. Use one version: "
+        f"python -m pip install {' '.join(f'{package}=={running}' for package in _PACKAGES)}"
+    ]
+
+
+def require_recent_sumo(sumo: Any) -> None:
+    """For a SUMO that the user started."""
+    found = _NUMBER.fullmatch(sumo_version(sumo))
+    if found and (int(found[1]), int(found[2])) < OLDEST:
+        raise InputError(
+            f"The simulation runs in SUMO {found[0]}, and {_NEEDED}. Start the `sumo` that was "
+            "installed with ocbf-traci, or upgrade yours."
+        )
+    for warning in mixed_versions(sumo_version(sumo)):
+        warnings.warn(warning, stacklevel=4)
+
+
+def _sumo_beside(tools: Path) -> str:
+    with contextlib.suppress(OSError, subprocess.SubprocessError):
+        command = [str(tools.parent / "bin" / "sumo"), "--version"]
+        said = subprocess.run(command, capture_output=True, timeout=10, check=False).stdout
+        if found := _NUMBER.search(said.decode(errors="replace")):
+            return f"SUMO {'.'.join(found.groups())}"
+    return "a SUMO older than {}.{}".format(*OLDEST)

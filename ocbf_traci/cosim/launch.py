@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+from ocbf_traci.cosim.backend import require_recent_tools
 from ocbf_traci.cosim.gui import NO_DISPLAY
-from ocbf_traci.cosim.versions import require_recent_tools
 from ocbf_traci.errors import InputError, OcbfError, RunError
 from ocbf_traci.scenario.programs import environment, error_text, program, refuse_missing_library
 

@@ -14,9 +14,9 @@ from ocbf_traci.cosim.ending import Ending
 from ocbf_traci.cosim.hazards import Hazards
 from ocbf_traci.cosim.inserter import Inserter
 from ocbf_traci.cosim.itineraries import Itineraries
-from ocbf_traci.cosim.lights import Lights
 from ocbf_traci.cosim.observer import Events, Observer
 from ocbf_traci.cosim.passages import Passages
+from ocbf_traci.cosim.road_state import Lights
 from ocbf_traci.cosim.route_files import RouteFileAttributes
 from ocbf_traci.cosim.steady import Steady
 from ocbf_traci.cosim.stepping import Stepping

@@ -1,19 +1,21 @@
-"""Keep the road model's limits and permissions as SUMO has them now."""
+"""Keep the road model's limits, permissions and signals as SUMO has them now."""
 
 import xml.etree.ElementTree as ET
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import cycle, islice
-from math import ceil
+from math import ceil, inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ocbf_traci.cosim.backend import quick_call
-from ocbf_traci.road.model import Lane, Network
+from ocbf_traci.road.model import Lane, Link, Network
 from ocbf_traci.road.network import limit_classes, permit
 from ocbf_traci.textfile import read_text
 
 CLOSURE_PERIOD_S = 0.5  # each lane is polled this often: SUMO does not announce closures
 LEFT, RIGHT = 1, -1
+GREEN = "G"  # with the right of way
+AMBER = "y"
 
 
 class RoadNews(NamedTuple):
@@ -106,3 +108,34 @@ def _restrictions(files: str) -> Iterator[tuple[str, dict[str, float]]]:
             for kind in ET.fromstring(text).iter("type"):
                 rules = (each.attrib for each in kind.iter("restriction"))
                 yield kind.get("id", ""), {rule["vClass"]: float(rule["speed"]) for rule in rules}
+
+
+class Lights:
+    """Reads the signals on some lanes, and marks each of their links as green or not."""
+
+    def __init__(self, sumo: Any, lanes: Iterable[Lane]) -> None:
+        self._read = quick_call(sumo, "getRedYellowGreenState", "trafficlight")
+        self._links: dict[str, list[tuple[Link, int]]] = {}
+        self._shown: dict[str, str] = {}
+        known = set(sumo.trafficlight.getIDList())
+        for link in (link for lane in lanes for link in lane.links):
+            link.is_green = False  # the road model outlives a reset
+            if link.signal and link.signal[0] in known:
+                self._links.setdefault(link.signal[0], []).append((link, link.signal[1]))
+        for name, links in self._links.items():
+            programs = sumo.trafficlight.getAllProgramLogics(name)
+            phases = [phase for program in programs for phase in program.phases]
+            for link, index in links:
+                ambers = (
+                    each.duration for each in phases if each.state[index : index + 1] == AMBER
+                )
+                link.amber_s = min(ambers, default=inf)
+
+    def have_changed(self) -> bool:
+        changed = False
+        for name, links in self._links.items():
+            if (state := self._read(name)) != self._shown.get(name):
+                self._shown[name], changed = state, True
+                for link, index in links:
+                    link.is_green = state[index : index + 1] == GREEN
+        return changed

@@ -7,12 +7,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ocbf_traci.cosim.collisions import Collisions
+from ocbf_traci.cosim.backend import mixed_versions, sumo_version
 from ocbf_traci.cosim.devices import has_device
 from ocbf_traci.cosim.fuel import FuelMeter
-from ocbf_traci.cosim.removals import Removals
-from ocbf_traci.cosim.teleports import Teleports
-from ocbf_traci.cosim.versions import mixed_versions, sumo_version
+from ocbf_traci.cosim.incidents import Collisions, Removals, Teleports
 from ocbf_traci.records import Arrival, Totals, VehicleRecord
 from ocbf_traci.results.capacity import Loading
 from ocbf_traci.results.notices import why_no_zone

@@ -3,15 +3,16 @@
 import math
 import numbers
 import weakref
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
 
-from ocbf_traci.cosim.states import vehicle_states
 from ocbf_traci.errors import InputError, RunError
 from ocbf_traci.runner.lifecycle import Run
 from ocbf_traci.runner.result import Result
 from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.settings import Settings
+from ocbf_traci.traffic.vehicle import Vehicle
 
 
 def run(
@@ -122,3 +123,25 @@ def _start(
         drawable=True,
         any_backend="backend" not in settings,
     )
+
+
+def vehicle_states(sumo: Any, vehicles: Iterable[Vehicle]) -> list[dict[str, Any]]:
+    """Asked of SUMO, because the observer does not follow vehicles far from a zone."""
+    api, rows = sumo.vehicle, []
+    for vehicle in vehicles:
+        name = vehicle.id
+        x_m, y_m = api.getPosition(name)
+        rows.append(
+            {
+                "id": name,
+                "kind": "cav" if vehicle.automated else "human",
+                "controlled": vehicle.driver.sets_speed,
+                "lane": api.getLaneID(name),
+                "lane_position_m": api.getLanePosition(name),
+                "x_m": x_m,
+                "y_m": y_m,
+                "speed_mps": api.getSpeed(name),
+                "acceleration_mps2": api.getAcceleration(name),
+            }
+        )
+    return rows

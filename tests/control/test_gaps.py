@@ -5,8 +5,7 @@ import random
 import pytest
 
 from ocbf_traci import Neighbour, Ocbf, Settings, View
-from ocbf_traci.control.gaps import opening_for
-from ocbf_traci.control.paper.ocbf import Cbf
+from ocbf_traci.control.paper.ocbf import Cbf, opening_for
 
 
 def view_at(speed, *merges):

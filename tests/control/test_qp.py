@@ -8,8 +8,7 @@ import pytest
 
 from ocbf_traci import Neighbour, Settings, View
 from ocbf_traci.control.paper.ocbf import Cbf, merge_barrier
-from ocbf_traci.control.qp import INFEASIBLE, Problem, solve_exact
-from ocbf_traci.control.solvers import solver_named
+from ocbf_traci.control.qp import INFEASIBLE, Problem, solve_exact, solver_named
 
 VIEW = View("i", 0.1, 1.8, 0.0, -5.886, 3.924, 0.0, 18.0, 407.0, 5.0, 100.0, 22.0, 30.0)
 

@@ -14,7 +14,7 @@ import ocbf_traci
 from ocbf_traci import Settings
 from ocbf_traci.cli.main import main
 from ocbf_traci.cli.run import _rows
-from ocbf_traci.cosim import versions
+from ocbf_traci.cosim import backend
 from ocbf_traci.cosim.vehicle_records import VehicleRecords
 from ocbf_traci.records import Totals, VehicleRecord
 from ocbf_traci.report.run.tables import run_tables
@@ -251,7 +251,7 @@ def test_a_sumo_unlike_its_packages_is_recorded_and_warned_of(tmp_path, monkeypa
         summary = attached(config)
     assert summary["versions"]["sumo"] == "1.31.2"
     assert any("libsumo==1.31.2" in text for text in summary["warnings"])
-    assert versions.mixed_versions(summary["versions"]["libsumo"]) == []
+    assert backend.mixed_versions(summary["versions"]["libsumo"]) == []
 
 
 def test_what_was_overruled_is_listed_by_reason(tmp_path):

@@ -4,13 +4,11 @@ from collections.abc import Callable
 from math import inf
 
 from ocbf_traci.control.barrier import Barrier, check_barriers
-from ocbf_traci.control.gaps import opening_for
 from ocbf_traci.control.paper.optimal import Optimum, optimum
-from ocbf_traci.control.qp import Problem, Row
-from ocbf_traci.control.solvers import solver_named
+from ocbf_traci.control.qp import Problem, Row, solver_named
 from ocbf_traci.control.view import LANE_CHANGE, Neighbour, Plan, View
 from ocbf_traci.settings import Settings
-from ocbf_traci.step.laws import GENTLE_BRAKING
+from ocbf_traci.step.laws import GENTLE_BRAKING, opening
 
 SLOWEST_ENTRY_MPS = 5.0  # Φ(0) = −δ/v₀ has no value for a standing start
 GENTLE_GAIN = 0.4  # 1/s: a gap that is closed faster has to be braked for
@@ -25,6 +23,7 @@ LONG_STEP_S = 0.25  # over a longer one, a plan's acceleration changes too much 
 
 # A barrier as a plain tuple, which is much quicker to make.
 _Fields = tuple[str, float, float, float, Callable[[float], float] | None, float]
+LINE_TO_POINT_M = 15.0  # about how far a stop line is before a merging point
 
 
 class Ocbf:
@@ -204,3 +203,14 @@ def merge_barrier(view: View, partner: Neighbour) -> tuple[float, float, float]:
         value += partner.handicap * share
         drift -= (rise * speed + partner.handicap) * speed / partner.ramp
     return value - headway * speed, headway, drift
+
+
+def opening_for(view: View, partner: Neighbour) -> float:
+    """Open the gap to a partner gently and early, so that a human can read what the CAV does. At a
+    junction the guard wants the headway as soon as the vehicle can no longer stop."""
+    speed, headway, to_go = view.speed, partner.headway, partner.distance
+    if partner.point != LANE_CHANGE:
+        excess = max(0.0, speed + headway * view.u_min)
+        to_go -= LINE_TO_POINT_M + headway * speed - excess * excess / (2 * view.u_min)
+    u = opening(partner.gap - view.standstill_gap, speed, partner.speed, headway, to_go)
+    return max(u, view.u_min)
