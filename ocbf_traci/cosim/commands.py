@@ -130,9 +130,13 @@ class Commands:
                 api.setSpeedMode(name, NO_CHECKS)
 
     def note_lane(self, vehicle: Vehicle) -> None:
-        """SUMO need not be asked about the lane of a vehicle that only we steer."""
-        queue = vehicle.queue if vehicle.driver.sets_lane and self._keeps_lanes else None
-        vehicle.keeps_lane_to = vehicle.base + queue.lane.length - LANE_END_M if queue else -inf
+        """SUMO need not be asked about the lane of a vehicle that only we steer, or that has no
+        other lane to go to."""
+        vehicle.keeps_lane_to, queue = -inf, vehicle.queue
+        if queue and self._keeps_lanes:
+            lane = queue.lane
+            if vehicle.driver.sets_lane or not (queue.beside or lane.internal or lane.has_opposite):
+                vehicle.keeps_lane_to = vehicle.base + lane.length - LANE_END_M
 
     def make_way(self, vehicle: Vehicle) -> None:
         """In sublanes, have SUMO's driver form a rescue lane: the leftmost lane's vehicles keep to

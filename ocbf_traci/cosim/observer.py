@@ -98,7 +98,9 @@ class Observer:
             vehicle.v = speed = speed_of(name)
             if speed > STANDING_MPS:
                 vehicle.moved_at = now
-            if x >= vehicle.keeps_lane_to and lane_of(name) != vehicle.lane_id:
+                if x < vehicle.keeps_lane_to:  # one that stands may have parked off the road
+                    continue
+            if lane_of(name) != vehicle.lane_id:
                 moved.append(vehicle)
         if moved:
             events = events or Events()

@@ -5,6 +5,8 @@ draws it. So it cuts inside a bend and swings out behind. Each table is worked o
 asked for, for the two sizes that meet. Places are those of a front bumper, from its own stop line.
 """
 
+from dataclasses import dataclass
+from functools import cache
 from math import ceil, hypot, sqrt
 from typing import NamedTuple
 
@@ -18,6 +20,7 @@ SAMPLE_M = 0.4  # bodies are lengthened by half of this at each end, so none sli
 SIDE_ROOM_M = 0.1  # for a car; SUMO's drawing of a longer body is less exact
 BEFORE_THE_LINE_M = 12.0  # and half a body: no car's sweep reaches further back
 AFTER_THE_EXIT_M = 4.0  # nor further than this along the road beyond
+SHAPE_PER_M = 1000  # ways that agree to a millimetre are the same
 CAR = (5.0, 1.8)
 
 Size = tuple[float, float]  # length and width
@@ -43,7 +46,8 @@ class Overlap(NamedTuple):
     conflict: Conflict | None  # None where only the bodies meet, and not the centre lines
 
 
-class _Poses(NamedTuple):
+@dataclass(eq=False, slots=True)
+class _Poses:
     """A body at each sample of its way. Coordinates are from a corner of its junction."""
 
     along: Floats
@@ -61,6 +65,9 @@ class Sweeps:
         self.largest = CAR  # the greatest length and width that have been seen
         self._network = network
         self._poses: dict[tuple[Link | Lane, Size, float, float], _Poses] = {}
+        # Junctions of one shape, as in a grid, share their poses, and so the work on them.
+        self._shapes: dict[tuple[bytes, float, float, float], _Poses] = {}
+        self._touching = cache(_touching)
         self._overlaps: dict[tuple[Link, Size, Link, Size], Overlap | None] = {}
         self._foes: dict[tuple[Link, Size], tuple[Link, ...]] = {}
         self._setbacks: dict[tuple[Lane, Size], float] = {}
@@ -78,7 +85,7 @@ class Sweeps:
             return self._overlaps[key]
         except KeyError:
             after = link.target is not other.target  # or else one simply follows the other there
-        both = _touching(
+        both = self._touching(
             self._poses_on(link, size, its_size[0], its_size[0] * after),
             self._poses_on(other, its_size, size[0], size[0] * after),
         )
@@ -104,7 +111,7 @@ class Sweeps:
             links = self._network.junctions[self._network.edges[lane.edge].end].links
             waiting = self._poses_on(lane, size, self.largest[0], 0.0)
             touches = (
-                _touching(waiting, self._poses_on(link, self.largest, size[0], size[0]))
+                self._touching(waiting, self._poses_on(link, self.largest, size[0], size[0]))
                 for link in links
                 if link.source is not lane
             )
@@ -127,7 +134,7 @@ class Sweeps:
             # The least step back keeps a front that is at its line on its own lane.
             fronts = lanes[0].length + along - 1e-6
             junction = self._network.junctions[self._network.edges[lanes[0].edge].end]
-            corner = junction.incoming[0].lanes[0].shape[-1]
+            corner = min(edge.lanes[0].shape[-1] for edge in junction.incoming)
             places = places_along(lanes, np.concatenate((fronts, fronts - length))) - corner
             front, rear = places[: len(along)], places[len(along) :]
             heading = (front - rear) / np.maximum(np.hypot(*(front - rear).T), 1e-9)[:, None]
@@ -145,9 +152,9 @@ class Sweeps:
                 ],
                 dtype=np.float32,
             ).transpose(0, 2, 1)
-            self._poses[key] = _Poses(
-                along, rows[0], rows[1], rows[2], (length + SAMPLE_M) / 2, half_width
-            )
+            poses = _Poses(along, rows[0], rows[1], rows[2], (length + SAMPLE_M) / 2, half_width)
+            shape = (np.rint(places * SHAPE_PER_M).astype(int).tobytes(), first, length, half_width)
+            self._poses[key] = self._shapes.setdefault(shape, poses)
         return self._poses[key]
 
 
@@ -208,9 +215,5 @@ def _near(poses: _Poses, other: _Poses) -> _Poses:
     low, high = other.centre.min(axis=0) - reach, other.centre.max(axis=0) + reach
     near = np.flatnonzero(((poses.centre > low) & (poses.centre < high)).all(axis=1))
     part = slice(near[0], near[-1] + 1) if len(near) else slice(0)
-    return poses._replace(
-        along=poses.along[part],
-        centre=poses.centre[part],
-        lengthwise=poses.lengthwise[part],
-        sideways=poses.sideways[part],
-    )
+    rows = (poses.centre[part], poses.lengthwise[part], poses.sideways[part])
+    return _Poses(poses.along[part], *rows, poses.half_length, poses.half_width)

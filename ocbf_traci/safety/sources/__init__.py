@@ -41,11 +41,11 @@ def sense(traversal: Traversal, scene: Scene) -> None:
             if finding is before:
                 continue
             findings[index] = finding
-            if finding.constraints != before.constraints or finding.partners != before.partners:
-                has_news = has_news or any((*finding[:2], *before[:2]))  # () differs from []
+            if finding.constraints or finding.partners or before.constraints or before.partners:
+                has_news = has_news or finding[:2] != before[:2]
             if finding.lanes:
                 traversal.watched |= finding.lanes
-            if finding.human_lanes:
+            if finding.human_lanes and (asks_all or finding.human_lanes is not before.human_lanes):
                 traversal.watched_for_humans |= finding.human_lanes
         if finding.due_s < due_s:
             due_s = finding.due_s
