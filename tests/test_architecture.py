@@ -117,8 +117,9 @@ def test_sumos_driver_is_never_edited():
         for path, node in nodes(ast.Call)
         if getattr(node.func, "attr", "") in edits
     }
-    # The stepping method is probed on a type that no vehicle has.
-    assert edited <= {("cosim/stepping.py", "SPARE_TYPE")}
+    # Both are the plugin's own types, which no vehicle drives with: one settles the stepping
+    # method, and the other is a CAV's only while it waits to be inserted.
+    assert edited <= {("cosim/stepping.py", "SPARE_TYPE"), ("cosim/backlog.py", "stand_in")}
 
 
 def test_every_class_has_a_docstring():

@@ -23,6 +23,8 @@ ACTIVE_MPS2 = 1e-5
 
 @dataclass(slots=True)
 class Problem:
+    """One step's quadratic program, in the acceleration and the CLF's slack."""
+
     u_min: float
     u_max: float
     slack_weight: float

@@ -15,6 +15,8 @@ _DEFAULTS = Settings.model_validate({})
 
 
 class Trajectory(Protocol):
+    """A planned motion, as a function of time."""
+
     def state(self, time: float) -> tuple[float, float, float]:
         """Position, speed and acceleration."""
 

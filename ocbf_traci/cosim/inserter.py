@@ -13,6 +13,8 @@ from ocbf_traci.traffic.vehicle import ROUNDING_S, LaneQueue, Queues, Vehicle
 
 
 class Inserter:
+    """Lets a shipped scenario's arrivals in, each as soon as that is safe."""
+
     def __init__(
         self,
         sumo: Any,

@@ -31,6 +31,8 @@ STEERING_S = 1.0  # lost in a change by speeding up and slowing down sideways
 
 @dataclass(slots=True)
 class Events:
+    """Who has appeared, vanished or come onto another lane in a step."""
+
     appeared: list[Vehicle] = field(default_factory=list)
     vanished: list[Vehicle] = field(default_factory=list)
     moved: list[tuple[Vehicle, Lane | None]] = field(default_factory=list)  # with the lane it left

@@ -26,6 +26,8 @@ def settle_stepping(sumo: Any, action_steps_s: Mapping[str, float]) -> None:
 
 
 class Stepping:
+    """Tells from the vehicles' motion whether SUMO's steps are Euler or ballistic."""
+
     def __init__(self, physics: Physics) -> None:
         self._physics = physics
         self._watched: list[tuple[Vehicle, float]] = []  # with where each was a step ago
