@@ -233,8 +233,10 @@ class Observer:
             vehicle.last_v = vehicle.v
             return
         way = _way(left, lane.edge, vehicle.base - old_base) if left.edge != lane.edge else None
-        if not (vehicle.driver.sets_lane or (way and way[-1] is lane)):
-            vehicle.came_in_at = now
+        if not (way and way[-1] is lane):
+            vehicle.changed_lane_at = now
+            if not vehicle.driver.sets_lane:
+                vehicle.came_in_at = now
         line = old_base
         for passed, following in pairwise(way or ()):
             line += passed.length

@@ -52,7 +52,8 @@ class ShortGaps:
             return
         was_due, spacing.headway = spacing.headway, self._headway(vehicle, leader)
         came_in = is_new and leader.came_in_at == now
-        if is_new and not leader.automated and (came_in or not spacing.excuse):
+        chose_it = vehicle.heading or vehicle.changed_lane_at == now
+        if is_new and not leader.automated and (came_in or not (spacing.excuse or chose_it)):
             spacing.excuse = CUT_IN
         elif not vehicle.driver.sets_speed:
             spacing.excuse = spacing.excuse or HANDED_OVER

@@ -110,6 +110,7 @@ class Vehicle:
     announced_speed: float = UNANNOUNCED  # the least that its next speed will be, once decided
     followed_closely_to: float = -inf  # up to here, gaps behind it may date from its announcements
     came_in_at: float = -inf  # when SUMO last put it on a lane, from the side or from nowhere, s
+    changed_lane_at: float = -inf  # when it last did, whoever drove it, s
     moved_at: float = 0.0  # when it was last seen moving, s
     # Only where lane changes take time:
     offset: float = 0.0  # from its lane's centre, towards the lane of the next index

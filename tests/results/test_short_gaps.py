@@ -31,10 +31,11 @@ class Pair:
         columns = ("violation", "inherited", "cut_in", "handed_over")
         return [each for each in columns if getattr(record, f"headway_{each}")]
 
-    def new_leader(self, driver):
+    def new_leader(self, driver, put_in_by_sumo=False):
         self.leader = vehicle(0.0, SPEED_MPS)
         self.leader.automated, self.leader.driver = driver.sets_speed, driver
-        self.leader.came_in_at = self.now
+        if put_in_by_sumo:
+            self.leader.came_in_at = self.now
 
 
 def taken_over(pair):
@@ -43,7 +44,17 @@ def taken_over(pair):
 
 def cut_in_on(pair):
     pair.counted(WHOLE_M)
+    pair.new_leader(Driver.SUMO, put_in_by_sumo=True)
+
+
+def merged_in_on(pair):
+    pair.counted(WHOLE_M)
     pair.new_leader(Driver.SUMO)
+
+
+def behind_a_cav_that_departs(pair):
+    pair.counted(WHOLE_M)
+    pair.new_leader(Driver.IN_ZONE, put_in_by_sumo=True)
 
 
 def handed_over(pair):
@@ -55,7 +66,13 @@ def handed_over(pair):
 
 @pytest.mark.parametrize(
     ("event", "column"),
-    [(taken_over, "inherited"), (cut_in_on, "cut_in"), (handed_over, "handed_over")],
+    [
+        (taken_over, "inherited"),
+        (behind_a_cav_that_departs, "inherited"),
+        (cut_in_on, "cut_in"),
+        (merged_in_on, "cut_in"),
+        (handed_over, "handed_over"),
+    ],
 )
 def test_a_gap_is_excused_until_it_is_recovered_and_a_violation_if_given_up_again(event, column):
     pair = Pair()
@@ -75,6 +92,18 @@ def test_a_cav_that_cuts_in_is_no_excuse():
     pair = Pair()
     pair.counted(WHOLE_M)
     pair.new_leader(Driver.IN_ZONE)
+    assert pair.counted(SHORT_M[0]) == ["violation"]
+
+
+@pytest.mark.parametrize("takes_time", [False, True])
+def test_a_cav_that_changes_lane_into_a_short_gap_behind_a_human_has_no_excuse(takes_time):
+    pair = Pair()
+    pair.counted(WHOLE_M)
+    pair.new_leader(Driver.SUMO)
+    if takes_time:
+        pair.own.heading = 1
+    else:
+        pair.own.changed_lane_at = pair.now
     assert pair.counted(SHORT_M[0]) == ["violation"]
 
 
