@@ -182,7 +182,9 @@ class Itineraries:
             ahead = api.getSpeed(leader), api.getApparentDecel(leader)
             wanted.append(api.getFollowSpeed(name, speed, gap, *ahead, leader))
             closing = max(0.0, speed - ahead[0])  # W99 sees no need to brake until it is late
-            wanted.append(speed - self._step * closing * closing / (2 * max(gap, 0.1)))
+            # That driver would not brake harder for being told nothing, so a cap stays on it.
+            decel = min(closing * closing / (2 * max(gap, 0.1)), vehicle.vtype.braking - 0.01)
+            wanted.append(speed - self._step * decel)
         wanted += [api.getStopSpeed(name, speed, distance) for distance in self._lines(vehicle)]
         return (speed - float(min(wanted))) / self._step
 
