@@ -12,7 +12,7 @@ from ocbf_traci.road.sweeps import Sweeps, size_of
 from ocbf_traci.road.zones import find_zones
 from ocbf_traci.safety.control_limits import LimitsTable, Physics
 from ocbf_traci.safety.sources import sense
-from ocbf_traci.safety.traversal import REVIEW_S, Scene, Traversal
+from ocbf_traci.safety.traversal import SETTLED_REVIEW_S, Scene, Traversal
 from ocbf_traci.settings import Settings
 from ocbf_traci.step.constraints import StopAt, follow_of
 from ocbf_traci.step.guard import guard
@@ -89,8 +89,8 @@ class Stage:
                 sense(traversal, self.scene)
 
     def review(self):
-        """The same a second later, with nobody moved. The coordinator then reviews everybody."""
-        self.scene.now += REVIEW_S
+        """The same some seconds later, with nobody moved. The coordinator then reviews everybody."""
+        self.scene.now += SETTLED_REVIEW_S
         for vehicle in self.scene.traversals:
             if vehicle.v:
                 vehicle.moved_at = self.scene.now
