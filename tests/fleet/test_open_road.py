@@ -1,4 +1,4 @@
-"""With automated="everywhere" the plugin drives each CAV outside the zones too, in the real SUMO."""
+"""With automated="everywhere" the plugin drives CAVs outside the zones too, in the real SUMO."""
 
 import contextlib
 import functools
@@ -35,8 +35,8 @@ def road(lanes=1, speed=25, length_m=700, rule="priority", exit_lane=0):
     return built(plan)
 
 
-def flow(name, edges, period, end, lane=0, kind="cav"):
-    start = f'type="{kind}" departSpeed="max" departLane="{lane}"'
+def flow(name, edges, period, end, lane=0, kind="cav", speed="max"):
+    start = f'type="{kind}" departSpeed="{speed}" departLane="{lane}"'
     return (
         f'<flow id="{name}" end="{end}" period="{period}" {start}><route edges="{edges}"/></flow>'
     )
@@ -100,10 +100,15 @@ def test_a_driver_who_acts_once_a_second_does_not_make_a_cav_collide():
 
 @pytest.mark.parametrize("model", ["Krauss", "IDM", "Wiedemann", "W99"])
 def test_with_no_human_the_flow_does_not_depend_on_the_humans_model(model):
-    routes = f'<vType id="cav" carFollowModel="{model}"/>' + flow("v", THROUGH, 0.5, 30)
-    run = drive(road(), routes, step=0.2, each_step=end_at(32), **SHORT_HEADWAYS)
-    first, last = (next(s.time for s in run.seen[f"v.{k}"] if s.position > 300) for k in (4, 14))
-    assert 0.89 < (last - first) / 10 < 1.06
+    """They enter at `headway`, and close up to `platoon_headway` behind a slow one."""
+    routes = f'<vType id="cav" carFollowModel="{model}"/><vType id="slow" maxSpeed="15"/>'
+    routes += car("first", THROUGH, type="slow", departPos=200)
+    routes += flow("v", THROUGH, 0.5, 4, speed="speedLimit")
+    run = drive(road(), routes, step=0.2, **SHORT_HEADWAYS)
+    first, last = (run.seen[name][0].time for name in ("v.2", "v.7"))
+    assert 1.19 < (last - first) / 5 < 1.41  # SUMO lets vehicles in at whole steps
+    first, last = (at(run, name, 42) for name in ("v.2", "v.7"))
+    assert 0.89 < (first.xy[0] - last.xy[0]) / 15 / 5 < 1.06
 
 
 def test_after_a_take_over_the_manual_driver_keeps_its_own_distance():
@@ -152,7 +157,7 @@ def test_a_vehicle_on_the_road_has_its_own_type_and_so_have_sumos_outputs(tmp_pa
         found.update(habits(name) for name in api.getIDList())
         waited.update(libsumo.simulation.getPendingVehicles())
 
-    routes = OWN + flow("v", MAIN, 0.5, 4) + flow("w", SIDE, 2, 4)
+    routes = OWN + flow("v", MAIN, 0.25, 2) + flow("w", SIDE, 2, 4)
     given = {"each_step": look, "zone_length": 150, **SHORT_HEADWAYS}
     drive(merge(), routes, f"--tripinfo-output={trips}", **given)
     assert len(waited) > 5
@@ -209,11 +214,11 @@ def test_a_cav_takes_an_off_ramp_from_the_far_lane_in_dense_traffic(step, option
 
 @pytest.mark.parametrize("kind", ["cav", "human"])
 def test_a_stream_of_cavs_lets_in_one_that_stands_at_the_end_of_its_lane(kind):
-    routes = TYPES + flow("stream", THROUGH, 2, 50)
+    routes = TYPES + flow("stream", THROUGH, 2, 44)
     routes += car("v", OFF, 16, type=kind, departLane=1, departPos=290, departSpeed=0)
     given = {"step": 0.5, "each_step": end_at(45), "cav_types": ["cav"], **EVERYWHERE}
     run = drive(road(2, length_m=300), routes, **given)
-    assert run.on("j-d")[0].time < 40
+    assert run.on("j-d")[0].time < 40  # the stream has not run dry by then
     assert max(map(run.braking, run.seen)) < 4.51
 
 
