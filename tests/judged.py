@@ -21,10 +21,13 @@ def controller_named(name, folder):
     return f"{folder / 'wild.py'}:{name}"
 
 
-def run_safely(folder, scenario=None, *, ends_anywhere=False, allow=(), **settings):
+def run_safely(
+    folder, scenario=None, *, ends_anywhere=False, allow=(), may_brake_hard=(), **settings
+):
     """Assert that a run is safe and whole, by SUMO's own counts and by its trajectories.
 
     `allow` names the faults, from `testbed.faults.FAULTS`, that the test stages on purpose.
+    `may_brake_hard` names single vehicles that may brake beyond their decel.
     """
     settings = load_settings(scenario, fcd=True, fcd_format="csv", stall_limit=90, **settings)
     result = run_settings(settings, folder / "run", report=False, overwrite=True)
@@ -34,6 +37,9 @@ def run_safely(folder, scenario=None, *, ends_anywhere=False, allow=(), **settin
     assert summary["safety"]["cav_collisions"] == summary["safety"]["teleports"] == 0
     assert summary["by_kind"]["cav"]["safety"]["headway_violations"] == 0
     assert found["hit_by_humans"] == []
+    found["emergency_braking"] = [
+        each for each in found["emergency_braking"] if set(each.split()).isdisjoint(may_brake_hard)
+    ]
     # The judge knows that a route was completed only if it runs to the edge of the network.
     assert_no_faults(found, [*allow, "unfinished"] if ends_anywhere else allow)
     return result

@@ -241,7 +241,9 @@ def test_a_rerouting_device_is_not_led_by_way_of_the_steering_stop(drive):
 @pytest.mark.parametrize(
     ("kind", "seed", "settings"),
     [
-        ("slow-changes", 2, {"controller": "slot"}),
+        # Just after its hand-back, SUMO's driver takes v26 out of its lane as another driver
+        # cuts in from the far side, and brakes at 5.3 m/s². The plugin commands neither.
+        ("slow-changes", 2, {"controller": "slot", "may_brake_hard": ["v26"]}),
         ("sublanes", 1, {"controller": "ocbf", "penetration": 0.75}),
     ],
 )
