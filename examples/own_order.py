@@ -17,4 +17,5 @@ def ramp_first(entrant: Entrant) -> float:
 if __name__ == "__main__":
     for name, order in (("first come", None), ("ramp first", ramp_first)):
         origins = ocbf_traci.run(order=order, duration=60).summary["by_origin"]
-        print(f"{name}: {origins['l4']['mean']['travel_time_s']:.2f} s from l4")
+        ramp_s, road_s = (origins[lane]["mean"]["travel_time_s"] for lane in ("l4", "l2"))
+        print(f"{name}: {ramp_s:.2f} s from the ramp's l4, {road_s:.2f} s from the road's l2")

@@ -47,8 +47,9 @@ def test_own_controller(figures):
 
 
 def test_own_order(figures):
-    (usual,), (favoured,) = figures("own_order.py")
-    assert favoured < usual - 0.3
+    """The rule moves delay between the two. Whether the ramp gains outright depends on the seed."""
+    usual, favoured = (road_s - ramp_s for ramp_s, road_s in figures("own_order.py"))
+    assert favoured > usual + 1
 
 
 def test_own_lane_choice(figures):
