@@ -134,7 +134,7 @@ class Settings(BaseModel):
     clearance: float = Field(1.0, ge=0.2, le=20, description="least room between bodies, m")
     v_min: float = Field(0.0, ge=0, description="least speed that the QP asks for, m/s")
     v_max: float = Field(30.0, gt=0, le=100, description="greatest speed, m/s")
-    u_min: float = Field(-5.886, ge=-15, le=-0.5, description="hardest braking, m/s²")
+    u_min: float = Field(-5.886, ge=-15, le=-0.5, description="braking limit for controllers, m/s²")
     u_max: float = Field(3.924, ge=0.1, le=15, description="greatest acceleration, m/s²")
 
     # Real vehicles

@@ -6,13 +6,14 @@ const BINDINGS = {
   v_max: "the greatest speed",
   v_min: "the least speed",
   u_max: "the greatest acceleration",
-  u_min: "the hardest braking",
+  u_min: "the controller's braking limit",
   infeasible: "no control met all of the QP's rows",
   "guard:leader": "the guard, for its leader",
   "guard:conflict": "the guard, for a conflict point",
   "guard:stop_line": "the guard, to be able to stop at the line",
   "guard:speed_limit": "the guard, for a speed limit",
   "guard:human": "the guard, for a human driver",
+  "guard:person": "the guard, for a pedestrian",
   "guard:recovery": "the guard, while the headway is restored",
 };
 
