@@ -79,9 +79,10 @@ def plan_lane_changes(
         if (constraints := (*others, *gaps[vehicle])) != duties.constraints:
             assignment.duties = duties._replace(constraints=constraints)
         if not vehicle.heading:
-            target = needs.get(vehicle) or _wished_lane(traversal, itineraries)
-            may_change = target and not is_lane_held(vehicle)
-            assignment.change = _change_to(target, traversal, itineraries) if may_change else None
+            assignment.change = None
+            if not is_lane_held(vehicle):
+                lane = needs.get(vehicle) or _wished_lane(traversal, itineraries)
+                assignment.change = _change_to(lane, traversal, itineraries) if lane else None
 
 
 def _needed_lanes(scene: Scene, itineraries: Itineraries) -> Iterator[tuple[Vehicle, LaneQueue]]:
