@@ -1,5 +1,7 @@
 """Fixtures shared by the tests."""
 
+import contextlib
+import gc
 import shutil
 import subprocess
 import sys
@@ -10,6 +12,27 @@ import pytest
 pytest.register_assert_rewrite("judged")
 
 ROOT = Path(__file__).resolve().parent.parent
+
+
+def pytest_collection_finish():
+    """Or each full collection searches all that was imported for cycles."""
+    gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _prompt_connections():
+    """`traci.start` sleeps a whole second if SUMO is not listening at once."""
+    import traci
+
+    connect = traci.main.connect
+
+    def promptly(port, retries, host="localhost", proc=None, _wait_s=1, *more, **options):
+        with contextlib.redirect_stdout(None):  # it prints each retry
+            return connect(port, 20 * retries, host, proc, 0.05, *more, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(traci.main, "connect", promptly)
+        yield
 
 
 @pytest.fixture

@@ -15,6 +15,12 @@ def share_this_process(monkeypatch):
     monkeypatch.setattr("ocbf_traci.cli.compare.stop_gently_on_signals", lambda: None)
 
 
+def leave_pdfs_empty(monkeypatch):
+    """Embedding their fonts is slow. The PNG of each figure is still drawn."""
+    name = "matplotlib.backends.backend_pdf.FigureCanvasPdf.print_pdf"
+    monkeypatch.setattr(name, lambda *_, **__: None)
+
+
 def _run_here(jobs, processes):
     for job in jobs:
         code = {key: OwnCode(pickle.loads(it), job.settings[key]) for key, it in job.code.items()}

@@ -1,7 +1,10 @@
 """Imports run one way, and only ``cosim`` talks to SUMO."""
 
 import ast
+import functools
 from pathlib import Path
+
+import pytest
 
 PACKAGE = Path(__file__).resolve().parent.parent / "ocbf_traci"
 LAYERS = [
@@ -24,10 +27,25 @@ LAYERS = [
 ]
 
 
+@functools.cache
+def nodes_in(path):
+    """Only the kinds that these tests look at."""
+    kinds = ast.Import | ast.ImportFrom | ast.Attribute | ast.Call | ast.ClassDef
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    return [node for node in ast.walk(tree) if isinstance(node, kinds)]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _forget_the_trees():
+    """Or every later garbage collection would have to search them."""
+    yield
+    nodes_in.cache_clear()
+
+
 def imports():
     for path in PACKAGE.rglob("*.py"):
         layer = path.relative_to(PACKAGE).with_suffix("").parts[0]
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in nodes_in(path):
             if isinstance(node, ast.Import):
                 yield from ((path, layer, alias.name.split(".")) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
@@ -81,7 +99,7 @@ def test_the_tests_and_the_benchmarks_share_only_the_testbed():
 
 def nodes(kind):
     for path in PACKAGE.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in nodes_in(path):
             if isinstance(node, kind):
                 yield path.relative_to(PACKAGE).as_posix(), node
 

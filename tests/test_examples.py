@@ -21,6 +21,7 @@ import sys
 sys.path.append({str(Path(__file__).resolve().parent)!r})
 import in_process, pytest
 in_process.share_this_process(pytest.MonkeyPatch())
+in_process.leave_pdfs_empty(pytest.MonkeyPatch())
 """
 
 

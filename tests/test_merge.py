@@ -45,7 +45,8 @@ def test_every_controller_is_safe(tmp_path, controller, noise):
 
 @pytest.mark.parametrize("controller", ["ocbf", "slot"])
 def test_twice_the_demand_jams_and_is_still_safe(tmp_path, controller):
-    summary = run_safely(tmp_path, controller=controller, demand_scale=2, duration=70).summary
+    jam = {"demand_scale": 2, "duration": 70, "step": 0.25}
+    summary = run_safely(tmp_path, controller=controller, **jam).summary
     assert summary["p95"]["travel_time_s"] > 30
 
 
@@ -112,7 +113,8 @@ def test_cvxpy_drives_as_the_closed_form_does():
 
 def test_slots_cost_less_than_the_papers_controller_and_spare_the_brakes():
     ocbf, slot = (
-        ocbf_traci.run(controller=c, duration=200, seed=100).summary for c in ("ocbf", "slot")
+        ocbf_traci.run(controller=c, duration=200, seed=100, step=0.2).summary
+        for c in ("ocbf", "slot")
     )
     assert slot["mean"]["objective"] < 0.9 * ocbf["mean"]["objective"]
     assert slot["mean"]["objective"] < 1.1 * slot["mean"]["empty_road_objective"]
@@ -147,9 +149,10 @@ def test_a_second_opinion_agrees(tmp_path):
 
 
 def test_noisy_slots_do_not_crawl_when_time_is_cheap():
-    # One seed's throughput swings by 200 vehicles/h with the noise. A crawling queue averages 3160.
-    settings = {"alpha": 0.01, "noise": True, "demand_scale": 1.3, "duration": 150}
-    runs = [ocbf_traci.run(controller="slot", seed=seed, **settings) for seed in range(100, 105)]
+    # Over five seeds at this step, a brisk queue carried 3400 to 3690 vehicles/h. One that crawled,
+    # for want of WIDE_MARGIN_TIME_WEIGHT, carried 2950 to 3200.
+    settings = {"alpha": 0.01, "noise": True, "demand_scale": 1.3, "duration": 150, "step": 0.25}
+    runs = [ocbf_traci.run(controller="slot", seed=seed, **settings) for seed in (100, 101)]
     assert fmean(run.summary["throughput_vph"] for run in runs) > 3300
 
 

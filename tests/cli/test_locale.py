@@ -13,7 +13,7 @@ import pytest
 GERMAN = "de_DE.UTF-8"
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = """
-import locale, os, sys
+import gc, locale, os, sys
 import ocbf_traci
 from ocbf_traci.cli.main import main
 
@@ -22,10 +22,16 @@ if adopt == "True":
     locale.setlocale(locale.LC_ALL, "")
 ocbf_traci.run(out="out", backend=backend, duration=8, penetration=0.5, fcd=True)
 if backend == "libsumo":  # it alone runs SUMO in the process that draws
-    if os.environ["LC_ALL"] == "C.UTF-8":  # the yardstick's PDFs are slow, and are not compared
-        from matplotlib.backends.backend_pdf import FigureCanvasPdf
-        FigureCanvasPdf.print_pdf = lambda *_, **__: None
+    from matplotlib.backends.backend_pdf import FigureCanvasPdf
+
+    def only_once(*given, draw=FigureCanvasPdf.print_pdf, **options):
+        FigureCanvasPdf.print_pdf = lambda *_, **__: None  # PDFs are slow, and are not compared
+        if os.environ["LC_ALL"] != "C.UTF-8":
+            draw(*given)
+
+    FigureCanvasPdf.print_pdf = only_once
     main(["report", "out"])
+gc.freeze()  # for a quick exit
 print(locale.localeconv()["decimal_point"])
 """
 

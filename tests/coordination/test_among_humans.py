@@ -97,7 +97,7 @@ def test_a_cav_starts_no_jam_to_change_into_a_platoon_of_humans():
 
 def test_cavs_relieve_a_merge_that_humans_jam():
     def cost(**more):
-        summary = ocbf_traci.run(driver="idm", seed=1, duration=150, **more).summary
+        summary = ocbf_traci.run(driver="idm", seed=1, duration=150, step=0.2, **more).summary
         return summary["mean"]["objective_with_wait"]
 
     assert cost(controller="slot", penetration=0.3) < 0.9 * cost(controller="human")

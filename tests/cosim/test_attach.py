@@ -3,6 +3,7 @@
 import contextlib
 import sys
 from collections import defaultdict
+from itertools import product
 
 import libsumo
 import pytest
@@ -189,8 +190,13 @@ def test_a_close_follower_is_taken_over_without_a_jolt_and_drops_back(crossing, 
 
 
 @pytest.mark.parametrize("controller", ["ocbf", "slot"])
-@pytest.mark.parametrize("at_s", [8.0, 14.0, 19.0, 21.0])
-@pytest.mark.parametrize("event", ["vanish", "stop", "reroute"])
+@pytest.mark.parametrize(
+    ("event", "at_s"),
+    [
+        *product(["vanish", "reroute"], [8.0, 14.0, 19.0, 21.0]),
+        *product(["stop"], [8.0, 14.0, 16.0]),  # SUMO refuses one that is too near to brake for
+    ],
+)
 def test_a_vehicle_can_vanish_stop_or_be_rerouted(crossing, controller, at_s, event):
     def interfere(now):
         if now == at_s and event == "vanish":
@@ -202,9 +208,6 @@ def test_a_vehicle_can_vanish_stop_or_be_rerouted(crossing, controller, at_s, ev
 
     with started(crossing) as sumo:
         platoons(sumo)
-        at_s = (
-            min(at_s, 16.0) if event == "stop" else at_s
-        )  # SUMO refuses one too near to brake for
         with ocbf_traci.attach(sumo, controller=controller) as control:
             rows = drive(sumo, interfere)["w1"]
     assert_safe(control, 9 if event == "vanish" else 10)

@@ -140,6 +140,7 @@ def test_a_cav_keeps_its_habits_and_one_that_waits_has_them_back_on_detach(tmp_p
 def test_a_run_says_when_the_step_or_the_drivers_headway_holds_the_flow_down():
     def warnings(**given):
         busy = {"controller": "slot", "headway": 0.9, "demand_scale": 4, "duration": 60}
+        busy["drain_limit"] = 0
         return " ".join(ocbf_traci.run("single-lane", **busy, **given).summary["warnings"])
 
     said = warnings(step=1.0, automated="zones")

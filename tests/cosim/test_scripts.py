@@ -51,8 +51,7 @@ def started(options, backend="libsumo"):
         port = sumolib.miscutils.getFreeSocketPort()
         command = [sumolib.checkBinary("sumo"), *options, "--remote-port", str(port)]
         process = subprocess.Popen(command)
-        with contextlib.redirect_stdout(None):
-            sumo = traci.main.connect(port, 500, proc=process, waitBetweenRetries=0.02, label=label)
+        sumo = traci.main.connect(port, 10, proc=process, label=label)
     try:
         yield sumo
     finally:

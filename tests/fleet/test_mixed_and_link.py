@@ -18,7 +18,7 @@ from ocbf_traci.fleet.radio import Channel
 )
 def test_cavs_are_safe_among_humans(tmp_path, controller, driver, share, junction):
     settings = {"controller": controller, "driver": driver, "junction": junction}
-    result = run_safely(tmp_path, penetration=share, duration=70, **settings)
+    result = run_safely(tmp_path, penetration=share, duration=70, step=0.2, **settings)
     assert all(row["controlled"] == (row["kind"] == "cav") for row in result.vehicles)
     kinds = [row["kind"] for row in result.vehicles]
     assert kinds.count("cav") / len(kinds) == pytest.approx(share, abs=0.2)

@@ -7,7 +7,7 @@ from statistics import fmean
 
 import pytest
 from browser import chromium, opened
-from in_process import share_this_process
+from in_process import leave_pdfs_empty, share_this_process
 
 from ocbf_traci.cli.main import main
 from ocbf_traci.errors import InputError
@@ -31,6 +31,7 @@ def study(tmp_path_factory):
     command += " --seeds 2 --duration 25 --jobs 1 --out"
     with pytest.MonkeyPatch.context() as patch:
         share_this_process(patch)
+        leave_pdfs_empty(patch)
         assert main([*command.split(), str(out)]) == 0
     return read_study(out)
 

@@ -33,7 +33,10 @@ def test_generated_networks_are_safe(tmp_path, kind, seed):
 def test_the_other_shipped_scenarios_are_safe(tmp_path, scenario, controller):
     name = controller_named(controller, tmp_path)
     scale = 2.5 if scenario == "intersection" else 1
-    result = run_safely(tmp_path, scenario, controller=name, duration=25, demand_scale=scale)
+    step = 0.25 if scenario == "corridor" else 0.1  # its trips are long
+    result = run_safely(
+        tmp_path, scenario, controller=name, duration=25, demand_scale=scale, step=step
+    )
     assert result.summary["safety"]["headway_inherited"] == 0
 
 

@@ -16,6 +16,7 @@ import pytest
 from in_process import share_this_process
 
 import ocbf_traci
+from ocbf_traci.cli.main import main
 from ocbf_traci.errors import InputError, RunError
 from ocbf_traci.results.files import read_csv
 from ocbf_traci.scenario.load import load_settings
@@ -93,7 +94,9 @@ def test_every_controller_meets_the_same_arrivals(undisturbed):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
-def test_a_study_that_is_interrupted_and_killed_resumes_to_the_same_figures(undisturbed, tmp_path):
+def test_a_study_that_is_interrupted_and_killed_resumes_to_the_same_figures(
+    undisturbed, tmp_path, monkeypatch, capsys
+):
     command = [*COMMAND, "--jobs", "1", "--out", str(tmp_path)]
     for done, ending, status in ((1, signal.SIGINT, 130), (3, signal.SIGKILL, -9)):
         with subprocess.Popen(command, stderr=subprocess.PIPE, encoding="utf-8") as process:
@@ -107,10 +110,12 @@ def test_a_study_that_is_interrupted_and_killed_resumes_to_the_same_figures(undi
         assert not json.loads((tmp_path / "study.json").read_bytes())["complete"]
         assert "runs still to do" in tables(tmp_path)[1]
     kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("runs/*/summary.json")}
-    last = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
+    share_this_process(monkeypatch)
+    monkeypatch.setattr("ocbf_traci.report.figures.save_chart", lambda *_: b"")
+    assert main(command[len(PROGRAM) :]) == 0
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
     assert tables(tmp_path) == tables(undisturbed)
-    assert "human krauss" in last.stdout
+    assert "human krauss" in capsys.readouterr().out
     assert "human krauss" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
