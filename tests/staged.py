@@ -88,9 +88,9 @@ class Stage:
             if traversal.vehicle.driver.sets_speed:
                 sense(traversal, self.scene)
 
-    def review(self):
-        """The same some seconds later, with nobody moved. The coordinator then reviews everybody."""
-        self.scene.now += SETTLED_REVIEW_S
+    def review(self, later_s=SETTLED_REVIEW_S):
+        """The same with nobody moved. By default, so much later that everybody is reviewed."""
+        self.scene.now += later_s
         for vehicle in self.scene.traversals:
             if vehicle.v:
                 vehicle.moved_at = self.scene.now

@@ -53,6 +53,7 @@ class Coordinator:
         self.queue = queue
         self.due_s = inf  # when it next has something to do
         self._order_policy, self._lane_policy, self._planner = policies
+        self.poll_s = -inf if self._order_policy.is_asked_each_second else inf
         self._scene = queue.scene
         self._settings = settings
         self._totals = totals
@@ -166,6 +167,14 @@ class Coordinator:
         self.queue.affect_all()
         self.due_s = -inf
 
+    def poll(self) -> None:
+        """A settled order is seldom reviewed, but a user's coordinator may speak up any second."""
+        self.poll_s = self._scene.next_review_s
+        if self.queue.cavs and self._scene.now < self._review_s:
+            self._order_policy.prepare(is_review=True)
+            if self._order_policy.has_wishes:
+                self.due_s = -inf
+
     def decide(self) -> None:
         """Call it when it is due, before the vehicles decide."""
         queue, now = self.queue, self._scene.now
@@ -174,6 +183,7 @@ class Coordinator:
             return
         if is_review := now >= self._review_s or len(queue.affected) >= len(queue.cavs):
             self._unsettled_review_s = self._plans_due_s = self._scene.next_review_s
+            self.poll_s = max(self.poll_s, self._scene.next_review_s)
             self._note_mix()
             queue.forecaster.review()
             for entry in queue.entries.values():
@@ -214,7 +224,7 @@ class Coordinator:
     def _is_settled(self) -> bool:
         """Whether only an event should change the order: every CAV has its places and keeps its
         lane, among CAVs alone, and with room beyond the junctions."""
-        if self._order_policy.is_asked_each_second or not self._told_at_once:
+        if self._order_policy.has_wishes or not self._told_at_once:
             return False
         if self.queue.humans or self._leaving or self._room.may_run_out:
             return False

@@ -70,6 +70,7 @@ class OrderPolicy(ABC):
 
     rules: OrderRules
     is_asked_each_second = False
+    has_wishes = False  # for single vehicles, which must be checked again as they move
 
     @abstractmethod
     def priority(self, entry: QueueEntry, entrant: Entrant) -> float: ...

@@ -114,6 +114,8 @@ class Fleet:
             if cav and cav.traversal is traversal:
                 self.coordinators[traversal.trip.zone].give_up_late_change(traversal)
         for coordinator in self.coordinators.values():
+            if now >= coordinator.poll_s:
+                coordinator.poll()
             if now >= coordinator.due_s:
                 coordinator.decide()
                 while coordinator.queue.rerouted:

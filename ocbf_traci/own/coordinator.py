@@ -67,7 +67,8 @@ class OwnPolicies(OrderPolicy, LanePolicy, Planner):
         self._usual_priorities: dict[QueueEntry, float] = {}
         self._appointments: dict[QueueEntry, Appointment] = {}
         self._wished: dict[Approach, int] = {}  # each one's place, until the order has been made
-        self._answer: Schedule | None = None
+        self._answer = checked(Schedule())
+        self._asked_s = -inf
         self._has_lanes = self._has_newcomer = False
 
     def priority(self, entry: QueueEntry, entrant: Entrant) -> float:
@@ -78,8 +79,8 @@ class OwnPolicies(OrderPolicy, LanePolicy, Planner):
         return usual
 
     def prepare(self, is_review: bool) -> None:
-        if is_review or self._has_newcomer:
-            self._has_newcomer = False
+        if self._has_newcomer or (is_review and self._scene.now > self._asked_s):
+            self._has_newcomer, self._asked_s = False, self._scene.now
             self._ask()
 
     def note_order(self, lane_ranks: LaneRanks) -> None:
@@ -141,6 +142,7 @@ class OwnPolicies(OrderPolicy, LanePolicy, Planner):
             raise failure_of(self._code.name, error) from error
         if schedule != self._answer:  # an unchanged answer rebuilds nothing
             self._answer = schedule
+            self.has_wishes = bool(schedule.order or schedule.times or schedule.lanes)
             queue.affect_all()
         for name in {*schedule.order, *schedule.times, *schedule.lanes} - cavs.keys():
             is_human = any(each.vehicle.id == name for each in humans)

@@ -37,7 +37,7 @@ class Standstill:
         scene = self.stage.scene
         for _ in range(seconds):
             if coordinated:
-                self.stage.review()
+                self.stage.review(later_s=1)
             else:
                 scene.now += 1
             for cav in self.in_zones.values():

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import pickle
 import random
+from itertools import pairwise
 
 import pytest
 from judged import run_safely
@@ -57,6 +58,21 @@ def test_one_without_an_opinion_changes_nothing(controller, answer):
     settings = {"controller": controller, "duration": 15, "step": 0.5}
     silent = ocbf_traci.run(coordinator=lambda zone: answer, **settings)
     assert silent.vehicles == ocbf_traci.run(**settings).vehicles
+
+
+def test_one_that_speaks_up_late_is_asked_each_second_and_heeded(tmp_path):
+    asked = []
+
+    def last_first_after_a_while(zone):
+        asked.append(zone.time)
+        if zone.time - asked[0] > 1.5:
+            return Schedule(order=sorted((each.id for each in zone.cavs), reverse=True))
+        return None
+
+    result = two_vehicles(tmp_path, controller="slot", coordinator=last_first_after_a_while)
+    first, second = result.vehicles
+    assert second["exit_s"] < first["exit_s"]
+    assert all(0 < later - earlier < 1.01 for earlier, later in pairwise(asked))
 
 
 @pytest.mark.parametrize("controller", ["ocbf", "slot", full_throttle])
