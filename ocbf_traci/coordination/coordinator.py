@@ -2,7 +2,7 @@
 
 It decides on events. One that concerns a vehicle leaves those before it in the passing order as
 they are. Once a second it reviews everybody, and replaces only the duties that have changed. While
-all is settled, it does so less often.
+the order is settled it does so less often, and in between reviews only those who change lane.
 """
 
 from collections.abc import Sequence
@@ -60,7 +60,7 @@ class Coordinator:
         self._told_at_once = settings.has_perfect_link
         self._leaving: list[Departed] = []  # humans past its end, with a rear still in the way
         self._unbriefed: set[QueueEntry] = set()  # whose part in the order has been made anew
-        self._review_s = self._unsettled_review_s = self._plans_due_s = -inf
+        self._review_s = self._unsettled_review_s = self._check_s = -inf
         zone = queue.zone
         ways_in = approaches(network, zone)
         fringe = {edge.id for edge in ways_in if all(link.turns_round for link in edge.feeders)}
@@ -181,18 +181,21 @@ class Coordinator:
         if not queue.cavs:
             self.due_s = inf
             return
-        if is_review := now >= self._review_s or len(queue.affected) >= len(queue.cavs):
-            self._unsettled_review_s = self._plans_due_s = self._scene.next_review_s
-            self.poll_s = max(self.poll_s, self._scene.next_review_s)
-            self._note_mix()
+        is_review = now >= self._review_s or len(queue.affected) >= len(queue.cavs)
+        if is_review or now >= self._check_s:
+            self._check_s = self._scene.next_review_s
             queue.forecaster.review()
             for entry in queue.entries.values():
                 entry.review()
+                if entry.change and not entry.is_human:
+                    queue.affected[entry] = None
+            if not self._are_plans_settled():
+                self._unbriefed.update(queue.cavs)
+        if is_review:
+            self._unsettled_review_s = self._check_s
+            self.poll_s = max(self.poll_s, self._check_s)
+            self._note_mix()
             queue.affect_all()
-        elif now >= self._plans_due_s:
-            self._plans_due_s = self._scene.next_review_s
-            queue.forecaster.review()
-            self._unbriefed.update(queue.cavs)
         queue.enter_humans()
         if is_review:
             self._lane_policy.revise()
@@ -208,8 +211,8 @@ class Coordinator:
         self._unbriefed.clear()
         later_s = SETTLED_REVIEW_S - REVIEW_S if self._is_settled() else 0.0
         self.due_s = self._review_s = self._unsettled_review_s + later_s
-        if later_s and not all(map(self._planner.is_settled, queue.cavs)):
-            self.due_s = min(self.due_s, self._plans_due_s)
+        if later_s and (any(each.change for each in queue.cavs) or not self._are_plans_settled()):
+            self.due_s = min(self.due_s, self._check_s)
 
     def may_change_lane(self, traversal: Traversal) -> bool:
         """Whether every CAV that goes before this one in the new lane has passed it."""
@@ -222,19 +225,20 @@ class Coordinator:
         return True
 
     def _is_settled(self) -> bool:
-        """Whether only an event should change the order: every CAV has its places and keeps its
-        lane, among CAVs alone, and with room beyond the junctions."""
+        """Whether only an event should change the order: every CAV has its places, among CAVs
+        alone, and with room beyond the junctions."""
         if self._order_policy.has_wishes or not self._told_at_once:
             return False
         if self.queue.humans or self._leaving or self._room.may_run_out:
             return False
         for entry in self.queue.cavs:
-            if entry.change:
-                return False
             for each in entry.reservations:
                 if each.is_late or not each.is_placed:
                     return False
         return True
+
+    def _are_plans_settled(self) -> bool:
+        return all(map(self._planner.is_settled, self.queue.cavs))
 
     def _make_order(self) -> None:
         """Work out who goes before whom, for the affected and for all that come after them."""
