@@ -56,15 +56,20 @@ def solve_exact(problem: Problem) -> Solution:
             return problem.u_min, INFEASIBLE
     if low > high:
         return max(problem.u_min, high), INFEASIBLE
-    u, slope, offset = problem.u_ref, problem.clf_slope, problem.clf_offset
-    if slope * u + offset > 0.0:
-        pull = 2.0 * problem.slack_weight * slope
-        u = (u - pull * offset) / (1.0 + pull * slope)
+    u = unbounded(problem.u_ref, problem.clf_slope, problem.clf_offset, problem.slack_weight)
     if u > high:
         return high, high_name
     if u < low:
         return low, low_name
     return u, ""
+
+
+def unbounded(u_ref: float, clf_slope: float, clf_offset: float, slack_weight: float) -> float:
+    """The best control if there were no rows and no bounds."""
+    if clf_slope * u_ref + clf_offset <= 0.0:
+        return u_ref
+    pull = 2.0 * slack_weight * clf_slope
+    return (u_ref - pull * clf_offset) / (1.0 + pull * clf_slope)
 
 
 def solver_named(name: str) -> Solver:

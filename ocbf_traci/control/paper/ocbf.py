@@ -5,7 +5,7 @@ from math import inf
 
 from ocbf_traci.control.barrier import Barrier, check_barriers
 from ocbf_traci.control.paper.optimal import Optimum, optimum
-from ocbf_traci.control.qp import Problem, Row, solver_named
+from ocbf_traci.control.qp import INFEASIBLE, Problem, Row, solver_named, unbounded
 from ocbf_traci.control.view import LANE_CHANGE, Neighbour, Plan, View
 from ocbf_traci.settings import Settings
 from ocbf_traci.step.laws import GENTLE_BRAKING, opening
@@ -18,7 +18,7 @@ GREATEST_RATIO = 1.5  # x*/x grows without bound for a vehicle that is held up
 CATCH_UP_RATE = 0.25  # 1/s: the speed added for each metre behind a plan...
 GREATEST_CATCH_UP_MPS = 0.5  # ...up to this
 SPEED_RATE = 0.8  # 1/s
-V_MIN_REACH_MPS = 5.0
+OUT_OF_REACH_MPS = 5.0
 LONG_STEP_S = 0.25  # over a longer one, a plan's acceleration changes too much to be held
 
 # A barrier as a plain tuple, which is much quicker to make.
@@ -35,10 +35,12 @@ class Ocbf:
 
     def __call__(self, view: View) -> float:
         problem = self._problem or self._set_up(view)
+        if self._is_usual and (u := self._in_closed_form(view, problem.slack_weight)) is not None:
+            return u
         # The QP is in the net acceleration, to which the resistance is added at the end.
         resistance, lag = view.resistance, view.lag
         problem.u_min, problem.u_max = view.u_min - resistance, view.u_max - resistance
-        problem.rows = self._usual_rows(view) if self._is_usual else self._rows(view, problem)
+        problem.rows = self._rows(view, problem)
         problem.u_ref, v_ref = self.reference(view)
         error = view.speed + lag * view.acceleration - v_ref
         problem.clf_slope, problem.clf_offset = 2.0 * error, self._rate * error * error
@@ -114,21 +116,45 @@ class Ocbf:
             raise
         return rows
 
-    def _usual_rows(self, view: View) -> list[Row]:
-        """The same rows in half the time, if the barriers are this class's own and have no lag."""
-        speed, leader = view.speed, view.leader
-        rows = [("v_max", 1.0, self.class_k(view.speed_limit - speed))]
-        if (above := speed - self._v_min) < self._v_min_reach:
-            class_k = self._at_once if self._gentle else self.class_k
-            rows.append(("v_min", -1.0, class_k(above)))
+    def _in_closed_form(self, view: View, slack_weight: float) -> float | None:
+        """The same answer in half the time, for this class's own barriers and no lag. All but
+        v_min's are upper bounds on u. None if a headway is not positive, so that one is not."""
+        speed, leader, resistance = view.speed, view.leader, view.resistance
+        low, low_name = view.u_min - resistance, "u_min"
+        high, name = view.u_max - resistance, "u_max"
+        if (above := speed - self._v_min) < self._out_of_reach:
+            bound = -(self._at_once(above) if self._gentle else self.class_k(above))
+            if bound > low:
+                low, low_name = bound, "v_min"
+        if (below := view.speed_limit - speed) < self._out_of_reach:
+            bound = self.class_k(below)
+            if bound < high:
+                high, name = bound, "v_max"
         if leader and not leader.is_too_near:
-            value = leader.gap - leader.headway * speed - view.standstill_gap
-            rows.append(("rear_end", leader.headway, leader.speed - speed + self.class_k(value)))
+            if (headway := leader.headway) <= 0.0:
+                return None
+            value = leader.gap - headway * speed - view.standstill_gap
+            bound = leader.speed - speed + self.class_k(value)
+            if bound < high * headway:
+                high, name = bound / headway, "rear_end"
         for partner in view.merges:
             if fields := self._merge(view, partner):
-                name, value, drift, gain, is_flat, _ = fields
-                rows.append((name, -gain, drift if is_flat else drift + self.class_k(value)))
-        return rows
+                its_name, value, drift, gain, is_flat, _ = fields
+                if gain >= 0.0:
+                    return None
+                bound = drift if is_flat else drift + self.class_k(value)
+                if bound < high * -gain:
+                    high, name = bound / -gain, its_name
+        u_ref, v_ref = self.reference(view)
+        error = speed - v_ref
+        u = unbounded(u_ref, 2.0 * error, self._rate * error * error, slack_weight)
+        if low > high:
+            u, self.binding = max(view.u_min - resistance, high), INFEASIBLE
+        elif u > high:
+            u, self.binding = high, name
+        else:
+            u, self.binding = (low, low_name) if u < low else (u, "")
+        return u + resistance
 
     def _at_once(self, value: float) -> float:
         return self._fastest_rate * value
@@ -153,9 +179,10 @@ class Ocbf:
         self._solve = solver_named(settings.solver)
         methods = [getattr(each, "__func__", None) for each in (self.barriers, self.class_k)]
         self._is_usual = methods == _OWN_METHODS and settings.solver == "exact" and not view.lag
-        # From this far above v_min, its row allows more braking than the vehicle has.
-        is_clear = self._is_usual and self.class_k(V_MIN_REACH_MPS) > -1.5 * settings.u_min
-        self._v_min_reach = V_MIN_REACH_MPS if is_clear else inf
+        # This far inside v_min or v_max, a row allows more than the vehicle can do.
+        most = 1.5 * max(-settings.u_min, settings.u_max)
+        is_clear = self._is_usual and self.class_k(OUT_OF_REACH_MPS) > most
+        self._out_of_reach = OUT_OF_REACH_MPS if is_clear else inf
         self._problem = Problem(view.u_min, view.u_max, settings.slack_weight)
         return self._problem
 
