@@ -31,8 +31,7 @@ _NAME_COLUMNS = ("id", "origin", "exit", "run")  # text, even if it looks like a
 # A spreadsheet runs text that starts with one of these as a formula; an apostrophe stops it.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 _PLAIN_CELLS = frozenset((float, int, type(None)))
-_INTEGER = re.compile(r"-?\d+")
-_DECIMAL = re.compile(r"-?\d+(\.\d+)?(e[+-]?\d+)?")
+_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[+-]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -163,10 +162,8 @@ def cell_of(value: object) -> object:
 
 @functools.lru_cache(maxsize=1024)  # most cells are one of a few
 def _value(cell: str) -> Any:
-    if _INTEGER.fullmatch(cell):
-        return int(cell)
-    if _DECIMAL.fullmatch(cell):
-        return float(cell)
+    if number := _NUMBER.fullmatch(cell):
+        return float(cell) if number.lastindex else int(cell)
     return {"": None, "true": True, "false": False}.get(cell, cell.removeprefix("'"))
 
 

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields
 from importlib.metadata import PackageNotFoundError, version
+from operator import attrgetter
 from typing import Any
 
 from ocbf_traci import __version__
@@ -248,7 +249,7 @@ def _throughput(
 
 
 def _values(records: Iterable[VehicleRecord], key: str) -> list[float]:
-    values = (getattr(record, key) for record in records)
+    values = map(attrgetter(key), records)
     return [value for value in values if value is not None and math.isfinite(value)]
 
 

@@ -26,6 +26,8 @@ _SAVE_PERIOD_S = 2.0
 _SAVE_SHARE = 0.005
 _STILL_GOING = "The run was still going when these results were taken."
 
+Measured = tuple[dict[str, Any], list[dict[str, Any]]]  # the summary, and the vehicles' rows
+
 
 class Saver:
     """Enter `claiming_folder`, then `saving_at_the_end`, and call `watch` once SUMO has started.
@@ -46,6 +48,7 @@ class Saver:
         self._started = time.monotonic()
         self._ended: float | None = None
         self._save_at = 0.0
+        self._final: Measured | None = None  # as saved at the end
 
     @property
     def stored_in(self) -> Path | None:
@@ -107,8 +110,8 @@ class Saver:
             self._save_at = now + max(_SAVE_PERIOD_S, (time.monotonic() - now) / _SAVE_SHARE)
 
     def result(self) -> Result:
-        summary, records = self._measured()
-        return Result(summary, list(map(_row, records)), self._settings, self.stored_in)
+        final, self._final = self._final, None  # each result has its own copy
+        return Result(*(final or self._measured()), self._settings, self.stored_in)
 
     def _save(self) -> None:
         folder = self.folder
@@ -116,13 +119,14 @@ class Saver:
         if not folder.kept:
             folder.list_sumo_files()
         if self._out:
-            summary, records = self._measured()
-            files.write_csv(folder.path / "vehicles.csv", map(_row, records), files.VEHICLE_COLUMNS)
+            summary, rows = measured = self._measured()
+            self._final = None if self._ended is None else measured
+            files.write_csv(folder.path / "vehicles.csv", rows, files.VEHICLE_COLUMNS)
             files.write_json(folder.path / "summary.json", summary)
         if not folder.kept:
             folder.keep()
 
-    def _measured(self) -> tuple[dict[str, Any], list[VehicleRecord]]:
+    def _measured(self) -> Measured:
         assert self._engine is not None
         records, totals = self._engine.results()
         summary = summarise(
@@ -145,7 +149,7 @@ class Saver:
             summary["warnings"].append(
                 f"SUMO gave {len(warnings)} warning(s), in sumo/{LOG}. The first: {warnings[0]}"
             )
-        return summary, records
+        return summary, list(map(_row, records))
 
     @contextlib.contextmanager
     def _explaining_failures(self) -> Iterator[None]:
