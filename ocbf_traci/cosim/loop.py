@@ -240,7 +240,7 @@ class Cosimulation:
     def _advance_clock(self) -> float:
         step = self._physics.step
         now: float = round((self._read_time() - step) * MS_PER_S) / MS_PER_S
-        if now - self.time_s > 1.5 * step and self.fleet.cavs:
+        if now - self.time_s > 1.5 * step and self._authority.cavs:
             raise RunError(
                 f"SUMO went from {self.time_s + step:g} s to {now + step:g} s in one call, and "
                 "CAVs need a command at every step. Call simulationStep() with no time."

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Protocol
 
-from ocbf_traci.fleet.cav import ZoneCav
+from ocbf_traci.fleet.zone_control import ZoneControl
 from ocbf_traci.records import AFTER_ZONE_M, TRACE_COLUMNS, TRACE_PERIOD_S
 from ocbf_traci.results.measure import Passage
 from ocbf_traci.safety.traversal import Traversal
@@ -45,12 +45,12 @@ class Trace:
         self,
         now: float,
         passages: Mapping[Traversal, Passage],
-        cavs: Mapping[Vehicle, ZoneCav],
+        controls: Mapping[Vehicle, ZoneControl],
     ) -> None:
         if not self._file.wanted:
             return
         if self._count % self._every == 0:
-            self._note_rows(f"{now:.2f}", passages, cavs)
+            self._note_rows(f"{now:.2f}", passages, controls)
             if len(self._forms) >= ROWS_AT_ONCE:
                 self.flush()
         self._count += 1
@@ -64,7 +64,7 @@ class Trace:
         self,
         time: str,
         passages: Mapping[Traversal, Passage],
-        cavs: Mapping[Vehicle, ZoneCav],
+        controls: Mapping[Vehicle, ZoneControl],
     ) -> None:
         forms, values, ends = self._forms, self._values, {}
         standstill_gap, step = self._settings.standstill_gap, self._step
@@ -74,13 +74,15 @@ class Trace:
             if vehicle.queue is None:
                 continue
             u = (speed - vehicle.last_v) / step
-            lane, cav = vehicle.queue.lane.number, cavs.get(vehicle)
+            lane, control = vehicle.queue.lane.number, controls.get(vehicle)
             values += (time, vehicle.number, lane, x - vehicle.base, x - trip.start, speed, u)
             forms.append(FOLLOWING if trip.leader else ALONE)
             if trip.leader:
                 margin = trip.gap - passage.spacing.headway * speed - standstill_gap
                 values += (margin, trip.leader.number)
-            values += (cav.view_builder.partners, _quoted(cav.binding)) if cav else ("", "")
+            values += (
+                (control.view_builder.partners, _quoted(control.binding)) if control else ("", "")
+            )
         for vehicle, end in self._ends.items():
             x, speed = vehicle.x, vehicle.v
             if vehicle.queue and x < end + AFTER_ZONE_M and vehicle not in ends:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ocbf_traci.control.view import View
 from ocbf_traci.errors import InputError
-from ocbf_traci.fleet.cav import ZoneCav
+from ocbf_traci.fleet.zone_control import ZoneControl
 from ocbf_traci.runner.lifecycle import Run
 
 
@@ -24,22 +24,22 @@ def acceleration_of(action: Any) -> float:
 
 
 class PolicyDriver:
-    """Stands in for a cav's controller. The cost comes from SUMO's states, as a run's does."""
+    """Stands in for a CAV's controller. The cost comes from SUMO's states, as a run's does."""
 
-    def __init__(self, cav: ZoneCav, run: Run) -> None:
+    def __init__(self, control: ZoneControl, run: Run) -> None:
         self.action = 0.0  # m/s²
         self.over = False  # it has left its zone, or the road
-        self.vehicle = vehicle = cav.traversal.vehicle
-        self._trip = trip = cav.traversal.trip
+        self.vehicle = vehicle = control.traversal.vehicle
+        self._trip = trip = control.traversal.trip
         self._run = run
         self._time_cost = run.settings.time_cost
         self._energy_cost = (1 - run.settings.alpha) / 2
         self._step_s = run.settings.step
         self._time_s, self._x, self._speed = run.engine.time_s, vehicle.x, vehicle.v
         self._overruled = False
-        self._cav: ZoneCav | None = cav
-        cav.controller = self
-        self._view = cav.look(run.engine.time_s)
+        self._control: ZoneControl | None = control
+        control.controller = self
+        self._view = control.look(run.engine.time_s)
         self._cost = self._time_cost * (run.engine.time_s - trip.entry_time)
         if not self._cost and vehicle.x > trip.start:  # it crossed the line during the last step
             u = run.sumo.vehicle.getAcceleration(vehicle.id)
@@ -51,9 +51,9 @@ class PolicyDriver:
 
     def follow(self) -> None:
         """Call after each step has been sensed."""
-        vehicle, end, cav = self.vehicle, self._trip.end, self._cav
-        if cav and cav.binding:  # a policy names nothing, so this is the guard's reason
-            self._overruled, cav.binding = True, ""
+        vehicle, end, control = self.vehicle, self._trip.end, self._control
+        if control and control.binding:  # a policy names nothing, so this is the guard's reason
+            self._overruled, control.binding = True, ""
         self._time_s, x = self._run.engine.time_s, vehicle.x
         if x < math.inf:
             share = (end - self._x) / (x - self._x) if self._x < end < x else 1.0
@@ -61,15 +61,17 @@ class PolicyDriver:
             self._cost += share * self._step_s * self._cost_rate(u)
             self._x, self._speed = x, vehicle.v
         self.over = x >= end
-        # It has no cav while SUMO's driver has it, and a new one after its path has changed.
-        self._cav = cav = None if self.over else self._run.engine.fleet.in_zones.get(vehicle)
-        if cav:
-            cav.controller = self
+        # It has no control while SUMO's driver has it, and a new one after its path has changed.
+        self._control = control = (
+            None if self.over else self._run.engine.fleet.in_zones.get(vehicle)
+        )
+        if control:
+            control.controller = self
 
     def view(self) -> View:
         now = self._time_s
-        if self._cav:
-            self._view = self._cav.look(now)
+        if self._control:
+            self._view = self._control.look(now)
             return self._view
         position = self._view.zone_length - (self._trip.end - self._x)
         return replace(
@@ -82,7 +84,7 @@ class PolicyDriver:
             "seed": self._run.settings.seed,
             "time": self._time_s,
             "overruled": self._overruled,
-            "controlled": self._cav is not None,
+            "controlled": self._control is not None,
         }
 
     def settle(self) -> tuple[float, dict[str, Any]]:

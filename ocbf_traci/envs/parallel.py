@@ -143,9 +143,9 @@ class ParallelMergeEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
             if not driver.over:
                 self._episodes.follow(driver)
         run = self._episodes.run
-        for cav in run.engine.fleet.in_zones.values():
-            if type(cav.controller) is not PolicyDriver and self._has_a_name_left():
-                self._newcomers.append(PolicyDriver(cav, run))
+        for control in run.engine.fleet.in_zones.values():
+            if type(control.controller) is not PolicyDriver and self._has_a_name_left():
+                self._newcomers.append(PolicyDriver(control, run))
 
     def _has_a_name_left(self) -> bool:
         if self._named + len(self._newcomers) < len(self.possible_agents):

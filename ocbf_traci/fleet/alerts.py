@@ -35,7 +35,7 @@ class Alerts:
         What SUMO's own files do to a vehicle's stops, they do with a new route.
         """
         authority, route_of = self._authority, self._itineraries.route_id
-        for cav in self._fleet.cavs:
+        for cav in authority.cavs:
             traversal, vehicle = cav.traversal, cav.vehicle
             at_its_stop = traversal.stop < inf and vehicle.v <= STANDING_MPS  # SUMO holds it there
             told = vehicle.next_speed
@@ -88,14 +88,14 @@ class Alerts:
                 authority.reroute_outside(vehicle)
             elif paths := self._itineraries.paths(vehicle, traversal.trip.zone):
                 authority.enter(traversal, paths)
-            elif cav := authority.in_zones.get(vehicle):
-                cav.route_id = ""  # it is in a junction, and is asked again after it
+            elif control := authority.in_zones.get(vehicle):
+                control.cav.route_id = ""  # it is in a junction, and is asked again after it
         authority.free_lanes(everyone=True)
 
     def react_to_blockages(self, changed: Set[Lane]) -> None:
         """What stands on these lanes has changed."""
-        for vehicle, cav in list(self._authority.in_zones.items()):
-            traversal, change = cav.traversal, cav.traversal.assignment.change
+        for vehicle, control in list(self._authority.in_zones.items()):
+            traversal, change = control.traversal, control.traversal.assignment.change
             lanes = (*traversal.trip.path.places, *(change.path.places if change else ()))
             if not changed.isdisjoint(lanes) and not vehicle.heading:
                 self._fleet.moved(traversal, sideways=True)

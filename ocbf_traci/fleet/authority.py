@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from math import inf
 
 from ocbf_traci.coordination.coordinator import Coordinator
-from ocbf_traci.fleet.cav import Cav, Shared, ZoneCav
+from ocbf_traci.fleet.cav import Cav, Shared
 from ocbf_traci.fleet.open_road import end_of_sight, left_to_sumo_from, release_m
 from ocbf_traci.fleet.ports import Actuators, Itineraries
+from ocbf_traci.fleet.zone_control import ZoneControl
 from ocbf_traci.road.paths import Path
 from ocbf_traci.road.zones import OPEN_ROAD, Zone
 from ocbf_traci.safety.control_limits import COMFORTABLE_BRAKING, LimitsTable
@@ -65,7 +66,7 @@ class ControlAuthority:
         itineraries: Itineraries,
         commands: Actuators,
     ) -> None:
-        self.in_zones: dict[Vehicle, ZoneCav] = {}
+        self.in_zones: dict[Vehicle, ZoneControl] = {}
         self.on_open_road: dict[Vehicle, Cav] = {}
         self.handovers: dict[Vehicle, Handover] = {}
         self.handed_back: set[Vehicle] = set()  # since the fleet last looked
@@ -82,8 +83,14 @@ class ControlAuthority:
         self._lanes_held_to: dict[Vehicle, float] = {}
         self._moved_outside: dict[Vehicle, None] = {}  # in this step: out of a zone, or to a lane
 
+    @property
+    def cavs(self) -> list[Cav]:
+        """All that the plugin drives."""
+        return [*self.on_open_road.values(), *[each.cav for each in self.in_zones.values()]]
+
     def cav_of(self, vehicle: Vehicle) -> Cav | None:
-        return self.in_zones.get(vehicle) or self.on_open_road.get(vehicle)
+        control = self.in_zones.get(vehicle)
+        return control.cav if control else self.on_open_road.get(vehicle)
 
     def may_take(self, vehicle: Vehicle) -> bool:
         return vehicle.id not in self.held_by_script
@@ -329,8 +336,8 @@ class ControlAuthority:
 
     def _is_counted_on(self, leader: Vehicle) -> bool:
         """Whether one in a zone follows a vehicle too closely to do without its announcements."""
-        for cav in self.in_zones.values():
-            each, follow = cav.traversal, cav.traversal.following
+        for control in self.in_zones.values():
+            each, follow = control.traversal, control.traversal.following
             if follow and follow.leader is leader and each.limits.hears_announcements:
                 need = need_behind(each, leader, follow.headway, announces=False)
                 if each.trip.gap < need:
@@ -399,9 +406,9 @@ class ControlAuthority:
         if traversal and driver.sets_speed:
             if not was.sets_speed:
                 traversal.is_regaining = True
-            cav: Cav
             if driver is Driver.IN_ZONE:
-                cav = self.in_zones[vehicle] = ZoneCav(traversal, self._shared)
+                self.in_zones[vehicle] = ZoneControl(traversal, self._shared)
+                cav = self.in_zones[vehicle].cav
             else:
                 cav = self.on_open_road[vehicle] = Cav(traversal, self._shared)
             cav.route_id = self._itineraries.route_id(vehicle.id)

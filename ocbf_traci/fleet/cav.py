@@ -1,25 +1,16 @@
 """One CAV's step: look, ask for an acceleration, and let the guard have the last word."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from math import inf
-from typing import Any
 
-from ocbf_traci.control.paper.ocbf import Cbf, Ocbf
-from ocbf_traci.control.plugins import BUILT_IN, UserCode, failure_of, finite
-from ocbf_traci.control.qp import INFEASIBLE
-from ocbf_traci.control.slot.controller import BARRIER_GAIN, Slot
-from ocbf_traci.control.view import View
+from ocbf_traci.control.slot.controller import BARRIER_GAIN
 from ocbf_traci.fleet.perception import Known, Perception
 from ocbf_traci.fleet.powertrain import Powertrain
 from ocbf_traci.fleet.radio import Board, Radio
-from ocbf_traci.fleet.trigger import Trigger
-from ocbf_traci.fleet.view_builder import ViewBuilder
 from ocbf_traci.records import Totals
-from ocbf_traci.safety.giving_way import HUMAN
 from ocbf_traci.safety.sources import sense
-from ocbf_traci.safety.sources.obstacles import PERSON
 from ocbf_traci.safety.traversal import Duties, Scene, Traversal
 from ocbf_traci.settings import Settings
 from ocbf_traci.step.constraints import (
@@ -28,23 +19,17 @@ from ocbf_traci.step.constraints import (
     GiveWay,
     RegainGap,
     SpeedCap,
-    StopAt,
-    cause_of,
     follow_of,
 )
 from ocbf_traci.step.guard import guard
 from ocbf_traci.step.laws import closing_up, cruising
 from ocbf_traci.traffic.vehicle import Vehicle
 
-ROUNDING_MPS = 1e-6
 SPEED_LIMIT = "speed limit"
 # How hard it brakes for a speed limit, m/s²:
 EASING = 1.0  # if it was taken over above the limit
 PROMPT_BRAKING = 3.0  # if the limit has been lowered
 FIRM_BRAKING = 4.0  # if it was taken over too near a lower limit
-CONTROLLERS = {"ocbf": Ocbf, "cbf": Cbf, "slot": Slot}
-
-Controller = Callable[[View], Any]
 
 
 @dataclass(slots=True)
@@ -71,7 +56,7 @@ class Shared:
 
 
 class Cav:
-    """A vehicle that the plugin drives. Outside the zones it follows the road and its leader."""
+    """A vehicle that the plugin drives. In a zone, a ``ZoneControl`` asks for its acceleration."""
 
     def __init__(self, traversal: Traversal, shared: Shared, radio: Radio | None = None) -> None:
         self.traversal, self.vehicle = traversal, traversal.vehicle
@@ -83,6 +68,9 @@ class Cav:
         self.route_id = ""  # of the route that its path was found for
         self.hand_back_from = inf  # outside the zones: from here SUMO's driver is to have it
         self.is_limit_lowered = False
+        self.speed_limit = 0.0  # the present one
+        self.allowed = 0.0  # the next speed, as far as the limits go
+        self.is_guarded = True
         self.powertrain = None
         if shared.has_powertrains:
             self.powertrain = Powertrain(traversal, shared.settings, shared.totals)
@@ -90,18 +78,12 @@ class Cav:
         if not shared.knows_the_truth:
             self.perception = Perception(traversal, radio, shared.scripted)
         self._scene = shared.scene
-        self._is_guarded = True
         self._sensed: Duties | None = None
         self._heard: Duties | None = None
         self._handed_back: Vehicle | None = None  # a leader that it is dropping back from
         self._caps: list[SpeedCap] = []  # the present limit first
         self._lower_caps: list[SpeedCap] = []  # than that
         self._caps_due_m = -inf  # short of here only that one matters
-        self._allowed = 0.0  # the next speed, as far as the limits go
-
-    @property
-    def speed_limit(self) -> float:
-        return self._caps[0].speed
 
     def set_speed_limits(self, marks: Sequence[tuple[float, float]]) -> None:
         """``marks`` has each place where the limit changes. The first is behind the vehicle."""
@@ -118,12 +100,12 @@ class Cav:
         self.traversal.look_again()
         self._sensed = None
 
-    def control(self, now: float) -> None:
-        """The first half of its step: the next speed that it would like."""
+    def follow_the_road(self, now: float) -> None:
+        """The first half of its step outside the zones: the next speed that it would like."""
         traversal, vehicle = self.traversal, self.vehicle
-        self._look(now, traversal.assignment.duties)
+        self.look(now, traversal.assignment.duties)
         speed, safe_set = vehicle.v + vehicle.pending, traversal.limits.safe_set
-        u = cruising(speed, self._allowed if self._allowed > speed else speed, safe_set.step)
+        u = cruising(speed, self.allowed if self.allowed > speed else speed, safe_set.step)
         if follow := traversal.following:
             leader, gap, headway = follow.leader, traversal.trip.gap, follow.headway
             if leader.v < speed:
@@ -135,16 +117,16 @@ class Cav:
                 u = min(
                     u, (leader.v - speed + min(BARRIER_GAIN, 1 / safe_set.step) * margin) / headway
                 )
-        self._ask_for(u + self.powertrain.resistance if self.powertrain else u)
+        self.ask_for(u + self.powertrain.resistance if self.powertrain else u)
 
     def guarded_speed(self) -> float:
         """The second half: the speed after the coming step, or with a lag the one to settle at."""
         vehicle, safe_set, wanted = self.vehicle, self.traversal.limits.safe_set, self.wanted
-        if not self._is_guarded:
+        if not self.is_guarded:
             return wanted
         # The guard bounds the speed that will come about, which noise may add to.
         asked = wanted + safe_set.push
-        safe = asked if asked < self._allowed else self._allowed
+        safe = asked if asked < self.allowed else self.allowed
         if self.perception:
             x, speed, constraints = self.known()
         else:
@@ -162,7 +144,7 @@ class Cav:
         own, heard = self.constraints[:sensed], self.constraints[sensed:]
         return self.perception.perceive(own, heard, after_s, speed_then)
 
-    def _look(self, now: float, heard: Duties) -> None:
+    def look(self, now: float, heard: Duties) -> None:
         """Bring its constraints up to date, and the speed that the limits allow."""
         traversal, vehicle = self.traversal, self.vehicle
         if now >= traversal.due_s:
@@ -175,14 +157,14 @@ class Cav:
         if self.powertrain:
             lead, speed = traversal.limits.safe_set.settling(speed, vehicle.pending)
             x += lead + speed * self.powertrain.build_up_s / 2
-        self._allowed = self._caps[0].speed
-        if x >= self._caps_due_m or speed > self._allowed:
+        self.allowed = self.speed_limit
+        if x >= self._caps_due_m or speed > self.allowed:
             while len(self._caps) > 1 and self._caps[1].start <= x:
                 del self._caps[0]
                 self._begin_limit()
-            here = self._caps[0].speed
+            here = self.speed_limit
             wanted, caps = (inf, self._caps) if speed > here else (here, self._lower_caps)
-            self._allowed, _ = guard(traversal.limits.safe_set, x, speed, wanted, caps)
+            self.allowed, _ = guard(traversal.limits.safe_set, x, speed, wanted, caps)
 
     def _list(self, sensed: Duties, heard: Duties) -> None:
         self._sensed, self._heard = sensed, heard
@@ -202,18 +184,19 @@ class Cav:
         caps, safe_set = self._caps, self.traversal.limits.safe_set
         decel = min(PROMPT_BRAKING, safe_set.braking) if self.is_limit_lowered else EASING
         here = caps[0] = SpeedCap(-inf, caps[0].speed, decel, decel, SPEED_LIMIT)
+        self.speed_limit = here.speed
         self._caps_due_m = caps[1].start if len(caps) > 1 else inf
         self._lower_caps = [each for each in caps if each.speed < here.speed]
         for start, speed, early_decel, _, _ in self._lower_caps:
             slowing_m = (here.speed**2 - speed**2) / (2 * early_decel)
             self._caps_due_m = min(self._caps_due_m, start - slowing_m - here.speed * safe_set.step)
 
-    def _ask_for(self, u: float) -> None:
+    def ask_for(self, u: float) -> None:
         """Turn an acceleration into a next speed that is within the vehicle's powers."""
         vehicle, limits = self.vehicle, self.traversal.limits
         speed, u_max = vehicle.v + vehicle.pending, limits.u_max
         if vehicle.vtype.power:
-            u_max = min(u_max, _greatest_acceleration(vehicle))
+            u_max = min(u_max, greatest_acceleration(vehicle))
         u = u_max if u > u_max else u if u > limits.u_min else limits.u_min
         wanted = speed + u * limits.safe_set.step
         if self.powertrain:
@@ -225,85 +208,14 @@ class Cav:
         safe_set = self.traversal.limits.safe_set
         step = safe_set.step
         wanted = max(wanted - powertrain.resistance * step, speed - safe_set.braking * step)
-        if self._is_guarded and (after_s := powertrain.build_up_s):
-            later = min(speed + (wanted - speed) * after_s / step, max(speed, self._allowed))
+        if self.is_guarded and (after_s := powertrain.build_up_s):
+            later = min(speed + (wanted - speed) * after_s / step, max(speed, self.allowed))
             x, later, constraints = self.known(after_s, max(0.0, later))
             excess = later - max(0.0, guard(safe_set, x, later, later, constraints)[0])
             if excess > 0:
                 u = max((later - speed - 2 * excess) / after_s, -safe_set.braking)
                 wanted = min(wanted, speed + u * step)
-        return powertrain.smooth(wanted, self._allowed)
-
-
-class ZoneCav(Cav):
-    """A CAV in a zone. It hears a coordinator, and the run's controller drives it."""
-
-    def __init__(self, traversal: Traversal, shared: Shared) -> None:
-        settings, scene, name = shared.settings, shared.scene, shared.settings.controller
-        self.radio = None
-        if shared.uses_radio:
-            self.radio = Radio(traversal, scene, shared.board, settings, shared.totals)
-        super().__init__(traversal, shared, self.radio)
-        self.view_builder = ViewBuilder(traversal, scene, self.radio, self.perception, settings)
-        self.controller: Controller = (
-            CONTROLLERS[name]() if name in BUILT_IN else UserCode(name, settings.params).function
-        )
-        self.asked = 0.0  # by the controller in the last step, m/s²
-        self.binding = ""  # what set the last acceleration
-        self._is_guarded = settings.guard
-        self._totals = shared.totals
-        self._name = name
-        self._trigger = Trigger(settings) if settings.trigger == "event" else None
-        self._looked_s = -inf
-
-    def look(self, now: float) -> View:
-        """What its controller sees. Looking again in the same step changes nothing."""
-        builder = self.view_builder
-        if self._looked_s == now:
-            return builder.view
-        self._looked_s = now
-        told = self.radio.receive(now) if self.radio else self.traversal.assignment
-        self._look(now, told.duties)
-        if self.powertrain:
-            builder.view.resistance = self.powertrain.resistance
-        if self.vehicle.vtype.power:
-            builder.view.u_max = min(
-                self.traversal.limits.u_max, _greatest_acceleration(self.vehicle)
-            )
-        return builder.update(now, self._allowed, told.plan)
-
-    def control(self, now: float) -> None:
-        view, trigger, controller = self.look(now), self._trigger, self.controller
-        if trigger and not trigger.fires(view):
-            u = trigger.held
-        else:
-            try:
-                u = controller(view)
-            except Exception as error:
-                raise failure_of(self._name, error) from error
-            if type(u) is not float or u - u != 0.0:
-                u = finite(self._name, u)
-            self.binding = ""
-            if isinstance(controller, Ocbf):
-                self.binding = controller.binding
-                self._totals.qps += 1
-                if self.binding is INFEASIBLE:
-                    self._totals.infeasible_qps += 1
-            if trigger:
-                limits = self.traversal.limits
-                trigger.hold(view, min(max(u, limits.u_min), limits.u_max))
-        self.asked = u
-        self._ask_for(u)
-
-    def note_intervention(self, speed: float) -> None:
-        """Count it if the guard's speed is lower than the controller's."""
-        if speed < self.wanted - ROUNDING_MPS:
-            self._totals.guard_interventions += 1
-            self.binding = "guard:" + _kind_of(self.held_by)
-
-    def _list(self, sensed: Duties, heard: Duties) -> None:
-        super()._list(sensed, heard)
-        self.view_builder.relist(self.constraints, sensed, heard)
+        return powertrain.smooth(wanted, self.allowed)
 
 
 def _regaining(constraint: Constraint) -> Constraint:
@@ -315,20 +227,10 @@ def _regaining(constraint: Constraint) -> Constraint:
     return constraint
 
 
-def _greatest_acceleration(vehicle: Vehicle) -> float:
+def greatest_acceleration(vehicle: Vehicle) -> float:
     """From its type's table of accelerations by speed."""
     table = vehicle.vtype.power
     for (low, at_low), (high, at_high) in pairwise(table):
         if vehicle.v < high:
             return at_low + (at_high - at_low) * max(0.0, vehicle.v - low) / (high - low)
     return table[-1][1]
-
-
-def _kind_of(constraint: Constraint | None) -> str:
-    """The guard's reasons, as a run's files have them."""
-    if constraint is None or isinstance(constraint, SpeedCap):
-        return "speed_limit"
-    if (cause := cause_of(constraint).partition(":")[0]) in (HUMAN, PERSON):
-        return cause
-    kinds = {StopAt: "stop_line", RegainGap: "recovery", Follow: "leader"}
-    return kinds.get(type(constraint), "conflict")

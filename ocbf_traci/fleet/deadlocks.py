@@ -11,7 +11,8 @@ from ocbf_traci.coordination.coordinator import Coordinator
 from ocbf_traci.coordination.junction_order import NO_ROOM, NO_TURN
 from ocbf_traci.coordination.waits import Reason, WaitGraph
 from ocbf_traci.fleet.authority import RETAKE_AFTER_M, ControlAuthority
-from ocbf_traci.fleet.cav import Cav, ZoneCav
+from ocbf_traci.fleet.cav import Cav
+from ocbf_traci.fleet.zone_control import ZoneControl
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.safety.sources.ahead import AHEAD
 from ocbf_traci.safety.sources.humans import is_being_passed
@@ -64,10 +65,9 @@ class Deadlocks:
     def graph(self, in_the_way: Mapping[Vehicle, Vehicle]) -> WaitGraph[Vehicle]:
         graph: WaitGraph[Vehicle] = WaitGraph()
         stood_since = self._scene.now - WAITING_S
-        for cavs in (self._authority.on_open_road, self._authority.in_zones):
-            for vehicle, cav in cavs.items():
-                if vehicle.moved_at < stood_since and (wait := self._wait_of(cav, in_the_way)):
-                    graph.waits[vehicle] = wait
+        for cav in self._authority.cavs:
+            if cav.vehicle.moved_at < stood_since and (wait := self._wait_of(cav, in_the_way)):
+                graph.waits[cav.vehicle] = wait
         for waiter, (other, reason) in list(graph.waits.items()):
             held_up = waiter if reason in (Reason.GIVES_WAY, Reason.LANE_CHANGE) else None
             while not other.driver.sets_speed and other.moved_at < stood_since:
@@ -97,16 +97,16 @@ class Deadlocks:
             return (other, reason) if reason else None
         if held_by is None and assignment.plan and (other := assignment.plan_awaits):
             return other, Reason.PLAN
-        if held_by is None and isinstance(cav, ZoneCav):
-            return self._wait_of_controller(cav)
+        if held_by is None and (control := self._authority.in_zones.get(cav.vehicle)):
+            return self._wait_of_controller(control)
         return None
 
-    def _wait_of_controller(self, cav: ZoneCav) -> Wait | None:
+    def _wait_of_controller(self, control: ZoneControl) -> Wait | None:
         """Only a barrier says whom it is for."""
-        view = cav.view_builder.view
-        if view.leader and cav.binding == "rear_end":
+        view = control.view_builder.view
+        if view.leader and control.binding == "rear_end":
             name, reason = view.leader.id, Reason.IN_LINE
-        elif view.merges and cav.binding.startswith(("merge:", "infeasible")):
+        elif view.merges and control.binding.startswith(("merge:", "infeasible")):
             name, reason = min(view.merges, key=lambda each: each.gap).id, Reason.CONTROLLER
         else:
             return None

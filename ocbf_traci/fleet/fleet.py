@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from ocbf_traci.coordination.coordinator import Coordinator
 from ocbf_traci.fleet.authority import RETAKE_AFTER_M, ControlAuthority
-from ocbf_traci.fleet.cav import Cav, Shared, ZoneCav
+from ocbf_traci.fleet.cav import Cav, Shared
 from ocbf_traci.fleet.deadlocks import Deadlocks
 from ocbf_traci.fleet.lane_changer import LaneChanger
 from ocbf_traci.fleet.open_road import plan_lane_changes
@@ -50,11 +50,6 @@ class Fleet:
         if shared.settings.is_mixed:
             scene.mixed.add(OPEN_ROAD)
 
-    @property
-    def cavs(self) -> list[Cav]:
-        """All that the plugin drives."""
-        return [*self._on_open_road.values(), *self.in_zones.values()]
-
     def moved(self, traversal: Traversal, sideways: bool) -> None:
         """A vehicle is on the next lane of its path, or has made the change that it was told to."""
         traversal.look_again()
@@ -84,7 +79,7 @@ class Fleet:
                 coordinator.review_all()
 
     def look_again(self) -> None:
-        for cav in self.cavs:
+        for cav in self.authority.cavs:
             cav.traversal.look_again()
 
     def review(self) -> None:
@@ -110,8 +105,8 @@ class Fleet:
         if self._moves or authority.handed_back:
             self._pass_on_news()
         for traversal in self._changing:
-            cav = self.in_zones.get(traversal.vehicle)
-            if cav and cav.traversal is traversal:
+            control = self.in_zones.get(traversal.vehicle)
+            if control and control.traversal is traversal:
                 self.coordinators[traversal.trip.zone].give_up_late_change(traversal)
         for coordinator in self.coordinators.values():
             if now >= coordinator.poll_s:
@@ -121,18 +116,20 @@ class Fleet:
                 while coordinator.queue.rerouted:
                     authority.refit(coordinator.queue.rerouted.pop())
         if self._shared.uses_radio:
-            for cav in self.in_zones.values():
-                assert cav.radio is not None
-                cav.radio.send(now)
+            for control in self.in_zones.values():
+                assert control.radio is not None
+                control.radio.send(now)
         else:
             self._shared.totals.messages += 2 * len(self.in_zones)
 
     def drive(self) -> None:
         """Every controller asks, the guard answers, and then the lane changes are checked."""
-        cavs, now = self.cavs, self.scene.now
+        cavs, now = self.authority.cavs, self.scene.now
         self._shared.totals.decisions += len(self.in_zones)
-        for cav in cavs:
-            cav.control(now)
+        for cav in self._on_open_road.values():
+            cav.follow_the_road(now)
+        for control in self.in_zones.values():
+            control.control(now)
         self._command(cavs)
         self._change_lanes(cavs)
         for cav in cavs:
@@ -150,7 +147,7 @@ class Fleet:
         moves += [(each, each.queue.lane) for each in handed_back if each.queue]
         by_humans = {lane for vehicle, lane in moves if not vehicle.driver.sets_speed}
         self.scene.note_lanes({lane for _, lane in moves}, by_humans)
-        for cav in self.cavs if handed_back else ():
+        for cav in self.authority.cavs if handed_back else ():
             if not handed_back.isdisjoint(cav.leaders):
                 cav.relist()
         moves.clear()
@@ -170,8 +167,8 @@ class Fleet:
                     continue
                 vehicle, push = cav.vehicle, cav.traversal.limits.safe_set.push
                 vehicle.announced_speed = speed - push if speed > push else 0.0
-                if speed < cav.wanted and isinstance(cav, ZoneCav):
-                    cav.note_intervention(speed)
+                if speed < cav.wanted and vehicle in self.in_zones:
+                    self.in_zones[vehicle].note_intervention(speed)
                 drive(vehicle, cav.powertrain.respond(speed) if cav.powertrain else speed)
                 if waiting:
                     cav = waiting.pop()

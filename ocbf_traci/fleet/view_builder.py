@@ -59,7 +59,7 @@ class ViewBuilder:
         self._errors = (settings.sensor_gap_error, settings.sensor_speed_error)
         self._sensor = Random(f"{settings.seed}:sensor:{vehicle.id}") if any(self._errors) else None
         self._plan: Trajectory | None = None
-        self._constraints: Sequence[Constraint] = ()
+        self.constraints: Sequence[Constraint] = ()
         self._partners: Sequence[Partner] = ()
         self._leader: Vehicle | None = None
         self._ahead: Neighbour | None = None
@@ -70,7 +70,7 @@ class ViewBuilder:
         """The vehicle's constraints or partners have changed."""
         traversal, follow = self._traversal, self._traversal.following
         self.view.u_min, self.view.u_max = traversal.limits.u_min, traversal.limits.u_max
-        self._constraints, self._partners = constraints, sensed.partners + heard.partners
+        self.constraints, self._partners = constraints, sensed.partners + heard.partners
         if follow is None:
             self._leader = self._ahead = None
         else:
@@ -123,7 +123,7 @@ class ViewBuilder:
     def readings(self) -> list[ConstraintReading]:
         """One for each cause and vehicle: of the constraints, and then of the other partners."""
         found: dict[tuple[str, Vehicle | None], ConstraintReading] = {}
-        for each in (*self._constraints, *[partner.follow for partner in self._partners]):
+        for each in (*self.constraints, *[partner.follow for partner in self._partners]):
             stop = each.stop if isinstance(each, GiveWay) else each
             follow, line = follow_of(each), stop if isinstance(stop, StopAt) else None
             if (part := follow or line) and self._vehicle.x < part.until:
@@ -197,7 +197,7 @@ class ViewBuilder:
             plan = self._radio.plan_of(other)
         else:
             plan = its.assignment.plan if (its := self._scene.traversals.get(other)) else None
-        follows = (*map(follow_of, self._constraints), *[each.follow for each in self._partners])
+        follows = (*map(follow_of, self.constraints), *[each.follow for each in self._partners])
         shift = next((each.shift for each in follows if each and each.leader is other), None)
         return Plan(plan, self._start - shift) if plan and shift is not None else None
 

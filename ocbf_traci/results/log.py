@@ -16,7 +16,7 @@ from ocbf_traci.control.barrier import Barrier
 from ocbf_traci.control.paper.ocbf import Ocbf
 from ocbf_traci.control.view import View
 from ocbf_traci.errors import InputError, RunError
-from ocbf_traci.fleet.cav import ZoneCav
+from ocbf_traci.fleet.zone_control import ZoneControl
 from ocbf_traci.results.files import LOG_FILES, cell_of
 from ocbf_traci.traffic.vehicle import Vehicle
 
@@ -41,17 +41,19 @@ class Log:
         self._open: list[tuple[Vehicle, float, float, tuple[object, ...], object]] = []
         self._open_constraints: list[tuple[object, ...]] = []
 
-    def record(self, now: float, cavs: Iterable[ZoneCav], drive: Callable[[], None]) -> None:
-        """Call ``drive``, in which the cavs decide, and note what they did."""
+    def record(
+        self, now: float, controls: Iterable[ZoneControl], drive: Callable[[], None]
+    ) -> None:
+        """Call ``drive``, in which the CAVs decide, and note what they did."""
         self._finish_step(was_made=True)
-        recorders = {cav: _recorder_of(cav.controller) for cav in cavs}
+        recorders = {control: _recorder_of(control.controller) for control in controls}
         drive()
-        for cav, recorder in recorders.items():
-            vehicle, view = cav.traversal.vehicle, cav.view_builder.view
-            key, step_s = (now, cell_of(vehicle.id)), cav.traversal.limits.safe_set.step
-            position = vehicle.x - cav.traversal.trip.start
-            cells = (*key, *(round(each, _DIGITS) for each in (position, vehicle.v, cav.asked)))
-            self._open.append((vehicle, vehicle.v, step_s, cells, cell_of(cav.binding)))
+        for control, recorder in recorders.items():
+            vehicle, view = control.traversal.vehicle, control.view_builder.view
+            key, step_s = (now, cell_of(vehicle.id)), control.traversal.limits.safe_set.step
+            position = vehicle.x - control.traversal.trip.start
+            cells = (*key, *(round(each, _DIGITS) for each in (position, vehicle.v, control.asked)))
+            self._open.append((vehicle, vehicle.v, step_s, cells, cell_of(control.binding)))
             rows = [(each.name, each.margin, "guard", each.vehicle) for each in view.constraints]
             rows += [
                 (row[0], row[1], "barrier", "") for row in (recorder.listed if recorder else ())

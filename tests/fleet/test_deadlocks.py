@@ -5,8 +5,9 @@ from staged import Stage, lines
 
 from ocbf_traci.coordination.junction_order import NO_ROOM, NO_TURN
 from ocbf_traci.coordination.waits import Reason
-from ocbf_traci.fleet.cav import Shared, ZoneCav
+from ocbf_traci.fleet.cav import Shared
 from ocbf_traci.fleet.deadlocks import DEADLOCK_REVIEWS, DEADLOCK_S, WAITING_S, Deadlocks
+from ocbf_traci.fleet.zone_control import ZoneControl
 from ocbf_traci.safety.traversal import Duties, Partner
 from ocbf_traci.step.constraints import Follow, GiveWay, StopAt
 
@@ -18,7 +19,7 @@ class Standstill:
 
     def __init__(self, stage):
         self.stage, self.given_up = stage, []
-        self.in_zones, self.on_open_road = {}, {}
+        self.in_zones, self.cavs = {}, []
         self.deadlocks = Deadlocks(stage.scene, self, {stage.zone: stage.coordinator})
 
     def give_up(self, vehicle, reason, distance):
@@ -28,8 +29,9 @@ class Standstill:
     def cav(self, edges, to_go):
         stage, traversal = self.stage, self.stage.put(edges, to_go, 0.0)
         shared = Shared(stage.settings, stage.scene, stage.totals, scripted=False)
-        self.in_zones[traversal.vehicle] = cav = ZoneCav(traversal, shared)
-        cav.set_speed_limits(traversal.speed_limits())
+        self.in_zones[traversal.vehicle] = control = ZoneControl(traversal, shared)
+        self.cavs.append(control.cav)
+        control.cav.set_speed_limits(traversal.speed_limits())
         return traversal
 
     def wait(self, seconds, coordinated=False):
@@ -40,9 +42,9 @@ class Standstill:
                 self.stage.review(later_s=1)
             else:
                 scene.now += 1
-            for cav in self.in_zones.values():
-                cav.traversal.trip.leader = cav.traversal.trip.find_leader()
-                cav.control(scene.now)
+            for control in self.in_zones.values():
+                control.traversal.trip.leader = control.traversal.trip.find_leader()
+                control.control(scene.now)
             self.deadlocks.review({})
 
     def waits(self):

@@ -39,7 +39,7 @@ def test_the_guard_keeps_a_constraint_and_leaves_a_partner_to_the_controller(mon
         shared = Shared(stage.settings, stage.scene, stage.totals, scripted=False)
         cav = Cav(stage.put(MAIN, 380, 20.0), shared)
         cav.set_speed_limits([(0.0, 25.0)])
-        cav.control(stage.scene.now)
+        cav.follow_the_road(stage.scene.now)
         assert cav.wanted > 20
         return cav.guarded_speed() - cav.wanted
 
