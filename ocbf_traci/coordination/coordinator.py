@@ -2,7 +2,7 @@
 
 It decides on events. One that concerns a vehicle leaves those before it in the passing order as
 they are. Once a second it reviews everybody, and replaces only the duties that have changed. While
-the order is settled it does so less often, and in between reviews only those who change lane.
+the order is settled it does so less often, and in between reviews only those who must change lane.
 """
 
 from collections.abc import Sequence
@@ -187,8 +187,7 @@ class Coordinator:
             queue.forecaster.review()
             for entry in queue.entries.values():
                 entry.review()
-                if entry.change and not entry.is_human:
-                    queue.affected[entry] = None
+            queue.affected.update(dict.fromkeys(self._must_change_lane()))
             if not self._are_plans_settled():
                 self._unbriefed.update(queue.cavs)
         if is_review:
@@ -211,7 +210,7 @@ class Coordinator:
         self._unbriefed.clear()
         later_s = SETTLED_REVIEW_S - REVIEW_S if self._is_settled() else 0.0
         self.due_s = self._review_s = self._unsettled_review_s + later_s
-        if later_s and (any(each.change for each in queue.cavs) or not self._are_plans_settled()):
+        if later_s and (self._must_change_lane() or not self._are_plans_settled()):
             self.due_s = min(self.due_s, self._check_s)
 
     def may_change_lane(self, traversal: Traversal) -> bool:
@@ -236,6 +235,9 @@ class Coordinator:
                 if each.is_late or not each.is_placed:
                     return False
         return True
+
+    def _must_change_lane(self) -> list[QueueEntry]:
+        return [each for each in self.queue.cavs if each.change and each.change.required]
 
     def _are_plans_settled(self) -> bool:
         return all(map(self._planner.is_settled, self.queue.cavs))

@@ -42,7 +42,9 @@ class Room:
         vehicle, link = request.entry.vehicle, request.links[-1][0]
         if vehicle.x > request.exit:
             return True
-        blocks_others = any(not each.merges for link, _ in request.links for each in link.conflicts)
+        blocks_others = link.crosses or (
+            len(request.links) > 1 and any(each.crosses for each, _ in request.links)
+        )
         is_far = request.line - vehicle.x > request.entry.traversal.limits.horizon + NEAR_M
         if is_far and (link.target in self._seen or not blocks_others):
             return True

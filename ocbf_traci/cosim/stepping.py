@@ -36,6 +36,8 @@ class Stepping:
     def has_changed(self, vehicles: Iterable[Vehicle]) -> bool:
         """Call it after each step. It corrects the physics if the last step went otherwise."""
         physics, assumed = self._physics, self._physics.ballistic
+        if assumed and self._is_known:  # SUMO never turns back
+            return False
         for vehicle, x in self._watched:
             moved, gained = vehicle.x - x - vehicle.jolt, vehicle.v - vehicle.last_v
             if abs(gained) > CLEAR_CHANGE_MPS and vehicle.v > 0.0:

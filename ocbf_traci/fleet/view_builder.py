@@ -65,12 +65,15 @@ class ViewBuilder:
         self._ahead: Neighbour | None = None
         self._merges: list[tuple[Partner, Neighbour, float]] = []  # each with the gap's shift
         self._first_merge_from = inf
+        self._numbers, self._numbers_until = "", inf  # of its partners, and how far they hold
 
     def relist(self, constraints: Sequence[Constraint], sensed: Duties, heard: Duties) -> None:
         """The vehicle's constraints or partners have changed."""
         traversal, follow = self._traversal, self._traversal.following
         self.view.u_min, self.view.u_max = traversal.limits.u_min, traversal.limits.u_max
-        self.constraints, self._partners = constraints, sensed.partners + heard.partners
+        self.constraints, partners = constraints, sensed.partners + heard.partners
+        if partners != self._partners:
+            self._partners, self._numbers_until = partners, -inf
         if follow is None:
             self._leader = self._ahead = None
         else:
@@ -135,11 +138,15 @@ class ViewBuilder:
     @property
     def partners(self) -> str:
         """The numbers of the vehicles that it now gives way to, separated by spaces."""
-        x, numbers = self._vehicle.x, []
-        for follow, _, place, _, _, is_planned in self._partners:
-            if place and is_planned and x < follow.until:
-                numbers.append(str(follow.leader.number))
-        return " ".join(dict.fromkeys(numbers)) if numbers else ""
+        if (x := self._vehicle.x) >= self._numbers_until:
+            follows = [
+                follow
+                for follow, _, place, _, _, is_planned in self._partners
+                if place and is_planned and x < follow.until
+            ]
+            self._numbers = " ".join({str(each.leader.number): None for each in follows})
+            self._numbers_until = min([each.until for each in follows], default=inf)
+        return self._numbers
 
     def _reading(self, follow: Follow | None, stop: StopAt | None) -> ConstraintReading:
         """Its margin is the room beyond the headway and the bodies, or beyond the distance to stop

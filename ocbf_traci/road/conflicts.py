@@ -97,6 +97,7 @@ def find_conflicts(junction: Junction, points: PointIndex) -> None:
             b.conflicts.append(theirs)
     for link in lines:
         link.conflicts.sort(key=lambda conflict: conflict.at)
+        link.crosses = not all(each.merges for each in link.conflicts)
 
 
 def _lanes_apart(a: Lane, b: Lane) -> float:

@@ -91,6 +91,7 @@ class Link:
     foes: list[Link] = field(default_factory=list, repr=False)
     yields_to: set[Link] = field(default_factory=set, repr=False)  # by SUMO's right of way
     conflicts: list[Conflict] = field(default_factory=list, repr=False)
+    crosses: bool = False  # one of those is no merge
     signal: tuple[str, int] | None = None  # the one that rules it, and its number there
     is_green: bool = False  # now, and with the right of way
     amber_s: float = inf  # the shortest warning that its signal gives of red

@@ -94,10 +94,10 @@ class Saver:
             self._save()
             raise failure
         self._save()
-        if self._out and report:
+        if self._final and report:
             from ocbf_traci.report.run import write_run_page
 
-            write_run_page(folder.path)
+            write_run_page(folder.path, files.StoredRun(*self._final, self._settings, folder.path))
 
     def watch(self, engine: Cosimulation, meters: Sequence[Meter]) -> None:
         self._engine, self._meters = engine, meters

@@ -131,6 +131,8 @@ def _way(entry: QueueEntry, path: Path, change: LaneChange | None) -> _Way:
             change.path,
             min(1.0, max(0.0, change.point - x) / max(entry.trip.end - x, 1.0)),
         )
+    if not path.crossings:
+        return _Way(path.exit, [], [], share)
     links = [leg.link for leg in path.legs if leg.link and leg.link.conflicts]
     foes = [each.other for link in links for each in link.conflicts if not each.merges]
     return _Way(path.exit, links if foes else [], foes, share)

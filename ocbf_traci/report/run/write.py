@@ -135,9 +135,9 @@ def _write_page(
     )
 
 
-def write_run_page(folder: Path) -> Path:
-    """Write report.html into a run's folder."""
-    return _write_page(read_run(folder), read_road(folder), read_excerpt(folder), None)
+def write_run_page(folder: Path, run: StoredRun | None = None) -> Path:
+    """Write report.html into a run's folder. With no ``run`` given, it is read from there."""
+    return _write_page(run or read_run(folder), read_road(folder), read_excerpt(folder), None)
 
 
 def write_run_report(folder: Path, *, start_s: float = 0.0, with_hindsight: bool = False) -> Path:
