@@ -202,7 +202,7 @@ class Coordinator:
         if queue.affected:
             self._make_order()
         self._order_policy.note_order(self._lanes.ranks)
-        if self._planner.needs_leaders_first and len(queue.cavs) > 1:
+        if self._planner.needs_leaders_first and len(self._unbriefed) > 1:
             queue.sort()
         for entry in queue.cavs:
             if entry in self._unbriefed:

@@ -192,7 +192,8 @@ class Fleet:
         for traversal in self._changing:
             vehicle, change = traversal.vehicle, traversal.assignment.change
             assert change is not None
-            if vehicle.x + vehicle.next_speed * traversal.limits.safe_set.step >= change.earliest:
+            x = vehicle.x + vehicle.next_speed * traversal.limits.safe_set.step
+            if x >= change.earliest and self.scene.now >= change.due_s:
                 self._changer.attempt(traversal, change, self.coordinators.get(traversal.trip.zone))
 
     def _cap(self, traversal: Traversal) -> None:

@@ -5,9 +5,10 @@ from ocbf_traci.fleet.ports import Actuators
 from ocbf_traci.road.model import Lane
 from ocbf_traci.safety.lane_change import GapCheck
 from ocbf_traci.safety.traversal import LaneChange, Scene, Traversal
-from ocbf_traci.traffic.vehicle import STANDING_MPS, LaneQueue, Vehicle
+from ocbf_traci.traffic.vehicle import ROUNDING_S, STANDING_MPS, LaneQueue, Vehicle
 
 REFUSED_S = 10.0  # a change that SUMO has not made in this time, it will not make
+RETRY_S = 0.25  # after which one that the route does not need is tried again
 
 
 class LaneChanger:
@@ -43,7 +44,9 @@ class LaneChanger:
         if obstacle is None:
             if coordinator is None or coordinator.may_change_lane(traversal):
                 self._send(vehicle, change, target)
-        elif change.required and not self._swap(traversal, change, target, obstacle):
+        elif not change.required:
+            change.due_s = self._scene.now + RETRY_S - ROUNDING_S
+        elif not self._swap(traversal, change, target, obstacle):
             self.in_the_way[vehicle] = obstacle
 
     def refused(self, traversal: Traversal) -> bool:

@@ -35,6 +35,7 @@ class LaneChange:
     last: float  # the end of the stretch
     required: bool  # the vehicle stops at the end rather than go on in the wrong lane
     line: float = inf  # one that is not required is given up in time to stop here
+    due_s: float = NEXT_STEP  # when its gap is next looked at
 
 
 class Partner(NamedTuple):
