@@ -115,6 +115,9 @@ class OwnPolicies(OrderPolicy, LanePolicy, Planner):
             )
         return duties
 
+    def is_settled(self, entry: QueueEntry) -> bool:
+        return self._usual.planner.is_settled(entry)
+
     def forget(self, entry: QueueEntry) -> None:
         self._usual_priorities.pop(entry, None)
         self._appointments.pop(entry, None)
