@@ -45,6 +45,8 @@ def supervised(work: Callable[[], int]) -> int:
 
 
 def _child(work: Callable[[], int]) -> None:
+    # A run uses one core, and numpy's idle threads would spin for a tenth of a second.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     threading.Thread(target=_stop_when_orphaned, daemon=True).start()
     status = exit_status(work)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the work is over; keep its status

@@ -23,6 +23,9 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 JOIN_MARGIN_M = 1.0  # a barrier only approaches zero, and a lane change needs it above
 NEAREST_NEW_PARTNER_M = 5.0
 
+# A partner, as it is shown, the shift of its gap, its point, and from where to where it is shown.
+_Merge = tuple[Vehicle, Neighbour, float, float, float, float]
+
 
 class ViewBuilder:
     """Owns one CAV's ``View``. The same view and neighbours last from step to step."""
@@ -63,7 +66,7 @@ class ViewBuilder:
         self._partners: Sequence[Partner] = ()
         self._leader: Vehicle | None = None
         self._ahead: Neighbour | None = None
-        self._merges: list[tuple[Partner, Neighbour, float]] = []  # each with the gap's shift
+        self._merges: list[_Merge] = []
         self._first_merge_from = inf
         self._numbers, self._numbers_until = "", inf  # of its partners, and how far they hold
 
@@ -81,10 +84,9 @@ class ViewBuilder:
                 self._leader, self._ahead = follow.leader, self._neighbour(follow, "")
             self._ahead.headway, self._ahead.is_too_near = follow.headway, traversal.is_regaining
             self._ahead.kind = "cav" if follow.leader.driver.sets_speed else "human"
-        known = {(each.follow.leader, each.place): seen for each, seen, _ in self._merges}
+        known = {(other, seen.point): seen for other, seen, _, _, _, _ in self._merges}
         self._merges, self._first_merge_from = [], inf
-        for partner in self._partners:
-            follow, point, place, _, seen_from, _ = partner
+        for follow, point, place, _, seen_from, _ in self._partners:
             other, shift = follow.leader, follow.shift
             if seen_from == inf or other is self._leader:  # the leader has a barrier already
                 continue
@@ -95,7 +97,8 @@ class ViewBuilder:
                 seen or point - self._vehicle.x >= NEAREST_NEW_PARTNER_M
             ):
                 continue
-            self._merges.append((partner, seen or self._neighbour(follow, place), shift))
+            seen = seen or self._neighbour(follow, place)
+            self._merges.append((other, seen, shift, point, seen_from, follow.until))
             self._first_merge_from = min(self._first_merge_from, seen_from)
 
     def update(self, now: float, allowed: float, plan: Trajectory | None) -> View:
@@ -167,10 +170,9 @@ class ViewBuilder:
 
     def _merges_in_view(self, x: float, now: float) -> list[Neighbour]:
         shown, radio = [], self._radio
-        for (follow, point, _, _, seen_from, _), seen, shift in self._merges:
-            if not seen_from <= x < follow.until:
+        for other, seen, shift, point, seen_from, until in self._merges:
+            if not seen_from <= x < until:
                 continue
-            other = follow.leader
             if radio and (report := radio.message.reports.get(other)):
                 its_x, seen.speed = report.predicted(now)
                 seen.acceleration, seen.lane = report.u, report.lane
