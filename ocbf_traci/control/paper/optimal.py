@@ -16,15 +16,12 @@ class Optimum:
 
     def state(self, t: float) -> tuple[float, float, float]:
         """Position, speed and acceleration at time ``t``."""
-        duration, jerk = self.duration, self.jerk
+        duration, jerk, held_s = self.duration, self.jerk, 0.0
         if t > duration:
-            position, speed, _ = self.state(duration)
-            return position + speed * (t - duration), speed, 0.0
-        return (
-            t * (self.entry_speed + jerk * t * (t / 6.0 - 0.5 * duration)),
-            self.entry_speed + jerk * t * (0.5 * t - duration),
-            jerk * (t - duration),
-        )
+            t, held_s = duration, t - duration
+        speed = self.entry_speed + jerk * t * (0.5 * t - duration)
+        position = t * (self.entry_speed + jerk * t * (t / 6.0 - 0.5 * duration))
+        return position + speed * held_s, speed, jerk * (t - duration)
 
     @property
     def energy(self) -> float:
