@@ -29,7 +29,7 @@ from ocbf_traci.study.inputs import versions
 from ocbf_traci.study.process import available_cores
 from testbed.faults import FAULTS, LISTED_APART, Finding, findings
 
-# A locked case ends early. The longest planned wait is a breakdown of 70 s.
+# A deadlocked case ends early. The longest planned wait is a breakdown of 70 s.
 LIMITS = {"stall_limit": 90, "drain_limit": 3600}
 CASE_TIMEOUT_S = 600
 

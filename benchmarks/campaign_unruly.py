@@ -1,6 +1,6 @@
 """Users' code that misbehaves. The guard must keep every vehicle safe in spite of it.
 
-None of it holds a vehicle still for good, so a lock is never of its asking.
+None of it holds a vehicle still for good, so a deadlock is never of its asking.
 """
 
 import copy

@@ -16,7 +16,7 @@ from ocbf_traci.results.files import read_csv, write_json
 
 ROOT = Path(ocbf_traci.__file__).parent.parent
 FIRST_SEED = 7000  # nothing was tuned on seeds from here on
-# A run that locks ends soon, and shows as unfinished vehicles.
+# A run that deadlocks ends soon, and shows as unfinished vehicles.
 LIMITS = {"stall_limit": 120, "drain_limit": 900}
 
 

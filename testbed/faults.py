@@ -76,7 +76,7 @@ def findings(result: Result) -> Finding:
 
 def deadlocks(summary: dict[str, Any]) -> list[str]:
     locks = summary["handover_reasons"].get("deadlock", 0)
-    return ["a CAV was left to SUMO's driver to undo a lock"] * locks
+    return ["a CAV was left to SUMO's driver to undo a deadlock"] * locks
 
 
 def assert_no_faults(finding: Finding, allow: Collection[str] = ()) -> None:
