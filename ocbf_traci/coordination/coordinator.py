@@ -2,7 +2,7 @@
 
 It decides on events. One that concerns a vehicle leaves those before it in the passing order as
 they are. Once a second it reviews everybody, and replaces only the duties that have changed. While
-the order is settled it does so less often, and in between reviews only those who must change lane.
+the order is settled it does so less often, and in between reviews only lanes and unfinished plans.
 """
 
 from collections.abc import Sequence
@@ -182,7 +182,7 @@ class Coordinator:
             self.due_s = inf
             return
         is_review = now >= self._review_s or len(queue.affected) >= len(queue.cavs)
-        if is_review or now >= self._check_s:
+        if is_check := is_review or now >= self._check_s:
             self._check_s = self._scene.next_review_s
             queue.forecaster.review()
             for entry in queue.entries.values():
@@ -196,7 +196,7 @@ class Coordinator:
             self._note_mix()
             queue.affect_all()
         queue.enter_humans()
-        if is_review:
+        if is_review or (is_check and self._lane_policy.may_revise()):
             self._lane_policy.revise()
         self._order_policy.prepare(is_review)
         if queue.affected:
@@ -210,7 +210,7 @@ class Coordinator:
         self._unbriefed.clear()
         later_s = SETTLED_REVIEW_S - REVIEW_S if self._is_settled() else 0.0
         self.due_s = self._review_s = self._unsettled_review_s + later_s
-        if later_s and (self._must_change_lane() or not self._are_plans_settled()):
+        if later_s and self._needs_check():
             self.due_s = min(self.due_s, self._check_s)
 
     def may_change_lane(self, traversal: Traversal) -> bool:
@@ -235,6 +235,11 @@ class Coordinator:
                 if each.is_late or not each.is_placed:
                     return False
         return True
+
+    def _needs_check(self) -> bool:
+        """Whether a lane or a plan must be looked at before a settled order's next review."""
+        is_lane_open = self._lane_policy.may_revise() or bool(self._must_change_lane())
+        return is_lane_open or not self._are_plans_settled()
 
     def _must_change_lane(self) -> list[QueueEntry]:
         return [each for each in self.queue.cavs if each.change and each.change.required]

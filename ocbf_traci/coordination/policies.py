@@ -93,6 +93,10 @@ class LanePolicy(ABC):
     def revise(self) -> None:  # noqa: B027
         """Called at each review, to go back on earlier choices."""
 
+    def may_revise(self) -> bool:
+        """Whether a choice is still open. If so, ``revise`` is called each second."""
+        return False
+
 
 class Planner:
     """Gives a CAV a trajectory that meets its duties. This one leaves that to the controller."""

@@ -95,6 +95,9 @@ class OwnPolicies(OrderPolicy, LanePolicy, Planner):
         if not self._has_lanes:
             self._usual.lanes.revise()
 
+    def may_revise(self) -> bool:
+        return not self._has_lanes and self._usual.lanes.may_revise()
+
     def plan(self, entry: QueueEntry, duties: Duties) -> Duties:
         assignment, now, weight = (
             entry.traversal.assignment,

@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from small_roads import EAST, NORTH, WEST, crossroads
+from small_roads import EAST, MAIN, NORTH, SIDE, WEST, crossroads, merge
 from staged import Stage, owed
 
 from ocbf_traci.coordination.policies import Planner
@@ -62,6 +62,18 @@ def test_a_newcomer_that_goes_first_is_given_way_to_at_once():
     newcomer = stage.put("n-x x-s", 55, 14)
     stage.decide()
     assert newcomer.vehicle in owed(earlier[0])
+
+
+def test_slot_goes_back_on_a_lane_within_a_second_though_the_order_is_settled():
+    stage = Stage(merge(after_m=100, lanes=2), controller="slot")
+    on_the_road = stage.put(MAIN, 300, 15, lane=0)
+    stage.review()
+    assert on_the_road.assignment.change is None
+    stage.put(SIDE, 300, 15)  # abreast of it, and bound for its lane
+    stage.decide()
+    assert stage.coordinator.due_s <= stage.scene.now + 1
+    stage.review(1.0)
+    assert on_the_road.assignment.change is not None
 
 
 @BOTH

@@ -25,13 +25,18 @@ class CheapestLane(LanePolicy):
         self._queue = queue
         self._revises = settings.slot_revision
         self._totals = totals
+        self._is_choice_open = False  # some CAV is far enough back to take another lane
 
     def choose(self, entry: QueueEntry, entrant: Entrant, options: Sequence[Option]) -> Option:
+        self._is_choice_open = self._revises
         costs = LaneCosts(list(self._queue.entries.values()), self._queue.free)
         return min(options, key=lambda option: costs.cost_s(entry, option))
 
+    def may_revise(self) -> bool:
+        return self._is_choice_open
+
     def revise(self) -> None:
-        queue, costs = self._queue, None
+        queue, costs, self._is_choice_open = self._queue, None, False
         for entry in queue.cavs[::-1] if self._revises else ():
             trip = entry.trip
             edge, lane = trip.path.first_edge + trip.leg, trip.legs[0].lane
@@ -40,6 +45,7 @@ class CheapestLane(LanePolicy):
                 continue
             if not entry.is_far or any(each.is_final for each in entry.reservations):
                 continue
+            self._is_choice_open = True
             costs = costs or LaneCosts(list(queue.entries.values()), queue.free)
             if costs.delay_s < tuning.SWITCHING_GAIN_S:
                 return
