@@ -93,11 +93,12 @@ def gives_up(traversal: Traversal, change: LaneChange, told_at_once: bool) -> bo
     limits, vehicle = traversal.limits, traversal.vehicle
     if change.required:
         return False
-    # A vehicle that drops back for a human is passed by the next one too, and so on.
+    # A vehicle that slows to let another pass is passed by the next one too, and so on. So it does
+    # that only for a CAV, and only until its gap is due.
     for partner in traversal.assignment.duties.partners:
         other, shift = partner.follow[:2]
-        is_human = partner.place == LANE_CHANGE and not other.driver.sets_speed
-        if is_human and other.x + shift < vehicle.x:
+        is_to_pass = partner.place == LANE_CHANGE and other.x + shift < vehicle.x
+        if is_to_pass and (vehicle.x > change.point or not other.driver.sets_speed):
             return True
     step = limits.safe_set.step
     speed = vehicle.v + limits.u_max * step

@@ -76,6 +76,21 @@ def test_slot_goes_back_on_a_lane_within_a_second_though_the_order_is_settled():
     assert on_the_road.assignment.change is not None
 
 
+@pytest.mark.parametrize(("past_due_m", "is_kept"), [(-5, True), (5, False)])
+def test_an_overdue_lane_change_is_given_up_for_traffic_from_behind(past_due_m, is_kept):
+    """Or the CAV would stand with an empty lane ahead, and let one after another pass."""
+    stage = Stage(merge(after_m=100, lanes=2), controller="slot")
+    passer = stage.put(MAIN, 290, 25, lane=1)
+    changer = stage.put(MAIN, 300, 15, lane=0)
+    stage.put(SIDE, 300, 15)
+    stage.review()
+    changer.vehicle.x, changer.vehicle.v = changer.assignment.change.point + past_due_m, 2.0
+    stage.review()
+    assert passer.vehicle in owed(changer)
+    stage.coordinator.give_up_late_change(changer)
+    assert (changer.assignment.change is not None) == is_kept
+
+
 @BOTH
 def test_a_review_in_which_nothing_has_changed_replaces_no_duties(controller):
     stage, traversals = three_in_order(controller)
