@@ -186,7 +186,7 @@ def drive(
             for name in api.getIDList():
                 place = api.getLaneID(name), api.getLanePosition(name)
                 motion = api.getSpeed(name), api.getAcceleration(name)
-                who = api.getSpeedMode(name) == 96, api.isStopped(name)
+                who = api.getSpeedMode(name) in (96, 112), api.isStopped(name)
                 seen[name].append(State(time, *place, *motion, *who, api.getPosition(name)))
                 decels.setdefault(name, api.getDecel(name))
     if plain:

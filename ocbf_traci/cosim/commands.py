@@ -15,6 +15,9 @@ from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import CENTRED_M, Driver, Vehicle
 
 NO_CHECKS, NO_LANE_CHANGES = 96, 0
+# Without this bit of the speed mode, SUMO tells other drivers that a vehicle will run a red light.
+# One who waits to turn across its way is then still in the junction when the cross traffic starts.
+HEEDS_RED = 16
 OPTIONAL_LANE_CHANGES = 0b11111100  # the mode's bits for courtesy, speed and keeping right
 REQUESTED_BY_TRACI = 0x80  # in a lane-change state
 # Okabe and Ito's colours, which suit colour-blind eyes.
@@ -43,6 +46,11 @@ class _OwnModes:
         # SUMO's driver takes gaps that are too short for a CAV, so it gets no needless change.
         mask = OPTIONAL_LANE_CHANGES if driver is Driver.CAPPED else 0
         return self.lane_change & ~mask
+
+
+def _speed_mode_under(driver: Driver) -> int:
+    """For a CAV that the plugin drives. A zone has no signals."""
+    return NO_CHECKS | HEEDS_RED if driver is Driver.OPEN_ROAD else NO_CHECKS
 
 
 class Commands:
@@ -89,8 +97,9 @@ class Commands:
         if own.is_capped or (was.sets_speed and not driver.sets_speed):
             self._set_speed(name, -1.0)
         own.alignment, own.is_capped = None, False
+        if driver.sets_speed:
+            api.setSpeedMode(name, _speed_mode_under(driver))
         if driver.sets_speed and not was.sets_speed:
-            api.setSpeedMode(name, NO_CHECKS)
             vehicle.next_speed = -1.0
         elif was.sets_speed and not driver.sets_speed:
             api.setSpeedMode(name, own.speed)
@@ -127,7 +136,7 @@ class Commands:
         else:
             own.speed = api.getSpeedMode(name)
             if vehicle.driver.sets_speed:
-                api.setSpeedMode(name, NO_CHECKS)
+                api.setSpeedMode(name, _speed_mode_under(vehicle.driver))
 
     def note_lane(self, vehicle: Vehicle) -> None:
         """SUMO need not be asked about the lane of a vehicle that only we steer, or that has no

@@ -44,7 +44,7 @@ class Client(Protocol):
 class _Reading:
     """The script has asked for a vehicle's mode, and was told ours."""
 
-    ours: int
+    ours: set[int]  # ours changes with the vehicle's driver
     own: int
     set_since: bool = False
 
@@ -205,19 +205,19 @@ class Script:
 
     def _get_mode(self, call: Call) -> Any:
         mode = call.name.removeprefix("get")
-        earlier = self._readings.get((call.vehicle, mode))
+        reading = self._readings.get((call.vehicle, mode))
         for engine, vehicle in self._known(call.vehicle):
-            own = engine.commands.overridden_mode(vehicle, mode)
-            if own is not None and (earlier is None or own == earlier.ours):
-                ours = getattr(self._sumo.vehicle, call.name)(call.vehicle)
-                self._readings[call.vehicle, mode] = _Reading(ours, own)
+            if (own := engine.commands.overridden_mode(vehicle, mode)) is not None:
+                if reading is None or own in reading.ours:
+                    reading = self._readings[call.vehicle, mode] = _Reading(set(), own)
+                reading.ours.add(getattr(self._sumo.vehicle, call.name)(call.vehicle))
         return call.send()
 
     def _set_mode(self, call: Call) -> None:
         """Reading a mode, setting another and putting the first back must not leave ours."""
         key = (call.vehicle, call.name.removeprefix("set"))
         if reading := self._readings.get(key):
-            if reading.set_since and call.values[0] == reading.ours:
+            if reading.set_since and call.values[0] in reading.ours:
                 del self._readings[key]
                 setter = getattr(self._sumo.vehicle, call.name)
                 call = call._replace(send=functools.partial(setter, call.vehicle, reading.own))

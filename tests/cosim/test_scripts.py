@@ -295,6 +295,21 @@ def test_modes_come_back_as_the_script_set_them(sumo):
     assert last == {"set": ((30, 0), 0.6), "restored": (OWN_MODES, 0.2)}
 
 
+def test_a_mode_that_was_read_after_the_zone_is_put_back_as_the_vehicles_own(sumo):
+    add(sumo, "v")
+    api = sumo.vehicle
+    with ocbf_traci.attach(sumo, "j"):
+        wait(sumo, 1)
+        in_the_zone = api.getSpeedMode("v")
+        while (after_it := api.getSpeedMode("v")) == in_the_zone:
+            sumo.simulationStep()
+        assert after_it != OWN_MODES[0]
+        api.setSpeedMode("v", 0)
+        api.setSpeedMode("v", after_it)
+        until_edge(sumo, "v", "j-k", 130)
+        assert modes(sumo, "v") == OWN_MODES
+
+
 def test_a_released_vehicle_is_the_scripts_for_the_rest_of_its_trip(sumo):
     with ocbf_traci.attach(sumo, "j") as control:
         control.release("r2")

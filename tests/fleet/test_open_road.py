@@ -6,7 +6,7 @@ from itertools import groupby
 
 import libsumo
 import pytest
-from small_roads import CALM, MAIN, SIDE, built, car, drive, merge, parked
+from small_roads import CALM, MAIN, SIDE, WEST, built, car, crossroads, drive, merge, parked
 
 import ocbf_traci
 from testbed.generated_networks import Plan
@@ -259,6 +259,21 @@ def test_a_red_light_is_left_to_sumos_driver_and_the_summary_says_for_how_far():
     assert 30 < by_sumo_m < 150
     assert stretch["left_to_sumo_m"] == pytest.approx(by_sumo_m, abs=5)
     assert stretch["distance_m"] == pytest.approx(700, abs=15)
+
+
+def test_a_driver_who_turns_left_does_not_wait_for_a_cav_that_has_a_red_light():
+    def green_for_the_west_alone(time):
+        lights = libsumo.trafficlight
+        state = ("g" if lane == "w-x_0" else "r" for lane in lights.getControlledLanes("x"))
+        lights.setRedYellowGreenState("x", "".join(state))
+        end_at(12)(time)
+
+    routes = f'{TYPES}<vType id="crawler" {CALM} maxSpeed="2"/>' + car("v", WEST, type="cav")
+    routes += car("turner", "w-x x-n", type="crawler", departPos=141, departSpeed=0)
+    net, hook = crossroads("traffic_light"), {"each_step": green_for_the_west_alone}
+    run = drive(net, routes, cav_types=["cav"], **hook, **EVERYWHERE)
+    assert at(run, "v", 4).commanded
+    assert run.seen["turner"] == drive(net, routes, plain=True, **hook).seen["turner"]
 
 
 @pytest.mark.parametrize(("lane", "parking"), [(0, False), (1, False), (0, True)])
