@@ -32,6 +32,8 @@ from testbed.faults import FAULTS, LISTED_APART, Finding, findings
 # A deadlocked case ends early. The longest planned wait is a breakdown of 70 s.
 LIMITS = {"stall_limit": 90, "drain_limit": 3600}
 CASE_TIMEOUT_S = 600
+# A fork server sends an exit status once. Of two threads that read it, the second gets this.
+STATUS_LOST = 255
 
 
 def try_case(number: int, folder: Path) -> Finding:
@@ -66,7 +68,7 @@ def _try_apart(number: int) -> Finding:
             process.kill()
             process.join()
             finding = {"errors": [f"it took over {CASE_TIMEOUT_S} s"]}
-        elif process.exitcode:
+        elif process.exitcode not in (0, STATUS_LOST) or not Path(name, "finding.json").exists():
             finding = {"errors": [f"its process ended with status {process.exitcode}"]}
         else:
             finding = json.loads(Path(name, "finding.json").read_text(encoding="utf-8"))
