@@ -10,7 +10,7 @@ from testbed.town import write_town
 
 PACKAGE = str(Path(ocbf_traci.__file__).parent)
 # Counted on Python 3.11. Later versions inline comprehensions, and so count fewer.
-CALLS = {"merge, ocbf": 28.4, "merge, slot": 32.5, "town, half CAVs": 24.5}
+CALLS = {"merge, ocbf": 28.4, "merge, slot": 31.9, "town, half CAVs": 24.5}
 SHORT_S, LONG_S = 10, 40
 
 
