@@ -52,19 +52,19 @@ def main(args: argparse.Namespace) -> int:
 
 def _run(settings: "Settings", out: Path, overwrite: bool) -> int:
     from ocbf_traci.results.notices import long_step_notice
-    from ocbf_traci.runner import run_settings
+    from ocbf_traci.runner.lifecycle import run_to_end
 
     stop_gently_on_signals()
     said = ""
     if settings.is_controlled and settings.step > settings.least_headway:
         said = long_step_notice(settings.step, settings.least_headway)
         print(f"Warning: {said}", file=sys.stderr)
-    result = run_settings(settings, out, overwrite=overwrite, progress=True)
-    for warning in result.summary["warnings"]:
+    summary = run_to_end(settings, out, overwrite=overwrite, progress=True, report=True).summary()
+    for warning in summary["warnings"]:
         if warning != said:
             print(f"Warning: {warning}", file=sys.stderr)
-    print(_title(settings, result.summary["complete"]))
-    for name, value in _rows(result.summary, settings):
+    print(_title(settings, summary["complete"]))
+    for name, value in _rows(summary, settings):
         print(f"  {name:<14}{value}")
     print(f"Report: {out / 'report.html'}")
     return 0

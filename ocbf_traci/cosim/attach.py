@@ -3,7 +3,6 @@
 import time
 import warnings
 from collections.abc import Iterable
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
@@ -117,10 +116,10 @@ class Attachment:
     def summary(self) -> dict[str, Any]:
         """The figures so far, as in summary.json."""
         control = self._control
-        records, totals = control.latest.results()
-        totals.warnings += _notes_on_the_script(control, {record.id for record in records})
+        table, totals = control.latest.results()
+        totals.warnings += _notes_on_the_script(control, set(table.column("id")))
         return summarise(
-            records,
+            table,
             totals,
             control.settings,
             begin_s=control.begin_s,
@@ -131,7 +130,7 @@ class Attachment:
     @property
     def vehicles(self) -> list[dict[str, Any]]:
         """The rows so far, as in vehicles.csv."""
-        return [asdict(record) for record in self._control.latest.results()[0]]
+        return list(self._control.latest.results()[0])
 
     @property
     def steps(self) -> list[dict[str, Any]]:

@@ -27,9 +27,10 @@ from ocbf_traci.fleet.cav import Shared
 from ocbf_traci.fleet.fleet import Fleet
 from ocbf_traci.fleet.open_road import release_m
 from ocbf_traci.own.coordinator import coordinator_for
-from ocbf_traci.records import Arrival, Timetable, Totals, VehicleRecord
+from ocbf_traci.records import Arrival, Timetable, Totals
 from ocbf_traci.results.log import Log
 from ocbf_traci.results.measure import measure
+from ocbf_traci.results.vehicle_table import VehicleTable
 from ocbf_traci.road.describe import short_approaches
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.sweeps import Sweeps
@@ -40,6 +41,7 @@ from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle, queues_on
 
 MS_PER_S = 1000.0  # SUMO's clock counts whole milliseconds
+PACKING_PERIOD_S = 60.0
 
 
 class Cosimulation:
@@ -131,7 +133,7 @@ class Cosimulation:
         # SUMO's outputs give a state the time of the step that made it, and so does this.
         self.time_s: float = sumo.simulation.getTime() - physics.step
         self.stalled_s = 0.0
-        self._reviewed = self._last_motion = self.time_s
+        self._reviewed = self._packed = self._last_motion = self.time_s
         if self._inserter:
             self._inserter.admit(self.time_s)
 
@@ -224,8 +226,8 @@ class Cosimulation:
         self._observer.lose(vehicle)
         self._vanish(vehicle, removed)
 
-    def results(self) -> tuple[list[VehicleRecord], Totals]:
-        """What has been measured so far. It asks nothing of SUMO."""
+    def results(self) -> tuple[VehicleTable, Totals]:
+        """What has been measured so far. It asks nothing of SUMO. Later steps change the table."""
         self._passages.measure_closed()
         records, totals = self._records.snapshot()
         for traversal, passage in self._passages.open.items():
@@ -235,7 +237,9 @@ class Cosimulation:
                     passage, traversal.trip.end, self._physics.step, self._settings, record, totals
                 )
         totals.end_s = self.time_s
-        return sorted(records.values(), key=lambda record: record.number), totals
+        for record in records.values():
+            self._records.table.update(record)
+        return self._records.table, totals
 
     def _advance_clock(self) -> float:
         step = self._physics.step
@@ -384,6 +388,10 @@ class Cosimulation:
 
     def _review(self, now: float) -> None:
         self._reviewed = now
+        if now >= self._packed + PACKING_PERIOD_S:
+            self._packed = now
+            self._passages.measure_closed()
+            self._records.pack_finished()
         self._itineraries.review()
         self.fleet.review()
         if self._backlog:

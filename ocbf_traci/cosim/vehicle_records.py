@@ -14,6 +14,7 @@ from ocbf_traci.cosim.incidents import Collisions, Removals, Teleports
 from ocbf_traci.records import Arrival, Totals, VehicleRecord
 from ocbf_traci.results.capacity import Loading
 from ocbf_traci.results.notices import why_no_zone
+from ocbf_traci.results.vehicle_table import VehicleTable
 from ocbf_traci.road.model import Network
 from ocbf_traci.road.network import NOT_MOTORS
 from ocbf_traci.road.zones import Zone
@@ -35,7 +36,10 @@ def is_cav(settings: Settings, vehicle_id: str) -> bool:
 
 
 class VehicleRecords:
-    """One record for each vehicle of a run, from its wish to depart to its arrival."""
+    """One record for each vehicle of a run, from its wish to depart to its arrival.
+
+    `by_id` has those that may still change. The rest are only rows of `table`.
+    """
 
     def __init__(
         self,
@@ -46,6 +50,7 @@ class VehicleRecords:
         chooser: Chooser | None = None,
     ) -> None:
         self.by_id: dict[str, VehicleRecord] = {}
+        self.table = VehicleTable()
         self.totals = Totals(no_zone="" if zones else why_no_zone(network))
         self.totals.begin_s = sumo.simulation.getTime()
         self.totals.sumo_version = sumo_version(sumo)
@@ -140,8 +145,17 @@ class VehicleRecords:
             self.by_id[f"{name}#{record.number}"] = record
             if self._away.pop(name, None) is not None:
                 record.status = "removed"
-            self._arrived_early.discard(name)
-            self._crashes = {pair for pair in self._crashes if name not in pair}
+            self._forget(name)
+
+    def pack_finished(self) -> None:
+        """Move those that have left to the table. Their passages must have been measured."""
+        # The next vehicle at a conflict point can still give them a post-encroachment time.
+        awaited = {each.record.number for at in self.totals.occupations.values() for each in at}
+        for name, record in list(self.by_id.items()):
+            if record.status in ("finished", "removed") and record.number not in awaited:
+                self.table.update(self.by_id.pop(name))
+                self._loading.settle(record.number)
+                self._forget(name)
 
     def note_half_step(self) -> None:
         """After ``executeMove``, whose news the rest of the step wipes out."""
@@ -177,17 +191,19 @@ class VehicleRecords:
         return self._settings.labels.get(lane_id, lane_id)
 
     def snapshot(self) -> tuple[dict[str, VehicleRecord], Totals]:
-        """The records and totals, with copies of those that may still change."""
-        records = {
-            name: record if record.status == "finished" else copy.copy(record)
-            for name, record in self.by_id.items()
-        }
+        """Copies of the records that may still change, and of the totals."""
+        records = {name: copy.copy(record) for name, record in self.by_id.items()}
         for record in records.values():
             if record.status == "never_entered" and record.arrival_s is not None:
                 record.entry_wait_s = max(0.0, self.now - record.arrival_s)
         self.totals.overload = self._loading.worst_overload()
         # Occupations lead to the records themselves, which a snapshot must not change.
         return records, copy.deepcopy(replace(self.totals, occupations={}))
+
+    def _forget(self, name: str) -> None:
+        """So that the next vehicle with this id starts afresh."""
+        self._arrived_early.discard(name)
+        self._crashes = {pair for pair in self._crashes if name not in pair}
 
     def _read_news(self) -> None:
         for name in self._teleports.read():
@@ -221,6 +237,7 @@ class VehicleRecords:
         return not is_urgent and self._is_cav(name)
 
     def _record(self, name: str, automated: bool) -> VehicleRecord:
-        record = VehicleRecord(name, len(self.by_id), "cav" if automated else "human")
+        record = VehicleRecord(name, len(self.table), "cav" if automated else "human")
+        self.table.append(record)
         self.by_id[name] = record
         return record

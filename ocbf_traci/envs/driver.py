@@ -30,6 +30,7 @@ class PolicyDriver:
         self.action = 0.0  # m/s²
         self.over = False  # it has left its zone, or the road
         self.vehicle = vehicle = control.traversal.vehicle
+        self.record = run.engine.records.by_id[vehicle.id]
         self._trip = trip = control.traversal.trip
         self._run = run
         self._time_cost = run.settings.time_cost

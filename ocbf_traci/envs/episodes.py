@@ -131,7 +131,7 @@ class Episodes:
             driver.over = True
             self._cut_short[driver] = "teleported"
         elif driver.over and engine.vehicles.get(name) is not driver.vehicle:
-            status = engine.records.by_id[name].status
+            status = driver.record.status
             if status != "finished":  # if it is not removed, it makes a planned jump
                 self._cut_short[driver] = "removed" if status == "removed" else "teleported"
 
@@ -143,7 +143,7 @@ class Episodes:
         """For an agent's `info`: what befell its vehicle, and the episode's counts so far."""
         records, cause = self.run.engine.records, self._cut_short.get(driver)
         return {
-            "collided": bool(records.by_id[driver.vehicle.id].collided),
+            "collided": bool(driver.record.collided),
             "teleported": cause == "teleported",
             "removed": cause == "removed",
             "collisions": records.totals.collisions,

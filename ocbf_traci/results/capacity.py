@@ -1,5 +1,6 @@
 """Whether more vehicles want a road than it can carry at the headway."""
 
+from array import array
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -28,7 +29,8 @@ class Loading:
                     self._lanes[link.target.edge].add(link.target)
         self._lanes |= {edge.id: set(motor_lanes(edge)) for edge in owned}
         self._edges = network.edges
-        self._wishes: dict[int, list[tuple[str, float]]] = {}
+        self._wishes: dict[int, list[tuple[str, float]]] = {}  # by vehicle, until it is settled
+        self._settled_s: dict[str, array[float]] = defaultdict(lambda: array("d"))  # by edge
 
     def add(self, vehicle: int, wish_s: float, route: Iterable[str]) -> None:
         """A later call for the same vehicle replaces an earlier one.
@@ -44,12 +46,20 @@ class Loading:
             if edge := self._edges.get(name):
                 driven_s += edge.length / self._speed_mps(edge.lanes[-1])
 
+    def settle(self, vehicle: int) -> None:
+        """Its route is final, so only the times are kept."""
+        for edge, wish_s in self._wishes.pop(vehicle, ()):
+            self._settled_s[edge].append(wish_s)
+
     def worst_overload(self) -> Overload | None:
-        wishes = defaultdict(list)
+        open_s = defaultdict(list)
         for each in self._wishes.values():
             for edge, wish_s in each:
-                wishes[edge].append(wish_s)
-        found = (self._overload(edge, sorted(times)) for edge, times in sorted(wishes.items()))
+                open_s[edge].append(wish_s)
+        found = (
+            self._overload(edge, sorted([*self._settled_s[edge], *open_s[edge]]))
+            for edge in sorted({*self._settled_s, *open_s})
+        )
         return max(
             filter(None, found),
             key=lambda each: (each.demand_vph - each.capacity_vph) * (each.to_s - each.from_s),

@@ -39,7 +39,7 @@ class StoredRun:
     """A run's folder, read back."""
 
     summary: dict[str, Any]
-    vehicles: list[dict[str, Any]]
+    vehicles: Iterable[dict[str, Any]]  # can be gone through again
     settings: Settings
     folder: Path
 

@@ -4,15 +4,14 @@ import copy
 import functools
 import math
 import platform
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields
 from importlib.metadata import PackageNotFoundError, version
-from operator import attrgetter
 from typing import Any
 
+import numpy as np
+
 from ocbf_traci import __version__
-from ocbf_traci.records import HEADWAY_BIN_S, Approach, Totals, VehicleRecord
+from ocbf_traci.records import HEADWAY_BIN_S, Approach, Totals
 from ocbf_traci.results.discharge import discharge
 from ocbf_traci.results.files import FORMAT
 from ocbf_traci.results.flow import flow_density
@@ -25,6 +24,7 @@ from ocbf_traci.results.notices import (
     teleport_notice,
     why_no_cav,
 )
+from ocbf_traci.results.vehicle_table import Selection, VehicleTable
 from ocbf_traci.settings import Settings
 
 HARD_BRAKING_MPS2 = -3.0
@@ -46,7 +46,7 @@ _NOT_CONTROL = (
 
 
 def summarise(
-    records: Sequence[VehicleRecord],
+    table: VehicleTable,
     totals: Totals,
     settings: Settings,
     *,
@@ -55,8 +55,8 @@ def summarise(
     stopped: str | None = None,
 ) -> dict[str, Any]:
     """`stopped` says why the run ended early, if it did. The warm-up counts from `begin_s`."""
-    start_s = begin_s + settings.warmup
-    whole = _group(records, start_s)
+    vehicles, start_s = table.everyone(), begin_s + settings.warmup
+    whole = _group(vehicles, start_s)
     counts = whole["vehicles"] | {"steps": totals.steps, "network_steps": totals.network_steps}
     incidents = {key: getattr(totals, key) for key in _INCIDENTS}
     warnings = [stopped] if stopped else []
@@ -69,7 +69,7 @@ def summarise(
         warnings.append(removal_notice(counts["removed"]))
     if counts["teleported"]:
         warnings.append(teleport_notice(counts["teleported"]))
-    warnings += _why_figures_lack(records, counts, totals, settings, ended=not stopped)
+    warnings += _why_figures_lack(vehicles, counts, totals, settings, ended=not stopped)
     overload = totals.overload
     if overload and counts["controlled"]:
         where = f" on edge {overload.edge} from {overload.from_s:.0f} s to {overload.to_s:.0f} s"
@@ -80,7 +80,7 @@ def summarise(
         )
     if totals.handover_reasons.keys() - {"script"}:  # attach has a notice of its own for those
         warnings.append(handover_notice(totals.handover_reasons))
-    last_arrival_s = max(_values(records, "arrival_s"), default=math.inf)
+    last_arrival_s = max(vehicles.known("arrival_s").tolist(), default=math.inf)
     queue = discharge(totals.exits, start_s, last_arrival_s)
     discharge_vph = 3600 * queue["vehicles"] / queue["time_s"] if queue else 0.0
     if queue and not settings.is_everywhere and totals.drivers_headway_s > settings.least_headway:
@@ -97,7 +97,7 @@ def summarise(
         "trip": whole["trip"],
         "mean": whole["mean"],
         "p95": whole["p95"],
-        "throughput_vph": _throughput(records, start_s, last_arrival_s),
+        "throughput_vph": _throughput(vehicles, start_s, last_arrival_s),
         "discharge_vph": discharge_vph if queue else None,
         "discharge_per_lane_vph": discharge_vph / queue["lanes"] if queue else None,
         "discharge": queue,
@@ -109,8 +109,8 @@ def summarise(
         "headways": {"bin_s": HEADWAY_BIN_S, "counts": list(totals.headway_histogram)},
         "flow_density": flow_density(totals),
         "by_approach": {edge: _approach(each) for edge, each in sorted(totals.approaches.items())},
-        "by_origin": _groups(records, "origin", start_s),
-        "by_kind": _groups(records, "kind", start_s),
+        "by_origin": _groups(vehicles, "origin", start_s),
+        "by_kind": _groups(vehicles, "kind", start_s),
         "warnings": warnings + totals.warnings,
         "end_s": totals.end_s,
         "versions": versions() | ({"sumo": totals.sumo_version} if totals.sumo_version else {}),
@@ -119,7 +119,7 @@ def summarise(
 
 
 def _why_figures_lack(
-    records: Sequence[VehicleRecord],
+    vehicles: Selection,
     counts: dict[str, int],
     totals: Totals,
     settings: Settings,
@@ -127,17 +127,17 @@ def _why_figures_lack(
 ) -> list[str]:
     if totals.no_zone:
         return [totals.no_zone]
-    passed = [record for record in records if record.origin]
+    passed = vehicles.where(vehicles["origin"] != "")
     if ended and not passed:
         cause = "no vehicle's route passes a zone. `inspect` lists the zones; check --zone"
-        if not records:
+        if not vehicles:
             cause = "no vehicle departed. Check the demand and --duration"
         return [f"No vehicle was measured through a zone, or controlled: {cause}."]
     notices = []
     if not counts["measured"]:
         notices.append("No vehicle was measured through a zone, so there are no means.")
     wanted = settings.controller != "human" and settings.penetration > 0
-    if ended and wanted and not any(record.kind == "cav" for record in passed):
+    if ended and wanted and "cav" not in passed["kind"]:
         notices.append(why_no_cav(settings))
     return notices
 
@@ -171,102 +171,104 @@ def _approach(sums: Approach) -> dict[str, Any]:
     return asdict(sums) | means
 
 
-def _groups(records: Sequence[VehicleRecord], key: str, start_s: float) -> dict[str, Any]:
-    members = defaultdict(list)
-    for record in records:
-        if name := getattr(record, key):
-            members[name].append(record)
-    return {name: _group(members[name], start_s) for name in sorted(members)}
+def _groups(vehicles: Selection, key: str, start_s: float) -> dict[str, Any]:
+    names = vehicles[key]
+    return {
+        name: _group(vehicles.where(names == name), start_s) for name in sorted(set(names) - {""})
+    }
 
 
-def _group(records: Sequence[VehicleRecord], start_s: float) -> dict[str, Any]:
-    trips = [
-        record
-        for record in records
-        if record.status == "finished" and (record.arrival_s is None or record.arrival_s >= start_s)
-    ]
-    measured = [record for record in trips if record.travel_time_s is not None]
-    mean = {key: _mean(_values(measured, key)) for key in _MEANS}
+def _group(vehicles: Selection, start_s: float) -> dict[str, Any]:
+    statuses = vehicles["status"]
+    trips = vehicles.where((statuses == "finished") & ~(vehicles["arrival_s"] < start_s))
+    measured = trips.where(~np.isnan(trips["travel_time_s"]))
+    mean = {key: _mean(measured.known(key)) for key in _MEANS}
     mean["electricity_wh"] = _over_all(measured, "electricity_wh")
     best, objective = mean["empty_road_objective"], mean["objective"]
     mean["objective_ratio"] = objective / best if best and objective is not None else None
-    statuses = [record.status for record in records]
-    inside_s = math.fsum(_values(records, "headway_inside_s"))
-    zone_s = math.fsum(_values(records, "travel_time_s"))
-    ttc, drac, pet = (_values(records, key) for key in ("min_ttc_s", "max_drac_mps2", "min_pet_s"))
-    braking = _values(records, "min_acceleration_mps2")
+    inside_s = _sum(vehicles.known("headway_inside_s"))
+    zone_s = _sum(vehicles.known("travel_time_s"))
+    ttc, drac, pet = map(vehicles.known, ("min_ttc_s", "max_drac_mps2", "min_pet_s"))
     return {
         "vehicles": {
-            "demanded": len(records),
-            "entered": len(records) - statuses.count("never_entered"),
-            **{status: statuses.count(status) for status in _STATUSES},
-            "controlled": sum(record.controlled for record in records),
+            "demanded": len(vehicles),
+            "entered": _count(statuses != "never_entered"),
+            **{status: _count(statuses == status) for status in _STATUSES},
+            "controlled": _count(vehicles["controlled"]),
             "measured": len(measured),
-            "teleported": sum(record.teleports > 0 for record in records),
-            "electric": sum(record.electric for record in records),
+            "teleported": _count(vehicles["teleports"]),
+            "electric": _count(vehicles["electric"]),
         },
         "trip": {
             "vehicles": len(trips),
-            "time_s": _mean(_values(trips, "trip_time_s")),
-            "fuel_ml": _mean(_values(trips, "trip_fuel_ml")),
+            "time_s": _mean(trips.known("trip_time_s")),
+            "fuel_ml": _mean(trips.known("trip_fuel_ml")),
             "electricity_wh": _over_all(trips, "trip_electricity_wh"),
         },
         "mean": mean,
-        "p95": {key: _p95(_values(measured, key)) for key in _TAILS},
+        "p95": {key: _p95(measured.known(key)) for key in _TAILS},
         "safety": {
-            "collided_vehicles": sum(record.collided for record in records),
-            "headway_inside": sum(record.headway_inside for record in records),
+            "collided_vehicles": _count(vehicles["collided"]),
+            "headway_inside": _count(vehicles["headway_inside"]),
             "headway_inside_time_share": inside_s / zone_s if zone_s else None,
-            "min_margin_m": min(_values(records, "min_margin_m"), default=None),
-            "headway_violations": sum(record.headway_violation for record in records),
-            "headway_inherited": sum(record.headway_inherited for record in records),
-            "headway_cut_in": sum(record.headway_cut_in for record in records),
-            "headway_handed_over": sum(record.headway_handed_over for record in records),
-            "min_headway_margin_m": min(_values(records, "min_headway_margin_m"), default=None),
-            "min_ttc_s": min(ttc, default=None),
-            "max_drac_mps2": max(drac, default=None),
-            "min_pet_s": min(pet, default=None),
-            "critical_ttc": sum(value < CRITICAL_TTC_S for value in ttc),
-            "critical_drac": sum(value > CRITICAL_DRAC_MPS2 for value in drac),
-            "critical_pet": sum(value < CRITICAL_PET_S for value in pet),
-            "hard_braking_share": _mean([least < HARD_BRAKING_MPS2 for least in braking]),
+            "min_margin_m": _least(vehicles.known("min_margin_m")),
+            "headway_violations": _count(vehicles["headway_violation"]),
+            "headway_inherited": _count(vehicles["headway_inherited"]),
+            "headway_cut_in": _count(vehicles["headway_cut_in"]),
+            "headway_handed_over": _count(vehicles["headway_handed_over"]),
+            "min_headway_margin_m": _least(vehicles.known("min_headway_margin_m")),
+            "min_ttc_s": _least(ttc),
+            "max_drac_mps2": max(drac.tolist(), default=None),
+            "min_pet_s": _least(pet),
+            "critical_ttc": _count(ttc < CRITICAL_TTC_S),
+            "critical_drac": _count(drac > CRITICAL_DRAC_MPS2),
+            "critical_pet": _count(pet < CRITICAL_PET_S),
+            "hard_braking_share": _mean(
+                vehicles.known("min_acceleration_mps2") < HARD_BRAKING_MPS2
+            ),
         },
     }
 
 
-def _throughput(
-    records: Sequence[VehicleRecord], start_s: float, last_arrival_s: float
-) -> float | None:
+def _throughput(vehicles: Selection, start_s: float, last_arrival_s: float) -> float | None:
     """The rate of leaving, from the first exit after the warm-up to the last arrival."""
-    finished = [record for record in records if record.status == "finished"]
-    exits = sorted(time_s for time_s in _values(finished, "exit_s") if time_s >= start_s)
+    exits = vehicles.where(vehicles["status"] == "finished").known("exit_s")
+    exits = np.sort(exits[exits >= start_s])
     # Later exits only drain the road, unless the run is too short to have any others.
-    steady = [time_s for time_s in exits if time_s <= last_arrival_s]
+    steady = exits[exits <= last_arrival_s]
     exits = steady if len(steady) >= 10 else exits
     if len(exits) < 2 or exits[-1] == exits[0]:
         return None
-    return 3600 * (len(exits) - 1) / (exits[-1] - exits[0])
+    return 3600 * (len(exits) - 1) / float(exits[-1] - exits[0])
 
 
-def _values(records: Iterable[VehicleRecord], key: str) -> list[float]:
-    values = map(attrgetter(key), records)
-    return [value for value in values if value is not None and math.isfinite(value)]
+def _count(flags: np.ndarray) -> int:
+    return int(np.count_nonzero(flags))
 
 
-def _mean(values: Sequence[float]) -> float | None:
-    return math.fsum(values) / len(values) if values else None
+def _least(values: np.ndarray) -> float | None:
+    return float(values.min()) if len(values) else None
 
 
-def _over_all(records: Sequence[VehicleRecord], key: str) -> float | None:
+def _sum(values: np.ndarray) -> float:
+    """Exact, so that it is the same on every machine."""
+    return math.fsum(values.tolist())
+
+
+def _mean(values: np.ndarray) -> float | None:
+    return _sum(values) / len(values) if len(values) else None
+
+
+def _over_all(vehicles: Selection, key: str) -> float | None:
     """A mean in which those without the measure count as zero. None if nobody has it."""
-    values = _values(records, key)
-    return math.fsum(values) / len(records) if values else None
+    values = vehicles.known(key)
+    return _sum(values) / len(vehicles) if len(values) else None
 
 
-def _p95(values: list[float]) -> float | None:
-    if not values:
+def _p95(values: np.ndarray) -> float | None:
+    if not len(values):
         return None
-    ordered = sorted(values)
+    ordered = np.sort(values)
     index, fraction = divmod(0.95 * (len(ordered) - 1), 1)
     below, above = ordered[int(index)], ordered[min(int(index) + 1, len(ordered) - 1)]
-    return below + fraction * (above - below)
+    return float(below + fraction * (above - below))

@@ -39,11 +39,17 @@ def run_settings(
     report: bool = True,
 ) -> Result:
     """Run to the end, with settings that are already loaded."""
+    return run_to_end(settings, out, overwrite=overwrite, progress=progress, report=report).result()
+
+
+def run_to_end(
+    settings: Settings, out: Path | None, *, overwrite: bool, progress: bool, report: bool
+) -> "Run":
     with set_up_progress(progress):
         run = Run(settings, out, overwrite=overwrite, report=report)
     with run:
         run.until(math.inf, progress=progress, resumable=False)
-    return run.result()
+    return run
 
 
 class Run:
@@ -140,6 +146,10 @@ class Run:
             self.running, self._saver.stopped = False, why
             with deferred_interrupt():
                 self._resources.close()
+
+    def summary(self) -> dict[str, Any]:
+        """That of `result`, without the memory that its rows take."""
+        return self._saver.measured()[0]
 
     def result(self) -> Result:
         """What has been measured so far."""

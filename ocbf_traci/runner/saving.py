@@ -11,10 +11,10 @@ from ocbf_traci.cosim import launch
 from ocbf_traci.cosim.loop import Cosimulation
 from ocbf_traci.cosim.metering import NEVER, Meter
 from ocbf_traci.errors import OcbfError, RunError
-from ocbf_traci.records import VehicleRecord
 from ocbf_traci.results import files
 from ocbf_traci.results.folder import RunFolder
 from ocbf_traci.results.summary import summarise
+from ocbf_traci.results.vehicle_table import VehicleTable
 from ocbf_traci.runner.result import Result
 from ocbf_traci.scenario.load import input_files
 from ocbf_traci.scenario.prepare import LOG, Plan
@@ -26,7 +26,7 @@ _SAVE_PERIOD_S = 2.0
 _SAVE_SHARE = 0.005
 _STILL_GOING = "The run was still going when these results were taken."
 
-Measured = tuple[dict[str, Any], list[dict[str, Any]]]  # the summary, and the vehicles' rows
+Measured = tuple[dict[str, Any], VehicleTable]  # the summary, and the vehicles
 
 
 class Saver:
@@ -104,14 +104,16 @@ class Saver:
 
     def save_if_due(self) -> None:
         if (now := time.monotonic()) >= self._save_at:
-            if self._engine and not self._out:
-                self._engine.results()  # measures the finished passages, which frees their samples
             self._save()
             self._save_at = now + max(_SAVE_PERIOD_S, (time.monotonic() - now) / _SAVE_SHARE)
 
+    def measured(self) -> Measured:
+        final, self._final = self._final, None  # each caller has its own summary
+        return final or self._measure()
+
     def result(self) -> Result:
-        final, self._final = self._final, None  # each result has its own copy
-        return Result(*(final or self._measured()), self._settings, self.stored_in)
+        summary, table = self.measured()
+        return Result(summary, list(table), self._settings, self.stored_in)
 
     def _save(self) -> None:
         folder = self.folder
@@ -119,18 +121,18 @@ class Saver:
         if not folder.kept:
             folder.list_sumo_files()
         if self._out:
-            summary, rows = measured = self._measured()
+            summary, table = measured = self._measure()
             self._final = None if self._ended is None else measured
-            files.write_csv(folder.path / "vehicles.csv", rows, files.VEHICLE_COLUMNS)
+            files.write_csv(folder.path / "vehicles.csv", table, files.VEHICLE_COLUMNS)
             files.write_json(folder.path / "summary.json", summary)
         if not folder.kept:
             folder.keep()
 
-    def _measured(self) -> Measured:
+    def _measure(self) -> Measured:
         assert self._engine is not None
-        records, totals = self._engine.results()
+        table, totals = self._engine.results()
         summary = summarise(
-            records,
+            table,
             totals,
             self._settings,
             begin_s=self._plan.begin_s,
@@ -149,7 +151,7 @@ class Saver:
             summary["warnings"].append(
                 f"SUMO gave {len(warnings)} warning(s), in sumo/{LOG}. The first: {warnings[0]}"
             )
-        return summary, list(map(_row, records))
+        return summary, table
 
     @contextlib.contextmanager
     def _explaining_failures(self) -> Iterator[None]:
@@ -165,10 +167,6 @@ class Saver:
         if self._out and self.folder.kept:
             error.add_note(f"The results so far are in {self._out}.")
         return error
-
-
-def _row(record: VehicleRecord) -> dict[str, Any]:
-    return {column: getattr(record, column) for column in files.VEHICLE_COLUMNS}
 
 
 def _reason(error: BaseException) -> str:

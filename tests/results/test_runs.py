@@ -11,6 +11,7 @@ from ocbf_traci.records import Totals, VehicleRecord
 from ocbf_traci.results.files import read_csv, read_run, write_csv
 from ocbf_traci.results.folder import RunFolder
 from ocbf_traci.results.summary import summarise
+from ocbf_traci.results.vehicle_table import VehicleTable
 from ocbf_traci.runner import run_settings
 from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.scenario.programs import call
@@ -118,7 +119,7 @@ def test_the_warm_up_is_left_out_of_means_but_not_of_safety():
         )
 
     records = [finished(1, 90, headway_violation=1), finished(6, 10), finished(7, 20)]
-    summary = summarise(records, Totals(), Settings(warmup=5))
+    summary = summarise(VehicleTable(records), Totals(), Settings(warmup=5))
     assert summary["mean"]["travel_time_s"] == 15
     assert summary["p95"]["travel_time_s"] == pytest.approx(19.5)
     assert (summary["vehicles"]["measured"], summary["safety"]["headway_violations"]) == (2, 1)

@@ -22,6 +22,7 @@ from ocbf_traci.results.files import StoredRun
 from ocbf_traci.results.measure import SAMPLE, Passage, measure
 from ocbf_traci.results.short_gaps import CUT_IN, HANDED_OVER, INHERITED, Spacing
 from ocbf_traci.results.summary import summarise
+from ocbf_traci.results.vehicle_table import VehicleTable
 from ocbf_traci.road.network import read_network
 from ocbf_traci.runner.lifecycle import Run
 from ocbf_traci.scenario.load import load_settings
@@ -256,7 +257,7 @@ def test_a_sumo_unlike_its_packages_is_recorded_and_warned_of(tmp_path, monkeypa
 
 def test_what_was_overruled_is_listed_by_reason(tmp_path):
     totals = Totals(overruled={"too_early": 3}, cycles_broken=2, jerk_exceeded=1)
-    summary = summarise([], totals, Settings())
+    summary = summarise(VehicleTable(), totals, Settings())
     rows = run_tables(StoredRun(summary, [], Settings(), tmp_path), None)[-1].rows
     assert summary["control"]["overruled"] == {"too_early": 3}
     for row in (["overruled: too early", 3], ["cycles broken", 2], ["jerk exceeded", 1]):
@@ -265,7 +266,9 @@ def test_what_was_overruled_is_listed_by_reason(tmp_path):
 
 @pytest.mark.parametrize(("driven_m", "left_m"), [(0.0, 0.0), (800.0, 0.0), (800.0, 100.0)])
 def test_the_share_left_to_sumo_is_shown_only_above_zero(tmp_path, driven_m, left_m):
-    summary = summarise([], Totals(open_road_m=driven_m, left_to_sumo_m=left_m), Settings())
+    summary = summarise(
+        VehicleTable(), Totals(open_road_m=driven_m, left_to_sumo_m=left_m), Settings()
+    )
     line = dict(_rows(summary, Settings())).get("Open road", "")
     table = run_tables(StoredRun(summary, [], Settings(), tmp_path), None)[-1]
     if left_m:

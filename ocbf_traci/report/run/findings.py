@@ -31,8 +31,9 @@ def run_alerts(run: StoredRun) -> list[str]:
         alerts.append(
             "This run is incomplete. Its figures cover only what happened before it stopped."
         )
+    flagged = [each for each in run.vehicles if each["status"] != "finished" or each["collided"]]
     for column, value, what in _FLAGS:
-        if ids := [str(vehicle["id"]) for vehicle in run.vehicles if vehicle[column] == value]:
+        if ids := [str(vehicle["id"]) for vehicle in flagged if vehicle[column] == value]:
             alerts.append(f"{counted(len(ids), 'vehicle')} {what}: {listed(ids)}.")
     if teleports := summary["safety"]["teleports"]:
         alerts.append(f"SUMO made {counted(teleports, 'teleport')}.")

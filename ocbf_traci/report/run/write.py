@@ -144,8 +144,8 @@ def write_run_report(folder: Path, *, start_s: float = 0.0, with_hindsight: bool
     """Write the page, and save the figures and tables beside it."""
     run, road = read_run(folder), read_road(folder)
     require_keys(run.summary, _SUMMARY_PARTS, folder / "summary.json")
-    if run.vehicles:
-        require_keys(run.vehicles[0], _REPLAY_COLUMNS, folder / "vehicles.csv")
+    if first := next(iter(run.vehicles), None):
+        require_keys(first, _REPLAY_COLUMNS, folder / "vehicles.csv")
     excerpt = read_excerpt(folder, start_s)
     if start_s and not excerpt:
         raise InputError(

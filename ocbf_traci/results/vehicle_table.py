@@ -1,0 +1,76 @@
+"""The rows of vehicles.csv, packed by column so that a long run takes little memory."""
+
+from array import array
+from collections.abc import Iterable, Iterator, MutableSequence
+from dataclasses import dataclass, fields
+from math import isnan, nan
+from typing import Any
+
+import numpy as np
+
+from ocbf_traci.records import VehicleRecord
+
+_WHOLE, _MEASURE = "i", "d"  # array's type codes. A measure that is missing is stored as NaN.
+
+
+class VehicleTable:
+    """A row for each vehicle, by its number. Iterating gives the rows as dictionaries."""
+
+    def __init__(self, records: Iterable[VehicleRecord] = ()) -> None:
+        self._columns: dict[str, MutableSequence[Any]] = {
+            each.name: [] if each.type is str else array(_WHOLE if each.type is int else _MEASURE)
+            for each in fields(VehicleRecord)
+        }
+        for record in records:
+            self.append(record)
+
+    def __len__(self) -> int:
+        return len(self._columns["id"])
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        for cells in zip(*map(_cells, self._columns.values()), strict=True):
+            yield dict(zip(self._columns, cells, strict=True))
+
+    def append(self, record: VehicleRecord) -> None:
+        for name, column in self._columns.items():
+            column.append(nan if (value := getattr(record, name)) is None else value)
+
+    def update(self, record: VehicleRecord) -> None:
+        for name, column in self._columns.items():
+            column[record.number] = nan if (value := getattr(record, name)) is None else value
+
+    def column(self, name: str) -> np.ndarray:
+        """A copy, because an array cannot grow while something looks into it."""
+        column = self._columns[name]
+        return np.array(column, dtype=object if isinstance(column, list) else None)
+
+    def everyone(self) -> "Selection":
+        return Selection(self, np.arange(len(self)))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Some vehicles of a table. Index it with a column's name."""
+
+    table: VehicleTable
+    numbers: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return np.take(self.table.column(name), self.numbers)
+
+    def where(self, chosen: np.ndarray) -> "Selection":
+        return Selection(self.table, self.numbers[chosen])
+
+    def known(self, name: str) -> np.ndarray:
+        """A measure's finite values."""
+        values = self[name]
+        return np.compress(np.isfinite(values), values)
+
+
+def _cells(column: Iterable[Any]) -> Iterable[Any]:
+    if isinstance(column, array) and column.typecode == _MEASURE:
+        return (None if isnan(value) else value for value in column)
+    return column
