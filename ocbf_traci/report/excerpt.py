@@ -3,6 +3,7 @@
 The page unpacks and parses the gzipped CSV itself, so a run spends almost no time on it.
 """
 
+import base64
 import gzip
 import zlib
 from collections.abc import Iterator
@@ -25,6 +26,12 @@ class Excerpt:
     start_s: float
     end_s: float
     whole: bool
+
+    def base64_pieces(self) -> Iterator[str]:
+        """In pieces, so that writing the page takes no second copy."""
+        size = 3 * _BLOCK_BYTES  # base64 pads anything but a multiple of three
+        for start in range(0, len(self.packed), size):
+            yield base64.b64encode(self.packed[start : start + size]).decode("ascii")
 
 
 def _time_s(row: bytes) -> float:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ocbf_traci.results.files import PAGE_FILE, write_atomic
+from ocbf_traci.results.files import PAGE_FILE, replacing
 
 _ASSETS = Path(__file__).with_name("assets")
 
@@ -36,7 +36,6 @@ def write_page(folder: Path, template: str, opening: Opening, **values: object) 
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     pieces = environment.get_template(template).generate(opening=opening, asset=_asset, **values)
-    # Joined as text, one Greek letter would double the memory that the embedded trace takes.
-    page = b"".join(piece.encode("utf-8", "backslashreplace") for piece in pieces)
-    write_atomic(folder / PAGE_FILE, page)
+    with replacing(folder / PAGE_FILE) as part, part.open("wb") as file:
+        file.writelines(piece.encode("utf-8", "backslashreplace") for piece in pieces)
     return folder / PAGE_FILE

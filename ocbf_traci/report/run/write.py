@@ -1,6 +1,5 @@
 """The report of one run. Every run writes its page, so the page needs no heavy library."""
 
-import base64
 import math
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -127,7 +126,7 @@ def _write_page(
         "run.html",
         _opening(run, road, hindsight),
         data=data,
-        trace=base64.b64encode(excerpt.packed).decode("ascii") if excerpt else "",
+        trace=excerpt.base64_pieces() if excerpt else (),
         span=_span(excerpt, sample_period_s(settings)) if excerpt else "",
         leading_tables=[results],
         tables=tables,
