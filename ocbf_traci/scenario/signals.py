@@ -1,10 +1,12 @@
 """Change a network's traffic signals, in the run's copies of the files that name them."""
 
+import contextlib
 import xml.etree.ElementTree as ET
 from collections import defaultdict
 from dataclasses import dataclass, field
 
 from ocbf_traci.errors import InputError
+from ocbf_traci.scenario.phases import fix_order, greens, is_clearance
 from ocbf_traci.scenario.right_of_way import remove_signals
 from ocbf_traci.scenario.roads import optional_signal
 from ocbf_traci.scenario.xmlfile import seconds
@@ -46,6 +48,8 @@ def find_signals(net: ET.Element) -> list[Signal]:
         index = int(link.get("linkIndex", -1))
         if target.get("function") == "crossing":
             signal.walks_s[index] = float(target.findall("lane")[0].attrib["length"]) / WALKING_MPS
+        elif edges[source].get("function") == "crossing":  # its other direction has its own light
+            signal.walks_s[index] = float(lane.attrib["length"]) / WALKING_MPS
         elif index >= 0 and not edges[source].get("function"):
             signal.lanes.setdefault(lane.attrib["id"], []).append(index)
         if kinds.get(junction) == "rail_crossing" or set(lane.get("allow", "all").split()) <= _RAIL:
@@ -102,7 +106,8 @@ class SignalChange:
         for program in root.iter("tlLogic"):
             signal = self._chosen.get(program.get("id", ""))
             if signal and program.find("phase") is not None:
-                self._retime(program, signal)
+                with contextlib.suppress(KeyError, ValueError):  # SUMO says what is wrong with it
+                    self._retime(program, signal)
 
     @property
     def notes(self) -> list[str]:
@@ -146,36 +151,45 @@ class SignalChange:
         if self._choice == "fixed":
             if kind == "NEMA":
                 self._unchanged.add(signal.id)
-            elif kind != "off":
+            elif kind not in ("off", "static"):
                 program.set("type", "static")
+                fix_order(program)
             return
         phases = program.findall("phase")
-        bounded = any(phase.get("minDur") != phase.get("maxDur") for phase in phases)
+        adapts = any(phase.get("minDur") != phase.get("maxDur") for phase in phases)
         # A program that responds to traffic already is the user's own tuning.
-        if kind == "static" or (kind == "actuated" and not bounded):
+        if kind == "static" or (kind == "actuated" and not adapts):
             program.set("type", "actuated")
-            for phase in phases:
-                _bound(phase, signal)
+            for phase in phases if kind == "static" else ():
+                if choices := phase.get("next", "").split():
+                    phase.set("next", choices[0])  # the only one that it ever took
+            for index, phase in enumerate(phases):
+                if not is_clearance(phases, index, signal.walks_s):
+                    _bound(phase, phases, signal)
+                elif kind == "static":  # which ignored them
+                    for key in ("minDur", "maxDur"):
+                        phase.attrib.pop(key, None)
         elif kind != "off":
             self._unchanged.add(signal.id)
 
 
-def _bound(phase: ET.Element, signal: Signal) -> None:
-    """Let traffic stretch or cut a green phase. Yellow and clearance times stay."""
-    try:
-        state, duration_s = phase.attrib["state"], seconds(phase.attrib["duration"])
-    except (KeyError, ValueError):
-        return  # SUMO says what is wrong with it
+def _bound(phase: ET.Element, phases: list[ET.Element], signal: Signal) -> None:
+    """Let traffic stretch or cut a green phase."""
     if phase.get("minDur") != phase.get("maxDur"):
         return
-    green = {index for index, colour in enumerate(state) if colour in "Gg"}
+    state, duration_s = phase.attrib["state"], seconds(phase.attrib["duration"])
+    green = greens(phase)
+    always_green = green.intersection(*map(greens, phases))
     # SUMO's loops cannot tell where a vehicle will turn, so it uses only lanes that are all
-    # green. A phase without such a lane would always be cut to its least.
+    # green. A phase without such a lane would always be cut to its least. One that gives green
+    # only to a bypass is red for all who ever wait.
     detected = any(
-        green.issuperset(links) and any(state[link] == "G" for link in links)
+        green.issuperset(links)
+        and not always_green.issuperset(links)
+        and any(state[link] == "G" for link in links)
         for links in signal.lanes.values()
     )
-    if detected and duration_s > MIN_GREEN_S and not set(state) & set("yYu"):
+    if detected and duration_s > MIN_GREEN_S:
         walks_s = [time_s for link, time_s in signal.walks_s.items() if link in green]
         phase.set("minDur", f"{min(duration_s, max([MIN_GREEN_S, *walks_s])):.1f}")
         phase.set("maxDur", f"{max(duration_s, MAX_GREEN_S):.1f}")
