@@ -11,10 +11,10 @@ from typing import Any, cast
 
 from ocbf_traci.errors import InputError
 from ocbf_traci.results.summary import versions
+from ocbf_traci.scenario.programs import SUMO_PACKAGES, SUMO_VERSION, install_command
 
 OLDEST = (1, 20)
 _NEEDED = "ocbf-traci needs {}.{} or later".format(*OLDEST)
-_PACKAGES = ("eclipse-sumo", "libsumo", "traci", "sumolib")
 _NUMBER = re.compile(r"(\d+)[._](\d+)[._](\d+)")  # a nightly build writes v1_20_0+0123
 
 
@@ -58,7 +58,7 @@ def require_recent_tools() -> None:
         folder = Path(traci.__file__).parent.parent
         raise InputError(
             f"The traci in {folder} is from {_sumo_beside(folder)}, and {_NEEDED}. Take that "
-            "folder off PYTHONPATH, or run: python -m pip install --upgrade traci sumolib"
+            f"folder off PYTHONPATH, or run: {install_command('traci', 'sumolib')}"
         )
 
 
@@ -71,18 +71,23 @@ def sumo_version(sumo: Any) -> str:
 
 def mixed_versions(running: str) -> list[str]:
     """A warning, if the SUMO that runs is not that of the installed packages."""
-    installed = {package: versions()[package.removeprefix("eclipse-")] for package in _PACKAGES}
-    others = [
-        f"{package} {found[0]}"
-        for package, stated in installed.items()
-        if (found := _NUMBER.match(stated or "")) and found[0] != running
-    ]
+    installed = {
+        package: found[0]
+        for package in SUMO_PACKAGES
+        if (found := _NUMBER.match(versions()[package.removeprefix("eclipse-")] or ""))
+    }
+    others = [f"{package} {each}" for package, each in installed.items() if each != running]
     if not others:
         return []
+    remedies = []
+    if unpinned := [package for package, each in installed.items() if each != SUMO_VERSION]:
+        remedies.append(f"run `{install_command(*unpinned)}`")
+    if running != SUMO_VERSION:
+        remedies.append("start the `sumo` or libsumo that is installed with it")
     return [
         f"SUMO {running} runs this simulation, but Python has {', '.join(others)}. Drivers "
-        "differ between versions, so other runs may not repeat these figures. Use one version: "
-        f"python -m pip install {' '.join(f'{package}=={running}' for package in _PACKAGES)}"
+        "differ between versions, so other runs may not repeat these figures. ocbf-traci uses "
+        f"{SUMO_VERSION}: {', and '.join(remedies)}."
     ]
 
 

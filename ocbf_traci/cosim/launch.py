@@ -13,7 +13,13 @@ from typing import IO, Any
 from ocbf_traci.cosim.backend import require_recent_tools
 from ocbf_traci.cosim.gui import NO_DISPLAY
 from ocbf_traci.errors import InputError, OcbfError, RunError
-from ocbf_traci.scenario.programs import environment, error_text, program, refuse_missing_library
+from ocbf_traci.scenario.programs import (
+    data_variables,
+    environment,
+    error_text,
+    program,
+    refuse_missing_library,
+)
 
 _CONNECT_POLL_S = 0.02
 _EXIT_WAIT_S = 10.0
@@ -37,7 +43,7 @@ def in_process(arguments: list[str]) -> Iterator[Any]:
         raise RunError('libsumo is already running here. Close it, or pass backend="traci".')
     failures = (libsumo.TraCIException, libsumo.FatalTraCIError)
     started = False
-    with tempfile.TemporaryFile() as console, _decimal_point():
+    with tempfile.TemporaryFile() as console, _decimal_point(), _own_data():
         try:
             with _standard_error_to(console):
                 libsumo.start(["sumo", *arguments])
@@ -169,6 +175,25 @@ def _decimal_point() -> Iterator[None]:
         yield
     finally:
         locale.setlocale(locale.LC_NUMERIC, before)
+
+
+@contextlib.contextmanager
+def _own_data() -> Iterator[None]:
+    """libsumo reads a table when it first meets a vType that needs it, which may be in mid-run.
+
+    Only native code sees these values: ``os.environ`` keeps the user's.
+    """
+    ours = data_variables()
+    for name, value in ours.items():
+        os.putenv(name, value)
+    try:
+        yield
+    finally:
+        for name in ours:
+            if name in os.environ:
+                os.putenv(name, os.environ[name])
+            else:
+                os.unsetenv(name)
 
 
 @contextlib.contextmanager

@@ -10,6 +10,13 @@ from pathlib import Path
 from ocbf_traci.errors import RunError
 
 DEBIAN_PACKAGES = "libgl1 libx11-6 libxext6 libxrender1 libatomic1"
+SUMO_VERSION = "1.28.0"  # the one that the package pins
+SUMO_PACKAGES = ("eclipse-sumo", "libsumo", "traci", "sumolib")
+
+
+def install_command(*packages: str) -> str:
+    """Any other version would conflict with the package's own requirements."""
+    return "python -m pip install " + " ".join(f"{each}=={SUMO_VERSION}" for each in packages)
 
 
 def sumo_home() -> Path:
@@ -22,7 +29,7 @@ def sumo_home() -> Path:
     for entry in sys.path:
         if Path(entry, "sumo", "bin").is_dir():
             return Path(entry, "sumo")
-    raise RunError("SUMO is not installed. Run: python -m pip install eclipse-sumo libsumo")
+    raise RunError(f"SUMO is not installed. Run: {install_command(*SUMO_PACKAGES)}")
 
 
 def program(name: str) -> str:
@@ -30,10 +37,16 @@ def program(name: str) -> str:
     return str(sumo_home() / "bin" / (f"{name}.exe" if os.name == "nt" else name))
 
 
+def data_variables() -> dict[str, str]:
+    """Those by which SUMO finds its emission tables, schemas and map projections."""
+    home = sumo_home()
+    projections = str(home / "data" / "proj")
+    return {"SUMO_HOME": str(home), "PROJ_DATA": projections, "PROJ_LIB": projections}
+
+
 def environment() -> dict[str, str]:
     """The environment in which SUMO's programs find their own data."""
-    home = sumo_home()
-    return {"PROJ_DATA": str(home / "data" / "proj"), **os.environ, "SUMO_HOME": str(home)}
+    return {**os.environ, **data_variables()}
 
 
 def refuse_missing_library(loader_text: str) -> None:

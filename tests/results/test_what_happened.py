@@ -251,7 +251,9 @@ def test_a_sumo_unlike_its_packages_is_recorded_and_warned_of(tmp_path, monkeypa
     with pytest.warns(UserWarning, match=r"SUMO 1\.31\.2 runs .* traci 1\.\d+"):
         summary = attached(config)
     assert summary["versions"]["sumo"] == "1.31.2"
-    assert any("libsumo==1.31.2" in text for text in summary["warnings"])
+    [warning] = [text for text in summary["warnings"] if "1.31.2" in text]
+    assert "start the `sumo` or libsumo that is installed" in warning
+    assert "==1.31.2" not in warning
     assert backend.mixed_versions(summary["versions"]["libsumo"]) == []
 
 
