@@ -11,6 +11,7 @@ MAX_DURATION_S = 7 * 24 * 3600.0
 PATH_KEYS = ("sumocfg", "net", "routes", "nodes", "edges", "connections", "arrivals", "driver")
 OWN_DRIVERS = "own"
 MIN_DRIVER_HEADWAY_S = 0.5
+SMALLEST = 1e-30  # to divide by less can overflow
 
 
 def _name_or_code(value: Any, as_text: Any) -> Any:
@@ -133,7 +134,7 @@ class Settings(BaseModel):
     standstill_gap: float = Field(0.0, ge=0, le=50, description="δ, front to front, m")
     clearance: float = Field(1.0, ge=0.2, le=20, description="least room between bodies, m")
     v_min: float = Field(0.0, ge=0, description="least speed that the QP asks for, m/s")
-    v_max: float = Field(30.0, gt=0, le=100, description="greatest speed, m/s")
+    v_max: float = Field(30.0, ge=0.01, le=100, description="greatest speed, m/s")
     u_min: float = Field(-5.886, ge=-15, le=-0.5, description="braking limit for controllers, m/s²")
     u_max: float = Field(3.924, ge=0.1, le=15, description="greatest acceleration, m/s²")
 
@@ -154,7 +155,7 @@ class Settings(BaseModel):
     )
     class_k_gain: float = Field(1.0, gt=0, le=100, description="factor of the class-K function")
     clf_rate: float = Field(10.0, gt=0, description="ε, 1/s")
-    slack_weight: float = Field(1.0, gt=0, description="weight of the CLF's slack")
+    slack_weight: float = Field(1.0, gt=0, le=1e30, description="weight of the CLF's slack")
     guard: bool = Field(True, description="keep every controller inside the safe set")
 
     # The paper's noise
@@ -186,6 +187,11 @@ class Settings(BaseModel):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
+        for key, value in self:
+            if isinstance(value, float) and 0 < abs(value) < SMALLEST:
+                raise ValueError(
+                    f"{key} = {value:g} is too small to compute with: the least is {SMALLEST:g}"
+                )
         if self.v_min >= self.v_max:
             raise ValueError(f"v_min ({self.v_min:g}) must be below v_max ({self.v_max:g})")
         if self.duration is not None and self.warmup >= self.duration:

@@ -63,7 +63,10 @@ class Ending:
         taxis = set(vehicle.getTaxiFleet(EMPTY_TAXIS))
         cruising = 0
         for name in on_road:
-            if not vehicle.getStopState(name) & AWAITS_PERSON_OR_LOAD:
+            # Under mesosim, SUMO warns each time that it is asked for the state of a stop.
+            if not (
+                vehicle.getStops(name, 1) and vehicle.getStopState(name) & AWAITS_PERSON_OR_LOAD
+            ):
                 if name not in taxis:
                     return False
                 cruising += 1

@@ -30,6 +30,7 @@ from ocbf_traci.own.coordinator import coordinator_for
 from ocbf_traci.records import Arrival, Timetable, Totals
 from ocbf_traci.results.log import Log
 from ocbf_traci.results.measure import measure
+from ocbf_traci.results.notices import MESOSCOPIC
 from ocbf_traci.results.vehicle_table import VehicleTable
 from ocbf_traci.road.describe import short_approaches
 from ocbf_traci.road.model import Lane, Network
@@ -71,6 +72,8 @@ class Cosimulation:
         option = sumo.simulation.getOption
         if settings.is_controlled:
             options.refuse_unsafe(option)
+        if is_mesoscopic := options.is_on(option, "mesosim"):
+            zones = ()
         self._physics = physics = Physics(
             step=sumo.simulation.getDeltaT(),
             ballistic=options.is_ballistic(option),
@@ -83,6 +86,8 @@ class Cosimulation:
         )
         self._queues = queues = queues_on(network, lanes)
         self._records = records = VehicleRecords(sumo, network, zones, settings, chooser)
+        if is_mesoscopic:
+            records.totals.no_zone = MESOSCOPIC
         lateral = options.lateral(option)
         own_files = arrivals is None
         wishes = RouteFileAttributes(
@@ -116,7 +121,7 @@ class Cosimulation:
         self._inserter = self._backlog = self.hazards = self._steady = None
         if own_files and drives_everywhere:
             self._backlog = Backlog(sumo, records, settings)
-        if settings.controller == "steady":
+        if settings.controller == "steady" and not is_mesoscopic:
             self._steady = Steady(sumo, settings, observer.vehicles, self._authority.may_take)
         if arrivals is None:
             parts = (observer, commands, itineraries, limits, self.fleet)

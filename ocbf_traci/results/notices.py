@@ -9,6 +9,10 @@ from ocbf_traci.settings import Settings
 
 NOTHING_CONTROLLED = "Nothing was controlled"
 OVERLOADED = "Demand exceeds capacity"
+MESOSCOPIC = (
+    f"{NOTHING_CONTROLLED} or measured in a zone: the option mesosim moves vehicles as queues, "
+    "with no lanes or speeds to follow. Only whole trips are measured. Remove it to measure zones."
+)
 _MOST_JUNCTIONS_NAMED = 3
 
 

@@ -17,6 +17,7 @@ _BEYOND_TRACI = ("container", "containerFlow")  # so only the file can end them
 _HOURLY = ("vehsPerHour", "perHour", "personsPerHour", "containersPerHour")
 _RATES = ("period", "probability", *_HOURLY)
 _DEFAULT_FLOW_S = 24 * 3600.0  # how long SUMO lets a flow without an end run
+_CLOCK_DIGITS = 3  # SUMO counts whole milliseconds
 
 Attributes = dict[str, str]
 # What plain `sumo` needs in place of an element to end in time: other attributes, or nothing.
@@ -46,13 +47,16 @@ class Departures:
             start_s = self._start(element)
             if start_s is None:
                 continue
-            if ordered and self.begin_s <= start_s < self.end_s:
-                self.in_order &= start_s >= previous_s
-            previous_s = max(previous_s, start_s)
+            is_sorted = ordered and _is_sorted_by_sumo(element)
+            is_dropped = is_sorted and round(start_s, _CLOCK_DIGITS) < previous_s
+            if is_sorted and not element.get("line"):  # public transport holds nobody up
+                previous_s = max(previous_s, round(start_s, _CLOCK_DIGITS))
             if start_s >= self.end_s:
                 self._turn_away(parent, element, start_s, cuts)
                 continue
             count, last_s = self._flow(element, start_s, cuts) if element.tag in _FLOWS else (1, 0)
+            if is_dropped and max(start_s, last_s) >= self.begin_s:
+                self.in_order = False
             self.count += count
             self.due_s = max(self.due_s, start_s)
             self.last_s = max(self.last_s, start_s, last_s)
@@ -163,6 +167,12 @@ def _demand(root: ET.Element) -> list[tuple[ET.Element, ET.Element]]:
                 element.attrib = span | element.attrib
             found.append((root, element))
     return found
+
+
+def _is_sorted_by_sumo(element: ET.Element) -> bool:
+    if element.tag in _FLOWS:
+        return element.get("begin") != "begin" and element.get("number") != "0"
+    return element.get("depart") != "begin"
 
 
 def _without(attributes: Attributes, *keys: str) -> Attributes:

@@ -13,7 +13,7 @@ from ocbf_traci.settings import Settings
 # Elements whose `file` SUMO reads. In all others, detectors for example, it writes to it.
 _READERS = ("rerouter", "variableSpeedSign", "calibrator")
 _OUTPUT_PARAMETERS = ("file", "device.ssm.file", "device.toc.file")
-_DISCARDED = ("nul", "NUL", "/dev/null")
+DISCARDED = ("nul", "NUL", "/dev/null")
 _DEMAND_ROOTS = ("routes", "additional", "additionals", "add", "flows", "trips")
 
 
@@ -80,7 +80,7 @@ class Copies:
 
     def output(self, name: str, folder: Path) -> str:
         """The name in the run's folder for an output that a file in `folder` asks for."""
-        if name in _DISCARDED:
+        if name in DISCARDED:
             return "NUL"
         path = folder / name
         return self._names.get(path) or self._name(path, PureWindowsPath(fill_in(name)).name)

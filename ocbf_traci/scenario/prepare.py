@@ -20,7 +20,7 @@ from ocbf_traci.scenario.departures import Departures
 from ocbf_traci.scenario.driven import changes, read_driven
 from ocbf_traci.scenario.drivers import vehicle_types
 from ocbf_traci.scenario.loops import LOOPS, READINGS, ramps_to_meter, write_loops
-from ocbf_traci.scenario.own import Copies
+from ocbf_traci.scenario.own import DISCARDED, Copies
 from ocbf_traci.scenario.roads import network_text
 from ocbf_traci.scenario.signals import SignalChange
 from ocbf_traci.scenario.sumocfg import Sumocfg, is_true, write_sumocfg
@@ -33,8 +33,8 @@ TYPES = "types.add.xml"
 ROUTES = "routes.rou.xml"
 CONFIG = "run.sumocfg"
 LOG = "sumo.log"
-_OUR_FILES = {NETWORK, TYPES, ROUTES, CONFIG, LOG, "fcd.xml", "fcd.csv", "view.xml"}
-_OUR_FILES |= {LOOPS, READINGS}
+_OUR_FILES = {NETWORK, TYPES, ROUTES, CONFIG, LOG, "view.xml", LOOPS, READINGS}
+_FCD_FILES = {"fcd.xml", "fcd.csv", "fcd.parquet"}
 
 # Count a collision when bodies touch, in junctions too, and leave the vehicles where they are.
 _MEASURING = {
@@ -180,14 +180,32 @@ def prepare(settings: Settings, folder: Path, road: Road | None = None) -> Plan:
         write_loops(plan.ramps, settings.step, folder)
         plan.inputs.setdefault("additional-files", []).append(LOOPS)
     if settings.fcd:
-        # The user's filters and periods would leave vehicles or steps out of the file.
-        theirs = ("fcd-output.", "device.fcd.")
-        kept = {name: value for name, value in plan.options.items() if not name.startswith(theirs)}
-        plan.options = kept | _FCD_OPTIONS
-        plan.outputs["fcd-output"] = [f"fcd.{settings.fcd_format}"]
-        if settings.fcd_format == "csv":
-            plan.options["fcd-output.skip-empty"] = "true"
+        _add_trajectories(plan, settings.fcd_format)
     return plan
+
+
+def _add_trajectories(plan: Plan, wanted: str) -> None:
+    if (theirs := plan.outputs.get("fcd-output", ["NUL"])) != ["NUL"]:
+        plan.warnings.append(
+            "--fcd adds nothing: SUMO writes one trajectory file, and your configuration asks for "
+            f"its own, sumo/{theirs[0]}. Remove <fcd-output> to get every vehicle at every step."
+        )
+        return
+    # SUMO takes even a name that ends in .xml for a file in the user's format.
+    form = plan.option("output.format")
+    form = form if form in ("csv", "parquet") else wanted
+    if form != wanted:
+        plan.warnings.append(
+            f"The trajectories are in sumo/fcd.{form}, because your configuration sets "
+            f"output.format to {form}. Remove that option to get fcd.{wanted}."
+        )
+    # The user's filters and periods would leave vehicles or steps out of the file.
+    filters = ("fcd-output.", "device.fcd.")
+    kept = {name: value for name, value in plan.options.items() if not name.startswith(filters)}
+    plan.options = kept | _FCD_OPTIONS
+    plan.outputs["fcd-output"] = [f"fcd.{form}"]
+    if form != "xml":
+        plan.options["fcd-output.skip-empty"] = "true"
 
 
 def _add_generated_traffic(plan: Plan, settings: Settings) -> None:
@@ -210,7 +228,9 @@ def _add_own_traffic(plan: Plan, settings: Settings, signals: SignalChange | Non
         plan.begin_s + (settings.duration or math.inf),
         their_end_s if their_end_s >= 0 else None,
     )
-    copies = Copies(plan.folder, departures, _OUR_FILES, signals.edit if signals else None)
+    has_own_fcd = config and config.options.get("fcd-output", "NUL") not in DISCARDED
+    taken = _OUR_FILES if has_own_fcd else _OUR_FILES | _FCD_FILES
+    copies = Copies(plan.folder, departures, taken, signals.edit if signals else None)
     routes = config.files("route-files") if config else map(Path, settings.routes)
     plan.inputs["route-files"] = [copies.copy(path, routes=True) for path in routes]
     if config:
@@ -219,7 +239,7 @@ def _add_own_traffic(plan: Plan, settings: Settings, signals: SignalChange | Non
     plan.outputs.setdefault("device.ssm.file", [copies.output("ssm.xml", plan.folder)])
     scale = settings.demand_scale * (config.number("scale", 1) if config else 1)
     plan.options["scale"] = str(scale)
-    if not departures.in_order:
+    if not departures.in_order and not (config and config.number("route-steps", 1) <= 0):
         # SUMO drops vehicles that are out of order, unless it loads them all at the start.
         plan.options["route-steps"] = "0"
         plan.warnings.append(

@@ -66,3 +66,58 @@ def test_dark_signals_are_none_unless_a_timetable_lights_them(tmp_path, timetabl
     words = ["-s", "n.net.xml", "--tls.set", "merge", "-o", "n.net.xml"]
     assert call("netconvert", words, tmp_path) is None
     assert write_road(load_settings(sumocfg=config), tmp_path).network.signalised == signals
+
+
+def trip(name, depart, more=""):
+    return f'<trip id="{name}" depart="{depart}" {ROAD} {more}/>'
+
+
+@pytest.mark.parametrize(
+    ("routes", "options"),
+    [
+        (trip("a", 9) + trip("b", 2), {}),
+        (trip("a", 9) + trip("b", 2), {"route_steps": 0}),
+        (trip("a", 9, 'line="7"') + trip("b", 2), {}),
+        (trip("a", 9) + trip("b", 2, 'line="7"'), {}),
+        (trip("a", 9) + trip("b", "begin"), {}),
+        (trip("a", 2.0004) + trip("b", 2.0001), {}),
+        (f'<flow id="f" begin="9" end="20" number="0" {ROAD}/>' + trip("b", 2), {}),
+        (trip("a", 9) + f'<flow id="f" begin="0" end="8" period="6" {ROAD}/>', {"begin": 3}),
+    ],
+    ids=["late", "at once", "line", "late line", "begin", "same ms", "nobody", "running flow"],
+)
+def test_a_file_is_called_unsorted_only_if_plain_sumo_drops_a_vehicle(tmp_path, routes, options):
+    config = write(tmp_path, routes, **options)
+    result, trips = run(config)
+    assert trips.keys() == plain(config, "--route-steps", 0).keys()
+    is_warned = any("not sorted" in text for text in result.summary["warnings"])
+    assert is_warned == (len(plain(config)) < len(trips))
+
+
+@pytest.mark.parametrize("name", ["mine.xml", "fcd.xml"])
+def test_fcd_leaves_the_users_own_trajectory_file(tmp_path, name):
+    config = write(tmp_path, trip("a", 0), fcd_output=name, device__fcd__period=5)
+    result, _ = run(config, fcd=True)
+    plain(config)
+    theirs, ours = (
+        (folder / name).read_text("utf-8").partition("<vehicle ")[2].rpartition("<vehicle ")[0]
+        for folder in (tmp_path, result.out / "sumo")
+    )
+    assert ours == theirs != ""
+    assert any(f"its own, sumo/{name}" in text for text in result.summary["warnings"])
+
+
+def test_the_trajectory_file_is_named_for_the_format_that_it_has(tmp_path):
+    config = write(tmp_path, trip("a", 0), output__format="csv")
+    result = ocbf_traci.run(sumocfg=config, controller="human", fcd=True, out=tmp_path / "out")
+    assert [path.name for path in (result.out / "sumo").glob("fcd*")] == ["fcd.csv"]
+    assert any("output.format" in text for text in result.summary["warnings"])
+
+
+@pytest.mark.parametrize("controller", ["human", "steady"])
+def test_a_mesoscopic_run_says_why_it_has_only_whole_trips(tmp_path, controller):
+    config = write(tmp_path, FLOWS, mesosim="true")
+    result, trips = run(config, controller)
+    assert times(trips) == times(plain(config))
+    [warning] = result.summary["warnings"]
+    assert "mesosim" in warning

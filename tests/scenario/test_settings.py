@@ -62,6 +62,8 @@ def test_the_stored_settings_load_as_they_were(tmp_path, scenario):
         ("entry_speed = [15, 35]", "above v_max"),
         ("v_max = 10", "line 2: entry_speed = [15, 20] of lane road_1 is above v_max (10)"),
         ("[streams]\nlane = 'a'", "start each stream with the line [[streams]]"),
+        ("slack_weight = 1e308", "slack_weight = 1e+308 is not allowed"),
+        ("trigger_timeout = 1e-320", "too small to compute with"),
         ("v_min = 31", "must be below v_max"),
         ("step = 0.0333", "milliseconds"),
         ("duration = 1e9", "604800"),
