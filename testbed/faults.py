@@ -1,14 +1,17 @@
 """What counts as a fault in a run, for the driving tests and the safety campaign alike."""
 
+import csv
 import json
+from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ocbf_traci.runner import Result
 from testbed.judge import Rules, Verdict, judge
-from testbed.judge_input import Road, read_bodies, read_trajectories
+from testbed.judge_demand import read_bodies
+from testbed.judge_input import Incident, Trajectories, read_incidents, read_trajectories
+from testbed.judge_road import Road
 
 Finding = dict[str, Any]
 FAULTS = (
@@ -24,6 +27,8 @@ FAULTS = (
 )
 LISTED_APART = (
     "hit_by_humans",
+    "excused_collisions",
+    "slight_braking",
     "forced_braking",
     "human_overlaps",
     "drawn_across",
@@ -31,10 +36,25 @@ LISTED_APART = (
     "cut_ins",
     "jerks",
 )
+NOT_THE_PLUGINS_CHOICE = {"script", "take_over"}  # reasons for a handover
+
+
+class Evidence(NamedTuple):
+    """All that the judge is given."""
+
+    rows: Trajectories
+    road: Road
+    rules: Rules
+    incidents: list[Incident]
 
 
 def judge_run(result: Result) -> Verdict:
     """Judge a run that was made with fcd=True and fcd_format="csv"."""
+    return judge(*read_evidence(result))
+
+
+def read_evidence(result: Result, prefix: str = "") -> Evidence:
+    """`prefix` names the trajectories and warnings of a replay, in place of the run's own."""
     settings, folder = result.settings, result.out
     own = settings.sumocfg or settings.net
     home = Path(own).parent if own else folder / "sumo"
@@ -58,19 +78,38 @@ def judge_run(result: Result) -> Verdict:
         lag_s=given.get("lag", 0.0),
         jerk_limit_mps3=given.get("jerk_limit"),
         resistance=given.get("resistance", False),
+        commanded=None if prefix else _commanded(result),
     )
-    rows = read_trajectories(folder / "sumo" / "fcd.csv", road, bodies, settings.step)
-    return judge(rows, road, rules)
+    rows = read_trajectories(folder / "sumo" / f"{prefix}fcd.csv", road, bodies, settings.step)
+    return Evidence(rows, road, rules, read_incidents(folder / "sumo" / f"{prefix}sumo.log"))
 
 
-def findings(result: Result) -> Finding:
+def has_handovers(result: Result) -> bool:
+    return bool(result.summary["handover_reasons"].keys() - NOT_THE_PLUGINS_CHOICE)
+
+
+def _commanded(result: Result) -> dict[str, set[int]] | None:
+    """Only the log tells who was handed over. Without it, any CAV may have been."""
+    if not has_handovers(result):
+        return None
+    steps = defaultdict(set)
+    if result.settings.log:
+        with (result.out / "steps.csv").open(encoding="utf-8", newline="") as file:
+            for row in csv.DictReader(file):
+                steps[row["id"]].add(round(float(row["time_s"]) / result.settings.step))
+    return steps
+
+
+def findings(result: Result, verdict: Verdict | None = None) -> Finding:
     """The judge's verdict and the run's own counts. Each kind of finding is a list of sentences."""
-    finding = asdict(judge_run(result))
+    finding = dict(vars(verdict or judge_run(result)))
+    del finding["scenes"]
     missing = result.summary["vehicles"]["demanded"] - finding["vehicles"]
-    # Persons are not in the trajectories, so SUMO's own count is taken as well.
-    crashes = result.summary["safety"]["controlled_collisions"] - len(finding["hit_by_humans"])
+    # The run also counts what SUMO's options keep out of its warnings.
+    judged = len(finding["collisions"]) + len(finding["excused_collisions"])
+    more = result.summary["safety"]["controlled_collisions"] - judged
     finding["deadlocks"] = deadlocks(result.summary)
-    finding["collisions"] = ["SUMO reports a collision of a commanded CAV"] * crashes
+    finding["collisions"] = finding["collisions"] + ["the run reports a CAV's collision"] * more
     return finding | {"never_entered": ["a vehicle is not in the trajectories"] * missing}
 
 

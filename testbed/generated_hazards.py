@@ -91,7 +91,6 @@ def _signs(files: Files, rng: random.Random) -> None:
 def _persons(files: Files, rng: random.Random) -> None:
     """They walk along roads without pavements, in stripes so wide that they are in the way."""
     files.options |= {"pedestrian.striping.stripe-width": "1.5"}
-    files.options |= {"person-device.fcd.probability": "0"}
     for number in range(5):
         edge = rng.choice(files.edges)
         start_m = rng.uniform(0.3, 0.7) * edge.getLength()

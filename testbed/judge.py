@@ -1,27 +1,30 @@
 """Judge a run's safety from SUMO's trajectory file, with no code of the product.
 
-Four things are checked at every step: no two bodies overlap, every CAV in a zone keeps its
-headway to the vehicle ahead along its lanes, no CAV brakes harder than its type's decel in a zone
-or just after one, and every vehicle drives to its end without a jump.
+Four things are checked at every step: no body overlaps another or a person, every CAV in a zone
+keeps its headway to the vehicle ahead along its lanes, no CAV brakes much harder than its type's
+decel in a zone or just after one, and every vehicle drives to its end without a jump.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
 from testbed.judge_blame import Blame
-from testbed.judge_input import Floats, Ints, Road, Trajectories
+from testbed.judge_bodies import Boxes, all_boxes, touches
+from testbed.judge_input import Floats, Incident, Ints, Trajectories
+from testbed.judge_road import Road
 
-OVERLAP_TOLERANCE_M = 0.02
 HEADWAY_TOLERANCE_M = 0.01
-BRAKING_TOLERANCE_MPS2 = 0.01
+BRAKING_TOLERANCE_MPS2 = 0.01  # beyond decel, braking is shown from here
+BRAKING_FAULT_MPS2 = 0.5  # and is a fault from here
 JERK_TOLERANCE_MPS3 = 0.01
 LOOK_AHEAD_M = 300.0
 WIDEST_JUNCTION_M = 60.0  # a network without internal links jumps over its junctions
 AFTER_ZONE_S = 5.0  # a crash this soon after a hand-back is still the controller's
 AFTER_ZONE_M = 200.0  # and so is emergency braking this near
+AFTER_HANDOVER_S = 60.0  # both are, this long after SUMO's driver had a CAV in a zone
 HUMAN_BRAKING_MPS2 = 9.0
 ROLLING_MPS2, DRAG_PER_M = 0.1, 2e-4  # a car's resistance, which slows it without the brakes
 TAKEOVER_SLACK_M = 0.5  # noise can carry a vehicle this far in before its first command acts
@@ -44,6 +47,8 @@ class Rules:
     lag_s: float = 0.0
     jerk_limit_mps3: float | None = None
     resistance: bool = False
+    # The steps at which the plugin drove each CAV in a zone. At any other it had handed it over.
+    commanded: Mapping[str, Collection[int]] | None = None  # None if it handed nobody over
 
     @property
     def reaction_s(self) -> float:
@@ -57,9 +62,11 @@ class Verdict:
 
     vehicles: int = 0
     rows: int = 0
+    collisions: list[str] = field(default_factory=list)  # that SUMO reports, and a CAV answers for
+    excused_collisions: list[str] = field(default_factory=list)
     cav_overlaps: list[str] = field(default_factory=list)
     human_overlaps: list[str] = field(default_factory=list)
-    hit_by_humans: list[str] = field(default_factory=list)  # the CAV stood, or had the way
+    hit_by_humans: list[str] = field(default_factory=list)  # it had the way, and could not help it
     # Without internal links SUMO draws a body straight across the junction that it jumps over,
     # and so through vehicles beside it or waiting outside. They are listed here.
     drawn_across: list[str] = field(default_factory=list)
@@ -67,26 +74,51 @@ class Verdict:
     inherited: list[str] = field(default_factory=list)
     cut_ins: list[str] = field(default_factory=list)
     emergency_braking: list[str] = field(default_factory=list)
-    forced_braking: list[str] = field(default_factory=list)  # by a human
+    slight_braking: list[str] = field(default_factory=list)  # too little beyond decel for a fault
+    forced_braking: list[str] = field(default_factory=list)  # by a human or a person
     jerks: list[str] = field(default_factory=list)  # over the limit, which an emergency may be
     teleports: list[str] = field(default_factory=list)
     unfinished: list[str] = field(default_factory=list)
+    # For a sentence: the row at which it began, and the other party's or -1. Persons' rows are
+    # numbered on from the vehicles'.
+    scenes: dict[str, tuple[int, int]] = field(default_factory=dict)
+
+    def note(self, found: list[str], sentence: str, row: int, other: int = -1) -> None:
+        found.append(sentence)
+        self.scenes[sentence] = int(row), int(other)
 
 
-def judge(rows: Trajectories, road: Road, rules: Rules) -> Verdict:
+def judge(
+    rows: Trajectories, road: Road, rules: Rules, incidents: Sequence[Incident] = ()
+) -> Verdict:
     verdict = Verdict(vehicles=len(rows.names), rows=len(rows.step))
     if verdict.rows:
-        is_cav = np.array([name in rules.cavs for name in rows.names])[rows.vehicle]
-        driven = is_cav & (rules.everywhere | _in_zone(rows, road, rules))
-        leader, gap = _leaders(rows, road)
-        blame = Blame(rows, road, is_cav, leader, gap)
-        answerable = _until_after(rows, driven, rows.step * rows.step_s, AFTER_ZONE_S)
-        _judge_overlaps(rows, road, is_cav, answerable, blame, verdict)
+        is_cav, driven, handed_over = who_drives(rows, road, rules)
+        leader, gap = leaders(rows, road)
+        boxes, time_s = all_boxes(rows, road), rows.step * rows.step_s
+        blame = Blame(rows, road, boxes, is_cav, leader, gap, rules.reaction_s)
+        let_go = _until_after(rows, handed_over, time_s, AFTER_HANDOVER_S)
+        answerable = let_go | _until_after(rows, driven, time_s, AFTER_ZONE_S)
+        near_zone = let_go | _until_after(rows, driven, rows.odometer, AFTER_ZONE_M)
+        _judge_overlaps(rows, road, boxes, answerable, blame, verdict)
+        _judge_collisions(rows, incidents, answerable, blame, verdict)
         _judge_headways(rows, rules, is_cav, driven, leader, gap, verdict)
-        _judge_braking(rows, rules, driven, blame, verdict)
+        _judge_braking(rows, rules, near_zone, blame, leader, verdict)
         _judge_jerks(rows, rules, driven, verdict)
-        _judge_journeys(rows, road, verdict)
+        _judge_journeys(rows, road, incidents, verdict)
     return verdict
+
+
+def who_drives(rows: Trajectories, road: Road, rules: Rules) -> tuple[np.ndarray, ...]:
+    """For each row: it is a CAV's; the plugin should be driving; it has handed the CAV over."""
+    is_cav = np.array([name in rules.cavs for name in rows.names])[rows.vehicle]
+    in_zone = is_cav & _in_zone(rows, road, rules)
+    handed_over = in_zone & (rules.commanded is not None)
+    for vehicle, name in enumerate(rows.names):
+        if steps := (rules.commanded or {}).get(name):
+            own = rows.rows_of(vehicle)
+            handed_over[own] &= ~np.isin(rows.step[own], list(steps))
+    return is_cav, in_zone | (is_cav & rules.everywhere), handed_over
 
 
 def _in_zone(rows: Trajectories, road: Road, rules: Rules) -> np.ndarray:
@@ -104,43 +136,50 @@ def _until_after(rows: Trajectories, driven: np.ndarray, clock: Floats, span: fl
 def _judge_overlaps(
     rows: Trajectories,
     road: Road,
-    is_cav: np.ndarray,
+    boxes: Boxes,
     answerable: np.ndarray,
     blame: Blame,
     verdict: Verdict,
 ) -> None:
-    east, north = np.sin(np.radians(rows.angle)), np.cos(np.radians(rows.angle))
-    # SUMO maps a lane's length onto its shape, and with it the part of a body that lies on it.
-    on_lane = np.minimum(rows.position, rows.length)
-    stretch = on_lane * ((road.drawn_lengths / road.lengths)[rows.lane] - 1)
-    half_length, half_width = (rows.length + stretch) / 2, rows.width / 2
-    x, y = rows.x - half_length * east, rows.y - half_length * north
-    first, second = _near_pairs(rows.step, x, y, np.hypot(half_length, half_width))
-    # Two rectangles overlap unless one of their four axes separates them.
-    cosine = np.abs(east[first] * east[second] + north[first] * north[second])
-    sine = np.abs(east[first] * north[second] - north[first] * east[second])
-    dx, dy = x[first] - x[second], y[first] - y[second]
-    depth = np.full(len(first), np.inf)
-    for own, other in ((first, second), (second, first)):
-        along = half_length[own] + half_length[other] * cosine + half_width[other] * sine
-        across = half_width[own] + half_length[other] * sine + half_width[other] * cosine
-        depth = np.minimum(depth, along - np.abs(dx * east[own] + dy * north[own]))
-        depth = np.minimum(depth, across - np.abs(dx * north[own] - dy * east[own]))
-    touches: dict[frozenset[int], list[int]] = {}
-    touching = np.flatnonzero(depth > OVERLAP_TOLERANCE_M)
-    for k in touching[np.argsort(rows.step[first[touching]])]:
-        touches.setdefault(frozenset(rows.vehicle[[first[k], second[k]]]), []).append(k)
-    for each in touches.values():
-        k = each[np.argmax(depth[each])]
-        a, b = first[k], second[k]
-        found = verdict.human_overlaps
-        if answerable[a] or answerable[b]:
-            other, cav = sorted((first[each[0]], second[each[0]]), key=is_cav.__getitem__)
-            is_hit = not is_cav[other] and blame.human_hit(cav, other)
-            found = verdict.hit_by_humans if is_hit else verdict.cav_overlaps
-        if _is_drawn_across(rows, road, a, b) or _is_drawn_across(rows, road, b, a):
+    """A pair is listed once. The CAV is excused only if it is at the start of each touch."""
+    count = len(rows.step)
+    party = np.append(rows.vehicle, len(rows.names) + rows.persons.person)
+    answerable = np.append(answerable, np.zeros(len(party) - count, dtype=bool))
+    pairs: dict[tuple[int, int], list[tuple[int, int, float]]] = {}
+    for a, b, depth in touches(boxes):
+        if a < count:
+            pairs.setdefault((party[a], party[b]), []).append((a, b, depth))
+    for each in pairs.values():
+        a, b, depth = max(each, key=lambda touch: touch[2])
+        begins = [each[0], *(now for last, now in pairwise(each) if now[0] != last[0] + 1)]
+        found, scene = verdict.human_overlaps, each[0]
+        if any(answerable[one] or answerable[two] for one, two, _ in each):
+            blamed = [touch for touch in begins if not blame.excuses(*touch[:2])]
+            found = verdict.cav_overlaps if blamed else verdict.hit_by_humans
+            scene = (blamed or begins)[0]
+        if b < count and (_is_drawn_across(rows, road, a, b) or _is_drawn_across(rows, road, b, a)):
             found = verdict.drawn_across
-        found.append(f"{rows.where(a)} overlaps {rows.who(b)} by {depth[k]:.2f} m")
+        verdict.note(found, f"{rows.where(a)} overlaps {rows.who(b)} by {depth:.2f} m", *scene[:2])
+
+
+def _judge_collisions(
+    rows: Trajectories,
+    incidents: Sequence[Incident],
+    answerable: np.ndarray,
+    blame: Blame,
+    verdict: Verdict,
+) -> None:
+    """SUMO's own, whether or not the rectangles meet. A pair is listed once a kind."""
+    listed = set()
+    for time_s, *names in (each for each in incidents if each.other):
+        a, b = sorted(rows.find(name, time_s) for name in names)
+        if a < 0 or not any(answerable[row] for row in (a, b) if row < len(answerable)):
+            continue
+        is_excused = blame.excuses(*blame.first_touch(a, b))
+        if (key := (frozenset(names), is_excused)) not in listed:
+            listed.add(key)
+            found = verdict.excused_collisions if is_excused else verdict.collisions
+            verdict.note(found, f"{rows.where(a)} collides with {rows.who(b)}", a, b)
 
 
 def _is_drawn_across(rows: Trajectories, road: Road, jumping: int, waiting: int) -> bool:
@@ -152,27 +191,7 @@ def _is_drawn_across(rows: Trajectories, road: Road, jumping: int, waiting: int)
     return bool(waits or road.edges[own] == road.edges[other])
 
 
-def _near_pairs(step: Ints, x: Floats, y: Floats, radius: Floats) -> tuple[Ints, Ints]:
-    """Rows of one step whose enclosing circles meet, by a sweep along one oblique axis."""
-    along = 0.8 * x + 0.6 * y
-    reach = 2 * radius.max()
-    key = along + step * (np.ptp(along) + 2 * reach)
-    order = np.argsort(key)
-    key = key[order]
-    firsts, seconds = [order[:0]], [order[:0]]
-    active, offset = np.arange(len(key)), 0
-    while len(active):
-        offset += 1
-        active = active[active + offset < len(key)]
-        active = active[key[active + offset] - key[active] < reach]
-        a, b = order[active], order[active + offset]
-        near = np.hypot(x[a] - x[b], y[a] - y[b]) < radius[a] + radius[b]
-        firsts.append(a[near])
-        seconds.append(b[near])
-    return np.concatenate(firsts), np.concatenate(seconds)
-
-
-def _leaders(rows: Trajectories, road: Road) -> tuple[Ints, Floats]:
+def leaders(rows: Trajectories, road: Road) -> tuple[Ints, Floats]:
     """For each row: the row of the vehicle ahead along its lanes (or -1), and the gap to it."""
     count, lane_count = len(rows.step), len(road.lanes)
     place = rows.step * lane_count + rows.lane
@@ -258,10 +277,8 @@ def _judge_headways(
         if (id(blame), rows.vehicle[row]) not in blamed:
             blamed[id(blame), rows.vehicle[row]] = None
             worst = row + np.argmin(margin[row : ends[np.searchsorted(ends, row, "right")]])
-            blame.append(
-                f"{rows.where(row)} goes {-margin[worst]:.2f} m inside its headway "
-                f"to {rows.who(leader[row])}"
-            )
+            depth = f"goes {-margin[worst]:.2f} m inside its headway to {rows.who(leader[row])}"
+            verdict.note(blame, f"{rows.where(row)} {depth}", row, leader[row])
 
 
 def _gap_to_brake(
@@ -278,14 +295,18 @@ def _gap_to_brake(
 
 
 def _judge_braking(
-    rows: Trajectories, rules: Rules, driven: np.ndarray, blame: Blame, verdict: Verdict
+    rows: Trajectories,
+    rules: Rules,
+    answerable: np.ndarray,
+    blame: Blame,
+    leader: Ints,
+    verdict: Verdict,
 ) -> None:
     """Each spell of braking beyond decel is blamed by its start. A CAV is listed once a kind."""
-    allowed = BRAKING_TOLERANCE_MPS2 + rules.speed_noise_mps2
+    by_brakes = rows.excess_braking - rules.speed_noise_mps2
     if rules.resistance:
-        allowed = allowed + ROLLING_MPS2 + DRAG_PER_M * np.roll(rows.speed, 1) ** 2
-    hard = rows.excess_braking > allowed
-    hard &= _until_after(rows, driven, rows.odometer, AFTER_ZONE_M)
+        by_brakes -= ROLLING_MPS2 + DRAG_PER_M * np.roll(rows.speed, 1) ** 2
+    hard = answerable & (by_brakes > BRAKING_TOLERANCE_MPS2)
     starts, ends = np.flatnonzero(np.diff(hard, prepend=False, append=False)).reshape(-1, 2).T
     forced, listed = np.zeros(len(hard), dtype=bool), set()
     # In order of time, and within a step from the front, so that a leader is judged first.
@@ -293,12 +314,14 @@ def _judge_braking(
         row, end = starts[k], ends[k]
         is_forced = blame.human_forced(row, forced, rules.headway_s + rules.reaction_s)
         forced[row:end] = is_forced
-        if (rows.vehicle[row], is_forced) not in listed:
-            listed.add((rows.vehicle[row], is_forced))
+        is_fault = by_brakes[row:end].max() > BRAKING_FAULT_MPS2 - 1e-4  # speeds are rounded
+        found = verdict.emergency_braking if is_fault else verdict.slight_braking
+        found = verdict.forced_braking if is_forced else found
+        if (rows.vehicle[row], id(found)) not in listed:
+            listed.add((rows.vehicle[row], id(found)))
             decel, excess = rows.braking[row], rows.excess_braking[row:end].max()
-            (verdict.forced_braking if is_forced else verdict.emergency_braking).append(
-                f"{rows.where(row)} brakes at {decel + excess:.2f} m/s², with a decel of {decel:g}"
-            )
+            braking = f"brakes at {decel + excess:.2f} m/s², with a decel of {decel:g}"
+            verdict.note(found, f"{rows.where(row)} {braking}", row, leader[row])
 
 
 def _judge_jerks(rows: Trajectories, rules: Rules, driven: np.ndarray, verdict: Verdict) -> None:
@@ -312,15 +335,21 @@ def _judge_jerks(rows: Trajectories, rules: Rules, driven: np.ndarray, verdict: 
     verdict.jerks = [f"{rows.where(k + 2)} jerks at {jerk[k]:.1f} m/s³" for k in over[firsts]]
 
 
-def _judge_journeys(rows: Trajectories, road: Road, verdict: Verdict) -> None:
+def _judge_journeys(
+    rows: Trajectories, road: Road, incidents: Sequence[Incident], verdict: Verdict
+) -> None:
     moved = np.hypot(np.diff(rows.x), np.diff(rows.y))
     too_far = moved > WIDEST_JUNCTION_M + rows.speed[1:] * rows.step_s
     jumped = ~rows.first[1:] & (too_far | (np.diff(rows.step) != 1))
-    verdict.teleports = [f"{rows.where(row)} jumps" for row in np.flatnonzero(jumped)]
+    jumps = set(np.flatnonzero(jumped).tolist())
+    # A short one, or one past the route's end, shows only in SUMO's warnings.
+    jumps |= {rows.find(e.name, e.time_s - rows.step_s) for e in incidents if not e.other} - {-1}
+    for row in sorted(jumps):
+        verdict.note(verdict.teleports, f"{rows.where(row)} jumps", row)
     # Every route that is judged ends where the network does.
     for _, end in pairwise([*np.flatnonzero(rows.first), len(rows.step)]):
         row, lane = end - 1, rows.lane[end - 1]
         left_m = road.lengths[lane] - rows.position[row]
         reach_m = (rows.speed[row] + 5 * rows.step_s) * rows.step_s + 0.5
         if left_m > reach_m or road.edges[lane] not in road.last_edges:
-            verdict.unfinished.append(f"{rows.where(row)} is last seen")
+            verdict.note(verdict.unfinished, f"{rows.where(row)} is last seen", row)

@@ -8,12 +8,15 @@ import sumolib
 
 from ocbf_traci.runner import run_settings
 from ocbf_traci.scenario.load import load_settings
-from testbed.faults import judge_run
+from testbed.faults import judge_run, read_evidence
 from testbed.generated_networks import Plan, write_network, write_xml
-from testbed.judge import Rules, judge
-from testbed.judge_input import Body, Road, read_bodies, read_trajectories
+from testbed.judge import Rules, judge, who_drives
+from testbed.judge_demand import Body, read_bodies
+from testbed.judge_input import Incident, read_incidents, read_trajectories
+from testbed.judge_road import Road
 
 STEP_S = 0.1
+PERSON = "DEFAULT_PEDTYPE"
 BODIES = {"car": Body(), "lorry": Body(12, 2.5, 3.5)}
 
 
@@ -31,21 +34,35 @@ def net(tmp_path_factory):
     return path
 
 
-def staged(net, cavs, zone_from_m=0.0, own_departures=True, squeeze=1, rules=None, **vehicles):
-    """Judge vehicles that each give (type, lane, position, speed) for a time, or None."""
+def staged(
+    net,
+    cavs,
+    zone_from_m=0.0,
+    own_departures=True,
+    squeeze=1,
+    rules=None,
+    incidents=(),
+    steps=40,
+    **vehicles,
+):
+    """Judge vehicles that each give (type, lane, position, speed) for a time, or None.
+
+    A person gives its y in place of a lane.
+    """
     road = Road(net)
     lines = ["timestep_time;" + ";".join(f"vehicle_{key}" for key in COLUMNS)]
-    for time_s in (step * STEP_S for step in range(40)):
+    for time_s in (step * STEP_S for step in range(steps)):
         for name, motion in vehicles.items():
             if state := motion(time_s):
-                kind, lane, position, speed = state
-                x, y = position / squeeze + 210 * lane.startswith("c-e"), 3.2 * int(lane[-1])
-                lines.append(f"{time_s};{name};{kind};{lane};{position};{speed};{x};{y};90")
+                kind, lane, position, speed, *drawn_at = state
+                lane, y = ("", lane) if kind == PERSON else (lane, 3.2 * int(lane[-1]))
+                x, y, angle = drawn_at or (position / squeeze + 210 * lane.startswith("c-e"), y, 90)
+                lines.append(f"{time_s};{name};{kind};{lane};{position};{speed};{x};{y};{angle}")
     fcd = net.with_name("staged.csv")
     fcd.write_text("\n".join(lines) + "\n", encoding="utf-8")
     zone = dict.fromkeys(("w-c_0", "w-c_1"), (zone_from_m, 200))
     rules = Rules(cavs, zone, own_departures=own_departures, **rules or {})
-    return judge(read_trajectories(fcd, road, BODIES, STEP_S), road, rules)
+    return judge(read_trajectories(fcd, road, BODIES, STEP_S), road, rules, incidents)
 
 
 COLUMNS = ("id", "type", "lane", "pos", "speed", "x", "y", "angle")
@@ -177,13 +194,16 @@ def brakings(verdict):
 
 def test_braking_beyond_decel_counts_for_a_cav_in_a_zone(net):
     assert brakings(staged(net, "a", a=braking(50, 4.5))) == [0, 0]
-    assert "brakes at 4.60" in staged(net, "a", a=braking(50, 4.6)).emergency_braking[0]
+    assert "brakes at 5.00" in staged(net, "a", a=braking(50, 5)).emergency_braking[0]
+    for decel, shown in ((4.5, 0), (4.52, 1), (4.99, 1)):
+        verdict = staged(net, "a", a=braking(50, decel))
+        assert (len(verdict.slight_braking), verdict.emergency_braking) == (shown, [])
     assert brakings(staged(net, "", a=braking(50, 8))) == [0, 0]
     assert brakings(staged(net, "a", 150, a=braking(50, 8))) == [0, 0]
     assert brakings(staged(net, "a", 150, rules={"everywhere": True}, a=braking(50, 8))) == [1, 0]
     for rules in ({"resistance": True}, {"speed_noise_mps2": 0.1}):
-        assert brakings(staged(net, "a", rules=rules, a=braking(50, 4.6))) == [0, 0]
-        assert brakings(staged(net, "a", rules=rules, a=braking(50, 4.7))) == [1, 0]
+        assert brakings(staged(net, "a", rules=rules, a=braking(50, 5.05))) == [0, 0]
+        assert brakings(staged(net, "a", rules=rules, a=braking(50, 5.15))) == [1, 0]
 
 
 @pytest.mark.parametrize(("at_s", "found"), [(1.9, 1), (2.3, 0)])
@@ -205,51 +225,136 @@ def test_braking_is_forced_by_a_humans_cut_in_or_emergency_and_not_by_a_cavs(net
     assert brakings(staged(net, "ab", **platoon)) == [0, 2]
 
 
-def test_a_human_who_drives_into_a_cav_is_told_from_a_cav_that_drives_into_one(net):
-    def overlaps(cavs, **vehicles):
-        verdict = staged(net, cavs, **vehicles)
-        return [len(verdict.cav_overlaps), len(verdict.hit_by_humans)]
+def overlaps(verdict):
+    return [len(verdict.cav_overlaps), len(verdict.hit_by_humans)]
 
+
+def test_a_human_who_drives_into_a_cav_is_told_from_a_cav_that_drives_into_one(net):
     for behind, ahead in (
         (steady(50), steady(85, 0)),
         (steady(50, 14), steady(65)),
         (changing(50), steady(52)),
     ):
-        assert overlaps("b", a=behind, b=ahead) == [0, 1]
-        assert overlaps("a", a=behind, b=ahead) == overlaps("ab", a=behind, b=ahead) == [1, 0]
-    assert overlaps("b", a=steady(50), b=braking(58, 9)) == [1, 0], "it braked for nothing"
+        for cavs, found in (("b", [0, 1]), ("a", [1, 0]), ("ab", [1, 0])):
+            assert overlaps(staged(net, cavs, a=behind, b=ahead)) == found
+    for_nothing = staged(net, "b", a=steady(50), b=braking(58, 9))
+    assert overlaps(for_nothing) == [1, 0]
 
 
-@pytest.mark.parametrize(("cav", "has_way"), [("major", True), ("minor", False)])
-def test_the_right_of_way_decides_at_a_junction(tmp_path, cav, has_way):
+@pytest.mark.parametrize(("gap_m", "found"), [(2, [0, 1]), (6, [1, 0])])
+def test_a_cut_in_excuses_a_cav_only_if_its_brakes_could_not_have_helped(net, gap_m, found):
+    def slow(time_s):  # 8 m/s slower, which takes 3.6 m to shed
+        return steady(71 + gap_m, 2, "w-c_1" if time_s < 2 else "w-c_0")(time_s)
+
+    assert overlaps(staged(net, "a", a=steady(50), b=slow)) == found
+
+
+@pytest.fixture(scope="module")
+def junction(tmp_path_factory):
+    """The road from the west has the right of way over that from the south."""
     plan = Plan()
     plan.node("c", 0, 0)
     for name, degrees in {"e": 0, "n": 90, "w": 180, "s": 270}.items():
         plan.polar(name, 200, degrees)
     plan.connect(plan.edge("w", "c", 1, 30, 2), plan.edge("c", "e", 1, 30, 2), [(0, 0)])
     plan.connect(plan.edge("s", "c", 1, 30), plan.edge("c", "n", 1, 30), [(0, 0)])
-    net = tmp_path / "road.net.xml"
-    write_network(plan, net)
-    road = Road(net)
+    path = tmp_path_factory.mktemp("junction") / "road.net.xml"
+    write_network(plan, path)
+    return path
 
-    def crossing(start, end, decel):
-        """Reaches the junction after 2.5 s. `staged` draws both ways through it on one line."""
-        first = road.numbers[start]
-        inside = road.lanes[road.lanes_ahead((first, road.numbers[end]), 1)[0]]
 
-        def motion(time_s):
-            _, _, past_m, speed = braking(-25, decel, 2.2)(time_s)
-            if past_m < 0:  # the minor road is drawn apart, by a length of 100 m
-                return "car", start, road.lengths[first] + past_m - 100 * (start == "s-c_0"), speed
-            return "car", inside, past_m, speed
+def through(junction, way, along):
+    """`along` counts from the line. The ways cross 1 m beyond it."""
+    road = Road(junction)
+    start, end = {"major": ("w-c_0", "c-e_0"), "minor": ("s-c_0", "c-n_0")}[way]
+    first = road.numbers[start]
+    inside = road.lanes[road.lanes_ahead((first, road.numbers[end]), 1)[0]]
 
-        return motion
+    def motion(time_s):
+        _, _, past_m, speed = along(time_s)
+        place = (start, road.lengths[first] + past_m) if past_m < 0 else (inside, past_m)
+        return "car", *place, speed, *((past_m, 0, 90) if way == "major" else (1, past_m - 1, 0))
 
-    ways = {"major": ("w-c_0", "c-e_0"), "minor": ("s-c_0", "c-n_0")}
-    vehicles = {name: crossing(*way, 8 if name == cav else 0) for name, way in ways.items()}
-    verdict = staged(net, [cav], rules={"everywhere": True}, **vehicles)
+    return motion
+
+
+@pytest.mark.parametrize(
+    ("cav", "speed", "has_way", "is_excused"),
+    [("major", 30, True, True), ("major", 10, True, False), ("minor", 30, False, False)],
+)
+def test_at_a_junction_a_cav_needs_the_way_and_no_room_to_stop(
+    junction, cav, speed, has_way, is_excused
+):
+    vehicles = {way: through(junction, way, steady(-25)) for way in ("major", "minor")}
+    vehicles[cav] = through(junction, cav, braking(-2.5 * speed, 8, 2.2, speed=speed))
+    reported = [Incident(2.6, "major", "minor")]
+    verdict = staged(junction, [cav], rules={"everywhere": True}, incidents=reported, **vehicles)
     assert brakings(verdict) == [not has_way, has_way]
-    assert [len(verdict.cav_overlaps), len(verdict.hit_by_humans)] == [not has_way, has_way]
+    assert overlaps(verdict) == [not is_excused, is_excused]
+    assert [len(verdict.collisions), len(verdict.excused_collisions)] == overlaps(verdict)
+
+
+@pytest.mark.parametrize(("stops_s", "found"), [(0.3, [0, 1]), (2.0, [1, 0])])
+def test_standing_in_a_junction_is_no_excuse_for_one_who_pushed_in(junction, stops_s, found):
+    def pushing_in(time_s):
+        return steady(1.5 - 10 * stops_s)(time_s) if time_s < stops_s else steady(1.5, 0)(0)
+
+    cav, human = through(junction, "minor", pushing_in), through(junction, "major", steady(-70, 20))
+    assert overlaps(staged(junction, "a", rules={"everywhere": True}, a=cav, b=human)) == found
+
+
+def stepping_out(at_m, at_s):
+    return lambda time_s: (PERSON, 0.0 if time_s >= at_s else -3.0, at_m, 0)
+
+
+def test_a_person_who_is_run_over_is_seen_and_so_is_one_who_steps_out(net):
+    verdict = staged(net, "a", p=stepping_out(80, 0), a=steady(50))
+    assert "overlaps the person p" in verdict.cav_overlaps[0]
+    assert verdict.vehicles == 1
+    assert overlaps(staged(net, "a", a=steady(50), p=stepping_out(80, 2.8))) == [0, 1]
+    assert overlaps(staged(net, "a", a=steady(50), p=stepping_out(80, 9))) == [0, 0]
+    passenger = staged(net, "a", a=steady(50), p=lambda time_s: (PERSON, 0, 50 + 10 * time_s, 10))
+    assert overlaps(passenger) == [0, 0]
+
+
+def test_braking_is_forced_only_by_a_person_who_steps_out_too_near(net):
+    for at_m, at_s, found in ((90, 2, [0, 1]), (90, 0, [1, 0]), (90, 9, [1, 0]), (110, 2, [1, 0])):
+        pair = {"a": braking(50, 8, 2.2), "p": stepping_out(at_m, at_s)}
+        assert brakings(staged(net, "a", **pair)) == found
+
+
+@pytest.mark.parametrize(
+    ("commanded", "at_s", "found"),
+    [(None, 4, 1), (None, 6, 0), (range(10), 6, 0), (range(5), 59, 1), (range(5), 62, 0)],
+)
+def test_a_cav_answers_for_5_s_after_a_zone_and_60_s_after_a_handover(net, commanded, at_s, found):
+    def leaving(time_s):
+        return steady(190, 1)(time_s) if time_s < 0.95 else steady(0, 1, "c-e_0")(time_s)
+
+    rules = {"commanded": commanded and {"a": commanded}}
+    parked = steady(at_s + 5, 0, "c-e_0")
+    verdict = staged(net, "a", rules=rules, steps=10 * at_s + 5, a=leaving, b=parked)
+    assert (len(verdict.cav_overlaps), len(verdict.human_overlaps)) == (found, 1 - found)
+
+
+def test_the_log_tells_who_was_handed_over(tmp_path):
+    for log in (True, False):
+        settings = load_settings(duration=8, step=0.5, fcd=True, fcd_format="csv", log=log)
+        result = run_settings(settings, tmp_path, report=False, overwrite=True)
+        assert not who_drives(*read_evidence(result)[:3])[2].any()
+        result.summary["handover_reasons"]["too_near"] = 1
+        assert who_drives(*read_evidence(result)[:3])[2].any() != log
+
+
+def test_sumos_warnings_give_its_collisions_and_teleports(tmp_path):
+    (tmp_path / "sumo.log").write_text(
+        "Warning: Vehicle 'a'; junction collision with vehicle 'b', lane=':J_0', time=1.50, x.\n"
+        "Warning: Vehicle 'a' collision with person 'p', lane='e_0', gap=-1.00, time=2.00, x.\n"
+        "Warning: Vehicle 'a' performs emergency braking on lane 'e_0', time=3.00.\n"
+        "Warning: Teleporting vehicle 'b'; waited too long (jam), lane='e_0', time=400.00.\n"
+    )
+    found = read_incidents(tmp_path / "sumo.log")
+    assert found == [(1.5, "a", "b"), (2, "a", "p"), (400, "b", "")]
 
 
 def test_the_platoon_headway_holds_only_behind_a_cav(net):
