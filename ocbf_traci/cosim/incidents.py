@@ -13,6 +13,7 @@ from typing import Any
 
 from ocbf_traci.cosim import options
 from ocbf_traci.cosim.backend import quick_call
+from ocbf_traci.cosim.route_files import RouteFileAttributes
 from ocbf_traci.road.model import Network
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.scenario.xmlfile import seconds
@@ -117,10 +118,13 @@ class Teleports:
 class Removals:
     """Watches what can remove a vehicle: collisions, teleports, vaporizers and calibrators."""
 
-    def __init__(self, sumo: Any, network: Network, teleports: Teleports) -> None:
+    def __init__(
+        self, sumo: Any, network: Network, teleports: Teleports, files: RouteFileAttributes
+    ) -> None:
         option = sumo.simulation.getOption
         self._sumo = sumo
         self._network = network
+        self._files = files
         self._after_crashes = option("collision.action") == "remove"
         self._teleports = teleports
         self._routes: dict[str, Sequence[str]] = {}
@@ -133,7 +137,7 @@ class Removals:
     def watch(self, name: str) -> None:
         """Nothing can be asked of a vehicle that has gone, so its route is read beforehand."""
         if self._vaporizers or self._calibrators or self._teleports.remove:
-            self._routes[name] = self._sumo.vehicle.getRoute(name)
+            self._routes[name] = self._files.driven(name, self._sumo.vehicle.getRoute(name))
 
     def forget(self, name: str) -> Sequence[str]:
         """Gives its route, if that was needed."""
@@ -160,7 +164,9 @@ class Removals:
         if self._teleports.unnamed and (edge != route[-1] or vehicle.v < STANDING_MPS):
             self._teleports.unnamed -= 1
             return True
-        coming = route[route.index(edge) + 1 :][:1] if edge in route else ()
+        coming = (
+            self._within_a_step(vehicle, route[route.index(edge) + 1 :]) if edge in route else ()
+        )
         if any(at in coming and begin <= now <= end for at, begin, end in self._vaporizers):
             return True
         for each in (edge, *coming):
@@ -168,6 +174,16 @@ class Removals:
                 self._calibrated[each] -= 1
                 return True
         return False
+
+    def _within_a_step(self, vehicle: Vehicle, edges: Sequence[str]) -> Sequence[str]:
+        """The next edge, and any beyond it that the vehicle could have reached."""
+        step_s = self._sumo.simulation.getDeltaT()
+        reach_m = (vehicle.v + vehicle.vtype.acceleration * step_s) * step_s
+        for count, name in enumerate(edges, 1):
+            reach_m -= edge.length if (edge := self._network.edges.get(name)) else 0.0
+            if reach_m < 0:
+                return edges[:count]
+        return edges
 
 
 def _vaporizers(files: str) -> Iterator[tuple[str, float, float]]:

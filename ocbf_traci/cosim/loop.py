@@ -17,7 +17,7 @@ from ocbf_traci.cosim.itineraries import Itineraries
 from ocbf_traci.cosim.observer import Events, Observer
 from ocbf_traci.cosim.passages import Passages
 from ocbf_traci.cosim.road_state import Lights
-from ocbf_traci.cosim.route_files import RouteFileAttributes
+from ocbf_traci.cosim.route_files import NO_FILES, RouteFileAttributes
 from ocbf_traci.cosim.steady import Steady
 from ocbf_traci.cosim.stepping import Stepping
 from ocbf_traci.cosim.trace import Trace
@@ -85,14 +85,13 @@ class Cosimulation:
             network.lanes.values() if drives_everywhere else lanes_in_sight(network, list(zones))
         )
         self._queues = queues = queues_on(network, lanes)
-        self._records = records = VehicleRecords(sumo, network, zones, settings, chooser)
+        own_files = arrivals is None
+        files = RouteFileAttributes(option) if own_files else NO_FILES
+        self._records = records = VehicleRecords(sumo, network, zones, settings, chooser, files)
         if is_mesoscopic:
             records.totals.no_zone = MESOSCOPIC
         lateral = options.lateral(option)
-        own_files = arrivals is None
-        wishes = RouteFileAttributes(
-            option if own_files and settings.is_controlled else lambda name: ""
-        )
+        wishes = files if settings.is_controlled else NO_FILES
         self._observer = observer = Observer(
             sumo, queues, subscribe, records.identify, lateral, wishes, settings.resistance
         )
@@ -331,13 +330,6 @@ class Cosimulation:
 
     def _vanish(self, vehicle: Vehicle, removed: bool = False) -> None:
         traversal = self._scene.traversals.get(vehicle)
-        # SUMO lists a vehicle that was removed as arrived.
-        step = self._physics.step
-        reach = vehicle.last_x + 2 * (vehicle.v + vehicle.vtype.acceleration * step) * step
-        goes_on = traversal is not None and bool(
-            traversal.trip.path.onward or traversal.trip.path.turn
-        )
-        early = traversal is not None and goes_on and reach < traversal.trip.end
         if traversal:
             self._authority.leave(traversal, completed=False)
             self._passages.close(traversal, inf)
@@ -349,7 +341,7 @@ class Cosimulation:
         self._commands.forget(vehicle)
         if self._steady:
             self._steady.forget(vehicle.id)
-        self._records.note_gone(vehicle, short_of_its_end=early or removed)
+        self._records.note_gone(vehicle, short_of_its_end=removed)
 
     def _move(self, vehicle: Vehicle, left: Lane | None, left_leg: int | None) -> None:
         passages, traversal = self._passages, self._scene.traversals.get(vehicle)

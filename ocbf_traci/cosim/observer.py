@@ -8,7 +8,7 @@ from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.options import Lateral
-from ocbf_traci.cosim.route_files import RouteFileAttributes
+from ocbf_traci.cosim.route_files import RouteFileAttributes, TypeWishes
 from ocbf_traci.errors import InputError
 from ocbf_traci.road.model import Lane
 from ocbf_traci.road.sweeps import CAR, reach_after_m, size_of
@@ -27,6 +27,7 @@ SAME_PLACE_M = 1.0
 SUMO_CAR_KG = 1500.0  # its default, for which the OCBF papers' car stands in
 LANE_WIDTH_M, USUAL_SIDEWAYS_MPS = 3.2, 1.0  # SUMO's defaults
 STEERING_S = 1.0  # lost in a change by speeding up and slowing down sideways
+FREE_ROAD_M = 1e6
 
 
 @dataclass(slots=True)
@@ -59,6 +60,8 @@ class Observer:
         self._lateral = lateral
         self._longest_m = CAR[0]
         self._types: dict[Vehicle, str] = {}
+        self._climbers: set[str] = set()  # the vehicles whose power a slope takes from
+        self._step_s: float = sumo.simulation.getDeltaT()
         self._api = sumo.vehicle
         self._queues = {lane.id: queue for lane, queue in queues.items()}
         self._identify = identify
@@ -110,7 +113,18 @@ class Observer:
             events.moved = [(vehicle, self._lift(vehicle)) for vehicle in moved]
             for vehicle, left in events.moved:
                 self._put_down(vehicle, left, now)
+        if self._climbers:
+            self._read_slopes()
         return events
+
+    def _read_slopes(self) -> None:
+        """On a free road, SUMO's model gives the greatest next speed that the slope allows."""
+        for name in self._climbers:
+            vehicle = self.vehicles[name]
+            if vehicle.queue and vehicle.automated:
+                speed = max(0.0, vehicle.v + vehicle.pending)
+                gain = self._api.getStopSpeed(name, speed, FREE_ROAD_M) - speed
+                vehicle.climbing = gain / self._step_s
 
     def lose(self, vehicle: Vehicle) -> None:
         """Between steps. Whoever has its id at the next step is a new vehicle."""
@@ -132,9 +146,10 @@ class Observer:
     def _strike_off(self, name: str) -> Vehicle:
         vehicle = self.vehicles.pop(name)
         self._types.pop(vehicle, None)
+        self._climbers.discard(name)
         self.wrong_way.discard(vehicle)
         self._lift(vehicle)
-        vehicle.last_x, vehicle.x = vehicle.x, inf
+        vehicle.x = inf
         return vehicle
 
     def _take_roll(self, ids: tuple[str, ...]) -> Events:
@@ -167,16 +182,18 @@ class Observer:
             width=width,
             size=size_of(length, width),
             time_gap=api.getTau(name),
-            change_s=self._change_s(name) if self._lateral.takes_time else 0.0,
+            change_s=self._change_s(name, wishes) if self._lateral.takes_time else 0.0,
             power=wishes.power,
+            feels_slopes=wishes.model == "KraussPS",
         )
+        (self._climbers.add if vtype.feels_slopes else self._climbers.discard)(name)
         self._longest_m = max(self._longest_m, vtype.size[0])
-        return replace(vtype, **self._resistance(name)) if self._resists else vtype
+        return replace(vtype, **self._resistance(name, wishes)) if self._resists else vtype
 
-    def _resistance(self, name: str) -> dict[str, Any]:
+    def _resistance(self, name: str, wishes: TypeWishes) -> dict[str, Any]:
         """A type's own mass and coefficients, where it has them."""
         given: dict[str, Any] = {}
-        if (mass := self._api.getMass(name)) not in (0, SUMO_CAR_KG):
+        if (mass := self._api.getMass(name)) and (wishes.has_mass or mass != SUMO_CAR_KG):
             given["mass"] = mass
         kind = self._type_of(name)
         if text := self._type_api.getParameter(kind, "resistance"):
@@ -193,13 +210,14 @@ class Observer:
                 ) from None
         return given
 
-    def _change_s(self, name: str) -> float:
+    def _change_s(self, name: str, wishes: TypeWishes) -> float:
         sideways = self._api.getMaxSpeedLat(name)
         crossing_s: float = LANE_WIDTH_M / max(sideways, 0.1)
         if self._lateral.sublanes:
             return crossing_s + STEERING_S
         # A vType's own maxSpeedLat takes the place of the option.
-        return max(self._lateral.duration_s, crossing_s if sideways != USUAL_SIDEWAYS_MPS else 0.0)
+        is_own = wishes.has_sideways_speed or sideways != USUAL_SIDEWAYS_MPS
+        return max(self._lateral.duration_s, crossing_s if is_own else 0.0)
 
     def _is_wrong_way(self, vehicle: Vehicle, lane: Lane) -> bool:
         if lane.internal:

@@ -1,7 +1,7 @@
 """The limits and wishes that a user's files give to vehicles, and that TraCI does not tell."""
 
 import xml.etree.ElementTree as ET
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import inf
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +12,9 @@ from ocbf_traci.textfile import read_text
 _NAMES = (
     *("desiredMaxSpeed", "AccelProfile", "actionStepLength", "refId"),
     *("arrivalSpeed", "arrivalLane", "<include", "EIDM", "startupDelay"),
+    *("KraussPS", "mass", "maxSpeedLat", "departEdge", "arrivalEdge"),
 )
+_NESTED_MODEL = "carFollowing-"
 _FILES = ("additional-files", "route-files", "load-state")
 
 
@@ -21,8 +23,15 @@ class TypeWishes(NamedTuple):
 
     top_speed: float = inf
     power: tuple[tuple[float, float], ...] = ()  # speeds, with the greatest acceleration at each
-    is_eidm: bool = False
+    model: str = ""  # of car following
     startup_delay_s: float = 0.0
+    # TraCI cannot tell a value that was given from the same one as SUMO's default.
+    has_mass: bool = False
+    has_sideways_speed: bool = False
+
+    @property
+    def is_eidm(self) -> bool:
+        return self.model == "EIDM"
 
 
 class ArrivalWishes(NamedTuple):
@@ -49,43 +58,96 @@ class RouteFileAttributes:
         self._types: dict[str, TypeWishes] = {}
         self._vehicles: dict[str, ArrivalWishes] = {}
         self._flows: dict[str, ArrivalWishes] = {}
+        self._spans: dict[tuple[bool, str], slice] = {}  # the part of its route that each drives
+        self._ids: set[tuple[bool, str]] = set()  # each with whether it is a flow's
+        self._plain = TypeWishes(model=option("carfollow.model"))
+        self._clone_suffix = option("scale-suffix")
         self._read_already: set[Path] = set()
+        self._skipped: list[Path] = []
         for name in ",".join(map(option, _FILES)).split(","):
             self._read(Path(name.strip()))
+        # The other files matter only for a type's own model, or an id that looks like a clone's.
+        if (
+            self._vehicles
+            or self._flows
+            or self._spans
+            or self._plain.model in ("EIDM", "KraussPS")
+        ):
+            for path in self._skipped:
+                self._note_all(path)
 
     def of_type(self, name: str) -> TypeWishes:
         # SUMO renames the type of a vehicle whose parameters were set singly.
-        return self._types.get(name.partition("@")[0], TypeWishes())
+        return self._types.get(name.partition("@")[0], self._plain)
 
     def arrival(self, vehicle: str) -> ArrivalWishes | None:
-        return self._vehicles.get(vehicle) or self._flows.get(vehicle.rpartition(".")[0])
+        if not (self._vehicles or self._flows):
+            return None
+        is_flow, name = self._origin(vehicle)
+        return (self._flows if is_flow else self._vehicles).get(name)
+
+    def driven(self, vehicle: str, route: Sequence[str]) -> Sequence[str]:
+        """From its departEdge to its arrivalEdge. SUMO does not tell one that it drew at random."""
+        return route[self._spans.get(self._origin(vehicle), slice(None))] if self._spans else route
+
+    def _origin(self, vehicle: str) -> tuple[bool, str]:
+        """Whether a flow brought it, and the id of that flow or else of its own element.
+
+        To scale the demand up, SUMO clones a vehicle, and adds a suffix and a number to its id.
+        """
+        if (False, vehicle) in self._ids:
+            return False, vehicle
+        if (flow := (True, vehicle.rpartition(".")[0])) in self._ids:
+            return flow
+        for end in range(len(vehicle) - 1, len(vehicle.rstrip("0123456789")) - 1, -1):
+            original = (False, vehicle[:end].removesuffix(self._clone_suffix))
+            if vehicle[:end].endswith(self._clone_suffix) and original in self._ids:
+                return original
+        return False, vehicle
 
     def _read(self, path: Path) -> None:
         if not path.is_file() or path.resolve() in self._read_already:
             return
         self._read_already.add(path.resolve())
         text = read_text(path)
-        if not any(name in text for name in _NAMES):
-            return
+        if any(name in text for name in _NAMES):
+            self._note_all(path)
+        else:
+            self._skipped.append(path)
+
+    def _note_all(self, path: Path) -> None:
         for element in read_xml(path).iter():
             if element.tag == "include":
                 self._read(path.parent / element.get("href", ""))
             elif element.tag == "vType":
                 self._note_type(element)
             elif element.tag in ("vehicle", "trip", "flow"):
+                self._note_span(element)
                 self._note_arrival(element)
+
+    def _note_span(self, element: ET.Element) -> None:
+        self._ids.add(key := (element.tag == "flow", element.get("id", "")))
+        first, last = (element.get(each, "") for each in ("departEdge", "arrivalEdge"))
+        if first.isdecimal() or last.isdecimal():
+            self._spans[key] = slice(
+                int(first) if first.isdecimal() else None,
+                int(last) + 1 if last.isdecimal() else None,
+            )
 
     def _note_type(self, element: ET.Element) -> None:
         given = {key: value for each in element.iter() for key, value in each.attrib.items()}
         if action_step_s := _number(given.get("actionStepLength")):
             self.action_steps_s[element.get("id", "")] = action_step_s
         base = self.of_type(element.get("refId", ""))
+        nested = (each.tag for each in element if each.tag.startswith(_NESTED_MODEL))
+        delay_s = _number(given.get("startupDelay"))
         self._types[element.get("id", "")] = TypeWishes(
             _number(given.get("desiredMaxSpeed")) or base.top_speed,
             _power(given) or base.power,
-            given.get("carFollowModel", "EIDM" if base.is_eidm else "") == "EIDM"
-            or element.find("carFollowing-EIDM") is not None,
-            _number(given.get("startupDelay")) or base.startup_delay_s,
+            next(nested, given.get("carFollowModel", base.model)).removeprefix(_NESTED_MODEL),
+            base.startup_delay_s if delay_s is None else delay_s,
+            "mass" in given or base.has_mass,
+            "maxSpeedLat" in given or base.has_sideways_speed,
         )
 
     def _note_arrival(self, element: ET.Element) -> None:
@@ -119,3 +181,6 @@ def _number(text: str | None) -> float | None:
         return None if text is None else float(text)
     except ValueError:  # a word, such as "current"
         return None
+
+
+NO_FILES = RouteFileAttributes(lambda name: "")

@@ -30,6 +30,7 @@ _DRIVING: dict[str, tuple[str, Callable[..., float]]] = {
     "moveTo": ("state", lambda *_: 0.0),
     "moveToXY": ("state", lambda *_: 0.0),
 }
+_STOPPING = ("setStop", "insertStop", "replaceStop", "setStopParameter", "dispatchTaxi")
 
 
 class Client(Protocol):
@@ -142,6 +143,7 @@ class Script:
             "getSpeedMode": self._get_mode,
             "getLaneChangeMode": self._get_mode,
             **dict.fromkeys(("vehicle", "vehicletype", "lane", "edge"), self._change),
+            **dict.fromkeys(_STOPPING, self._send_as_own_driver),
             "add": self._add,
             "remove": self._remove,
             "step": self._step,
@@ -242,6 +244,17 @@ class Script:
         with contextlib.ExitStack() as stack:
             for engine, vehicle in self._known(call.vehicle):
                 stack.enter_context(engine.commands.steering.free_to_reroute(vehicle))
+            self._send_as_own_driver(call)
+
+    def _send_as_own_driver(self, call: Call) -> None:
+        """In our speed mode, SUMO takes a vehicle to be able to stop at once. It would accept a
+        stop, or a turn, that is too near to brake for."""
+        api, name = self._sumo.vehicle, call.vehicle
+        with contextlib.ExitStack() as undo:
+            for engine, vehicle in self._known(name):
+                if (own := engine.commands.overridden_mode(vehicle, "SpeedMode")) is not None:
+                    undo.callback(api.setSpeedMode, name, api.getSpeedMode(name))
+                    api.setSpeedMode(name, own)
             call.send()
 
     def _add(self, call: Call) -> None:

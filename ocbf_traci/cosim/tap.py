@@ -54,6 +54,11 @@ _VEHICLE_CALLS = {
     "rerouteTraveltime": _Signature((_SET, 0x90), ("vehID",)),
     "rerouteEffort": _Signature((_SET, 0x91)),
     "rerouteParkingArea": _Signature((_SET, 0xC2)),
+    "setStop": _Signature((_SET, 0x12), ("vehID",)),
+    "insertStop": _Signature((_SET, 0x18), ("vehID",)),
+    "replaceStop": _Signature((_SET, 0x17), ("vehID",)),
+    "setStopParameter": _Signature((_SET, 0x55)),
+    "dispatchTaxi": _Signature((_SET, 0x21)),
     "add": _Signature((_SET, 0x85), ("vehID",)),
     "remove": _Signature((_SET, 0x81), ("vehID",)),
 }

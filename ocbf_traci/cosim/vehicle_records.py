@@ -11,6 +11,7 @@ from ocbf_traci.cosim.backend import mixed_versions, sumo_version
 from ocbf_traci.cosim.devices import has_device
 from ocbf_traci.cosim.fuel import FuelMeter
 from ocbf_traci.cosim.incidents import Collisions, Removals, Teleports
+from ocbf_traci.cosim.route_files import NO_FILES, RouteFileAttributes
 from ocbf_traci.records import Arrival, Totals, VehicleRecord
 from ocbf_traci.results.capacity import Loading
 from ocbf_traci.results.notices import why_no_zone
@@ -48,6 +49,7 @@ class VehicleRecords:
         zones: Sequence[Zone],
         settings: Settings,
         chooser: Chooser | None = None,
+        files: RouteFileAttributes = NO_FILES,
     ) -> None:
         self.by_id: dict[str, VehicleRecord] = {}
         self.table = VehicleTable()
@@ -57,12 +59,13 @@ class VehicleRecords:
         self.fuel = FuelMeter(sumo)
         self._collisions = Collisions(sumo, zones)
         self._teleports = Teleports(sumo)
-        self._removals = Removals(sumo, network, self._teleports)
+        self._removals = Removals(sumo, network, self._teleports, files)
         self.totals.warnings += mixed_versions(self.totals.sumo_version) + self._collisions.warnings
         self.finished = 0
         self.now = 0.0
         self._sumo = sumo
         self._settings = settings
+        self._driven = files.driven
         self._is_cav = chooser or functools.partial(is_cav, settings)
         self._loading = Loading(network, zones, settings)
         self._on_road: dict[str, Vehicle] = {}
@@ -97,7 +100,9 @@ class VehicleRecords:
             if record.arrival_s is None:
                 record.arrival_s = round(departure - api.getDepartDelay(name), CLOCK_DIGITS)
             record.entry_wait_s = max(0.0, departure - record.arrival_s)
-            self._loading.add(record.number, record.arrival_s, api.getRoute(name))
+            self._loading.add(
+                record.number, record.arrival_s, self._driven(name, api.getRoute(name))
+            )
         self._removals.watch(name)
         record.status, record.length_m = "unfinished", vtype.length
         record.electric = int(self.fuel.start(name, self._away.pop(name, 0.0)).is_electric)
@@ -182,7 +187,7 @@ class VehicleRecords:
                 if name not in self.by_id:
                     record = self._record(name, self._can_be_cav(name, api.getVehicleClass(name)))
                     wish_s = self._sumo.simulation.getTime() - api.getDepartDelay(name)
-                    self._loading.add(record.number, wish_s, api.getRoute(name))
+                    self._loading.add(record.number, wish_s, self._driven(name, api.getRoute(name)))
 
     def was_just_teleported(self, name: str) -> bool:
         return self._teleported_s.get(name) == self.now

@@ -195,8 +195,8 @@ class Cav:
         """Turn an acceleration into a next speed that is within the vehicle's powers."""
         vehicle, limits = self.vehicle, self.traversal.limits
         speed, u_max = vehicle.v + vehicle.pending, limits.u_max
-        if vehicle.vtype.power:
-            u_max = min(u_max, greatest_acceleration(vehicle))
+        if vehicle.vtype.power or vehicle.vtype.feels_slopes:
+            u_max = greatest_acceleration(self.traversal)
         u = u_max if u > u_max else u if u > limits.u_min else limits.u_min
         wanted = speed + u * limits.safe_set.step
         if self.powertrain:
@@ -227,10 +227,14 @@ def _regaining(constraint: Constraint) -> Constraint:
     return constraint
 
 
-def greatest_acceleration(vehicle: Vehicle) -> float:
-    """From its type's table of accelerations by speed."""
+def greatest_acceleration(traversal: Traversal) -> float:
+    """From the slope, or its type's table of accelerations by speed. Uphill it can be negative."""
+    vehicle, limits = traversal.vehicle, traversal.limits
+    if vehicle.vtype.feels_slopes:  # SUMO's answer allows for the table
+        return max(limits.u_min, min(limits.u_max, vehicle.climbing))
     table = vehicle.vtype.power
     for (low, at_low), (high, at_high) in pairwise(table):
         if vehicle.v < high:
-            return at_low + (at_high - at_low) * max(0.0, vehicle.v - low) / (high - low)
-    return table[-1][1]
+            share = max(0.0, vehicle.v - low) / (high - low)
+            return min(limits.u_max, at_low + (at_high - at_low) * share)
+    return min(limits.u_max, table[-1][1])

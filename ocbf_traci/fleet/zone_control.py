@@ -58,9 +58,8 @@ class ZoneControl:
             builder.relist(cav.constraints, self.traversal.sensed, told.duties)
         if cav.powertrain:
             builder.view.resistance = cav.powertrain.resistance
-        if cav.vehicle.vtype.power:
-            u_max = greatest_acceleration(cav.vehicle)
-            builder.view.u_max = min(self.traversal.limits.u_max, u_max)
+        if cav.vehicle.vtype.power or cav.vehicle.vtype.feels_slopes:
+            builder.view.u_max = greatest_acceleration(self.traversal)
         return builder.update(now, cav.allowed, told.plan)
 
     def control(self, now: float) -> None:

@@ -57,6 +57,7 @@ class VehicleType:
     resistance: tuple[float, ...] = (0.1, 5.0, 0.25)  # the force in N is a polynomial in the speed
     # Speeds with the greatest acceleration at each, if its type has such a table.
     power: tuple[tuple[float, float], ...] = ()
+    feels_slopes: bool = False
 
 
 class Pedestrian(NamedTuple):
@@ -93,10 +94,10 @@ class Vehicle:
     vtype: VehicleType
     automated: bool
     x: float = inf  # infinite while it is out of sight
-    last_x: float = 0.0  # where it was last seen, once it has vanished
     v: float = 0.0
     last_v: float = 0.0  # a step ago
     pending: float = 0.0  # what its powertrain's lag has still to add to its speed
+    climbing: float = inf  # its greatest acceleration here, if it feels slopes, m/s²
     jolt: float = 0.0  # how far noise has just moved it
     lane_id: str = ""
     queue: LaneQueue | None = None
