@@ -3,8 +3,10 @@
 import argparse
 import shlex
 import sys
+import tempfile
 import tomllib
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ocbf_traci.cli.options import add_run_options, settings_from
@@ -13,6 +15,7 @@ from ocbf_traci.errors import InputError
 from ocbf_traci.study import DEFAULT_SEEDS, SHORT_FORMS
 
 if TYPE_CHECKING:
+    from ocbf_traci.settings import Settings
     from ocbf_traci.study.batch import Question
 
 # Each short form of --vary, the type of its values, and what they are.
@@ -79,7 +82,27 @@ def main(args: argparse.Namespace) -> int:
     question = Question(
         "compare", base, cases, command_line(), args.hindsight, axes_in(sweep), reference
     )
+    _warn_of_overload([case.settings for case in cases])
     return run_study(question, args)
+
+
+def _warn_of_overload(runs: list["Settings"]) -> None:
+    """For the heaviest demand. At its end, the study names the lightest that overloads a road."""
+    from ocbf_traci.results.notices import overload_notice
+    from ocbf_traci.scenario.foresight import foreseen_overload
+    from ocbf_traci.scenario.prepare import prepare, zones_to_control
+
+    controlled = [each for each in runs if each.is_controlled and each.penetration]
+    if not controlled:
+        return
+    heaviest = max(controlled, key=lambda each: each.demand_scale * each.least_headway)
+    with tempfile.TemporaryDirectory(prefix="ocbf-study-") as folder:
+        plan = prepare(heaviest, Path(folder))
+        found = foreseen_overload(plan, zones_to_control(plan.network, heaviest), heaviest)
+    if found:
+        where = f" on edge {found.edge} at demand × {heaviest.demand_scale:g}"
+        text = overload_notice(found.demand_vph, found.capacity_vph, heaviest.least_headway, where)
+        print(f"Warning: {text}", file=sys.stderr, flush=True)
 
 
 def _varied(assignment: str) -> tuple[str, list[Any]]:

@@ -51,18 +51,23 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _run(settings: "Settings", out: Path, overwrite: bool) -> int:
-    from ocbf_traci.results.notices import long_step_notice
+    from ocbf_traci.results.notices import OVERLOADED
     from ocbf_traci.runner.lifecycle import run_to_end
 
     stop_gently_on_signals()
-    said = ""
-    if settings.is_controlled and settings.step > settings.least_headway:
-        said = long_step_notice(settings.step, settings.least_headway)
-        print(f"Warning: {said}", file=sys.stderr)
-    summary = run_to_end(settings, out, overwrite=overwrite, progress=True, report=True).summary()
+    said = set()
+
+    def warn(text: str) -> None:
+        # An overload that was foreseen has slightly other figures at the end.
+        topic = text.partition(" from ")[0] if text.startswith(OVERLOADED) else text
+        if topic not in said:
+            said.add(topic)
+            print(f"Warning: {text}", file=sys.stderr, flush=True)
+
+    run = run_to_end(settings, out, overwrite=overwrite, progress=True, report=True, warn=warn)
+    summary = run.summary()
     for warning in summary["warnings"]:
-        if warning != said:
-            print(f"Warning: {warning}", file=sys.stderr)
+        warn(warning)
     print(_title(settings, summary["complete"]))
     for name, value in _rows(summary, settings):
         print(f"  {name:<14}{value}")

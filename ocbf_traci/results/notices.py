@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ocbf_traci.records import HANDOVER_REASONS
+from ocbf_traci.records import HANDOVER_REASONS, Overload
 from ocbf_traci.road.model import Network
 from ocbf_traci.settings import Settings
 
@@ -92,6 +92,11 @@ def overload_notice(demand_vph: float, capacity_vph: float, headway_s: float, wh
         "A queue must form, and drivers who follow closer can be quicker. Lower the demand "
         "(--demand-scale) or the headway (--set headway=)."
     )
+
+
+def edge_overload_notice(overload: Overload, headway_s: float) -> str:
+    where = f" on edge {overload.edge} from {overload.from_s:.0f} s to {overload.to_s:.0f} s"
+    return overload_notice(overload.demand_vph, overload.capacity_vph, headway_s, where)
 
 
 def study_overloads(summary: Iterable[Mapping[str, Any]], headway_s: float) -> list[str]:

@@ -17,9 +17,9 @@ from ocbf_traci.results.files import FORMAT
 from ocbf_traci.results.flow import flow_density
 from ocbf_traci.results.notices import (
     drivers_headway_notice,
+    edge_overload_notice,
     handover_notice,
     long_step_notice,
-    overload_notice,
     removal_notice,
     teleport_notice,
     why_no_cav,
@@ -72,12 +72,7 @@ def summarise(
     warnings += _why_figures_lack(vehicles, counts, totals, settings, ended=not stopped)
     overload = totals.overload
     if overload and counts["controlled"]:
-        where = f" on edge {overload.edge} from {overload.from_s:.0f} s to {overload.to_s:.0f} s"
-        warnings.append(
-            overload_notice(
-                overload.demand_vph, overload.capacity_vph, settings.least_headway, where
-            )
-        )
+        warnings.append(edge_overload_notice(overload, settings.least_headway))
     if totals.handover_reasons.keys() - {"script"}:  # attach has a notice of its own for those
         warnings.append(handover_notice(totals.handover_reasons))
     last_arrival_s = max(vehicles.known("arrival_s").tolist(), default=math.inf)

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,12 +17,13 @@ from ocbf_traci.cosim.options import refuse_unsafe
 from ocbf_traci.cosim.vehicle_records import Chooser, is_cav
 from ocbf_traci.results import files
 from ocbf_traci.results.log import Log
-from ocbf_traci.results.notices import signals_as_asked
+from ocbf_traci.results.notices import edge_overload_notice, long_step_notice, signals_as_asked
 from ocbf_traci.road.describe import describe
 from ocbf_traci.road.zones import find_geometry
 from ocbf_traci.runner.recording import Recording
 from ocbf_traci.runner.result import Result, with_trace_and_log
 from ocbf_traci.runner.saving import Saver
+from ocbf_traci.scenario.foresight import foreseen_overload
 from ocbf_traci.scenario.prepare import LOG, plainly_named, prepare, zones_to_control
 from ocbf_traci.settings import Settings
 from ocbf_traci.terminal import Progress, collecting_seldom, deferred_interrupt, set_up_progress
@@ -43,11 +45,21 @@ def run_settings(
 
 
 def run_to_end(
-    settings: Settings, out: Path | None, *, overwrite: bool, progress: bool, report: bool
+    settings: Settings,
+    out: Path | None,
+    *,
+    overwrite: bool,
+    progress: bool,
+    report: bool,
+    warn: Callable[[str], None] | None = None,
 ) -> "Run":
+    """`warn` is told, before the first step, of what is known to be amiss by then."""
     with set_up_progress(progress):
         run = Run(settings, out, overwrite=overwrite, report=report)
     with run:
+        if warn:
+            for warning in run.early_warnings():
+                warn(warning)
         run.until(math.inf, progress=progress, resumable=False)
     return run
 
@@ -99,6 +111,16 @@ class Run:
         if error and self.running:
             self._abort(error)
         self.close()
+
+    def early_warnings(self) -> list[str]:
+        """Those of its summary that can be given at the start."""
+        settings, headway_s = self.settings, self.settings.least_headway
+        found = list(self._plan.warnings)
+        if settings.is_controlled and settings.step > headway_s:
+            found.append(long_step_notice(settings.step, headway_s))
+        if overload := foreseen_overload(self._plan, self._zones, settings):
+            found.append(edge_overload_notice(overload, headway_s))
+        return found
 
     def step(self) -> None:
         self.sense()

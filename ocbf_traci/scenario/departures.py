@@ -7,6 +7,7 @@ vehicles are ended in them, and `cosim/ending.py` turns the rest away during the
 
 import math
 import xml.etree.ElementTree as ET
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ocbf_traci.scenario.xmlfile import seconds
@@ -88,6 +89,18 @@ class Departures:
             if self.end_s < math.inf:  # with no end, plain `sumo` does not wait for one either
                 self.due_s = max(self.due_s, end_s)
         return cuts
+
+    def spans(self, root: ET.Element) -> Iterator[tuple[ET.Element, float, float, float]]:
+        """Each vehicle or flow of vehicles, with its first and last time and its mean number."""
+        for _, element in _demand(root):
+            start_s = self._start(element)
+            if start_s is None or start_s >= self.end_s:
+                continue
+            if element.tag == "flow" and "id" in element.attrib:  # a calibrator's has none
+                count, last_s = self._flow(element, start_s, {})
+                yield element, start_s, last_s, count
+            elif element.tag in ("vehicle", "trip"):
+                yield element, start_s, start_s, 1
 
     def _start(self, element: ET.Element) -> float | None:
         text = element.get("begin" if element.tag in _FLOWS else "depart", "begin")
