@@ -1,6 +1,6 @@
 """Everything that is done to SUMO's vehicles, and undone when they are handed back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import Any
@@ -10,9 +10,9 @@ from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.noise import LANE_END_M, Noise
 from ocbf_traci.cosim.sl2015 import Sl2015Silencer
 from ocbf_traci.cosim.steering import Steering
-from ocbf_traci.road.model import Lane, Link
+from ocbf_traci.road.model import Lane
 from ocbf_traci.settings import Settings
-from ocbf_traci.traffic.vehicle import CENTRED_M, Driver, Vehicle
+from ocbf_traci.traffic.vehicle import CENTRED_M, Driver, LaneQueue, Vehicle
 
 NO_CHECKS, NO_LANE_CHANGES = 96, 0
 # Without this bit of the speed mode, SUMO tells other drivers that a vehicle will run a red light.
@@ -39,6 +39,7 @@ class _OwnModes:
     lane_change: int
     alignment: str | None = None  # while it makes way
     is_capped: bool = False  # a speed is set, under SUMO's own checks
+    cap_mps: float = inf  # that speed
 
     def lane_change_under(self, driver: Driver) -> int:
         if driver.sets_lane:
@@ -103,7 +104,7 @@ class Commands:
             vehicle.next_speed = -1.0
         elif was.sets_speed and not driver.sets_speed:
             api.setSpeedMode(name, own.speed)
-            self.steer(vehicle, None)
+            self.steer(vehicle, ())
         if driver.sets_speed and self.permissions_changed:
             api.updateBestLanes(name)  # it may have chosen its lanes while it waited to depart
         if driver is Driver.IN_ZONE:
@@ -161,8 +162,14 @@ class Commands:
         """Hold SUMO's driver below a speed, or stop doing so. SUMO's own checks stay on."""
         own = self._own[vehicle]
         if speed is not None or own.is_capped:
-            own.is_capped = speed is not None
+            own.is_capped, own.cap_mps = speed is not None, max(0.0, speed or 0.0)
             self._set_speed(vehicle.id, -1.0 if speed is None else max(0.0, speed))
+
+    def hold(self, vehicle: Vehicle, speed: float) -> None:
+        """Keep SUMO's driver below a speed for the next step, and below its cap."""
+        own = self._own.get(vehicle)
+        speed = min(speed, own.cap_mps) if own and own.is_capped else speed
+        self._api.slowDown(vehicle.id, speed, 0.0)
 
     def forget(self, vehicle: Vehicle) -> None:
         """It has left the road."""
@@ -178,8 +185,8 @@ class Commands:
         if speed != vehicle.next_speed or self._shared or vehicle in self.steering.stops:
             vehicle.next_speed = speed
             self._set_speed(vehicle.id, speed)
-            if vehicle in self.steering.late:
-                self.steering.steer_when_near(vehicle)
+            if vehicle in self.steering.brief:
+                self.steering.review(vehicle)
 
     def change_lane(self, vehicle: Vehicle, lane: Lane) -> None:
         """The request lasts one step, so that none outlives the gap that it was made for."""
@@ -203,8 +210,8 @@ class Commands:
     def move_sideways(self, vehicle: Vehicle, distance: float) -> None:
         self._api.changeSublane(vehicle.id, distance)
 
-    def steer(self, vehicle: Vehicle, link: Link | None) -> None:
-        self.steering.steer(vehicle, link)
+    def steer(self, vehicle: Vehicle, ahead: Sequence[tuple[LaneQueue, float]]) -> None:
+        self.steering.steer(vehicle, ahead)
 
     def slow_at_departure(self, vehicle: Vehicle) -> None:
         self._api.setPreviousSpeed(vehicle.id, vehicle.v, 0.0)

@@ -1,8 +1,9 @@
 """Ask SUMO where a vehicle is going: its route, its stops, and when it set off."""
 
+import zlib
 from collections.abc import Iterable
 from itertools import pairwise
-from math import inf
+from math import floor, inf
 from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call
@@ -12,7 +13,7 @@ from ocbf_traci.cosim.route_files import ArrivalWishes, RouteFileAttributes
 from ocbf_traci.cosim.steering import STEERING_STOP_S
 from ocbf_traci.fleet.ports import Stop
 from ocbf_traci.road.model import Lane, Link, Network
-from ocbf_traci.road.paths import Path, PathFinder
+from ocbf_traci.road.paths import Destination, Path, PathFinder
 from ocbf_traci.road.zones import OPEN_ROAD, Zone
 from ocbf_traci.traffic.trip import Trip
 from ocbf_traci.traffic.vehicle import Vehicle
@@ -42,6 +43,7 @@ class Itineraries:
         has_stops: bool,
     ) -> None:
         self.wishes = wishes
+        self._network = network
         self._has_stops = has_stops
         self._step: float = sumo.simulation.getDeltaT()
         self._turns: dict[Vehicle, dict[str, str]] = {}
@@ -73,22 +75,31 @@ class Itineraries:
         )
 
     def _paths_from(self, lane: Lane, vehicle: Vehicle, zone: Zone) -> tuple[Path, ...]:
-        if not (route := self._route_from(lane, vehicle)):
+        route, end = self._route_from(lane, vehicle)
+        if not route:
             return ()
         find = self._finders[zone].paths
-        return find(lane, route, vehicle.vtype.vehicle_class) or find(lane, route, "ignoring")
+        return find(lane, route, vehicle.vtype.vehicle_class, end) or find(lane, route, "ignoring")
 
     def open_road(self, vehicle: Vehicle, lane: Lane) -> Path | None:
         """The way on from a lane of the edge that a vehicle is on, outside the zones."""
-        route = self._route_from(lane, vehicle)
+        route, end = self._route_from(lane, vehicle)
         find = self._finders[OPEN_ROAD].open_road
-        return find(lane, route, vehicle.vtype.vehicle_class) if route else None
+        return find(lane, route, vehicle.vtype.vehicle_class, end) if route else None
 
-    def _route_from(self, lane: Lane, vehicle: Vehicle) -> tuple[str, ...]:
-        """Empty unless the lane is on the edge at which its route stands."""
+    def _route_from(
+        self, lane: Lane, vehicle: Vehicle
+    ) -> tuple[tuple[str, ...], Destination | None]:
+        """The edges that are left, and the lane in which a CAV is to arrive, if it has one. There
+        are no edges unless the lane is on the one at which its route stands."""
         route: tuple[str, ...] = self._api.getRoute(vehicle.id)
+        wish, end = self.wishes.arrival(vehicle.id) if self._has_stops else None, None
+        if wish and wish.lane != "current" and vehicle.automated:
+            if abs(wish.edge) < len(route):
+                route = route[: wish.edge % len(route) + 1]
+            end = _destination(vehicle, wish, self._network.edges[route[-1]].lanes)
         route = route[self._api.getRouteIndex(vehicle.id) :]
-        return route if route and route[0] == lane.edge else ()
+        return route if route and route[0] == lane.edge else (), end
 
     def wished_side(self, vehicle: Vehicle) -> int:
         """To which its own driver would like to change lane: 1 is left, −1 right and 0 neither."""
@@ -137,9 +148,6 @@ class Itineraries:
                     position = stop.startPos if passes else self._free_end(trip, lane, start, stop)
                     return Stop(start + min(float(position), lane.length - 0.01), is_plain)
             break
-        wish, place = self._arrival(trip) or (None, inf)
-        if wish and wish.names_a_lane and place <= trip.end + 0.01:
-            return Stop(min(place, trip.end - 0.01), is_plain=False)
         return Stop(inf)
 
     def _free_end(self, trip: Trip, lane: Lane, start: float, stop: Any) -> float:
@@ -199,6 +207,19 @@ class Itineraries:
 
     def departure_s(self, vehicle: Vehicle) -> float:
         return float(self._api.getDeparture(vehicle.id))
+
+
+def _destination(vehicle: Vehicle, wish: ArrivalWishes, lanes: list[Lane]) -> Destination | None:
+    """TraCI does not tell which lane SUMO drew for `random`, so the vehicle's id draws one."""
+    allowed = [lane for lane in lanes if vehicle.vtype.vehicle_class in lane.classes]
+    if not allowed:
+        return None
+    if wish.lane.isdigit():
+        lane = lanes[min(int(wish.lane), len(lanes) - 1)]
+    else:
+        draw = zlib.crc32(vehicle.id.encode()) if wish.lane == "random" else 0
+        lane = allowed[draw % len(allowed)]
+    return Destination(lane, floor(wish.position_on(lane.length)))  # so that routes can be shared
 
 
 def _lanes_of(trip: Trip) -> list[tuple[Lane, float]]:

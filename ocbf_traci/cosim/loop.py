@@ -21,6 +21,7 @@ from ocbf_traci.cosim.route_files import NO_FILES, RouteFileAttributes
 from ocbf_traci.cosim.steady import Steady
 from ocbf_traci.cosim.stepping import Stepping
 from ocbf_traci.cosim.trace import Trace
+from ocbf_traci.cosim.turns import Turns
 from ocbf_traci.cosim.vehicle_records import Chooser, VehicleRecords
 from ocbf_traci.errors import RunError
 from ocbf_traci.fleet.cav import Shared
@@ -114,6 +115,7 @@ class Cosimulation:
         self.fleet = Fleet(network, zones, shared, limits, itineraries, commands, coordinators)
         self._authority = self.fleet.authority
         self._is_controlled = settings.is_controlled
+        self._turns = Turns(sumo, network, commands, self._authority.may_take)
         self._stepping = Stepping(physics)
         self._lights = Lights(sumo, queues if settings.is_controlled else ())
         self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
@@ -199,6 +201,8 @@ class Cosimulation:
             self.log.record(now, fleet.in_zones.values(), fleet.drive)
         else:
             fleet.drive()
+        if self._turns.lanes and self._is_controlled:
+            self._turns.hold(self.vehicles.values(), now)
         if self._steady:
             self._steady.step()
         if self._inserter:

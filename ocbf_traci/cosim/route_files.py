@@ -40,7 +40,7 @@ class ArrivalWishes(NamedTuple):
     edge: int  # its number in the route
     position: str  # as SUMO's files give it
     speed: float | None
-    names_a_lane: bool
+    lane: str  # as SUMO's files give it
 
     def position_on(self, length_m: float) -> float:
         """Where a random position is asked for, the first that it can be."""
@@ -152,15 +152,15 @@ class RouteFileAttributes:
 
     def _note_arrival(self, element: ET.Element) -> None:
         speed = _number(element.get("arrivalSpeed"))
-        names_a_lane = element.get("arrivalLane", "current") != "current"
-        if speed is not None or names_a_lane:
+        lane = element.get("arrivalLane", "current")
+        if speed is not None or lane != "current":
             edge = _number(element.get("arrivalEdge"))
             table = self._flows if element.tag == "flow" else self._vehicles
             table[element.get("id", "")] = ArrivalWishes(
                 -1 if edge is None else int(edge),
                 element.get("arrivalPos", ""),
                 speed,
-                names_a_lane,
+                lane,
             )
 
 

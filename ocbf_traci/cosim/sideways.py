@@ -1,7 +1,7 @@
 """Where lane changes take time: find the vehicles that are in two lanes, and steer the CAVs."""
 
 from collections.abc import Callable, Iterable, Sequence
-from math import exp, inf
+from math import ceil, exp, inf
 from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call
@@ -45,7 +45,7 @@ class Sideways:
         self.shaded = []
         seen = {}
         for vehicle in vehicles:
-            vehicle.second_lane = None
+            vehicle.second_lane, vehicle.rear_lanes = None, ()
             if vehicle.queue is None:
                 continue
             lane, before = vehicle.queue.lane, vehicle.offset
@@ -60,7 +60,11 @@ class Sideways:
             if crossed or refused or not vehicle.driver.sets_speed:
                 vehicle.heading = 0
             if side := vehicle.heading or self._side(vehicle, lane, offset if crossed else before):
-                self._shade(vehicle, lane, side)
+                vehicle.second_lane = self._shade(vehicle, lane, side)
+                if vehicle.second_lane is None:
+                    vehicle.heading = 0
+            if vehicle.trail > CENTRED_M or vehicle.trail < -CENTRED_M:
+                self._shade_rear(vehicle, lane, side)
             if vehicle.driver.sets_speed and self._sublanes:
                 self._steer(vehicle, lane)
             if vehicle.automated:
@@ -68,29 +72,39 @@ class Sideways:
         self._seen = seen
 
     def _side(self, vehicle: Vehicle, lane: Lane, before: float) -> int:
-        """The side on which it is over the line, or is about to be."""
-        front, rear = vehicle.offset, vehicle.offset - vehicle.trail
+        """The side on which its front is over the line, or is about to be."""
+        front = vehicle.offset
         room = max(0.0, lane.width - vehicle.vtype.width) / 2 + CENTRED_M
         outward = max(0.0, abs(front) - abs(before)) / self._step
         reach = outward * DRIFT_S if self._sublanes or not outward else inf
         if abs(front) >= CENTRED_M and abs(front) + reach > room:
             return 1 if front > 0 else -1
-        return (1 if rear > 0 else -1) if abs(rear) > room + REAR_SLACK_M else 0
+        return 0
 
-    def _shade(self, vehicle: Vehicle, lane: Lane, side: int) -> None:
+    def _shade_rear(self, vehicle: Vehicle, lane: Lane, shaded: int) -> None:
+        """After changes at walking pace, the body can lie across several lanes."""
+        rear = vehicle.offset - vehicle.trail
+        over = abs(rear) - max(0.0, lane.width - vehicle.vtype.width) / 2 - REAR_SLACK_M
+        for number in range(1, 1 + ceil(over / lane.width)):
+            side = number if rear > 0 else -number
+            if side != shaded and (found := self._shade(vehicle, lane, side)):
+                vehicle.rear_lanes += (found,)
+
+    def _shade(self, vehicle: Vehicle, lane: Lane, side: int) -> tuple[LaneQueue, Shadow] | None:
+        """Put a vehicle on the lane that is so many from its own, if there is one."""
         queue, position = self._places.get((lane.edge, lane.index + side)), vehicle.position
         if queue is None and lane.link:  # the links beside its own are edges of their own
             source, via = lane.link.source, lane.link.via
             queue = self._places.get((source.edge, source.index + side))
             position += source.length + sum(each.length for each in via[: via.index(lane)])
         if queue is None:
-            vehicle.heading = 0
-            return
+            return None
         offset = vehicle.offset - side * (lane.width + queue.lane.width) / 2
-        vehicle.second_lane = (queue, shadow := Shadow(vehicle, position, offset))
+        shadow = Shadow(vehicle, position, offset)
         if not queue.shadows:
             self.shaded.append(queue)
         queue.shadows += (shadow,)
+        return queue, shadow
 
     def _steer(self, vehicle: Vehicle, lane: Lane) -> None:
         """In sublanes SUMO stops a change as soon as the body is over the line, or for a
@@ -131,6 +145,8 @@ def _is_hemmed_in(vehicle: Vehicle) -> bool:
 
 def _zone_start(network: Network, lane: Lane, starts: dict[str, float], hops: int = 4) -> float:
     """How far from a lane's start a zone begins, if the road leads nowhere else."""
+    if lane.is_shared:  # its driver must be free to make room for oncoming traffic
+        return inf
     if lane.edge in starts:
         return starts[lane.edge]
     links = [lane.link] if lane.link else network.edges[lane.edge].links

@@ -259,13 +259,9 @@ class ControlAuthority:
             cav.hand_back_from = traversal.trip.end + release_m(traversal)
 
     def steer(self, traversal: Traversal) -> None:
-        vehicle, trip, link = traversal.vehicle, traversal.trip, None
-        if vehicle.queue and not vehicle.queue.lane.internal:
-            if vehicle.driver is Driver.IN_ZONE:
-                link = trip.legs[0].link
-            elif trip.zone is OPEN_ROAD:
-                link = trip.next_link
-        self._commands.steer(vehicle, link)
+        vehicle, trip = traversal.vehicle, traversal.trip
+        is_ours = vehicle.driver is Driver.IN_ZONE or trip.zone is OPEN_ROAD
+        self._commands.steer(vehicle, trip.upcoming if is_ours and vehicle.queue else ())
 
     def note_stop(self, traversal: Traversal) -> str:
         """Find a vehicle's next stop. Gives a reason if that is one for its own driver to make."""

@@ -33,8 +33,10 @@ def release_m(traversal: Traversal) -> float:
 
 def left_to_sumo_from(traversal: Traversal, itineraries: Itineraries) -> float:
     """Where a CAV that is automated everywhere needs SUMO's driver: before a stop, a lane's end
-    or a junction that no zone controls."""
+    or a junction that no zone controls, and on a lane that both directions share."""
     trip, limits = traversal.trip, traversal.limits
+    if trip.path.exit.is_shared:
+        return -inf
     top = limits.top_speed
     approach_m = top * (top / (2 * limits.comfortable_decel) + SETTLING_IN_S + limits.safe_set.step)
     place = traversal.stop - approach_m

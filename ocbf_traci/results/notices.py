@@ -23,18 +23,25 @@ def why_no_zone(network: Network) -> str:
         if junction.left_to_sumo and junction.links
     ]
     signals = [junction.id for junction in meeting if junction.signalised]
-    crossings = [junction.id for junction in meeting if not junction.signalised]
+    crossings = [
+        junction.id for junction in meeting if junction.has_footways and not junction.signalised
+    ]
+    shared = [junction.id for junction in meeting if junction.ends_shared_lane]
     causes = []
     if signals:
         causes.append(f"a traffic signal ({_some(signals)})")
     if crossings:
         causes.append(f"a pedestrian crossing ({_some(crossings)})")
+    if shared:
+        causes.append(f"a lane that both directions share ({_some(shared)})")
     if not causes:
         return (
             f"{NOTHING_CONTROLLED}: no roads merge or cross in this network, and no lane ends. "
             "Give a network that has such a place."
         )
-    remedy = "build the network without its crossings."
+    remedy = (
+        "build the network without its crossings." if crossings else "give each direction a lane."
+    )
     if signals:
         remedy = "run with --signals off, which removes the signals."
     return (

@@ -25,6 +25,9 @@ def describe(network: Network, zones: list[Zone], settings: Settings) -> dict[st
         "with_pedestrian_crossings": sorted(
             name for name, junction in network.junctions.items() if junction.has_footways
         ),
+        "ending_shared_lanes": sorted(
+            name for name, junction in network.junctions.items() if junction.ends_shared_lane
+        ),
         "lanes": [_lane(lane, owners, starts, settings) for lane in lanes_in_sight(network, zones)],
         "zones": [
             _zone(network, zone, settings) for zone in counting(zones, "Describing", "zones")

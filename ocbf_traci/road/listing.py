@@ -115,6 +115,9 @@ def _left_to_sumo(network: Network) -> list[str]:
             for junction in network.junctions.values()
             if junction.has_footways and not junction.signalised
         ),
+        "Ending a lane that both directions share, and left to SUMO": sorted(
+            junction.id for junction in network.junctions.values() if junction.ends_shared_lane
+        ),
     }
     return [_counted(title, names) for title, names in groups.items() if names]
 

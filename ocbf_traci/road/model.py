@@ -31,6 +31,7 @@ class Lane:
     class_speeds: dict[str, float] | None = None  # lower limits, for some vehicle classes
     stop_offset: float = 0.0  # how far before its end a vehicle waits
     has_opposite: bool = False  # vehicles may overtake on the oncoming lane beside it
+    is_shared: bool = False  # its edge is used in both directions
     # The rear and front of each thing that stands in it now, and is worth a lane change.
     blocked: tuple[tuple[float, float], ...] = ()
 
@@ -110,6 +111,7 @@ class Edge:
     end: str
     lanes: list[Lane]
     type: str = ""
+    twin: str = ""  # the edge that runs the other way on the same lanes
 
     @property
     def length(self) -> float:
@@ -131,6 +133,7 @@ class Junction:
     id: str
     signalised: bool
     has_footways: bool = False
+    ends_shared_lane: bool = False  # of a road that is used in both directions
     incoming: list[Edge] = field(default_factory=list)
 
     @property
@@ -143,8 +146,8 @@ class Junction:
 
     @property
     def left_to_sumo(self) -> bool:
-        """The plugin drives no CAV through signals or pedestrian crossings."""
-        return self.signalised or self.has_footways
+        """The plugin drives no CAV through signals, pedestrian crossings or a shared lane's end."""
+        return self.signalised or self.has_footways or self.ends_shared_lane
 
 
 @dataclass(eq=False, slots=True)

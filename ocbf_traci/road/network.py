@@ -145,6 +145,12 @@ class _Reader:
             given = self._stop_offsets.get(lane.id) or self._stop_offsets.get(lane.edge)
             if given and "passenger" in _classes(given.get("vClasses"), given.get("exceptions")):
                 lane.stop_offset = float(given["value"])
+        for edge in [each for each in self._edges.values() if each.twin]:
+            if any(lane.classes - NOT_MOTORS - {"ignoring"} for lane in edge.lanes):  # no railway
+                for lane in edge.lanes:
+                    lane.is_shared = True
+                for name in (edge.start, edge.end):
+                    self._junctions[name].ends_shared_lane = True
         network = Network(self._lanes, self._edges, self._junctions, self._roundabouts)
         limit_classes(network, self._class_speeds)
         return network
@@ -164,6 +170,7 @@ class _Reader:
         else:
             self._edges[name] = edge = Edge(name, attributes["from"], attributes["to"], [])
             edge.type = attributes.get("type", "")
+            edge.twin = attributes.get("bidi", "")
             self._junction_named(edge.start)
             self._junction_named(edge.end).incoming.append(edge)
 

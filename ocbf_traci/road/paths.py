@@ -16,6 +16,10 @@ SHORT_EDGE_M = 25.0  # a change is planned on a shorter edge only if it must be.
 SHORT_BLOCK_M = 60.0  # ...or on a shorter one between two junctions, as in a roundabout
 BETWEEN_DEADLINES_M = 25.0  # so that one who waits to change twice does not block the second
 NO_WAY = 1e3  # the trouble of a route that cannot be driven after the zone
+WRONG_ARRIVAL = 4.0  # that of ending a trip in another lane than was asked for
+# A trip that ends this soon after the zone has its lane changes in the zone, if it can...
+ARRIVING_M = 150.0
+LATE_CHANGE = 0.5  # ...because this is the trouble of each that is left
 ROUNDING = 1e-6
 
 
@@ -41,8 +45,15 @@ class Turn(NamedTuple):
     deadline: float
 
 
+class Destination(NamedTuple):
+    """The lane in which a trip is to end, and the position there."""
+
+    lane: Lane
+    position: float
+
+
 class Halt(NamedTuple):
-    """A line after the zone: a signal, a junction with others, or the end of a lane."""
+    """A line after the zone: a signal, a junction with others, or where its lane must be left."""
 
     line: float
     link: Link | None
@@ -95,21 +106,35 @@ class Route:
     """Some edges through a zone and a few after it, for one class of vehicle."""
 
     def __init__(
-        self, network: Network, zone: Zone, edges: list[Edge], inside: int, vehicle_class: str
+        self,
+        network: Network,
+        zone: Zone,
+        edges: list[Edge],
+        inside: int,
+        vehicle_class: str,
+        destination: Destination | None = None,
     ) -> None:
+        """A destination is on the last of the edges."""
         self.vehicle_class = vehicle_class
         self.edges = edges
         self._network = network
         self._inside = inside
         self._paths: dict[tuple[int, Lane], tuple[Path, ...]] = {}
         self._values: list[dict[Lane, _Value]] = [{} for _ in edges]
+        self._destination = destination
+        lengths = [each.length for each in edges]  # as far as they are driven
+        if destination:
+            lengths[-1] = destination.position
+        arrives_soon = destination and sum(lengths[inside:]) < ARRIVING_M
         for number in reversed(range(len(edges))):
             edge = edges[number]
-            usable = edge.length - (zone.starts[edge.id] if number < inside else 0.0)
-            matters = sum(each.length for each in edges[inside : number + 1]) <= FAR_AHEAD_M
+            usable = lengths[number] - (zone.starts[edge.id] if number < inside else 0.0)
+            matters = sum(lengths[inside : number + 1]) <= FAR_AHEAD_M
             is_block = all(network.junctions[each].has_conflicts for each in (edge.start, edge.end))
             short_m = SHORT_BLOCK_M if is_block else SHORT_EDGE_M
-            self._value_lanes(number, max(0.0, short_m / max(usable, 1.0) - 1), int(matters))
+            trouble = max(0.0, short_m / max(usable, 1.0) - 1)
+            trouble += LATE_CHANGE if arrives_soon and number >= inside else 0.0
+            self._value_lanes(number, trouble, int(matters))
 
     def neighbour(self, number: int, lane: Lane, side: int) -> Lane | None:
         lanes, index = self.edges[number].lanes, lane.index + side
@@ -142,7 +167,8 @@ class Route:
         values, lanes = self._values[number], self.edges[number].lanes
         for lane in lanes:
             if number + 1 == len(self.edges):
-                values[lane] = _Value(0.0, 0, -inf)
+                is_wrong = self._destination and lane is not self._destination.lane
+                values[lane] = _Value(WRONG_ARRIVAL if is_wrong else 0.0, 0, -inf)
             else:
                 stuck = _Value(inf if number < self._inside else NO_WAY, 0, 0.0)
                 ways = (self._by(number, link) for link in self._links(number, lane))
@@ -152,9 +178,10 @@ class Route:
                 if beside := self.neighbour(number, lane, side):
                     its, own = values[beside], values[lane]
                     reach = -its.haste - min(BETWEEN_DEADLINES_M, -its.haste / 3)
-                    new = _Value(
-                        its.trouble + trouble, its.changes + count, -min(lane.length, reach), side
-                    )
+                    reach = min(reach, lane.length)
+                    if self._destination and number + 1 == len(self.edges):
+                        reach = min(reach, self._destination.position)
+                    new = _Value(its.trouble + trouble, its.changes + count, -reach, side)
                     if new.trouble < own.trouble - ROUNDING or (own.side and new < own):
                         values[lane] = new
 
@@ -231,6 +258,9 @@ class Route:
             for lane in (*link.via, link.target):
                 onward.append((lane, line))
                 line += lane.length
+        else:
+            if self._destination and self._values[-1][lane].side:
+                halts.append(Halt(line - lane.length + self._destination.position, None, lane))
         return tuple(onward), tuple(halts)
 
 
@@ -240,13 +270,19 @@ class PathFinder:
     def __init__(self, network: Network, zone: Zone) -> None:
         self._network = network
         self._zone = zone
-        self._routes: dict[tuple[tuple[str, ...], str], Route] = {}
+        self._routes: dict[tuple[tuple[str, ...], str, Destination | None], Route] = {}
 
     def forget(self) -> None:
         """Permissions have changed."""
         self._routes.clear()
 
-    def paths(self, lane: Lane, route: Sequence[str], vehicle_class: str) -> tuple[Path, ...]:
+    def paths(
+        self,
+        lane: Lane,
+        route: Sequence[str],
+        vehicle_class: str,
+        destination: Destination | None = None,
+    ) -> tuple[Path, ...]:
         """``route`` starts with the lane's edge. There are none if it cannot be driven."""
         inside = 1
         while (
@@ -255,18 +291,31 @@ class PathFinder:
             and route[inside] not in route[:inside]
         ):
             inside += 1
-        return self._route(lane, route, inside, vehicle_class).paths(0, lane)
+        return self._route(lane, route, inside, vehicle_class, destination).paths(0, lane)
 
-    def open_road(self, lane: Lane, route: Sequence[str], vehicle_class: str) -> Path:
+    def open_road(
+        self,
+        lane: Lane,
+        route: Sequence[str],
+        vehicle_class: str,
+        destination: Destination | None = None,
+    ) -> Path:
         """The way on from a lane outside the zones. ``route`` starts with the lane's edge."""
-        return self._route(lane, route, 0, vehicle_class).open_road(lane)
+        return self._route(lane, route, 0, vehicle_class, destination).open_road(lane)
 
-    def _route(self, lane: Lane, route: Sequence[str], inside: int, vehicle_class: str) -> Route:
+    def _route(
+        self,
+        lane: Lane,
+        route: Sequence[str],
+        inside: int,
+        vehicle_class: str,
+        destination: Destination | None,
+    ) -> Route:
         known, seen_m = max(inside, 1), 0.0
         while known < len(route) and (known < inside + EDGES_AHEAD or seen_m < sight_m(lane)):
             known, seen_m = known + 1, seen_m + self._network.edges[route[known]].length
-        key = (tuple(route[:known]), vehicle_class)
+        key = (tuple(route[:known]), vehicle_class, destination if known == len(route) else None)
         if key not in self._routes:
             edges = [self._network.edges[name] for name in key[0]]
-            self._routes[key] = Route(self._network, self._zone, edges, inside, vehicle_class)
+            self._routes[key] = Route(self._network, self._zone, edges, inside, *key[1:])
         return self._routes[key]

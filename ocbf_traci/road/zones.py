@@ -206,6 +206,8 @@ def _choose(network: Network, zones: list[Zone], names: list[str]) -> list[Zone]
             cause = f"Junction {name!r} is signalised, and is left to SUMO"
         elif junction.has_footways:
             cause = f"Junction {name!r} has pedestrian crossings, and is left to SUMO"
+        elif junction.ends_shared_lane:
+            cause = f"Junction {name!r} ends a lane that both directions share, and is left to SUMO"
         else:
             cause = f"No paths merge or cross at junction {name!r}"
         real = sorted(each for zone in zones for each in zone.junctions)

@@ -90,16 +90,6 @@ class Trip:
         return next((line for link, line in self.links if link.conflicts), inf)
 
     @property
-    def next_link(self) -> Link | None:
-        """The one by which it leaves its lane, unless it is on one or its way ends."""
-        if self.vehicle.queue is None or not self.upcoming:
-            return None
-        lane = self.upcoming[0][0].lane
-        return lane.link or next(
-            (e for e in self.vehicle.queue.lane.links if e.target is lane), None
-        )
-
-    @property
     def halt(self) -> float:
         """The first place after the zone at which it may have to stop."""
         return self.origin + self.path.halts[0].line if self.path.halts else inf

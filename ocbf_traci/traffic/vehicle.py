@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import Enum
-from math import inf
+from math import exp, inf
 from typing import NamedTuple
 
 from ocbf_traci.road.model import Lane, Link, Network
@@ -117,15 +117,18 @@ class Vehicle:
     offset: float = 0.0  # from its lane's centre, towards the lane of the next index
     trail: float = 0.0  # how far its rear lags behind that: it follows as the vehicle moves on
     heading: int = 0  # the side to which it was told to change, until its centre is over the line
-    second_lane: tuple[LaneQueue, Shadow] | None = None
+    second_lane: tuple[LaneQueue, Shadow] | None = None  # that its front is in, or heads for
+    rear_lanes: tuple[tuple[LaneQueue, Shadow], ...] = ()  # others, that only its rear is still in
 
     @property
     def position(self) -> float:
         return self.x - self.base
 
-    def is_clear_of(self, other: Vehicle, sideways_m: float) -> bool:
-        """Whether the two could pass each other, with the other's front this far to the side."""
-        apart = [sideways_m - its + own for its in (0, other.trail) for own in (0, self.trail)]
+    def is_clear_of(self, other: Vehicle, sideways_m: float, to_go_m: float = 0.0) -> bool:
+        """Whether the two could pass each other, with the other's front this far to the side.
+        Its own rear has ``to_go_m`` in which to follow, before it is level with the other."""
+        trail = self.trail * exp(-to_go_m / self.vtype.length) if to_go_m > 0 else self.trail
+        apart = [sideways_m - its + own for its in (0, other.trail) for own in (0, trail)]
         least = (self.vtype.width + other.vtype.width) / 2
         return not (self.heading or other.heading) and (min(apart) > least or max(apart) < -least)
 

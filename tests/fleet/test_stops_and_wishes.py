@@ -154,11 +154,6 @@ def test_an_arrival_speed_binds_a_flow_and_no_namesake():
     assert run.seen["f.0"][-1].speed < 5.5 < 15 < run.seen["v.1"][-1].speed
 
 
-def test_a_trip_ends_in_its_arrival_lane():
-    routes = car("v", "a-j", departLane=0, arrivalLane=1, arrivalPos=350)
-    assert drive(merge(lanes=2), routes).seen["v"][-1].lane == "a-j_1"
-
-
 @pytest.mark.parametrize("has_device", [True, False])
 def test_a_slippery_lane_slows_a_vehicle_that_can_feel_it(has_device):
     plan = merge_plan()

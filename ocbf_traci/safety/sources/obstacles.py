@@ -23,14 +23,21 @@ def obstacles(traversal: Traversal, scene: Scene) -> Finding:
     vehicle, reach = traversal.vehicle, sight(traversal, scene)
     lanes = [(queue, start, vehicle.offset) for queue, start in traversal.trip.in_view]
     others: list[Shadow] = []  # placed on its own odometer, and beside its own centre
-    if vehicle.second_lane:  # then it has a leader in both lanes
-        queue, shadow = vehicle.second_lane
+    second = vehicle.second_lane
+    for queue, shadow in (second, *vehicle.rear_lanes) if second else vehicle.rear_lanes:
+        is_front_in = second is not None and queue is second[0]  # then it has a leader there too
         for each, start in _from(scene.queues, queue, vehicle.x - shadow.position, reach):
             lanes.append((each, start, shadow.offset))
             ahead = [other for other in each.vehicles if start + other.position > vehicle.x]
             others += [
                 Shadow(other, start + other.position, other.offset - shadow.offset)
                 for other in ahead[-2:]
+                if is_front_in
+                or not vehicle.is_clear_of(
+                    other,
+                    other.offset - shadow.offset,
+                    start + other.position - other.vtype.length - vehicle.x + vehicle.vtype.length,
+                )
             ]
     pedestrian_gap = inf
     found: list[Constraint] = []

@@ -1,0 +1,99 @@
+"""What imported maps have and drawn ones lack: very short edges, shared lanes, little room."""
+
+import functools
+
+import pytest
+from small_roads import CALM, built, car, crossroads, drive, merge
+
+from ocbf_traci.cli.main import main
+from testbed.generated_networks import Plan
+
+SLOW_CHANGES = ("--lanechange.duration=3", "--lateral-resolution=0.8")
+
+
+@functools.cache
+def widening():
+    """One lane becomes two at p and, 3 m on, three at q. Only the leftmost leads to n."""
+    plan = Plan()
+    for name, x, y in (("a", -120, 0), ("p", 0, 0), ("q", 9, 0), ("x", 60, 0), ("e", 160, 0)):
+        plan.node(name, x, y)
+    plan.node("n", 60, 100)
+    plan.node("s", 60, -100)
+    for ends, lanes in (("ap", 1), ("pq", 2), ("qx", 3), ("xe", 2), ("xn", 1), ("sx", 1)):
+        plan.edge(*ends, lanes, 14, 1 + (ends != "sx"))
+    plan.nodes[1]["radius"] = plan.nodes[2]["radius"] = 1
+    plan.edges[1]["length"] = 3
+    plan.connect("a-p", "p-q", [(0, 0), (0, 1)])
+    plan.connect("p-q", "q-x", [(0, 0), (1, 1), (1, 2)])
+    plan.connect("q-x", "x-e", [(0, 0), (1, 1)])
+    plan.connect("q-x", "x-n", [(2, 0)])
+    return built(plan)
+
+
+@pytest.mark.parametrize("route", ["a-p p-q q-x x-e", "a-p p-q q-x x-n", "a-p p-q"])
+def test_an_edge_that_is_shorter_than_a_step_stops_nobody(route):
+    """They set off from different places, so that their steps fall differently."""
+    routes = "".join(car(f"v{i}", route, 8 * i, departPos=5 + 2 * i) for i in range(7))
+    run = drive(widening(), routes, step=1)
+    assert run.summary["handover_reasons"] == {}
+    for name in run.seen:
+        assert run.braking(name) < 4.51
+        assert len({each.lane for each in run.on("q-x", name)}) <= 1
+
+
+@pytest.mark.parametrize("option", SLOW_CHANGES)
+@pytest.mark.parametrize("left_m", [6, 18])
+def test_two_slow_changes_just_before_the_line_end_in_the_turn(option, left_m):
+    routes = car("v", "w-x x-s", departLane=2, departPos=-left_m, departSpeed=0)
+    run = drive(crossroads("priority", 3), routes, option)
+    assert run.summary["handover_reasons"] == {}
+    assert run.on("x-s")[0].time < 20
+
+
+@functools.cache
+def bridge(width_m=3.2):
+    """Both directions share the lane from p to q. A side road joins at j, before it."""
+    plan = Plan()
+    for name, x in (("a", -260), ("j", -70), ("p", -30), ("q", 50), ("c", 250)):
+        plan.node(name, x, 0)
+    plan.node("b", -200, -90)
+    plan.edge("b", "j", 1, 14)
+    for ends in ("aj", "jp", "pq", "qc"):
+        for start, end in (ends, ends[::-1]):
+            plan.edge(start, end, 1, 14, 2)
+            if ends == "pq":
+                plan.edges[-1] |= {"spreadType": "center", "bidi": "true", "width": width_m}
+    return built(plan)
+
+
+@pytest.mark.parametrize("automated", ["zones", "everywhere"])
+@pytest.mark.parametrize(("width_m", "options"), [(3.2, ()), (5, ("--lateral-resolution=0.8",))])
+def test_cavs_get_past_each_other_on_a_lane_that_both_directions_share(automated, width_m, options):
+    routes = f'<vType id="t" {CALM}/>' + "".join(
+        car(f"e{i}", "a-j j-p p-q q-c", 13 * i, type="t")
+        + car(f"w{i}", "c-q q-p p-j j-a", 13 * i + 3 * (i + 1), type="t")
+        for i in range(3)
+    )
+    run = drive(bridge(width_m), routes, *options, step=0.5, automated=automated)
+    assert any(each.commanded for each in run.seen["e0"])
+    assert max(map(run.arrival_s, run.seen)) < 130
+
+
+def test_inspect_says_why_the_ends_of_a_shared_lane_are_no_zones(capsys):
+    assert main(["inspect", "--net", str(bridge())]) == 0
+    assert "both directions share, and left to SUMO: p, q" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("edges", "position", "automated"),
+    [("a-j", 350, "zones"), ("a-j j-k", 15, "zones"), ("a-j j-k", 280, "everywhere")],
+)
+def test_a_cav_drives_itself_to_its_arrival_lane(edges, position, automated):
+    routes = "".join(
+        car(f"v{i}", edges, i, departLane=i % 2, arrivalLane=lane, arrivalPos=position)
+        for i, lane in enumerate((1, "first", 0, 1, 1))
+    )
+    run = drive(merge(lanes=2), routes, automated=automated)
+    assert [run.seen[f"v{i}"][-1].lane[-1] for i in range(5)] == list("10011")
+    assert run.summary["handover_reasons"] == {}
+    assert all(each.commanded for name in run.seen for each in run.on("a-j", name)[1:])
