@@ -1,10 +1,12 @@
 """A seeded safety sweep, judged from SUMO's trajectories.
 
     python -m benchmarks.campaign --vehicles 300000    run the campaign, or resume it
+    python -m benchmarks.campaign --ordinary           only cases with ordinary vehicles and code
     python -m benchmarks.campaign --case 17            repeat one case, and keep its files
 
-Numbers from 1,000,000 on are cases with a hazard, and from 2,000,000 on those of the wide draw.
-A sweep mixes all three. For fresh cases, give --first-case a number that no sweep has reached.
+Numbers from 1,000,000 on are cases with a hazard, from 2,000,000 on those of the wide draw, and
+from 3,000,000 on the roads of real towns. A sweep mixes all four. For fresh cases, give
+--first-case a number that no sweep has reached. A case that fails is run in plain SUMO, and shrunk.
 The exit status is 1 if a case fails.
 """
 
@@ -21,66 +23,105 @@ from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 
-from benchmarks.campaign_cases import case_numbers, draw_case, write_case
-from ocbf_traci.errors import OcbfError
-from ocbf_traci.runner import run_settings
-from ocbf_traci.scenario.load import load_settings
+from benchmarks.campaign_cases import Case, case_numbers, draw_case
+from benchmarks.campaign_shrink import shrink
+from benchmarks.campaign_summary import diagnosis, print_failure, print_summary
+from benchmarks.campaign_trial import run_case
 from ocbf_traci.study.inputs import versions
 from ocbf_traci.study.process import available_cores
-from testbed.faults import FAULTS, LISTED_APART, Finding, findings
+from testbed.faults import FAULTS, LISTED_APART, Finding, worst_fault
 
-# A deadlocked case ends early. The longest planned wait is a breakdown of 70 s.
-LIMITS = {"stall_limit": 90, "drain_limit": 3600}
+SHRINK_S = 10.0  # for each case that fails
 CASE_TIMEOUT_S = 600
 # A fork server sends an exit status once. Of two threads that read it, the second gets this.
 STATUS_LOST = 255
 
 
-def try_case(number: int, folder: Path) -> Finding:
-    """Run one case in `folder`, and judge it. Each kind of finding is a list of sentences."""
-    case = draw_case(number)
-    source = write_case(case, folder / "input")
-    try:
-        settings = load_settings(**source, **case.settings, **LIMITS, fcd=True, fcd_format="csv")
-        result = run_settings(settings, folder / "run", overwrite=True, report=False)
-    except OcbfError as error:
-        return {"errors": [str(error)]}
-    return findings(result)
+def try_case(number: int, folder: Path, plain: bool = True, shrink_s: float = SHRINK_S) -> Finding:
+    """Run one case in `folder`, and judge it. Each kind of finding is a list of sentences.
+
+    A case that fails also has its `cause`, the counts of `plain` SUMO, and what it was `shrunk` to.
+    """
+    finding = run_case(draw_case(number), folder, plain)
+    if "plain" in finding:
+        finding["plain"] = _counts(finding["plain"])
+    return finding | _shrunk(number, finding, folder, shrink_s)
 
 
-def _leave_finding(number: int, folder: Path) -> None:
+def _shrunk(number: int, finding: Finding, folder: Path, limit_s: float) -> Finding:
+    """The files of the smallest case are left in `folder`, under shrunk/."""
+    if not limit_s or "cause" not in finding:
+        return {}
+    case, kind, place = draw_case(number), worst_fault(finding), folder / "shrunk"
+    best, sizes = folder / "best", {}
+
+    def still_fails(smaller: Case) -> bool:
+        shutil.rmtree(place, ignore_errors=True)
+        try:
+            found = run_case(smaller, place)
+        except Exception:  # another fault, and no reason to lose this one
+            return False
+        if found.get(kind):
+            sizes[str(smaller)] = found["vehicles"]
+            shutil.rmtree(best, ignore_errors=True)
+            place.rename(best)
+        return bool(found.get(kind))
+
+    smallest = str(shrink(case, still_fails, finding["cause"]["time_s"], limit_s))
+    shutil.rmtree(place, ignore_errors=True)
+    if not sizes:
+        return {}
+    best.rename(place)  # where its config.toml expects it
+    return {"shrunk": f"{smallest} ({sizes[smallest]} vehicles)"}
+
+
+def _counts(finding: Finding) -> dict[str, int]:
+    return {kind: len(finding.get(kind, ())) for kind in (*FAULTS, *LISTED_APART)}
+
+
+def _leave_finding(number: int, folder: Path, plain: bool, shrink_s: float) -> None:
     try:
-        finding = try_case(number, folder)
+        finding = try_case(number, folder, plain, shrink_s=0)
     except Exception as error:  # --case shows the whole traceback
         finding = {"errors": [f"{type(error).__name__}: {error}"]}
     finding["cpu_ms"] = round(1000 * sum(os.times()[:4]))  # with netconvert's
-    (folder / "finding.json").write_text(json.dumps(finding), encoding="utf-8")
+    _leave(finding, folder)  # already now, since a smaller case may crash or hang
+    if shrunk := _shrunk(number, finding, folder, shrink_s):
+        _leave(finding | shrunk, folder)
 
 
-def _try_apart(number: int) -> Finding:
+def _leave(finding: Finding, folder: Path) -> None:
+    (folder / "finding.part").write_text(json.dumps(finding), encoding="utf-8")
+    (folder / "finding.part").replace(folder / "finding.json")
+
+
+def _try_apart(number: int, plain: bool = True, shrink_s: float = SHRINK_S) -> Finding:
     """A process for each case: libsumo holds one simulation, and a crash is a finding too."""
     context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
     with tempfile.TemporaryDirectory(prefix="ocbf-campaign-") as name:
-        process = context.Process(target=_leave_finding, args=(number, Path(name)))
+        process = context.Process(target=_leave_finding, args=(number, Path(name), plain, shrink_s))
         process.start()
-        process.join(CASE_TIMEOUT_S)
+        process.join(CASE_TIMEOUT_S + shrink_s)
+        trouble, left = "", Path(name, "finding.json")
         if process.is_alive():
             process.kill()
             process.join()
-            finding = {"errors": [f"it took over {CASE_TIMEOUT_S} s"]}
-        elif process.exitcode not in (0, STATUS_LOST) or not Path(name, "finding.json").exists():
-            finding = {"errors": [f"its process ended with status {process.exitcode}"]}
-        else:
-            finding = json.loads(Path(name, "finding.json").read_text(encoding="utf-8"))
-    counts = {kind: len(finding.get(kind, ())) for kind in (*FAULTS, *LISTED_APART)}
+            trouble = f"it took over {CASE_TIMEOUT_S} s"
+        elif process.exitcode not in (0, STATUS_LOST) or not left.exists():
+            trouble = f"its process ended with status {process.exitcode}"
+        finding = json.loads(left.read_text(encoding="utf-8")) if left.exists() else {}
+    if trouble and not worst_fault(finding):
+        finding = {"errors": [trouble]}
+    counts = _counts(finding)
     counts |= {size: finding.get(size, 0) for size in ("vehicles", "rows", "cpu_ms")}
     examples = [finding[kind][0] for kind in FAULTS if counts[kind]]
-    return {"case": number, "code": versions()["code"], "counts": counts, "examples": examples}
+    found = {"case": number, "code": versions()["code"], "counts": counts, "examples": examples}
+    return found | {key: finding[key] for key in ("cause", "plain", "shrunk") if key in finding}
 
 
 def _sweep(done: dict[int, Finding], args: argparse.Namespace) -> Iterator[Finding]:
     """New findings, until the cases in `done` hold enough vehicles or time is up."""
-    numbers = (number for number in case_numbers(args.first_case) if number not in done)
+    numbers = (n for n in case_numbers(args.first_case) if n not in done and _is_wanted(n, args))
     deadline = time.monotonic() + 60 * args.minutes
     running: set[Future[Finding]] = set()
     with ThreadPoolExecutor(args.jobs) as pool:
@@ -89,11 +130,15 @@ def _sweep(done: dict[int, Finding], args: argparse.Namespace) -> Iterator[Findi
             broken = totals["errors"] >= 20 and not totals["vehicles"]
             wanted = totals["vehicles"] < args.vehicles and time.monotonic() < deadline
             while wanted and not broken and len(running) < args.jobs:
-                running.add(pool.submit(_try_apart, next(numbers)))
+                running.add(pool.submit(_try_apart, next(numbers), args.plain, args.shrink_s))
             if not running:
                 return
             finished, running = wait(running, return_when=FIRST_COMPLETED)
             yield from (future.result() for future in finished)
+
+
+def _is_wanted(number: int, args: argparse.Namespace) -> bool:
+    return not args.ordinary or draw_case(number).is_ordinary
 
 
 def _stored(log: Path, keep_passed: bool) -> dict[int, Finding]:
@@ -111,20 +156,12 @@ def _totals(done: dict[int, Finding]) -> Counter[str]:
     return sum((Counter(found["counts"]) for found in done.values()), Counter())
 
 
-def _print_failure(found: Finding) -> None:
-    faults = ", ".join(
-        f"{kind} {found['counts'][kind]}" for kind in FAULTS if found["counts"][kind]
-    )
-    print(f"python -m benchmarks.campaign --case {found['case']}  # {faults}")
-    print(f"    {draw_case(found['case'])}", *found["examples"], sep="\n    ", flush=True)
-
-
 def run_campaign(args: argparse.Namespace) -> bool:
     log = args.out / "findings.jsonl"
-    done = _stored(log, args.keep_passed)
+    done = {n: found for n, found in _stored(log, args.keep_passed).items() if _is_wanted(n, args)}
     for found in done.values():
         if found["examples"]:
-            _print_failure(found)
+            print_failure(found)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     multiprocessing.set_forkserver_preload(["benchmarks.campaign_preload"])
     args.out.mkdir(parents=True, exist_ok=True)
@@ -133,42 +170,24 @@ def run_campaign(args: argparse.Namespace) -> bool:
             done[found["case"]] = found
             print(json.dumps(found), file=file, flush=True)
             if found["examples"]:
-                _print_failure(found)
+                print_failure(found)
             if len(done) % 20 == 0:
                 print(f"{len(done)} cases, {_totals(done)['vehicles']:,} vehicles", file=sys.stderr)
-    _print_summary(done)
+    print_summary(done.values())
     return not any(found["examples"] for found in done.values())
 
 
-def _print_summary(done: dict[int, Finding]) -> None:
-    alone: Counter[str] = Counter()
-    mixed: Counter[str] = Counter()
-    failed_roads: Counter[str] = Counter()
-    for number, found in done.items():
-        case, failed = draw_case(number), int(bool(found["examples"]))
-        (mixed if case.among_humans else alone).update(found["counts"], cases=1, failed=failed)
-        failed_roads[case.scenario] += failed
-    print(f"{'':24}{'CAVs alone':>14}{'among humans':>14}")
-    sizes = ("cases", "failed", "vehicles", "rows")
-    for title, kinds in (("Size", sizes), ("Faults", FAULTS), ("Listed apart", LISTED_APART)):
-        print(title)
-        for kind in kinds:
-            name = "vehicle-steps" if kind == "rows" else kind
-            print(f"  {name:22}{alone[kind]:14,}{mixed[kind]:14,}")
-    roads = ", ".join(f"{road} {count}" for road, count in failed_roads.most_common() if count)
-    print(f"Failed cases by road: {roads or 'none'}.")
-    totals, codes = alone + mixed, len({found["code"] for found in done.values()})
-    each_ms = totals["cpu_ms"] / max(totals["vehicles"], 1)
-    print(f"CPU time: {each_ms:.1f} ms a vehicle. Versions of the code: {codes}.")
-
-
-def repeat_case(number: int, out: Path) -> bool:
+def repeat_case(number: int, out: Path, plain: bool, shrink_s: float) -> bool:
     folder = out / f"case-{number}"
     shutil.rmtree(folder, ignore_errors=True)
     print(draw_case(number), flush=True)
-    finding = try_case(number, folder)
+    finding = try_case(number, folder, plain, shrink_s)
     for kind in (*FAULTS, *LISTED_APART):
         print(f"{kind}: {len(finding.get(kind, ()))}", *finding.get(kind, ())[:8], sep="\n    ")
+    for line in diagnosis(finding):
+        print(line)
+    if "shrunk" in finding:
+        print(f"Its files are in {folder / 'shrunk'}")
     print(f"Watch it: python run_cosim.py --gui --scenario {folder / 'run' / 'config.toml'}")
     return not any(finding.get(kind) for kind in FAULTS)
 
@@ -185,10 +204,21 @@ def main() -> int:
     parser.add_argument(
         "--keep-passed", action="store_true", help="count cases that passed on earlier code"
     )
+    parser.add_argument("--ordinary", action="store_true", help="sweep ordinary cases alone")
+    parser.add_argument(
+        "--no-plain", dest="plain", action="store_false", help="do not run plain SUMO"
+    )
+    parser.add_argument(
+        "--shrink-s", type=float, default=SHRINK_S, help="seconds to shrink each failing case"
+    )
+    parser.add_argument(
+        "--no-shrink", dest="shrink_s", action="store_const", const=0.0, help="do not shrink"
+    )
     parser.add_argument("--out", type=Path, default=Path("runs/campaign"))
     args = parser.parse_args()
-    passed = run_campaign(args) if args.case is None else repeat_case(args.case, args.out)
-    return 0 if passed else 1
+    if args.case is None:
+        return 0 if run_campaign(args) else 1
+    return 0 if repeat_case(args.case, args.out, args.plain, args.shrink_s) else 1
 
 
 if __name__ == "__main__":

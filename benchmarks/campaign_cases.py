@@ -1,16 +1,20 @@
 """The safety campaign's cases. A case's number decides everything about it."""
 
 import random
+import xml.etree.ElementTree as ET
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
+from benchmarks import campaign_unruly
 from benchmarks.campaign_unruly import BARRIERS, COORDINATORS
 from ocbf_traci import View
+from testbed.causes import LONGEST_ORDINARY_M, WEAKEST_ORDINARY_MPS2
 from testbed.generated_hazards import HAZARDS, MOTORWAYS, generate_hazard
 from testbed.generated_networks import ALL_KINDS, KINDS, generate, vary
+from testbed.generated_streets import STREETS, generate_street, vary_street
 
 SHIPPED = {"merge": 5, "single-lane": 1, "intersection": 2, "corridor": 2}  # and their weights
 CONTROLLERS = {
@@ -22,7 +26,11 @@ CONTROLLERS = {
 }
 FIRST_HAZARD_CASE = 1_000_000  # from this number on, a case is of one of HAZARDS
 FIRST_WIDE_CASE = 2_000_000  # and from this one on, of the wide draw
-WIDE_FOR_EACH_OTHER = 7  # in a sweep; the others cost several times as much for each vehicle
+FIRST_STREET_CASE = 3_000_000  # and from this one on, of the roads of real towns
+# In a sweep, for each case of the first two ranges, which cost several times as much a vehicle
+WIDE_FOR_EACH_OTHER, STREETS_FOR_EACH_OTHER = 7, 4
+SHIPPED_CONTROLLERS = ("ocbf", "cbf", "slot")
+STREET_ROADS = dict.fromkeys(ALL_KINDS, 1) | dict.fromkeys(STREETS, 9) | {"map": 30}
 WIDE_ROADS = (
     dict.fromkeys((*SHIPPED, *HAZARDS), 1)
     | dict.fromkeys(ALL_KINDS, 4)
@@ -32,7 +40,13 @@ WIDE_ROADS = (
 WITH_SIGNALS = ("beside-signal", "signal", "between-signals")
 UNRULY = "benchmarks.campaign_unruly"
 WIDE_CONTROLLERS = CONTROLLERS | {f"{UNRULY}:{name}": 1 for name in BARRIERS}
-_WHIM = random.Random(0)  # each case has a process of its own, so this repeats
+_WHIM = random.Random(0)
+
+
+def forget_whims() -> None:
+    """So that a case repeats, whatever ran before it in this process."""
+    _WHIM.seed(0)
+    campaign_unruly.WHIM.seed(0)
 
 
 def full_throttle(view: View) -> float:
@@ -50,6 +64,25 @@ class Case:
     duration_s: float
     settings: dict[str, Any]
     variation: dict[str, Any] = field(default_factory=dict)  # of a generated one: see `vary`
+    window_s: tuple[float, float] | None = None  # of a shrunk one: only who departs then is kept
+
+    @property
+    def departures_s(self) -> tuple[float, float]:
+        return self.window_s or (0, self.duration_s)
+
+    def departing(self, begin_s: float, end_s: float) -> "Case":
+        return replace(self, window_s=(begin_s, end_s))
+
+    @property
+    def is_ordinary(self) -> bool:
+        """Ordinary lengths and brakes, and none of a user's code."""
+        braking = self.variation.get("decel", -self.settings.get("u_min", -WEAKEST_ORDINARY_MPS2))
+        return (
+            self.variation.get("length", 0) <= LONGEST_ORDINARY_M
+            and braking >= WEAKEST_ORDINARY_MPS2
+            and self.settings.get("controller", "ocbf") in SHIPPED_CONTROLLERS
+            and "coordinator" not in self.settings
+        )
 
     @property
     def generated(self) -> bool:
@@ -63,27 +96,40 @@ class Case:
         settings = " ".join(
             f"{key}={value}" for key, value in (self.settings | self.variation).items()
         )
-        return f"{'generated ' * self.generated}{self.scenario} {settings}"
+        window = ", departures from {:g} to {:g} s".format(*self.window_s) if self.window_s else ""
+        return f"{'generated ' * self.generated}{self.scenario} {settings}{window}"
 
 
 def write_case(case: Case, folder: Path) -> dict[str, Any]:
     """Write its files, if it has any, and return the settings that name its road and demand."""
     if not case.generated:
-        return {"scenario": case.scenario, "duration": case.duration_s}
+        return {"scenario": case.scenario, "duration": case.departures_s[1]}
     write = generate_hazard if case.scenario in HAZARDS else generate
+    write = generate_street if case.scenario in STREETS else write
     config = write(case.scenario, case.number, folder, case.duration_s)
     if case.variation:
-        vary(config, **case.variation)
+        (vary_street if case.number >= FIRST_STREET_CASE else vary)(config, **case.variation)
+    if case.window_s:
+        _keep_departures(config.with_name("demand.rou.xml"), *case.window_s)
     return {"sumocfg": config}
 
 
+def _keep_departures(routes: Path, begin_s: float, end_s: float) -> None:
+    tree = ET.parse(routes)
+    for vehicle in tree.findall("vehicle"):
+        if not begin_s <= float(vehicle.attrib["depart"]) <= end_s:
+            tree.getroot().remove(vehicle)
+    tree.write(routes)
+
+
 def case_numbers(first: int) -> Iterator[int]:
-    """All three ranges, each from its `first` on. From a later range's number, that range alone."""
+    """All four ranges, each from its `first` on. From a later range's number, that range alone."""
     if first >= FIRST_HAZARD_CASE:
         yield from count(first)
-    wide = count(FIRST_WIDE_CASE + first)
+    wide, streets = count(FIRST_WIDE_CASE + first), count(FIRST_STREET_CASE + first)
     for number in _narrow_numbers(first):
         yield from islice(wide, WIDE_FOR_EACH_OTHER)
+        yield from islice(streets, STREETS_FOR_EACH_OTHER)
         yield number
 
 
@@ -97,6 +143,8 @@ def _narrow_numbers(first: int) -> Iterator[int]:
 
 def draw_case(number: int) -> Case:
     rng = random.Random(f"campaign {number}")
+    if number >= FIRST_STREET_CASE:
+        return _draw_street(number, rng)
     if number >= FIRST_WIDE_CASE:
         return _draw_wide(number, rng)
     settings: dict[str, Any] = {
@@ -151,6 +199,30 @@ def _draw_wide(number: int, rng: random.Random) -> Case:
     if scenario in HAZARDS or scenario in MOTORWAYS:  # these bring two or three times as many
         duration_s /= 2
     return Case(number, scenario, max(duration_s, 60), settings, variation)
+
+
+def _draw_street(number: int, rng: random.Random) -> Case:
+    scenario, step = _weighted(rng, STREET_ROADS), _weighted(rng, {0.2: 1, 0.5: 2, 1.0: 7})
+    settings = _wide_settings(number, rng, scenario)
+    if rng.random() < 0.8:  # the road is on trial here, more than a user's code
+        settings["controller"] = rng.choice(("ocbf", "ocbf", "cbf", "slot", "slot"))
+        settings.pop("coordinator", None)
+    variation: dict[str, Any] = {"step": step}
+    # The other ranges have the plain roads without sublanes and slow changes.
+    plain_weight = {"map": 4, "wide-crossing": 1}.get(scenario, 4 * (scenario in STREETS))
+    lateral = _weighted(rng, {"sublanes": 2, "slow": 1, "plain": plain_weight})
+    for chance, more in (
+        (0.2, {"ballistic": True}),
+        (lateral == "sublanes", {"sublane_m": rng.choice((0.4, 0.8, 0.8, 1.6))}),
+        (lateral == "slow", {"lane_change_s": rng.choice((2, 3, 5))}),
+        (0.4, {"heavy": 0.1}),
+        (0.8 if lateral == "sublanes" else 0.15, {"two_wheelers": rng.choice((0.1, 0.3))}),
+    ):
+        if rng.random() < chance:
+            variation |= more
+    duration_s = (200 if scenario in MOTORWAYS else 400) * max(step, 0.4)
+    pace = 0.3 if settings["controller"].endswith("erratic") else 1.0
+    return Case(number, scenario, round(duration_s * pace), settings, variation)
 
 
 def _wide_settings(number: int, rng: random.Random, scenario: str) -> dict[str, Any]:

@@ -4,8 +4,7 @@ import gc
 
 import libsumo  # noqa: F401
 
-import ocbf_traci.runner  # noqa: F401
-import testbed.judge  # noqa: F401
+import benchmarks.campaign_trial  # noqa: F401
 from ocbf_traci.scenario.sumocfg import _known_options
 from ocbf_traci.study.inputs import versions
 

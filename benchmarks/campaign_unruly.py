@@ -11,7 +11,7 @@ from ocbf_traci import Barrier, Ocbf, Schedule, View, ZoneView
 
 BARRIERS = ("Unbarred", "Pushy", "Contradictory", "Fickle")
 COORDINATORS = ("Shuffling", "LastFirst", "Hasty")
-_WHIM = random.Random(0)  # each case has a process of its own, so this repeats
+WHIM = random.Random(0)  # seeded anew for each run
 
 
 class Unbarred(Ocbf):
@@ -44,10 +44,10 @@ class Fickle(Ocbf):
     """Keeps a random half of the barriers, and now and then brakes or works on a copied view."""
 
     def barriers(self, view: View) -> list[Barrier]:
-        if _WHIM.random() < 0.02:
+        if WHIM.random() < 0.02:
             view = pickle.loads(pickle.dumps(copy.deepcopy(view)))
-        rows = [row for row in super().barriers(view) if _WHIM.random() < 0.5]
-        if view.speed > 5 and _WHIM.random() < 0.05:
+        rows = [row for row in super().barriers(view) if WHIM.random() < 0.5]
+        if view.speed > 5 and WHIM.random() < 0.05:
             rows.append(Barrier("brake", 0.0, -20.0, -1.0))
         return rows
 
@@ -57,8 +57,8 @@ class Shuffling:
 
     def __call__(self, zone: ZoneView) -> Schedule:
         names = [*(each.id for each in zone.vehicles), "nobody"]
-        lanes = {each.id: _WHIM.choice((*each.exit_lanes, "nowhere_0")) for each in zone.vehicles}
-        return Schedule(order=_WHIM.choices(names, k=len(names)), lanes=lanes)
+        lanes = {each.id: WHIM.choice((*each.exit_lanes, "nowhere_0")) for each in zone.vehicles}
+        return Schedule(order=WHIM.choices(names, k=len(names)), lanes=lanes)
 
 
 class LastFirst:
@@ -77,8 +77,8 @@ class Hasty:
     def __call__(self, zone: ZoneView) -> Schedule | None:
         times = {}
         for each in zone.cavs:
-            time = _WHIM.choice((zone.time - 10, each.earliest_time - 1, zone.time // 5 * 5 + 5))
+            time = WHIM.choice((zone.time - 10, each.earliest_time - 1, zone.time // 5 * 5 + 5))
             if not each.can_wait:
                 time = self._delayed_to.setdefault((each.id, each.junction), zone.time + 6)
             times[each.id] = time
-        return Schedule(times=times) if _WHIM.random() < 0.8 else None
+        return Schedule(times=times) if WHIM.random() < 0.8 else None

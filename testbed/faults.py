@@ -9,21 +9,21 @@ from typing import Any, NamedTuple
 
 from ocbf_traci.runner import Result
 from testbed.judge import Rules, Verdict, judge
-from testbed.judge_demand import read_bodies
+from testbed.judge_demand import read_bodies, read_destinations
 from testbed.judge_input import Incident, Trajectories, read_incidents, read_trajectories
 from testbed.judge_road import Road
 
 Finding = dict[str, Any]
-FAULTS = (
+FAULTS = (  # the worst first
     "errors",
     "collisions",
     "cav_overlaps",
-    "violations",
-    "emergency_braking",
     "deadlocks",
     "teleports",
     "unfinished",
     "never_entered",
+    "violations",
+    "emergency_braking",
 )
 LISTED_APART = (
     "hit_by_humans",
@@ -61,7 +61,8 @@ def read_evidence(result: Result, prefix: str = "") -> Evidence:
     # The run's own copy comes first: it is the one whose signals were changed.
     road = Road([*folder.glob("sumo/*.net.xml"), *home.glob("*.net.xml")][0])
     given = dict(settings)
-    bodies = read_bodies([*home.glob("*.rou.xml"), *home.glob("*.add.xml")])
+    demand = [*home.glob("*.add.xml"), *home.glob("*.rou.xml")]
+    bodies = read_bodies(demand)
     lanes = json.loads((folder / "road.json").read_text(encoding="utf-8"))["lanes"]
     rules = Rules(
         cavs={vehicle["id"] for vehicle in result.vehicles if vehicle["kind"] == "cav"},
@@ -78,6 +79,7 @@ def read_evidence(result: Result, prefix: str = "") -> Evidence:
         lag_s=given.get("lag", 0.0),
         jerk_limit_mps3=given.get("jerk_limit"),
         resistance=given.get("resistance", False),
+        destinations=read_destinations(demand),
         commanded=None if prefix else _commanded(result),
     )
     rows = read_trajectories(folder / "sumo" / f"{prefix}fcd.csv", road, bodies, settings.step)
@@ -116,6 +118,10 @@ def findings(result: Result, verdict: Verdict | None = None) -> Finding:
 def deadlocks(summary: dict[str, Any]) -> list[str]:
     locks = summary["handover_reasons"].get("deadlock", 0)
     return ["a CAV was left to SUMO's driver to undo a deadlock"] * locks
+
+
+def worst_fault(finding: Finding) -> str | None:
+    return next((kind for kind in FAULTS if finding.get(kind)), None)
 
 
 def assert_no_faults(finding: Finding, allow: Collection[str] = ()) -> None:

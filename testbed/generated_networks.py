@@ -310,7 +310,9 @@ def generate(kind: str, seed: int, folder: Path, end_s: float = 120, begin_s: fl
     return config
 
 
-def vary(config: Path, step: float, ballistic: bool, length: float = 0, decel: float = 0) -> None:
+def vary(
+    config: Path, step: float, ballistic: bool = False, length: float = 0, decel: float = 0
+) -> None:
     """Change a scenario's stepping, and give some vehicles a great length or weak brakes."""
     tree = ET.parse(config)
     stepping = {"step-length": str(step), "step-method.ballistic": str(ballistic).lower()}

@@ -1,4 +1,4 @@
-"""What the judge reads from route files: the sizes and brakes of vehicle types."""
+"""What the judge reads from route files: the bodies of vehicle types, and where trips end."""
 
 import xml.etree.ElementTree as ET
 from collections.abc import Iterable
@@ -46,3 +46,28 @@ def read_bodies(files: Iterable[Path]) -> dict[str, Body]:
                 emergencyDecel=max(body.decel, body.emergencyDecel)
             )
     return bodies
+
+
+class Destination(NamedTuple):
+    """Where a trip ends."""
+
+    edge: str
+    position_m: float  # from the edge's end if negative
+
+
+def read_destinations(files: Iterable[Path]) -> dict[str, Destination]:
+    """Of each vehicle, trip and flow that has one certain route."""
+    routes, destinations = {}, {}
+    for node in (node for file in files for node in ET.parse(file).getroot()):
+        if node.tag == "route":
+            routes[node.get("id")] = node.get("edges", "")
+        elif node.tag in ("vehicle", "trip", "flow"):
+            inner = "".join(route.get("edges", "") for route in node.findall("route"))
+            if edges := (node.get("to") or inner or routes.get(node.get("route"), "")).split():
+                index, position = node.get("arrivalEdge", ""), node.get("arrivalPos", "max")
+                edge = edges[min(int(index), len(edges) - 1) if index.isdigit() else -1]
+                named_m = {"max": "inf", "random": "0", "center": "0"}
+                destinations[node.attrib["id"]] = Destination(
+                    edge, float(named_m.get(position, position))
+                )
+    return destinations

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import compress, count
 from pathlib import Path
 from typing import NamedTuple
@@ -148,6 +148,10 @@ def read_trajectories(
     first, lane = np.diff(vehicle, prepend=-1) != 0, lane.astype(int)
     same_edge = ~first & (road.edges[lane] == np.roll(road.edges[lane], 1))
     along_m = position - np.roll(position, 1)
+    changed_lane = same_edge & (lane != np.roll(lane, 1))
+    needs_change = cache(road.needs_change)
+    for row in np.flatnonzero(~first & ~same_edge):
+        changed_lane[row] = needs_change(lane[row - 1], lane[row])
     return Trajectories(
         names=list(vehicles),
         lanes=road.lanes,
@@ -167,7 +171,7 @@ def read_trajectories(
         emergency_braking=emergency_braking,
         excess_braking=np.where(first, 0.0, np.roll(speed, 1) - speed) / step_s - braking,
         odometer=np.cumsum(np.where(same_edge, along_m, speed * step_s)),
-        changed_lane=same_edge & (lane != np.roll(lane, 1)),
+        changed_lane=changed_lane,
         persons=_persons(laneless, table, bodies, step_s),
     )
 

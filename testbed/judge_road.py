@@ -6,10 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+LONGEST_STEP_M = 45.0
 
-def _drawn_length(shape: str) -> float:
-    corners = np.array([corner.split(",")[:2] for corner in shape.split()], dtype=float)
-    return float(np.hypot(*np.diff(corners, axis=0).T).sum())
+
+def _corners(shape: str) -> np.ndarray:
+    """As complex numbers."""
+    return np.array([complex(*map(float, corner.split(",")[:2])) for corner in shape.split()])
 
 
 class Road:
@@ -30,7 +32,8 @@ class Road:
         )
         self.edges = np.array([edge for edge, _ in lanes])
         self.lengths = np.array([float(lane.attrib["length"]) for _, lane in lanes])
-        self.drawn_lengths = np.array([_drawn_length(lane.attrib["shape"]) for _, lane in lanes])
+        self.shapes = [_corners(lane.attrib["shape"]) for _, lane in lanes]
+        self.drawn_lengths = np.array([np.abs(np.diff(each)).sum() for each in self.shapes])
         following: dict[int, list[int]] = defaultdict(list)
         for link in (node.attrib for node in root.iter("connection")):
             target = link.get("via") or f"{link['to']}_{link['toLane']}"
@@ -87,6 +90,39 @@ class Road:
     def leads_to(self, lane: int, target: int) -> bool:
         return any(target in way for way in self._ways[lane])
 
+    def is_dead_end(self, lane: int) -> bool:
+        return not self._ways[lane]
+
+    def lanes_within(self, lane: int, reach_m: float, by_any_lane: bool) -> dict[int, float]:
+        """The lanes that begin within reach of a lane's end, and how far from it."""
+        found: dict[int, float] = {}
+        unseen = [(lane, 0.0)]
+        while unseen:
+            last, at_m = unseen.pop()
+            sources = np.flatnonzero(self.edges == self.edges[last]) if by_any_lane else [last]
+            for target in (way[0] for source in sources for way in self._ways[int(source)]):
+                if at_m <= reach_m and at_m < found.get(target, np.inf):
+                    found[target] = at_m
+                    unseen.append((target, at_m + self.lengths[target]))
+        return found
+
+    def can_reach(self, lane: int, target: int) -> bool:
+        """Within one step."""
+        return target in self.lanes_within(lane, LONGEST_STEP_M, by_any_lane=False)
+
+    def needs_change(self, lane: int, target: int) -> bool:
+        """Whether a step from one edge to another must have held a lane change."""
+        beside = np.flatnonzero(self.edges == self.edges[target]).tolist()
+        return not self.can_reach(lane, target) and any(self.can_reach(lane, k) for k in beside)
+
+    def sideways_m(self, lane: int, position: np.ndarray, place: np.ndarray) -> np.ndarray:
+        """How far places, as complex numbers, lie to the left of a lane's middle."""
+        shape = self.shapes[lane]
+        along = np.diff(shape) + 1e-9
+        drawn_m = position * self.drawn_lengths[lane] / self.lengths[lane]
+        part = np.minimum(np.searchsorted(np.cumsum(np.abs(along)), drawn_m), len(along) - 1)
+        return ((place - shape[part]) / along[part]).imag * np.abs(along[part])
+
     def lanes_ahead(self, driven: tuple[int, ...], reach_m: float) -> tuple[int, ...]:
         """Where the first lane leads, with no lane change, for a vehicle that drove the rest."""
         if (driven, reach_m) not in self._known:
@@ -102,6 +138,14 @@ class Road:
                     or any(self.leads_to(way[-1], lane) for lane in driven[1:])
                 ]
                 taken = [way for lane in driven[1:] for way in ways if lane in way]
+                if not ways:  # and so can several
+                    ways = [
+                        way
+                        for way in self._ways[path[-1] if path else driven[0]]
+                        if any(
+                            self.can_reach(way[-1], lane) for lane in driven[1:] if lane not in path
+                        )
+                    ]
                 if not taken and len(ways) != 1:
                     break
                 path += (taken or ways)[0]

@@ -223,7 +223,8 @@ def test_options_in_the_text_exist_and_those_with_values_work(capsys):
         run_product([command, "--help"])
     known = set(re.findall(r"--[a-z-]+", capsys.readouterr().out))
     known |= {"--collision.check-junctions"}  # SUMO's
-    pages = [page for page in PAGES if page.name not in ("results.md", "contributing.md")]
+    of_benchmarks = ("results.md", "contributing.md", "campaign.md")
+    pages = [page for page in PAGES if page.name not in of_benchmarks]
     found = {span for page in pages for span in spans(page) if span.startswith("--")}
     assert {span.split()[0] for span in found} <= known
     for span in sorted(found):

@@ -8,7 +8,8 @@ import sumolib
 
 from ocbf_traci.runner import run_settings
 from ocbf_traci.scenario.load import load_settings
-from testbed.faults import judge_run, read_evidence
+from testbed.causes import name_cause
+from testbed.faults import Evidence, judge_run, read_evidence
 from testbed.generated_networks import Plan, write_network, write_xml
 from testbed.judge import Rules, judge, who_drives
 from testbed.judge_demand import Body, read_bodies
@@ -34,7 +35,7 @@ def net(tmp_path_factory):
     return path
 
 
-def staged(
+def evidence(
     net,
     cavs,
     zone_from_m=0.0,
@@ -45,7 +46,7 @@ def staged(
     steps=40,
     **vehicles,
 ):
-    """Judge vehicles that each give (type, lane, position, speed) for a time, or None.
+    """Vehicles that each give (type, lane, position, speed) for a time, or None.
 
     A person gives its y in place of a lane.
     """
@@ -62,7 +63,11 @@ def staged(
     fcd.write_text("\n".join(lines) + "\n", encoding="utf-8")
     zone = dict.fromkeys(("w-c_0", "w-c_1"), (zone_from_m, 200))
     rules = Rules(cavs, zone, own_departures=own_departures, **rules or {})
-    return judge(read_trajectories(fcd, road, BODIES, STEP_S), road, rules, incidents)
+    return Evidence(read_trajectories(fcd, road, BODIES, STEP_S), road, rules, incidents)
+
+
+def staged(*arguments, **more):
+    return judge(*evidence(*arguments, **more))
 
 
 COLUMNS = ("id", "type", "lane", "pos", "speed", "x", "y", "angle")
@@ -382,3 +387,28 @@ def test_jerk_over_the_limit_is_listed(net):
     for decel, found in ((0.5, 0), (0.6, 1)):
         verdict = staged(net, "a", rules={"jerk_limit_mps3": 5}, a=braking(50, decel))
         assert len(verdict.jerks) == found
+
+
+@pytest.mark.parametrize(
+    ("kind", "cause", "staging"),
+    [
+        ("emergency_braking", "excess braking: just after departure", {"a": braking(50, 8, 0)}),
+        ("emergency_braking", "excess braking: unknown", {"a": braking(50, 8)}),
+        (
+            "emergency_braking",
+            "excess braking: after a handover",
+            {"a": braking(50, 8), "rules": {"commanded": {"a": range(15)}}},
+        ),
+        (
+            "emergency_braking",
+            "excess braking: just after the takeover",
+            {"a": braking(50, 8), "zone_from_m": 65},
+        ),
+        ("cav_overlaps", "overlap: with a person", {"a": steady(50), "p": stepping_out(80, 0)}),
+        ("violations", "broken headway: at a lane change", {"a": changing(50), "b": steady(60)}),
+        ("unfinished", "standstill: at a junction's line", {"a": steady(190, 0), "steps": 120}),
+    ],
+)
+def test_a_cause_is_named_by_its_circumstances(net, kind, cause, staging):
+    seen = evidence(net, "a", **staging)
+    assert name_cause(kind, judge(*seen), seen).name == cause
