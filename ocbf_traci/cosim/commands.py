@@ -208,6 +208,7 @@ class Commands:
             self.move_sideways(vehicle, -vehicle.offset or CENTRED_M / 2)
 
     def move_sideways(self, vehicle: Vehicle, distance: float) -> None:
+        vehicle.drift = distance
         self._api.changeSublane(vehicle.id, distance)
 
     def steer(self, vehicle: Vehicle, ahead: Sequence[tuple[LaneQueue, float]]) -> None:

@@ -60,9 +60,7 @@ class Hazards:
         self._pedestrians = Pedestrians(sumo, network, queues)
         self._sideways = None
         if lateral.takes_time:
-            self._sideways = Sideways(
-                sumo, network, zones, queues, commands, fleet.authority.hold_lane
-            )
+            self._sideways = Sideways(sumo, network, zones, queues, commands, fleet)
         self._stalled: set[Vehicle] = set()
         self._blocked: set[Lane] = set()
         for lane in queues:  # the road model outlives a reset
@@ -70,6 +68,8 @@ class Hazards:
 
     def react_to_changes(self, review: bool) -> None:
         """Before anybody is taken over."""
+        if self._sideways:
+            self._sideways.keep_order(self._observer.vehicles.values())
         if news := self.road.read():
             self._react_to_road(news)
         if review or self.rebuilt:
@@ -90,7 +90,7 @@ class Hazards:
         if review or (self._stalled and any(each.v for each in self._stalled)):
             self._find_blockages(now)
         has_obstacles = bool(
-            self._pedestrians.occupied or (self._sideways and self._sideways.shaded)
+            self._pedestrians.occupied or (self._sideways and self._sideways.is_anybody_aside)
         )
         if has_obstacles and not self._fleet.scene.has_obstacles:
             self._fleet.look_again()

@@ -1,17 +1,19 @@
 """Where lane changes take time: find the vehicles that are in two lanes, and steer the CAVs."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from math import ceil, exp, inf
 from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.commands import Commands
+from ocbf_traci.fleet.fleet import Fleet
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import Zone
-from ocbf_traci.traffic.vehicle import CENTRED_M, LaneQueue, Queues, Shadow, Vehicle
+from ocbf_traci.safety.sources import in_lane
+from ocbf_traci.safety.traversal import Traversal
+from ocbf_traci.traffic.vehicle import CENTRED_M, Driver, LaneQueue, Queues, Shadow, Vehicle
 
 DRIFT_S = 1.0  # in sublanes, a sideways movement is taken to go on for this long
-ALONGSIDE_M = 3.0  # along the lane: nobody may be this near a CAV that moves back to its centre
 REAR_SLACK_M = 0.2  # a rear that is no further over the line reaches nobody
 PAST_THE_START_M = 5.0
 
@@ -26,23 +28,39 @@ class Sideways:
         zones: Sequence[Zone],
         queues: Queues,
         commands: Commands,
-        hold_lane: Callable[[Vehicle, float], None],
+        fleet: Fleet,
     ) -> None:
-        self.shaded: list[LaneQueue] = []
+        self.is_anybody_aside = False  # over a line, or off the centre in sublanes
+        self._shaded: list[LaneQueue] = []
         self._offset = quick_call(sumo, "getLateralLanePosition")
         self._step: float = sumo.simulation.getDeltaT()
         self._commands = commands
-        self._sublanes = commands.has_sublanes
-        self._hold_lane = hold_lane
+        self._sublanes = fleet.scene.has_sublanes = commands.has_sublanes
+        self._fleet = fleet
         self._seen: dict[Vehicle, Lane] = {}  # at the last step
         self._places = {(lane.edge, lane.index): queue for lane, queue in queues.items()}
         starts = {edge: start for zone in zones for edge, start in zone.starts.items()}
         self._zone_starts = {lane: _zone_start(network, lane, starts) for lane in queues}
 
-    def read(self, vehicles: Iterable[Vehicle]) -> None:
-        for queue in self.shaded:
+    def keep_order(self, vehicles: Collection[Vehicle]) -> None:
+        """Before leaders are found. One that has passed another in its lane has come in ahead."""
+        scene = self._fleet.scene
+        passers = [
+            (each, each.ahead)
+            for each in (vehicles if self._sublanes else ())
+            if each.ahead and each.position > each.ahead.position
+        ]
+        for vehicle, passed in passers:
+            assert vehicle.queue is not None
+            vehicle.queue.sort()
+            vehicle.came_in_at = scene.now
+            if vehicle.driver is passed.driver is Driver.IN_ZONE:
+                self._fleet.coordinators[scene.traversals[vehicle].trip.zone].review_all()
+
+    def read(self, vehicles: Collection[Vehicle]) -> None:
+        for queue in self._shaded:
             queue.shadows = ()
-        self.shaded = []
+        self._shaded = []
         seen = {}
         for vehicle in vehicles:
             vehicle.second_lane, vehicle.rear_lanes = None, ()
@@ -55,6 +73,10 @@ class Sideways:
             if vehicle in self._seen:
                 forward = vehicle.v * self._step / vehicle.vtype.length
                 vehicle.trail = vehicle.trail * exp(-forward) + moved * exp(-forward / 2)
+            if self._sublanes and vehicle.driver.sets_speed:  # it goes where it was told to
+                vehicle.drift = vehicle.drift - moved if moved * vehicle.drift > 0 else 0.0
+            elif self._sublanes and vehicle in self._seen:
+                vehicle.drift = moved / self._step * DRIFT_S
             seen[vehicle] = lane
             refused = not self._sublanes and offset == before and abs(offset) < CENTRED_M
             if crossed or refused or not vehicle.driver.sets_speed:
@@ -65,18 +87,25 @@ class Sideways:
                     vehicle.heading = 0
             if vehicle.trail > CENTRED_M or vehicle.trail < -CENTRED_M:
                 self._shade_rear(vehicle, lane, side)
-            if vehicle.driver.sets_speed and self._sublanes:
-                self._steer(vehicle, lane)
             if vehicle.automated:
                 self._keep_lane_before_a_zone(vehicle, lane)
         self._seen = seen
+        is_anybody_off = self._sublanes and any(abs(each.offset) >= CENTRED_M for each in seen)
+        self.is_anybody_aside = is_anybody_off or bool(self._shaded)
+        if self._sublanes:
+            scene = self._fleet.scene
+            for traversal in (*scene.traversals.values(), *scene.open_road.values()):
+                if traversal.trip.passing or traversal.vehicle.driver.sets_speed:
+                    self._steer(traversal)
 
     def _side(self, vehicle: Vehicle, lane: Lane, before: float) -> int:
         """The side on which its front is over the line, or is about to be."""
         front = vehicle.offset
         room = max(0.0, lane.width - vehicle.vtype.width) / 2 + CENTRED_M
-        outward = max(0.0, abs(front) - abs(before)) / self._step
-        reach = outward * DRIFT_S if self._sublanes or not outward else inf
+        if self._sublanes:
+            reach = max(0.0, vehicle.drift if front > 0 else -vehicle.drift)
+        else:
+            reach = inf if abs(front) > abs(before) else 0.0
         if abs(front) >= CENTRED_M and abs(front) + reach > room:
             return 1 if front > 0 else -1
         return 0
@@ -102,24 +131,32 @@ class Sideways:
         offset = vehicle.offset - side * (lane.width + queue.lane.width) / 2
         shadow = Shadow(vehicle, position, offset)
         if not queue.shadows:
-            self.shaded.append(queue)
+            self._shaded.append(queue)
         queue.shadows += (shadow,)
         return queue, shadow
 
-    def _steer(self, vehicle: Vehicle, lane: Lane) -> None:
+    def _steer(self, traversal: Traversal) -> None:
         """In sublanes SUMO stops a change as soon as the body is over the line, or for a
         neighbour. So a CAV is told at every step how far it still has to go."""
+        vehicle, trip = traversal.vehicle, traversal.trip
+        passing: frozenset[Vehicle] = frozenset()
         if vehicle.heading and vehicle.second_lane:
             self._commands.move_sideways(vehicle, -vehicle.second_lane[1].offset)
-        elif abs(vehicle.offset) >= CENTRED_M and not _is_hemmed_in(vehicle):
-            self._commands.move_sideways(vehicle, -vehicle.offset)
+        elif vehicle.driver.sets_speed and vehicle.queue and self.is_anybody_aside:
+            aim, passing = in_lane.plan(traversal, self._fleet.scene)
+            if max(abs(aim - vehicle.offset), abs(vehicle.drift)) >= CENTRED_M:
+                self._commands.move_sideways(vehicle, aim - vehicle.offset or CENTRED_M / 20)
+        if passing != trip.passing:
+            trip.passing = passing
+            trip.leader = trip.find_leader()
+            traversal.look_again()
 
     def _keep_lane_before_a_zone(self, vehicle: Vehicle, lane: Lane) -> None:
         """A change that SUMO's driver began now would end in the zone, in too short a gap."""
         to_go = self._zone_starts[lane] - vehicle.position
         time_s = vehicle.vtype.change_s / 2 + 2 * self._step
         if 0 < to_go < (vehicle.v + vehicle.vtype.acceleration * time_s / 2) * time_s:
-            self._hold_lane(vehicle, to_go + PAST_THE_START_M)
+            self._fleet.authority.hold_lane(vehicle, to_go + PAST_THE_START_M)
 
 
 def _lanes_crossed(last: Lane | None, lane: Lane, before: float, offset: float) -> int:
@@ -128,19 +165,6 @@ def _lanes_crossed(last: Lane | None, lane: Lane, before: float, offset: float) 
         return lane.index - last.index
     jumped = abs(offset - before) > lane.width / 2 and offset * before < 0
     return (1 if offset < 0 else -1) if jumped else 0
-
-
-def _is_hemmed_in(vehicle: Vehicle) -> bool:
-    """Whether another vehicle shares its lane, on the side to which it would move."""
-    assert vehicle.queue is not None
-    own = [Shadow(each, each.position, each.offset) for each in vehicle.queue.vehicles]
-    return any(
-        other is not vehicle
-        and (offset - vehicle.offset) * vehicle.offset < 0
-        and abs(offset) < (other.vtype.width + vehicle.vtype.width) / 2 + CENTRED_M
-        and -vehicle.vtype.length - ALONGSIDE_M < position - vehicle.position < other.vtype.length
-        for other, position, offset in (*own, *vehicle.queue.shadows)
-    )
 
 
 def _zone_start(network: Network, lane: Lane, starts: dict[str, float], hops: int = 4) -> float:

@@ -9,7 +9,6 @@ from ocbf_traci.safety.drivers import human_need
 from ocbf_traci.safety.sources.obstacles import PEDESTRIAN_GAP_M, gap_to_pedestrian
 from ocbf_traci.safety.traversal import LaneChange, Scene, Traversal
 from ocbf_traci.traffic.vehicle import (
-    CENTRED_M,
     STANDING_MPS,
     LaneQueue,
     Vehicle,
@@ -18,6 +17,7 @@ from ocbf_traci.traffic.vehicle import (
 
 NOISE_ROOM_M = 0.02
 ROLLING_MPS = 5.0
+MOST_ABREAST = 3
 GAP_TAKEN_M = 1.5
 INSERTION_M = 10.0  # beyond its length, for a vehicle that SUMO may put at the start of a lane
 LAST_CHANGE_M = 0.1  # SUMO changes lanes after it has moved the vehicle
@@ -35,6 +35,7 @@ class GapCheck:
         self._queues = scene.queues
         self._traversals = ChainMap(scene.traversals, scene.open_road)
         self._sweeps = scene.sweeps
+        self._scene = scene
         self._knows_commands = knows_commands  # or else it assumes the worst of every neighbour
 
     def target(self, traversal: Traversal, change: LaneChange) -> Lane | None:
@@ -85,7 +86,8 @@ class GapCheck:
         """Whether a change that takes time can begin: the last one is over, and the line will be
         crossed on this edge, because SUMO breaks a change off where the lanes part."""
         vehicle, half_s = traversal.vehicle, traversal.vehicle.vtype.change_s / 2
-        if vehicle.second_lane or abs(vehicle.offset) > max(CENTRED_M, lane.width / 8):
+        away = vehicle.offset * (lane.index - change.targets[lane].index)
+        if vehicle.second_lane or away > lane.width / 8:
             return False
         end = vehicle.base + lane.length
         if change.required and change.last <= end:
@@ -153,7 +155,9 @@ class GapCheck:
     ) -> Iterator[tuple[Vehicle, float]]:
         """Those who would be just ahead and just behind, with their positions along the lane."""
         vehicle, horizon = traversal.vehicle, traversal.limits.horizon + self._sweeps.largest[0]
-        index, each_way = queue.index_at(vehicle.position), 2 if leaving else 1
+        # In sublanes, the nearest may be abreast of others.
+        each_way = MOST_ABREAST if self._scene.has_sublanes else 2 if leaving else 1
+        index = queue.index_at(vehicle.position)
         for other in (*queue.vehicles[max(0, index - each_way) : index + each_way], *queue.joining):
             yield other, other.position
         yield from _partly_on(queue, 0.0)

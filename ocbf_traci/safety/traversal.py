@@ -205,7 +205,8 @@ class Scene:
     open_road: dict[Vehicle, Traversal] = field(default_factory=dict)  # of the CAVs guarded outside
     now: float = 0.0
     mixed: set[Zone] = field(default_factory=set)  # where SUMO's drivers may be met
-    has_obstacles: bool = False  # persons, or vehicles in two lanes
+    has_obstacles: bool = False  # persons, or vehicles in two lanes or off a lane's centre
+    has_sublanes: bool = False
     foes: dict[tuple[Link, Size], Foes] = field(default_factory=dict)  # as far as worked out
     _human_lanes: set[Lane] | None = None
 

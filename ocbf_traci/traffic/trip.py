@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import inf
 
@@ -31,6 +32,7 @@ class Trip:
 
     leader: Vehicle | None = None
     gap: float = inf  # to the leader, front to front
+    passing: frozenset[Vehicle] = frozenset()  # ahead, but beside its way in a wide lane
 
     def follow(self, path: Path, queues: Queues) -> None:
         """Take a path that includes the vehicle's lane."""
@@ -61,6 +63,8 @@ class Trip:
     def find_leader(self) -> Vehicle | None:
         """The next vehicle along its lanes. This sets the gap to it too."""
         vehicle = self.vehicle
+        if self.passing:
+            return self._find_leader_beyond()
         if ahead := vehicle.ahead:
             self.gap = ahead.x - ahead.base - vehicle.x + vehicle.base
             if self.gap < 0.0 and vehicle.queue:  # they have passed each other in one lane
@@ -72,6 +76,26 @@ class Trip:
                 return leader
         self.gap = inf
         return None
+
+    def _find_leader_beyond(self) -> Vehicle | None:
+        for other, place in self.ahead():
+            if other not in self.passing:
+                self.gap = place - self.vehicle.x
+                return other
+        self.gap = inf
+        return None
+
+    def ahead(self) -> Iterator[tuple[Vehicle, float]]:
+        """All that are ahead on its lanes, the nearest first, with the places of their fronts."""
+        vehicle = self.vehicle
+        other = vehicle.ahead
+        while other:
+            yield other, vehicle.base + other.position
+            other = other.ahead
+        for queue, start in self.upcoming:
+            for other in reversed(queue.vehicles):
+                if other is not vehicle:
+                    yield other, start + other.position
 
     @property
     def in_view(self) -> list[tuple[LaneQueue, float]]:

@@ -116,6 +116,7 @@ class Vehicle:
     # Only where lane changes take time:
     offset: float = 0.0  # from its lane's centre, towards the lane of the next index
     trail: float = 0.0  # how far its rear lags behind that: it follows as the vehicle moves on
+    drift: float = 0.0  # how much further it is expected to move sideways
     heading: int = 0  # the side to which it was told to change, until its centre is over the line
     second_lane: tuple[LaneQueue, Shadow] | None = None  # that its front is in, or heads for
     rear_lanes: tuple[tuple[LaneQueue, Shadow], ...] = ()  # others, that only its rear is still in
@@ -124,12 +125,15 @@ class Vehicle:
     def position(self) -> float:
         return self.x - self.base
 
-    def is_clear_of(self, other: Vehicle, sideways_m: float, to_go_m: float = 0.0) -> bool:
+    def is_clear_of(
+        self, other: Vehicle, sideways_m: float, room_m: float = 0.0, to_go_m: float = 0.0
+    ) -> bool:
         """Whether the two could pass each other, with the other's front this far to the side.
         Its own rear has ``to_go_m`` in which to follow, before it is level with the other."""
         trail = self.trail * exp(-to_go_m / self.vtype.length) if to_go_m > 0 else self.trail
-        apart = [sideways_m - its + own for its in (0, other.trail) for own in (0, trail)]
-        least = (self.vtype.width + other.vtype.width) / 2
+        spans = (0.0, -other.trail, other.drift), (0.0, -trail, self.drift)
+        apart = [sideways_m + its - own for its in spans[0] for own in spans[1]]
+        least = (self.vtype.width + other.vtype.width) / 2 + room_m
         return not (self.heading or other.heading) and (min(apart) > least or max(apart) < -least)
 
     def slowest_after(self, time_s: float) -> float:

@@ -3,12 +3,13 @@
 import functools
 
 import pytest
-from small_roads import CALM, built, car, crossroads, drive, merge
+from small_roads import CALM, MAIN, SIDE, built, car, crossroads, drive, merge, merge_plan
 
 from ocbf_traci.cli.main import main
 from testbed.generated_networks import Plan
 
-SLOW_CHANGES = ("--lanechange.duration=3", "--lateral-resolution=0.8")
+SUBLANES = "--lateral-resolution=0.8"
+SLOW_CHANGES = ("--lanechange.duration=3", SUBLANES)
 
 
 @functools.cache
@@ -67,7 +68,7 @@ def bridge(width_m=3.2):
 
 
 @pytest.mark.parametrize("automated", ["zones", "everywhere"])
-@pytest.mark.parametrize(("width_m", "options"), [(3.2, ()), (5, ("--lateral-resolution=0.8",))])
+@pytest.mark.parametrize(("width_m", "options"), [(3.2, ()), (5, (SUBLANES,))])
 def test_cavs_get_past_each_other_on_a_lane_that_both_directions_share(automated, width_m, options):
     routes = f'<vType id="t" {CALM}/>' + "".join(
         car(f"e{i}", "a-j j-p p-q q-c", 13 * i, type="t")
@@ -97,3 +98,53 @@ def test_a_cav_drives_itself_to_its_arrival_lane(edges, position, automated):
     assert [run.seen[f"v{i}"][-1].lane[-1] for i in range(5)] == list("10011")
     assert run.summary["handover_reasons"] == {}
     assert all(each.commanded for name in run.seen for each in run.on("a-j", name)[1:])
+
+
+@functools.cache
+def wide_merge(width_m):
+    plan = merge_plan(14, 100)
+    for edge in plan.edges:
+        edge["width"] = width_m
+    return built(plan)
+
+
+NARROW = (
+    f'<vType id="car" latAlignment="right" minGapLat="0.2" {CALM}/>'
+    f'<vType id="moto" vClass="motorcycle" latAlignment="left" minGapLat="0.2" {CALM}/>'
+    f'<vType id="bike" vClass="bicycle" {CALM}/>'
+)
+
+
+@pytest.mark.parametrize(("lead_m", "other_m"), [(-2, 100), (3, 95)])
+def test_two_that_are_abreast_just_before_a_merge_come_into_line_safely(lead_m, other_m):
+    routes = NARROW + "".join(
+        car(name, SIDE, type=name, departPos=place, departPosLat=side, departSpeed=13)
+        for name, place, side in (("car", -100, "right"), ("moto", lead_m - 100, "left"))
+    )
+    routes += car("other", departPos=-other_m, departSpeed=13)
+    run = drive(wide_merge(3.6), routes, SUBLANES, step=0.1, zone_length=30)
+    assert all(each.commanded for name in run.seen for each in run.on(":j", name))
+
+
+def test_a_cav_brakes_for_a_car_that_the_motorcycle_ahead_of_it_passes():
+    stop = '<stop lane="a-j_0" endPos="250" duration="25" posLat="-0.9"/>'
+    routes = NARROW + '<vType id="cav"/>'
+    routes += car(
+        "car", MAIN, 0, stop, type="car", departPos=240, departSpeed=0, departPosLat="right"
+    )
+    routes += car("moto", type="moto", departPos=130, departPosLat="left")
+    routes += car("v", type="cav", departPos=100)
+    run = drive(wide_merge(3.6), routes, SUBLANES, cav_types=["cav"])
+    assert run.arrival_s("moto") < run.arrival_s("car") < run.arrival_s("v")
+
+
+@pytest.mark.parametrize(("width_m", "passes"), [(3.2, True), (4.5, True), (2.8, False)])
+def test_a_cav_passes_a_bicycle_in_its_lane_if_there_is_room(width_m, passes):
+    routes = NARROW + car("bike", type="bike", departPos=120, departPosLat="right") + car("v")
+    run = drive(wide_merge(width_m), routes, SUBLANES)
+    assert (run.on("j-k")[0].time < 35) == passes
+    bike = {each.time: each for each in run.on("a-j", "bike")}
+    for ours in run.on("a-j"):
+        if (its := bike.get(ours.time)) and -2 < ours.position - its.position < 5:
+            assert ours.xy[1] - its.xy[1] - (1.8 + 0.65) / 2 > 0.59
+    assert run.summary["by_kind"]["cav"]["safety"]["headway_violations"] == 0

@@ -87,7 +87,7 @@ def lanes_ahead(traversal: Traversal, scene: Scene) -> Finding:
             break
         watched.add(queue.lane)
         last = queue.vehicles[-1] if queue.vehicles and queue is not own else vehicle
-        if last is not vehicle and last is not trip.leader:
+        if last is not vehicle and last is not trip.leader and last not in trip.passing:
             follow = following(traversal, scene, LANE_AHEAD, last, start + last.position)
             found += behind(traversal, scene, follow, is_short(traversal, follow))
             due_s = min(due_s, _stop_for_a_queue(traversal, follow, found))
@@ -98,6 +98,9 @@ def lanes_ahead(traversal: Traversal, scene: Scene) -> Finding:
         ends.append((scene.queues[link.source], line))
     for queue, line in ends:
         for follow in _turned_off(traversal, scene, queue, line, lanes):
+            aside = follow.leader.offset - vehicle.offset
+            if aside and vehicle.is_clear_of(follow.leader, aside):  # it has come by in one lane
+                follow = follow._replace(max_decel=traversal.limits.safe_set.braking)
             found += _in_a_bend(traversal, follow)
             due_s = min(due_s, _stop_for_a_queue(traversal, follow, found))
     return Finding(found, (), min(due_s, scene.next_review_s) if found else due_s, watched)

@@ -18,7 +18,11 @@ def lines(traversal: Traversal, scene: Scene) -> Finding:
         found.append(StopAt(change.last, "lane end", safe_set.headway, safe_set.braking))
     if traversal.stop < inf:
         found.append(traversal.stop_at("stop", traversal.stop - STOP_MARGIN_M))
-    if traversal.vehicle.second_lane and traversal.can_stop(line := trip.next_line):
+    # It waits to be in one lane, unless a neighbour keeps it from getting there.
+    is_crossing = traversal.vehicle.second_lane and (
+        traversal.vehicle.drift or not scene.has_sublanes
+    )
+    if is_crossing and traversal.can_stop(line := trip.next_line):
         found.append(traversal.stop_at("between lanes", line - LINE_MARGIN_M))
     for line, link, _ in trip.path.halts:
         line += trip.origin

@@ -1,12 +1,13 @@
-"""Persons on the road, and vehicles that are in two lanes."""
+"""Persons on the road, and vehicles that are in two lanes or side by side in one."""
 
 from collections.abc import Iterator
 from math import inf
 
 from ocbf_traci.safety.control_limits import COMFORTABLE_BRAKING
+from ocbf_traci.safety.sources import in_lane
 from ocbf_traci.safety.sources.ahead import behind, following, is_short, sight
 from ocbf_traci.safety.traversal import NEXT_STEP, NOTHING, Finding, Scene, Traversal
-from ocbf_traci.step.constraints import Constraint, Follow, StopAt
+from ocbf_traci.step.constraints import Follow, StopAt
 from ocbf_traci.traffic.vehicle import LaneQueue, Pedestrian, Queues, Shadow, Vehicle
 
 TWO_LANES, PERSON = "two lanes", "person"
@@ -23,7 +24,7 @@ def obstacles(traversal: Traversal, scene: Scene) -> Finding:
     vehicle, reach = traversal.vehicle, sight(traversal, scene)
     lanes = [(queue, start, vehicle.offset) for queue, start in traversal.trip.in_view]
     others: list[Shadow] = []  # placed on its own odometer, and beside its own centre
-    second = vehicle.second_lane
+    second, rear = vehicle.second_lane, vehicle.x - vehicle.vtype.length
     for queue, shadow in (second, *vehicle.rear_lanes) if second else vehicle.rear_lanes:
         is_front_in = second is not None and queue is second[0]  # then it has a leader there too
         for each, start in _from(scene.queues, queue, vehicle.x - shadow.position, reach):
@@ -36,11 +37,11 @@ def obstacles(traversal: Traversal, scene: Scene) -> Finding:
                 or not vehicle.is_clear_of(
                     other,
                     other.offset - shadow.offset,
-                    start + other.position - other.vtype.length - vehicle.x + vehicle.vtype.length,
+                    to_go_m=start + other.position - other.vtype.length - rear,
                 )
             ]
     pedestrian_gap = inf
-    found: list[Constraint] = []
+    found = in_lane.constraints(traversal, scene, reach) if scene.has_sublanes else []
     for queue, start, own_offset in lanes:
         others += [
             Shadow(other, start + position, offset - own_offset)
