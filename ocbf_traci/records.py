@@ -27,7 +27,6 @@ HANDOVER_REASONS = {
     "stop": "had a stop to make",
     "script": "was driven by the script",
     "too_near": "was too near a conflict or its lane's end",
-    "deadlock": "was in a circle of vehicles that waited for each other",
     "strayed": "took a link that was not planned",
     "closed_road": "had no open lane ahead",
     "oncoming_lane": "met or needed overtaking on the oncoming lane",
@@ -153,6 +152,8 @@ class Totals:
     cav_collisions: int = 0  # pairs with a CAV
     controlled_collisions: int = 0  # pairs with a vehicle that was under command
     teleports: int = 0
+    deadlocks: int = 0  # cycles of vehicles that waited for each other, and could not be undone
+    deadlocks_undone: int = 0
     decisions: int = 0
     qps: int = 0
     infeasible_qps: int = 0

@@ -116,8 +116,7 @@ def findings(result: Result, verdict: Verdict | None = None) -> Finding:
 
 
 def deadlocks(summary: dict[str, Any]) -> list[str]:
-    locks = summary["handover_reasons"].get("deadlock", 0)
-    return ["a CAV was left to SUMO's driver to undo a deadlock"] * locks
+    return ["vehicles waited for each other for over a minute"] * summary["safety"]["deadlocks"]
 
 
 def worst_fault(finding: Finding) -> str | None:

@@ -36,6 +36,7 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS, Departed
 
 NOTICE_S = 3.0  # over an imperfect link, a place is made final this long before it is needed
 SWEPT_M = 1.0
+FAVOURED_M = 20.0
 
 
 class Coordinator:
@@ -158,6 +159,12 @@ class Coordinator:
         entry = self.queue.entries[traversal.vehicle]
         entry.unplanned_stop_s = entry.vehicle.moved_at
         self._unbriefed.add(entry)
+        self.due_s = -inf
+
+    def favour(self, traversal: Traversal) -> None:
+        """Put a CAV that is in a deadlock before all that can still give way to it."""
+        self.queue.entries[traversal.vehicle].favoured_to = traversal.vehicle.x + FAVOURED_M
+        self.queue.affect_all()
         self.due_s = -inf
 
     def review_all(self) -> None:

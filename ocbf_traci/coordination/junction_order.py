@@ -74,7 +74,7 @@ class JunctionOrder(Precedence[Reservation]):
         """A CAV has left the zone."""
         self._last_order = [each for each in self._last_order if each.entry is not entry]
         for request in entry.reservations if completed else ():
-            self._right_of_way.note_gone(entry.vehicle, request.links)
+            self._right_of_way.note_gone(entry, request.links)
 
     def _unaffected(self, affected: Collection[QueueEntry]) -> list[Reservation]:
         """The start of the last order, up to the first that an affected vehicle is or may pass."""
@@ -149,6 +149,10 @@ class JunctionOrder(Precedence[Reservation]):
             yield leader.reservations[0], Reason.LANE_CHANGE
 
     def key_of(self, request: Reservation) -> float:
+        key = self._time_or_priority(request)
+        return -inf if request.entry.is_favoured else key
+
+    def _time_or_priority(self, request: Reservation) -> float:
         entry, now = request.entry, self._scene.now
         if self.rules.by_priority and entry.trip.zone not in self._scene.mixed:
             request.soonest, request.is_late = now, False
@@ -228,7 +232,7 @@ class JunctionOrder(Precedence[Reservation]):
                 break
             if len(first.links) > 1 and vehicle.x <= first.links[1][1]:
                 break  # it may not wait there, so it stays past the line
-            self._right_of_way.note_gone(vehicle, [first.links.pop(0)])
+            self._right_of_way.note_gone(entry, [first.links.pop(0)])
             if first.links:
                 first.line = first.links[0][1]
             else:
@@ -263,7 +267,8 @@ class JunctionOrder(Precedence[Reservation]):
             soonest = max(soonest, time)
         if link.yields_to and link.state != "Z" and soonest < scene.now + LOOK_AHEAD_S:
             meetings = encounters(entry.traversal, scene, link, line)
-            return free + first_gap(meetings, entry.free(scene.now), soonest - free, scene.now)[1]
+            motion, waved_on = entry.free(scene.now), entry.traversal.waved_on
+            return free + first_gap(meetings, motion, soonest - free, scene.now, waved_on)[1]
         return soonest
 
     def _headway_s(self, request: Reservation, ahead: Vehicle) -> float:
@@ -283,6 +288,8 @@ class JunctionOrder(Precedence[Reservation]):
         return request.is_final and request.entry.vehicle.v > STANDING_MPS
 
     def _can_hold(self, request: Reservation) -> bool:
+        if request.entry.is_favoured:
+            return False
         gently = request.rank < inf
         return request.entry.traversal.can_stop(request.line, gently) and not self._is_bound(
             request
@@ -315,6 +322,8 @@ class JunctionOrder(Precedence[Reservation]):
         if self._is_bound(request):
             return 2
         traversal, other, effort = request.entry.traversal, first.entry.vehicle, 0
+        # It may not wait in the junction, except to undo a deadlock.
+        outside = inf if first.entry.is_favoured else request.line - LINE_MARGIN_M
         for link, line in request.links:
             for its_link, its_line in first.links:
                 if link.junction != its_link.junction or link.source is its_link.source:
@@ -325,7 +334,6 @@ class JunctionOrder(Precedence[Reservation]):
                 if overlap and traversal.vehicle.x < line + overlap.leave:
                     is_in_it = traversal.vehicle.x > line + overlap.enter
                     duty = give_way(traversal, link, line, inf, overlap, other, its_line)[0]
-                    outside = request.line - LINE_MARGIN_M  # it may not wait in the junction
                     if not can_keep(traversal, duty, line=outside):
                         return 2 + is_in_it
                     had_a_place = request.rank < inf and not request.is_late

@@ -83,6 +83,8 @@ class LaneOrder(Precedence[QueueEntry]):
             yield self._users[ahead], Reason.IN_LINE
 
     def key_of(self, request: QueueEntry) -> float:
+        if request.is_favoured:
+            return -inf
         if self.rules.by_priority and not self._has_humans:
             return request.priority
         if self.rules.among_humans_too and not request.is_human:  # so the CAVs trade their times

@@ -63,6 +63,7 @@ class QueueEntry(Request):
             "at_lane_changes",
             "change",
             "exit",
+            "favoured_to",
             "is_human",
             "lanes",
             "legs",
@@ -77,6 +78,7 @@ class QueueEntry(Request):
         self.is_human = is_human
         self.priority = 0.0  # where the order is not by time, a lower one goes first
         self.passed_over = 0
+        self.favoured_to = -inf  # short of here it goes first if it can, to undo a deadlock
         self.change: LaneChange | None = None
         self.exit = traversal.trip.path.exit
         self.legs = traversal.trip.legs  # as they were when the rest was worked out
@@ -142,6 +144,10 @@ class QueueEntry(Request):
         return max(headway, min_gap / speed)
 
     @property
+    def is_favoured(self) -> bool:
+        return self.vehicle.x < self.favoured_to
+
+    @property
     def is_far(self) -> bool:
         """Whether it can stop, gently, well before anywhere that it might have to wait."""
         line, vehicle = self.trip.origin + self.trip.legs[0].line - NEAR_M, self.vehicle
@@ -151,7 +157,10 @@ class QueueEntry(Request):
         )
 
     def _reserve(self, links: list[tuple[Link, float]], sweeps: Sweeps) -> None:
-        """A reservation that still fits keeps its place in the order."""
+        """A reservation that still fits keeps its place in the order.
+
+        All sizes reserve the same links, or a car would be in line before the lorry ahead of it.
+        """
         x, size = self.vehicle.x, self.vehicle.vtype.size
         old = {each.links[0][0]: each for each in self.reservations}
         found = [each for each in self.reservations if each.line < x]
@@ -160,7 +169,7 @@ class QueueEntry(Request):
             each.exit = each.links[-1][1] + each.links[-1][0].length
         for link, line in links:
             if (
-                not sweeps.foes(link, size)
+                not sweeps.foes(link, sweeps.largest)
                 or (line < x and link in old)
                 or any(link is each for each, _ in (found[-1].links if found else ()))
             ):

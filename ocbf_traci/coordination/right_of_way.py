@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
 from math import inf
 
@@ -29,6 +29,7 @@ class User:
     rank: int
     # Those of its size that it follows over the link. Whoever is behind it is behind them.
     hidden: tuple[User, ...] = ()
+    comes_after: Set[Vehicle] = frozenset()  # it has left the zone, but still gives way to these
 
 
 class RightOfWay:
@@ -50,13 +51,14 @@ class RightOfWay:
             else:
                 del self._gone[link]
 
-    def note_gone(self, vehicle: Vehicle, links: list[tuple[Link, float]]) -> None:
+    def note_gone(self, entry: QueueEntry, links: list[tuple[Link, float]]) -> None:
         """A vehicle is through a junction. The next one still keeps its headway."""
+        vehicle, earlier = entry.vehicle, set(entry.stays_behind())
         for link, line in links:
             users = self._gone.setdefault(link, {})
             last = users.get(vehicle.vtype.size)
             if last is None or last.vehicle.x - last.line > vehicle.x - line:
-                users[vehicle.vtype.size] = User(vehicle, line, -inf, GONE)
+                users[vehicle.vtype.size] = User(vehicle, line, -inf, GONE, (), earlier)
 
     def keep(self, request: Reservation) -> None:
         """The next in the order, whose duties stay as they are."""
@@ -95,6 +97,8 @@ class RightOfWay:
             other = user.vehicle
             overlap = self._sweeps.overlap(link, vehicle.vtype.size, its_link, other.vtype.size)
             if overlap is None or other is vehicle or other.x > user.line + SIGHT_M:
+                continue
+            if vehicle in user.comes_after:
                 continue
             found = give_way(traversal, link, line, wait_at, overlap, other, user.line)
             follow, stop, point, headway = found[0]

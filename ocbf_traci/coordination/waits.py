@@ -1,6 +1,6 @@
 """The wait-for graph: who waits for whom, and why. A cycle in it is broken at its weakest wait."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from enum import IntEnum
 from typing import Generic, TypeVar
 
@@ -41,3 +41,13 @@ class WaitGraph(Generic[Node]):
         if self.awaited_by(chain[-1]) is not waiter:
             return []
         return sorted(chain, key=lambda each: self.waits[each][1])
+
+    def cycles(self) -> Iterator[list[Node]]:
+        """Each cycle once, as from ``cycle_through``."""
+        reached_from: dict[Node, Node] = {}
+        for first in self.waits:
+            waiter = first
+            while waiter in self.waits and waiter not in reached_from:
+                reached_from[waiter], waiter = first, self.waits[waiter][0]
+            if reached_from.get(waiter) is first:
+                yield self.cycle_through(waiter)

@@ -20,6 +20,7 @@ NO_CHECKS, NO_LANE_CHANGES = 96, 0
 HEEDS_RED = 16
 OPTIONAL_LANE_CHANGES = 0b11111100  # the mode's bits for courtesy, speed and keeping right
 REQUESTED_BY_TRACI = 0x80  # in a lane-change state
+IGNORED_FOES = "junctionModel.ignoreIDs"
 # Okabe and Ito's colours, which suit colour-blind eyes.
 COLOURS = (
     (0, 158, 255),
@@ -81,6 +82,7 @@ class Commands:
         self._colours: dict[Lane, int] | None = {} if paint else None
         self._noise = Noise(sumo, settings, step) if settings.noise else None
         self._own: dict[Vehicle, _OwnModes] = {}
+        self._ignored: dict[Vehicle, str] = {}  # the foes that a driver ignores of its own accord
 
     def set_driver(self, vehicle: Vehicle, was: Driver) -> None:
         """The vehicle has a new driver."""
@@ -158,6 +160,14 @@ class Commands:
             own.alignment = self._api.getLateralAlignment(vehicle.id)
             self._api.setLateralAlignment(vehicle.id, "left" if is_leftmost else "right")
 
+    def wave_on(self, human: Vehicle, cavs: Sequence[Vehicle]) -> None:
+        """Have a driver stop giving way to these CAVs. With none, it minds them all again."""
+        if human not in self._ignored:
+            self._ignored[human] = self._api.getParameter(human.id, IGNORED_FOES)
+        own = self._ignored[human] if cavs else self._ignored.pop(human)
+        names = " ".join([*own.split(), *(each.id for each in cavs)])
+        self._api.setParameter(human.id, IGNORED_FOES, names)
+
     def cap(self, vehicle: Vehicle, speed: float | None) -> None:
         """Hold SUMO's driver below a speed, or stop doing so. SUMO's own checks stay on."""
         own = self._own[vehicle]
@@ -174,6 +184,7 @@ class Commands:
     def forget(self, vehicle: Vehicle) -> None:
         """It has left the road."""
         self._own.pop(vehicle, None)
+        self._ignored.pop(vehicle, None)
         self.steering.forget(vehicle)
         if self._noise:
             self._noise.forget(vehicle)

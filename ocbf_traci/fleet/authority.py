@@ -276,7 +276,6 @@ class ControlAuthority:
         is_in_a_zone = vehicle not in self._scene.open_road
         if is_in_a_zone:
             self._coordinators[traversal.trip.zone].watch(traversal)
-        if is_in_a_zone or reason == "deadlock":
             totals.handovers += 1
             totals.handover_reasons[reason] = totals.handover_reasons.get(reason, 0) + 1
         if is_in_a_zone or self._is_everywhere:

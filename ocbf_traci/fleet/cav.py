@@ -30,6 +30,7 @@ SPEED_LIMIT = "speed limit"
 EASING = 1.0  # if it was taken over above the limit
 PROMPT_BRAKING = 3.0  # if the limit has been lowered
 FIRM_BRAKING = 4.0  # if it was taken over too near a lower limit
+CLOSING_UP_MPS, CLOSING_UP = 2.0, 1.0  # m/s and m/s², to undo a deadlock
 
 
 @dataclass(slots=True)
@@ -64,6 +65,7 @@ class Cav:
         self.leaders: set[Vehicle] = set()  # all whom they name
         self.regains_behind: list[Vehicle] = []  # those of them that are too near
         self.held_by: Constraint | None = None  # the one that lowered its last speed
+        self.foreseen: Constraint | None = None  # the one for which it braked early, for its jerk
         self.wanted = 0.0  # the next speed, as its controller would have it
         self.route_id = ""  # of the route that its path was found for
         self.hand_back_from = inf  # outside the zones: from here SUMO's driver is to have it
@@ -203,6 +205,16 @@ class Cav:
             wanted = self._through(self.powertrain, wanted, speed)
         self.wanted = wanted if wanted > 0.0 else 0.0
 
+    def close_up(self) -> None:
+        """Ask for a walking pace at least, from which the guard needs no warning to stop it."""
+        vehicle, limits = self.vehicle, self.traversal.limits
+        u = min(limits.u_max, CLOSING_UP)
+        wanted = min(vehicle.v + vehicle.pending + u * limits.safe_set.step, CLOSING_UP_MPS)
+        if self.is_guarded and wanted > self.wanted:
+            self.wanted = (
+                self.powertrain.smooth(wanted, self.allowed) if self.powertrain else wanted
+            )
+
     def _through(self, powertrain: Powertrain, wanted: float, speed: float) -> float:
         """Resistance takes its part. Under a jerk limit, it brakes before the guard needs it."""
         safe_set = self.traversal.limits.safe_set
@@ -211,8 +223,8 @@ class Cav:
         if self.is_guarded and (after_s := powertrain.build_up_s):
             later = min(speed + (wanted - speed) * after_s / step, max(speed, self.allowed))
             x, later, constraints = self.known(after_s, max(0.0, later))
-            excess = later - max(0.0, guard(safe_set, x, later, later, constraints)[0])
-            if excess > 0:
+            safe, self.foreseen = guard(safe_set, x, later, later, constraints)
+            if (excess := later - max(0.0, safe)) > 0:
                 u = max((later - speed - 2 * excess) / after_s, -safe_set.braking)
                 wanted = min(wanted, speed + u * step)
         return powertrain.smooth(wanted, self.allowed)

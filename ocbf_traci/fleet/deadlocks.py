@@ -1,66 +1,132 @@
-"""Find the vehicles that stand and wait for each other, and get one of them going.
+"""Find the vehicles that stand and wait for each other, and get one of them going under the guard.
 
 Once a second, each CAV that has stood for long says whom it waits for, whatever holds it: the
 guard, a lane change, its place in the passing order, its plan or its controller.
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from math import inf
 
 from ocbf_traci.coordination.coordinator import Coordinator
 from ocbf_traci.coordination.junction_order import NO_ROOM, NO_TURN
 from ocbf_traci.coordination.waits import Reason, WaitGraph
-from ocbf_traci.fleet.authority import RETAKE_AFTER_M, ControlAuthority
+from ocbf_traci.fleet.authority import ControlAuthority
 from ocbf_traci.fleet.cav import Cav
+from ocbf_traci.fleet.ports import Actuators
 from ocbf_traci.fleet.zone_control import ZoneControl
+from ocbf_traci.records import Totals
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.safety.sources.ahead import AHEAD
-from ocbf_traci.safety.sources.humans import is_being_passed
-from ocbf_traci.safety.traversal import Scene
-from ocbf_traci.step.constraints import cause_of, follow_of
+from ocbf_traci.safety.sources.humans import is_being_passed, is_clear_of_the_way
+from ocbf_traci.safety.traversal import Scene, Traversal
+from ocbf_traci.step.constraints import OpenGap, cause_of, follow_of
 from ocbf_traci.step.guard import guard
 from ocbf_traci.traffic.vehicle import Vehicle
 
 WAITING_S = 8.0  # a vehicle that has stood this long is in the graph
-DEADLOCK_S = 10.0  # a cycle whose vehicles have all stood this long will not come undone...
-DEADLOCK_REVIEWS = 3  # ...if it is also found so often in a row: a driver is slow to set off
+TRY_S = 3.0  # for a cycle to come undone, before the next of its waits is given up
+LASTING_S = 60.0  # one that stands for this much longer counts as a deadlock
 SETTING_OFF_MPS = 0.2
 QUEUED_M = 5.0  # a human with no more room than this beyond its own minGap is waiting in a queue
+CLOSING_UP_S = 10.0  # for which a CAV's controller is overruled
 
 Wait = tuple[Vehicle, Reason]
+
+
+@dataclass(slots=True)
+class Standstill:
+    """A cycle of waits, for as long as any of its vehicles stays in one."""
+
+    found_s: float
+    tried_s: float
+    tries: int = 0
+    has_lasted: bool = False
 
 
 class Deadlocks:
     """The one place where a standstill is found and undone."""
 
     def __init__(
-        self, scene: Scene, authority: ControlAuthority, coordinators: Mapping[Zone, Coordinator]
+        self,
+        scene: Scene,
+        authority: ControlAuthority,
+        coordinators: Mapping[Zone, Coordinator],
+        commands: Actuators,
+        totals: Totals,
     ) -> None:
+        self.closing_up: dict[Cav, float] = {}  # whatever their controllers ask, until then
         self._scene = scene
         self._authority = authority
         self._coordinators = coordinators
-        self._reviews: dict[Vehicle, int] = {}  # for how many in a row each was a cycle's weakest
+        self._commands = commands
+        self._totals = totals
+        self._standstills: dict[Vehicle, Standstill] = {}
+        self._waved_on: dict[Vehicle, tuple[list[Traversal], float]] = {}  # by whom, and when
 
     def review(self, in_the_way: Mapping[Vehicle, Vehicle]) -> None:
         """``in_the_way`` has those that keep a CAV from a lane change that it needs."""
-        graph, now, authority = self.graph(in_the_way), self._scene.now, self._authority
-        reviews, seen = {}, set()
+        graph, now = self.graph(in_the_way), self._scene.now
+        self._end_remedies()
         for vehicle, (_, reason) in graph.waits.items():
-            if reason is Reason.PLAN:
-                # Plans can put each other off for ever, so none waits for a vehicle that stands.
-                if self._is_stuck(graph, vehicle):
-                    traversal = self._scene.traversals[vehicle]
-                    self._coordinators[traversal.trip.zone].drop_plan(traversal)
-            elif reason is not Reason.IN_LINE and vehicle not in seen:
-                seen.update(cycle := graph.cycle_through(vehicle))
-                weakest = next((each for each in cycle if each.driver.sets_speed), None)
-                is_old = all(now - each.moved_at > DEADLOCK_S for each in cycle)
-                if weakest and is_old and graph.waits[weakest][1] is not Reason.PLAN:
-                    reviews[weakest] = self._reviews.get(weakest, 0) + 1
-        self._reviews = reviews
-        for vehicle, count in reviews.items():
-            if count >= DEADLOCK_REVIEWS:
-                authority.give_up(vehicle, "deadlock", RETAKE_AFTER_M)
+            # Plans can put each other off for ever, so none waits for a vehicle that stands.
+            if reason is Reason.PLAN and self._is_stuck(graph, vehicle):
+                traversal = self._scene.traversals[vehicle]
+                self._coordinators[traversal.trip.zone].drop_plan(traversal)
+        known, self._standstills = self._standstills, {}
+        for cycle in graph.cycles():
+            earlier = (known[each] for each in cycle if each in known)
+            standstill = next(earlier, None) or Standstill(now, now)
+            self._standstills |= dict.fromkeys(cycle, standstill)
+            if now >= standstill.tried_s + TRY_S:
+                self._try_to_undo(standstill, cycle, graph)
+
+    def _try_to_undo(
+        self, standstill: Standstill, cycle: list[Vehicle], graph: WaitGraph[Vehicle]
+    ) -> None:
+        """Give up one wait, the weakest first. The guard still keeps every body clear."""
+        now, totals = self._scene.now, self._totals
+        totals.deadlocks_undone += not standstill.tries
+        if now >= standstill.found_s + LASTING_S and not standstill.has_lasted:
+            standstill.has_lasted = True
+            totals.deadlocks_undone -= 1
+            totals.deadlocks += 1
+        cavs = [cav for each in cycle if (cav := self._authority.cav_of(each))]
+        cavs = [each for each in cavs if graph.waits[each.vehicle][1] < Reason.IN_LINE] or cavs
+        if cavs:
+            cav = cavs[standstill.tries % len(cavs)]
+            traversal, (other, reason) = cav.traversal, graph.waits[cav.vehicle]
+            self.closing_up[cav] = now + CLOSING_UP_S
+            if reason is Reason.GIVES_WAY and not other.driver.sets_speed:
+                self._wave_on(other, graph)
+            elif reason > Reason.CONTROLLER and cav.vehicle in self._authority.in_zones:
+                self._coordinators[traversal.trip.zone].favour(traversal)
+        standstill.tried_s = now
+        standstill.tries += 1
+
+    def _wave_on(self, human: Vehicle, graph: WaitGraph[Vehicle]) -> None:
+        """The CAVs that wait for a driver, clear of its way, tell it not to wait for them."""
+        waiters = (each for each, wait in graph.waits.items() if wait == (human, Reason.GIVES_WAY))
+        cavs = filter(None, map(self._authority.cav_of, waiters))
+        clear = [each.traversal for each in cavs if is_clear_of_the_way(each.traversal, human)]
+        if clear and human not in self._waved_on:
+            self._waved_on[human] = (clear, self._scene.now)
+            self._commands.wave_on(human, [each.vehicle for each in clear])
+            for each in clear:
+                each.waved_on |= {human}
+
+    def _end_remedies(self) -> None:
+        now, cav_of = self._scene.now, self._authority.cav_of
+        self.closing_up = {cav: end_s for cav, end_s in self.closing_up.items() if now < end_s}
+        for human, (traversals, since_s) in list(self._waved_on.items()):
+            cavs = [cav_of(each.vehicle) for each in traversals]
+            is_awaited = all(cav and human in cav.leaders for cav in cavs)
+            if not is_awaited or now > max(since_s, human.moved_at) + WAITING_S:
+                del self._waved_on[human]
+                if self._scene.vehicles.get(human.id) is human:
+                    self._commands.wave_on(human, [])
+                for each in traversals:
+                    each.waved_on -= {human}
 
     def graph(self, in_the_way: Mapping[Vehicle, Vehicle]) -> WaitGraph[Vehicle]:
         graph: WaitGraph[Vehicle] = WaitGraph()
@@ -84,19 +150,22 @@ class Deadlocks:
         traversal, assignment = cav.traversal, cav.traversal.assignment
         x, speed, constraints = cav.known()
         held_by = guard(traversal.limits.safe_set, x, speed, SETTING_OFF_MPS, constraints)[1]
+        held_by = held_by or cav.foreseen
         if held_by and (follow := follow_of(held_by)):
             other = self._scene.vehicles.get(follow.leader.id)  # what it knows may be a copy
             current = map(follow_of, traversal.sensed.constraints + assignment.duties.constraints)
             if other is None or not any(each and each.leader is other for each in current):
                 return None  # it waits for a message, and not for a vehicle
+            if isinstance(held_by, OpenGap):
+                return other, Reason.LANE_CHANGE
             return other, Reason.IN_LINE if follow.cause in AHEAD else Reason.GIVES_WAY
+        if held_by is None and assignment.plan and (other := assignment.plan_awaits):
+            return other, Reason.PLAN
         if other := in_the_way.get(cav.vehicle):
             return other, Reason.LANE_CHANGE
         if held_by and (other := assignment.order_awaits):
             reason = {NO_ROOM: Reason.NO_ROOM, NO_TURN: Reason.GIVES_WAY}.get(cause_of(held_by))
             return (other, reason) if reason else None
-        if held_by is None and assignment.plan and (other := assignment.plan_awaits):
-            return other, Reason.PLAN
         if held_by is None and (control := self._authority.in_zones.get(cav.vehicle)):
             return self._wait_of_controller(control)
         return None
@@ -119,7 +188,33 @@ class Deadlocks:
         room = ahead.position - ahead.vtype.length - human.position if ahead else inf
         if ahead and room < human.vtype.min_gap + QUEUED_M:
             return ahead, Reason.IN_LINE
-        link = human.queue.lane.link if human.queue else None
-        if held_up is None or (link and is_being_passed(self._scene, link)):
+        if blocker := self._across_the_way(human):
+            return blocker, Reason.IN_LINE
+        if held_up is None or not (human.queue and held_up.queue):
+            return None
+        lane, its_lane = human.queue.lane, held_up.queue.lane
+        if lane.link and is_being_passed(self._scene, lane.link):
+            return None
+        is_leaving = any(each.clear_at > human.x for each in human.came_by) and not lane.internal
+        if is_leaving and lane.edge != its_lane.edge:  # whatever it waits for is further on
             return None
         return held_up, Reason.GIVES_WAY
+
+    def _across_the_way(self, human: Vehicle) -> Vehicle | None:
+        """One that stands in a junction where a driver, who is in it too, has still to pass."""
+        scene, link = self._scene, human.queue.lane.link if human.queue else None
+        past_line = next((human.x - each.line for each in human.came_by if each.link is link), None)
+        if link is None or past_line is None:
+            return None
+        for conflict in link.conflicts:
+            source = scene.queues.get(conflict.other.source)
+            for other, its_link, line, _ in source.overhanging() if source else ():
+                overlap = scene.sweeps.overlap(link, human.vtype.size, its_link, other.vtype.size)
+                is_to_come = its_link is conflict.other and overlap and past_line <= overlap.enter
+                if (
+                    is_to_come
+                    and overlap
+                    and overlap.other_enter < other.x - line < overlap.other_leave
+                ):
+                    return other
+        return None

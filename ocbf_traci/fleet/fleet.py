@@ -44,7 +44,9 @@ class Fleet:
         self._commands = commands
         gaps = GapCheck(network, scene, shared.settings.has_perfect_link)
         self._changer = LaneChanger(gaps, scene, commands)
-        self._deadlocks = Deadlocks(scene, self.authority, self.coordinators)
+        self._deadlocks = Deadlocks(
+            scene, self.authority, self.coordinators, commands, shared.totals
+        )
         self._changing: list[Traversal] = []  # those that had a lane change to make a step ago
         self._moves: list[tuple[Vehicle, Lane]] = []  # in this step: onto these lanes, or off them
         if shared.settings.is_mixed:
@@ -130,6 +132,8 @@ class Fleet:
             cav.follow_the_road(now)
         for control in self.in_zones.values():
             control.control(now)
+        for cav in self._deadlocks.closing_up:
+            cav.close_up()
         self._command(cavs)
         self._change_lanes(cavs)
         for cav in cavs:

@@ -111,9 +111,7 @@ class Perception:
         certain, doubtful = self._behind(follow, seen, give_way), None
         if radio:
             doubtful = self._behind(follow, _Sighting(*radio.worst_case(other)), give_way)
-        elif (
-            is_measured and (limits.gap_error_m or limits.speed_error_mps) and follow is constraint
-        ):
+        elif is_measured and (limits.gap_error_m or limits.speed_error_mps):
             # The next reading may be this much worse.
             slower = max(0.0, seen.speed - limits.speed_error_mps)
             worse = _Sighting(seen.x, seen.lead - limits.gap_error_m, slower)

@@ -34,7 +34,14 @@ _MEANS = (
     *("empty_road_objective", "fuel_ml", "co2_g", "rms_jerk_mps3", "delay_s", "model_fuel_ml"),
 )
 _TAILS = ("travel_time_s", "entry_wait_s", "delay_s")
-_INCIDENTS = ("collisions", "cav_collisions", "controlled_collisions", "teleports")
+_INCIDENTS = (
+    "collisions",
+    "cav_collisions",
+    "controlled_collisions",
+    "teleports",
+    "deadlocks",
+    "deadlocks_undone",
+)
 _STATUSES = ("finished", "unfinished", "never_entered", "removed", "idle")
 # The counters of Totals that have a place of their own. All others go under `control`.
 _NOT_CONTROL = (

@@ -5,12 +5,11 @@ when that is: at once, if it must give way, and otherwise when the CAV is in the
 """
 
 from dataclasses import dataclass
-from math import sqrt
+from math import inf, sqrt
 
 from ocbf_traci.control.profiles import Profile
 from ocbf_traci.road.model import Link
 from ocbf_traci.road.sweeps import SAMPLE_M, SIDE_ROOM_M, Overlap
-from ocbf_traci.step.constraints import LINE_MARGIN_M
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 
 ASKED_BRAKING = 3.5  # m/s² that a CAV may ask of a human
@@ -20,6 +19,9 @@ SPEEDING = 1.1  # over the limit
 CLEARING_S = 0.5  # between the CAV leaving a crossing and a human with the right of way reaching it
 PATIENCE_S = 1.5  # a human who has stood this long is taken to be waiting
 CREEP_MPS = 4.0
+SHORT_OF_A_LINE_M = 0.1  # where SUMO's driver stops
+SWEPT_M = 1.0  # an overlap that begins further before the line is a long body's
+SHOWING_M = 0.5  # a CAV edges this far past its line, to be seen
 WAITING_M = 15.0  # one who stands further from its line waits for something else
 ALL_WAY_STOP, ALL_WAY_WAIT_S = "w", 1.0  # SUMO's name for such a link, and its drivers' halt there
 # At a zipper a CAV goes before a human if it will be this far ahead after this time...
@@ -35,12 +37,13 @@ class Encounter:
     cav: Vehicle
     link: Link
     line: float
-    can_wait: bool  # the CAV can still stop at its line
+    can_wait: bool  # the CAV can still stop short of both its line and the overlap
     overlap: Overlap
     human: Vehicle
     its_link: Link
     its_past_line: float  # negative before it
     is_about_to_go: bool  # the human waits in the junction, for one who is just passing
+    came_first: bool  # the human was in the junction before the CAV
     step: float
     euler_s: float  # what SUMO's way of stepping takes off a stopping distance, s
 
@@ -51,6 +54,17 @@ class Encounter:
         if conflict:
             return lead + conflict.other_at - conflict.at
         return lead + self.overlap.other_enter - self.overlap.enter
+
+    @property
+    def must_yield(self) -> bool:
+        """Whether the human has to give way, by SUMO's rules."""
+        return self.link in self.its_link.yields_to and self.link.state != "Z"
+
+    @property
+    def its_last_line(self) -> float:
+        """Where the human last gives way: at its stop line, or at a place in the junction."""
+        via = self.its_link.via
+        return via[0].length if len(via) > 1 else 0.0
 
     @property
     def merges(self) -> bool:
@@ -77,19 +91,19 @@ def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) ->
     # Whoever is in the overlap has it.
     if its_past_line > overlap.other_enter + (_slack_m(meeting) if stood else 0.0):
         return inside and meeting.lead > 0
-    if inside:
+    if inside and past_line > 0:
         return meeting.lead > 0 or not meeting.merges or stood > 0
     all_way = meeting.its_link.state == ALL_WAY_STOP
-    must_yield = meeting.link in meeting.its_link.yields_to and meeting.link.state != "Z"
-    if must_yield and not all_way and _can_wait(meeting):
+    if _will_wait(meeting):
         return True
-    if meeting.is_about_to_go or (its_past_line > 0 and not _heeds_at_all(meeting)):
+    # One in the junction before the CAV may set off at any moment, and does not look out for it.
+    if meeting.came_first or meeting.is_about_to_go:
+        return _clears_in_time(meeting, motion, delay - now)
+    if not _heeds_at_all(meeting) and its_past_line > -WAITING_M:
         return _clears_in_time(meeting, motion, delay - now)
     if stood and its_past_line > -WAITING_M:
         came_first = all_way and its_past_line <= 0 and cav.moved_at <= human.moved_at
-        if came_first or (stood > PATIENCE_S * (1 + all_way) and _is_careful(meeting)):
-            return True
-        if past_line > 0 >= its_past_line:
+        if came_first or stood > PATIENCE_S * (1 + all_way) or past_line > 0 >= its_past_line:
             return True
     elif stood > PATIENCE_S:
         return True
@@ -102,7 +116,8 @@ def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) ->
     if all_way and its_past_line < 0 and not sets_off:  # it will stop there, and see the CAV
         limit = max(human.v, meeting.its_link.source.speed)
         braking_s = limit / (2 * human.vtype.braking) * min(1.0, -its_past_line / WAITING_M)
-        return at_line < -its_past_line / limit + braking_s + ALL_WAY_WAIT_S
+        spare_s = 0.0 if meeting.can_wait else meeting.step + ALL_WAY_WAIT_S / 2
+        return at_line < -its_past_line / limit + braking_s + ALL_WAY_WAIT_S + spare_s
     heeds = _heeds_in_time(meeting, at_line, speed)
     clears = _clears_in_time(meeting, motion, delay - now)
     return clears and (heeds or not _heeds_at_all(meeting)) if meeting.can_wait else clears or heeds
@@ -123,29 +138,34 @@ def wait_for(meeting: Encounter, motion: Profile, now: float) -> float:
 def _slack_m(meeting: Encounter) -> float:
     """How far a driver who stands can be inside an overlap, which errs wide, and yet be clear. SUMO
     puts its own waiting places just clear of other ways."""
-    via = meeting.its_link.via
-    last_line = via[0].length if len(via) > 1 else 0.0
-    return SAMPLE_M if meeting.its_past_line <= last_line else SIDE_ROOM_M
+    return SAMPLE_M if meeting.its_past_line <= meeting.its_last_line else SIDE_ROOM_M
 
 
-def _can_wait(meeting: Encounter) -> bool:
-    """Whether a driver who must give way still has a place to do so, out of the CAV's way."""
-    via, human = meeting.its_link.via, meeting.human
-    last_line = via[0].length if len(via) > 1 else 0.0
+def _will_wait(meeting: Encounter) -> bool:
+    """Whether a driver must give way, and still has a place to do so, out of the CAV's way."""
+    if not meeting.must_yield or meeting.its_link.state == ALL_WAY_STOP:
+        return False
+    human, last_line = meeting.human, meeting.its_last_line
     stopping = human.v**2 / (2 * LATE_BRAKING * human.vtype.braking) - human.v * meeting.euler_s
-    is_clear = meeting.overlap.other_enter > last_line - 2 * SAMPLE_M
+    is_clear = last_line - SHORT_OF_A_LINE_M <= meeting.overlap.other_enter + SAMPLE_M
     return is_clear and meeting.its_past_line + stopping <= last_line
 
 
-def _is_careful(meeting: Encounter) -> bool:
-    """Until a driver who waits can see the CAV in the junction, that stays able to stop for it."""
-    cav, step = meeting.cav, meeting.step
-    speed = cav.v + cav.vtype.acceleration * step
-    stop = cav.x + speed * step + speed * speed / (2 * cav.vtype.braking)
-    return (
-        stop < meeting.line + meeting.overlap.enter
-        or cav.x > meeting.line - SAMPLE_M - max(0.0, -meeting.overlap.enter) - LINE_MARGIN_M
-    )
+def may_stand_in_the_junction(meeting: Encounter) -> bool:
+    """Whether the human has a waiting place there still to pass, or is crawling across."""
+    if 0.0 < meeting.its_last_line >= meeting.its_past_line:
+        return True
+    is_across = 0.0 < meeting.its_past_line < meeting.overlap.other_leave and not meeting.merges
+    return is_across and meeting.human.v < CREEP_MPS and meeting.human.v <= meeting.human.last_v
+
+
+def edging_line(meeting: Encounter) -> float:
+    """A driver who stands at its line may set off until it sees the CAV in the junction. Until then
+    a CAV that goes first stays able to stop here. Infinite if there is no need."""
+    is_at_its_line = meeting.human.v <= STANDING_MPS and -WAITING_M < meeting.its_past_line <= 0
+    if not is_at_its_line or meeting.cav.x > meeting.line or _will_wait(meeting):
+        return inf
+    return meeting.line + max(meeting.overlap.enter, SHOWING_M) if _heeds_at_all(meeting) else inf
 
 
 def _unheeding(meeting: Encounter, time: float) -> tuple[float, float]:
@@ -170,8 +190,11 @@ def _clears_in_time(meeting: Encounter, motion: Profile, shift_s: float) -> bool
 
 
 def _heeds_at_all(meeting: Encounter) -> bool:
-    """No driver minds a body that only sweeps its way."""
-    return meeting.overlap.conflict is not None
+    """No driver minds a body that only sweeps its way, or one that is short of its line."""
+    overlap = meeting.overlap
+    return overlap.conflict is not None and (
+        overlap.enter > -SWEPT_M or meeting.cav.x > meeting.line
+    )
 
 
 def _heeds_in_time(meeting: Encounter, at_line: float, speed: float) -> bool:

@@ -120,6 +120,8 @@ class Traversal:
     speeds_beside: tuple[float, Mapping[Vehicle, float]] = (-inf, {})  # of humans, with the time
     # The humans at each of its links, and when to look for others.
     oncoming: dict[Link, tuple[float, Sequence[Oncoming]]] = field(default_factory=dict)
+    came_first: set[Vehicle] = field(default_factory=set)  # humans in a junction before it
+    waved_on: Set[Vehicle] = frozenset()  # humans whom it has told that it will wait
     _speed_limits: list[tuple[float, float]] = field(default_factory=list)
     _speed_limits_basis: tuple[Path, float, LaneChange | None] | None = None
 

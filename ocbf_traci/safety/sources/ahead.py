@@ -36,6 +36,9 @@ def leader(traversal: Traversal, scene: Scene) -> Finding:
         traversal.is_regaining = _was_given_a_short_gap(traversal, follow, before, scene.now)
         due_s = NEXT_STEP if traversal.is_regaining else inf
     found = behind(traversal, scene, follow, traversal.is_regaining)
+    if traversal.is_regaining and not (traversal.vehicle.is_in_touch or traversal.is_released):
+        least = traversal.headway_behind(other)  # a platoon that opens up still keeps this much
+        found += behind(traversal, scene, follow._replace(headway=least), is_short=True)
     if not (other.driver.sets_speed and isinstance(found[0], Follow)):
         due_s = min(due_s, scene.next_review_s)
     return Finding(found, (), min(due_s, _stop_for_a_queue(traversal, follow, found)))
@@ -131,6 +134,7 @@ def following(
             min_gap = max(min_gap, overlap.lead - vtype.size[0] + vtype.length)
     if traversal.is_released:  # the gap that its own driver likes
         spacing = vtype.length + vehicle.vtype.min_gap
+        min_gap = max(min_gap, spacing)
         headway = vehicle.vtype.time_gap + spacing / max(vehicle.v, SPACING_MPS)
     else:
         headway = traversal.headway_to_follow(other)

@@ -1,13 +1,20 @@
 """The humans that a CAV lets go first at the junctions ahead: it looks for the first good gap."""
 
+from collections.abc import Set
 from math import inf
 
 from ocbf_traci.control.profiles import Profile
 from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.road.sweeps import Size
-from ocbf_traci.road.zones import SIGHT_M
-from ocbf_traci.safety.drivers import Encounter, goes_first, wait_for
-from ocbf_traci.safety.giving_way import can_keep, give_way
+from ocbf_traci.road.zones import SIGHT_M, sight_m
+from ocbf_traci.safety.drivers import (
+    Encounter,
+    edging_line,
+    goes_first,
+    may_stand_in_the_junction,
+    wait_for,
+)
+from ocbf_traci.safety.giving_way import HUMAN, can_keep, give_way
 from ocbf_traci.safety.traversal import (
     NEXT_STEP,
     NO_LANES,
@@ -20,7 +27,14 @@ from ocbf_traci.safety.traversal import (
     Scene,
     Traversal,
 )
-from ocbf_traci.step.constraints import LINE_MARGIN_M, Constraint, Follow, GiveWay, RegainGap
+from ocbf_traci.step.constraints import (
+    LINE_MARGIN_M,
+    Constraint,
+    Follow,
+    GiveWay,
+    RegainGap,
+    StopAt,
+)
 from ocbf_traci.traffic.vehicle import STANDING_MPS, LaneQueue, Vehicle, lanes_before
 
 LOOK_AHEAD_S = 12.0  # at the limit; a gap that is further off cannot be foreseen, but at a zipper
@@ -55,9 +69,13 @@ def humans_first(traversal: Traversal, scene: Scene) -> Finding:
             delay = max(delay, _queue_delay(traversal, motion, line, scene.now))
             if link is trip.links[0][0] and vehicle.x < line:
                 delay = max(delay, traversal.assignment.after_cavs - motion.passing(line)[0])
-            first, delay = first_gap(meetings, motion, delay, scene.now)
+            first, delay = first_gap(meetings, motion, delay, scene.now, traversal.waved_on)
+            edge = min([edging_line(each) for each in meetings if each not in first], default=inf)
+            if edge < inf:
+                braking = limits.safe_set.braking
+                constraints.append(StopAt(edge - LINE_MARGIN_M, HUMAN, 0.0, braking, line + 0.01))
             if first:
-                _give_way_to(traversal, first, constraints, partners)
+                _give_way_to(traversal, scene, first, constraints, partners)
     return Finding(constraints, partners, due_s, NO_LANES, watched)
 
 
@@ -71,11 +89,15 @@ def _is_near(traversal: Traversal, line: float) -> bool:
 
 
 def first_gap(
-    meetings: list[Encounter], motion: Profile, delay: float, now: float
+    meetings: list[Encounter], motion: Profile, delay: float, now: float, waved_on: Set[Vehicle]
 ) -> tuple[list[Encounter], float]:
     """Those who go before the CAV, and how much later than its unhindered motion it then is."""
     first: list[Encounter] = []
-    while later := [each for each in meetings if not goes_first(each, motion, delay, now)]:
+    while later := [
+        each
+        for each in meetings
+        if each.human in waved_on or not goes_first(each, motion, delay, now)
+    ]:
         first += later
         meetings = [each for each in meetings if each not in later]
         delay = max(delay, *(wait_for(each, motion, now) for each in later))
@@ -97,8 +119,12 @@ def encounters(traversal: Traversal, scene: Scene, link: Link, line: float) -> l
         if past_line < overlap.other_leave and vehicle.x < line + overlap.leave:
             waits_inside = past_line > 0 and human.v <= STANDING_MPS
             is_about_to_go = waits_inside and is_being_passed(scene, its_link)
-            its = (human, its_link, past_line, is_about_to_go)
-            found.append(Encounter(vehicle, link, line, can_wait, overlap, *its, step, euler_s))
+            can_stop = can_wait and (overlap.enter >= 0 or traversal.can_stop(line + overlap.enter))
+            if past_line > 0 and vehicle.x <= line:
+                traversal.came_first.add(human)
+            came_first = past_line > 0 and human in traversal.came_first
+            its = (human, its_link, past_line, is_about_to_go, came_first)
+            found.append(Encounter(vehicle, link, line, can_stop, overlap, *its, step, euler_s))
     return found
 
 
@@ -133,7 +159,7 @@ def foes_by_lane(scene: Scene, link: Link, size: Size) -> Foes:
 def _around(scene: Scene, source: LaneQueue) -> frozenset[Lane]:
     if not source.around:
         lane = source.lane
-        before = lanes_before(scene.queues, lane, SIGHT_M - lane.length)
+        before = lanes_before(scene.queues, lane, sight_m(lane) - lane.length)
         source.in_sight = ((source, 0.0), *before)
         through = [each for link in lane.links for each in link.via]
         source.around = frozenset([*(queue.lane for queue, _ in source.in_sight), *through])
@@ -165,13 +191,13 @@ def _approaching(
     """The humans on their way to the end of a lane, each with its place from there (negative)."""
     length = source.lane.length
     found: list[tuple[Vehicle, float]] = []
-    sight = line - traversal.vehicle.x + 2 * traversal.limits.horizon
+    sight = max(line - traversal.vehicle.x + 2 * traversal.limits.horizon, sight_m(source.lane))
     for queue, start in source.in_sight:
         if not queue.vehicles:
             continue
         for other in queue.vehicles:
             past_line = start + other.x - other.base - length
-            if past_line < -sight and past_line < -SIGHT_M:
+            if past_line < -sight:
                 break
             if not other.driver.sets_speed:
                 found.append((other, past_line))
@@ -184,6 +210,18 @@ def _approaching(
         if queue is source:
             break
     return found
+
+
+def is_clear_of_the_way(traversal: Traversal, human: Vehicle) -> bool:
+    """Whether a human that a CAV gives way to could drive on, with the CAV where it stands."""
+    overlaps = [
+        (line, each.overlap)
+        for link, line in traversal.trip.links
+        for each in traversal.oncoming.get(link, (0.0, ()))[1]
+        if each.human is human
+    ]
+    x = traversal.vehicle.x
+    return bool(overlaps) and all(x <= line + overlap.enter for line, overlap in overlaps)
 
 
 def is_being_passed(scene: Scene, link: Link) -> bool:
@@ -231,6 +269,7 @@ def _queue_delay(traversal: Traversal, motion: Profile, line: float, now: float)
 
 def _give_way_to(
     traversal: Traversal,
+    scene: Scene,
     first: list[Encounter],
     constraints: list[Constraint],
     partners: list[Partner],
@@ -244,11 +283,14 @@ def _give_way_to(
     for each in last.values():
         link, line, is_zipper = each.link, each.line, each.link.state == "Z"
         yields = each.its_link in link.yields_to and not is_zipper
+        wait_at = line - scene.sweeps.setback(link.source, vehicle.vtype.size) - LINE_MARGIN_M
+        if not traversal.can_stop(wait_at + LINE_MARGIN_M / 2):
+            wait_at = line - link.source.stop_offset - LINE_MARGIN_M
         found = give_way(
             traversal,
             link,
             line,
-            line - link.source.stop_offset - LINE_MARGIN_M,
+            wait_at,
             each.overlap,
             each.human,
             round(each.human.x - each.its_past_line, 8),  # the same at every look
@@ -257,8 +299,17 @@ def _give_way_to(
         )
         follow, stop, point, headway = found[0]
         assert isinstance(follow, Follow)
+        if stop.line <= wait_at and each.can_wait and may_stand_in_the_junction(each):
+            # To roll in behind it would be to stand there too, in the way of others.
+            constraints.append(GiveWay(follow._replace(min_gap=SIGHT_M, headway=0.0), stop))
         if is_in_time := can_keep(traversal, found[0]):
             constraints += found
+        elif line + each.overlap.enter < vehicle.x < line and traversal.can_stop(line):
+            # It is on road that a long body sweeps. Harder braking would not get it out of there.
+            here = stop._replace(max_decel=traversal.limits.safe_set.braking)
+            constraints += [
+                part._replace(stop=here._replace(until=part.stop.until)) for part in found
+            ]
         else:
             stopping = vehicle.v**2 / (2 * vehicle.vtype.hardest_braking)
             if each.lead > 0 and vehicle.x + stopping > line + each.overlap.enter:
