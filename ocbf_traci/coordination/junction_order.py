@@ -118,7 +118,8 @@ class JunctionOrder(Precedence[Reservation]):
     def _hold(self, request: Reservation) -> None:
         """A CAV has no place in the order, so it waits, and says for whom."""
         request.is_final = False
-        if request.previous is None or request.previous.is_placed:
+        previous = request.previous
+        if previous is None or previous.is_placed or previous.wait_at == inf:
             entry, cause = request.entry, NO_ROOM if request.is_held else NO_TURN
             entry.at_junctions.append(entry.traversal.stop_at(cause, request.wait_at))
             awaited = self._graph.awaited_by(request)

@@ -188,6 +188,8 @@ class QueueEntry(Request):
             [None, *found], found, [*found[1:], None], strict=False
         ):
             each.previous, each.following = previous, following
+            if not any(sweeps.foes(link, size) for link, _ in each.links):
+                each.wait_at = inf  # it only keeps its place in line there
         self.reservations = found
         vtype, safe_set = self.vehicle.vtype, self.traversal.limits.safe_set
         bends = (sweeps.overlap(link, size, link, size) for link, _ in links)
@@ -201,4 +203,4 @@ class QueueEntry(Request):
     def wait_at(self) -> float:
         """The first line that it must not cross without knowing whom to give way to."""
         x = self.vehicle.x
-        return next((each.wait_at for each in self.reservations if each.line >= x), inf)
+        return min((each.wait_at for each in self.reservations if each.line >= x), default=inf)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from math import inf
 
 from ocbf_traci.coordination.coordinator import Coordinator
+from ocbf_traci.coordination.queue_entry import QueueEntry
 from ocbf_traci.fleet.cav import Cav, Shared
 from ocbf_traci.fleet.open_road import end_of_sight, left_to_sumo_from, release_m
 from ocbf_traci.fleet.ports import Actuators, Itineraries
@@ -27,6 +28,7 @@ from ocbf_traci.traffic.vehicle import Driver, Vehicle
 
 RETAKE_AFTER_M = 15.0
 WORTH_RETAKING_S = 2.0  # outside the zones, a CAV is not taken back for less
+FIRMER = 0.2  # m/s², the steps in which braking is raised
 SPEED_CUT_MPS = 0.5
 CRAWL_MPS = 1.0
 LAST_HAND_BACK_M = 3.0  # before a line that is its own driver's business
@@ -80,6 +82,7 @@ class ControlAuthority:
         self._limits = limits
         self._itineraries = itineraries
         self._commands = commands
+        self._braking_firmly: list[QueueEntry] = []
         self._lanes_held_to: dict[Vehicle, float] = {}
         self._moved_outside: dict[Vehicle, None] = {}  # in this step: out of a zone, or to a lane
 
@@ -209,6 +212,17 @@ class ControlAuthority:
                 may_try = paths and not self._hindrance(traversal, paths[0])
                 if may_try and self._take(traversal, paths):
                     self._coordinators[trip.zone].watch(traversal)
+
+    def ease_braking(self) -> None:
+        """Those that departed too fast go back to ordinary braking, as soon as that will do."""
+        for entry in list(self._braking_firmly):
+            traversal, firm = entry.traversal, entry.traversal.limits
+            coordinator = self._coordinators[traversal.trip.zone]
+            traversal.reassess(self._limits.of(traversal.trip))
+            if entry in coordinator.queue.cavs and not coordinator.can_comply(entry):
+                traversal.reassess(firm)
+            else:
+                self._braking_firmly.remove(entry)
 
     def hand_back(self) -> None:
         """Give those that are due outside the zones to SUMO's driver, once it can take them."""
@@ -361,17 +375,29 @@ class ControlAuthority:
         if not coordinator.can_comply(entry):
             if self._itineraries.departure_s(vehicle) < self._scene.now - limits.safe_set.step / 2:
                 return "too_near"
-            # SUMO chose its departure speed by a right of way that CAVs do not keep.
-            while vehicle.v and not coordinator.can_comply(entry):
-                vehicle.v = vehicle.last_v = max(0.0, vehicle.v - SPEED_CUT_MPS)
-            self._commands.slow_at_departure(vehicle)
-            totals.entry_speed_cuts += 1
+            self._brake_after_departure(entry)
         self._pass(vehicle, Driver.IN_ZONE, traversal)
         own_s = vtype.time_gap + (vtype.length + vtype.min_gap) / max(limits.top_speed, 1.0)
         totals.drivers_headway_s = max(totals.drivers_headway_s, own_s)
         if -limits.u_min < WEAK_BRAKES and WEAK_BRAKES_WARNING not in totals.warnings:
             totals.warnings.append(WEAK_BRAKES_WARNING)
         return ""
+
+    def _brake_after_departure(self, entry: QueueEntry) -> None:
+        """SUMO chose its speed by a right of way that CAVs do not keep. It brakes no more firmly
+        than it must. Only if its brakes will not do is that speed taken back."""
+        traversal, vehicle, firmer = entry.traversal, entry.vehicle, 0.0
+        coordinator = self._coordinators[traversal.trip.zone]
+        self._braking_firmly.append(entry)
+        while firmer - traversal.limits.u_min < vehicle.vtype.hardest_braking:
+            firmer += FIRMER
+            traversal.reassess(self._limits.of(traversal.trip, firmer))
+            if coordinator.can_comply(entry):
+                return
+        while vehicle.v and not coordinator.can_comply(entry):
+            vehicle.v = vehicle.last_v = max(0.0, vehicle.v - SPEED_CUT_MPS)
+        self._commands.slow_at_departure(vehicle)
+        self._shared.totals.entry_speed_cuts += 1
 
     def _pass(
         self,

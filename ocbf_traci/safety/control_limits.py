@@ -70,23 +70,27 @@ class LimitsTable:
     def __init__(self, settings: Settings, physics: Physics) -> None:
         self._settings = settings
         self._physics = physics
-        self._known: dict[tuple[VehicleType, float, float, bool], ControlLimits] = {}
+        self._known: dict[tuple[VehicleType, float, float, float, bool], ControlLimits] = {}
 
-    def of(self, trip: Trip) -> ControlLimits:
+    def of(self, trip: Trip, firmer: float = 0.0) -> ControlLimits:
+        """With ``firmer``, its ordinary braking is harder by so many m/s²."""
         vehicle = trip.vehicle
         marks = trip.speed_limits(min(self._settings.v_max, vehicle.vtype.top_speed))
         top = max([limit for at, limit in marks if at < trip.end or at <= vehicle.x])
-        key = (vehicle.vtype, top, max(top, vehicle.v), self._physics.ballistic)
+        key = (vehicle.vtype, top, max(top, vehicle.v), firmer, self._physics.ballistic)
         if (limits := self._known.get(key)) is None:
             if len(self._known) >= MOST_LIMITS_KEPT:
                 self._known.clear()
-            limits = self._known[key] = self._work_out(*key[:3])
+            limits = self._known[key] = self._work_out(*key[:4])
         return limits
 
-    def _work_out(self, vtype: VehicleType, top_speed: float, fastest: float) -> ControlLimits:
+    def _work_out(
+        self, vtype: VehicleType, top_speed: float, fastest: float, firmer: float
+    ) -> ControlLimits:
         settings, physics = self._settings, self._physics
         u_min, u_max = max(settings.u_min, -vtype.braking), min(settings.u_max, vtype.acceleration)
-        safe_set = safe_set_for(settings, physics, -u_min, vtype.hardest_braking)
+        braking = min(firmer - u_min, vtype.hardest_braking)
+        safe_set = safe_set_for(settings, physics, braking, vtype.hardest_braking)
         clearance = max(settings.clearance, (vtype.min_gap + 0.05) * physics.min_gap_collides)
         fastest += u_max * physics.step
         reaction_s = 2 * physics.step + safe_set.lag

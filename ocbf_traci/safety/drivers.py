@@ -18,6 +18,9 @@ REACTION_S = 0.6
 SPEEDING = 1.1  # over the limit
 CLEARING_S = 0.5  # between the CAV leaving a crossing and a human with the right of way reaching it
 PATIENCE_S = 1.5  # a human who has stood this long is taken to be waiting
+# CAVs leave fewer gaps than humans do. Each time that a driver has waited this long for one...
+OVERDUE_S = 90.0
+COURTESY_S = 25.0  # ...they give way to it for this long
 CREEP_MPS = 4.0
 SHORT_OF_A_LINE_M = 0.1  # where SUMO's driver stops
 SWEPT_M = 1.0  # an overlap that begins further before the line is a long body's
@@ -95,7 +98,8 @@ def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) ->
         return meeting.lead > 0 or not meeting.merges or stood > 0
     all_way = meeting.its_link.state == ALL_WAY_STOP
     if _will_wait(meeting):
-        return True
+        is_overdue = stood > OVERDUE_S and stood % OVERDUE_S < COURTESY_S
+        return not (is_overdue and meeting.can_wait and its_past_line > -WAITING_M)
     # One in the junction before the CAV may set off at any moment, and does not look out for it.
     if meeting.came_first or meeting.is_about_to_go:
         return _clears_in_time(meeting, motion, delay - now)
