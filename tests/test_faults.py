@@ -11,7 +11,7 @@ from testbed.faults import FAULTS, assert_no_faults
 from testbed.generated_networks import write_xml
 
 ONE_CAR = f'<vType id="calm" {CALM}/>' + car("v", type="calm")
-A_LOCK = {"handover_reasons": {"deadlock": 1}}
+A_LOCK = {"safety": {"deadlocks": 1}}
 
 
 @pytest.mark.parametrize("kind", FAULTS)
@@ -79,7 +79,7 @@ def test_a_judged_run_fails_on_braking_beyond_decel(tmp_path, monkeypatch):
 def test_a_judged_run_fails_on_a_deadlock(tmp_path, monkeypatch):
     def run_and_report_a_lock(*arguments, **options):
         result = run_settings(*arguments, **options)
-        result.summary.update(A_LOCK)
+        result.summary["safety"].update(A_LOCK["safety"])
         return result
 
     monkeypatch.setattr("judged.run_settings", run_and_report_a_lock)

@@ -87,12 +87,13 @@ class Coordinator:
             queue.take(entry, self._lane_policy.choose(entry, entrant, options))
         return entry
 
-    def can_comply(self, entry: QueueEntry) -> bool:
+    def can_comply(self, entry: QueueEntry, with_headway: bool = True) -> bool:
         """Whether a newcomer can stop for its junction and its lane's end, or can go first."""
         traversal, change = entry.traversal, entry.change
         if change and change.required and not traversal.can_stop(change.last):
             return False
-        if traversal.can_stop(entry.wait_at - traversal.limits.safe_set.headway * entry.vehicle.v):
+        headway_m = traversal.limits.safe_set.headway * entry.vehicle.v if with_headway else 0.0
+        if traversal.can_stop(entry.wait_at - headway_m):
             return True
         if not self._told_at_once:
             return traversal.can_stop(entry.wait_at)

@@ -268,8 +268,7 @@ class JunctionOrder(Precedence[Reservation]):
             soonest = max(soonest, time)
         if link.yields_to and link.state != "Z" and soonest < scene.now + LOOK_AHEAD_S:
             meetings = encounters(entry.traversal, scene, link, line)
-            motion, waved_on = entry.free(scene.now), entry.traversal.waved_on
-            return free + first_gap(meetings, motion, soonest - free, scene.now, waved_on)[1]
+            return free + first_gap(meetings, entry.free(scene.now), soonest - free, scene.now)[1]
         return soonest
 
     def _headway_s(self, request: Reservation, ahead: Vehicle) -> float:

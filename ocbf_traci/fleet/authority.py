@@ -219,7 +219,7 @@ class ControlAuthority:
             traversal, firm = entry.traversal, entry.traversal.limits
             coordinator = self._coordinators[traversal.trip.zone]
             traversal.reassess(self._limits.of(traversal.trip))
-            if entry in coordinator.queue.cavs and not coordinator.can_comply(entry):
+            if entry in coordinator.queue.cavs and not coordinator.can_comply(entry, with_headway=False):
                 traversal.reassess(firm)
             else:
                 self._braking_firmly.remove(entry)
@@ -389,12 +389,16 @@ class ControlAuthority:
         traversal, vehicle, firmer = entry.traversal, entry.vehicle, 0.0
         coordinator = self._coordinators[traversal.trip.zone]
         self._braking_firmly.append(entry)
-        while firmer - traversal.limits.u_min < vehicle.vtype.hardest_braking:
+        while not coordinator.can_comply(entry, with_headway=False):
+            if firmer - traversal.limits.u_min >= vehicle.vtype.hardest_braking:
+                self._cut_speed(entry)
+                return
             firmer += FIRMER
             traversal.reassess(self._limits.of(traversal.trip, firmer))
-            if coordinator.can_comply(entry):
-                return
-        while vehicle.v and not coordinator.can_comply(entry):
+
+    def _cut_speed(self, entry: QueueEntry) -> None:
+        vehicle, coordinator = entry.vehicle, self._coordinators[entry.trip.zone]
+        while vehicle.v and not coordinator.can_comply(entry, with_headway=False):
             vehicle.v = vehicle.last_v = max(0.0, vehicle.v - SPEED_CUT_MPS)
         self._commands.slow_at_departure(vehicle)
         self._shared.totals.entry_speed_cuts += 1

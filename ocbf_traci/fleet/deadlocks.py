@@ -17,6 +17,7 @@ from ocbf_traci.fleet.ports import Actuators
 from ocbf_traci.fleet.zone_control import ZoneControl
 from ocbf_traci.records import Totals
 from ocbf_traci.road.zones import Zone
+from ocbf_traci.safety.drivers import STUCK_S
 from ocbf_traci.safety.sources.ahead import AHEAD
 from ocbf_traci.safety.sources.humans import is_being_passed, is_clear_of_the_way
 from ocbf_traci.safety.traversal import Scene, Traversal
@@ -109,6 +110,7 @@ class Deadlocks:
         waiters = (each for each, wait in graph.waits.items() if wait == (human, Reason.GIVES_WAY))
         cavs = filter(None, map(self._authority.cav_of, waiters))
         clear = [each.traversal for each in cavs if is_clear_of_the_way(each.traversal, human)]
+        clear = [each for each in clear if human not in each.stuck]
         if clear and human not in self._waved_on:
             self._waved_on[human] = (clear, self._scene.now)
             self._commands.wave_on(human, [each.vehicle for each in clear])
@@ -121,12 +123,14 @@ class Deadlocks:
         for human, (traversals, since_s) in list(self._waved_on.items()):
             cavs = [cav_of(each.vehicle) for each in traversals]
             is_awaited = all(cav and human in cav.leaders for cav in cavs)
-            if not is_awaited or now > max(since_s, human.moved_at) + WAITING_S:
+            if not is_awaited or now > max(since_s, human.moved_at) + STUCK_S:
                 del self._waved_on[human]
                 if self._scene.vehicles.get(human.id) is human:
                     self._commands.wave_on(human, [])
                 for each in traversals:
                     each.waved_on -= {human}
+                    if is_awaited and human.moved_at < since_s:
+                        each.stuck |= {human}
 
     def graph(self, in_the_way: Mapping[Vehicle, Vehicle]) -> WaitGraph[Vehicle]:
         graph: WaitGraph[Vehicle] = WaitGraph()

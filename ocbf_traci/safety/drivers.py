@@ -21,6 +21,7 @@ PATIENCE_S = 1.5  # a human who has stood this long is taken to be waiting
 # CAVs leave fewer gaps than humans do. Each time that a driver has waited this long for one...
 OVERDUE_S = 90.0
 COURTESY_S = 25.0  # ...they give way to it for this long
+STUCK_S = 30.0  # one who stands so long after being waved on needs the CAV to go first
 CREEP_MPS = 4.0
 SHORT_OF_A_LINE_M = 0.1  # where SUMO's driver stops
 SWEPT_M = 1.0  # an overlap that begins further before the line is a long body's
@@ -46,9 +47,11 @@ class Encounter:
     its_link: Link
     its_past_line: float  # negative before it
     is_about_to_go: bool  # the human waits in the junction, for one who is just passing
-    came_first: bool  # the human was in the junction before the CAV
     step: float
     euler_s: float  # what SUMO's way of stepping takes off a stopping distance, s
+    came_first: bool = False  # the human was in the junction before the CAV
+    is_waved_on: bool = False
+    is_stuck: bool = False  # it stayed where it was, even so
 
     @property
     def lead(self) -> float:
@@ -94,6 +97,10 @@ def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) ->
     # Whoever is in the overlap has it.
     if its_past_line > overlap.other_enter + (_slack_m(meeting) if stood else 0.0):
         return inside and meeting.lead > 0
+    if meeting.is_waved_on:
+        return False
+    if meeting.is_stuck and stood > STUCK_S:
+        return True
     if inside and past_line > 0:
         return meeting.lead > 0 or not meeting.merges or stood > 0
     all_way = meeting.its_link.state == ALL_WAY_STOP
@@ -103,9 +110,9 @@ def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) ->
     # One in the junction before the CAV may set off at any moment, and does not look out for it.
     if meeting.came_first or meeting.is_about_to_go:
         return _clears_in_time(meeting, motion, delay - now)
-    if not _heeds_at_all(meeting) and its_past_line > -WAITING_M:
-        return _clears_in_time(meeting, motion, delay - now)
     if stood and its_past_line > -WAITING_M:
+        if not _heeds_at_all(meeting):
+            return _clears_in_time(meeting, motion, delay - now)
         came_first = all_way and its_past_line <= 0 and cav.moved_at <= human.moved_at
         if came_first or stood > PATIENCE_S * (1 + all_way) or past_line > 0 >= its_past_line:
             return True

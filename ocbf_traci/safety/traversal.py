@@ -121,7 +121,9 @@ class Traversal:
     # The humans at each of its links, and when to look for others.
     oncoming: dict[Link, tuple[float, Sequence[Oncoming]]] = field(default_factory=dict)
     came_first: set[Vehicle] = field(default_factory=set)  # humans in a junction before it
-    waved_on: Set[Vehicle] = frozenset()  # humans whom it has told that it will wait
+    # To undo a deadlock: humans told that it will wait, and those who did not move even so.
+    waved_on: Set[Vehicle] = frozenset()
+    stuck: Set[Vehicle] = frozenset()
     _speed_limits: list[tuple[float, float]] = field(default_factory=list)
     _speed_limits_basis: tuple[Path, float, LaneChange | None] | None = None
 

@@ -194,7 +194,8 @@ class GiveWay(NamedTuple):
             return wanted
         if headway:
             to_point = point - x - safe_set.standstill_gap
-            wanted = safe_set.limit_to_stop(wanted, speed, to_point, headway)
+            kept = safe_set.limit_to_stop(wanted, speed, to_point, headway)
+            wanted = min(wanted, max(kept, speed - safe_set.braking * safe_set.step))
         return max(behind, stop.safe_speed(safe_set, x, speed, wanted, reach))
 
 

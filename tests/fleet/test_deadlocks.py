@@ -6,25 +6,34 @@ from staged import Stage, lines
 from ocbf_traci.coordination.junction_order import NO_ROOM, NO_TURN
 from ocbf_traci.coordination.waits import Reason
 from ocbf_traci.fleet.cav import Shared
-from ocbf_traci.fleet.deadlocks import DEADLOCK_REVIEWS, DEADLOCK_S, WAITING_S, Deadlocks
+from ocbf_traci.fleet.deadlocks import LASTING_S, TRY_S, WAITING_S, Deadlocks
 from ocbf_traci.fleet.zone_control import ZoneControl
+from ocbf_traci.safety.drivers import STUCK_S
 from ocbf_traci.safety.traversal import Duties, Partner
 from ocbf_traci.step.constraints import Follow, GiveWay, StopAt
 
-LONG_S = round(DEADLOCK_S) + DEADLOCK_REVIEWS
+LONG_S = round(WAITING_S + TRY_S) + 1
 
 
 class Standstill:
-    """CAVs that stand on a stage. As their control authority, it notes whom it is to give up."""
+    """CAVs that stand on a stage. It stands in for their control authority and their commands."""
 
     def __init__(self, stage):
-        self.stage, self.given_up = stage, []
+        self.stage, self.waved = stage, {}
         self.in_zones, self.cavs = {}, []
-        self.deadlocks = Deadlocks(stage.scene, self, {stage.zone: stage.coordinator})
+        coordinators = {stage.zone: stage.coordinator}
+        self.deadlocks = Deadlocks(stage.scene, self, coordinators, self, stage.totals)
 
-    def give_up(self, vehicle, reason, distance):
-        assert reason == "deadlock"
-        self.given_up.append(vehicle)
+    def cav_of(self, vehicle):
+        return self.in_zones[vehicle].cav if vehicle in self.in_zones else None
+
+    def wave_on(self, human, cavs):
+        self.waved[human] = cavs
+
+    @property
+    def given_up(self):
+        """Those whose waits have been given up."""
+        return [cav.vehicle for cav in self.deadlocks.closing_up]
 
     def cav(self, edges, to_go):
         stage, traversal = self.stage, self.stage.put(edges, to_go, 0.0)
@@ -81,6 +90,9 @@ def test_a_cycle_through_one_with_no_place_in_the_order_is_broken_at_its_weakest
     assert road.given_up == []
     road.wait(1)
     assert road.given_up == [full.vehicle]
+    assert [each.vehicle for each in road.stage.coordinator.queue.cavs if each.is_favoured] == [
+        full.vehicle
+    ]
 
 
 def test_a_cycle_through_a_controllers_barrier_is_broken_there():
@@ -96,12 +108,40 @@ def test_a_cycle_through_a_controllers_barrier_is_broken_there():
     assert road.given_up == [advised.vehicle]
 
 
-def test_a_cycle_through_a_human_is_broken_by_the_cav():
+def test_a_human_in_a_cycle_is_waved_on_and_minds_the_cav_again_if_that_does_not_help():
     road = Standstill(Stage(crossroads()))
     cav, human = road.cav(EAST, 1), road.stage.put(NORTH, 1, 0.0, human=True)
     give_way(cav, human)
     road.wait(LONG_S)
+    assert road.waved == {human.vehicle: [cav.vehicle]}
+    road.wait(round(STUCK_S) + 1)
+    assert road.waved == {human.vehicle: []}
+    assert cav.stuck == {human.vehicle}
+
+
+def test_a_cav_that_stands_in_a_humans_way_does_not_wave_it_on():
+    road = Standstill(Stage(crossroads()))
+    cav, human = road.cav(EAST, 1), road.stage.put(NORTH, 1, 0.0, human=True)
+    link, line = cav.trip.links[0]
+    size = cav.vehicle.vtype.size
+    cav.vehicle.x = line + road.stage.sweeps.overlap(link, size, human.trip.links[0][0], size).enter
+    cav.vehicle.x += 1
+    give_way(cav, human)
+    road.wait(LONG_S)
     assert road.given_up == [cav.vehicle]
+    assert road.waved == {}
+
+
+def test_a_cycle_that_lasts_counts_once_as_a_deadlock_and_not_as_undone():
+    road = Standstill(Stage(crossroads()))
+    one, other = road.cav(EAST, 1), road.cav(NORTH, 1)
+    give_way(one, other)
+    give_way(other, one)
+    totals = road.stage.totals
+    road.wait(LONG_S)
+    assert (totals.deadlocks, totals.deadlocks_undone) == (0, 1)
+    road.wait(2 * round(LASTING_S))
+    assert (totals.deadlocks, totals.deadlocks_undone) == (1, 0)
 
 
 def test_a_cycle_in_which_one_has_just_moved_is_left_alone():

@@ -308,4 +308,4 @@ def test_a_queue_behind_a_vehicle_that_stops_just_beyond_a_junction_is_no_deadlo
     given = {"step": 0.5, "cav_types": ["cav"], "zone_length": 150, **EVERYWHERE}
     run = drive(merge(), routes, **given)
     assert all(at(run, name, 65).speed < 0.1 for name in run.seen)
-    assert "deadlock" not in run.summary["handover_reasons"]
+    assert run.summary["safety"]["deadlocks"] == run.summary["safety"]["deadlocks_undone"] == 0

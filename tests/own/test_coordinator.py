@@ -169,7 +169,9 @@ def test_no_answer_makes_vehicles_collide_or_lock(tmp_path, road, coordinator, s
     if not isinstance(road, str):
         where = {"sumocfg": generate(*road, tmp_path, end_s=20)}
     result = run_safely(tmp_path, coordinator=coordinator, step=0.5, **where, **settings)
-    assert "deadlock" not in result.summary["handover_reasons"]
+    assert (
+        result.summary["safety"]["deadlocks"] == result.summary["safety"]["deadlocks_undone"] == 0
+    )
     reasons = "unknown_vehicle left_out not_a_time too_early too_late lane_not_open"
     assert set(reasons.split() if coordinator is Wild else ["in_line"]) <= set(overruled(result))
 

@@ -68,7 +68,9 @@ def replayed(first, second, delays_s=(0, 1.5, 3, 4.5), apart_s=40):
 def test_a_turning_lorry_sweeps_nobody(tmp_path, lorry, other, turn, meets):
     vehicles = replayed((turn, lorry), (meets, other))
     result = judged(tmp_path, crossroads(), vehicles, controller="full_throttle")
-    assert "deadlock" not in result.summary["handover_reasons"]
+    assert (
+        result.summary["safety"]["deadlocks"] == result.summary["safety"]["deadlocks_undone"] == 0
+    )
 
 
 @pytest.mark.parametrize("lorry", ["cav-lorry", "human-lorry"])
@@ -215,7 +217,9 @@ def test_a_noisy_lagging_lorry_leaves_room_for_one_that_must_cross_its_lane(tmp_
     vehicles = [(2 * k, *way) for k in range(8) for way in ways]
     real = {"noise": True, "lag": 0.3, "trigger": "event", "controller": "full_throttle"}
     result = judged(tmp_path, weave(120), vehicles, step=1, **real)
-    assert "deadlock" not in result.summary["handover_reasons"]
+    assert (
+        result.summary["safety"]["deadlocks"] == result.summary["safety"]["deadlocks_undone"] == 0
+    )
 
 
 @pytest.mark.parametrize("lanes", [1, 2])

@@ -1,6 +1,5 @@
 """The humans that a CAV lets go first at the junctions ahead: it looks for the first good gap."""
 
-from collections.abc import Set
 from math import inf
 
 from ocbf_traci.control.profiles import Profile
@@ -69,7 +68,7 @@ def humans_first(traversal: Traversal, scene: Scene) -> Finding:
             delay = max(delay, _queue_delay(traversal, motion, line, scene.now))
             if link is trip.links[0][0] and vehicle.x < line:
                 delay = max(delay, traversal.assignment.after_cavs - motion.passing(line)[0])
-            first, delay = first_gap(meetings, motion, delay, scene.now, traversal.waved_on)
+            first, delay = first_gap(meetings, motion, delay, scene.now)
             edge = min([edging_line(each) for each in meetings if each not in first], default=inf)
             if edge < inf:
                 braking = limits.safe_set.braking
@@ -89,15 +88,11 @@ def _is_near(traversal: Traversal, line: float) -> bool:
 
 
 def first_gap(
-    meetings: list[Encounter], motion: Profile, delay: float, now: float, waved_on: Set[Vehicle]
+    meetings: list[Encounter], motion: Profile, delay: float, now: float
 ) -> tuple[list[Encounter], float]:
     """Those who go before the CAV, and how much later than its unhindered motion it then is."""
     first: list[Encounter] = []
-    while later := [
-        each
-        for each in meetings
-        if each.human in waved_on or not goes_first(each, motion, delay, now)
-    ]:
+    while later := [each for each in meetings if not goes_first(each, motion, delay, now)]:
         first += later
         meetings = [each for each in meetings if each not in later]
         delay = max(delay, *(wait_for(each, motion, now) for each in later))
@@ -123,8 +118,11 @@ def encounters(traversal: Traversal, scene: Scene, link: Link, line: float) -> l
             if past_line > 0 and vehicle.x <= line:
                 traversal.came_first.add(human)
             came_first = past_line > 0 and human in traversal.came_first
-            its = (human, its_link, past_line, is_about_to_go, came_first)
-            found.append(Encounter(vehicle, link, line, can_stop, overlap, *its, step, euler_s))
+            its = (human, its_link, past_line, is_about_to_go, step, euler_s)
+            told = (came_first, human in traversal.waved_on, human in traversal.stuck)
+            found.append(
+                Encounter(vehicle, link, line, can_stop, overlap, *its, *told)
+            )
     return found
 
 
