@@ -150,7 +150,7 @@ class Totals:
     network_steps: int = 0  # vehicle-steps anywhere
     collisions: int = 0  # pairs
     cav_collisions: int = 0  # pairs with a CAV
-    controlled_collisions: int = 0  # pairs with a vehicle that was under command
+    controlled_collisions: int = 0  # pairs with a vehicle under command, or just handed over
     teleports: int = 0
     deadlocks: int = 0  # cycles of vehicles that waited for each other, and could not be undone
     deadlocks_undone: int = 0

@@ -23,6 +23,7 @@ from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle, VehicleType
 
 PENDING_PERIOD_S = 1.0
+ANSWERABLE_S = 60.0  # for a collision, after a handover that the plugin chose
 CLOCK_DIGITS = 3  # SUMO counts whole milliseconds
 
 Chooser = Callable[[str], bool]  # asked once for each vehicle that could be a CAV, by its id
@@ -227,7 +228,8 @@ class VehicleRecords:
                 self.totals.collisions += 1
                 self.totals.cav_collisions += any(record.kind == "cav" for record in records)
                 self.totals.controlled_collisions += any(
-                    self._on_road[name].driver.sets_speed for name in pair & self._on_road.keys()
+                    each.driver.sets_speed or self.now <= each.handed_over_at + ANSWERABLE_S
+                    for each in filter(None, map(self._on_road.get, pair))
                 )
                 for record in records:
                     record.collided = 1

@@ -39,6 +39,8 @@ WEAK_BRAKES_WARNING = (
     f"Some CAVs have a decel below {WEAK_BRAKES:g} m/s². That is their ordinary braking, so they "
     "keep long gaps and may slow the traffic. Raise their decel."
 )
+# The ordinary hand-back outside the zones, and what a user's script or device asks for.
+NOT_CHOSEN = ("", "script", "take_over")
 # Who has a CAV that is handed over, where that is not Driver.CAPPED.
 DRIVER_BY_REASON = {
     "script": Driver.SUMO,
@@ -219,7 +221,9 @@ class ControlAuthority:
             traversal, firm = entry.traversal, entry.traversal.limits
             coordinator = self._coordinators[traversal.trip.zone]
             traversal.reassess(self._limits.of(traversal.trip))
-            if entry in coordinator.queue.cavs and not coordinator.can_comply(entry, with_headway=False):
+            if entry in coordinator.queue.cavs and not coordinator.can_comply(
+                entry, with_headway=False
+            ):
                 traversal.reassess(firm)
             else:
                 self._braking_firmly.remove(entry)
@@ -288,6 +292,8 @@ class ControlAuthority:
     def _hand_over(self, traversal: Traversal, reason: str, distance: float = 0.0) -> None:
         vehicle, totals = traversal.vehicle, self._shared.totals
         is_in_a_zone = vehicle not in self._scene.open_road
+        if reason not in NOT_CHOSEN:
+            vehicle.handed_over_at = self._scene.now
         if is_in_a_zone:
             self._coordinators[traversal.trip.zone].watch(traversal)
             totals.handovers += 1

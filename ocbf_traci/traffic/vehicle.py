@@ -112,6 +112,7 @@ class Vehicle:
     followed_closely_to: float = -inf  # up to here, gaps behind it may date from its announcements
     came_in_at: float = -inf  # when SUMO last put it on a lane, from the side or from nowhere, s
     changed_lane_at: float = -inf  # when it last did, whoever drove it, s
+    handed_over_at: float = -inf  # when the plugin last chose to leave it to SUMO's driver, s
     moved_at: float = 0.0  # when it was last seen moving, s
     # Only where lane changes take time:
     offset: float = 0.0  # from its lane's centre, towards the lane of the next index

@@ -120,9 +120,7 @@ def encounters(traversal: Traversal, scene: Scene, link: Link, line: float) -> l
             came_first = past_line > 0 and human in traversal.came_first
             its = (human, its_link, past_line, is_about_to_go, step, euler_s)
             told = (came_first, human in traversal.waved_on, human in traversal.stuck)
-            found.append(
-                Encounter(vehicle, link, line, can_stop, overlap, *its, *told)
-            )
+            found.append(Encounter(vehicle, link, line, can_stop, overlap, *its, *told))
     return found
 
 
