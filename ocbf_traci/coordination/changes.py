@@ -11,6 +11,7 @@ from ocbf_traci.road.sweeps import Sweeps
 from ocbf_traci.safety.traversal import LaneChange, Traversal
 
 DEADLINE_M = 0.5  # before the end of the lane
+LAST_CHANCE_M = 0.2  # the same, for one that cannot stop sooner
 BETWEEN_CHANGES_S = 2.5
 # A change that the route does not need has this long to find its gap, at the speed limit...
 RUN_UP_S = 10.0
@@ -41,7 +42,7 @@ def needed_change(traversal: Traversal, sweeps: Sweeps, is_human: bool) -> LaneC
     path, turn = trip.path, trip.path.turn
     if is_human:  # a lane that ends speaks for itself
         ends = turn and turn.leg >= trip.leg and not path.legs[turn.leg].lane.links
-        return _required(traversal, turn, sweeps) if turn and ends else None
+        return _required(traversal, turn, sweeps, is_human) if turn and ends else None
     if traversal.stop < trip.end:
         return None  # it keeps to the lane of its stop
     if passing := _passing_turn(traversal):
@@ -184,7 +185,9 @@ def _passing_turn(traversal: Traversal) -> Turn | None:
     return Turn(leg, -min(ways)[1], deadline) if ways else None
 
 
-def _required(traversal: Traversal, turn: Turn, sweeps: Sweeps) -> LaneChange:
+def _required(
+    traversal: Traversal, turn: Turn, sweeps: Sweeps, is_human: bool = False
+) -> LaneChange:
     trip, limits = traversal.trip, traversal.limits
     path = trip.path
     number, target = turn.leg, path.beside(turn.leg, turn.side)[0]
@@ -208,15 +211,11 @@ def _required(traversal: Traversal, turn: Turn, sweeps: Sweeps) -> LaneChange:
     room = min(max(limits.deadline_room, DEADLINE_M + setback), final.lane.length / 3)
     room = max(room, DEADLINE_M, limits.safe_set.standstill_gap)
     last = trip.origin + min(turn.deadline, final.line - room)
-    if traversal.vehicle.driver.sets_speed and not traversal.can_stop(
-        last
-    ):  # the lane has only just been closed
-        stop = (
-            traversal.vehicle.x
-            + limits.safe_set.stopping_distance(traversal.vehicle.v)
-            + DEADLINE_M
-        )
-        last = max(last, min(stop, trip.origin + min(turn.deadline, final.line - DEADLINE_M)))
+    if not is_human and not traversal.can_stop(last):
+        # It has only just departed, or the lane has only just been closed.
+        stop = traversal.vehicle.x + limits.safe_set.stopping_distance(traversal.vehicle.v)
+        stop += limits.safe_set.lag * traversal.vehicle.v + DEADLINE_M
+        last = max(last, min(stop, trip.origin + final.line - LAST_CHANCE_M))
     earliest = start + min(traversal.vehicle.vtype.length, (last - start) / 2)
     for _, _, front in _blocks(target):
         if (past := start + front + traversal.vehicle.vtype.length) < last - RETURN_M:
