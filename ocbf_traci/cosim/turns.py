@@ -18,7 +18,6 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 
 ASKING_M = 40.0  # beyond its braking distance; so many of a queue go in one turn
 WAITING_M = 1.0  # before the line, where SUMO's driver waits too
-HUMAN_NOTICE_S = 3.0  # a human this near to braking for the line is taken to drive on
 PATIENCE_S = 10.0  # one that makes no use of its turn for this long goes to the back
 
 
@@ -28,8 +27,8 @@ class _Claim:
 
     edges: frozenset[str]
     against: frozenset[str]  # the same road, in the other direction
-    distance_m: float  # to the last line before them
-    is_final: bool  # it is there, or will not stop
+    distance_m: float  # in which to stop, before the last line
+    is_final: bool  # it is there, cannot stop, or takes no orders
     asked_s: float
     active_s: float  # when it last moved or was held
 
@@ -46,6 +45,7 @@ class Turns:
         self._commands = commands
         self._may_take = may_take
         self._claims: dict[Vehicle, _Claim] = {}
+        self._held_m: dict[str, float] = {}  # by lane: the distance of the first that is held
         edges = [e for e in network.edges.values() if e.twin and len(motor_lanes(e)) == 1]
         self._twins = {edge.id: edge.twin for edge in edges}
         self.lanes = _lanes_to(lane for edge in edges for lane in edge.lanes)  # by id
@@ -54,15 +54,23 @@ class Turns:
         """Call it at every step, once the other speeds have been sent."""
         claims = ((each, self._claim(each, now)) for each in vehicles if each.lane_id in self.lanes)
         self._claims = {vehicle: claim for vehicle, claim in claims if claim}
+        held = self._held_m
+        held.clear()
         for vehicle, claim in self._claims.items():
-            if claim.is_final or self._has_turn(claim):
+            if self._has_turn(claim):
                 continue
             claim.active_s = now
+            if claim.is_final or not self._obeys(vehicle):
+                continue
+            held[vehicle.lane_id] = min(claim.distance_m, held.get(vehicle.lane_id, inf))
             # One that the plugin still drives stops at this line anyway.
             if not vehicle.driver.sets_speed:
                 decel = min(COMFORTABLE_BRAKING, vehicle.vtype.braking)
                 speed = self._speed_to_stop(claim.distance_m - WAITING_M, decel)
                 self._commands.hold(vehicle, speed)
+
+    def _obeys(self, vehicle: Vehicle) -> bool:
+        return vehicle.automated and self._may_take(vehicle)
 
     def _has_turn(self, claim: _Claim) -> bool:
         """Its whole direction shares the earliest claim, or it could hold up that claim's owner."""
@@ -75,7 +83,7 @@ class Turns:
                 theirs = min(theirs, place)
             elif not (other.is_final or other.edges.isdisjoint(claim.edges)):
                 ours = min(ours, place)
-        return ours < theirs
+        return ours < theirs or claim.is_final
 
     def _claim(self, vehicle: Vehicle, now: float) -> _Claim | None:
         api, name, twins = self._api, vehicle.id, self._twins
@@ -90,23 +98,26 @@ class Turns:
             distance = api.getDrivingDistance(name, approach.id, approach.length)
             if self._network.junctions[approach.end].signalised or api.isStopped(name):
                 return None
-        obeys = vehicle.automated and self._may_take(vehicle)
-        spare_m = 0.0 if obeys else HUMAN_NOTICE_S * speed
-        is_final = distance < 0 or (
-            speed - braking * self._step > self._speed_to_stop(distance - spare_m, braking)
+        room_m = distance - speed * self._step / 2  # a ballistic step covers that much more
+        is_final = distance < 0 or speed - braking * self._step > self._speed_to_stop(
+            room_m, braking
         )
         before = self._claims.get(vehicle)
         asking_m = ASKING_M + speed * (speed / (2 * min(COMFORTABLE_BRAKING, braking)) + self._step)
-        if not (is_final or (obeys and (before or distance < asking_m))):
+        if not (is_final or before or distance < asking_m):
             return None
         asked_s, active_s = (before.asked_s, before.active_s) if before else (now, now)
         if speed > STANDING_MPS:
             active_s = now
-        elif now - active_s > PATIENCE_S:
-            asked_s = active_s = now
+        if is_idle := now - active_s > PATIENCE_S:
+            asked_s = now
+        if not self._obeys(vehicle):
+            # Nothing holds it but a CAV ahead, so it is taken to drive on.
+            is_free = room_m < self._held_m.get(vehicle.lane_id, inf) and not is_idle
+            is_final = is_final or is_free
         edges = frozenset(takewhile(twins.__contains__, route[first:]))
         against = frozenset(twins[edge] for edge in edges)
-        return _Claim(edges, against, distance, is_final, asked_s, active_s)
+        return _Claim(edges, against, room_m, is_final, asked_s, active_s)
 
     def _speed_to_stop(self, distance_m: float, decel: float) -> float:
         """The highest next speed from which it stops within a distance."""
