@@ -203,6 +203,9 @@ def _room_to_join(
     shift = entry.lanes[change.lane] - joiner.lanes[change.lane]
     line, headway = change.last + shift - longest - room, entry.traversal.headway_behind(other)
     until = line + SPARE_TO_JOIN_M  # once level with the waiting place, it does best to drive on
+    if other.vtype.change_s and entry.change and entry.change.required:
+        # It would only wait alongside, and slow changes cannot swap. So any room is worth keeping.
+        until = max(until, line + room - limits.clearance)
     return GiveWay(
         Follow(other, shift, other.vtype.length + room, headway, ROOM_TO_JOIN, decel, until),
         StopAt(line, ROOM_TO_JOIN, 0.0, decel, until),

@@ -148,3 +148,13 @@ def test_a_cav_passes_a_bicycle_in_its_lane_if_there_is_room(width_m, passes):
         if (its := bike.get(ours.time)) and -2 < ours.position - its.position < 5:
             assert ours.xy[1] - its.xy[1] - (1.8 + 0.65) / 2 > 0.59
     assert run.summary["by_kind"]["cav"]["safety"]["headway_violations"] == 0
+
+
+@pytest.mark.parametrize("option", SLOW_CHANGES)
+def test_two_that_stand_side_by_side_near_the_line_change_in_turn(option):
+    routes = "".join(
+        car(to, f"w-x x-{to}", departLane=lane, departPos=-10, departSpeed=0)
+        for lane, to in enumerate("ns")
+    )
+    run = drive(crossroads("priority", 2), routes, option, step=1)
+    assert max(map(run.arrival_s, run.seen)) < 45
