@@ -180,7 +180,8 @@ def drive(
             libsumo.simulationStep()
             time = libsumo.simulation.getTime()
             assert time < 280, "the road is blocked"
-            assert not libsumo.simulation.getCollidingVehiclesIDList(), f"at {time} s"
+            crashed = libsumo.simulation.getCollidingVehiclesIDList()
+            assert "collisions" in allow or not crashed, f"at {time} s"
             if each_step:
                 each_step(time)
             for name in api.getIDList():

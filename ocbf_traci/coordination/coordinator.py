@@ -100,10 +100,13 @@ class Coordinator:
         if not traversal.assignment.ranks:
             self._make_order()
             self.queue.affected[entry] = None  # its speed may yet be lowered
-        broken = [each for each in entry.at_junctions if not _can_keep(traversal, each)]
-        # SUMO's driver would not stop short of its line for a long body. The guard at least tries.
-        line = traversal.trip.next_line - SWEPT_M
-        return not broken or any(isinstance(e, GiveWay) and e.stop.line < line for e in broken)
+        return all(_can_keep(traversal, each) for each in entry.at_junctions)
+
+    def is_late_for_a_sweep(self, entry: QueueEntry) -> bool:
+        """Whether it would have to stop short of its line for a long body, and cannot."""
+        traversal, line = entry.traversal, entry.trip.next_line - SWEPT_M
+        early = (e for e in entry.at_junctions if isinstance(e, GiveWay) and e.stop.line < line)
+        return not all(_can_keep(traversal, each) for each in early)
 
     def watch(self, traversal: Traversal) -> None:
         """A vehicle in the zone takes no orders."""

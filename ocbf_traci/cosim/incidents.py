@@ -89,7 +89,7 @@ class Teleports:
         self._starting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
         self._before = self._so_far() or 0
 
-    def read(self) -> list[str]:
+    def read(self, now: float) -> list[str]:
         """The vehicles that began one in this step."""
         if not (self._starting() or self.remove):
             return []
@@ -99,7 +99,7 @@ class Teleports:
         self.count += new
         self.unnamed = max(0, new - len(names))
         if 0 < new < len(names):
-            names.sort(key=self._has_just_left_a_stop)
+            names.sort(key=lambda name: self._has_just_left_a_stop(name, now))
         return names[:new]
 
     def _so_far(self) -> int | None:
@@ -107,11 +107,11 @@ class Teleports:
         total = self._sumo.simulation.getParameter("", "stats.teleports.total")
         return int(total) if total else None
 
-    def _has_just_left_a_stop(self, name: str) -> bool:
+    def _has_just_left_a_stop(self, name: str, now: float) -> bool:
         simulation = self._sumo.simulation
         if name in simulation.getArrivedIDList():
             return False
-        step_began_s = simulation.getTime() - 1.5 * simulation.getDeltaT()
+        step_began_s = now - 0.5 * simulation.getDeltaT()
         return any(stop.depart > step_began_s for stop in self._sumo.vehicle.getStops(name, -1))
 
 

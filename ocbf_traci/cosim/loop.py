@@ -175,9 +175,12 @@ class Cosimulation:
         self.sense()
         self.act()
 
-    def sense(self) -> None:
-        """The first half of a step. After it, each CAV can look at the road and at its duties."""
-        now, authority = self._advance_clock(), self._authority
+    def sense(self, before_outputs: bool = False) -> None:
+        """The first half of a step. After it, each CAV can look at the road and at its duties.
+
+        ``before_outputs`` says that SUMO has moved its vehicles, but has yet to end the step.
+        """
+        now, authority = self._advance_clock(before_outputs), self._authority
         review = now >= self._reviewed + REVIEW_S
         self._observe(now)
         if self.hazards:
@@ -249,9 +252,10 @@ class Cosimulation:
             self._records.table.update(record)
         return self._records.table, totals
 
-    def _advance_clock(self) -> float:
+    def _advance_clock(self, before_outputs: bool) -> float:
         step = self._physics.step
-        now: float = round((self._read_time() - step) * MS_PER_S) / MS_PER_S
+        clock_s = self._read_time() if before_outputs else self._read_time() - step
+        now: float = round(clock_s * MS_PER_S) / MS_PER_S
         if now - self.time_s > 1.5 * step and self._authority.cavs:
             raise RunError(
                 f"SUMO went from {self.time_s + step:g} s to {now + step:g} s in one call, and "

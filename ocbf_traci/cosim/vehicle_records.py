@@ -212,7 +212,7 @@ class VehicleRecords:
         self._crashes = {pair for pair in self._crashes if name not in pair}
 
     def _read_news(self) -> None:
-        for name in self._teleports.read():
+        for name in self._teleports.read(self.now):
             if name in self.by_id:
                 self.by_id[name].teleports += 1
                 self._teleported_s[name] = self.now

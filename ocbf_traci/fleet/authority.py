@@ -380,8 +380,13 @@ class ControlAuthority:
         entry = coordinator.admit(traversal, paths)
         if not coordinator.can_comply(entry):
             if self._itineraries.departure_s(vehicle) < self._scene.now - limits.safe_set.step / 2:
-                return "too_near"
-            self._brake_after_departure(entry)
+                # SUMO's driver would not stop for a long body. The guard at least tries.
+                if not coordinator.is_late_for_a_sweep(entry):
+                    return "too_near"
+            elif self._shared.scripted:
+                self._brake_after_departure(entry)
+            else:
+                self._lower_departure_speed(entry)
         self._pass(vehicle, Driver.IN_ZONE, traversal)
         own_s = vtype.time_gap + (vtype.length + vtype.min_gap) / max(limits.top_speed, 1.0)
         totals.drivers_headway_s = max(totals.drivers_headway_s, own_s)
@@ -390,21 +395,22 @@ class ControlAuthority:
         return ""
 
     def _brake_after_departure(self, entry: QueueEntry) -> None:
-        """SUMO chose its speed by a right of way that CAVs do not keep. It brakes no more firmly
-        than it must. Only if its brakes will not do is that speed taken back."""
+        """A script has seen its speed already. So it brakes, no more firmly than it must, and that
+        speed is taken back only if its brakes will not do."""
         traversal, vehicle, firmer = entry.traversal, entry.vehicle, 0.0
         coordinator = self._coordinators[traversal.trip.zone]
         self._braking_firmly.append(entry)
         while not coordinator.can_comply(entry, with_headway=False):
             if firmer - traversal.limits.u_min >= vehicle.vtype.hardest_braking:
-                self._cut_speed(entry)
+                self._lower_departure_speed(entry)
                 return
             firmer += FIRMER
             traversal.reassess(self._limits.of(traversal.trip, firmer))
 
-    def _cut_speed(self, entry: QueueEntry) -> None:
+    def _lower_departure_speed(self, entry: QueueEntry) -> None:
+        """SUMO chose it by a right of way that CAVs do not keep."""
         vehicle, coordinator = entry.vehicle, self._coordinators[entry.trip.zone]
-        while vehicle.v and not coordinator.can_comply(entry, with_headway=False):
+        while vehicle.v and not coordinator.can_comply(entry):
             vehicle.v = vehicle.last_v = max(0.0, vehicle.v - SPEED_CUT_MPS)
         self._commands.slow_at_departure(vehicle)
         self._shared.totals.entry_speed_cuts += 1

@@ -130,8 +130,13 @@ class Run:
     def sense(self) -> None:
         """The first half of a step, after which each CAV can look."""
         try:
-            self._advance()
-            self.engine.sense()
+            if self._move:
+                self._move()
+                self.engine.sense(before_outputs=True)
+                self._advance()
+            else:
+                self._advance()
+                self.engine.sense()
         except BaseException as error:
             self._abort(error)
 
@@ -241,6 +246,10 @@ class Run:
         if settings.gui:
             gui.show_zones(sumo, self._road)
         self._advance = quick_call(sumo, "step", "simulation")
+        # A CAV's departure speed is settled before SUMO writes it down. A subscription would
+        # bring no news until the step's end.
+        settles_departures = settings.is_controlled and settings.own_traffic and not remote
+        self._move = quick_call(sumo, "executeMove", "simulation") if settles_departures else None
 
     def _meter_targets(self, any_backend: bool, chooser: Chooser | None) -> list[float]:
         """Each meter's occupancy: the one that is set, or the best in a trial with dark meters."""
