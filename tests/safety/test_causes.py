@@ -1,0 +1,138 @@
+"""Causes of deadlocks, collisions and impossible braking at junctions, each from a few vehicles."""
+
+import libsumo
+import pytest
+from small_roads import CALM, EAST, NORTH, WEST, built, car, crossroads, drive, merge, parked
+from staged import CAR
+from test_close_calls import judged
+
+from ocbf_traci import Settings
+from ocbf_traci.cosim.commands import IGNORED_FOES, Commands
+from ocbf_traci.traffic.vehicle import Vehicle
+from testbed.generated_networks import Plan
+
+KINDS = f'<vType id="cav" {CALM}/><vType id="human" {CALM}/>'
+LEFT_TURN, SOUTH = "e-x x-s", "n-x x-s"
+
+
+def stream(name, edges, kind, until_s, period_s):
+    return (
+        f'<flow id="{name}" type="{kind}" end="{until_s}" period="{period_s}" departSpeed="max">'
+        f'<route edges="{edges}"/></flow>'
+    )
+
+
+@pytest.mark.parametrize("controller", ["ocbf", "slot"])
+@pytest.mark.parametrize("edges", [SOUTH, "n-x x-e"])
+def test_a_cav_stays_out_of_a_junction_in_which_a_human_waits_to_turn(controller, edges):
+    routes = KINDS + stream("oncoming", EAST, "human", 14, 2)
+    routes += car("turning", LEFT_TURN, 3, type="human")
+    routes += car("v", edges, 3, type="cav", departLane=1)
+    run = drive(crossroads("priority", 2), routes, cav_types=["cav"], controller=controller)
+    waiting_s = [each.time for each in run.on(":", "turning") if each.speed < 0.1]
+    assert len(waiting_s) > 4
+    assert run.on(":")[0].time > waiting_s[-1]
+    assert run.summary["safety"]["deadlocks_undone"] == 0
+
+
+def test_a_driver_who_is_waved_on_passes_a_cav_that_stands_just_short_of_its_way():
+    api, cav = libsumo.vehicle, Vehicle("v", 0, CAR, automated=True)
+    human, commands = Vehicle("driver", 1, CAR, automated=False), []
+
+    def stage(time):
+        if time == 0.25:
+            api.setSpeed("v", 0)
+            api.moveTo("v", libsumo.lane.getLinks("w-x_0")[1][4], 7.2)
+            commands.append(Commands(libsumo, Settings(), 0.25, False, True, False, print))
+        elif time == 40:
+            commands[0].wave_on(human, [cav])
+        elif time == 50:
+            commands[0].wave_on(human, [])
+            assert api.getParameter("driver", IGNORED_FOES) == "somebody"
+            api.setSpeed("v", -1)
+
+    own = f'<param key="{IGNORED_FOES}" value="somebody"/>'
+    routes = car("v", EAST, departSpeed=0) + car("driver", NORTH, inner=own)
+    run = drive(crossroads(), routes, plain=True, each_step=stage)
+    assert 40 < run.on("x-n", "driver")[0].time < 50
+
+
+def test_cavs_let_in_a_driver_who_has_waited_long_for_a_gap():
+    routes = KINDS + stream("main", EAST, "cav", 200, 2) + car("v", NORTH, 5, type="human")
+    run = drive(crossroads(), routes, step=0.5, cav_types=["cav"])
+    assert 90 < run.arrival_s() < 150
+
+
+def bends():
+    """Two lanes that zigzag slightly, and then a ramp."""
+    plan = Plan()
+    corners = [(-320, 5), (-240, 0), (-160, 5), (-80, 0), (0, 0), (150, 0)]
+    for name, corner in zip("abcdjk", corners, strict=True):
+        plan.node(name, *corner)
+    plan.node("r", -140, -90)
+    plan.edge("r", "j", 1, 20)
+    for start, end in ("ab", "bc", "cd", "dj", "jk"):
+        plan.edge(start, end, 2, 20, 2)
+    return built(plan)
+
+
+def test_a_lorry_at_a_bend_does_not_wait_for_the_cars_behind_it():
+    lorry = f'<vType id="lorry" {CALM} vClass="truck" length="17" width="2.55"/>'
+    main = "a-b b-c c-d d-j j-k"
+    routes = (
+        KINDS
+        + lorry
+        + "".join(parked(f"standing{lane}", "j-k", 20, 40, lane, type="human") for lane in (0, 1))
+    )
+    for k in range(60):
+        routes += car(f"m{k}", main, k, type="lorry" if k % 9 == 3 else "cav", departLane=k % 2)
+    run = drive(bends(), routes, step=1, cav_types=["cav", "lorry"])
+    assert run.summary["safety"]["deadlocks_undone"] == run.summary["control"]["handovers"] == 0
+
+
+TOO_NEAR = [
+    (0, NORTH, "cav", {"departPos": 70}),
+    *[(4 + k / 4, edges, "cav", {"departPos": -14}) for k, edges in enumerate((EAST, WEST))],
+]
+
+
+def test_a_departure_speed_is_lowered_before_sumo_writes_it_down(tmp_path):
+    result = judged(tmp_path, crossroads(), TOO_NEAR)
+    assert result.summary["control"]["entry_speed_cuts"] > 0
+
+
+def test_under_a_script_a_cav_that_departs_too_fast_brakes_within_its_means():
+    routes = KINDS + "".join(
+        car(f"v{k}", edges, depart, type=kind, **more)
+        for k, (depart, edges, kind, more) in enumerate(TOO_NEAR)
+    )
+    run = drive(crossroads(), routes, allow=["emergency_braking"])
+    assert 4.6 < max(map(run.braking, run.seen)) <= 9.01
+    assert run.summary["control"]["entry_speed_cuts"] == 0
+
+
+def test_a_short_gap_allows_for_the_sensors_next_error(tmp_path):
+    queue = [(k, "a-j j-k k-c", "cav", {"departPos": 150}) for k in range(14)]
+    standing = (0, "a-j j-k k-c", "human-slow", {"departPos": 250, "departSpeed": 0})
+    errors = {"sensor_gap_error": 1.0, "sensor_speed_error": 0.5}
+    judged(tmp_path, merge(), [standing, *queue], step=0.5, **errors)
+
+
+@pytest.mark.parametrize(("after_s", "counted"), [(10, 1), (70, 0)])
+def test_a_collision_soon_after_a_handover_is_the_plugins(after_s, counted):
+    def run_into_it(time):
+        if time == after_s:
+            libsumo.vehicle.setSpeedMode("behind", 0)
+            libsumo.vehicle.setSpeed("behind", 3)
+        elif time == after_s + 10:
+            libsumo.vehicle.remove("behind")
+
+    stop = '<stop lane="a-j_0" endPos="200" duration="100"/>'
+    routes = KINDS + car("v", inner=stop, type="cav", departPos=190, departSpeed=0)
+    routes += car("behind", type="human", departPos=170, departSpeed=0)
+    run = drive(
+        merge(), routes, each_step=run_into_it, allow=["collisions"], cav_types=["cav"], noise=True
+    )
+    assert run.summary["handover_reasons"] == {"stop": 1}
+    assert run.summary["safety"]["cav_collisions"] == 1
+    assert run.summary["safety"]["controlled_collisions"] == counted
