@@ -71,7 +71,9 @@ def _room(request: Reservation) -> tuple[float, bool]:
     """The length that will be free once all there have closed up behind what stands."""
     trip, end = request.entry.trip, inf
     for line, link, _ in trip.path.halts:
-        if link and link.signal and not link.is_green:
+        # A green may end at any moment. So where a queue would stand in the junction, none forms.
+        is_tight = trip.origin + line < request.exit + trip.vehicle.vtype.length
+        if link and link.signal and (is_tight or not link.is_green):
             end = trip.origin + line
             break
     there: list[tuple[Vehicle, float]] = []  # the last first, each with the place of its front

@@ -210,15 +210,12 @@ class Deadlocks:
         past_line = next((human.x - each.line for each in human.came_by if each.link is link), None)
         if link is None or past_line is None:
             return None
-        for conflict in link.conflicts:
-            source = scene.queues.get(conflict.other.source)
+        for foe in link.foes:
+            source = scene.queues.get(foe.source)
             for other, its_link, line, _ in source.overhanging() if source else ():
-                overlap = scene.sweeps.overlap(link, human.vtype.size, its_link, other.vtype.size)
-                is_to_come = its_link is conflict.other and overlap and past_line <= overlap.enter
-                if (
-                    is_to_come
-                    and overlap
-                    and overlap.other_enter < other.x - line < overlap.other_leave
-                ):
+                overlap = scene.sweeps.overlap(link, human.vtype.size, foe, other.vtype.size)
+                if its_link is not foe or overlap is None or past_line > overlap.leave:
+                    continue
+                if overlap.other_enter < other.x - line < overlap.other_leave:
                     return other
         return None
