@@ -12,6 +12,7 @@ from ocbf_traci.safety.traversal import LaneChange, Traversal
 
 DEADLINE_M = 0.5  # before the end of the lane
 LAST_CHANCE_M = 0.2  # the same, for one that cannot stop sooner
+SHORT_EDGE_SHARE = 0.45  # the shortest edges are 0.2 m, and SUMO changes no lane in the last 0.1 m
 BETWEEN_CHANGES_S = 2.5
 # A change that the route does not need has this long to find its gap, at the speed limit...
 RUN_UP_S = 10.0
@@ -211,6 +212,10 @@ def _required(
     room = min(max(limits.deadline_room, DEADLINE_M + setback), final.lane.length / 3)
     room = max(room, DEADLINE_M, limits.safe_set.standstill_gap)
     last = trip.origin + min(turn.deadline, final.line - room)
+    if (
+        last <= start
+    ):  # no lane is changed in a junction, so it must get onto even the shortest edge
+        last = start + SHORT_EDGE_SHARE * path.legs[number].lane.length
     if not is_human and not traversal.can_stop(last):
         # It has only just departed, or the lane has only just been closed.
         stop = traversal.vehicle.x + limits.safe_set.stopping_distance(traversal.vehicle.v)

@@ -225,6 +225,9 @@ class Commands:
     def steer(self, vehicle: Vehicle, ahead: Sequence[tuple[LaneQueue, float]]) -> None:
         self.steering.steer(vehicle, ahead)
 
+    def set_back_at_departure(self, vehicle: Vehicle) -> None:
+        self._api.moveTo(vehicle.id, vehicle.lane_id, vehicle.position)
+
     def slow_at_departure(self, vehicle: Vehicle) -> None:
         self._api.setPreviousSpeed(vehicle.id, vehicle.v, 0.0)
 

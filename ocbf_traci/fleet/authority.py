@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from math import inf
 
 from ocbf_traci.coordination.coordinator import Coordinator
-from ocbf_traci.coordination.queue_entry import QueueEntry
 from ocbf_traci.fleet.cav import Cav, Shared
+from ocbf_traci.fleet.departures import Departures
 from ocbf_traci.fleet.open_road import end_of_sight, left_to_sumo_from, release_m
 from ocbf_traci.fleet.ports import Actuators, Itineraries
 from ocbf_traci.fleet.zone_control import ZoneControl
@@ -28,8 +28,6 @@ from ocbf_traci.traffic.vehicle import Driver, Vehicle
 
 RETAKE_AFTER_M = 15.0
 WORTH_RETAKING_S = 2.0  # outside the zones, a CAV is not taken back for less
-FIRMER = 0.2  # m/s², the steps in which braking is raised
-SPEED_CUT_MPS = 0.5
 CRAWL_MPS = 1.0
 LAST_HAND_BACK_M = 3.0  # before a line that is its own driver's business
 DROPPING_BACK_S = 3.0  # for those behind a vehicle that stops announcing its next speed
@@ -77,6 +75,7 @@ class ControlAuthority:
         self.barred: Mapping[Vehicle, str] = {}  # not ours to drive for now, with the reasons
         self.held_by_script: Container[str] = ()  # the ids of the vehicles that a script drives now
         self.left_to_script: set[int] = set()  # the numbers of the CAVs that it drove in a zone
+        self.departures = Departures(shared, limits, commands)
         self._coordinators = coordinators
         self._shared = shared
         self._scene = shared.scene
@@ -84,7 +83,6 @@ class ControlAuthority:
         self._limits = limits
         self._itineraries = itineraries
         self._commands = commands
-        self._braking_firmly: list[QueueEntry] = []
         self._lanes_held_to: dict[Vehicle, float] = {}
         self._moved_outside: dict[Vehicle, None] = {}  # in this step: out of a zone, or to a lane
 
@@ -214,19 +212,6 @@ class ControlAuthority:
                 may_try = paths and not self._hindrance(traversal, paths[0])
                 if may_try and self._take(traversal, paths):
                     self._coordinators[trip.zone].watch(traversal)
-
-    def ease_braking(self) -> None:
-        """Those that departed too fast go back to ordinary braking, as soon as that will do."""
-        for entry in list(self._braking_firmly):
-            traversal, firm = entry.traversal, entry.traversal.limits
-            coordinator = self._coordinators[traversal.trip.zone]
-            traversal.reassess(self._limits.of(traversal.trip))
-            if entry in coordinator.queue.cavs and not coordinator.can_comply(
-                entry, with_headway=False
-            ):
-                traversal.reassess(firm)
-            else:
-                self._braking_firmly.remove(entry)
 
     def hand_back(self) -> None:
         """Give those that are due outside the zones to SUMO's driver, once it can take them."""
@@ -377,43 +362,23 @@ class ControlAuthority:
         """Drive a vehicle in its zone, or give the reason why not."""
         vehicle, coordinator = traversal.vehicle, self._coordinators[traversal.trip.zone]
         limits, vtype, totals = traversal.limits, vehicle.vtype, self._shared.totals
+        just_now = self._scene.now - limits.safe_set.step / 2
+        is_new = vehicle.came_in_at > just_now and self._itineraries.departure_s(vehicle) > just_now
+        if is_new:
+            self.departures.keep_off_swept_road(traversal)
         entry = coordinator.admit(traversal, paths)
         if not coordinator.can_comply(entry):
-            if self._itineraries.departure_s(vehicle) < self._scene.now - limits.safe_set.step / 2:
-                # SUMO's driver would not stop for a long body. The guard at least tries.
-                if not coordinator.is_late_for_a_sweep(entry):
-                    return "too_near"
-            elif self._shared.scripted:
-                self._brake_after_departure(entry)
-            else:
-                self._lower_departure_speed(entry)
+            if is_new:
+                self.departures.slow(entry, coordinator)
+            # SUMO's driver would not stop for a long body. The guard at least tries.
+            elif not coordinator.is_late_for_a_sweep(entry):
+                return "too_near"
         self._pass(vehicle, Driver.IN_ZONE, traversal)
         own_s = vtype.time_gap + (vtype.length + vtype.min_gap) / max(limits.top_speed, 1.0)
         totals.drivers_headway_s = max(totals.drivers_headway_s, own_s)
         if -limits.u_min < WEAK_BRAKES and WEAK_BRAKES_WARNING not in totals.warnings:
             totals.warnings.append(WEAK_BRAKES_WARNING)
         return ""
-
-    def _brake_after_departure(self, entry: QueueEntry) -> None:
-        """A script has seen its speed already. So it brakes, no more firmly than it must, and that
-        speed is taken back only if its brakes will not do."""
-        traversal, vehicle, firmer = entry.traversal, entry.vehicle, 0.0
-        coordinator = self._coordinators[traversal.trip.zone]
-        self._braking_firmly.append(entry)
-        while not coordinator.can_comply(entry, with_headway=False):
-            if firmer - traversal.limits.u_min >= vehicle.vtype.hardest_braking:
-                self._lower_departure_speed(entry)
-                return
-            firmer += FIRMER
-            traversal.reassess(self._limits.of(traversal.trip, firmer))
-
-    def _lower_departure_speed(self, entry: QueueEntry) -> None:
-        """SUMO chose it by a right of way that CAVs do not keep."""
-        vehicle, coordinator = entry.vehicle, self._coordinators[entry.trip.zone]
-        while vehicle.v and not coordinator.can_comply(entry):
-            vehicle.v = vehicle.last_v = max(0.0, vehicle.v - SPEED_CUT_MPS)
-        self._commands.slow_at_departure(vehicle)
-        self._shared.totals.entry_speed_cuts += 1
 
     def _pass(
         self,

@@ -92,7 +92,7 @@ class Fleet:
             if self._changer.refused(traversal):
                 authority.give_up(traversal.vehicle, "not_as_commanded", RETAKE_AFTER_M)
         self._changer.review()
-        authority.ease_braking()
+        authority.departures.review()
         outside = {
             vehicle: cav.traversal
             for vehicle, cav in self._on_open_road.items()

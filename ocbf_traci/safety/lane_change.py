@@ -48,7 +48,8 @@ class GapCheck:
         position, noise = vehicle.position + moved, safe_set.drift * safe_set.step
         # The whole body must be on this edge, as far as the edge is long enough.
         rear_is_on = position >= min(vehicle.vtype.length, (change.last - vehicle.base) / 2)
-        if not rear_is_on or position + noise > lane.length - LAST_CHANGE_M:
+        jolt = noise if position > vehicle.vtype.length else 0.0  # only a whole body is jolted
+        if not rear_is_on or position + jolt > lane.length - LAST_CHANGE_M:
             return None
         # On the new lane it must be able to give way to anyone, and to keep its next deadline.
         path, x = change.path, vehicle.x + moved + noise

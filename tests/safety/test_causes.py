@@ -111,6 +111,37 @@ def test_under_a_script_a_cav_that_departs_too_fast_brakes_within_its_means():
     assert run.summary["control"]["entry_speed_cuts"] == 0
 
 
+def test_a_car_does_not_depart_where_a_passing_lorry_sweeps_the_end_of_its_lane(tmp_path):
+    plan = Plan()
+    for name, x in (("a", -200), ("j", 0), ("k", 200)):
+        plan.node(name, x, 0)
+    plan.edge("a", "j", 2, 20)
+    plan.edge("j", "k", 1, 20)
+    plan.connect("a-j", "j-k", [(0, 0)])
+    lorry = (0, "a-j j-k", "human-long", {"departLane": 0, "departPos": 110})
+    beside = (3, "a-j j-k", "cav", {"departLane": 1, "departPos": -0.2, "departSpeed": 0})
+    judged(tmp_path, built(plan), [lorry, beside])
+
+
+@pytest.mark.parametrize(("length_m", "standstill_gap"), [(0.2, 0), (6, 7.5)])
+def test_a_cav_changes_lane_on_an_edge_shorter_than_its_room_to_wait(length_m, standstill_gap):
+    plan = Plan()
+    for name, x, y in (("a", -150, 0), ("j", 0, 0), ("k", 25, 0), ("c", 150, 0), ("d", 60, 120)):
+        plan.node(name, x, y)
+    plan.node("b", -60, -120)
+    for start, end, lanes in (("a", "j", 1), ("b", "j", 1), ("k", "c", 1), ("k", "d", 1)):
+        plan.edge(start, end, lanes, 14)
+    plan.edge("j", "k", 2, 14)
+    plan.edges[-1]["length"] = length_m
+    for start, end, lanes in (("a-j", "j-k", (0, 1)), ("b-j", "j-k", (0, 0))):
+        plan.connect(start, end, [lanes])
+    plan.connect("j-k", "k-c", [(0, 0)])
+    plan.connect("j-k", "k-d", [(1, 0)])
+    run = drive(built(plan), car("v", "b-j j-k k-d"), standstill_gap=standstill_gap)
+    assert run.arrival_s() < 60
+    assert run.summary["control"]["handovers"] == 0
+
+
 def test_a_short_gap_allows_for_the_sensors_next_error(tmp_path):
     queue = [(k, "a-j j-k k-c", "cav", {"departPos": 150}) for k in range(14)]
     standing = (0, "a-j j-k k-c", "human-slow", {"departPos": 250, "departSpeed": 0})

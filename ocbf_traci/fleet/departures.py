@@ -1,0 +1,70 @@
+"""CAVs that SUMO puts on the road too near a conflict, by a right of way that they do not keep."""
+
+from ocbf_traci.coordination.coordinator import Coordinator
+from ocbf_traci.coordination.queue_entry import QueueEntry
+from ocbf_traci.fleet.cav import Shared
+from ocbf_traci.fleet.ports import Actuators
+from ocbf_traci.safety.control_limits import LimitsTable
+from ocbf_traci.safety.traversal import Traversal
+from ocbf_traci.step.constraints import LINE_MARGIN_M
+
+FIRMER = 0.2  # m/s², the steps in which braking is raised
+SPEED_CUT_MPS = 0.5
+
+
+class Departures:
+    """Chooses a start from which a CAV can comply, before it first moves.
+
+    A script has seen the start already. So there the CAV brakes instead, as far as that will do.
+    """
+
+    def __init__(self, shared: Shared, limits: LimitsTable, commands: Actuators) -> None:
+        self._shared = shared
+        self._limits = limits
+        self._commands = commands
+        self._braking_firmly: dict[QueueEntry, Coordinator] = {}
+
+    def keep_off_swept_road(self, traversal: Traversal) -> None:
+        """At the end of a lane that leads nowhere, long bodies pass whether or not anybody stands
+        in their way. So a CAV starts where it would have waited, if that road is free."""
+        vehicle, queue = traversal.vehicle, traversal.vehicle.queue
+        if queue is None or queue.lane.links or not traversal.trip.path.turn:
+            return
+        setback = self._shared.scene.sweeps.setback(queue.lane, vehicle.vtype.size)
+        clear = queue.lane.length - setback - LINE_MARGIN_M
+        is_free = queue.vehicles[-1] is vehicle and clear >= vehicle.vtype.length
+        if setback and vehicle.position > clear and is_free and not self._shared.scripted:
+            vehicle.x = vehicle.base + clear
+            self._commands.set_back_at_departure(vehicle)
+
+    def slow(self, entry: QueueEntry, coordinator: Coordinator) -> None:
+        """For one that cannot comply at its speed."""
+        vehicle = entry.vehicle
+        if self._shared.scripted and self._brake_firmly(entry, coordinator):
+            return
+        while vehicle.v and not coordinator.can_comply(entry):
+            vehicle.v = vehicle.last_v = max(0.0, vehicle.v - SPEED_CUT_MPS)
+        self._commands.slow_at_departure(vehicle)
+        self._shared.totals.entry_speed_cuts += 1
+
+    def review(self) -> None:
+        """Go back to ordinary braking, as soon as that will do."""
+        for entry, coordinator in list(self._braking_firmly.items()):
+            traversal, firm = entry.traversal, entry.traversal.limits
+            traversal.reassess(self._limits.of(traversal.trip))
+            is_in_zone = entry in coordinator.queue.cavs
+            if is_in_zone and not coordinator.can_comply(entry, with_headway=False):
+                traversal.reassess(firm)
+            else:
+                del self._braking_firmly[entry]
+
+    def _brake_firmly(self, entry: QueueEntry, coordinator: Coordinator) -> bool:
+        """Raise its ordinary braking by as much as it needs. False if its brakes will not do."""
+        traversal, firmer = entry.traversal, 0.0
+        self._braking_firmly[entry] = coordinator
+        while not coordinator.can_comply(entry, with_headway=False):
+            if firmer - traversal.limits.u_min >= entry.vehicle.vtype.hardest_braking:
+                return False
+            firmer += FIRMER
+            traversal.reassess(self._limits.of(traversal.trip, firmer))
+        return True
