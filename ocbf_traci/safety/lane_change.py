@@ -48,7 +48,8 @@ class GapCheck:
         position, noise = vehicle.position + moved, safe_set.drift * safe_set.step
         # The whole body must be on this edge, as far as the edge is long enough.
         rear_is_on = position >= min(vehicle.vtype.length, (change.last - vehicle.base) / 2)
-        jolt = noise if position > vehicle.vtype.length else 0.0  # only a whole body is jolted
+        # Noise moves only a body that is wholly on its lane, and by no more than it drives.
+        jolt = min(noise, vehicle.v * safe_set.step) if position > vehicle.vtype.length else 0.0
         if not rear_is_on or position + jolt > lane.length - LAST_CHANGE_M:
             return None
         # On the new lane it must be able to give way to anyone, and to keep its next deadline.

@@ -2,7 +2,7 @@
 
 import libsumo
 import pytest
-from small_roads import CALM, EAST, NORTH, WEST, built, car, crossroads, drive, merge, parked
+from small_roads import CALM, EAST, NORTH, WEST, built, car, crossroads, drive, merge, parked, weave
 from staged import CAR
 from test_close_calls import judged
 
@@ -140,6 +140,18 @@ def test_a_cav_changes_lane_on_an_edge_shorter_than_its_room_to_wait(length_m, s
     run = drive(built(plan), car("v", "b-j j-k k-d"), standstill_gap=standstill_gap)
     assert run.arrival_s() < 60
     assert run.summary["control"]["handovers"] == 0
+
+
+def test_noise_does_not_keep_a_cav_that_stands_at_its_lanes_end_from_changing():
+    routes = car("v", "j-k k-c", departLane=0, departPos=-1, departSpeed=0)
+    assert drive(weave(), routes, step=1, noise=True).arrival_s() < 60
+
+
+def test_a_gap_that_was_short_beside_a_slow_lane_changer_is_still_opened_gently_behind_it():
+    routes = car("changing", "j-k k-c", departLane=0, departPos=40, departSpeed=15)
+    behind = {"departLane": 1, "departPos": 60, "departSpeed": 15, "insertionChecks": "none"}
+    run = drive(weave(400), routes + car("v", "j-k k-c", 2, **behind), "--lanechange.duration=5")
+    assert 0.5 < run.braking() < 4.51
 
 
 def test_a_short_gap_allows_for_the_sensors_next_error(tmp_path):

@@ -51,6 +51,7 @@ def _was_given_a_short_gap(
     vehicle, limits, other = traversal.vehicle, traversal.limits, follow.leader
     is_new = before is None or before.leader is not other
     was_short = traversal.is_regaining or bool(before and follow.headway > before.headway)
+    was_short = was_short or (is_new and _regains_behind(traversal, other))
     came_in = other.came_in_at == now
     if not (was_short or (is_new and (came_in or not other.automated))):
         return False
@@ -61,6 +62,14 @@ def _was_given_a_short_gap(
     return gap < limits.safe_set.least_need(
         vehicle.v, other.v, other.vtype, min_gap, follow.headway
     )
+
+
+def _regains_behind(traversal: Traversal, other: Vehicle) -> bool:
+    """A gap that was short while the other was beside it is no less so once that one leads."""
+    parts = (
+        each.follow if isinstance(each, GiveWay) else each for each in traversal.sensed.constraints
+    )
+    return any(isinstance(each, RegainGap) and each.follow.leader is other for each in parts)
 
 
 def need_behind(traversal: Traversal, other: Vehicle, headway: float, announces: bool) -> float:
