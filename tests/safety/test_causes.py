@@ -179,3 +179,11 @@ def test_a_collision_soon_after_a_handover_is_the_plugins(after_s, counted):
     assert run.summary["handover_reasons"] == {"stop": 1}
     assert run.summary["safety"]["cav_collisions"] == 1
     assert run.summary["safety"]["controlled_collisions"] == counted
+
+
+def test_after_its_zone_a_cav_leaves_the_gap_that_its_own_driver_will_want(tmp_path):
+    slow = (0, "j-k k-c", "human-slow", {"departPos": 20, "departSpeed": 0})
+    kinds = ("cav-lorry", "cav", "cav", "cav")
+    platoon = [(k, "a-j j-k k-c", kind, {"departPos": 250}) for k, kind in enumerate(kinds)]
+    real = {"lag": 0.2, "platoon_headway": 0.6, "controller": "full_throttle"}
+    judged(tmp_path, merge(), [slow, *platoon], step=0.5, **real)
