@@ -76,6 +76,13 @@ def handover_notice(reasons: Mapping[str, int]) -> str:
     return f"Handovers to SUMO's driver: {sum(reasons.values())}, because a CAV {causes}."
 
 
+def deadlock_notice(lasting: int, undone: int) -> str:
+    return (
+        f"Times that vehicles stood and waited for each other: {lasting + undone}. Of these, "
+        f"{undone} were undone, and {lasting} lasted over a minute."
+    )
+
+
 def removal_notice(vehicles: int) -> str:
     return (
         f"Vehicles taken off the road before their trip's end: {vehicles}. A collision, a "

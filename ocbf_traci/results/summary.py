@@ -16,6 +16,7 @@ from ocbf_traci.results.discharge import discharge
 from ocbf_traci.results.files import FORMAT
 from ocbf_traci.results.flow import flow_density
 from ocbf_traci.results.notices import (
+    deadlock_notice,
     drivers_headway_notice,
     edge_overload_notice,
     handover_notice,
@@ -76,6 +77,8 @@ def summarise(
         warnings.append(removal_notice(counts["removed"]))
     if counts["teleported"]:
         warnings.append(teleport_notice(counts["teleported"]))
+    if totals.deadlocks or totals.deadlocks_undone:
+        warnings.append(deadlock_notice(totals.deadlocks, totals.deadlocks_undone))
     warnings += _why_figures_lack(vehicles, counts, totals, settings, ended=not stopped)
     overload = totals.overload
     if overload and counts["controlled"]:

@@ -257,6 +257,11 @@ def test_a_sumo_unlike_its_packages_is_recorded_and_warned_of(tmp_path, monkeypa
     assert backend.mixed_versions(summary["versions"]["libsumo"]) == []
 
 
+def test_a_warning_tells_of_deadlocks_even_if_they_were_undone():
+    summary = summarise(VehicleTable(), Totals(deadlocks_undone=2), Settings())
+    assert any("2 were undone, and 0 lasted" in text for text in summary["warnings"])
+
+
 def test_what_was_overruled_is_listed_by_reason(tmp_path):
     totals = Totals(overruled={"too_early": 3}, cycles_broken=2, jerk_exceeded=1)
     summary = summarise(VehicleTable(), totals, Settings())
