@@ -212,9 +212,8 @@ def _required(
     room = min(max(limits.deadline_room, DEADLINE_M + setback), final.lane.length / 3)
     room = max(room, DEADLINE_M, limits.safe_set.standstill_gap)
     last = trip.origin + min(turn.deadline, final.line - room)
-    if (
-        last <= start
-    ):  # no lane is changed in a junction, so it must get onto even the shortest edge
+    # No lane is changed in a junction, so it must get onto even the shortest edge.
+    if last <= start:
         last = start + SHORT_EDGE_SHARE * path.legs[number].lane.length
     if not is_human and not traversal.can_stop(last):
         # It has only just departed, or the lane has only just been closed.

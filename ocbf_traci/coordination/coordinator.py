@@ -20,6 +20,7 @@ from ocbf_traci.records import Totals
 from ocbf_traci.road.model import Network
 from ocbf_traci.road.paths import Path
 from ocbf_traci.road.zones import SIGHT_M, approaches
+from ocbf_traci.safety.drivers import SWEPT_M
 from ocbf_traci.safety.giving_way import can_keep
 from ocbf_traci.safety.traversal import REVIEW_S, SETTLED_REVIEW_S, Assignment, Duties, Traversal
 from ocbf_traci.settings import Settings
@@ -35,7 +36,6 @@ from ocbf_traci.step.constraints import (
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Departed
 
 NOTICE_S = 3.0  # over an imperfect link, a place is made final this long before it is needed
-SWEPT_M = 1.0
 FAVOURED_M = 20.0
 
 

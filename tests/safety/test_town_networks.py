@@ -53,4 +53,4 @@ def test_a_town_is_driven_safely_to_the_end(tmp_path, controller, layout, extras
     config = town(tmp_path, layout, **extras)
     result = run_safely(tmp_path, sumocfg=config, controller=controller, ends_anywhere=True)
     # On 40 m blocks some depart too near a junction to give way, and their speeds are lowered.
-    assert result.summary["control"]["entry_speed_cuts"] >= (extras.get("options") is REROUTING)
+    assert result.summary["control"]["entry_speed_cuts"] >= 2 * (extras.get("options") is REROUTING)
