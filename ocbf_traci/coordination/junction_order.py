@@ -20,6 +20,7 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 NO_TURN, NO_ROOM = "no turn", "no room"
 # A vehicle further back than this in a queue gets no place yet, which keeps a jam cheap.
 LONGEST_QUEUE, LONGEST_WAIT_S = 8, 25.0
+PATIENCE_S = 10.0  # the first in a queue gains a second for each that it stands beyond this
 BEHIND_A_HUMAN_S = 8.0  # expected to be lost behind one who stands, or has to give way
 
 
@@ -150,8 +151,13 @@ class JunctionOrder(Precedence[Reservation]):
             yield leader.reservations[0], Reason.LANE_CHANGE
 
     def key_of(self, request: Reservation) -> float:
-        key = self._time_or_priority(request)
-        return -inf if request.entry.is_favoured else key
+        key, entry = self._time_or_priority(request), request.entry
+        if entry.is_favoured:
+            return -inf
+        if request.ahead or request.previous or request.is_late or self.rules.by_priority:
+            return key
+        # From a standstill it is always some seconds from its line, so a stream could pass for ever.
+        return key - max(0.0, self._scene.now - entry.vehicle.moved_at - PATIENCE_S)
 
     def _time_or_priority(self, request: Reservation) -> float:
         entry, now = request.entry, self._scene.now

@@ -50,10 +50,12 @@ def left_to_sumo_from(traversal: Traversal, itineraries: Itineraries) -> float:
 
 def end_of_sight(traversal: Traversal) -> float:
     """Beyond this place it could not stop within the road that it can see."""
-    trip = traversal.trip
-    if not (trip.path.onward and trip.path.onward[-1][0].links):
+    trip, route = traversal.trip, traversal.trip.path.route
+    if not trip.path.onward:
         return inf
     lane, start = trip.path.onward[-1]
+    if not lane.links or (route.is_whole and lane.edge == route.edges[-1].id):
+        return inf
     stopping = traversal.limits.safe_set.stopping_distance(traversal.vehicle.v)
     return trip.origin + start + lane.length - stopping
 

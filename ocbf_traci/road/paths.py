@@ -113,8 +113,10 @@ class Route:
         inside: int,
         vehicle_class: str,
         destination: Destination | None = None,
+        is_whole: bool = False,
     ) -> None:
-        """A destination is on the last of the edges."""
+        """If it ``is_whole`` the trip ends on the last of the edges, perhaps at a destination."""
+        self.is_whole = is_whole
         self.vehicle_class = vehicle_class
         self.edges = edges
         self._network = network
@@ -270,7 +272,7 @@ class PathFinder:
     def __init__(self, network: Network, zone: Zone) -> None:
         self._network = network
         self._zone = zone
-        self._routes: dict[tuple[tuple[str, ...], str, Destination | None], Route] = {}
+        self._routes: dict[tuple[tuple[str, ...], str, Destination | None, bool], Route] = {}
 
     def forget(self) -> None:
         """Permissions have changed."""
@@ -314,7 +316,8 @@ class PathFinder:
         known, seen_m = max(inside, 1), 0.0
         while known < len(route) and (known < inside + EDGES_AHEAD or seen_m < sight_m(lane)):
             known, seen_m = known + 1, seen_m + self._network.edges[route[known]].length
-        key = (tuple(route[:known]), vehicle_class, destination if known == len(route) else None)
+        is_whole = known == len(route)
+        key = (tuple(route[:known]), vehicle_class, destination if is_whole else None, is_whole)
         if key not in self._routes:
             edges = [self._network.edges[name] for name in key[0]]
             self._routes[key] = Route(self._network, self._zone, edges, inside, *key[1:])

@@ -111,7 +111,8 @@ def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) ->
     if meeting.came_first or meeting.is_about_to_go:
         return _clears_in_time(meeting, motion, delay - now)
     if stood and its_past_line > -WAITING_M:
-        if not _heeds_at_all(meeting):
+        # Without internal links there is no junction in which the CAV could show itself.
+        if not (_heeds_at_all(meeting) and meeting.link.via):
             return _clears_in_time(meeting, motion, delay - now)
         came_first = all_way and its_past_line <= 0 and cav.moved_at <= human.moved_at
         if came_first or stood > PATIENCE_S * (1 + all_way) or past_line > 0 >= its_past_line:

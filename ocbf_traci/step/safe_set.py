@@ -130,7 +130,7 @@ class SafeSet:
             return self.settling(speed, other.pending)
         braking = max(other.vtype.hardest_braking, self.hardest_braking)
         slowest = max(0.0, speed - self.lag * braking)
-        return (speed * speed - slowest * slowest) / (2 * braking) - self.euler_s * speed, slowest
+        return (speed - slowest) * ((speed + slowest) / (2 * braking) - self.euler_s), slowest
 
     def lag_room(
         self,

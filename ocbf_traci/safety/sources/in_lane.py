@@ -164,6 +164,6 @@ def _single_file_from(traversal: Traversal) -> float:
         lane = queue.lane
         links = [e for e in (lane.link.source if lane.link else lane).links if not e.turns_round]
         turns = any(via.speed < min(e.source.speed, e.target.speed) for e in links for via in e.via)
-        if turns or any(e.foes or e.target.edge != links[0].target.edge for e in links):
+        if turns or len(links) > 1 or any(each.foes for each in links):
             return start if lane.internal else start + lane.length
     return inf
