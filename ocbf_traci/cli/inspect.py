@@ -83,11 +83,11 @@ def _choices(network: "Network", path: Path, settings: "Settings") -> dict[str, 
     if settings.signals != "keep" or settings.zones or not (optional or network.signalised):
         return {}
     now = off = lit = controlled_junctions(network, {})
-    if optional:
+    if optional and not settings.is_everywhere:
         lit = controlled_junctions(
             network, {each.attrib["id"]: True for each in read_xml(optional)}
         )
-    else:
+    elif not optional:
         signals = chosen_signals(find_signals(read_xml(path)), settings)
         going = {name: False for each in signals if not each.crossing for name in each.junctions}
         off = controlled_junctions(network, going)

@@ -22,6 +22,7 @@ from ocbf_traci.road.paths import Path
 from ocbf_traci.road.zones import SIGHT_M, approaches
 from ocbf_traci.safety.drivers import SWEPT_M
 from ocbf_traci.safety.giving_way import can_keep
+from ocbf_traci.safety.sources.signals import is_too_near_to_stop
 from ocbf_traci.safety.traversal import REVIEW_S, SETTLED_REVIEW_S, Assignment, Duties, Traversal
 from ocbf_traci.settings import Settings
 from ocbf_traci.step.constraints import (
@@ -92,6 +93,8 @@ class Coordinator:
         traversal, change = entry.traversal, entry.change
         if change and change.required and not traversal.can_stop(change.last):
             return False
+        if is_too_near_to_stop(traversal):
+            return False
         headway_m = traversal.limits.safe_set.headway * entry.vehicle.v if with_headway else 0.0
         if traversal.can_stop(entry.wait_at - headway_m):
             return True
@@ -100,7 +103,7 @@ class Coordinator:
         if not traversal.assignment.ranks:
             self._make_order()
             self.queue.affected[entry] = None  # its speed may yet be lowered
-        return all(_can_keep(traversal, each) for each in entry.at_junctions)
+        return all(_can_keep(traversal, each, with_headway) for each in entry.at_junctions)
 
     def is_late_for_a_sweep(self, entry: QueueEntry) -> bool:
         """Whether it would have to stop short of its line for a long body, and cannot."""
@@ -306,9 +309,12 @@ def gist(constraints: Sequence[Constraint]) -> set[tuple[str, object]]:
     return {(cause_of(each), (follow := follow_of(each)) and follow.leader) for each in constraints}
 
 
-def _can_keep(traversal: Traversal, duty: object) -> bool:
+def _can_keep(traversal: Traversal, duty: object, with_headway: bool = True) -> bool:
     if isinstance(duty, StopAt):
-        return traversal.can_stop(duty.line + LINE_MARGIN_M / 2)
+        vehicle, safe_set = traversal.vehicle, traversal.limits.safe_set
+        line = duty.line + LINE_MARGIN_M / 2
+        need = safe_set.stopping_distance(vehicle.v, duty.headway) if with_headway else 0.0
+        return traversal.can_stop(line) and vehicle.x + need <= line
     return not isinstance(duty, GiveWay) or can_keep(traversal, duty)
 
 

@@ -14,13 +14,13 @@ from ocbf_traci.road.sweeps import AFTER_THE_EXIT_M
 from ocbf_traci.road.zones import SIGHT_M
 from ocbf_traci.safety.giving_way import can_keep, give_way
 from ocbf_traci.safety.sources.humans import LOOK_AHEAD_S, encounters, first_gap
-from ocbf_traci.step.constraints import LINE_MARGIN_M
+from ocbf_traci.step.constraints import LINE_MARGIN_M, StopAt
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 
 NO_TURN, NO_ROOM = "no turn", "no room"
 # A vehicle further back than this in a queue gets no place yet, which keeps a jam cheap.
 LONGEST_QUEUE, LONGEST_WAIT_S = 8, 25.0
-PATIENCE_S = 10.0  # the first in a queue gains a second for each that it stands beyond this
+PATIENCE_S = 20.0  # the first in a queue gains a second for each that it stands beyond this
 BEHIND_A_HUMAN_S = 8.0  # expected to be lost behind one who stands, or has to give way
 
 
@@ -123,6 +123,10 @@ class JunctionOrder(Precedence[Reservation]):
         if previous is None or previous.is_placed or previous.wait_at == inf:
             entry, cause = request.entry, NO_ROOM if request.is_held else NO_TURN
             entry.at_junctions.append(entry.traversal.stop_at(cause, request.wait_at))
+            if request.wait_at < inf:  # one who goes first may appear as its leader just beyond
+                safe_set = entry.traversal.limits.safe_set
+                line = max(request.wait_at, request.exit - safe_set.standstill_gap)
+                entry.at_junctions.append(StopAt(line, cause, safe_set.headway, safe_set.braking))
             awaited = self._graph.awaited_by(request)
             entry.traversal.assignment.order_awaits = (
                 awaited.entry.vehicle
@@ -156,7 +160,7 @@ class JunctionOrder(Precedence[Reservation]):
             return -inf
         if request.ahead or request.previous or request.is_late or self.rules.by_priority:
             return key
-        # From a standstill it is always some seconds from its line, so a stream could pass for ever.
+        # Standing, it is always some seconds from its line, so a stream could pass for ever.
         return key - max(0.0, self._scene.now - entry.vehicle.moved_at - PATIENCE_S)
 
     def _time_or_priority(self, request: Reservation) -> float:
@@ -206,7 +210,7 @@ class JunctionOrder(Precedence[Reservation]):
     def place(self, request: Reservation) -> bool:
         entry, lane, now = request.entry, request.links[0][0].source, self._scene.now
         traversal, queued = entry.traversal, self._queued.get(lane, 0)
-        if traversal.stop < request.line:
+        if traversal.stop < request.line or self._stops_for_a_signal(request):
             return False
         wait_s = max(request.soonest - now, queued * traversal.limits.safe_set.headway)
         is_far_back = queued >= LONGEST_QUEUE and wait_s > LONGEST_WAIT_S
@@ -288,6 +292,14 @@ class JunctionOrder(Precedence[Reservation]):
         return self._is_bound(request) or not traversal.can_stop(
             request.wait_at - headway_m, gently=True
         )
+
+    def _stops_for_a_signal(self, request: Reservation) -> bool:
+        """The first signal of a reservation lets it in. It may still be stopped at a later one."""
+        for link, _ in request.links:
+            if link.signal:
+                can_stop = request.entry.traversal.can_stop(request.line)
+                return link.is_closed and can_stop and not self._is_bound(request)
+        return False
 
     def _is_bound(self, request: Reservation) -> bool:
         """Over an imperfect link, a vehicle that is on its way might not hear of a change."""

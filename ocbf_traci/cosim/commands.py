@@ -50,11 +50,6 @@ class _OwnModes:
         return self.lane_change & ~mask
 
 
-def _speed_mode_under(driver: Driver) -> int:
-    """For a CAV that the plugin drives. A zone has no signals."""
-    return NO_CHECKS | HEEDS_RED if driver is Driver.OPEN_ROAD else NO_CHECKS
-
-
 class Commands:
     """Sets SUMO's modes to suit each vehicle's driver, and sends the speeds and lane changes."""
 
@@ -77,6 +72,7 @@ class Commands:
         self._silence = Sl2015Silencer(sumo).silence
         self._set_speed = quick_call(sumo, "setSpeed")
         self._taken = taken
+        self._drives_at_signals = settings.is_everywhere
         self._shared = shared  # someone else may send commands too
         self._keeps_lanes = not (scripted or lateral.takes_time)
         self._colours: dict[Lane, int] | None = {} if paint else None
@@ -101,7 +97,7 @@ class Commands:
             self._set_speed(name, -1.0)
         own.alignment, own.is_capped = None, False
         if driver.sets_speed:
-            api.setSpeedMode(name, _speed_mode_under(driver))
+            api.setSpeedMode(name, self._speed_mode_under(driver))
         if driver.sets_speed and not was.sets_speed:
             vehicle.next_speed = -1.0
         elif was.sets_speed and not driver.sets_speed:
@@ -112,6 +108,11 @@ class Commands:
         if driver is Driver.IN_ZONE:
             self._taken(vehicle)
         self.note_lane(vehicle)
+
+    def _speed_mode_under(self, driver: Driver) -> int:
+        """For a CAV that the plugin drives."""
+        meets_signals = driver is Driver.OPEN_ROAD or self._drives_at_signals
+        return NO_CHECKS | HEEDS_RED if meets_signals else NO_CHECKS
 
     def _cancel_lane_request(self, name: str) -> None:
         """One that a script made before it attached would be carried out with no checks."""
@@ -139,7 +140,7 @@ class Commands:
         else:
             own.speed = api.getSpeedMode(name)
             if vehicle.driver.sets_speed:
-                api.setSpeedMode(name, _speed_mode_under(vehicle.driver))
+                api.setSpeedMode(name, self._speed_mode_under(vehicle.driver))
 
     def note_lane(self, vehicle: Vehicle) -> None:
         """SUMO need not be asked about the lane of a vehicle that only we steer, or that has no
@@ -167,6 +168,10 @@ class Commands:
         own = self._ignored[human] if cavs else self._ignored.pop(human)
         names = " ".join([*own.split(), *(each.id for each in cavs)])
         self._api.setParameter(human.id, IGNORED_FOES, names)
+
+    def heed_red(self, vehicle: Vehicle, heeds: bool) -> None:
+        """SUMO stops a vehicle dead at a red light that it heeds, however fast it is."""
+        self._api.setSpeedMode(vehicle.id, NO_CHECKS | HEEDS_RED if heeds else NO_CHECKS)
 
     def cap(self, vehicle: Vehicle, speed: float | None) -> None:
         """Hold SUMO's driver below a speed, or stop doing so. SUMO's own checks stay on."""

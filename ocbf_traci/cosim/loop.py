@@ -281,8 +281,8 @@ class Cosimulation:
             if self._stepping.has_changed(self._observer.vehicles.values()):
                 for each in (*self._scene.traversals.values(), *self._scene.open_road.values()):
                     each.reassess(self._limits.of(each.trip))
-            if self._lights.have_changed():
-                self.fleet.look_again()
+            if switched := self._lights.read():
+                self.fleet.note_lights(switched)
 
     def _lose_the_teleported(self) -> None:
         """One that is put down at once would otherwise seem to have driven there."""

@@ -14,7 +14,6 @@ from ocbf_traci.textfile import read_text
 
 CLOSURE_PERIOD_S = 0.5  # each lane is polled this often: SUMO does not announce closures
 LEFT, RIGHT = 1, -1
-GREEN = "G"  # with the right of way
 AMBER = "y"
 
 
@@ -110,8 +109,12 @@ def _restrictions(files: str) -> Iterator[tuple[str, dict[str, float]]]:
                 yield kind.get("id", ""), {rule["vClass"]: float(rule["speed"]) for rule in rules}
 
 
+def _is_go(state: str, index: int) -> bool:
+    return state[index : index + 1] in ("G", "g")
+
+
 class Lights:
-    """Reads the signals on some lanes, and marks each of their links as green or not."""
+    """Reads the signals on some lanes, and tells each of their links its light."""
 
     def __init__(self, sumo: Any, lanes: Iterable[Lane]) -> None:
         self._read = quick_call(sumo, "getRedYellowGreenState", "trafficlight")
@@ -119,7 +122,7 @@ class Lights:
         self._shown: dict[str, str] = {}
         known = set(sumo.trafficlight.getIDList())
         for link in (link for lane in lanes for link in lane.links):
-            link.is_green = False  # the road model outlives a reset
+            link.light = ""  # the road model outlives a reset
             if link.signal and link.signal[0] in known:
                 self._links.setdefault(link.signal[0], []).append((link, link.signal[1]))
         for name, links in self._links.items():
@@ -130,12 +133,20 @@ class Lights:
                     each.duration for each in phases if each.state[index : index + 1] == AMBER
                 )
                 link.amber_s = min(ambers, default=inf)
+                shared = [each.state for each in phases if each.state[index : index + 1] == "g"]
+                link.yields_inside = {
+                    foe
+                    for foe in link.yields_to
+                    if foe.signal and any(_is_go(state, foe.signal[1]) for state in shared)
+                }
 
-    def have_changed(self) -> bool:
-        changed = False
+    def read(self) -> set[str]:
+        """Gives the junctions whose lights have changed."""
+        changed = set()
         for name, links in self._links.items():
             if (state := self._read(name)) != self._shown.get(name):
-                self._shown[name], changed = state, True
+                self._shown[name] = state
                 for link, index in links:
-                    link.is_green = state[index : index + 1] == GREEN
+                    link.light = state[index : index + 1]
+                    changed.add(link.junction)
         return changed

@@ -199,6 +199,8 @@ class Deadlocks:
         lane, its_lane = human.queue.lane, held_up.queue.lane
         if lane.link and is_being_passed(self._scene, lane.link):
             return None
+        if lane.edge != its_lane.edge and any(link.is_closed for link in lane.links):
+            return None
         is_leaving = any(each.clear_at > human.x for each in human.came_by) and not lane.internal
         if is_leaving and lane.edge != its_lane.edge:  # whatever it waits for is further on
             return None

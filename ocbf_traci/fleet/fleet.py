@@ -1,6 +1,6 @@
 """All the CAVs' step: the coordinators decide what is due, and then each vehicle drives."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Set
 
 from ocbf_traci.coordination.coordinator import Coordinator
 from ocbf_traci.fleet.authority import RETAKE_AFTER_M, ControlAuthority
@@ -14,6 +14,7 @@ from ocbf_traci.road.zones import OPEN_ROAD, Zone, downstream_first
 from ocbf_traci.safety.control_limits import LimitsTable
 from ocbf_traci.safety.lane_change import GapCheck
 from ocbf_traci.safety.sources import ahead
+from ocbf_traci.safety.sources.signals import is_too_near_to_stop
 from ocbf_traci.safety.traversal import Traversal
 from ocbf_traci.step.constraints import OpenGap, follow_of
 from ocbf_traci.step.guard import guard
@@ -48,6 +49,7 @@ class Fleet:
             scene, self.authority, self.coordinators, commands, shared.totals
         )
         self._changing: list[Traversal] = []  # those that had a lane change to make a step ago
+        self._passing_amber: dict[Vehicle, None] = {}
         self._moves: list[tuple[Vehicle, Lane]] = []  # in this step: onto these lanes, or off them
         if shared.settings.is_mixed:
             scene.mixed.add(OPEN_ROAD)
@@ -84,9 +86,29 @@ class Fleet:
         for cav in self.authority.cavs:
             cav.traversal.look_again()
 
+    def note_lights(self, junctions: Set[str]) -> None:
+        """The signals of these junctions have switched."""
+        self.look_again()
+        for zone, coordinator in self.coordinators.items():
+            if coordinator.queue.cavs and not junctions.isdisjoint(zone.junctions):
+                coordinator.review_all()
+                self._let_through([each.vehicle for each in coordinator.queue.cavs])
+
+    def _let_through(self, vehicles: Iterable[Vehicle]) -> None:
+        """One that cannot stop for its signal is better late than stopped dead."""
+        for vehicle in vehicles:
+            control = self.in_zones.get(vehicle)
+            if control and is_too_near_to_stop(control.traversal):
+                self._passing_amber[vehicle] = None
+            else:
+                self._passing_amber.pop(vehicle, None)
+            if control:
+                self._commands.heed_red(vehicle, vehicle not in self._passing_amber)
+
     def review(self) -> None:
         """Once a second."""
         authority = self.authority
+        self._let_through(list(self._passing_amber))
         self._deadlocks.review(self._changer.in_the_way)
         for traversal in self._changing:
             if self._changer.refused(traversal):

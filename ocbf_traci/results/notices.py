@@ -43,7 +43,9 @@ def why_no_zone(network: Network) -> str:
         "build the network without its crossings." if crossings else "give each direction a lane."
     )
     if signals:
-        remedy = "run with --signals off, which removes the signals."
+        remedy = (
+            "run with --signals off, which removes the signals, or with --set automated=everywhere."
+        )
     return (
         f"{NOTHING_CONTROLLED}: wherever roads meet there is {' or '.join(causes)}, and such "
         f"junctions are left to SUMO. To control one, {remedy}"

@@ -109,7 +109,9 @@ def _table(network: Network, zones: Sequence[Zone]) -> list[str]:
 
 def _left_to_sumo(network: Network) -> list[str]:
     groups = {
-        "Signalised, and left to SUMO": network.signalised,
+        "Signalised, and left to SUMO": [
+            name for name in network.signalised if network.junctions[name].left_to_sumo
+        ],
         "With pedestrian crossings, and left to SUMO": sorted(
             junction.id
             for junction in network.junctions.values()

@@ -94,12 +94,25 @@ class Link:
     conflicts: list[Conflict] = field(default_factory=list, repr=False)
     crosses: bool = False  # one of those is no merge
     signal: tuple[str, int] | None = None  # the one that rules it, and its number there
-    is_green: bool = False  # now, and with the right of way
+    is_driven_at_its_signal: bool = False  # by the plugin, as part of a zone
+    # Of those that it yields to, the ones that have green with it. It waits for them at red too.
+    yields_inside: set[Link] = field(default_factory=set, repr=False)
+    light: str = ""  # what that shows now, as SUMO's letter; empty if it is not known
     amber_s: float = inf  # the shortest warning that its signal gives of red
     length: float = field(init=False)
 
     def __post_init__(self) -> None:
         self.length = sum((lane.length for lane in self.via), 0.0)
+
+    @property
+    def is_green(self) -> bool:
+        """Whether its signal gives it the right of way."""
+        return self.light == "G"
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether its signal stops all who can stop: at red, amber or both."""
+        return self.light in ("r", "y", "Y", "u")
 
 
 @dataclass(eq=False, slots=True)
@@ -132,6 +145,8 @@ class Junction:
 
     id: str
     signalised: bool
+    guards_rails: bool = False  # its signal is a railway's
+    is_driven_at_its_signal: bool = False
     has_footways: bool = False
     ends_shared_lane: bool = False  # of a road that is used in both directions
     incoming: list[Edge] = field(default_factory=list)
@@ -146,8 +161,10 @@ class Junction:
 
     @property
     def left_to_sumo(self) -> bool:
-        """The plugin drives no CAV through signals, pedestrian crossings or a shared lane's end."""
-        return self.signalised or self.has_footways or self.ends_shared_lane
+        """The plugin drives no CAV through pedestrian crossings, a shared lane's end, or a signal
+        that it has not been told to drive at."""
+        is_lit = self.signalised and not self.is_driven_at_its_signal
+        return is_lit or self.has_footways or self.ends_shared_lane
 
 
 @dataclass(eq=False, slots=True)
@@ -162,3 +179,12 @@ class Network:
     @property
     def signalised(self) -> list[str]:
         return sorted(name for name, junction in self.junctions.items() if junction.signalised)
+
+    def drive_at_signals(self) -> None:
+        """Let junctions with traffic lights be zones, if ways meet there."""
+        for junction in self.junctions.values():
+            is_barred = junction.guards_rails or junction.has_footways or junction.ends_shared_lane
+            if junction.signalised and junction.has_conflicts and not is_barred:
+                junction.is_driven_at_its_signal = True
+                for link in junction.links:
+                    link.is_driven_at_its_signal = True

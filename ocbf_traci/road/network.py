@@ -125,6 +125,7 @@ class _Reader:
         elif tag == "junction" and not attributes["id"].startswith(":"):
             self._junction = name = attributes["id"]
             self._junction_named(name).signalised = attributes["type"].startswith(_SIGNALS)
+            self._junction_named(name).guards_rails = attributes["type"].startswith("rail")
             self._incoming[name] = attributes["incLanes"].split()
         elif tag == "roundabout":
             self._roundabouts.append(attributes["nodes"].split())

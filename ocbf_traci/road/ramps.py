@@ -31,7 +31,8 @@ def find_ramps(network: Network) -> list[Ramp]:
     in_rings = {name for ring in network.roundabouts for name in ring}
     found: dict[bool, list[Ramp]] = {True: [], False: []}
     for name, junction in sorted(network.junctions.items()):
-        if not (junction.left_to_sumo or name in in_rings) and (roads := _roads(network, junction)):
+        is_ruled = junction.left_to_sumo or junction.signalised or name in in_rings
+        if not is_ruled and (roads := _roads(network, junction)):
             side, main, onward = roads
             if ramp := _ramp(network, side, main, onward):
                 found[_speed(main) >= MOTORWAY_MPS].append(ramp)
@@ -95,7 +96,8 @@ def _upstream(network: Network, last: Edge) -> list[Edge]:
     edges = [last]
     while True:
         sources = {link.source.edge for link in edges[-1].feeders if not link.turns_round}
-        if len(sources) != 1 or network.junctions[edges[-1].start].left_to_sumo:
+        start = network.junctions[edges[-1].start]
+        if len(sources) != 1 or start.left_to_sumo or start.signalised:
             return edges
         before = network.edges[sources.pop()]
         if before in edges or any(

@@ -24,6 +24,7 @@ COURTESY_S = 25.0  # ...they give way to it for this long
 STUCK_S = 30.0  # one who stands so long after being waved on needs the CAV to go first
 CREEP_MPS = 4.0
 SHORT_OF_A_LINE_M = 0.1  # where SUMO's driver stops
+SHORT_OF_A_SIGNAL_M = 1.0
 SWEPT_M = 1.0  # an overlap that begins further before the line is a long body's
 SHOWING_M = 0.5  # a CAV edges this far past its line, to be seen
 WAITING_M = 15.0  # one who stands further from its line waits for something else
@@ -64,7 +65,10 @@ class Encounter:
     @property
     def must_yield(self) -> bool:
         """Whether the human has to give way, by SUMO's rules."""
-        return self.link in self.its_link.yields_to and self.link.state != "Z"
+        its = self.its_link
+        if its.light and (its.is_green or its.is_closed):
+            return its.is_closed and len(its.via) > 1 and self.link in its.yields_inside
+        return self.link in its.yields_to and self.link.state != "Z"
 
     @property
     def its_last_line(self) -> float:
@@ -103,6 +107,8 @@ def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) ->
         return True
     if inside and past_line > 0:
         return meeting.lead > 0 or not meeting.merges or stood > 0
+    if meeting.its_link.light and _stops_for_its_signal(meeting):
+        return True
     all_way = meeting.its_link.state == ALL_WAY_STOP
     if _will_wait(meeting):
         is_overdue = stood > OVERDUE_S and stood % OVERDUE_S < COURTESY_S
@@ -153,6 +159,15 @@ def _slack_m(meeting: Encounter) -> float:
     return SAMPLE_M if meeting.its_past_line <= meeting.its_last_line else SIDE_ROOM_M
 
 
+def _stops_for_its_signal(meeting: Encounter) -> bool:
+    """Whether a driver has red or amber, can stop for that, and is then out of the CAV's way."""
+    if not meeting.its_link.is_closed or meeting.overlap.other_enter < -SHORT_OF_A_SIGNAL_M:
+        return False
+    human = meeting.human
+    stopping = human.v**2 / (2 * human.vtype.braking) - human.v * meeting.euler_s
+    return meeting.its_past_line + max(0.0, stopping) <= 0.0
+
+
 def _will_wait(meeting: Encounter) -> bool:
     """Whether a driver must give way, and still has a place to do so, out of the CAV's way."""
     if not meeting.must_yield or meeting.its_link.state == ALL_WAY_STOP:
@@ -175,7 +190,9 @@ def edging_line(meeting: Encounter) -> float:
     """A driver who stands at its line may set off until it sees the CAV in the junction. Until then
     a CAV that goes first stays able to stop here. Infinite if there is no need."""
     is_at_its_line = meeting.human.v <= STANDING_MPS and -WAITING_M < meeting.its_past_line <= 0
-    if not is_at_its_line or meeting.cav.x > meeting.line or _will_wait(meeting):
+    if not is_at_its_line or meeting.cav.x > meeting.line:
+        return inf
+    if _will_wait(meeting) or _stops_for_its_signal(meeting):
         return inf
     return meeting.line + max(meeting.overlap.enter, SHOWING_M) if _heeds_at_all(meeting) else inf
 

@@ -125,6 +125,13 @@ class Road(NamedTuple):
 
 def write_road(settings: Settings, folder: Path) -> Road:
     """Put the run's network in `folder` and read it."""
+    road = _write_road(settings, folder)
+    if settings.is_everywhere:
+        road.network.drive_at_signals()
+    return road
+
+
+def _write_road(settings: Settings, folder: Path) -> Road:
     made = []
     if settings.sumocfg:
         config = Sumocfg(Path(settings.sumocfg))
@@ -154,6 +161,7 @@ def write_road(settings: Settings, folder: Path) -> Road:
 def zones_to_control(network: Network, settings: Settings) -> list[Zone]:
     """The run's zones, in outline. `zones` may also name signals that are changed, and stay."""
     staying = set(network.signalised) if settings.signals != "keep" else set()
+    staying = {name for name in staying if network.junctions[name].left_to_sumo}
     names = [name for name in settings.zones if name not in staying]
     if settings.zones and not names:
         return []

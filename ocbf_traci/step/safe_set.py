@@ -130,7 +130,8 @@ class SafeSet:
             return self.settling(speed, other.pending)
         braking = max(other.vtype.hardest_braking, self.hardest_braking)
         slowest = max(0.0, speed - self.lag * braking)
-        return (speed - slowest) * ((speed + slowest) / (2 * braking) - self.euler_s), slowest
+        whole, rest = (max(0.0, v * (0.5 * v / braking - self.euler_s)) for v in (speed, slowest))
+        return whole - rest, slowest
 
     def lag_room(
         self,

@@ -158,3 +158,24 @@ def test_two_that_stand_side_by_side_near_the_line_change_in_turn(option):
     )
     run = drive(crossroads("priority", 2), routes, option, step=1)
     assert max(map(run.arrival_s, run.seen)) < 45
+
+
+@pytest.mark.parametrize("bike_m", [85, 90, 95, 100])
+def test_a_cav_does_not_pass_a_bicycle_that_may_be_about_to_cross_its_way(bike_m):
+    plan = Plan()
+    for name, x, y in (("a", -150, 0), ("p", 0, 0), ("j", 100, 0), ("b", 0, -90), ("c", 200, 0)):
+        plan.node(name, x, y)
+    for start, end, lanes in (("a", "p", 1), ("p", "j", 3), ("b", "j", 1), ("j", "c", 3)):
+        plan.edge(start, end, lanes, 14)
+    way = "a-p p-j j-c"
+    routes = NARROW + car("bike", way, type="bike", departPos=bike_m, departPosLat="right")
+    run = drive(built(plan), routes + car("v", way, 1), SUBLANES, step=0.25)
+    bike = {each.time: each.xy[0] for each in run.seen["bike"]}
+    assert not [each for each in run.on(":p") if -2 < each.xy[0] - bike[each.time] < 6]
+
+
+def test_a_bicycle_that_makes_for_the_edge_of_the_next_lane_is_no_emergency():
+    routes = NARROW + car("v", departLane=0, departPos=5, departSpeed=25)
+    routes += car("bike", depart=2, type="bike", departLane=1, departPos=92, departPosLat=0)
+    run = drive(merge(25, 300, 2), routes, SUBLANES, step=1)
+    assert run.braking() < 4.51

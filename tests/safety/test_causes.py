@@ -3,7 +3,7 @@
 import libsumo
 import pytest
 from small_roads import CALM, EAST, NORTH, WEST, built, car, crossroads, drive, merge, parked, weave
-from staged import CAR
+from staged import CAR, Stage, owed
 from test_close_calls import judged
 
 from ocbf_traci import Settings
@@ -187,3 +187,27 @@ def test_after_its_zone_a_cav_leaves_the_gap_that_its_own_driver_will_want(tmp_p
     platoon = [(k, "a-j j-k k-c", kind, {"departPos": 250}) for k, kind in enumerate(kinds)]
     real = {"lag": 0.2, "platoon_headway": 0.6, "controller": "full_throttle"}
     judged(tmp_path, merge(), [slow, *platoon], step=0.5, **real)
+
+
+@pytest.mark.parametrize(("stood_s", "goes_first"), [(5, False), (30, True)])
+def test_the_first_in_a_queue_is_not_passed_over_for_ever(stood_s, goes_first):
+    stage = Stage(crossroads(), controller="slot", alpha=0.01)
+    waiting = stage.put(NORTH, 30, 0)
+    stage.review(stood_s)
+    passing = stage.put(EAST, 70, 14)
+    stage.review()
+    assert bool(owed(passing)) == goes_first != bool(owed(waiting))
+
+
+def test_a_cav_does_not_jump_a_junction_together_with_a_driver_who_stands_at_it():
+    stage = Stage(crossroads("allway_stop", 1, "--no-internal-links"))
+    human, cav = stage.put("w-x x-s", 0.1, 0, human=True), stage.put(SOUTH, 1, 1)
+    stage.review()
+    assert owed(cav) == {human.vehicle}
+
+
+def test_a_platoon_whose_trips_end_soon_after_the_zone_is_not_handed_back_for_lack_of_sight():
+    routes = KINDS + car("slow", "a-j j-k", type="human", arrivalSpeed=3)
+    routes += "".join(car(f"v{k}", "a-j j-k", 1 + k, type="cav") for k in range(3))
+    run = drive(merge(25, 110), routes, headway=0.6, cav_types=["cav"])
+    assert max(run.braking(f"v{k}") for k in range(3)) < 4.51

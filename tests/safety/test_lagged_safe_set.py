@@ -75,3 +75,12 @@ def test_full_throttle_behind_a_hostile_leader_keeps_the_headway_and_never_touch
             vehicle.x += safe_set.travel(vehicle.v, new)
             vehicle.last_v, vehicle.v = vehicle.v, new
         assert leader.x - own.x > max(BODY_M, headway * own.v) - 0.005
+
+
+@pytest.mark.parametrize("ballistic", [True, False])
+def test_a_short_lag_adds_little_room_behind_a_human_however_sumo_steps(ballistic):
+    stage().clear()
+    run, physics = Settings(lag=0.3), Physics(1.0, ballistic, False, False)
+    (traversal, _), (other, _) = (put(25.0, 9.0, run, physics) for _ in range(2))
+    other.vehicle.driver = Driver.SUMO
+    assert traversal.limits.safe_set.lag_room(25.0, 0.0, other.vehicle, BODY_M) < 1.0

@@ -148,7 +148,7 @@ def test_the_shipped_intersection_has_a_signal_only_on_request():
     }
     assert trips["keep"]["trip"] == trips["off"]["trip"]
     assert len({each["trip"]["time_s"] for each in trips.values()}) == 3
-    assert [each["vehicles"]["measured"] > 0 for each in trips.values()] == [1, 1, 0, 0]
+    assert all(each["vehicles"]["measured"] for each in trips.values())
 
 
 def test_inspect_shows_what_each_choice_would_control(tmp_path, street, capsys):

@@ -232,6 +232,7 @@ def test_a_parameter_reaches_the_code_and_has_a_column_and_a_figure(monkeypatch)
 def test_a_junction_is_compared_with_and_without_its_signal_by_whole_trips(monkeypatch):
     share_this_process(monkeypatch)
     given = {"scenario": "intersection", "duration": 15, "step": 0.5, "seeds": 1}
+    given["automated"] = "zones"  # so that the signal is left to SUMO
     vary = {"signals": ["actuated", "off"]}
     signal, none = ocbf_traci.compare(controllers="slot", vary=vary, **given).summary
     assert none["no_signal_diff"] == pytest.approx(none["trip_time_s"] - signal["trip_time_s"])

@@ -3,6 +3,7 @@
 from math import inf
 
 from ocbf_traci.road.model import Link
+from ocbf_traci.safety.sources.signals import SIGNAL
 from ocbf_traci.safety.traversal import NEXT_STEP, NOTHING, Finding, Scene, Traversal
 from ocbf_traci.step.constraints import LINE_MARGIN_M, StopAt
 
@@ -26,7 +27,7 @@ def lines(traversal: Traversal, scene: Scene) -> Finding:
         found.append(traversal.stop_at("between lanes", line - LINE_MARGIN_M))
     for line, link, _ in trip.path.halts:
         line += trip.origin
-        must_stop = link is None or link.signal is None
+        must_stop = link is None or link.signal is None or link.is_driven_at_its_signal
         if link and not must_stop and traversal.can_stop(line):  # or else it passes on amber
             fastest = amber_speed(traversal, link)
             must_stop = not link.is_green or traversal.vehicle.v > fastest
@@ -34,7 +35,7 @@ def lines(traversal: Traversal, scene: Scene) -> Finding:
             if link.is_green and is_near and fastest < traversal.limits.top_speed:
                 due_s = NEXT_STEP
         if must_stop:
-            cause = "signal" if link and link.signal else "after the zone"
+            cause = SIGNAL if link and link.signal else "after the zone"
             # Just after a zone it gives up some of the margin, so that it can leave the zone.
             margin = min(HALT_MARGIN_M, (line - trip.end) / 2) if line > trip.end else HALT_MARGIN_M
             found.append(traversal.stop_at(cause, line - margin))

@@ -1,0 +1,57 @@
+"""Traffic lights in a CAV's zone. It stops for red or amber if it can, and passes if it cannot."""
+
+from math import inf
+
+from ocbf_traci.road.model import Link
+from ocbf_traci.safety.traversal import NEXT_STEP, NOTHING, Finding, Scene, Traversal
+from ocbf_traci.step.constraints import LINE_MARGIN_M, StopAt
+from ocbf_traci.step.laws import QUEUE_GAP_M
+
+SIGNAL = "signal"
+ALWAYS_PASSES_MPS = 4.0  # however short the amber is
+
+
+def signals(traversal: Traversal, scene: Scene) -> Finding:
+    vehicle, limits, due_s = traversal.vehicle, traversal.limits, inf
+    for link, line in traversal.trip.links if limits.is_everywhere else ():
+        if link.signal is None or line < vehicle.x:
+            continue
+        if link.is_closed and traversal.can_stop(line):
+            stops = [traversal.stop_at(SIGNAL, line - LINE_MARGIN_M)]
+            stops += _behind_the_queue(traversal, line)
+            return Finding(stops, (), min(due_s, scene.next_review_s))
+        if link.is_closed or _red_may_catch(traversal, link, max(limits.top_speed, vehicle.v)):
+            is_near = line - vehicle.x < 2 * limits.horizon
+            due_s = min(due_s, NEXT_STEP if is_near else scene.next_review_s)
+            if _red_may_catch(traversal, link, vehicle.v) and traversal.can_stop(line):
+                stop = StopAt(line - LINE_MARGIN_M, SIGNAL, 0.0, limits.safe_set.braking)
+                return Finding([stop], (), due_s)
+    return Finding((), (), due_s) if due_s < inf else NOTHING
+
+
+def is_too_near_to_stop(traversal: Traversal) -> bool:
+    """Whether it has to pass a signal that is against it."""
+    x = traversal.vehicle.x
+    ahead = (line for link, line in traversal.trip.links if link.is_closed and line >= x)
+    return not traversal.can_stop(next(ahead, inf))
+
+
+def _red_may_catch(traversal: Traversal, link: Link, speed: float) -> bool:
+    """Whether at this speed it could be too near to stop for amber, yet too far to pass."""
+    if speed <= ALWAYS_PASSES_MPS:
+        return False
+    safe_set, at_the_line = traversal.limits.safe_set, (*link.via, link.target)[0].speed
+    passing_s = 2 * safe_set.stopping_distance(speed) / (speed + min(speed, at_the_line))
+    return passing_s > link.amber_s - safe_set.step - safe_set.lag
+
+
+def _behind_the_queue(traversal: Traversal, line: float) -> list[StopAt]:
+    """It slows gently for the queue that will form, though those ahead may still be moving."""
+    limits, end = traversal.limits, line
+    for other, place in traversal.trip.ahead():
+        if place > line:
+            break
+        if place + other.v**2 / (2 * other.vtype.braking) <= line:
+            end -= max(other.vtype.length + QUEUE_GAP_M, limits.safe_set.standstill_gap)
+    decel = limits.comfortable_decel
+    return [StopAt(end - LINE_MARGIN_M, SIGNAL, 0.0, decel, inf, decel)] if end < line else []
