@@ -193,6 +193,7 @@ class Cosimulation:
         if self.hazards and self._is_controlled:
             self.hazards.look_around(now, review)
             authority.free_lanes()
+            authority.departures.slow_for_obstacles()
         if review:
             self._review(now)
         self.fleet.coordinate()

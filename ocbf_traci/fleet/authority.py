@@ -29,6 +29,7 @@ from ocbf_traci.traffic.vehicle import Driver, Vehicle
 RETAKE_AFTER_M = 15.0
 WORTH_RETAKING_S = 2.0  # outside the zones, a CAV is not taken back for less
 CRAWL_MPS = 1.0
+LANE_HELD_STANDING_S = 10.0
 LAST_HAND_BACK_M = 3.0  # before a line that is its own driver's business
 DROPPING_BACK_S = 3.0  # for those behind a vehicle that stops announcing its next speed
 HAND_BACK_SHARE = 0.6  # of its decel, at most, that its driver needs at once
@@ -183,7 +184,7 @@ class ControlAuthority:
 
     def hold_lane(self, vehicle: Vehicle, distance: float) -> None:
         """Keep a CAV in its lane for a distance, whoever sets its speed."""
-        if self.may_take(vehicle):
+        if self.may_take(vehicle) and not self._has_stood_long(vehicle):
             self._lanes_held_to[vehicle] = vehicle.x + distance
             if vehicle.driver is Driver.SUMO and vehicle not in self.handovers:
                 self._pass(vehicle, Driver.SUMO)
@@ -193,7 +194,8 @@ class ControlAuthority:
 
     def free_lanes(self, everyone: bool = False) -> None:
         for vehicle, end in tuple(self._lanes_held_to.items()):
-            if everyone or vehicle.x >= end or (vehicle.queue and vehicle.queue.lane.blocked):
+            is_blocked = vehicle.queue and vehicle.queue.lane.blocked
+            if everyone or vehicle.x >= end or is_blocked or self._has_stood_long(vehicle):
                 del self._lanes_held_to[vehicle]
                 if vehicle.driver is Driver.LANE_HELD:
                     self._pass(vehicle, Driver.SUMO)
@@ -259,7 +261,8 @@ class ControlAuthority:
         if traversal.trip.zone is OPEN_ROAD:
             cav.hand_back_from = left_to_sumo_from(traversal, self._itineraries)
         elif cav.hand_back_from == inf:
-            cav.hand_back_from = traversal.trip.end + release_m(traversal)
+            trip = traversal.trip
+            cav.hand_back_from = min(trip.end + release_m(traversal), trip.halt - LAST_HAND_BACK_M)
 
     def steer(self, traversal: Traversal) -> None:
         vehicle, trip = traversal.vehicle, traversal.trip
@@ -344,6 +347,10 @@ class ControlAuthority:
                     return True
         return False
 
+    def _has_stood_long(self, vehicle: Vehicle) -> bool:
+        """Then its driver may need another lane, to get going at all."""
+        return self._scene.now - vehicle.moved_at > LANE_HELD_STANDING_S
+
     def _bar(self, vehicle: Vehicle) -> str:
         return self.barred.get(vehicle, "") if self.may_take(vehicle) else "script"
 
@@ -365,7 +372,7 @@ class ControlAuthority:
         just_now = self._scene.now - limits.safe_set.step / 2
         is_new = vehicle.came_in_at > just_now and self._itineraries.departure_s(vehicle) > just_now
         if is_new:
-            self.departures.keep_off_swept_road(traversal)
+            self.departures.begin(traversal)
         entry = coordinator.admit(traversal, paths)
         if not coordinator.can_comply(entry):
             if is_new:

@@ -5,8 +5,10 @@ from ocbf_traci.coordination.queue_entry import QueueEntry
 from ocbf_traci.fleet.cav import Shared
 from ocbf_traci.fleet.ports import Actuators
 from ocbf_traci.safety.control_limits import LimitsTable
+from ocbf_traci.safety.sources.obstacles import obstacles
 from ocbf_traci.safety.traversal import Traversal
 from ocbf_traci.step.constraints import LINE_MARGIN_M
+from ocbf_traci.step.guard import guard
 
 FIRMER = 0.2  # m/s², the steps in which braking is raised
 SPEED_CUT_MPS = 0.5
@@ -23,8 +25,33 @@ class Departures:
         self._limits = limits
         self._commands = commands
         self._braking_firmly: dict[QueueEntry, Coordinator] = {}
+        self._new: list[Traversal] = []
 
-    def keep_off_swept_road(self, traversal: Traversal) -> None:
+    def begin(self, traversal: Traversal) -> None:
+        """A CAV has departed in a zone in this step."""
+        self._keep_off_swept_road(traversal)
+        if self._shared.settings.own_traffic and not self._shared.scripted:
+            self._new.append(traversal)
+
+    def slow_for_obstacles(self) -> None:
+        """SUMO puts a vehicle in without regard to bodies that lie across from other lanes. Call
+        it once those are known."""
+        while self._new:
+            traversal = self._new.pop()
+            vehicle, speed = traversal.vehicle, traversal.vehicle.v
+            while vehicle.v and vehicle.driver.sets_speed and self._has_an_emergency(traversal):
+                vehicle.v = vehicle.last_v = max(0.0, vehicle.v - SPEED_CUT_MPS)
+            if vehicle.v < speed:
+                self._commands.slow_at_departure(vehicle)
+                self._shared.totals.entry_speed_cuts += 1
+
+    def _has_an_emergency(self, traversal: Traversal) -> bool:
+        vehicle, safe_set = traversal.vehicle, traversal.limits.safe_set
+        constraints = obstacles(traversal, self._shared.scene).constraints
+        ordinary = vehicle.v - safe_set.braking * safe_set.step
+        return guard(safe_set, vehicle.x, vehicle.v, vehicle.v, constraints)[0] < ordinary - 0.01
+
+    def _keep_off_swept_road(self, traversal: Traversal) -> None:
         """At the end of a lane that leads nowhere, long bodies pass whether or not anybody stands
         in their way. So a CAV starts where it would have waited, if that road is free."""
         vehicle, queue = traversal.vehicle, traversal.vehicle.queue

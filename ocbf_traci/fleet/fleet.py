@@ -16,7 +16,7 @@ from ocbf_traci.safety.lane_change import GapCheck
 from ocbf_traci.safety.sources import ahead
 from ocbf_traci.safety.sources.signals import is_too_near_to_stop
 from ocbf_traci.safety.traversal import Traversal
-from ocbf_traci.step.constraints import OpenGap, follow_of
+from ocbf_traci.step.constraints import announcer_of
 from ocbf_traci.step.guard import guard
 from ocbf_traci.traffic.vehicle import UNANNOUNCED, Driver, Vehicle
 
@@ -204,12 +204,8 @@ class Fleet:
         """A CAV whose announcement could change this one's speed. In a ring, one goes without."""
         if self._shared.uses_radio:
             return None
-        follow = follow_of(cav.held_by) if cav.held_by else None
-        if follow and (
-            isinstance(cav.held_by, OpenGap) or follow.leader.x + follow.shift < cav.vehicle.x
-        ):
-            follow = None  # to wait for one that has yet to pass it would make a ring
-        for leader in (follow.leader, *cav.regains_behind) if follow else cav.regains_behind:
+        ahead = announcer_of(cav.held_by, cav.vehicle.x) if cav.held_by else None
+        for leader in (ahead, *cav.regains_behind) if ahead else cav.regains_behind:
             other = self.scene.vehicles.get(leader.id)  # what it knows may be a copy
             if other and other.announced_speed == UNANNOUNCED:
                 first = self.authority.cav_of(other)

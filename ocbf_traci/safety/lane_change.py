@@ -19,6 +19,7 @@ NOISE_ROOM_M = 0.02
 ROLLING_MPS = 5.0
 MOST_ABREAST = 3
 GAP_TAKEN_M = 1.5
+LETTING_IN_S = 15.0  # a human who has stood this long behind the gap is waiting for the CAV
 INSERTION_M = 10.0  # beyond its length, for a vehicle that SUMO may put at the start of a lane
 LAST_CHANGE_M = 0.1  # SUMO changes lanes after it has moved the vehicle
 # Until a change is urgent, a gap must be good as well as safe: whoever follows then need brake no
@@ -225,6 +226,10 @@ class GapCheck:
             min_gap, closing = vehicle.vtype.length + follower.limits.clearance, other.v - speed
             headway = follower.headway_to_follow(vehicle) if other.driver.sets_speed else None
             need = _need(follower, other, its_speed, vehicle, speed, min_gap, headway)
+        elif self._scene.now - max(other.moved_at, vehicle.moved_at) > LETTING_IN_S:
+            # Its driver has left the gap that it would need itself, and will leave no more.
+            spacing = vehicle.vtype.length + other.vtype.min_gap
+            return vehicle.position - position - spacing + NOISE_ROOM_M
         else:
             closing = other.v - speed
             need = human_need(other, its_speed, speed, vehicle.vtype.length)

@@ -210,6 +210,12 @@ def follow_of(constraint: Constraint) -> Follow | None:
     return constraint if isinstance(constraint, Follow) else None
 
 
+def announcer_of(constraint: Constraint, x: float) -> Vehicle | None:
+    """The vehicle whose next speed could ease a constraint. One that has yet to pass cannot."""
+    follow = None if isinstance(constraint, OpenGap) else follow_of(constraint)
+    return follow.leader if follow and follow.leader.x + follow.shift >= x else None
+
+
 def cause_of(constraint: Constraint) -> str:
     while isinstance(constraint, _AROUND_A_FOLLOW):
         constraint = constraint.follow

@@ -220,7 +220,9 @@ class SafeSet:
         """The greatest next speed, up to ``wanted``, from which ordinary braking stops it within
         ``distance``, with ``headway`` seconds in hand all the way."""
         kept, braking = max(headway, self.rolling), self.braking
-        free = distance - speed * self.rolling - self.drift * self.step
+        # Noise does not move a vehicle that stands, which can so creep up to its line.
+        drift = self.drift if speed or self.lag else 0.0
+        free = distance - speed * self.rolling - drift * self.step
         knee = (kept + self.euler_s) * braking - self.drift
         return min(wanted, _fastest(free, 0.0, kept + self._ahead_s, knee, braking))
 

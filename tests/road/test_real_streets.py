@@ -179,3 +179,24 @@ def test_a_bicycle_that_makes_for_the_edge_of_the_next_lane_is_no_emergency():
     routes += car("bike", depart=2, type="bike", departLane=1, departPos=92, departPosLat=0)
     run = drive(merge(25, 300, 2), routes, SUBLANES, step=1)
     assert run.braking() < 4.51
+
+
+def test_a_noisy_cav_creeps_up_to_where_it_can_change_lane():
+    plan = Plan()
+    for name, x, y in (("a", -100, 0), ("w", -17, 0), ("x", 0, 0), ("n", 0, 90), ("s", 0, -90)):
+        plan.node(name, x, y)
+    for start, end, lanes in (("a", "w", 1), ("w", "x", 2), ("x", "n", 1), ("s", "x", 1)):
+        plan.edge(start, end, lanes, 14)
+    plan.node("e", 90, 0)
+    plan.edge("x", "e", 1, 14)
+    routes = car("v", "w-x x-n", departLane=0, departPos=1, departSpeed=0)
+    assert drive(built(plan), routes, step=1, noise=True, position_noise=5).arrival_s() < 40
+
+
+def test_a_cav_that_stands_just_after_a_zone_is_handed_back_for_its_signal():
+    lights = (
+        '<tlLogic id="k" type="static" programID="t"><phase duration="99" state="g"/></tlLogic>'
+    )
+    net = merge(14, 5.7, then="signal")
+    run = drive(net, car("v"), additional=lights, step=1, noise=True, position_noise=2.5, lag=0.2)
+    assert run.arrival_s() < 90

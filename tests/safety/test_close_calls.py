@@ -239,3 +239,10 @@ def test_a_platoon_is_handed_back_at_a_long_step_with_ordinary_braking(tmp_path)
         tmp_path, merge(28), vehicles, 1, ballistic, headway=0.6, controller="full_throttle"
     )
     assert judge_run(result).emergency_braking == []
+
+
+def test_a_cav_departs_slowly_behind_a_body_that_lies_across_its_lane(tmp_path):
+    lorry = (0, "j-k k-c", "cav-lorry", {"departLane": 0, "departPos": 20, "departSpeed": 0})
+    vehicles = [lorry, (5, "j-k k-d", "cav", {"departLane": 0})]
+    result = judged(tmp_path, weave(45), vehicles, 1, {"lanechange.duration": 3})
+    assert result.summary["control"]["entry_speed_cuts"] == 1

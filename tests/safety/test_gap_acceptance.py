@@ -132,3 +132,14 @@ def test_no_change_is_made_where_sumo_has_yet_to_insert_a_vehicle(lanes):
     target = gaps.target(traversal, change)
     lanes.queues[target].entering_m = traversal.vehicle.position + 10
     assert gaps.target(traversal, change) is None
+
+
+@pytest.mark.parametrize(("stood_s", "is_refused"), [(4, True), (20, False)])
+def test_a_gap_that_a_standing_driver_has_left_is_taken_in_the_end(lanes, stood_s, is_refused):
+    lanes.clear()
+    traversal = lanes.put("j-k k-c", 20, 0)
+    other = lanes.put("j-k k-c", 27.5, 0, lane=1, human=True)
+    lanes.review(stood_s)
+    change, gaps = traversal.assignment.change, GapCheck(lanes.network, lanes.scene, True)
+    found = gaps.obstacle(traversal, change, gaps.target(traversal, change))
+    assert (found is other.vehicle) == is_refused

@@ -17,6 +17,7 @@ from ocbf_traci.step.constraints import (
     RegainGap,
     SpeedCap,
     StopAt,
+    announcer_of,
 )
 from ocbf_traci.step.guard import guard
 from ocbf_traci.step.laws import GENTLE_BRAKING
@@ -253,3 +254,12 @@ def test_give_way_passes_its_line_only_behind_the_other(draw, speed, its_speed, 
     for x, _, _ in full_throttle(safe_set, speed, either, other, erratic(draw, 4.5)):
         assert x < line + LINE_MARGIN_M or other.x - x > BODY_M - ROUNDING
     assert x > line + LINE_MARGIN_M or other.x < line + 100
+
+
+def test_nobody_waits_for_the_announcement_of_one_that_is_behind_it():
+    """That one waits for those ahead of it, so the first of them would have to go without."""
+    ahead, behind = (following(vehicle(x, 10.0)) for x in (30.0, -30.0))
+    stop = StopAt(50.0, "room to join")
+    assert announcer_of(GiveWay(ahead, stop), 0.0) is ahead.leader
+    assert announcer_of(GiveWay(behind, stop), 0.0) is None
+    assert announcer_of(OpenGap(ahead, 100.0), 0.0) is None

@@ -45,6 +45,8 @@ def plan(traversal: Traversal, scene: Scene) -> tuple[float, frozenset[Vehicle]]
                 continue
             spare = place - vehicle.x - _need(traversal, scene, other, leads=True)
             run_up = MOVING_OVER_S * max(vehicle.v - other.v, SLOWER_MPS)
+            safe_set = traversal.limits.safe_set  # one step of speeding up lengthens its headway
+            run_up += traversal.limits.u_max * safe_set.step * (safe_set.headway + safe_set.step)
             if spare < 2 * run_up:
                 aim = max(aim, needed)
             if spare > run_up or vehicle.is_clear_of(other, offset - vehicle.offset, LEAST_ROOM_M):
