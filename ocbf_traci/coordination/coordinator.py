@@ -69,7 +69,7 @@ class Coordinator:
         outside = {edge for edge in zone.starts if network.edges[edge].start not in zone.junctions}
         # On a short approach, vehicles matter before they have been taken over.
         self._is_exposed = any(zone.reach[e.id] < SIGHT_M and e.id not in fringe for e in ways_in)
-        self._lanes = LaneOrder(queue.free)
+        self._lanes = LaneOrder(queue)
         self._room = Room(outside, fringe)
         self._junctions = JunctionOrder(queue, self._room)
         self._note_mix()

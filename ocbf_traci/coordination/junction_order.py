@@ -20,7 +20,6 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 NO_TURN, NO_ROOM = "no turn", "no room"
 # A vehicle further back than this in a queue gets no place yet, which keeps a jam cheap.
 LONGEST_QUEUE, LONGEST_WAIT_S = 8, 25.0
-PATIENCE_S = 20.0  # the first in a queue gains a second for each that it stands beyond this
 BEHIND_A_HUMAN_S = 8.0  # expected to be lost behind one who stands, or has to give way
 
 
@@ -160,8 +159,7 @@ class JunctionOrder(Precedence[Reservation]):
             return -inf
         if request.ahead or request.previous or request.is_late or self.rules.by_priority:
             return key
-        # Standing, it is always some seconds from its line, so a stream could pass for ever.
-        return key - max(0.0, self._scene.now - entry.vehicle.moved_at - PATIENCE_S)
+        return key - entry.overdue_s(self._scene.now)
 
     def _time_or_priority(self, request: Reservation) -> float:
         entry, now = request.entry, self._scene.now

@@ -1,11 +1,11 @@
 """Who goes before whom where vehicles change lane, and the constraints that follow from that."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from math import inf
 
-from ocbf_traci.control.profiles import Profile
 from ocbf_traci.control.view import LANE_CHANGE
 from ocbf_traci.coordination.precedence import Precedence
+from ocbf_traci.coordination.queue import ZoneQueue
 from ocbf_traci.coordination.queue_entry import Duty, QueueEntry
 from ocbf_traci.coordination.waits import Reason
 from ocbf_traci.road.model import Lane
@@ -25,10 +25,10 @@ class LaneOrder(Precedence[QueueEntry]):
     would reach the edge's end sooner on an empty road goes first. So beside a queue a vehicle
     takes the gap that it is level with: if it raced to the head, it would have to stop there."""
 
-    def __init__(self, free: Callable[[QueueEntry], Profile]) -> None:
+    def __init__(self, queue: ZoneQueue) -> None:
         super().__init__()
         self.ranks: dict[str, dict[QueueEntry, float]] = {}  # by edge
-        self._free_motion = free
+        self._zone_queue = queue
         self._ends: dict[QueueEntry, float] = {}
         self._users: dict[Vehicle, QueueEntry] = {}
         self._has_humans = False
@@ -96,7 +96,8 @@ class LaneOrder(Precedence[QueueEntry]):
 
     def _time_of(self, request: QueueEntry) -> float:
         lead = HUMAN_LEAD_S if request.is_human and not request.change else 0.0
-        return self._free_motion(request).passing(self._ends[request])[0] - lead
+        lead += request.overdue_s(self._zone_queue.scene.now)
+        return self._zone_queue.free(request).passing(self._ends[request])[0] - lead
 
     def rivals_of(self, request: QueueEntry) -> Iterator[tuple[QueueEntry, Reason]]:
         change = request.change

@@ -16,6 +16,7 @@ from ocbf_traci.traffic.vehicle import Vehicle
 
 DISCHARGE_MPS = 4.0  # a queue does not pass a place more slowly than this for long
 HUMAN_HEADWAY_S = 1.3
+PATIENCE_S = 20.0
 NEAR_M = 40.0  # waiting places, for a lane change too, are within this of a stop line
 
 Duty = Constraint | Partner
@@ -142,6 +143,11 @@ class QueueEntry(Request):
             else self.traversal.limits.platoon_headway + safe_set.standstill_gap / speed
         )
         return max(headway, min_gap / speed)
+
+    def overdue_s(self, now: float) -> float:
+        """What it gains in an order by time. While it stands it is always some seconds from any
+        place, so a stream could otherwise pass it for ever."""
+        return 0.0 if self.is_human else max(0.0, now - self.vehicle.moved_at - PATIENCE_S)
 
     @property
     def is_favoured(self) -> bool:

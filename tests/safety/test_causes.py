@@ -211,3 +211,13 @@ def test_a_platoon_whose_trips_end_soon_after_the_zone_is_not_handed_back_for_la
     routes += "".join(car(f"v{k}", "a-j j-k", 1 + k, type="cav") for k in range(3))
     run = drive(merge(25, 110), routes, headway=0.6, cav_types=["cav"])
     assert max(run.braking(f"v{k}") for k in range(3)) < 4.51
+
+
+@pytest.mark.parametrize(("stood_s", "lets_in"), [(5, True), (40, False)])
+def test_a_cav_that_stands_does_not_let_in_one_from_behind_after_another(stood_s, lets_in):
+    stage = Stage(weave(), controller="slot", alpha=0.01)
+    standing = stage.put("j-k k-c", 100, 0, lane=1)
+    stage.review(stood_s)
+    joiner = stage.put("j-k k-c", 180, 20, lane=0)
+    stage.review()
+    assert (joiner.vehicle in owed(standing)) == lets_in
