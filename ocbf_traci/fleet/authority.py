@@ -20,7 +20,7 @@ from ocbf_traci.road.paths import Path
 from ocbf_traci.road.zones import OPEN_ROAD, Zone
 from ocbf_traci.safety.control_limits import COMFORTABLE_BRAKING, LimitsTable
 from ocbf_traci.safety.sources.ahead import need_behind
-from ocbf_traci.safety.sources.lines import may_be_caught_by_red
+from ocbf_traci.safety.sources.signals import may_be_caught_by_red
 from ocbf_traci.safety.traversal import Assignment, Traversal
 from ocbf_traci.step.constraints import follow_of
 from ocbf_traci.traffic.trip import Trip

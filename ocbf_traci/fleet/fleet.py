@@ -20,6 +20,13 @@ from ocbf_traci.step.constraints import announcer_of
 from ocbf_traci.step.guard import guard
 from ocbf_traci.traffic.vehicle import UNANNOUNCED, Driver, Vehicle
 
+LONGEST_FITTING_M = 18.75  # the longest lorry that European roads are built for
+TOO_LONG = (
+    f"Some vehicles are longer than {LONGEST_FITTING_M:g} m. On a curve, at a lane's end or "
+    "between close junctions their bodies can touch others, and the guard does not cover that. "
+    "Shorten them, or check those places in the replay."
+)
+
 
 class Fleet:
     """The CAVs that the plugin drives, and the coordinators of their zones."""
@@ -74,7 +81,10 @@ class Fleet:
 
     def allow_for(self, vehicle: Vehicle) -> None:
         """A body that is larger than any so far may meet others where they did not meet before."""
-        sweeps = self.scene.sweeps
+        sweeps, shared = self.scene.sweeps, self._shared
+        is_too_long = vehicle.vtype.length > LONGEST_FITTING_M and shared.settings.is_controlled
+        if is_too_long and TOO_LONG not in shared.totals.warnings:
+            shared.totals.warnings.append(TOO_LONG)
         largest = sweeps.largest
         sweeps.allow_for(vehicle.vtype.size)
         if sweeps.largest != largest:

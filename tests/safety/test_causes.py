@@ -221,3 +221,10 @@ def test_a_cav_that_stands_does_not_let_in_one_from_behind_after_another(stood_s
     joiner = stage.put("j-k k-c", 180, 20, lane=0)
     stage.review()
     assert (joiner.vehicle in owed(standing)) == lets_in
+
+
+@pytest.mark.parametrize(("length", "warns"), [(18.75, False), (25, True)])
+def test_a_body_that_roads_are_not_built_for_is_warned_of(length, warns):
+    routes = f'<vType id="lorry" vClass="truck" length="{length}"/>' + car("v", EAST, type="lorry")
+    warnings = drive(crossroads(), routes, step=1).summary["warnings"]
+    assert any("longer than 18.75 m" in each for each in warnings) == warns

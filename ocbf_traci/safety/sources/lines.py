@@ -2,13 +2,11 @@
 
 from math import inf
 
-from ocbf_traci.road.model import Link
-from ocbf_traci.safety.sources.signals import SIGNAL
+from ocbf_traci.safety.sources.signals import SIGNAL, red_may_catch
 from ocbf_traci.safety.traversal import NEXT_STEP, NOTHING, Finding, Scene, Traversal
 from ocbf_traci.step.constraints import LINE_MARGIN_M, StopAt
 
 HALT_MARGIN_M = 1.0  # where SUMO's driver would stop
-LEAST_AMBER_MPS = 4.0
 STOP_MARGIN_M = 0.02  # SUMO counts a stop as reached within 0.1 m
 
 
@@ -29,10 +27,9 @@ def lines(traversal: Traversal, scene: Scene) -> Finding:
         line += trip.origin
         must_stop = link is None or link.signal is None or link.is_driven_at_its_signal
         if link and not must_stop and traversal.can_stop(line):  # or else it passes on amber
-            fastest = amber_speed(traversal, link)
-            must_stop = not link.is_green or traversal.vehicle.v > fastest
+            must_stop = not link.is_green or red_may_catch(traversal, link, traversal.vehicle.v)
             is_near = line - traversal.vehicle.x < 2 * traversal.limits.horizon
-            if link.is_green and is_near and fastest < traversal.limits.top_speed:
+            if link.is_green and is_near and red_may_catch(traversal, link):
                 due_s = NEXT_STEP
         if must_stop:
             cause = SIGNAL if link and link.signal else "after the zone"
@@ -41,19 +38,3 @@ def lines(traversal: Traversal, scene: Scene) -> Finding:
             found.append(traversal.stop_at(cause, line - margin))
             break
     return Finding(found, (), due_s) if found or due_s < inf else NOTHING
-
-
-def amber_speed(traversal: Traversal, link: Link) -> float:
-    """Any faster, and it could be too near to stop for an amber light, yet too far to pass."""
-    safe_set = traversal.limits.safe_set
-    return max(
-        LEAST_AMBER_MPS, 2 * safe_set.braking * (link.amber_s - safe_set.step - safe_set.lag)
-    )
-
-
-def may_be_caught_by_red(traversal: Traversal) -> bool:
-    """Whether its own driver, who does not allow for that, could be caught so at the next line."""
-    link = traversal.trip.signal
-    if link is None or not traversal.can_stop(traversal.trip.halt):
-        return False
-    return amber_speed(traversal, link) < link.source.speed

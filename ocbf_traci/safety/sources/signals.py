@@ -1,4 +1,4 @@
-"""Traffic lights in a CAV's zone. It stops for red or amber if it can, and passes if it cannot."""
+"""Traffic lights. A CAV stops for red or amber if it can, and passes if it cannot."""
 
 from math import inf
 
@@ -12,6 +12,7 @@ ALWAYS_PASSES_MPS = 4.0  # however short the amber is
 
 
 def signals(traversal: Traversal, scene: Scene) -> Finding:
+    """Those in its zone."""
     vehicle, limits, due_s = traversal.vehicle, traversal.limits, inf
     for link, line in traversal.trip.links if limits.is_everywhere else ():
         if link.signal is None or line < vehicle.x:
@@ -20,10 +21,10 @@ def signals(traversal: Traversal, scene: Scene) -> Finding:
             stops = [traversal.stop_at(SIGNAL, line - LINE_MARGIN_M)]
             stops += _behind_the_queue(traversal, line)
             return Finding(stops, (), min(due_s, scene.next_review_s))
-        if link.is_closed or _red_may_catch(traversal, link, max(limits.top_speed, vehicle.v)):
+        if link.is_closed or red_may_catch(traversal, link):
             is_near = line - vehicle.x < 2 * limits.horizon
             due_s = min(due_s, NEXT_STEP if is_near else scene.next_review_s)
-            if _red_may_catch(traversal, link, vehicle.v) and traversal.can_stop(line):
+            if red_may_catch(traversal, link, vehicle.v) and traversal.can_stop(line):
                 stop = StopAt(line - LINE_MARGIN_M, SIGNAL, 0.0, limits.safe_set.braking)
                 return Finding([stop], (), due_s)
     return Finding((), (), due_s) if due_s < inf else NOTHING
@@ -36,8 +37,19 @@ def is_too_near_to_stop(traversal: Traversal) -> bool:
     return not traversal.can_stop(next(ahead, inf))
 
 
-def _red_may_catch(traversal: Traversal, link: Link, speed: float) -> bool:
-    """Whether at this speed it could be too near to stop for amber, yet too far to pass."""
+def may_be_caught_by_red(traversal: Traversal) -> bool:
+    """Whether its own driver, who does not allow for that, could be caught at the next signal."""
+    link = traversal.trip.signal
+    if link is None or not traversal.can_stop(traversal.trip.halt):
+        return False
+    return red_may_catch(traversal, link)
+
+
+def red_may_catch(traversal: Traversal, link: Link, speed: float | None = None) -> bool:
+    """Whether it could be too near to stop for amber, yet too far to pass before red: at some
+    speed, or else at the highest that it may have."""
+    if speed is None:
+        speed = max(traversal.vehicle.v, min(traversal.limits.top_speed, link.source.speed))
     if speed <= ALWAYS_PASSES_MPS:
         return False
     safe_set, at_the_line = traversal.limits.safe_set, (*link.via, link.target)[0].speed
