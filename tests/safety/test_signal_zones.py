@@ -37,14 +37,14 @@ def test_a_queue_forms_gently_at_red_and_leaves_at_green(controller):
     assert max(map(run.braking, run.seen)) < 3
 
 
-@pytest.mark.parametrize("edges", [EAST, RIGHT])
+@pytest.mark.parametrize(("edges", "decel"), [(EAST, 4.5), (RIGHT, 4.5), (EAST, 1.6)])
 @pytest.mark.parametrize("green_s", [7, 8, 9, 10, 11])
-def test_at_amber_a_cav_either_stops_or_is_past_its_line_before_red(edges, green_s):
-    routes, lights = TYPES + car("v", edges, type="cav"), green_until(green_s)
-    run = drive(lit(), routes, additional=lights, step=1, **EVERYWHERE)
+def test_at_amber_a_cav_either_stops_or_is_past_its_line_before_red(edges, decel, green_s):
+    routes = f'<vType id="cav" {CALM} decel="{decel}"/>' + car("v", edges, type="cav")
+    run = drive(lit(), routes, additional=green_until(green_s), step=1, **EVERYWHERE)
     passed_s = next(each.time for each in run.seen["v"] if each.lane != "w-x_0")
     assert not green_s + 3 < passed_s <= green_s + 23
-    assert run.braking() < 4.51
+    assert run.braking() < decel + 0.01
 
 
 def test_a_cav_that_gets_no_warning_of_red_is_not_stopped_dead():
