@@ -201,9 +201,9 @@ class GapCheck:
             vehicle.v, vehicle.next_speed
         )
         gap = position - vehicle.position + gained
-        return (
-            gap if leads else -gap
-        ) - 2 * safe_set.drift * safe_set.step - NOISE_ROOM_M, its_speed
+        # Noise moves a vehicle by no more than it drives.
+        noise = (min(safe_set.drift, vehicle.v) + min(safe_set.drift, other.v)) * safe_set.step
+        return (gap if leads else -gap) - noise - NOISE_ROOM_M, its_speed
 
     def _spare_m(
         self, traversal: Traversal, other: Vehicle, position: float, gentle: bool

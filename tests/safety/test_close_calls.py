@@ -246,3 +246,15 @@ def test_a_cav_departs_slowly_behind_a_body_that_lies_across_its_lane(tmp_path):
     vehicles = [lorry, (5, "j-k k-d", "cav", {"departLane": 0})]
     result = judged(tmp_path, weave(45), vehicles, 1, {"lanechange.duration": 3})
     assert result.summary["control"]["entry_speed_cuts"] == 1
+
+
+@pytest.mark.parametrize("kind", ["cav", "cav-lorry"])
+def test_a_cav_leaves_room_for_one_that_turns_round_on_the_open_road(tmp_path, kind):
+    plan = Plan()
+    for name, x in (("a", 0), ("b", 150)):
+        plan.node(name, x, 0)
+    plan.edge("a", "b", 1, 8)
+    plan.edge("b", "a", 1, 8)
+    plan.connect("a-b", "b-a", [(0, 0)])
+    vehicles = [(0, "a-b b-a", kind), *((k, "a-b b-a", "cav") for k in (1, 2, 3))]
+    judged(tmp_path, built(plan), vehicles, automated="everywhere", headway=0.6, ends_anywhere=True)

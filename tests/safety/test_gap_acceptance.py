@@ -143,3 +143,12 @@ def test_a_gap_that_a_standing_driver_has_left_is_taken_in_the_end(lanes, stood_
     change, gaps = traversal.assignment.change, GapCheck(lanes.network, lanes.scene, True)
     found = gaps.obstacle(traversal, change, gaps.target(traversal, change))
     assert (found is other.vehicle) == is_refused
+
+
+def test_vehicles_that_stand_need_no_room_for_noise():
+    noisy, calm = (Stage(weave(), step=1.0, noise=noise) for noise in (True, False))
+
+    def shortest(stage):
+        return next(gap for gap in range(5, 20) if not obstacle(stage, (gap, 0), speed=0))
+
+    assert shortest(noisy) <= shortest(calm) + 1

@@ -3,6 +3,7 @@
 from math import inf
 
 from ocbf_traci.road.model import Link
+from ocbf_traci.road.zones import OPEN_ROAD
 from ocbf_traci.safety.giving_way import CROSSING_CLEARANCE
 from ocbf_traci.safety.traversal import NEXT_STEP, NOTHING, REVIEW_S, Finding, Scene, Traversal
 from ocbf_traci.step.constraints import (
@@ -138,7 +139,11 @@ def following(
     """Behind a vehicle whose front is now at a place."""
     vehicle, vtype = traversal.vehicle, other.vtype
     min_gap = vtype.length + traversal.limits.clearance
-    for link, _ in traversal.trip.links:  # in a bend its rear swings out towards the follower
+    trip = traversal.trip
+    links = trip.links
+    if trip.zone is OPEN_ROAD:
+        links = [(queue.lane.link, at) for queue, at in trip.in_view if queue.lane.link]
+    for link, _ in links:  # in a bend its rear swings out towards the follower
         if overlap := scene.sweeps.overlap(link, vehicle.vtype.size, link, vtype.size):
             min_gap = max(min_gap, overlap.lead - vtype.size[0] + vtype.length)
     if traversal.is_released:  # the gap that its own driver likes
