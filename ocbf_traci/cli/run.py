@@ -94,7 +94,9 @@ def _title(settings: "Settings", complete: bool) -> str:
     parts = [settings.controller]
     if not settings.is_controlled or settings.penetration < 1:
         parts.append(f"{Path(settings.driver).stem} drivers")
-        if settings.junction:
+        if settings.signals in ("fixed", "actuated"):
+            parts.append(f"{settings.signals} signals")
+        elif settings.junction:
             parts.append(f"{settings.junction} junction")
     parts += [f"alpha {settings.alpha:g}", f"seed {settings.seed}"]
     return f"{settings.scenario}: {', '.join(parts)}{'' if complete else ' (INCOMPLETE)'}"

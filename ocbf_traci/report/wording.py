@@ -109,4 +109,7 @@ def junction_rule(settings: Mapping[str, Any], rules: Sequence[str]) -> str:
     """The rule under which human drivers merge."""
     if settings.get("sumocfg") or settings.get("net") or not rules:
         return "the network's own junction rules"
-    return f"the {listed(rules)} junction rule{'s' if len(rules) > 1 else ''}"
+    rule = f"the {listed(rules)} junction rule{'s' if len(rules) > 1 else ''}"
+    if (signals := settings.get("signals")) in ("fixed", "actuated"):
+        return f"{signals} signals, and {rule} where there are none"
+    return rule

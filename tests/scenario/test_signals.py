@@ -163,3 +163,10 @@ def test_a_wrong_name_and_attach_are_refused_with_the_reason(tmp_path, street):
         run(town(tmp_path, street), signals="off", signals_at="W")
     with pytest.raises(ocbf_traci.InputError, match="loads only as it starts"):
         attached_settings(net=tmp_path / "n.net.xml", signals="off")
+
+
+def test_a_run_under_a_signal_says_so(tmp_path, capfd):
+    given = "--scenario intersection --signals actuated --controller human --duration 10"
+    assert main([*given.split(), "--out", str(tmp_path / "run")]) == 0
+    assert "drivers, actuated signals" in capfd.readouterr().out
+    assert "under actuated signals" in (tmp_path / "run" / "report.html").read_text("utf-8")
