@@ -13,6 +13,7 @@ class Body(NamedTuple):
     width: float = 1.8
     decel: float = 4.5
     emergencyDecel: float = 9.0
+    is_articulated: bool = False
 
 
 CARS = "passenger private taxi hov vip army authority evehicle custom1 custom2 ignoring"
@@ -20,7 +21,7 @@ BY_CLASS = dict.fromkeys(CARS.split(), Body()) | {
     "delivery": Body(6.5, 2.16),
     "emergency": Body(6.5, 2.16),
     "truck": Body(7.1, 2.4, 4.0, 7.0),
-    "trailer": Body(16.5, 2.55, 4.0, 7.0),
+    "trailer": Body(16.5, 2.55, 4.0, 7.0, is_articulated=True),
     "bus": Body(12.0, 2.5, 4.0, 7.0),
     "coach": Body(14.0, 2.6, 4.0, 7.0),
     "tram": Body(22.0, 2.4, 3.0, 7.0),
@@ -30,6 +31,7 @@ BY_CLASS = dict.fromkeys(CARS.split(), Body()) | {
     "scooter": Body(1.2, 0.5, 3.0, 7.0),
     "pedestrian": Body(0.215, 0.478, 2.0, 5.0),
 }
+ARTICULATED_SHAPES = ("truck/semitrailer", "truck/trailer", "bus/flexible")
 BUILT_IN = {"VEH": "passenger", "TAXI": "taxi", "BIKE": "bicycle", "PED": "pedestrian"}
 
 
@@ -42,6 +44,8 @@ def read_bodies(files: Iterable[Path]) -> dict[str, Body]:
             if kind not in BY_CLASS and not given.keys() >= {"length", "width", "decel"}:
                 raise ValueError(f"{file}: give vType {node.get('id')} a length, width and decel")
             body = BY_CLASS.get(kind, Body())._replace(**given)
+            if shape := node.get("guiShape"):
+                body = body._replace(is_articulated=shape in ARTICULATED_SHAPES)
             bodies[node.attrib["id"]] = body._replace(
                 emergencyDecel=max(body.decel, body.emergencyDecel)
             )

@@ -143,8 +143,8 @@ def read_trajectories(
     table = table[np.argsort(table[:, 1], kind="stable")]
     time_s, vehicle, kind, lane, position, x, y, angle, speed = table.T.copy()
     # SUMO renames a type to TYPE@VEHICLE when one vehicle's copy of it is changed.
-    sizes = np.array([bodies[name.partition("@")[0]] for name in types]).reshape(-1, 4)
-    length, width, braking, emergency_braking = sizes[kind.astype(int)].T
+    sizes = np.array([bodies[name.partition("@")[0]] for name in types]).reshape(-1, 5)
+    length, width, braking, emergency_braking, is_articulated = sizes[kind.astype(int)].T
     first, lane = np.diff(vehicle, prepend=-1) != 0, lane.astype(int)
     same_edge = ~first & (road.edges[lane] == np.roll(road.edges[lane], 1))
     along_m = position - np.roll(position, 1)
@@ -152,7 +152,7 @@ def read_trajectories(
     needs_change = cache(road.needs_change)
     for row in np.flatnonzero(~first & ~same_edge):
         changed_lane[row] = needs_change(lane[row - 1], lane[row])
-    return Trajectories(
+    rows = Trajectories(
         names=list(vehicles),
         lanes=road.lanes,
         step_s=step_s,
@@ -174,6 +174,29 @@ def read_trajectories(
         changed_lane=changed_lane,
         persons=_persons(laneless, table, bodies, step_s),
     )
+    for row in np.flatnonzero(is_articulated):
+        if (rear := _rear_on_an_earlier_edge(rows, road, row)) is not None:
+            angle[row] = np.degrees(np.arctan2(x[row] - rear.real, y[row] - rear.imag))
+    return rows
+
+
+def _rear_on_an_earlier_edge(rows: Trajectories, road: Road, row: int) -> complex | None:
+    """SUMO gives an articulated vehicle the heading of its cab. In a turn, the whole body would
+    then stick out across the road behind. So it is laid towards its rear, like any other."""
+    rear_m, before = rows.odometer[row] - rows.length[row], row
+    if rows.position[row] >= rows.length[row]:
+        return None
+    while rows.odometer[before] > rear_m:
+        if rows.first[before] or rows.changed_lane[before]:
+            return None
+        before -= 1
+    pair = [before, before + 1]
+    fronts = rows.x[pair] + 1j * rows.y[pair]
+    for near, front in zip(pair, fronts, strict=True):
+        lane, at_m = rows.lane[near], rows.position[near]
+        if 0 <= (position_m := at_m + rear_m - rows.odometer[near]) <= road.lengths[lane]:
+            return complex(front) + road.place_on(lane, position_m) - road.place_on(lane, at_m)
+    return complex(np.interp(rear_m, rows.odometer[pair], fronts))
 
 
 def _persons(

@@ -115,6 +115,11 @@ class Road:
         beside = np.flatnonzero(self.edges == self.edges[target]).tolist()
         return not self.can_reach(lane, target) and any(self.can_reach(lane, k) for k in beside)
 
+    def place_on(self, lane: int, position_m: float) -> complex:
+        shape = self.shapes[lane]
+        along_m = np.append(0, np.cumsum(np.abs(np.diff(shape))))
+        return complex(np.interp(position_m * along_m[-1] / self.lengths[lane], along_m, shape))
+
     def sideways_m(self, lane: int, position: np.ndarray, place: np.ndarray) -> np.ndarray:
         """How far places, as complex numbers, lie to the left of a lane's middle."""
         shape = self.shapes[lane]

@@ -7,6 +7,7 @@ import libsumo
 import numpy as np
 import pytest
 import sumolib
+from small_roads import CALM, car, crossroads
 
 from testbed.causes import name_cause
 from testbed.faults import Evidence
@@ -65,7 +66,7 @@ def test_the_sizes_of_the_classes_are_sumos(tmp_path):
         api = libsumo.vehicletype
         getters = api.getLength, api.getWidth, api.getDecel, api.getEmergencyDecel
         for name, body in read_bodies([tmp_path / "t.xml"]).items():
-            assert body == tuple(get(name) for get in getters), name
+            assert body[:4] == tuple(get(name) for get in getters), name
     finally:
         libsumo.close()
 
@@ -126,3 +127,15 @@ def test_roads_that_cross_without_a_junction_are_noticed(tmp_path, cross):
     plan.edge("s", "n", 1, 14)
     write_network(plan, tmp_path / "road.net.xml")
     assert roads_overlap(Road(tmp_path / "road.net.xml")) == cross
+
+
+def test_an_articulated_lorry_lies_in_a_turn_as_a_rigid_one_does(tmp_path):
+    """SUMO reports the heading of its cab, which is 30° further round."""
+    (tmp_path / "road.net.xml").write_bytes(crossroads().read_bytes())
+    angles = []
+    for shape in ("", 'guiShape="truck"'):
+        routes = f'<vType id="t" {CALM} vClass="trailer" {shape}/>' + car("v", "w-x x-s", type="t")
+        (tmp_path / "demand.rou.xml").write_text(f"<routes>{routes}</routes>", encoding="utf-8")
+        angles.append(in_plain_sumo(tmp_path).rows.angle)
+    assert np.ptp(angles[0]) == pytest.approx(90)
+    assert angles[0] == pytest.approx(angles[1], abs=2)
