@@ -8,7 +8,7 @@ from ocbf_traci.coordination.queue_entry import QueueEntry
 from ocbf_traci.road.model import Lane
 from ocbf_traci.road.paths import Path, Turn
 from ocbf_traci.road.sweeps import Sweeps
-from ocbf_traci.safety.traversal import LaneChange, Traversal
+from ocbf_traci.safety.traversal import ROLLING_LENGTHS, LaneChange, Traversal
 
 DEADLINE_M = 0.5  # before the end of the lane
 LAST_CHANCE_M = 0.2  # the same, for one that cannot stop sooner
@@ -211,7 +211,12 @@ def _required(
     setback = max(sweeps.setback(each, traversal.vehicle.vtype.size) for each in (final.lane, lane))
     room = min(max(limits.deadline_room, DEADLINE_M + setback), final.lane.length / 3)
     room = max(room, DEADLINE_M, limits.safe_set.standstill_gap)
-    last = trip.origin + min(turn.deadline, final.line - room)
+    last, vtype = trip.origin + min(turn.deadline, final.line - room), traversal.vehicle.vtype
+    roll_m = ROLLING_LENGTHS * vtype.length if vtype.change_s else 0.0
+    least_room = min(room, max(DEADLINE_M + setback, limits.safe_set.standstill_gap))
+    end = trip.origin + final.line - least_room
+    if roll_m:  # from a standstill at the very end, its rear would stay across the old lane
+        last = min(last, max(end - roll_m, (start + end) / 2))
     # No lane is changed in a junction, so it must get onto even the shortest edge.
     if last <= start:
         last = start + SHORT_EDGE_SHARE * path.legs[number].lane.length
@@ -229,7 +234,8 @@ def _required(
     spare_s = limits.safe_set.step + limits.safe_set.lag + BETWEEN_CHANGES_S * later_changes
     spare_s += traversal.vehicle.vtype.change_s * (0.5 + later_changes)
     point = last - limits.safe_set.need_to_stop(speed) - spare_s * speed
-    return LaneChange(target, start, targets, lane, earliest, max(earliest, point), last, True)
+    point, roll_m = max(earliest, point), max(0.0, min(roll_m, end - last))
+    return LaneChange(target, start, targets, lane, earliest, point, last, True, roll_m=roll_m)
 
 
 def _leading_to(paths: tuple[Path, ...], target: Path) -> Path | None:

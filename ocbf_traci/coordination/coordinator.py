@@ -70,7 +70,7 @@ class Coordinator:
         # On a short approach, vehicles matter before they have been taken over.
         self._is_exposed = any(zone.reach[e.id] < SIGHT_M and e.id not in fringe for e in ways_in)
         self._lanes = LaneOrder(queue)
-        self._room = Room(outside, fringe)
+        self._room = Room(outside, fringe, settings.is_mixed)
         self._junctions = JunctionOrder(queue, self._room)
         self._note_mix()
 
@@ -160,13 +160,6 @@ class Coordinator:
         if entry.change and gives_up(traversal, entry.change, self._told_at_once):
             self.queue.intend(entry, None)
             self.due_s = -inf
-
-    def drop_plan(self, traversal: Traversal) -> None:
-        """Have a CAV that stands close up without a plan, until it is moving again."""
-        entry = self.queue.entries[traversal.vehicle]
-        entry.unplanned_stop_s = entry.vehicle.moved_at
-        self._unbriefed.add(entry)
-        self.due_s = -inf
 
     def favour(self, traversal: Traversal) -> None:
         """Put a CAV that is in a deadlock before all that can still give way to it."""

@@ -6,7 +6,7 @@ from math import inf
 from ocbf_traci.control.view import LANE_CHANGE
 from ocbf_traci.coordination.precedence import Precedence
 from ocbf_traci.coordination.queue import ZoneQueue
-from ocbf_traci.coordination.queue_entry import Duty, QueueEntry
+from ocbf_traci.coordination.queue_entry import PATIENCE_S, Duty, QueueEntry
 from ocbf_traci.coordination.waits import Reason
 from ocbf_traci.road.model import Lane
 from ocbf_traci.safety.control_limits import SPARE_TO_JOIN_M
@@ -53,7 +53,8 @@ class LaneOrder(Precedence[QueueEntry]):
             order = self._order_on(moving, lanes, before.get(edge, {}))
             self.ranks[edge] = {each: each.rank for each in order}
             for lane in lanes:
-                _fall_in_line([each for each in order if lane in each.lanes], lane, duties)
+                users = [each for each in order if lane in each.lanes]
+                _fall_in_line(users, lane, duties, self._zone_queue.scene.now)
         changed = [each for each, its in duties.items() if its != each.at_lane_changes]
         for each in changed:
             each.at_lane_changes = duties[each]
@@ -133,7 +134,7 @@ def _stands_aside(entry: QueueEntry) -> bool:
 
 
 def _fall_in_line(
-    order: list[QueueEntry], lane: Lane, duties: dict[QueueEntry, list[Duty]]
+    order: list[QueueEntry], lane: Lane, duties: dict[QueueEntry, list[Duty]], now: float
 ) -> None:
     """The users of a lane fall in behind each other."""
     joiner: QueueEntry | None = None  # the last one that nobody in the lane has made room for yet
@@ -145,7 +146,8 @@ def _fall_in_line(
         if own is not None:
             if change and joins:
                 earlier = order[max(0, index - FURTHEST_BACK) : index]
-                own += _behind_those_ahead(entry, change, earlier)
+                if not entry.vehicle.is_slanted:  # it straightens up before it waits for anybody
+                    own += _behind_those_ahead(entry, change, earlier)
             elif joiner and joiner.change:
                 own += _behind_a_joiner(entry, joiner, joiner.change)
             if must_join and must_join.change:
@@ -154,7 +156,9 @@ def _fall_in_line(
                 joiner, must_join = None, None
         if change and joins:
             joiner = entry
-            if change.required and not entry.is_human:
+            if change.required and (
+                not entry.is_human or entry.vehicle.moved_at < now - PATIENCE_S
+            ):
                 must_join, longest = entry, max(longest, entry.vehicle.vtype.length)
 
 
@@ -202,7 +206,8 @@ def _room_to_join(
     limits, other = entry.traversal.limits, joiner.vehicle
     room, decel = limits.room_to_join, limits.safe_set.braking
     shift = entry.lanes[change.lane] - joiner.lanes[change.lane]
-    line, headway = change.last + shift - longest - room, entry.traversal.headway_behind(other)
+    waits_at = max(change.last, other.x) if joiner.is_human else change.last
+    line, headway = waits_at + shift - longest - room, entry.traversal.headway_behind(other)
     until = line + SPARE_TO_JOIN_M  # once level with the waiting place, it does best to drive on
     if other.vtype.change_s and entry.change and entry.change.required:
         # It would only wait alongside, and slow changes cannot swap. So any room is worth keeping.

@@ -70,7 +70,7 @@ class QueueEntry(Request):
             "legs",
             "passed_over",
         ),
-        *("priority", "reservations", "spacing", "trip", "unplanned_stop_s", "vehicle"),
+        *("priority", "reservations", "spacing", "trip", "vehicle"),
     )
 
     def __init__(self, traversal: Traversal, is_human: bool) -> None:
@@ -88,7 +88,6 @@ class QueueEntry(Request):
         self.spacing = 0.0  # the road that it takes in a queue, which is more in a bend
         self.at_lane_changes: list[Duty] = []  # what follows from its place in each order
         self.at_junctions: list[Duty] = []
-        self.unplanned_stop_s = -inf  # it gets no plan while it stands where it stopped then
         self._free: Profile | None = None
 
     def duties(self) -> Duties:

@@ -8,7 +8,7 @@ from ocbf_traci.road.model import Lane
 from ocbf_traci.step.laws import QUEUE_GAP_M
 from ocbf_traci.traffic.vehicle import Vehicle
 
-SLOW_MPS = 2.0
+SLOW_MPS, QUEUED_MPS = 2.0, 5.0
 SPARE_PLACE_M = 7.5
 WAVE_VEHICLES = 3  # so many behind one that sets off will move before a newcomer reaches them
 
@@ -16,11 +16,12 @@ WAVE_VEHICLES = 3  # so many behind one that sets off will move before a newcome
 class Room:
     """Shares out the free road beyond each junction, while one order is made."""
 
-    def __init__(self, outside: Set[str], fringe: Set[str]) -> None:
+    def __init__(self, outside: Set[str], fringe: Set[str], among_humans: bool) -> None:
         """These edges lead into the zone, and those from the fringe of the network."""
         self.may_run_out = False  # something stands beyond a junction that could be blocked
         self._outside = outside
         self._fringe = fringe
+        self._among_humans = among_humans
         self._seen: set[Lane] = set()
         self._left: dict[Lane, tuple[float, bool]] = {}  # the free length, and whether it is empty
 
@@ -49,7 +50,7 @@ class Room:
         if is_far and (link.target in self._seen or not blocks_others):
             return True
         self._seen.add(link.target)
-        free, is_empty = self._left.get(link.target) or _room(request)
+        free, is_empty = self._left.get(link.target) or _room(request, self._among_humans)
         self.may_run_out |= blocks_others and free < inf
         if is_far:
             return True
@@ -67,7 +68,17 @@ def last_beyond(request: Reservation) -> Vehicle | None:
     return next((queue.vehicles[-1] for queue in queues if queue.vehicles), None)
 
 
-def _room(request: Reservation) -> tuple[float, bool]:
+def _is_blocked_beyond(request: Reservation) -> bool:
+    """Whether something stands so near the junction that a body would not fit behind it."""
+    trip = request.entry.trip
+    clear = request.exit + trip.vehicle.vtype.length + QUEUE_GAP_M
+    nearest = next(((each, front) for each, front in trip.ahead() if front > request.exit), None)
+    return bool(
+        nearest and nearest[0].v < SLOW_MPS and nearest[1] - nearest[0].vtype.length < clear
+    )
+
+
+def _room(request: Reservation, among_humans: bool) -> tuple[float, bool]:
     """The length that will be free once all there have closed up behind what stands."""
     trip, end = request.entry.trip, inf
     for line, link, _ in trip.path.halts:
@@ -75,6 +86,8 @@ def _room(request: Reservation) -> tuple[float, bool]:
         is_tight = trip.origin + line < request.exit + trip.vehicle.vtype.length
         if link and link.signal and (is_tight or not link.is_green):
             end = trip.origin + line
+            if is_tight and among_humans and (link.is_closed or _is_blocked_beyond(request)):
+                return 0.0, False  # a driver would pull in across it, and the two would lock
             break
     there: list[tuple[Vehicle, float]] = []  # the last first, each with the place of its front
     for queue, start in trip.upcoming:
@@ -82,9 +95,14 @@ def _room(request: Reservation) -> tuple[float, bool]:
             break
         if start > request.exit - 0.01:
             there += [(each, start + each.position) for each in reversed(queue.vehicles)]
+        elif start > request.line - 0.01:  # a human in the junction has reserved nothing
+            humans = (each for each in reversed(queue.vehicles) if not each.driver.sets_speed)
+            there += [(each, start + each.position) for each in humans]
     if request.following and all(each.driver.sets_speed for each, _ in there):
         return inf, True  # the order at the next junction sees to them
     end = min(end, request.following.line + QUEUE_GAP_M) if request.following else end
+    if trip.path.halts and not trip.signal and any(each.v < QUEUED_MPS for each, _ in there):
+        end = min(end, trip.halt + QUEUE_GAP_M)  # such a queue may stop there at any moment
     there, taken = [each for each in there if each[1] < end], 0.0
     for index, (vehicle, front) in enumerate(there):
         wave = there[index : index + WAVE_VEHICLES + 1]

@@ -8,12 +8,11 @@ from typing import Generic, TypeVar
 class Reason(IntEnum):
     """Why one waits for another, the weakest reason first."""
 
-    PLAN = 0  # its planned trajectory leaves time for the other
-    CONTROLLER = 1  # a barrier of its controller holds it behind the other
-    NO_ROOM = 2  # the road beyond is full until the other has gone
-    LANE_CHANGE = 3  # one of the two is to move into the other's lane
-    GIVES_WAY = 4  # the other goes first where their ways meet
-    IN_LINE = 5  # the other is ahead of it on the road
+    CONTROLLER = 0  # a barrier of its controller holds it behind the other
+    NO_ROOM = 1  # the road beyond is full until the other has gone
+    LANE_CHANGE = 2  # one of the two is to move into the other's lane
+    GIVES_WAY = 3  # the other goes first where their ways meet
+    IN_LINE = 4  # the other is ahead of it on the road
 
 
 Node = TypeVar("Node", bound=Hashable)

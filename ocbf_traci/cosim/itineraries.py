@@ -21,6 +21,7 @@ from ocbf_traci.traffic.vehicle import Vehicle
 TURNS_AHEAD = 12
 PARKING = 1 | 64  # among a stop's flags
 LEADER_SIGHT_S = 10.0
+ACROSS_A_JUNCTION_M = 35.0
 GIVES_WAY = "m=sw"  # among SUMO's states of a link
 # Among SUMO's lane-change states: the wish for each side, and the reasons that count.
 SIDES = {1: 0b10, -1: 0b100}
@@ -50,6 +51,7 @@ class Itineraries:
         self.zones = {edge: zone for zone in zones for edge in zone.starts}
         self.route_id = observer.route_id
         self._api = sumo.vehicle
+        self._vehicles = observer.vehicles
         self._lane_change_state = quick_call(sumo, "getLaneChangeState")
         self._commands = commands
         self._finders = {
@@ -195,6 +197,11 @@ class Itineraries:
             wanted.append(speed - self._step * decel)
         wanted += [api.getStopSpeed(name, speed, distance) for distance in self._lines(vehicle)]
         return (speed - float(min(wanted))) / self._step
+
+    def driver_follows(self, vehicle: Vehicle) -> Vehicle | None:
+        """Whom SUMO's driver has ahead nearby: on its lanes, or across its way in a junction."""
+        name, gap = self._api.getLeader(vehicle.id, ACROSS_A_JUNCTION_M) or ("", inf)
+        return self._vehicles.get(name) if gap < ACROSS_A_JUNCTION_M else None
 
     def _lines(self, vehicle: Vehicle) -> list[float]:
         """How far it is to each signal or line at which it stops or gives way."""

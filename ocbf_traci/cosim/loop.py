@@ -193,7 +193,8 @@ class Cosimulation:
         if self.hazards and self._is_controlled:
             self.hazards.look_around(now, review)
             authority.free_lanes()
-            authority.departures.slow_for_obstacles()
+            if authority.departures.new:
+                authority.departures.slow_for_obstacles(authority.cav_of)
         if review:
             self._review(now)
         self.fleet.coordinate()

@@ -229,6 +229,7 @@ class ControlAuthority:
             if last == trip.halt and trip.signal:  # its driver has no lane to change
                 is_stopping = vehicle.v > CRAWL_MPS / 2 and traversal.can_stop(last)
                 reach = -inf if is_stopping else (vehicle.x + reach) / 2
+                reach += 0.0 if vehicle.v else LAST_HAND_BACK_M  # a slow powertrain stops short
             gentle = min(COMFORTABLE_BRAKING, HAND_BACK_SHARE * vehicle.vtype.braking)
             if reach >= last - LAST_HAND_BACK_M:
                 self._hand_over(traversal, "", RETAKE_AFTER_M)
@@ -318,6 +319,8 @@ class ControlAuthority:
         out = vehicle.base + vehicle.vtype.length if vehicle.came_by else vehicle.x
         if vehicle.x < out or not self._retake_outside(Handover(traversal, "", out)):
             self._hand_over(traversal, self._bar(vehicle), out - vehicle.x)
+        elif self._shared.settings.own_traffic and self._has_just_departed(traversal):
+            self.departures.begin(traversal)
 
     def _retake_outside(self, handover: Handover) -> bool:
         traversal, vehicle = handover.traversal, handover.traversal.vehicle
@@ -347,6 +350,10 @@ class ControlAuthority:
                     return True
         return False
 
+    def _has_just_departed(self, traversal: Traversal) -> bool:
+        vehicle, just_now = traversal.vehicle, self._scene.now - traversal.limits.safe_set.step / 2
+        return vehicle.came_in_at > just_now and self._itineraries.departure_s(vehicle) > just_now
+
     def _has_stood_long(self, vehicle: Vehicle) -> bool:
         """Then its driver may need another lane, to get going at all."""
         return self._scene.now - vehicle.moved_at > LANE_HELD_STANDING_S
@@ -369,9 +376,7 @@ class ControlAuthority:
         """Drive a vehicle in its zone, or give the reason why not."""
         vehicle, coordinator = traversal.vehicle, self._coordinators[traversal.trip.zone]
         limits, vtype, totals = traversal.limits, vehicle.vtype, self._shared.totals
-        just_now = self._scene.now - limits.safe_set.step / 2
-        is_new = vehicle.came_in_at > just_now and self._itineraries.departure_s(vehicle) > just_now
-        if is_new:
+        if is_new := self._has_just_departed(traversal):
             self.departures.begin(traversal)
         entry = coordinator.admit(traversal, paths)
         if not coordinator.can_comply(entry):

@@ -23,13 +23,14 @@ from ocbf_traci.step.constraints import (
 )
 from ocbf_traci.step.guard import guard
 from ocbf_traci.step.laws import closing_up, cruising
-from ocbf_traci.traffic.vehicle import Vehicle
+from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 
 SPEED_LIMIT = "speed limit"
 # How hard it brakes for a speed limit, m/s²:
 EASING = 1.0  # if it was taken over above the limit
 PROMPT_BRAKING = 3.0  # if the limit has been lowered
 FIRM_BRAKING = 4.0  # if it was taken over too near a lower limit
+CREEPING = 0.3  # m/s², the gentlest start
 CLOSING_UP_MPS, CLOSING_UP = 2.0, 1.0  # m/s and m/s², to undo a deadlock
 
 
@@ -221,13 +222,22 @@ class Cav:
         step = safe_set.step
         wanted = max(wanted - powertrain.resistance * step, speed - safe_set.braking * step)
         if self.is_guarded and (after_s := powertrain.build_up_s):
-            later = min(speed + (wanted - speed) * after_s / step, max(speed, self.allowed))
-            x, later, constraints = self.known(after_s, max(0.0, later))
-            safe, self.foreseen = guard(safe_set, x, later, later, constraints)
-            if (excess := later - max(0.0, safe)) > 0:
-                u = max((later - speed - 2 * excess) / after_s, -safe_set.braking)
-                wanted = min(wanted, speed + u * step)
+            wanted = self._with_foresight(wanted, speed, after_s)
         return powertrain.smooth(wanted, self.allowed)
+
+    def _with_foresight(self, wanted: float, speed: float, after_s: float) -> float:
+        """Lower a next speed if the guard would object to where it leads, so much later."""
+        safe_set = self.traversal.limits.safe_set
+        asked = (wanted - speed) / safe_set.step
+        later = min(speed + asked * after_s, max(speed, self.allowed))
+        x, later, constraints = self.known(after_s, max(0.0, later))
+        safe, self.foreseen = guard(safe_set, x, later, later, constraints)
+        if (excess := later - max(0.0, safe)) <= 0:
+            return wanted
+        u = max((later - speed - 2 * excess) / after_s, -safe_set.braking)
+        if u <= 0.0 and speed <= STANDING_MPS and asked > CREEPING:  # a gentler start may do
+            return self._with_foresight((speed + wanted) / 2, speed, after_s)
+        return min(wanted, speed + u * safe_set.step)
 
 
 def _regaining(constraint: Constraint) -> Constraint:

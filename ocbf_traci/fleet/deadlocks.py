@@ -1,25 +1,27 @@
 """Find the vehicles that stand and wait for each other, and get one of them going under the guard.
 
 Once a second, each CAV that has stood for long says whom it waits for, whatever holds it: the
-guard, a lane change, its place in the passing order, its plan or its controller.
+guard, a lane change, its place in the passing order or its controller.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 from math import inf
+from typing import NamedTuple
 
 from ocbf_traci.coordination.coordinator import Coordinator
 from ocbf_traci.coordination.junction_order import NO_ROOM, NO_TURN
 from ocbf_traci.coordination.waits import Reason, WaitGraph
 from ocbf_traci.fleet.authority import ControlAuthority
 from ocbf_traci.fleet.cav import Cav
-from ocbf_traci.fleet.ports import Actuators
+from ocbf_traci.fleet.ports import Actuators, Itineraries
 from ocbf_traci.fleet.zone_control import ZoneControl
 from ocbf_traci.records import Totals
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.safety.drivers import STUCK_S
-from ocbf_traci.safety.sources.ahead import AHEAD
-from ocbf_traci.safety.sources.humans import is_being_passed, is_clear_of_the_way
+from ocbf_traci.safety.sources.ahead import AHEAD, QUEUE
+from ocbf_traci.safety.sources.humans import is_being_passed, stands_in_the_way
 from ocbf_traci.safety.traversal import Scene, Traversal
 from ocbf_traci.step.constraints import OpenGap, cause_of, follow_of
 from ocbf_traci.step.guard import guard
@@ -33,6 +35,15 @@ QUEUED_M = 5.0  # a human with no more room than this beyond its own minGap is w
 CLOSING_UP_S = 10.0  # for which a CAV's controller is overruled
 
 Wait = tuple[Vehicle, Reason]
+
+
+class Wave(NamedTuple):
+    """The CAVs that a driver has been told not to wait for."""
+
+    clear: list[Traversal]
+    first: list[Traversal]  # those of them that give way...
+    awaited: Vehicle  # ...to this one: the driver, or another in line behind it
+    since_s: float
 
 
 @dataclass(slots=True)
@@ -53,6 +64,7 @@ class Deadlocks:
         scene: Scene,
         authority: ControlAuthority,
         coordinators: Mapping[Zone, Coordinator],
+        itineraries: Itineraries,
         commands: Actuators,
         totals: Totals,
     ) -> None:
@@ -60,20 +72,16 @@ class Deadlocks:
         self._scene = scene
         self._authority = authority
         self._coordinators = coordinators
+        self._itineraries = itineraries
         self._commands = commands
         self._totals = totals
         self._standstills: dict[Vehicle, Standstill] = {}
-        self._waved_on: dict[Vehicle, tuple[list[Traversal], float]] = {}  # by whom, and when
+        self._waved_on: dict[Vehicle, Wave] = {}
 
     def review(self, in_the_way: Mapping[Vehicle, Vehicle]) -> None:
         """``in_the_way`` has those that keep a CAV from a lane change that it needs."""
         graph, now = self.graph(in_the_way), self._scene.now
         self._end_remedies()
-        for vehicle, (_, reason) in graph.waits.items():
-            # Plans can put each other off for ever, so none waits for a vehicle that stands.
-            if reason is Reason.PLAN and self._is_stuck(graph, vehicle):
-                traversal = self._scene.traversals[vehicle]
-                self._coordinators[traversal.trip.zone].drop_plan(traversal)
         known, self._standstills = self._standstills, {}
         for cycle in graph.cycles():
             earlier = (known[each] for each in cycle if each in known)
@@ -105,32 +113,43 @@ class Deadlocks:
         standstill.tried_s = now
         standstill.tries += 1
 
-    def _wave_on(self, human: Vehicle, graph: WaitGraph[Vehicle]) -> None:
-        """The CAVs that wait for a driver, clear of its way, tell it not to wait for them."""
-        waiters = (each for each, wait in graph.waits.items() if wait == (human, Reason.GIVES_WAY))
-        cavs = filter(None, map(self._authority.cav_of, waiters))
-        clear = [each.traversal for each in cavs if is_clear_of_the_way(each.traversal, human)]
-        clear = [each for each in clear if human not in each.stuck]
-        if clear and human not in self._waved_on:
-            self._waved_on[human] = (clear, self._scene.now)
+    def _wave_on(self, awaited: Vehicle, graph: WaitGraph[Vehicle]) -> None:
+        """The CAVs that cannot go before a driver has, and are clear of its way, tell it not to
+        wait for them. SUMO takes even one that stands far back in a queue to be coming."""
+        *_, human = takewhile(lambda each: not each.driver.sets_speed, graph.chain_from(awaited))
+        if graph.waits[human][1] is not Reason.GIVES_WAY:
+            human = awaited
+        held_up = (
+            control.traversal
+            for vehicle, control in self._authority.in_zones.items()
+            if human in graph.chain_from(vehicle) and human not in control.traversal.stuck
+        )
+        clear = [each for each in held_up if not stands_in_the_way(each, human)]
+        first = [each for each in clear if graph.waits[each.vehicle] == (awaited, Reason.GIVES_WAY)]
+        if first and any(human not in each.waved_on for each in clear):
+            self._end_wave(human)
+            self._waved_on[human] = Wave(clear, first, awaited, self._scene.now)
             self._commands.wave_on(human, [each.vehicle for each in clear])
             for each in clear:
                 each.waved_on |= {human}
 
+    def _end_wave(self, human: Vehicle) -> None:
+        if wave := self._waved_on.pop(human, None):
+            if self._scene.vehicles.get(human.id) is human:
+                self._commands.wave_on(human, [])
+            for each in wave.clear:
+                each.waved_on -= {human}
+
     def _end_remedies(self) -> None:
         now, cav_of = self._scene.now, self._authority.cav_of
         self.closing_up = {cav: end_s for cav, end_s in self.closing_up.items() if now < end_s}
-        for human, (traversals, since_s) in list(self._waved_on.items()):
-            cavs = [cav_of(each.vehicle) for each in traversals]
-            is_awaited = all(cav and human in cav.leaders for cav in cavs)
+        for human, (_, first, awaited, since_s) in list(self._waved_on.items()):
+            cavs = [cav_of(each.vehicle) for each in first]
+            is_awaited = all(cav and awaited in cav.leaders for cav in cavs)
             if not is_awaited or now > max(since_s, human.moved_at) + STUCK_S:
-                del self._waved_on[human]
-                if self._scene.vehicles.get(human.id) is human:
-                    self._commands.wave_on(human, [])
-                for each in traversals:
-                    each.waved_on -= {human}
-                    if is_awaited and human.moved_at < since_s:
-                        each.stuck |= {human}
+                self._end_wave(human)
+                for each in first if is_awaited and human.moved_at < since_s else ():
+                    each.stuck |= {human}
 
     def graph(self, in_the_way: Mapping[Vehicle, Vehicle]) -> WaitGraph[Vehicle]:
         graph: WaitGraph[Vehicle] = WaitGraph()
@@ -143,12 +162,10 @@ class Deadlocks:
             while not other.driver.sets_speed and other.moved_at < stood_since:
                 if other in graph.waits or not (wait := self._wait_of_human(other, held_up)):
                     break
-                graph.waits[other], other, held_up = wait, wait[0], None
+                if not (wait[0] is other.ahead and other.queue and other.queue.lane.internal):
+                    held_up = None  # or else the first of a line in a junction holds it up too
+                graph.waits[other], other = wait, wait[0]
         return graph
-
-    def _is_stuck(self, graph: WaitGraph[Vehicle], vehicle: Vehicle) -> bool:
-        """Whether its wait leads to no vehicle that moves."""
-        return self._scene.now - graph.chain_from(vehicle)[-1].moved_at > 1.0
 
     def _wait_of(self, cav: Cav, in_the_way: Mapping[Vehicle, Vehicle]) -> Wait | None:
         traversal, assignment = cav.traversal, cav.traversal.assignment
@@ -163,8 +180,8 @@ class Deadlocks:
             if isinstance(held_by, OpenGap):
                 return other, Reason.LANE_CHANGE
             return other, Reason.IN_LINE if follow.cause in AHEAD else Reason.GIVES_WAY
-        if held_by is None and assignment.plan and (other := assignment.plan_awaits):
-            return other, Reason.PLAN
+        if held_by and cause_of(held_by) == QUEUE and traversal.trip.leader:
+            return traversal.trip.leader, Reason.IN_LINE
         if other := in_the_way.get(cav.vehicle):
             return other, Reason.LANE_CHANGE
         if held_by and (other := assignment.order_awaits):
@@ -194,10 +211,16 @@ class Deadlocks:
             return ahead, Reason.IN_LINE
         if blocker := self._across_the_way(human):
             return blocker, Reason.IN_LINE
-        if held_up is None or not (human.queue and held_up.queue):
+        if human.queue is None:
             return None
-        lane, its_lane = human.queue.lane, held_up.queue.lane
-        if lane.link and is_being_passed(self._scene, lane.link):
+        lane, beyond = human.queue.lane, self._itineraries.driver_follows(human)
+        if beyond and beyond.moved_at < self._scene.now - WAITING_S and beyond is not ahead:
+            return beyond, Reason.IN_LINE
+        if held_up is None or held_up.queue is None:
+            return None
+        its_lane = held_up.queue.lane
+        links = [lane.link] if lane.link else lane.links
+        if any(is_being_passed(self._scene, link) for link in links):
             return None
         if lane.edge != its_lane.edge and any(link.is_closed for link in lane.links):
             return None

@@ -1,14 +1,18 @@
 """CAVs that SUMO puts on the road too near a conflict, by a right of way that they do not keep."""
 
+from collections.abc import Callable
+from functools import partial
+
 from ocbf_traci.coordination.coordinator import Coordinator
 from ocbf_traci.coordination.queue_entry import QueueEntry
-from ocbf_traci.fleet.cav import Shared
+from ocbf_traci.fleet.cav import Cav, Shared
 from ocbf_traci.fleet.ports import Actuators
 from ocbf_traci.safety.control_limits import LimitsTable
 from ocbf_traci.safety.sources.obstacles import obstacles
 from ocbf_traci.safety.traversal import Traversal
 from ocbf_traci.step.constraints import LINE_MARGIN_M
 from ocbf_traci.step.guard import guard
+from ocbf_traci.traffic.vehicle import Vehicle
 
 FIRMER = 0.2  # m/s², the steps in which braking is raised
 SPEED_CUT_MPS = 0.5
@@ -21,35 +25,44 @@ class Departures:
     """
 
     def __init__(self, shared: Shared, limits: LimitsTable, commands: Actuators) -> None:
+        self.new: list[Vehicle] = []  # in this step
         self._shared = shared
         self._limits = limits
         self._commands = commands
         self._braking_firmly: dict[QueueEntry, Coordinator] = {}
-        self._new: list[Traversal] = []
+        self._cut: set[int] = set()  # the numbers of the vehicles
 
     def begin(self, traversal: Traversal) -> None:
-        """A CAV has departed in a zone in this step."""
+        """A CAV has departed in this step, on a road where the plugin drives."""
         self._keep_off_swept_road(traversal)
         if self._shared.settings.own_traffic and not self._shared.scripted:
-            self._new.append(traversal)
+            self.new.append(traversal.vehicle)
 
-    def slow_for_obstacles(self) -> None:
+    def slow_for_obstacles(self, cav_of: Callable[[Vehicle], Cav | None]) -> None:
         """SUMO puts a vehicle in without regard to bodies that lie across from other lanes. Call
         it once those are known."""
-        while self._new:
-            traversal = self._new.pop()
-            vehicle, speed = traversal.vehicle, traversal.vehicle.v
-            while vehicle.v and vehicle.driver.sets_speed and self._has_an_emergency(traversal):
-                vehicle.v = vehicle.last_v = max(0.0, vehicle.v - SPEED_CUT_MPS)
-            if vehicle.v < speed:
-                self._commands.slow_at_departure(vehicle)
-                self._shared.totals.entry_speed_cuts += 1
+        for cav in map(cav_of, self.new) if self._shared.scene.has_obstacles else ():
+            if cav:
+                self._slow_until(cav.vehicle, partial(self._needs_no_emergency, cav))
+        self.new.clear()
 
-    def _has_an_emergency(self, traversal: Traversal) -> bool:
-        vehicle, safe_set = traversal.vehicle, traversal.limits.safe_set
+    def _needs_no_emergency(self, cav: Cav) -> bool:
+        traversal, safe_set = cav.traversal, cav.traversal.limits.safe_set
+        x, speed = cav.vehicle.x, cav.vehicle.v
         constraints = obstacles(traversal, self._shared.scene).constraints
-        ordinary = vehicle.v - safe_set.braking * safe_set.step
-        return guard(safe_set, vehicle.x, vehicle.v, vehicle.v, constraints)[0] < ordinary - 0.01
+        if cav.perception:
+            x, speed, constraints = cav.perception.perceive(constraints, ())
+        ordinary = speed - safe_set.braking * safe_set.step
+        return guard(safe_set, x, speed, speed, constraints)[0] >= ordinary - 0.01
+
+    def _slow_until(self, vehicle: Vehicle, will_do: Callable[[], bool]) -> None:
+        speed = vehicle.v
+        while vehicle.v and not will_do():
+            vehicle.v = vehicle.last_v = max(0.0, vehicle.v - SPEED_CUT_MPS)
+        if vehicle.v < speed:
+            self._commands.slow_at_departure(vehicle)
+            self._cut.add(vehicle.number)
+            self._shared.totals.entry_speed_cuts = len(self._cut)
 
     def _keep_off_swept_road(self, traversal: Traversal) -> None:
         """At the end of a lane that leads nowhere, long bodies pass whether or not anybody stands
@@ -66,13 +79,8 @@ class Departures:
 
     def slow(self, entry: QueueEntry, coordinator: Coordinator) -> None:
         """For one that cannot comply at its speed."""
-        vehicle = entry.vehicle
-        if self._shared.scripted and self._brake_firmly(entry, coordinator):
-            return
-        while vehicle.v and not coordinator.can_comply(entry):
-            vehicle.v = vehicle.last_v = max(0.0, vehicle.v - SPEED_CUT_MPS)
-        self._commands.slow_at_departure(vehicle)
-        self._shared.totals.entry_speed_cuts += 1
+        if not (self._shared.scripted and self._brake_firmly(entry, coordinator)):
+            self._slow_until(entry.vehicle, partial(coordinator.can_comply, entry))
 
     def review(self) -> None:
         """Go back to ordinary braking, as soon as that will do."""

@@ -53,7 +53,7 @@ class Fleet:
         gaps = GapCheck(network, scene, shared.settings.has_perfect_link)
         self._changer = LaneChanger(gaps, scene, commands)
         self._deadlocks = Deadlocks(
-            scene, self.authority, self.coordinators, commands, shared.totals
+            scene, self.authority, self.coordinators, itineraries, commands, shared.totals
         )
         self._changing: list[Traversal] = []  # those that had a lane change to make a step ago
         self._passing_amber: dict[Vehicle, None] = {}
@@ -167,6 +167,9 @@ class Fleet:
             control.control(now)
         for cav in self._deadlocks.closing_up:
             cav.close_up()
+        for cav in cavs if self.scene.has_obstacles else ():
+            if cav.vehicle.heading or cav.vehicle.is_slanted:  # its rear follows only as it drives
+                cav.close_up()
         self._command(cavs)
         self._change_lanes(cavs)
         for cav in cavs:

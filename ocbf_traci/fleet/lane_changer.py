@@ -36,6 +36,7 @@ class LaneChanger:
             if self._gaps.is_gap_taken(traversal, vehicle.second_lane[0]):
                 self._commands.break_off_change(vehicle)
                 self._asked.pop(change, None)
+                traversal.look_again()
             return
         target = self._gaps.target(traversal, change)
         if target is None or vehicle in self._joined:
@@ -44,6 +45,8 @@ class LaneChanger:
         if obstacle is None:
             if coordinator is None or coordinator.may_change_lane(traversal):
                 self._send(vehicle, change, target)
+                if change.roll_m:
+                    traversal.look_again()
         elif not change.required:
             change.due_s = self._scene.now + RETRY_S - ROUNDING_S
         elif not self._swap(traversal, change, target, obstacle):
@@ -68,14 +71,21 @@ class LaneChanger:
         }
 
     def _swap(self, traversal: Traversal, change: LaneChange, target: Lane, other: Vehicle) -> bool:
-        """Two that stand side by side, each in the lane that the other needs, change at once."""
+        """Two that stand side by side, each in the lane that the other needs, change at once.
+        Where that takes time, the foremost pulls ahead on the road that it had kept to roll on."""
         vehicle, partner = traversal.vehicle, self._scene.traversals.get(other)
         its_change = partner.assignment.change if partner and other.driver.sets_speed else None
         if not (partner and its_change and vehicle.queue) or other in self._joined:
             return False
-        if max(vehicle.v, other.v) > STANDING_MPS or vehicle.vtype.change_s or other.vtype.change_s:
+        if max(vehicle.v, other.v) > STANDING_MPS:
             return False
         own = vehicle.queue.lane
+        if vehicle.vtype.change_s or other.vtype.change_s:
+            is_foremost = (vehicle.position, own.index) > (other.position, target.index)
+            if change.roll_m and is_foremost and its_change.targets.get(target) is own:
+                change.last, change.roll_m = change.last + change.roll_m, 0.0
+                traversal.look_again()
+            return False
         if (
             self._gaps.target(partner, its_change) is not own
             or self._gaps.obstacle(traversal, change, target, leaving=other)

@@ -7,7 +7,8 @@ from math import inf
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.safety.drivers import human_need
 from ocbf_traci.safety.sources.obstacles import PEDESTRIAN_GAP_M, gap_to_pedestrian
-from ocbf_traci.safety.traversal import LaneChange, Scene, Traversal
+from ocbf_traci.safety.traversal import ROLLING_LENGTHS, LaneChange, Scene, Traversal
+from ocbf_traci.step.guard import guard
 from ocbf_traci.traffic.vehicle import (
     STANDING_MPS,
     LaneQueue,
@@ -17,6 +18,8 @@ from ocbf_traci.traffic.vehicle import (
 
 NOISE_ROOM_M = 0.02
 ROLLING_MPS = 5.0
+STRAIGHTENING_MPS = 0.5
+WAITING_TO_ROLL_S = 10.0  # after which it changes lane from where it stands
 MOST_ABREAST = 3
 GAP_TAKEN_M = 1.5
 LETTING_IN_S = 15.0  # a human who has stood this long behind the gap is waiting for the CAV
@@ -51,7 +54,7 @@ class GapCheck:
         rear_is_on = position >= min(vehicle.vtype.length, (change.last - vehicle.base) / 2)
         # Noise moves only a body that is wholly on its lane, and by no more than it drives.
         jolt = min(noise, vehicle.v * safe_set.step) if position > vehicle.vtype.length else 0.0
-        if not rear_is_on or position + jolt > lane.length - LAST_CHANGE_M:
+        if not rear_is_on or (moved and position + jolt > lane.length - LAST_CHANGE_M):
             return None
         # On the new lane it must be able to give way to anyone, and to keep its next deadline.
         path, x = change.path, vehicle.x + moved + noise
@@ -113,11 +116,27 @@ class GapCheck:
         if not target.feeders and vehicle.x < departures < change.last - longest:
             return True  # SUMO would insert one across its rear
         if change.required and vehicle.x >= change.point:
-            return False
+            has_waited = self._scene.now - vehicle.moved_at > WAITING_TO_ROLL_S
+            is_straightening = vehicle.is_slanted and vehicle.next_speed > STRAIGHTENING_MPS
+            return is_straightening or not (has_waited or self._can_roll(traversal, target))
         if vehicle.next_speed < min(ROLLING_MPS, lane.speed / 2):
             return True
         need = traversal.limits.safe_set.need(target.speed, vehicle.v, vehicle.vtype, 0.0)
         return not target.feeders and vehicle.position < need + longest
+
+    def _can_roll(self, traversal: Traversal, target: Lane) -> bool:
+        """Whether it has the road to straighten up: in both lanes, and by its duties."""
+        vehicle, queue = traversal.vehicle, self._queues[target]
+        index, roll_m = queue.index_at(vehicle.position), ROLLING_LENGTHS * vehicle.vtype.length
+        for other in (vehicle.ahead, queue.vehicles[index - 1] if index else None):
+            if other and other.queue and not other.queue.lane.blocked:
+                room = other.position - other.vtype.length - vehicle.position
+                if 0.0 < room < roll_m - other.v * vehicle.vtype.change_s:
+                    return False
+        if vehicle.next_speed >= ROLLING_MPS:
+            return True
+        duties, x = traversal.assignment.duties.constraints, vehicle.x + vehicle.vtype.length
+        return guard(traversal.limits.safe_set, x, 0.0, STANDING_MPS, duties)[1] is None
 
     def is_gap_taken(self, traversal: Traversal, target: LaneQueue) -> bool:
         """Whether somebody has taken the gap that a vehicle is moving into."""
@@ -139,6 +158,11 @@ class GapCheck:
         gentle = not change.required or vehicle.x < change.point
         for other, position in self._around(traversal, self._queues[target], change, leaving):
             if other is not leaving and self._spare_m(traversal, other, position, gentle) < 0.0:
+                return other
+        side = target.index - vehicle.queue.lane.index
+        for other in vehicle.queue.vehicles if self._scene.has_sublanes else ():
+            is_on_that_side = side * (other.offset - vehicle.offset) > vehicle.vtype.width / 2
+            if is_on_that_side and self._is_alongside(traversal, other, other.position):
                 return other
         # A human on the far side may pick the same gap in the same step.
         lanes = self._network.edges[target.edge].lanes

@@ -19,6 +19,7 @@ from ocbf_traci.traffic.vehicle import ROUNDING_S, Driver, LaneQueue, Queues, Ve
 REVIEW_S = 1.0  # a decision that can go stale without an event is looked at again this often...
 SETTLED_REVIEW_S = 4.0  # ...and any other this often, as a safety net
 NEXT_STEP = -inf  # as a time at which something is due again
+ROLLING_LENGTHS = 2.0  # of its own, in which a body follows its front into a new lane
 NO_LANES: Set[Lane] = frozenset()
 
 
@@ -35,6 +36,7 @@ class LaneChange:
     last: float  # the end of the stretch
     required: bool  # the vehicle stops at the end rather than go on in the wrong lane
     line: float = inf  # one that is not required is given up in time to stop here
+    roll_m: float = 0.0  # one that takes time may go on for so far beyond the last place
     due_s: float = NEXT_STEP  # when its gap is next looked at
 
 
@@ -93,7 +95,6 @@ class Assignment:
     delay: tuple[float, float] | None = None  # expected of that place: seconds, and by where
     after_cavs: float = -inf  # when the CAVs before it let it past its next stop line, s
     order_awaits: Vehicle | None = None  # for whom it waits, while it has no place
-    plan_awaits: Vehicle | None = None  # for whom its plan leaves time
     wait_at: float = inf  # where it stops, if it has not heard of its place
     void_before: float = -inf  # a message that is older gives no right to enter a junction, s
 

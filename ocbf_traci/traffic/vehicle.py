@@ -18,6 +18,8 @@ from ocbf_traci.road.sweeps import CAR, Size
 STANDING_MPS = 0.1
 ROUNDING_S = 1e-6
 CENTRED_M = 0.02
+SLANTED_M = 1.0  # a rear that lags by more is in the way of the next lane
+ACROSS_A_LANE_M = 3.2
 UNANNOUNCED = -1.0  # in place of a speed that a vehicle has not announced
 
 
@@ -126,16 +128,32 @@ class Vehicle:
     def position(self) -> float:
         return self.x - self.base
 
+    @property
+    def is_slanted(self) -> bool:
+        """Whether its rear has yet to follow it into the lane."""
+        return abs(self.trail) > SLANTED_M
+
     def is_clear_of(
         self, other: Vehicle, sideways_m: float, room_m: float = 0.0, to_go_m: float = 0.0
     ) -> bool:
         """Whether the two could pass each other, with the other's front this far to the side.
         Its own rear has ``to_go_m`` in which to follow, before it is level with the other."""
         trail = self.trail * exp(-to_go_m / self.vtype.length) if to_go_m > 0 else self.trail
-        spans = (0.0, -other.trail, other.drift), (0.0, -trail, self.drift)
-        apart = [sideways_m + its - own for its in spans[0] for own in spans[1]]
+        its_span = (0.0, -other.trail, other.drift, other.heading * ACROSS_A_LANE_M)
+        own_span = (0.0, -trail, self.drift, self.heading * ACROSS_A_LANE_M)
         least = (self.vtype.width + other.vtype.width) / 2 + room_m
-        return not (self.heading or other.heading) and (min(apart) > least or max(apart) < -least)
+        return (
+            sideways_m + min(its_span) - max(own_span) > least
+            or sideways_m + max(its_span) - min(own_span) < -least
+        )
+
+    def is_yet_to_cut_in(self, other: Vehicle, sideways_m: float) -> bool:
+        """Whether a driver is still clear of it, wherever that one is moving."""
+        least = (self.vtype.width + other.vtype.width) / 2
+        side = 1 if sideways_m > 0 else -1
+        own = max(0.0, side * self.drift, side * self.heading * ACROSS_A_LANE_M)
+        apart = side * sideways_m - max(0.0, side * other.trail) - own
+        return apart > least and not other.driver.sets_lane
 
     def slowest_after(self, time_s: float) -> float:
         return max(0.0, self.v - self.vtype.hardest_braking * time_s)

@@ -20,7 +20,7 @@ def test_a_cycle_is_given_with_its_weakest_wait_first_wherever_it_is_entered(wai
 
 
 def test_one_that_waits_for_a_cycle_is_not_in_it():
-    graph = graph_of(**RING, d=("a", Reason.PLAN))
+    graph = graph_of(**RING, d=("a", Reason.CONTROLLER))
     assert graph.chain_from("d") == ["d", "a", "b", "c"]
     assert graph.cycle_through("d") == []
     assert "d" not in graph.cycle_through("a")

@@ -1,6 +1,8 @@
 """Vehicles that stand and wait for each other are found, and the weakest wait is given up."""
 
-from small_roads import EAST, NORTH, crossroads
+from types import SimpleNamespace
+
+from small_roads import EAST, NORTH, WEST, crossroads
 from staged import Stage, lines
 
 from ocbf_traci.coordination.junction_order import NO_ROOM, NO_TURN
@@ -16,16 +18,19 @@ LONG_S = round(WAITING_S + TRY_S) + 1
 
 
 class Standstill:
-    """CAVs that stand on a stage. It stands in for their control authority and their commands."""
+    """CAVs that stand on a stage. It stands in for their control authority, and for SUMO."""
 
     def __init__(self, stage):
-        self.stage, self.waved = stage, {}
+        self.stage, self.waved, self.follows = stage, {}, {}
         self.in_zones, self.cavs = {}, []
         coordinators = {stage.zone: stage.coordinator}
-        self.deadlocks = Deadlocks(stage.scene, self, coordinators, self, stage.totals)
+        self.deadlocks = Deadlocks(stage.scene, self, coordinators, self, self, stage.totals)
 
     def cav_of(self, vehicle):
         return self.in_zones[vehicle].cav if vehicle in self.in_zones else None
+
+    def driver_follows(self, vehicle):
+        return self.follows.get(vehicle)
 
     def wave_on(self, human, cavs):
         self.waved[human] = cavs
@@ -169,32 +174,41 @@ def test_a_plain_queue_is_no_deadlock():
     assert road.given_up == []
 
 
-def planned_behind_another():
-    road = Standstill(Stage(crossroads(), controller="slot"))
-    first, second = road.cav(EAST, 40), road.cav(NORTH, 42)
-    road.wait(round(WAITING_S), coordinated=True)
-    assert second.assignment.plan is not None
-    assert second.assignment.plan_awaits is first.vehicle
-    return road, first, second
+def test_a_cav_that_crawls_has_no_plan_and_so_leaves_no_hole_in_its_queue():
+    stage = Stage(crossroads(), controller="slot")
+    crawling, driving = stage.put(EAST, 40, 1.0), stage.put(NORTH, 42, 5.0)
+    stage.review()
+    assert crawling.assignment.plan is None
+    assert driving.assignment.plan is not None
 
 
-def test_a_plan_that_waits_for_a_standing_vehicle_is_dropped_until_the_cav_has_moved():
-    road, first, second = planned_behind_another()
-    road.wait(2, coordinated=True)
-    assert second.assignment.plan is None
-    assert first.assignment.plan is not None
-    assert road.given_up == []
-    second.vehicle.v = 1.0
-    road.stage.review()
-    assert second.assignment.plan is not None
+def test_a_ring_of_full_roads_is_seen_through_sumos_drivers():
+    road = Standstill(Stage(crossroads()))
+    full, queued = road.cav(EAST, 1), road.cav(NORTH, 30)
+    last, first = (road.stage.put(edges, 1, 0.0, human=True) for edges in (WEST, "n-x x-s"))
+    hold(full, NO_ROOM, last)
+    road.follows = {last.vehicle: first.vehicle, first.vehicle: queued.vehicle}
+    hold(queued, NO_TURN, full)
+    road.wait(LONG_S)
+    assert road.given_up == [full.vehicle]
 
 
-def test_a_plan_that_waits_for_a_moving_vehicle_is_kept():
-    road, first, second = planned_behind_another()
-    first.vehicle.v = 0.5
-    road.wait(LONG_S, coordinated=True)
-    assert road.waits() == {second.vehicle: (first.vehicle, Reason.PLAN)}
-    assert second.assignment.plan is not None
+def test_a_driver_who_is_waved_on_does_not_wait_for_the_queue_behind_the_cav_either():
+    road = Standstill(Stage(crossroads()))
+    first, second = road.cav(EAST, 1), road.cav(EAST, 6.5)
+    human = road.stage.put(NORTH, 1, 0.0, human=True)
+    give_way(first, human)
+    road.wait(LONG_S)
+    assert road.waved == {human.vehicle: [first.vehicle, second.vehicle]}
+
+
+def test_of_two_drivers_in_line_in_the_junction_the_first_is_waved_on():
+    road = Standstill(Stage(crossroads()))
+    cav, inside = road.cav(EAST, 1), road.stage.link("s-x_0", "x-n").via[0]
+    first, second = (road.stage.vehicle(inside.id, inside.length - at, 0.0) for at in (7, 1))
+    give_way(cav, SimpleNamespace(vehicle=second))
+    road.wait(LONG_S)
+    assert road.waved == {first: [cav.vehicle]}
 
 
 def test_the_coordinator_says_whom_one_with_no_place_waits_for():

@@ -108,3 +108,11 @@ def test_switched_off_they_change_nothing(controller):
     off = {"lag": 0, "jerk_limit": None, "resistance": False, "plant_error": 0}
     assert vehicles(**off, platoon_headway=1.8, automated="everywhere") == vehicles()
     assert vehicles(lag=0.5) != vehicles()
+
+
+def test_under_a_jerk_limit_a_cav_that_stands_short_of_a_queue_closes_up():
+    routes = f'<vType id="cav" {CALM}/>' + parked("ahead", MAIN, 100, 40)
+    routes += car("v", type="cav", departPos=86, departSpeed=0)
+    real = {"jerk_limit": 1, "lag": 0.2}
+    run = drive(merge(), routes, step=1, cav_types=["cav"], controller="slot", **real)
+    assert run.seen["v"][30].position > 91

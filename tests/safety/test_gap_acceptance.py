@@ -57,6 +57,16 @@ def test_a_driver_who_has_the_right_of_way_but_stands_far_back_is_not_waited_for
     assert other.vehicle not in owed(traversal)
 
 
+def test_a_driver_in_the_junction_who_has_been_given_way_to_keeps_it_when_it_stops(junction):
+    junction.clear()
+    traversal, other = junction.put(NORTH, -0.5, 0), junction.put(EAST, -0.5, 4, human=True)
+    junction.review()
+    assert other.vehicle in owed(traversal)
+    other.vehicle.v = other.vehicle.last_v = 0.0
+    junction.review()
+    assert other.vehicle in owed(traversal)
+
+
 def obstacle(stage, other, speed=15.0, urgent=True, human=False):
     """Whether a change to the left is refused, with another (metres ahead, speed) over there."""
     stage.clear()

@@ -29,7 +29,9 @@ REVISED_S = 0.5  # a slot that moves by more counts as a revision
 QUEUE_MERGING_MPS = 5.0  # at which a queue is expected to merge
 # A plan is kept this long while its vehicle is on it and those that it waits for keep to theirs.
 KEPT_S = 6.0
-CLOSING_UP_MPS = 2.0  # below this, in a group of junctions, a vehicle has no plan and closes up
+CLOSING_UP_MPS = (
+    2.0  # below this a vehicle has no plan, and closes up: a crawl would block junctions
+)
 OFF_PLAN_M, OFF_PLAN_MPS = 0.5, 0.4
 COMPARED_AT_S = (2.0, 5.0, 10.0)  # from now, to tell whether a new plan is news to others
 
@@ -133,9 +135,9 @@ class SlotPlanner(Planner):
     def _plan(
         self, entry: QueueEntry, ahead: list[Partner], moment: float, old: PlannedTrajectory | None
     ) -> PlannedTrajectory:
-        assignment, x, end = entry.traversal.assignment, entry.vehicle.x, _horizon(entry)
+        x, end = entry.vehicle.x, _horizon(entry)
         planner = planner_for(entry.traversal, self._now, self._time_weight)
-        plan, assignment.plan_awaits = planner.unhindered(), None
+        plan = planner.unhindered()
         needs: list[tuple[float, Partner]] = []  # each with a place where it must be behind it
         for each in ahead:
             if each.follow.cause == LEADER:
@@ -154,10 +156,7 @@ class SlotPlanner(Planner):
         needs.sort(key=lambda need: -min(need[0], end))
         for place, each in needs:
             if (place := min(place, end)) > x:
-                slots = len(plan.slots)
-                before, plan = plan, self._behind(entry, planner, plan, each, place)
-                if plan is not before or len(plan.slots) > slots:
-                    assignment.plan_awaits = each.follow.leader
+                plan = self._behind(entry, planner, plan, each, place)
         return plan
 
     def _behind_leaders(
@@ -257,8 +256,7 @@ def _rests_on_a_human(grounds: Grounds) -> bool:
 def _can_plan(entry: QueueEntry) -> bool:
     """Nobody can foresee when a human will find a gap, and planning for a guess misses gaps."""
     vehicle, first = entry.vehicle, entry.reservations[0] if entry.reservations else None
-    is_queued = entry.trip.zone.is_group and vehicle.v < CLOSING_UP_MPS
-    if is_queued or entry.unplanned_stop_s == vehicle.moved_at:
+    if vehicle.v < CLOSING_UP_MPS:
         return False
     return first is None or (first.is_placed and not first.is_late)
 

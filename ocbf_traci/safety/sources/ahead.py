@@ -173,6 +173,8 @@ def behind(traversal: Traversal, scene: Scene, follow: Follow, is_short: bool) -
     if is_short and aside and vehicle.is_clear_of(other, aside):  # abreast, in one wide lane
         decel = min(GENTLE_BRAKING, traversal.limits.safe_set.braking)
         return [RegainGap(follow._replace(max_decel=decel))]
+    if aside and vehicle.is_yet_to_cut_in(other, aside):
+        follow = follow._replace(max_decel=traversal.limits.safe_set.braking)
     parts = _in_a_bend(traversal, follow)
     found = [RegainGap(each) if is_short else each for each in parts]
     for _, its_link, its_line, _ in other.came_by if other.queue is not vehicle.queue else ():

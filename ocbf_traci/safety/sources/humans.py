@@ -208,16 +208,14 @@ def _approaching(
     return found
 
 
-def is_clear_of_the_way(traversal: Traversal, human: Vehicle) -> bool:
-    """Whether a human that a CAV gives way to could drive on, with the CAV where it stands."""
-    overlaps = [
-        (line, each.overlap)
+def stands_in_the_way(traversal: Traversal, human: Vehicle) -> bool:
+    """Whether a human could touch a CAV where that stands, by driving on."""
+    return any(
+        each.overlap.enter < traversal.vehicle.x - line < each.overlap.leave
         for link, line in traversal.trip.links
         for each in traversal.oncoming.get(link, (0.0, ()))[1]
         if each.human is human
-    ]
-    x = traversal.vehicle.x
-    return bool(overlaps) and all(x <= line + overlap.enter for line, overlap in overlaps)
+    )
 
 
 def is_being_passed(scene: Scene, link: Link) -> bool:
@@ -276,6 +274,7 @@ def _give_way_to(
         (each.its_link, each.human.vtype.size): each
         for each in sorted(first, key=lambda each: -each.its_past_line)
     }
+    traversal.came_first.update([each.human for each in first if each.its_past_line > 0])
     for each in last.values():
         link, line, is_zipper = each.link, each.line, each.link.state == "Z"
         yields = each.its_link in link.yields_to and not is_zipper

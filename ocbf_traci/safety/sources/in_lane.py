@@ -155,7 +155,10 @@ def _offset_to_pass(traversal: Traversal, other: Vehicle, place: float) -> float
     lead_m = vehicle.vtype.length + other.vtype.min_gap
     past = place + lead_m + other.v * (place - vehicle.x + lead_m) / closing
     last = min(traversal.stop, change.earliest if change and change.required else inf)
-    if past + BACK_IN_LINE_M > min(last, _single_file_from(traversal)):
+    in_line = min(last, _single_file_from(traversal)) - BACK_IN_LINE_M
+    if past <= in_line < vehicle.x + traversal.limits.horizon:  # it may have to slow for a turn
+        past = place + lead_m + other.v * traversal.unhindered(0.0).passing(in_line)[0]
+    if past > in_line:
         return None
     return min(furthest, touching + WANTED_ROOM_M)
 

@@ -14,7 +14,8 @@ def lines(traversal: Traversal, scene: Scene) -> Finding:
     trip, change, safe_set = traversal.trip, traversal.assignment.change, traversal.limits.safe_set
     found, due_s = [], scene.next_review_s if scene.has_obstacles or trip.signal else inf
     if change and change.required:
-        found.append(StopAt(change.last, "lane end", safe_set.headway, safe_set.braking))
+        end = change.last + change.roll_m if traversal.vehicle.heading else change.last
+        found.append(StopAt(end, "lane end", safe_set.headway, safe_set.braking))
     if traversal.stop < inf:
         found.append(traversal.stop_at("stop", traversal.stop - STOP_MARGIN_M))
     # It waits to be in one lane, unless a neighbour keeps it from getting there.

@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from math import inf
 
-from ocbf_traci.road.network import NOT_MOTORS
 from ocbf_traci.safety.control_limits import COMFORTABLE_BRAKING
 from ocbf_traci.safety.sources import in_lane
 from ocbf_traci.safety.sources.ahead import behind, following, is_short, sight
 from ocbf_traci.safety.traversal import NEXT_STEP, NOTHING, Finding, Scene, Traversal
 from ocbf_traci.step.constraints import Follow, StopAt
-from ocbf_traci.traffic.vehicle import CENTRED_M, LaneQueue, Pedestrian, Queues, Shadow, Vehicle
+from ocbf_traci.traffic.vehicle import LaneQueue, Pedestrian, Queues, Shadow, Vehicle
 
 TWO_LANES, PERSON = "two lanes", "person"
 CAR_WIDTH_M = 1.8
@@ -55,7 +54,7 @@ def obstacles(traversal: Traversal, scene: Scene) -> Finding:
         beside = place - vehicle.x < other.vtype.length and vehicle.is_clear_of(other, offset)
         if other is not vehicle and vehicle.x < place < reach and not beside:
             follow = following(traversal, scene, TWO_LANES, other, place)
-            if _is_a_bicycle_in_its_own_lane(other):
+            if vehicle.is_yet_to_cut_in(other, offset):
                 follow = follow._replace(max_decel=limits.safe_set.braking)
             found += behind(traversal, scene, follow, is_short(traversal, follow))
             if not other.driver.sets_speed:  # SUMO's driver moves in only with this much behind it
@@ -69,13 +68,6 @@ def obstacles(traversal: Traversal, scene: Scene) -> Finding:
             StopAt(line, PERSON, PEDESTRIAN_HEADWAY_S, early_decel=limits.comfortable_decel)
         )
     return Finding(found, (), NEXT_STEP)
-
-
-def _is_a_bicycle_in_its_own_lane(other: Vehicle) -> bool:
-    """One that drifts towards the line is most likely making for the edge, and is no emergency."""
-    if other.vtype.vehicle_class not in NOT_MOTORS or other.queue is None:
-        return False
-    return abs(other.offset) + other.vtype.width / 2 < other.queue.lane.width / 2 + CENTRED_M
 
 
 def in_the_way(pedestrian: Pedestrian, width: float) -> bool:

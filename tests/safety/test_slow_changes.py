@@ -1,0 +1,113 @@
+"""Lane changes that take time, and neighbours within one lane."""
+
+from dataclasses import replace
+
+import libsumo
+import pytest
+from small_roads import built, car, crossroads, drive, weave
+from staged import CAR, Stage, constraints
+
+from ocbf_traci.coordination.lane_order import ROOM_TO_JOIN
+from ocbf_traci.coordination.queue_entry import PATIENCE_S
+from ocbf_traci.safety.lane_change import GapCheck
+from ocbf_traci.safety.sources import in_lane
+from ocbf_traci.step.constraints import cause_of, follow_of
+from testbed.generated_networks import Plan
+
+SUBLANES = "--lateral-resolution=0.8"
+SLOW_CHANGES = (SUBLANES, "--lanechange.duration=3")
+BICYCLE = replace(CAR, length=1.6, width=0.65, vehicle_class="bicycle")
+RIGHT_TURN = "w-x x-s"
+
+
+def lane_drop():
+    plan = Plan()
+    for name, x in (("a", -200), ("j", 0), ("k", 200)):
+        plan.node(name, x, 0)
+    plan.edge("a", "j", 2, 20)
+    plan.edge("j", "k", 1, 20)
+    plan.connect("a-j", "j-k", [(0, 0)])
+    return built(plan)
+
+
+def greatest_slant(net, routes, *options):
+    """Of the vehicle v on the road from the west, in degrees."""
+    api, slants = libsumo.vehicle, []
+
+    def note(time):
+        if "v" in api.getIDList() and api.getRoadID("v") == "w-x":
+            slants.append(abs(api.getAngle("v") - 90))
+
+    drive(net, routes, *options, each_step=note, cav_types=["DEFAULT_VEHTYPE"])
+    return max(slants)
+
+
+@pytest.mark.parametrize("option", SLOW_CHANGES)
+def test_a_cav_rolls_as_it_changes_lane_from_a_standstill(option):
+    routes = car("v", RIGHT_TURN, departLane=1, departPos=-12, departSpeed=0)
+    assert greatest_slant(crossroads("priority", 2), routes, option) < 17
+
+
+@pytest.mark.parametrize("option", SLOW_CHANGES)
+def test_two_that_stand_in_each_others_lanes_get_past_each_other(option):
+    routes = "".join(
+        car(name, edges, departLane=lane, departPos=-14, departSpeed=0)
+        for name, edges, lane in (("v", "j-k k-c", 0), ("w", "j-k k-d", 1))
+    )
+    run = drive(weave(), routes, option)
+    assert max(run.on("k-", name)[0].time for name in "vw") < 18
+
+
+def test_a_cav_that_stands_at_the_very_end_of_the_wrong_lane_changes_there():
+    routes = car("v", RIGHT_TURN, departLane=1, departPos=-0.05, departSpeed=0)
+    assert drive(crossroads("priority", 2), routes, SUBLANES).on("x-s")[0].time < 15
+
+
+@pytest.mark.parametrize(("stood_s", "has_room"), [(1, False), (PATIENCE_S + 1, True)])
+def test_a_driver_who_has_stood_long_at_the_end_of_its_lane_is_left_room(stood_s, has_room):
+    stage = Stage(lane_drop(), penetration=0.5)
+    stage.put("a-j j-k", 1, 0.0, lane=1, human=True)
+    cav = stage.put("a-j j-k", 60, 5.0)
+    stage.review(stood_s)
+    assert (ROOM_TO_JOIN in map(cause_of, constraints(cav))) is has_room
+
+
+def beside_a_bicycle(stage, edges, to_go, speed, ahead_m, offset, lane=0):
+    stage.scene.has_sublanes = True
+    cav = stage.put(edges, to_go, speed, lane)
+    bicycle = stage.vehicle(cav.vehicle.lane_id, to_go - ahead_m, 5.0, BICYCLE)
+    cav.vehicle.offset, bicycle.offset = -0.5 * offset, offset
+    return cav, bicycle
+
+
+@pytest.mark.parametrize(("offset", "is_in_the_way"), [(-1.27, True), (1.27, False)])
+def test_no_lane_change_begins_across_a_bicycle_in_the_same_lane(offset, is_in_the_way):
+    stage = Stage(crossroads("priority", 2))
+    cav, bicycle = beside_a_bicycle(stage, RIGHT_TURN, 80, 8.0, 1, offset, lane=1)
+    change = cav.assignment.change
+    found = GapCheck(stage.network, stage.scene, True).obstacle(cav, change, change.lane)
+    assert (found is bicycle) is is_in_the_way
+
+
+def test_a_bicycle_that_is_only_moving_towards_a_cav_is_worth_no_emergency():
+    stage = Stage(crossroads())
+    cav, bicycle = beside_a_bicycle(stage, "w-x x-e", 100, 13.0, 5, -1.27)
+    bicycle.drift = 1.0
+    stage.decide()
+    follows = [each for each in map(follow_of, constraints(cav)) if each]
+    assert follows
+    assert all(each.max_decel <= CAR.braking for each in follows)
+
+
+@pytest.mark.parametrize(("heading", "is_clear"), [(1, True), (-1, False)])
+def test_a_change_away_from_a_bicycle_keeps_clear_of_it(heading, is_clear):
+    cav, bicycle = beside_a_bicycle(Stage(crossroads()), "w-x x-e", 100, 13.0, 5, -1.27)
+    cav.vehicle.heading = heading
+    assert cav.vehicle.is_clear_of(bicycle, bicycle.offset - cav.vehicle.offset) is is_clear
+
+
+@pytest.mark.parametrize(("edges", "passes"), [("w-x x-e", True), (RIGHT_TURN, False)])
+def test_a_cav_does_not_pass_a_bicycle_if_it_must_first_slow_for_a_turn(edges, passes):
+    stage = Stage(crossroads())
+    cav, bicycle = beside_a_bicycle(stage, edges, 24, 10.0, 2, -1.27)
+    assert (bicycle in in_lane.plan(cav, stage.scene)[1]) is passes
