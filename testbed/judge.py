@@ -26,6 +26,7 @@ WIDEST_JUNCTION_M = 60.0  # a network without internal links jumps over its junc
 AFTER_ZONE_S = 5.0  # a crash this soon after a hand-back is still the controller's
 AFTER_ZONE_M = 200.0  # and so is emergency braking this near
 AFTER_HANDOVER_S = 60.0  # both are, this long after SUMO's driver had a CAV in a zone
+GREATEST_ACCEL_MPS2 = 6.0  # a motorcycle's
 ROLLING_MPS2, DRAG_PER_M = 0.1, 2e-4  # a car's resistance, which slows it without the brakes
 
 
@@ -193,7 +194,7 @@ def _judge_journeys(
 def _arrives(rows: Trajectories, road: Road, row: int, goal: Destination | None) -> bool:
     """Whether the next step takes a vehicle to its destination, or off the network's end."""
     lane, position_m = int(rows.lane[row]), rows.position[row]
-    reach_m = (rows.speed[row] + 5 * rows.step_s) * rows.step_s + 0.5
+    reach_m = (rows.speed[row] + GREATEST_ACCEL_MPS2 * rows.step_s) * rows.step_s + 0.5
     left_m = road.lengths[lane] - position_m
     if left_m <= reach_m and road.edges[lane] in road.last_edges:
         return True

@@ -8,7 +8,7 @@ from ocbf_traci.coordination.queue_entry import QueueEntry
 from ocbf_traci.road.model import Lane
 from ocbf_traci.road.paths import Path, Turn
 from ocbf_traci.road.sweeps import Sweeps
-from ocbf_traci.safety.traversal import ROLLING_LENGTHS, LaneChange, Traversal
+from ocbf_traci.safety.traversal import NEARLY_M, ROLLING_LENGTHS, LaneChange, Traversal
 
 DEADLINE_M = 0.5  # before the end of the lane
 LAST_CHANCE_M = 0.2  # the same, for one that cannot stop sooner
@@ -225,7 +225,7 @@ def _required(
         stop = traversal.vehicle.x + limits.safe_set.stopping_distance(traversal.vehicle.v)
         stop += limits.safe_set.lag * traversal.vehicle.v + DEADLINE_M
         last = max(last, min(stop, trip.origin + final.line - LAST_CHANCE_M))
-    earliest = start + min(traversal.vehicle.vtype.length, (last - start) / 2)
+    earliest = start + min(traversal.vehicle.vtype.length, (last - start) / 2) - NEARLY_M
     for _, _, front in _blocks(target):
         if (past := start + front + traversal.vehicle.vtype.length) < last - RETURN_M:
             earliest = max(earliest, past)

@@ -275,7 +275,7 @@ class JunctionOrder(Precedence[Reservation]):
                 return max(soonest, time) + BEHIND_A_HUMAN_S
             soonest = max(soonest, time)
         if link.yields_to and link.state != "Z" and soonest < scene.now + LOOK_AHEAD_S:
-            meetings = encounters(entry.traversal, scene, link, line)
+            meetings = encounters(entry.traversal, scene, link, line, is_estimate=True)
             return free + first_gap(meetings, entry.free(scene.now), soonest - free, scene.now)[1]
         return soonest
 

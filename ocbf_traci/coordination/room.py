@@ -8,7 +8,7 @@ from ocbf_traci.road.model import Lane
 from ocbf_traci.step.laws import QUEUE_GAP_M
 from ocbf_traci.traffic.vehicle import Vehicle
 
-SLOW_MPS, QUEUED_MPS = 2.0, 5.0
+SLOW_MPS, QUEUED_MPS = 2.0, 5.0  # nearly standing, and moving up in a queue
 SPARE_PLACE_M = 7.5
 WAVE_VEHICLES = 3  # so many behind one that sets off will move before a newcomer reaches them
 
@@ -72,10 +72,10 @@ def _is_blocked_beyond(request: Reservation) -> bool:
     """Whether something stands so near the junction that a body would not fit behind it."""
     trip = request.entry.trip
     clear = request.exit + trip.vehicle.vtype.length + QUEUE_GAP_M
-    nearest = next(((each, front) for each, front in trip.ahead() if front > request.exit), None)
-    return bool(
-        nearest and nearest[0].v < SLOW_MPS and nearest[1] - nearest[0].vtype.length < clear
-    )
+    for other, front in trip.ahead():
+        if front > request.exit:
+            return other.v < SLOW_MPS and front - other.vtype.length < clear
+    return False
 
 
 def _room(request: Reservation, among_humans: bool) -> tuple[float, bool]:

@@ -68,8 +68,6 @@ class Hazards:
 
     def react_to_changes(self, review: bool) -> None:
         """Before anybody is taken over."""
-        if self._sideways:
-            self._sideways.keep_order(self._observer.vehicles.values())
         if news := self.road.read():
             self._react_to_road(news)
         if review or self.rebuilt:

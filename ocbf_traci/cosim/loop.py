@@ -183,6 +183,8 @@ class Cosimulation:
         now, authority = self._advance_clock(before_outputs), self._authority
         review = now >= self._reviewed + REVIEW_S
         self._observe(now)
+        if review or self._scene.has_sublanes:
+            self.fleet.keep_order()
         if self.hazards:
             self._records.note_pending()
             self.hazards.react_to_changes(review)
@@ -192,9 +194,10 @@ class Cosimulation:
         self._take_over(now)
         if self.hazards and self._is_controlled:
             self.hazards.look_around(now, review)
-            authority.free_lanes()
             if authority.departures.new:
                 authority.departures.slow_for_obstacles(authority.cav_of)
+        if authority.lanes_held_to:
+            authority.free_lanes()
         if review:
             self._review(now)
         self.fleet.coordinate()

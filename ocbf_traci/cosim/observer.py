@@ -11,6 +11,7 @@ from ocbf_traci.cosim.options import Lateral
 from ocbf_traci.cosim.route_files import RouteFileAttributes, TypeWishes
 from ocbf_traci.errors import InputError
 from ocbf_traci.road.model import Lane
+from ocbf_traci.road.network import NOT_MOTORS
 from ocbf_traci.road.sweeps import CAR, reach_after_m, size_of
 from ocbf_traci.traffic.vehicle import (
     STANDING_MPS,
@@ -26,6 +27,7 @@ SPEED, LANE, DISTANCE, FUEL, CO2, ROUTE = 0x40, 0x51, 0x84, 0x65, 0x60, 0x53
 SAME_PLACE_M = 1.0
 SUMO_CAR_KG = 1500.0  # its default, for which the OCBF papers' car stands in
 LANE_WIDTH_M, USUAL_SIDEWAYS_MPS = 3.2, 1.0  # SUMO's defaults
+WIDEST_LANE_M = 5.0  # a bicycle may be anywhere across its lane, so it sweeps all of that
 STEERING_S = 1.0  # lost in a change by speeding up and slowing down sideways
 FREE_ROAD_M = 1e6
 
@@ -171,16 +173,18 @@ class Observer:
         wishes = self._wishes.of_type(self._type_of(name))
         # Its own driver's wish is a share of desiredMaxSpeed. A CAV takes no more than the whole.
         share = min(1.0, api.getSpeedFactor(name)) if wishes.top_speed < inf else 1.0
+        vehicle_class = api.getVehicleClass(name)
+        rides_at_the_edge = self._lateral.sublanes and vehicle_class in NOT_MOTORS
         vtype = VehicleType(
             length=length,
-            vehicle_class=api.getVehicleClass(name),
+            vehicle_class=vehicle_class,
             top_speed=min(api.getMaxSpeed(name), share * wishes.top_speed),
             acceleration=max(api.getAccel(name), 0.1),
             braking=braking,
             min_gap=api.getMinGap(name),
             hardest_braking=max(braking, api.getEmergencyDecel(name)),
             width=width,
-            size=size_of(length, width),
+            size=size_of(length, WIDEST_LANE_M if rides_at_the_edge else width),
             time_gap=api.getTau(name),
             change_s=self._change_s(name, wishes) if self._lateral.takes_time else 0.0,
             power=wishes.power,

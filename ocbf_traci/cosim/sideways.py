@@ -11,7 +11,7 @@ from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.safety.sources import in_lane
 from ocbf_traci.safety.traversal import Traversal
-from ocbf_traci.traffic.vehicle import CENTRED_M, Driver, LaneQueue, Queues, Shadow, Vehicle
+from ocbf_traci.traffic.vehicle import CENTRED_M, LaneQueue, Queues, Shadow, Vehicle
 
 DRIFT_S = 1.0  # in sublanes, a sideways movement is taken to go on for this long
 REAR_SLACK_M = 0.2  # a rear that is no further over the line reaches nobody
@@ -41,21 +41,6 @@ class Sideways:
         self._places = {(lane.edge, lane.index): queue for lane, queue in queues.items()}
         starts = {edge: start for zone in zones for edge, start in zone.starts.items()}
         self._zone_starts = {lane: _zone_start(network, lane, starts) for lane in queues}
-
-    def keep_order(self, vehicles: Collection[Vehicle]) -> None:
-        """Before leaders are found. One that has passed another in its lane has come in ahead."""
-        scene = self._fleet.scene
-        passers = [
-            (each, each.ahead)
-            for each in (vehicles if self._sublanes else ())
-            if each.ahead and each.position > each.ahead.position
-        ]
-        for vehicle, passed in passers:
-            assert vehicle.queue is not None
-            vehicle.queue.sort()
-            vehicle.came_in_at = scene.now
-            if vehicle.driver is passed.driver is Driver.IN_ZONE:
-                self._fleet.coordinators[scene.traversals[vehicle].trip.zone].review_all()
 
     def read(self, vehicles: Collection[Vehicle]) -> None:
         for queue in self._shaded:

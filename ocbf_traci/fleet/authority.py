@@ -30,6 +30,7 @@ RETAKE_AFTER_M = 15.0
 WORTH_RETAKING_S = 2.0  # outside the zones, a CAV is not taken back for less
 CRAWL_MPS = 1.0
 LANE_HELD_STANDING_S = 10.0
+LANE_FREE_S = 12.0  # before a line, a driver who has its CAV back may change lane at once
 LAST_HAND_BACK_M = 3.0  # before a line that is its own driver's business
 DROPPING_BACK_S = 3.0  # for those behind a vehicle that stops announcing its next speed
 HAND_BACK_SHARE = 0.6  # of its decel, at most, that its driver needs at once
@@ -84,7 +85,7 @@ class ControlAuthority:
         self._limits = limits
         self._itineraries = itineraries
         self._commands = commands
-        self._lanes_held_to: dict[Vehicle, float] = {}
+        self.lanes_held_to: dict[Vehicle, float] = {}
         self._moved_outside: dict[Vehicle, None] = {}  # in this step: out of a zone, or to a lane
 
     @property
@@ -159,7 +160,7 @@ class ControlAuthority:
     def stand_back(self, vehicle: Vehicle, reason: str) -> None:
         """A script or a device wants a vehicle, whoever has it now. It gets the driver that suits
         the reason at once, so that a script's command finds the vehicle as it left it."""
-        self._lanes_held_to.pop(vehicle, None)
+        self.lanes_held_to.pop(vehicle, None)
         handover = self.handovers.get(vehicle)
         if vehicle.driver.sets_speed:
             self.give_up(vehicle, reason)
@@ -178,25 +179,25 @@ class ControlAuthority:
     def release(self, vehicle: Vehicle, for_good: bool = False) -> None:
         """SUMO's driver has a vehicle, and the plugin does not wait to take it back."""
         if for_good:
-            self._lanes_held_to.pop(vehicle, None)
+            self.lanes_held_to.pop(vehicle, None)
         self._scene.open_road.pop(vehicle, None)
         self._pass(vehicle, Driver.SUMO)
 
     def hold_lane(self, vehicle: Vehicle, distance: float) -> None:
         """Keep a CAV in its lane for a distance, whoever sets its speed."""
         if self.may_take(vehicle) and not self._has_stood_long(vehicle):
-            self._lanes_held_to[vehicle] = vehicle.x + distance
+            self.lanes_held_to[vehicle] = vehicle.x + distance
             if vehicle.driver is Driver.SUMO and vehicle not in self.handovers:
                 self._pass(vehicle, Driver.SUMO)
 
     def is_lane_held(self, vehicle: Vehicle) -> bool:
-        return vehicle in self._lanes_held_to
+        return vehicle in self.lanes_held_to
 
     def free_lanes(self, everyone: bool = False) -> None:
-        for vehicle, end in tuple(self._lanes_held_to.items()):
+        for vehicle, end in tuple(self.lanes_held_to.items()):
             is_blocked = vehicle.queue and vehicle.queue.lane.blocked
             if everyone or vehicle.x >= end or is_blocked or self._has_stood_long(vehicle):
-                del self._lanes_held_to[vehicle]
+                del self.lanes_held_to[vehicle]
                 if vehicle.driver is Driver.LANE_HELD:
                     self._pass(vehicle, Driver.SUMO)
 
@@ -235,6 +236,7 @@ class ControlAuthority:
                 self._hand_over(traversal, "", RETAKE_AFTER_M)
             elif self._itineraries.driver_would_brake(vehicle) <= gentle:
                 if not (may_be_caught_by_red(traversal) or self._is_counted_on(vehicle)):
+                    self._hold_lane_while_settling(vehicle, last)
                     self._hand_over(traversal, "", RETAKE_AFTER_M)
             elif not (cav.held_by and follow_of(cav.held_by)):
                 # It is not dropping back behind anybody, so it is simply too fast.
@@ -340,6 +342,13 @@ class ControlAuthority:
         self._pass(vehicle, Driver.OPEN_ROAD, traversal)
         return True
 
+    def _hold_lane_while_settling(self, vehicle: Vehicle, next_halt: float) -> None:
+        """The drivers who have just had their CAVs back are braking to their own speeds. One who
+        cut in now would leave the next too little braking. A change for the route comes first."""
+        has_time = vehicle.x + LANE_FREE_S * vehicle.v < next_halt
+        if has_time and vehicle.queue and vehicle.queue.beside and not self._shared.scripted:
+            self.hold_lane(vehicle, DROPPING_BACK_S * vehicle.v)
+
     def _is_counted_on(self, leader: Vehicle) -> bool:
         """Whether one in a zone follows a vehicle too closely to do without its announcements."""
         for control in self.in_zones.values():
@@ -406,7 +415,7 @@ class ControlAuthority:
             self.handovers[vehicle] = handover
             if handover.reason == "script" and vehicle in self._scene.traversals:
                 self.left_to_script.add(vehicle.number)
-        elif driver is Driver.SUMO and vehicle in self._lanes_held_to:
+        elif driver is Driver.SUMO and vehicle in self.lanes_held_to:
             driver = Driver.LANE_HELD
         vehicle.driver, vehicle.is_in_touch = driver, True
         if was.sets_speed != driver.sets_speed:

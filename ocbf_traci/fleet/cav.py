@@ -31,7 +31,7 @@ EASING = 1.0  # if it was taken over above the limit
 PROMPT_BRAKING = 3.0  # if the limit has been lowered
 FIRM_BRAKING = 4.0  # if it was taken over too near a lower limit
 CREEPING = 0.3  # m/s², the gentlest start
-CLOSING_UP_MPS, CLOSING_UP = 2.0, 1.0  # m/s and m/s², to undo a deadlock
+CLOSING_UP_MPS, CLOSING_UP = 2.0, 1.0  # m/s and m/s², to undo a deadlock or straighten up
 
 
 @dataclass(slots=True)

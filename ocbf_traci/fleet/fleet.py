@@ -10,6 +10,7 @@ from ocbf_traci.fleet.lane_changer import LaneChanger
 from ocbf_traci.fleet.open_road import plan_lane_changes
 from ocbf_traci.fleet.ports import Actuators, Itineraries
 from ocbf_traci.road.model import Lane, Network
+from ocbf_traci.road.sweeps import size_of
 from ocbf_traci.road.zones import OPEN_ROAD, Zone, downstream_first
 from ocbf_traci.safety.control_limits import LimitsTable
 from ocbf_traci.safety.lane_change import GapCheck
@@ -79,6 +80,23 @@ class Fleet:
         if vehicle.queue:
             self._moves.append((vehicle, vehicle.queue.lane))
 
+    def keep_order(self) -> None:
+        """Before leaders are found. One that has passed another in its lane, beside it or through
+        it, has come in ahead."""
+        scene = self.scene
+        passers = [
+            (each, ahead)
+            for each in scene.vehicles.values()
+            if (ahead := each.ahead) and each.x - each.base > ahead.x - ahead.base
+        ]
+        for vehicle, passed in passers:
+            assert vehicle.queue is not None
+            vehicle.queue.sort()
+            vehicle.came_in_at = scene.now
+            self._moves.append((vehicle, vehicle.queue.lane))
+            if vehicle.driver is passed.driver is Driver.IN_ZONE:
+                self.coordinators[scene.traversals[vehicle].trip.zone].review_all()
+
     def allow_for(self, vehicle: Vehicle) -> None:
         """A body that is larger than any so far may meet others where they did not meet before."""
         sweeps, shared = self.scene.sweeps, self._shared
@@ -86,7 +104,7 @@ class Fleet:
         if is_too_long and TOO_LONG not in shared.totals.warnings:
             shared.totals.warnings.append(TOO_LONG)
         largest = sweeps.largest
-        sweeps.allow_for(vehicle.vtype.size)
+        sweeps.allow_for(size_of(vehicle.vtype.length, vehicle.vtype.width))
         if sweeps.largest != largest:
             self.scene.foes.clear()
             for coordinator in self.coordinators.values():

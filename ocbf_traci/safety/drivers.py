@@ -129,7 +129,9 @@ def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) ->
         return _is_ahead_at_a_zipper(meeting)
     delay = delay if meeting.can_wait else 0.0
     at_line, speed = motion.passing(max(meeting.line, cav.x))
-    at_line += delay - now + meeting.step
+    # A driver heeds one that was on its way through the junction a step ago.
+    is_seen = cav.v > CREEP_MPS and past_line > cav.v * meeting.step
+    at_line += delay - now + (0.0 if is_seen else meeting.step)
     sets_off = stood or (human.v > human.last_v and its_past_line > -human.vtype.min_gap)
     if all_way and its_past_line < 0 and not sets_off:  # it will stop there, and see the CAV
         limit = max(human.v, meeting.its_link.source.speed)

@@ -7,7 +7,7 @@ from math import inf
 from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.safety.drivers import human_need
 from ocbf_traci.safety.sources.obstacles import PEDESTRIAN_GAP_M, gap_to_pedestrian
-from ocbf_traci.safety.traversal import ROLLING_LENGTHS, LaneChange, Scene, Traversal
+from ocbf_traci.safety.traversal import NEARLY_M, ROLLING_LENGTHS, LaneChange, Scene, Traversal
 from ocbf_traci.step.guard import guard
 from ocbf_traci.traffic.vehicle import (
     STANDING_MPS,
@@ -19,7 +19,7 @@ from ocbf_traci.traffic.vehicle import (
 NOISE_ROOM_M = 0.02
 ROLLING_MPS = 5.0
 STRAIGHTENING_MPS = 0.5
-WAITING_TO_ROLL_S = 10.0  # after which it changes lane from where it stands
+WAITING_TO_ROLL_S = 10.0  # after which it changes lane even in a standing queue
 MOST_ABREAST = 3
 GAP_TAKEN_M = 1.5
 LETTING_IN_S = 15.0  # a human who has stood this long behind the gap is waiting for the CAV
@@ -51,10 +51,10 @@ class GapCheck:
         moved = safe_set.travel(vehicle.v, vehicle.next_speed)
         position, noise = vehicle.position + moved, safe_set.drift * safe_set.step
         # The whole body must be on this edge, as far as the edge is long enough.
-        rear_is_on = position >= min(vehicle.vtype.length, (change.last - vehicle.base) / 2)
+        rear_on_m = min(vehicle.vtype.length, (change.last - vehicle.base) / 2) - NEARLY_M
         # Noise moves only a body that is wholly on its lane, and by no more than it drives.
         jolt = min(noise, vehicle.v * safe_set.step) if position > vehicle.vtype.length else 0.0
-        if not rear_is_on or (moved and position + jolt > lane.length - LAST_CHANGE_M):
+        if position < rear_on_m or (moved and position + jolt > lane.length - LAST_CHANGE_M):
             return None
         # On the new lane it must be able to give way to anyone, and to keep its next deadline.
         path, x = change.path, vehicle.x + moved + noise
@@ -116,9 +116,8 @@ class GapCheck:
         if not target.feeders and vehicle.x < departures < change.last - longest:
             return True  # SUMO would insert one across its rear
         if change.required and vehicle.x >= change.point:
-            has_waited = self._scene.now - vehicle.moved_at > WAITING_TO_ROLL_S
             is_straightening = vehicle.is_slanted and vehicle.next_speed > STRAIGHTENING_MPS
-            return is_straightening or not (has_waited or self._can_roll(traversal, target))
+            return is_straightening or not self._can_roll(traversal, target)
         if vehicle.next_speed < min(ROLLING_MPS, lane.speed / 2):
             return True
         need = traversal.limits.safe_set.need(target.speed, vehicle.v, vehicle.vtype, 0.0)
@@ -128,8 +127,9 @@ class GapCheck:
         """Whether it has the road to straighten up: in both lanes, and by its duties."""
         vehicle, queue = traversal.vehicle, self._queues[target]
         index, roll_m = queue.index_at(vehicle.position), ROLLING_LENGTHS * vehicle.vtype.length
+        has_waited = self._scene.now - vehicle.moved_at > WAITING_TO_ROLL_S
         for other in (vehicle.ahead, queue.vehicles[index - 1] if index else None):
-            if other and other.queue and not other.queue.lane.blocked:
+            if other and not has_waited and other.queue and not other.queue.lane.blocked:
                 room = other.position - other.vtype.length - vehicle.position
                 if 0.0 < room < roll_m - other.v * vehicle.vtype.change_s:
                     return False
@@ -156,13 +156,21 @@ class GapCheck:
         vehicle = traversal.vehicle
         assert vehicle.queue is not None
         gentle = not change.required or vehicle.x < change.point
-        for other, position in self._around(traversal, self._queues[target], change, leaving):
-            if other is not leaving and self._spare_m(traversal, other, position, gentle) < 0.0:
+        queue, rear = self._queues[target], vehicle.position - vehicle.vtype.length
+        is_half_in = any(each is queue for each, _ in vehicle.rear_lanes)
+        for other, position in self._around(traversal, queue, change, leaving):
+            if other is leaving or other is vehicle:
+                continue
+            is_following = is_half_in and position < rear and other.driver.sets_speed
+            if is_following and other.v <= STANDING_MPS:
+                continue  # it has stopped for the rear already, and will leave no more room
+            if self._spare_m(traversal, other, position, gentle) < 0.0:
                 return other
         side = target.index - vehicle.queue.lane.index
         for other in vehicle.queue.vehicles if self._scene.has_sublanes else ():
             is_on_that_side = side * (other.offset - vehicle.offset) > vehicle.vtype.width / 2
-            if is_on_that_side and self._is_alongside(traversal, other, other.position):
+            is_level = is_on_that_side and other.position > rear
+            if is_level and self._is_alongside(traversal, other, other.position):
                 return other
         # A human on the far side may pick the same gap in the same step.
         lanes = self._network.edges[target.edge].lanes

@@ -19,6 +19,7 @@ from ocbf_traci.traffic.vehicle import ROUNDING_S, Driver, LaneQueue, Queues, Ve
 REVIEW_S = 1.0  # a decision that can go stale without an event is looked at again this often...
 SETTLED_REVIEW_S = 4.0  # ...and any other this often, as a safety net
 NEXT_STEP = -inf  # as a time at which something is due again
+NEARLY_M = 0.1  # a vehicle that creeps up to a place may never get nearer than this
 ROLLING_LENGTHS = 2.0  # of its own, in which a body follows its front into a new lane
 NO_LANES: Set[Lane] = frozenset()
 

@@ -4,9 +4,10 @@ import functools
 
 import pytest
 from small_roads import EAST, built, crossroads
-from staged import Stage, lines
+from staged import LORRY, Stage, constraints, lines
 
 from ocbf_traci.coordination.junction_order import NO_ROOM
+from ocbf_traci.step.constraints import GiveWay
 from testbed.generated_networks import Plan
 
 ONWARD = "w-x x-y y-e"
@@ -62,3 +63,13 @@ def test_among_humans_a_cav_waits_for_a_signal_before_the_junction_that_it_would
     cav = stage.put(ONWARD, 2, 0.0)
     stage.review()
     assert (NO_ROOM in lines(cav)) is is_held
+
+
+def test_a_cav_gives_way_before_the_first_of_two_junctions_that_leave_it_no_room_between():
+    stage = Stage(two_crossings(20), penetration=0.5)
+    cav = stage.put(ONWARD, 15, 3.0, vtype=LORRY)
+    stage.put("sy-y y-ny", -1, 1.0, human=True)
+    stage.review()
+    stops = [each.stop.line for each in constraints(cav) if isinstance(each, GiveWay)]
+    assert stops
+    assert max(stops) < cav.trip.links[0][1]

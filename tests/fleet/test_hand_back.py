@@ -1,8 +1,12 @@
 """After a zone a CAV's own driver goes on with ordinary braking, whatever stands ahead."""
 
 import libsumo
+import numpy as np
 import pytest
+from judged import run_safely
 from small_roads import CALM, built, car, drive, merge, merge_plan, parked
+
+from testbed.faults import read_evidence
 
 DECEL = 4.51
 DRIVERS = {
@@ -95,3 +99,14 @@ def test_before_a_pedestrian_crossing(driver):
     people = f'<personFlow id="p" begin="15" end="35" period="2" departPos="-3">{walk}</personFlow>'
     ours = assert_ordinary(net, own_type(driver) + car("v", type="own") + people)
     assert min(each.speed for each in ours.on("j-k")) < 0.1
+
+
+def test_a_cav_keeps_its_lane_for_some_seconds_after_its_hand_back(tmp_path):
+    """Its driver wants to keep right, in front of others who are slowing to their own speeds."""
+    routes = f'<vType id="t" {CALM} lcKeepRight="100"/>' + car("v", type="t", departLane=1)
+    (tmp_path / "r.rou.xml").write_text(f"<routes>{routes}</routes>", encoding="utf-8")
+    files = {"net": merge(lanes=2, after_m=600), "routes": [tmp_path / "r.rou.xml"]}
+    rows = read_evidence(run_safely(tmp_path, **files, controller="cbf")).rows
+    beyond = np.array([rows.lanes[lane].startswith("j-k") for lane in rows.lane])
+    # It is handed back after 70 m, and drives at 25 m/s.
+    assert 135 < rows.position[beyond & rows.changed_lane][0] < 200

@@ -228,3 +228,21 @@ def test_a_body_that_roads_are_not_built_for_is_warned_of(length, warns):
     routes = f'<vType id="lorry" vClass="truck" length="{length}"/>' + car("v", EAST, type="lorry")
     warnings = drive(crossroads(), routes, step=1).summary["warnings"]
     assert any("longer than 18.75 m" in each for each in warnings) == warns
+
+
+def test_a_cav_sees_a_driver_through_whom_its_leader_has_driven():
+    api = libsumo.vehicle
+
+    def stage(time):
+        if time == 1:
+            api.setSpeedMode("through", 0)
+            api.setSpeed("through", 20)
+
+    routes = KINDS + '<vType id="slow" maxSpeed="2"/>'
+    routes += car("slow", "j-k k-c", type="slow", departPos=60)
+    routes += car("through", "j-k k-c", type="human", departSpeed=0) + car(
+        "v", type="cav", departPos=250
+    )
+    settings = {"cav_types": ["cav"], "automated": "everywhere", "allow": ["collisions"]}
+    run = drive(merge(after_m=150), routes, step=1, each_step=stage, **settings)
+    assert run.arrival_s() > run.arrival_s("slow")

@@ -5,6 +5,7 @@ from small_roads import EAST, MAIN, NORTH, WEST, crossroads, merge, weave
 from staged import LORRY, Stage, owed
 
 from ocbf_traci.safety.lane_change import GapCheck
+from ocbf_traci.safety.sources import sense
 from ocbf_traci.traffic.vehicle import Driver
 
 LEFT_TURN = "e-x x-s"
@@ -65,6 +66,25 @@ def test_a_driver_in_the_junction_who_has_been_given_way_to_keeps_it_when_it_sto
     other.vehicle.v = other.vehicle.last_v = 0.0
     junction.review()
     assert other.vehicle in owed(traversal)
+
+
+def test_making_the_order_hides_no_driver_from_the_guard(junction):
+    """The driver follows a CAV that goes first, and so could be there soon after."""
+    junction.clear()
+    junction.put(EAST, 10, 12)
+    traversal, other = junction.put(NORTH, 12, 5), junction.put(EAST, 35, 12, human=True)
+    junction.review()
+    traversal.look_again()
+    junction.coordinator.review_all()
+    junction.coordinator.decide()
+    sense(traversal, junction.scene)
+    assert other.vehicle in owed(traversal)
+
+
+def test_a_cav_that_is_well_into_the_junction_counts_on_having_been_seen():
+    stage, crossing = Stage(crossroads("priority", 2), step=1.0), (NORTH, -4.3, 4.2)
+    assert not gives_way(stage, crossing, (WEST, 26, 10))
+    assert gives_way(stage, crossing, (WEST, 10, 10))
 
 
 def obstacle(stage, other, speed=15.0, urgent=True, human=False):

@@ -9,9 +9,13 @@ from staged import CAR, Stage, constraints
 
 from ocbf_traci.coordination.lane_order import ROOM_TO_JOIN
 from ocbf_traci.coordination.queue_entry import PATIENCE_S
+from ocbf_traci.cosim import options
+from ocbf_traci.cosim.observer import Observer
+from ocbf_traci.cosim.route_files import NO_FILES
 from ocbf_traci.safety.lane_change import GapCheck
 from ocbf_traci.safety.sources import in_lane
 from ocbf_traci.step.constraints import cause_of, follow_of
+from ocbf_traci.traffic.vehicle import Shadow, Vehicle
 from testbed.generated_networks import Plan
 
 SUBLANES = "--lateral-resolution=0.8"
@@ -30,7 +34,7 @@ def lane_drop():
     return built(plan)
 
 
-def greatest_slant(net, routes, *options):
+def greatest_slant(net, routes, option):
     """Of the vehicle v on the road from the west, in degrees."""
     api, slants = libsumo.vehicle, []
 
@@ -38,7 +42,7 @@ def greatest_slant(net, routes, *options):
         if "v" in api.getIDList() and api.getRoadID("v") == "w-x":
             slants.append(abs(api.getAngle("v") - 90))
 
-    drive(net, routes, *options, each_step=note, cav_types=["DEFAULT_VEHTYPE"])
+    drive(net, routes, option, each_step=note, cav_types=["DEFAULT_VEHTYPE"])
     return max(slants)
 
 
@@ -111,3 +115,40 @@ def test_a_cav_does_not_pass_a_bicycle_if_it_must_first_slow_for_a_turn(edges, p
     stage = Stage(crossroads())
     cav, bicycle = beside_a_bicycle(stage, edges, 24, 10.0, 2, -1.27)
     assert (bicycle in in_lane.plan(cav, stage.scene)[1]) is passes
+
+
+def test_a_cav_at_its_line_lets_by_a_bicycle_that_is_coming_up_beside_it():
+    stage = Stage(crossroads())
+    cav, _ = beside_a_bicycle(stage, RIGHT_TURN, 0.2, 0.0, -8, -1.27)
+    found = in_lane.constraints(cav, stage.scene, cav.vehicle.x + 50)
+    assert [each.line for each in found] == [cav.trip.next_line]
+
+
+def test_a_cav_whose_rear_is_in_the_lane_already_is_kept_out_by_nobody_who_stands_behind():
+    stage = Stage(crossroads("priority", 2))
+    cav, _ = stage.put(RIGHT_TURN, 10, 0.0, lane=1), stage.put(RIGHT_TURN, 16, 0.0)
+    change, vehicle = cav.assignment.change, cav.vehicle
+    queue, shadow = stage.queues[change.lane], Shadow(vehicle, vehicle.position, 3.2)
+    queue.shadows, vehicle.rear_lanes = (shadow,), ((queue, shadow),)
+    assert GapCheck(stage.network, stage.scene, True).obstacle(cav, change, change.lane) is None
+
+
+def test_in_sublanes_a_bicycle_is_taken_to_sweep_its_whole_lane():
+    """It rides at the edge, 1.3 m nearer to a CAV from the side road than the lane's centre."""
+    stage, sizes = Stage(crossroads()), []
+
+    def read(time):
+        if time == 0.25:
+            for sublanes in (False, True):
+                lateral = options.lateral(libsumo.simulation.getOption)._replace(sublanes=sublanes)
+                observer = Observer(libsumo, {}, False, identify, lateral, NO_FILES)
+                sizes.append(observer.read(time).appeared[0].vtype.size)
+
+    def identify(name, vtype):
+        return Vehicle(name, 0, vtype, automated=False)
+
+    routes = car("v", "w-x x-e", type="DEFAULT_BIKETYPE")
+    drive(crossroads(), routes, SUBLANES, plain=True, each_step=read)
+    links = stage.link("s-x_0", "x-n"), stage.link("w-x_0", "x-e")
+    centred, anywhere = (stage.sweeps.overlap(links[0], CAR.size, links[1], e).enter for e in sizes)
+    assert centred - anywhere > 1.0

@@ -99,10 +99,18 @@ def first_gap(
     return first, delay
 
 
-def encounters(traversal: Traversal, scene: Scene, link: Link, line: float) -> list[Encounter]:
-    """One for each human whose body could meet the CAV's on a link."""
+def encounters(
+    traversal: Traversal, scene: Scene, link: Link, line: float, is_estimate: bool = False
+) -> list[Encounter]:
+    """One for each human whose body could meet the CAV's on a link.
+
+    An estimate is made for an order that is still unfinished, and which humans are hidden behind
+    other CAVs depends on that order. So what it finds is not kept for the guard.
+    """
     due_s, oncoming = traversal.oncoming.get(link) or (NEXT_STEP, ())
-    if scene.now >= due_s:
+    if is_estimate and due_s == NEXT_STEP:
+        oncoming = _oncoming(traversal, scene, link, line)
+    elif scene.now >= due_s and not is_estimate:
         oncoming = _oncoming(traversal, scene, link, line)
         traversal.oncoming[link] = (scene.now + LOOK_AROUND_S, oncoming)
     if not oncoming:
@@ -261,6 +269,23 @@ def _queue_delay(traversal: Traversal, motion: Profile, line: float, now: float)
     return max(0.0, its_motion.passing(line + spacing)[0] - time)
 
 
+def _waiting_place(traversal: Traversal, scene: Scene, link: Link, line: float) -> float:
+    """Where it is in nobody's way, if it can still stop there. With no room between two
+    junctions, that is before the first."""
+    vtype, place = traversal.vehicle.vtype, line - link.source.stop_offset - LINE_MARGIN_M
+    clear = inf
+    for each, at in reversed(traversal.trip.links):
+        if at > line or not (each is link or each.crosses):
+            continue
+        if each is not link and at + each.length < clear - vtype.length:
+            break
+        clear = at - scene.sweeps.setback(each.source, vtype.size) - LINE_MARGIN_M
+        if not traversal.can_stop(clear + LINE_MARGIN_M / 2):
+            break
+        place = clear
+    return place
+
+
 def _give_way_to(
     traversal: Traversal,
     scene: Scene,
@@ -278,9 +303,7 @@ def _give_way_to(
     for each in last.values():
         link, line, is_zipper = each.link, each.line, each.link.state == "Z"
         yields = each.its_link in link.yields_to and not is_zipper
-        wait_at = line - scene.sweeps.setback(link.source, vehicle.vtype.size) - LINE_MARGIN_M
-        if not traversal.can_stop(wait_at + LINE_MARGIN_M / 2):
-            wait_at = line - link.source.stop_offset - LINE_MARGIN_M
+        wait_at = _waiting_place(traversal, scene, link, line)
         found = give_way(
             traversal,
             link,

@@ -18,7 +18,7 @@ from ocbf_traci.safety.sources.ahead import (
     sight,
 )
 from ocbf_traci.safety.traversal import Scene, Traversal
-from ocbf_traci.step.constraints import Constraint, SpeedCap
+from ocbf_traci.step.constraints import Constraint, SpeedCap, StopAt
 from ocbf_traci.traffic.vehicle import CENTRED_M, LaneQueue, Queues, Shadow, Vehicle, lanes_before
 
 # Between the sides of two vehicles:
@@ -30,6 +30,7 @@ SLOWER_MPS = 1.5  # than the CAV may drive, to be worth passing
 SPEEDING_UP_MPS = 4.0  # that it counts on gaining while it passes
 MOVING_OVER_S = 2.0
 LETTING_BY_S = 3.0  # before a junction
+COMING_UP_S = 1.5  # one that will be alongside so soon is let by too
 BACK_IN_LINE_M = 5.0  # at least, between the end of a pass and the next junction
 GAP_SLACK_M = 0.1  # a headway that is being regained is only ever approached
 
@@ -88,19 +89,26 @@ def _beyond_the_leader(traversal: Traversal, scene: Scene, reach: float) -> list
     return found
 
 
-def _letting_by(traversal: Traversal) -> Iterator[SpeedCap]:
+def _letting_by(traversal: Traversal) -> Iterator[SpeedCap | StopAt]:
     """A body cuts across its lane in a turn. So a bicycle that would still be alongside goes first.
     One that stands is not waited for: it may itself be waiting."""
     vehicle = traversal.vehicle
     for other in vehicle.queue.vehicles if vehicle.queue else ():
         lead_m = vehicle.position - other.position
-        is_alongside = 0.0 <= lead_m < vehicle.vtype.length
-        if is_alongside and other.vtype.vehicle_class in NOT_MOTORS and other.v > 2 * SLOWER_MPS:
-            left_s = (_single_file_from(traversal) - vehicle.x) / max(vehicle.v, other.v)
-            is_past = lead_m + (vehicle.v - other.v) * left_s > vehicle.vtype.length
-            if left_s < LETTING_BY_S and not is_past:
+        if other.vtype.vehicle_class not in NOT_MOTORS or other.v <= 2 * SLOWER_MPS or lead_m < 0:
+            continue
+        line = _single_file_from(traversal)
+        left_s = (line - vehicle.x) / max(vehicle.v, other.v)
+        if left_s >= LETTING_BY_S:
+            continue
+        if lead_m < vehicle.vtype.length:
+            if lead_m + (vehicle.v - other.v) * left_s <= vehicle.vtype.length:
                 decel = traversal.limits.comfortable_decel
                 yield SpeedCap(-inf, other.v - 2 * SLOWER_MPS, decel, decel, "passing")
+        elif lead_m + (vehicle.v - other.v) * COMING_UP_S < vehicle.vtype.length:
+            can_come_by = vehicle.is_clear_of(other, other.offset - vehicle.offset)
+            if can_come_by and traversal.can_stop(line):
+                yield traversal.stop_at("passing", line)
 
 
 def _around(traversal: Traversal, scene: Scene) -> Iterator[Shadow]:

@@ -14,7 +14,9 @@ def lines(traversal: Traversal, scene: Scene) -> Finding:
     trip, change, safe_set = traversal.trip, traversal.assignment.change, traversal.limits.safe_set
     found, due_s = [], scene.next_review_s if scene.has_obstacles or trip.signal else inf
     if change and change.required:
-        end = change.last + change.roll_m if traversal.vehicle.heading else change.last
+        end = change.last
+        if change.roll_m and (traversal.vehicle.heading or traversal.vehicle.is_slanted):
+            end, due_s = end + change.roll_m, NEXT_STEP
         found.append(StopAt(end, "lane end", safe_set.headway, safe_set.braking))
     if traversal.stop < inf:
         found.append(traversal.stop_at("stop", traversal.stop - STOP_MARGIN_M))
