@@ -104,8 +104,9 @@ def test_before_a_pedestrian_crossing(driver):
 def test_a_cav_keeps_its_lane_for_some_seconds_after_its_hand_back(tmp_path):
     """Its driver wants to keep right, in front of others who are slowing to their own speeds."""
     routes = f'<vType id="t" {CALM} lcKeepRight="100"/>' + car("v", type="t", departLane=1)
-    (tmp_path / "r.rou.xml").write_text(f"<routes>{routes}</routes>", encoding="utf-8")
-    files = {"net": merge(lanes=2, after_m=600), "routes": [tmp_path / "r.rou.xml"]}
+    net = merge(lanes=2, after_m=600)
+    net.with_name("own.rou.xml").write_text(f"<routes>{routes}</routes>", encoding="utf-8")
+    files = {"net": net, "routes": [net.with_name("own.rou.xml")]}
     rows = read_evidence(run_safely(tmp_path, **files, controller="cbf")).rows
     beyond = np.array([rows.lanes[lane].startswith("j-k") for lane in rows.lane])
     # It is handed back after 70 m, and drives at 25 m/s.
