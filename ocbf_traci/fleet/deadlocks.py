@@ -19,7 +19,7 @@ from ocbf_traci.fleet.ports import Actuators, Itineraries
 from ocbf_traci.fleet.zone_control import ZoneControl
 from ocbf_traci.records import Totals
 from ocbf_traci.road.zones import Zone
-from ocbf_traci.safety.drivers import STUCK_S
+from ocbf_traci.safety.drivers import STUCK_S, WAITING_S
 from ocbf_traci.safety.sources.ahead import AHEAD, QUEUE
 from ocbf_traci.safety.sources.humans import is_being_passed, stands_in_the_way
 from ocbf_traci.safety.traversal import Scene, Traversal
@@ -27,7 +27,6 @@ from ocbf_traci.step.constraints import OpenGap, cause_of, follow_of
 from ocbf_traci.step.guard import guard
 from ocbf_traci.traffic.vehicle import Vehicle
 
-WAITING_S = 8.0  # a vehicle that has stood this long is in the graph
 TRY_S = 3.0  # for a cycle to come undone, before the next of its waits is given up
 LASTING_S = 60.0  # one that stands for this much longer counts as a deadlock
 SETTING_OFF_MPS = 0.2
@@ -107,7 +106,11 @@ class Deadlocks:
             traversal, (other, reason) = cav.traversal, graph.waits[cav.vehicle]
             self.closing_up[cav] = now + CLOSING_UP_S
             if reason is Reason.GIVES_WAY and not other.driver.sets_speed:
-                self._wave_on(other, graph)
+                rest = (each for each in cycle if each is not cav.vehicle)
+                if all(graph.waits[each][1] is Reason.IN_LINE for each in rest):
+                    traversal.stuck |= {other}  # that driver is in line behind the CAV itself
+                else:
+                    self._wave_on(other, graph)
             elif reason > Reason.CONTROLLER and cav.vehicle in self._authority.in_zones:
                 self._coordinators[traversal.trip.zone].favour(traversal)
         standstill.tried_s = now
@@ -127,8 +130,9 @@ class Deadlocks:
         clear = [each for each in held_up if not stands_in_the_way(each, human)]
         first = [each for each in clear if graph.waits[each.vehicle] == (awaited, Reason.GIVES_WAY)]
         if first and any(human not in each.waved_on for each in clear):
+            since_s = self._waved_on[human].since_s if human in self._waved_on else self._scene.now
             self._end_wave(human)
-            self._waved_on[human] = Wave(clear, first, awaited, self._scene.now)
+            self._waved_on[human] = Wave(clear, first, awaited, since_s)
             self._commands.wave_on(human, [each.vehicle for each in clear])
             for each in clear:
                 each.waved_on |= {human}

@@ -22,6 +22,7 @@ PATIENCE_S = 1.5  # a human who has stood this long is taken to be waiting
 OVERDUE_S = 90.0
 COURTESY_S = 25.0  # ...they give way to it for this long
 STUCK_S = 30.0  # one who stands so long after being waved on needs the CAV to go first
+WAITING_S = 8.0  # a vehicle that has stood this long may be in a deadlock
 CREEP_MPS = 4.0
 SHORT_OF_A_LINE_M = 0.1  # where SUMO's driver stops
 SHORT_OF_A_SIGNAL_M = 1.0
@@ -52,7 +53,7 @@ class Encounter:
     euler_s: float  # what SUMO's way of stepping takes off a stopping distance, s
     came_first: bool = False  # the human was in the junction before the CAV
     is_waved_on: bool = False
-    is_stuck: bool = False  # it stayed where it was, even so
+    is_stuck: bool = False  # it stayed where it was even so, or the CAV itself blocks it
 
     @property
     def lead(self) -> float:
@@ -103,7 +104,7 @@ def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) ->
         return inside and meeting.lead > 0
     if meeting.is_waved_on:
         return False
-    if meeting.is_stuck and stood > STUCK_S:
+    if meeting.is_stuck and stood > WAITING_S:
         return True
     if inside and past_line > 0:
         return meeting.lead > 0 or not meeting.merges or stood > 0

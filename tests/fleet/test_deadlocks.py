@@ -202,6 +202,25 @@ def test_a_driver_who_is_waved_on_does_not_wait_for_the_queue_behind_the_cav_eit
     assert road.waved == {human.vehicle: [first.vehicle, second.vehicle]}
 
 
+def test_a_cav_does_not_wait_for_a_driver_who_waits_behind_it():
+    road = Standstill(Stage(crossroads()))
+    cav, human = road.cav(EAST, 1), road.stage.put(NORTH, 1, 0.0, human=True)
+    road.follows = {human.vehicle: cav.vehicle}
+    give_way(cav, human)
+    road.wait(LONG_S)
+    assert (cav.stuck, road.waved) == ({human.vehicle}, {})
+
+
+def test_a_growing_queue_does_not_put_off_the_end_of_a_wave():
+    road = Standstill(Stage(crossroads()))
+    cav, human = road.cav(EAST, 1), road.stage.put(NORTH, 1, 0.0, human=True)
+    give_way(cav, human)
+    road.wait(LONG_S)
+    road.cav(EAST, 6.5)
+    road.wait(round(STUCK_S) + 1)
+    assert cav.stuck == {human.vehicle}
+
+
 def test_of_two_drivers_in_line_in_the_junction_the_first_is_waved_on():
     road = Standstill(Stage(crossroads()))
     cav, inside = road.cav(EAST, 1), road.stage.link("s-x_0", "x-n").via[0]

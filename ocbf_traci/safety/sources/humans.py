@@ -299,7 +299,7 @@ def _give_way_to(
         (each.its_link, each.human.vtype.size): each
         for each in sorted(first, key=lambda each: -each.its_past_line)
     }
-    traversal.came_first.update([each.human for each in first if each.its_past_line > 0])
+    traversal.came_first.update([e.human for e in first if e.its_past_line > 0 and not e.merges])
     for each in last.values():
         link, line, is_zipper = each.link, each.line, each.link.state == "Z"
         yields = each.its_link in link.yields_to and not is_zipper
