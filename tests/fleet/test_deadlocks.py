@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from small_roads import EAST, NORTH, WEST, crossroads
+from small_roads import EAST, MAIN, NORTH, WEST, crossroads, merge
 from staged import Stage, lines
 
 from ocbf_traci.coordination.junction_order import NO_ROOM, NO_TURN
@@ -180,6 +180,15 @@ def test_a_cav_that_crawls_has_no_plan_and_so_leaves_no_hole_in_its_queue():
     stage.review()
     assert crawling.assignment.plan is None
     assert driving.assignment.plan is not None
+
+
+def test_at_a_merge_among_humans_a_cav_keeps_its_plan_until_it_has_stood_for_long():
+    stage = Stage(merge(), controller="slot", penetration=0.5)
+    cav = stage.put(MAIN, 40, 0.0)
+    stage.review(1)
+    assert cav.assignment.plan is not None
+    stage.review(WAITING_S)
+    assert cav.assignment.plan is None
 
 
 def test_a_ring_of_full_roads_is_seen_through_sumos_drivers():

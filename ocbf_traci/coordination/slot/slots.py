@@ -17,6 +17,7 @@ from ocbf_traci.coordination.slot import tuning
 from ocbf_traci.coordination.slot.planner import TrajectoryPlanner, planner_for
 from ocbf_traci.records import Totals
 from ocbf_traci.road.paths import Path
+from ocbf_traci.safety.drivers import WAITING_S
 from ocbf_traci.safety.sources import sense
 from ocbf_traci.safety.sources.ahead import LEADER
 from ocbf_traci.safety.traversal import Duties, LaneChange, Partner
@@ -29,9 +30,7 @@ REVISED_S = 0.5  # a slot that moves by more counts as a revision
 QUEUE_MERGING_MPS = 5.0  # at which a queue is expected to merge
 # A plan is kept this long while its vehicle is on it and those that it waits for keep to theirs.
 KEPT_S = 6.0
-CLOSING_UP_MPS = (
-    2.0  # below this a vehicle has no plan, and closes up: a crawl would block junctions
-)
+CLOSING_UP_MPS = 2.0  # below this a vehicle has no plan, and closes up
 OFF_PLAN_M, OFF_PLAN_MPS = 0.5, 0.4
 COMPARED_AT_S = (2.0, 5.0, 10.0)  # from now, to tell whether a new plan is news to others
 
@@ -74,7 +73,7 @@ class SlotPlanner(Planner):
     def plan(self, entry: QueueEntry, duties: Duties) -> Duties:
         traversal, vehicle, self._now = entry.traversal, entry.vehicle, self._scene.now
         moment = tuning.NEAREST_GOAL_S * max(vehicle.v, QUEUE_MERGING_MPS)
-        if _can_plan(entry):
+        if _can_plan(entry) and not self._closes_up(entry):
             if self._now >= traversal.due_s:
                 sense(traversal, self._scene)
             self._reserve(entry, _partners_due(entry, duties), moment)
@@ -86,6 +85,16 @@ class SlotPlanner(Planner):
             constraints = tuple([each for each in constraints if not isinstance(each, OpenGap)])
             partners = seen_when_due(partners, moment)
         return Duties(constraints, partners, plan_opens_gaps=True)
+
+    def _closes_up(self, entry: QueueEntry) -> bool:
+        """Plans for a crawl leave holes in a queue, which then blocks the junction behind it. But
+        at a merge among humans, to hang back for a flying start carries a quarter more."""
+        vehicle, zone = entry.vehicle, entry.trip.zone
+        if vehicle.v >= CLOSING_UP_MPS:
+            return False
+        is_at_a_merge = not zone.is_group and zone.kind != "intersection"
+        is_moving_up = self._now - vehicle.moved_at < WAITING_S
+        return not (is_at_a_merge and self._settings.is_mixed and is_moving_up)
 
     def _reserve(self, entry: QueueEntry, ahead: list[Partner], moment: float) -> None:
         slots, vehicle = self._slots, entry.vehicle
@@ -255,9 +264,7 @@ def _rests_on_a_human(grounds: Grounds) -> bool:
 
 def _can_plan(entry: QueueEntry) -> bool:
     """Nobody can foresee when a human will find a gap, and planning for a guess misses gaps."""
-    vehicle, first = entry.vehicle, entry.reservations[0] if entry.reservations else None
-    if vehicle.v < CLOSING_UP_MPS:
-        return False
+    first = entry.reservations[0] if entry.reservations else None
     return first is None or (first.is_placed and not first.is_late)
 
 
