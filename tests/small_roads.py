@@ -98,6 +98,18 @@ def weave(length_m=200):
     return built(plan)
 
 
+@functools.cache
+def lane_drop():
+    """The left lane of two ends at j."""
+    plan = Plan()
+    for name, x in (("a", -200), ("j", 0), ("k", 200)):
+        plan.node(name, x, 0)
+    plan.edge("a", "j", 2, 20)
+    plan.edge("j", "k", 1, 20)
+    plan.connect("a-j", "j-k", [(0, 0)])
+    return built(plan)
+
+
 def car(name, edges=MAIN, depart=0, inner="", **given):
     given = {"departSpeed": "max", "departLane": "best"} | given
     words = " ".join(f'{key}="{value}"' for key, value in given.items())

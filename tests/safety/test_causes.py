@@ -2,7 +2,20 @@
 
 import libsumo
 import pytest
-from small_roads import CALM, EAST, NORTH, WEST, built, car, crossroads, drive, merge, parked, weave
+from small_roads import (
+    CALM,
+    EAST,
+    NORTH,
+    WEST,
+    built,
+    car,
+    crossroads,
+    drive,
+    lane_drop,
+    merge,
+    parked,
+    weave,
+)
 from staged import CAR, Stage, owed
 from test_close_calls import judged
 
@@ -112,15 +125,9 @@ def test_under_a_script_a_cav_that_departs_too_fast_brakes_within_its_means():
 
 
 def test_a_car_does_not_depart_where_a_passing_lorry_sweeps_the_end_of_its_lane(tmp_path):
-    plan = Plan()
-    for name, x in (("a", -200), ("j", 0), ("k", 200)):
-        plan.node(name, x, 0)
-    plan.edge("a", "j", 2, 20)
-    plan.edge("j", "k", 1, 20)
-    plan.connect("a-j", "j-k", [(0, 0)])
     lorry = (0, "a-j j-k", "human-long", {"departLane": 0, "departPos": 110})
     beside = (3, "a-j j-k", "cav", {"departLane": 1, "departPos": -0.2, "departSpeed": 0})
-    judged(tmp_path, built(plan), [lorry, beside])
+    judged(tmp_path, lane_drop(), [lorry, beside])
 
 
 @pytest.mark.parametrize(("length_m", "standstill_gap"), [(0.2, 0), (6, 7.5)])

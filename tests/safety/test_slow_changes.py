@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import libsumo
 import pytest
-from small_roads import built, car, crossroads, drive, weave
+from small_roads import car, crossroads, drive, lane_drop, weave
 from staged import CAR, Stage, constraints
 
 from ocbf_traci.coordination.lane_order import ROOM_TO_JOIN
@@ -16,22 +16,11 @@ from ocbf_traci.safety.lane_change import GapCheck
 from ocbf_traci.safety.sources import in_lane
 from ocbf_traci.step.constraints import cause_of, follow_of
 from ocbf_traci.traffic.vehicle import Shadow, Vehicle
-from testbed.generated_networks import Plan
 
 SUBLANES = "--lateral-resolution=0.8"
 SLOW_CHANGES = (SUBLANES, "--lanechange.duration=3")
 BICYCLE = replace(CAR, length=1.6, width=0.65, vehicle_class="bicycle")
 RIGHT_TURN = "w-x x-s"
-
-
-def lane_drop():
-    plan = Plan()
-    for name, x in (("a", -200), ("j", 0), ("k", 200)):
-        plan.node(name, x, 0)
-    plan.edge("a", "j", 2, 20)
-    plan.edge("j", "k", 1, 20)
-    plan.connect("a-j", "j-k", [(0, 0)])
-    return built(plan)
 
 
 def greatest_slant(net, routes, option):
