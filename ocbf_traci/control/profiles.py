@@ -35,7 +35,8 @@ class Profile:
                 # It may have to brake before it has reached the limit.
                 reached = speed * speed + 2 * rate * (end - x)
                 turning = (rate * leaving * leaving + BRAKING * reached) / (rate + BRAKING)
-                peak = min(limit * limit, turning, reached)
+                peak = turning if turning < reached else reached
+                peak = peak if peak < limit * limit else limit * limit
                 marks.append((x + (peak - speed * speed) / (2 * rate), sqrt(peak)))
             elif speed > limit:
                 marks.append((min(end, x + (speed * speed - limit * limit) / (2 * BRAKING)), limit))
@@ -79,7 +80,7 @@ class Profile:
 def _stretches(x: float, limits: Sequence[tuple[float, float]]) -> list[tuple[float, float, float]]:
     """The road beyond ``x``. Each stretch has its end, its limit and the top speed at its end."""
     found, leaving = [], limits[-1][1]
-    end = max(x, limits[-1][0]) + BEYOND_M
+    end = (x if x > limits[-1][0] else limits[-1][0]) + BEYOND_M
     for start, limit in reversed(limits):
         limit = limit if limit > LEAST_SPEED_MPS else LEAST_SPEED_MPS
         found.append((end, limit, leaving if leaving > LEAST_SPEED_MPS else LEAST_SPEED_MPS))

@@ -136,7 +136,7 @@ class Coordinator:
             if not completed or entry.change:
                 queue.affect_all()
                 self.due_s = -inf
-        entry.change = None
+        entry.change, entry.reservations = None, []
         kept = tuple([each for each in kept if _outlasts_the_zone(each, vehicle.x)])
         traversal.assignment = Assignment(duties=Duties(kept))
 

@@ -81,15 +81,14 @@ class ZoneQueue:
 
     def sort(self) -> None:
         """Put each CAV after those that it stays behind, so that it can plan with their plans."""
-        left, order = {each.vehicle: each for each in self.cavs}, []
-
-        def add(entry: QueueEntry) -> None:
-            for vehicle in (entry.trip.leader, *entry.stays_behind()):
-                if vehicle in left:
-                    add(left.pop(vehicle))
-            order.append(entry)
-
-        for entry in self.cavs:
+        left = {each.vehicle: each for each in self.cavs}
+        entries, self.cavs = self.cavs, []
+        for entry in entries:
             if left.pop(entry.vehicle, None):
-                add(entry)
-        self.cavs = order
+                self._add_after_leaders(entry, left)
+
+    def _add_after_leaders(self, entry: QueueEntry, left: dict[Vehicle, QueueEntry]) -> None:
+        for vehicle in (entry.trip.leader, *entry.stays_behind()) if left else ():
+            if vehicle in left:
+                self._add_after_leaders(left.pop(vehicle), left)
+        self.cavs.append(entry)

@@ -10,7 +10,7 @@ from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.options import Lateral
 from ocbf_traci.cosim.route_files import RouteFileAttributes, TypeWishes
 from ocbf_traci.errors import InputError
-from ocbf_traci.road.model import Lane
+from ocbf_traci.road.model import LANE_WIDTH_M, Lane
 from ocbf_traci.road.network import NOT_MOTORS
 from ocbf_traci.road.sweeps import CAR, reach_after_m, size_of
 from ocbf_traci.traffic.vehicle import (
@@ -26,7 +26,7 @@ from ocbf_traci.traffic.vehicle import (
 SPEED, LANE, DISTANCE, FUEL, CO2, ROUTE = 0x40, 0x51, 0x84, 0x65, 0x60, 0x53
 SAME_PLACE_M = 1.0
 SUMO_CAR_KG = 1500.0  # its default, for which the OCBF papers' car stands in
-LANE_WIDTH_M, USUAL_SIDEWAYS_MPS = 3.2, 1.0  # SUMO's defaults
+USUAL_SIDEWAYS_MPS = 1.0  # SUMO's default
 WIDEST_LANE_M = 5.0  # a bicycle may be anywhere across its lane, so it sweeps all of that
 STEERING_S = 1.0  # lost in a change by speeding up and slowing down sideways
 FREE_ROAD_M = 1e6
@@ -151,7 +151,7 @@ class Observer:
         self._climbers.discard(name)
         self.wrong_way.discard(vehicle)
         self._lift(vehicle)
-        vehicle.x = inf
+        vehicle.x, vehicle.came_by = inf, ()
         return vehicle
 
     def _take_roll(self, ids: tuple[str, ...]) -> Events:

@@ -108,18 +108,18 @@ class Cav:
         traversal, vehicle = self.traversal, self.vehicle
         self.look(now, traversal.assignment.duties)
         speed, safe_set = vehicle.v + vehicle.pending, traversal.limits.safe_set
-        u = cruising(speed, self.allowed if self.allowed > speed else speed, safe_set.step)
+        step = safe_set.step
+        u = cruising(speed, self.allowed if self.allowed > speed else speed, step)
         if follow := traversal.following:
             leader, gap, headway = follow.leader, traversal.trip.gap, follow.headway
             if leader.v < speed:
                 length = leader.vtype.length
-                u = min(u, closing_up(speed, gap, leader.v, length, headway, safe_set.step))
+                u = min(u, closing_up(speed, gap, leader.v, length, headway, step))
             # The paper's rear-end barrier. A gap that is short already is left to the guard.
             margin = gap - headway * speed - safe_set.standstill_gap
-            if margin >= 0.0:
-                u = min(
-                    u, (leader.v - speed + min(BARRIER_GAIN, 1 / safe_set.step) * margin) / headway
-                )
+            gain = BARRIER_GAIN if BARRIER_GAIN * step < 1.0 else 1 / step
+            if margin >= 0.0 and (bound := (leader.v - speed + gain * margin) / headway) < u:
+                u = bound
         self.ask_for(u + self.powertrain.resistance if self.powertrain else u)
 
     def guarded_speed(self) -> float:
@@ -138,7 +138,9 @@ class Cav:
         if safe >= asked:
             return wanted
         slowest = vehicle.v + vehicle.pending - vehicle.vtype.hardest_braking * safe_set.step
-        return min(wanted, max(safe - safe_set.push, slowest, 0.0))
+        safe -= safe_set.push
+        safe = safe if safe > slowest else slowest
+        return wanted if wanted < safe else safe if safe > 0.0 else 0.0
 
     def known(self, after_s: float = 0.0, speed_then: float = 0.0) -> Known:
         if self.perception is None:

@@ -7,7 +7,6 @@ from random import Random
 
 from ocbf_traci.control.view import (
     LANE_CHANGE,
-    ConstraintReading,
     Neighbour,
     Plan,
     Trajectory,
@@ -15,9 +14,10 @@ from ocbf_traci.control.view import (
 )
 from ocbf_traci.fleet.perception import Perception
 from ocbf_traci.fleet.radio import Radio
-from ocbf_traci.safety.traversal import Duties, Partner, Scene, Traversal
+from ocbf_traci.fleet.view_details import ViewDetails
+from ocbf_traci.safety.traversal import Duties, Scene, Traversal
 from ocbf_traci.settings import Settings
-from ocbf_traci.step.constraints import Constraint, Follow, GiveWay, StopAt, follow_of
+from ocbf_traci.step.constraints import Constraint, Follow
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 
 JOIN_MARGIN_M = 1.0  # a barrier only approaches zero, and a lane change needs it above
@@ -55,15 +55,14 @@ class ViewBuilder:
             speed_limit=vehicle.v,
             lag=limits.safe_set.lag,
         )
-        view.settings, view._find_constraints = settings, self.readings
-        self._traversal, self._vehicle, self._scene = traversal, vehicle, scene
+        self.details = ViewDetails(traversal, scene, radio)
+        view.settings, view._find_constraints = settings, self.details.readings
+        self._traversal, self._vehicle = traversal, vehicle
         self._radio, self._perception = radio, perception
         self._start, self._step = vehicle.x, limits.safe_set.step
         self._errors = (settings.sensor_gap_error, settings.sensor_speed_error)
         self._sensor = Random(f"{settings.seed}:sensor:{vehicle.id}") if any(self._errors) else None
         self._plan: Trajectory | None = None
-        self.constraints: Sequence[Constraint] = ()
-        self._partners: Sequence[Partner] = ()
         self._leader: Vehicle | None = None
         self._ahead: Neighbour | None = None
         self._merges: list[_Merge] = []
@@ -74,9 +73,9 @@ class ViewBuilder:
         """The vehicle's constraints or partners have changed."""
         traversal, follow = self._traversal, self._traversal.following
         self.view.u_min, self.view.u_max = traversal.limits.u_min, traversal.limits.u_max
-        self.constraints, partners = constraints, sensed.partners + heard.partners
-        if partners != self._partners:
-            self._partners, self._numbers_until = partners, -inf
+        self.details.constraints, partners = constraints, sensed.partners + heard.partners
+        if partners != self.details.partners:
+            self.details.partners, self._numbers_until = partners, -inf
         if follow is None:
             self._leader = self._ahead = None
         else:
@@ -86,7 +85,7 @@ class ViewBuilder:
             self._ahead.kind = "cav" if follow.leader.driver.sets_speed else "human"
         known = {(other, seen.point): seen for other, seen, _, _, _, _ in self._merges}
         self._merges, self._first_merge_from = [], inf
-        for follow, point, place, _, seen_from, _ in self._partners:
+        for follow, point, place, _, seen_from, _ in self.details.partners:
             other, shift = follow.leader, follow.shift
             if seen_from == inf or other is self._leader:  # the leader has a barrier already
                 continue
@@ -126,47 +125,18 @@ class ViewBuilder:
             view.merges = []
         return view
 
-    def readings(self) -> list[ConstraintReading]:
-        """One for each cause and vehicle: of the constraints, and then of the other partners."""
-        found: dict[tuple[str, Vehicle | None], ConstraintReading] = {}
-        for each in (*self.constraints, *[partner.follow for partner in self._partners]):
-            stop = each.stop if isinstance(each, GiveWay) else each
-            follow, line = follow_of(each), stop if isinstance(stop, StopAt) else None
-            if (part := follow or line) and self._vehicle.x < part.until:
-                reading = self._reading(follow, line)
-                if reading.margin < inf:
-                    found.setdefault((part.cause, follow.leader if follow else None), reading)
-        return list(found.values())
-
     @property
     def partners(self) -> str:
         """The numbers of the vehicles that it now gives way to, separated by spaces."""
         if (x := self._vehicle.x) >= self._numbers_until:
             follows = [
                 follow
-                for follow, _, place, _, _, is_planned in self._partners
+                for follow, _, place, _, _, is_planned in self.details.partners
                 if place and is_planned and x < follow.until
             ]
             self._numbers = " ".join({str(each.leader.number): None for each in follows})
             self._numbers_until = min([each.until for each in follows], default=inf)
         return self._numbers
-
-    def _reading(self, follow: Follow | None, stop: StopAt | None) -> ConstraintReading:
-        """Its margin is the room beyond the headway and the bodies, or beyond the distance to stop
-        at the line, whichever is more."""
-        vehicle, safe_set = self._vehicle, self._traversal.limits.safe_set
-        distance, margin = None, -inf
-        if stop:
-            distance = stop.line - vehicle.x
-            margin = distance - safe_set.stopping_distance(vehicle.v, stop.headway)
-            if follow is None:
-                return ConstraintReading(stop.cause, stop.headway, margin, None, None, distance)
-        assert follow is not None
-        other, shift, min_gap, headway, cause, _, _, cleared = follow
-        gap, need = other.x + shift - vehicle.x, min_gap if other.x < cleared else -inf
-        if headway:
-            need = max(need, safe_set.standstill_gap + headway * vehicle.v)
-        return ConstraintReading(cause, headway, max(margin, gap - need), other.id, gap, distance)
 
     def _merges_in_view(self, x: float, now: float) -> list[Neighbour]:
         shown, radio = [], self._radio
@@ -198,17 +168,8 @@ class ViewBuilder:
         other = follow.leader
         seen = Neighbour(other.id, 0.0, 0.0, other.vtype.length, place, headway=follow.headway)
         seen.kind, seen.ramp = "cav" if other.driver.sets_speed else "human", -1.0 if place else 0.0
-        seen._find_plan = partial(self._plan_of, other)
+        seen._find_plan = partial(self.details.plan_of, other)
         return seen
-
-    def _plan_of(self, other: Vehicle) -> Plan | None:
-        if self._radio:
-            plan = self._radio.plan_of(other)
-        else:
-            plan = its.assignment.plan if (its := self._scene.traversals.get(other)) else None
-        follows = (*map(follow_of, self.constraints), *[each.follow for each in self._partners])
-        shift = next((each.shift for each in follows if each and each.leader is other), None)
-        return Plan(plan, self._start - shift) if plan and shift is not None else None
 
     def _disturb(self, random: Random, seen: Neighbour) -> None:
         """The controller gets a noisy reading, and the guard the least that it can stand for."""

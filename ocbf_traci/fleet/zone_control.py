@@ -54,7 +54,7 @@ class ZoneControl:
         self._looked_s, cav = now, self.cav
         told = self.radio.receive(now) if self.radio else self.traversal.assignment
         cav.look(now, told.duties)
-        if cav.constraints is not builder.constraints:
+        if cav.constraints is not builder.details.constraints:
             builder.relist(cav.constraints, self.traversal.sensed, told.duties)
         if cav.powertrain:
             builder.view.resistance = cav.powertrain.resistance

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from math import inf
 
 XY = tuple[float, float]
+LANE_WIDTH_M = 3.2  # SUMO's default
 
 
 @dataclass(eq=False, slots=True)

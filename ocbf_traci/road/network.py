@@ -14,14 +14,13 @@ from pathlib import Path
 from xml.parsers import expat
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.road.model import XY, Edge, Junction, Lane, Link, Network
+from ocbf_traci.road.model import LANE_WIDTH_M, XY, Edge, Junction, Lane, Link, Network
 from ocbf_traci.terminal import counting
 from ocbf_traci.textfile import read_text
 
 Attributes = dict[str, str]
 
 ZIPPER_VISIBILITY_M = 100.0  # SUMO's default
-LANE_WIDTH_M = 3.2  # SUMO's default
 _MEGABYTE = 1_000_000
 _SIGNALS = ("traffic_light", "rail_signal", "rail_crossing")
 # Lanes that only these may use carry nothing that the controller drives.

@@ -149,8 +149,10 @@ def wait_for(meeting: Encounter, motion: Profile, now: float) -> float:
     overlap, human = meeting.overlap, meeting.human
     to_go = min(overlap.other_leave, overlap.enter + overlap.lead) - meeting.its_past_line
     speed, rate = human.v, human.vtype.acceleration
-    top = max(speed, min(lane.speed for lane in (meeting.its_link.source, *meeting.its_link.via)))
-    later = min(top, sqrt(speed * speed + 2 * rate * max(0.0, to_go)))
+    later = sqrt(speed * speed + 2 * rate * to_go) if to_go > 0.0 else speed
+    for lane in (meeting.its_link.source, *meeting.its_link.via):
+        if later > lane.speed:
+            later = lane.speed if lane.speed > speed else speed
     time = (to_go + (later - speed) ** 2 / (2 * rate)) / max(later, STANDING_MPS)
     time += min(now - human.moved_at, LONGEST_FORECAST_S)
     return now + time - motion.passing(meeting.line + min(0.0, overlap.enter))[0]
@@ -203,8 +205,10 @@ def edging_line(meeting: Encounter) -> float:
 def _unheeding(meeting: Encounter, time: float) -> tuple[float, float]:
     """How far past its line a driver can be after a time, and how fast."""
     speed, vtype = meeting.human.v, meeting.human.vtype
-    top = max(speed, min(vtype.top_speed, SPEEDING * meeting.its_link.source.speed))
-    later = min(top, speed + vtype.acceleration * time)
+    top, later = SPEEDING * meeting.its_link.source.speed, speed + vtype.acceleration * time
+    top = top if top < vtype.top_speed else vtype.top_speed
+    if later > top and later > speed:
+        later = top if top > speed else speed
     driven = later * time - (later - speed) ** 2 / (2 * vtype.acceleration)
     return meeting.its_past_line + driven, later
 

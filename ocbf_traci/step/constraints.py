@@ -47,9 +47,9 @@ class Follow(NamedTuple):
         safe = safe_set.limit(
             wanted, speed, gap, leader.v, leader.announced_speed, leader.vtype, min_gap, headway
         )
-        if safe >= wanted:
-            return wanted
-        return min(wanted, max(safe, speed - max_decel * safe_set.step))
+        if safe < (slowest := speed - max_decel * safe_set.step):
+            safe = slowest
+        return safe if safe < wanted else wanted
 
 
 class RegainGap(NamedTuple):
@@ -151,7 +151,9 @@ class StopAt(NamedTuple):
         safe = safe_set.limit_to_stop(safe, speed, distance, headway)
         if safe < ordinary:  # it uses up most of its margin before it brakes harder
             safe = safe_set.limit_to_stop(ordinary, speed, distance + 0.75 * LINE_MARGIN_M, headway)
-        return min(wanted, max(safe, speed - max_decel * step))
+        if safe < (slowest := speed - max_decel * step):
+            safe = slowest
+        return safe if safe < wanted else wanted
 
 
 class SpeedCap(NamedTuple):
@@ -186,14 +188,14 @@ class GiveWay(NamedTuple):
     def safe_speed(
         self, safe_set: SafeSet, x: float, speed: float, wanted: float, reach: float
     ) -> float:
-        follow, stop, point, headway = self
+        stop, headway = self.stop, self.headway
         if stop.line - x > reach + headway * wanted and not stop.early_decel:
             return wanted
-        behind = follow.safe_speed(safe_set, x, speed, wanted, reach)
+        behind = self.follow.safe_speed(safe_set, x, speed, wanted, reach)
         if behind >= wanted:
             return wanted
         if headway:
-            to_point = point - x - safe_set.standstill_gap
+            to_point = self.point - x - safe_set.standstill_gap
             kept = safe_set.limit_to_stop(wanted, speed, to_point, headway)
             wanted = min(wanted, max(kept, speed - safe_set.braking * safe_set.step))
         return max(behind, stop.safe_speed(safe_set, x, speed, wanted, reach))
@@ -205,9 +207,11 @@ _AROUND_A_FOLLOW = (GiveWay, RegainGap, OpenGap)
 
 def follow_of(constraint: Constraint) -> Follow | None:
     """The part of a constraint that names a vehicle."""
-    while isinstance(constraint, _AROUND_A_FOLLOW):
+    while not isinstance(constraint, Follow):
+        if not isinstance(constraint, _AROUND_A_FOLLOW):
+            return None
         constraint = constraint.follow
-    return constraint if isinstance(constraint, Follow) else None
+    return constraint
 
 
 def announcer_of(constraint: Constraint, x: float) -> Vehicle | None:

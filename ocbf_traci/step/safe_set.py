@@ -56,7 +56,7 @@ class SafeSet:
         return speed * self.rolling + next_speed * self._ahead_s
 
     def stopping_distance(self, speed: float, headway: float = 0.0) -> float:
-        return self._reach(speed, max(headway, self.rolling), self.braking)
+        return self._reach(speed, headway if headway > self.rolling else self.rolling, self.braking)
 
     def need_to_stop(
         self, speed: float, min_gap: float = 0.0, headway: float | None = None
@@ -209,7 +209,8 @@ class SafeSet:
                 excess > 0.0 and 0.5 * excess * excess > (spare + its_stop) * braking
             ):
                 fastest = _fastest(room - min_gap, its_stop, step, knee, braking)
-            if braking == hardest:
+            # With ballistic steps, what ordinary braking allows is safe in an emergency too.
+            if braking == hardest or (fastest > floor and not euler_s):
                 return fastest
             wanted = fastest if fastest > floor else min(wanted, floor)
             braking, its_braking = hardest, its_hardest
@@ -219,35 +220,36 @@ class SafeSet:
     ) -> float:
         """The greatest next speed, up to ``wanted``, from which ordinary braking stops it within
         ``distance``, with ``headway`` seconds in hand all the way."""
-        kept, braking = max(headway, self.rolling), self.braking
+        kept, braking = headway if headway > self.rolling else self.rolling, self.braking
         # Noise does not move a vehicle that stands, which can so creep up to its line.
         drift = self.drift if speed or self.lag else 0.0
         free = distance - speed * self.rolling - drift * self.step
         knee = (kept + self.euler_s) * braking - self.drift
-        return min(wanted, _fastest(free, 0.0, kept + self._ahead_s, knee, braking))
+        fastest = _fastest(free, 0.0, kept + self._ahead_s, knee, braking)
+        return fastest if fastest < wanted else wanted
 
     def _need(
         self, speed: float, its_stop: float, min_gap: float, braking: float, headway: float | None
     ) -> float:
         """With no ``headway`` given, it is the vehicle's own."""
         rolling = self.rolling
-        need = min_gap + max(rolling * speed, self._reach(speed, rolling, braking) - its_stop)
+        need = min_gap + self._reach(speed, rolling, braking, its_stop)
         if headway == 0.0:
             return need
-        headway = self.headway if headway is None else max(headway, rolling)
-        kept = max(headway * speed, self._reach(speed, headway, braking) - its_stop)
-        return max(need, self.standstill_gap + kept)
+        headway = self.headway if headway is None else headway if headway > rolling else rolling
+        with_headway = self.standstill_gap + self._reach(speed, headway, braking, its_stop)
+        return with_headway if with_headway > need else need
 
-    def _reach(self, speed: float, kept: float, braking: float) -> float:
-        """The furthest that its front and its headway get, under this braking."""
-        excess = speed + self.drift - (kept + self.euler_s) * braking
-        return kept * speed + (0.5 * excess * excess / braking if excess > 0.0 else 0.0)
+    def _reach(self, speed: float, kept: float, braking: float, its_stop: float = 0.0) -> float:
+        """The most that its front and its headway gain on a leader, under this braking."""
+        at_once, excess = kept * speed, speed + self.drift - (kept + self.euler_s) * braking
+        later = at_once + 0.5 * excess * excess / braking - its_stop if excess > 0.0 else 0.0
+        return later if later > at_once else at_once
 
     def _its_stop(self, ahead: float, braking: float) -> float:
         slowest = ahead - self.drift
-        return (
-            max(0.0, slowest * (0.5 * slowest / braking - self.euler_s)) if slowest > 0.0 else 0.0
-        )
+        distance = slowest * (0.5 * slowest / braking - self.euler_s)
+        return distance if distance > 0.0 and slowest > 0.0 else 0.0
 
 
 def _fastest(free: float, its_stop: float, time: float, knee: float, braking: float) -> float:
@@ -256,5 +258,6 @@ def _fastest(free: float, its_stop: float, time: float, knee: float, braking: fl
     if speed > knee:
         lead = braking * time
         root = sqrt(lead * lead + 2.0 * braking * (free + its_stop - time * knee))
-        return min(speed, knee + root - lead)
+        braked = knee + root - lead
+        return braked if braked < speed else speed
     return speed

@@ -12,14 +12,13 @@ from enum import Enum
 from math import exp, inf
 from typing import NamedTuple
 
-from ocbf_traci.road.model import Lane, Link, Network
+from ocbf_traci.road.model import LANE_WIDTH_M, Lane, Link, Network
 from ocbf_traci.road.sweeps import CAR, Size
 
 STANDING_MPS = 0.1
 ROUNDING_S = 1e-6
 CENTRED_M = 0.02
 SLANTED_M = 1.0  # a rear that lags by more is in the way of the next lane
-ACROSS_A_LANE_M = 3.2
 UNANNOUNCED = -1.0  # in place of a speed that a vehicle has not announced
 
 
@@ -139,8 +138,8 @@ class Vehicle:
         """Whether the two could pass each other, with the other's front this far to the side.
         Its own rear has ``to_go_m`` in which to follow, before it is level with the other."""
         trail = self.trail * exp(-to_go_m / self.vtype.length) if to_go_m > 0 else self.trail
-        its_span = (0.0, -other.trail, other.drift, other.heading * ACROSS_A_LANE_M)
-        own_span = (0.0, -trail, self.drift, self.heading * ACROSS_A_LANE_M)
+        its_span = (0.0, -other.trail, other.drift, other.heading * LANE_WIDTH_M)
+        own_span = (0.0, -trail, self.drift, self.heading * LANE_WIDTH_M)
         least = (self.vtype.width + other.vtype.width) / 2 + room_m
         return (
             sideways_m + min(its_span) - max(own_span) > least
@@ -151,7 +150,7 @@ class Vehicle:
         """Whether a driver is still clear of it, wherever that one is moving."""
         least = (self.vtype.width + other.vtype.width) / 2
         side = 1 if sideways_m > 0 else -1
-        own = max(0.0, side * self.drift, side * self.heading * ACROSS_A_LANE_M)
+        own = max(0.0, side * self.drift, side * self.heading * LANE_WIDTH_M)
         apart = side * sideways_m - max(0.0, side * other.trail) - own
         return apart > least and not other.driver.sets_lane
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from math import inf
+from typing import Self
 
 from ocbf_traci.control.barrier import Barrier, check_barriers
 from ocbf_traci.control.paper.optimal import Optimum, optimum
@@ -29,9 +30,15 @@ LINE_TO_POINT_M = 15.0  # about how far a stop line is before a merging point
 class Ocbf:
     """One vehicle's controller in one zone. Override ``barriers``, ``class_k`` or ``reference``."""
 
-    binding = ""  # the name of the row that set the last answer
-    _problem: Problem | None = None
-    _optimum: Optimum | None = None
+    binding: str  # the name of the row that set the last answer
+    _problem: Problem | None
+    _optimum: Optimum | None
+
+    def __new__(cls, *args: object, **kwargs: object) -> Self:
+        """A subclass's __init__ need call nothing, and defaults on the class are slow to read."""
+        self = super().__new__(cls)
+        self.binding, self._problem, self._optimum = "", None, None
+        return self
 
     def __call__(self, view: View) -> float:
         problem = self._problem or self._set_up(view)
