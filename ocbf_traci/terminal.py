@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextvars import ContextVar
 from typing import TypeVar
 
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _SECOND_PRESS_S = 2.0
 _QUIET_SET_UP_S = 2.0  # set-up that takes less than this shows nothing
 _set_up_line: ContextVar["_Line | None"] = ContextVar("set_up_line", default=None)

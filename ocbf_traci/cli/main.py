@@ -1,6 +1,8 @@
 """The `ocbf-traci` command and its subcommands."""
 
 import argparse
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -43,6 +45,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line. Returns its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
+    atexit.register(gc.freeze)  # or Python searches all that was imported for cycles as it exits
     if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
         words.insert(0, "run")
     for stream in (sys.stdout, sys.stderr):

@@ -72,6 +72,7 @@ class ControlAuthority:
     ) -> None:
         self.in_zones: dict[Vehicle, ZoneControl] = {}
         self.on_open_road: dict[Vehicle, Cav] = {}
+        self._cavs: list[Cav] | None = None
         self.handovers: dict[Vehicle, Handover] = {}
         self.handed_back: set[Vehicle] = set()  # since the fleet last looked
         self.barred: Mapping[Vehicle, str] = {}  # not ours to drive for now, with the reasons
@@ -90,8 +91,11 @@ class ControlAuthority:
 
     @property
     def cavs(self) -> list[Cav]:
-        """All that the plugin drives."""
-        return [*self.on_open_road.values(), *[each.cav for each in self.in_zones.values()]]
+        """All that the plugin drives. A change of driver leaves this list as it is."""
+        if self._cavs is None:
+            in_zones = [each.cav for each in self.in_zones.values()]
+            self._cavs = [*self.on_open_road.values(), *in_zones]
+        return self._cavs
 
     def cav_of(self, vehicle: Vehicle) -> Cav | None:
         control = self.in_zones.get(vehicle)
@@ -411,6 +415,7 @@ class ControlAuthority:
         was, before = vehicle.driver, self.cav_of(vehicle)
         for table in (self.in_zones, self.on_open_road, self.handovers, self._shared.board):
             table.pop(vehicle, None)
+        self._cavs = None
         if handover:
             self.handovers[vehicle] = handover
             if handover.reason == "script" and vehicle in self._scene.traversals:

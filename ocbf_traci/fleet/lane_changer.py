@@ -83,7 +83,7 @@ class LaneChanger:
         if vehicle.vtype.change_s or other.vtype.change_s:
             is_foremost = (vehicle.position, own.index) > (other.position, target.index)
             if change.roll_m and is_foremost and its_change.targets.get(target) is own:
-                change.last, change.roll_m = change.last + change.roll_m, 0.0
+                change.pull_ahead()
                 traversal.look_again()
             return False
         if (

@@ -4,7 +4,7 @@ A driver holds its course until it heeds the CAV, and brakes from then on. The r
 when that is: at once, if it must give way, and otherwise when the CAV is in the junction.
 """
 
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass, field
 from math import inf, sqrt
 
 from ocbf_traci.control.profiles import Profile
@@ -51,9 +51,14 @@ class Encounter:
     is_about_to_go: bool  # the human waits in the junction, for one who is just passing
     step: float
     euler_s: float  # what SUMO's way of stepping takes off a stopping distance, s
+    now: InitVar[float]
     came_first: bool = False  # the human was in the junction before the CAV
     is_waved_on: bool = False
     is_stuck: bool = False  # it stayed where it was even so, or the CAV itself blocks it
+    by_rule: bool | None = field(init=False)  # whether the CAV goes first, if no forecast is needed
+
+    def __post_init__(self, now: float) -> None:
+        self.by_rule = _goes_first_by_rule(self, now)
 
     @property
     def lead(self) -> float:
@@ -89,15 +94,10 @@ def human_need(human: Vehicle, speed: float, ahead: float, length: float) -> flo
     return length + human.vtype.min_gap + REACTION_S * speed + closing / (2 * braking)
 
 
-def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) -> bool:
-    """Whether the CAV goes before the human, if it is ``delay`` later than its ``motion``."""
-    cav, human, overlap, its_past_line = (
-        meeting.cav,
-        meeting.human,
-        meeting.overlap,
-        meeting.its_past_line,
-    )
-    past_line, stood = cav.x - meeting.line, now - human.moved_at
+def _goes_first_by_rule(meeting: Encounter, now: float) -> bool | None:
+    """Whether the CAV goes before the human. None if that depends on who will be there when."""
+    overlap, its_past_line = meeting.overlap, meeting.its_past_line
+    past_line, stood = meeting.cav.x - meeting.line, now - meeting.human.moved_at
     inside = past_line > overlap.enter + SAMPLE_M
     # Whoever is in the overlap has it.
     if its_past_line > overlap.other_enter + (_slack_m(meeting) if stood else 0.0):
@@ -110,10 +110,19 @@ def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) ->
         return meeting.lead > 0 or not meeting.merges or stood > 0
     if meeting.its_link.light and _stops_for_its_signal(meeting):
         return True
-    all_way = meeting.its_link.state == ALL_WAY_STOP
     if _will_wait(meeting):
         is_overdue = stood > OVERDUE_S and stood % OVERDUE_S < COURTESY_S
         return not (is_overdue and meeting.can_wait and its_past_line > -WAITING_M)
+    return None
+
+
+def goes_first(meeting: Encounter, motion: Profile, delay: float, now: float) -> bool:
+    """Whether the CAV goes before the human, if it is ``delay`` later than its ``motion``."""
+    if meeting.by_rule is not None:
+        return meeting.by_rule
+    cav, human, its_past_line = meeting.cav, meeting.human, meeting.its_past_line
+    past_line, stood = cav.x - meeting.line, now - human.moved_at
+    all_way = meeting.its_link.state == ALL_WAY_STOP
     # One in the junction before the CAV may set off at any moment, and does not look out for it.
     if meeting.came_first or meeting.is_about_to_go:
         return _clears_in_time(meeting, motion, delay - now)

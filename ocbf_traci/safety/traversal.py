@@ -40,6 +40,10 @@ class LaneChange:
     roll_m: float = 0.0  # one that takes time may go on for so far beyond the last place
     due_s: float = NEXT_STEP  # when its gap is next looked at
 
+    def pull_ahead(self) -> None:
+        """Use the road that was kept to roll on, to get clear of a vehicle alongside."""
+        self.last, self.roll_m = self.last + self.roll_m, 0.0
+
 
 class Partner(NamedTuple):
     """A vehicle to fall in behind by some point. It is advice, for a controller or a planner."""

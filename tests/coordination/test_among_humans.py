@@ -112,6 +112,6 @@ def test_a_human_who_stands_just_inside_a_crossing_is_not_passed(beyond_m, goes)
     at = overlap.other_enter + beyond_m
     cav.vehicle.x += 1
     meeting = Encounter(
-        cav.vehicle, link, line, False, overlap, human.vehicle, its_link, at, False, 1, 0
+        cav.vehicle, link, line, False, overlap, human.vehicle, its_link, at, False, 1, 0, 5.0
     )
     assert goes_first(meeting, cav.unhindered(5.0), 0.0, 5.0) == goes

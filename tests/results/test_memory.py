@@ -5,12 +5,14 @@ import math
 import tracemalloc
 from dataclasses import asdict
 
+import pytest
 from own_traffic import RAMP, ROAD, run, write
 
 from ocbf_traci.records import VehicleRecord
 from ocbf_traci.results.vehicle_table import VehicleTable
 from ocbf_traci.runner.lifecycle import Run
 from ocbf_traci.scenario.load import load_settings
+from ocbf_traci.terminal import collecting_seldom
 
 
 def test_a_long_run_takes_little_memory_for_each_vehicle_even_as_it_is_summed_up():
@@ -31,6 +33,18 @@ def test_a_long_run_takes_little_memory_for_each_vehicle_even_as_it_is_summed_up
             tracemalloc.stop()
     assert many - few > 500
     assert (long - short) / (many - few) < 900
+
+
+@pytest.mark.parametrize("controller", ["ocbf", "slot"])
+def test_a_vehicle_that_has_left_is_freed_without_a_search_for_cycles(controller):
+    with Run(load_settings(None, controller=controller, step=0.5, duration=200)) as running:
+        running.until(50)
+        gc.collect()
+        before = running.engine.finished
+        with collecting_seldom():
+            running.until(200)
+            unreachable = gc.collect()
+        assert unreachable < 50 < running.engine.finished - before
 
 
 def test_packing_changes_no_figure_of_one_that_arrives_before_its_foe_merges(tmp_path, monkeypatch):

@@ -63,18 +63,22 @@ def humans_first(traversal: Traversal, scene: Scene) -> Finding:
             due_s = min(due_s, scene.next_review_s)
         else:
             due_s = NEXT_STEP if meetings else min(due_s, traversal.oncoming[link][0])
-        if meetings:
+        if not meetings:
+            continue
+        if link is trip.links[-1][0] and None not in [each.by_rule for each in meetings]:
+            first = [each for each in meetings if not each.by_rule]
+        else:  # what it loses here counts at the next link too
             motion = motion or traversal.unhindered(scene.now)
             delay = max(delay, _queue_delay(traversal, motion, line, scene.now))
             if link is trip.links[0][0] and vehicle.x < line:
                 delay = max(delay, traversal.assignment.after_cavs - motion.passing(line)[0])
             first, delay = first_gap(meetings, motion, delay, scene.now)
-            edge = min([edging_line(each) for each in meetings if each not in first], default=inf)
-            if edge < inf:
-                braking = limits.safe_set.braking
-                constraints.append(StopAt(edge - LINE_MARGIN_M, HUMAN, 0.0, braking, line + 0.01))
-            if first:
-                _give_way_to(traversal, scene, first, constraints, partners)
+        edge = min([edging_line(each) for each in meetings if each not in first], default=inf)
+        if edge < inf:
+            braking = limits.safe_set.braking
+            constraints.append(StopAt(edge - LINE_MARGIN_M, HUMAN, 0.0, braking, line + 0.01))
+        if first:
+            _give_way_to(traversal, scene, first, constraints, partners)
     return Finding(constraints, partners, due_s, NO_LANES, watched)
 
 
@@ -126,7 +130,7 @@ def encounters(
             if past_line > 0 and vehicle.x <= line:
                 traversal.came_first.add(human)
             came_first = past_line > 0 and human in traversal.came_first
-            its = (human, its_link, past_line, is_about_to_go, step, euler_s)
+            its = (human, its_link, past_line, is_about_to_go, step, euler_s, scene.now)
             told = (came_first, human in traversal.waved_on, human in traversal.stuck)
             found.append(Encounter(vehicle, link, line, can_stop, overlap, *its, *told))
     return found
