@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import fmean
 
 from benchmarks.results_runs import Run, StudyRun
-from ocbf_traci.study.statistics import interval
+from ocbf_traci.comparison.estimate import interval
 
 Runs = Sequence[Run | StudyRun]
 COST, TRIP, HARD = "mean.objective_with_wait", "trip.time_s", "safety.hard_braking_share"

@@ -15,7 +15,8 @@ from benchmarks.results_cells import (
     with_interval,
 )
 from benchmarks.results_runs import FIRST_SEED, Run, Study
-from ocbf_traci.study.paper import ALPHAS, published
+from ocbf_traci.comparison.paper import published
+from ocbf_traci.study.paper import ALPHAS
 
 SEEDS = 5
 SHORT = {"duration": 300, "step": 0.2}

@@ -6,7 +6,9 @@ from collections.abc import Callable
 from typing import Any, Self
 
 CODE_KEYS = ("controller", "coordinator", "order", "lane_choice")
-BUILT_IN = ("ocbf", "cbf", "slot", "steady", "human")
+# Under these, SUMO's drivers have every vehicle. Each takes one more thing from a controller.
+UNCONTROLLED = ("uncoordinated", "steady", "human")
+BUILT_IN = ("ocbf", "cbf", "slot", *UNCONTROLLED)
 # Controllers that are shipped, and are loaded as a user's are.
 BASELINES = {"cacc": "ocbf_traci.baselines:Cacc", "feasible": "ocbf_traci.baselines:Feasible"}
 CONTROLLERS = (*BUILT_IN, *BASELINES)

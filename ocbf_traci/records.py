@@ -1,13 +1,14 @@
 """What a simulation hands to the files and the reports."""
 
 from array import array
-from collections import deque
+from collections import defaultdict, deque
 from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
 HEADWAY_BIN_S = 0.1
 HEADWAY_BINS = 60
+BARRIER_ROUNDING = 1e-6
 AFTER_ZONE_M = 90.0  # the trace follows a vehicle this far
 TRACE_PERIOD_S = 0.5
 TRACE_COLUMNS = (
@@ -34,6 +35,21 @@ HANDOVER_REASONS = {
     "blue_light": "made way for an emergency vehicle",
     "take_over": "was given to its driver by a take-over request",
     "not_as_commanded": "did not move as commanded",
+}
+
+# What can hold a CAV up in a zone.
+HOLDS = {
+    "turn": "waiting for their turn among other CAVs",
+    "human": "giving way to human drivers",
+    "behind_human": "following slower human drivers",
+    "headway": "dropping back to their headway",
+    "lane_change": "finding or making gaps for lane changes",
+    "beyond": "waiting for room or for slow traffic beyond the zone",
+    "signal": "waiting at a signal",
+    "person": "waiting for people on the road",
+    "stop": "making a planned stop",
+    "handed_over": "being left to SUMO's driver",
+    "pace": "driving gently, as their controller chose",
 }
 
 
@@ -89,6 +105,8 @@ class VehicleRecord:
     min_pet_s: float | None = None  # post-encroachment time at a conflict point
     delay_s: float | None = None  # the travel time less that at the speed limits
     model_fuel_ml: float | None = None  # by the OCBF papers' polynomial
+    trip_co2_g: float | None = None
+    min_crossing_pet_s: float | None = None  # as min_pet_s, but not at merges
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,6 +134,7 @@ class Approach:
     """Sums over the vehicles that came into a zone by one edge."""
 
     zone: str
+    street: str = ""
     vehicles: int = 0
     delay_s: float = 0.0
     max_delay_s: float = -inf
@@ -129,6 +148,54 @@ class Exits:
     times_s: "array[float]" = field(default_factory=lambda: array("d"))
     held_s: "array[float]" = field(default_factory=lambda: array("d"))
     lanes: "array[int]" = field(default_factory=lambda: array("i"))
+
+
+@dataclass(slots=True)
+class ZoneTotals:
+    """Sums over the vehicles that passed a zone."""
+
+    name: str
+    kind: str
+    xy: tuple[float, float]
+    vehicles: int = 0
+    delay_s: float = 0.0
+    entry_wait_s: float = 0.0
+    fuel_ml: float = 0.0
+    electricity_wh: float = 0.0
+    co2_g: float = 0.0
+    max_queue_m: float = 0.0
+    held_s: dict[str, float] = field(default_factory=dict)  # the CAVs' lost time, by key of HOLDS
+    exits: Exits = field(default_factory=Exits)
+
+
+@dataclass(slots=True)
+class BarrierRecord:
+    """How one barrier fared, over all vehicles and steps."""
+
+    steps: int = 0
+    below_zero: int = 0
+    least: float = inf
+    noted_below: float = inf  # a greater value changes nothing but the count of steps
+
+    def note(self, value: float) -> None:
+        self.below_zero += value < -BARRIER_ROUNDING
+        if value < self.least:
+            self.least, self.noted_below = value, max(value, 0.0)
+
+
+@dataclass(slots=True)
+class Stopwatch:
+    """The time that the calls to some code took."""
+
+    calls: int = 0
+    total_s: float = 0.0
+    longest_s: float = 0.0
+
+    def add(self, time_s: float) -> None:
+        self.calls += 1
+        self.total_s += time_s
+        if time_s > self.longest_s:
+            self.longest_s = time_s
 
 
 @dataclass(slots=True)
@@ -179,7 +246,12 @@ class Totals:
     left_to_sumo_m: float = 0.0  # the part of that in which SUMO's driver had them
     begin_s: float = 0.0
     approaches: dict[str, Approach] = field(default_factory=dict)  # by edge
-    exits: dict[str, Exits] = field(default_factory=dict)  # by zone
+    zones: dict[str, ZoneTotals] = field(default_factory=dict)  # by id
+    bottleneck: str | None = None  # the id of the zone that the settings name
+    streets: dict[str, str] = field(default_factory=dict)  # by edge, where a zone's has a name
+    barriers: dict[str, BarrierRecord] = field(default_factory=lambda: defaultdict(BarrierRecord))
+    # By the setting that names the code.
+    computing: dict[str, Stopwatch] = field(default_factory=lambda: defaultdict(Stopwatch))
     stretches: dict[tuple[str, int], Stretch] = field(default_factory=dict)  # by edge and part
     # The latest on each link, which is known by the numbers of the lanes that it joins.
     occupations: dict[tuple[object, object], deque[Occupation]] = field(default_factory=dict)

@@ -4,11 +4,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, WrapValidator, model_validator
 
-from ocbf_traci.own_code import OwnCode
+from ocbf_traci.own_code import BUILT_IN, CODE_KEYS, CONTROLLERS, UNCONTROLLED, OwnCode
 
 MAX_DURATION_S = 7 * 24 * 3600.0
 # Settings whose values are absolute paths. `driver` is one when it is not a driver's name.
 PATH_KEYS = ("sumocfg", "net", "routes", "nodes", "edges", "connections", "arrivals", "driver")
+METERING_KEYS = ("metering", "metering_occupancy", "metering_gain", "metering_max_queue")
 OWN_DRIVERS = "own"
 MIN_DRIVER_HEADWAY_S = 0.5
 SMALLEST = 1e-30  # to divide by less can overflow
@@ -65,12 +66,21 @@ class Settings(BaseModel):
     metering_occupancy: float | None = Field(
         None, ge=1, le=60, description="ALINEA's target, %; none takes it from the peak of flow"
     )
+    metering_gain: float = Field(
+        70.0, gt=0, le=1000, description="ALINEA's gain, vehicles/h for each % of occupancy"
+    )
+    metering_max_queue: float | None = Field(
+        None, ge=10, le=5000, description="a meter opens while its ramp's queue is longer, m"
+    )
 
     # The demand
     routes: tuple[str, ...] = Field((), description="your SUMO route files")
     streams: tuple[Stream, ...] = Field((), description="Poisson arrivals, by lane")
     arrivals: str | None = Field(None, description="CSV file of measured arrivals")
     entry_speed: tuple[Speed, Speed] = Field((15.0, 20.0), description="[least, greatest], m/s")
+    departure_jitter: float = Field(
+        0.0, ge=0, le=3600, description="each seed shifts each listed departure by up to this, s"
+    )
     demand_scale: float = Field(1.0, gt=0, le=20, description="factor on the demand")
     duration: float | None = Field(
         None, gt=0, le=MAX_DURATION_S, description="time during which vehicles arrive, s"
@@ -99,7 +109,8 @@ class Settings(BaseModel):
         description="hold humans to this front-to-front headway, s",
     )
     controller: Code = Field(
-        "ocbf", description="ocbf, cbf, slot, cacc, feasible, steady, human or MODULE:NAME"
+        "ocbf",
+        description=f"{', '.join(CONTROLLERS)} or MODULE:NAME",
     )
     params: dict[str, bool | int | float | str] = Field(
         {}, description="keyword arguments for your own code; set one as params.NAME"
@@ -117,6 +128,9 @@ class Settings(BaseModel):
     # Where
     zones: tuple[str, ...] = Field((), description="junctions to control; none means all")
     zone_length: float = Field(400.0, ge=20, le=5000, description="longest approach, m")
+    bottleneck: str | None = Field(
+        None, description="a junction of the zone whose capacity is given; none takes the worst"
+    )
     labels: dict[str, str] = Field({}, description="names for lanes, by lane id")
     points: dict[str, tuple[float, float]] = Field({}, description="names for points: x, y in m")
 
@@ -215,7 +229,18 @@ class Settings(BaseModel):
     @property
     def is_controlled(self) -> bool:
         """Whether the plugin commands the CAVs. Under the baselines, SUMO's drivers have them."""
-        return self.controller not in ("human", "steady")
+        return self.controller not in UNCONTROLLED
+
+    @property
+    def keeps_headways(self) -> bool:
+        """Whether the CAVs follow at their own headways, and not at their drivers' gaps."""
+        return self.is_controlled or self.controller == "uncoordinated"
+
+    @property
+    def own_code(self) -> dict[str, str]:
+        """The settings that name a user's code, with its names."""
+        named = {key: getattr(self, key) for key in CODE_KEYS}
+        return {key: str(name) for key, name in named.items() if name not in (None, *BUILT_IN)}
 
     @property
     def is_everywhere(self) -> bool:

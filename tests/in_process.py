@@ -25,4 +25,6 @@ def _run_here(jobs, processes):
     for job in jobs:
         code = {key: OwnCode(pickle.loads(it), job.settings[key]) for key, it in job.code.items()}
         result = run_settings(Settings(**job.settings | code), None, report=False)
-        yield Outcome(job.run, summary=result.summary, vehicles=result.vehicles)
+        yield Outcome(
+            job.run, summary=result.summary, vehicles=result.vehicles, computing=result.computing
+        )

@@ -19,6 +19,7 @@ LAYERS = [
     "results",
     "scenario",
     "cosim",
+    "comparison",
     "report",
     "runner",
     "envs",
@@ -135,9 +136,11 @@ def test_sumos_driver_is_never_edited():
         for path, node in nodes(ast.Call)
         if getattr(node.func, "attr", "") in edits
     }
-    # Both are the plugin's own types, which no vehicle drives with: one settles the stepping
-    # method, and the other is a CAV's only while it waits to be inserted.
-    assert edited <= {("cosim/stepping.py", "SPARE_TYPE"), ("cosim/backlog.py", "stand_in")}
+    # Two are the plugin's own types, which no vehicle drives with: one settles the stepping method,
+    # and the other is a CAV's only while it waits to be inserted. The baseline `uncoordinated` is
+    # SUMO's driver at other gaps, so it cannot do without.
+    allowed = {("cosim/stepping.py", "SPARE_TYPE"), ("cosim/backlog.py", "stand_in")}
+    assert edited <= allowed | {("cosim/uncoordinated.py", "name")}
 
 
 def test_every_class_has_a_docstring():

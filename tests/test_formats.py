@@ -24,7 +24,7 @@ PUBLIC_ATTRIBUTES = {
     "Schedule": "order times lanes",
     "ZoneView": "id time headway vehicles",
     "ZoneVehicle": """id kind lane speed length junction distance earliest_time expected_time
-        can_wait leader conflicts exit_lane exit_lanes""",
+        can_wait leader conflicts exit_lane exit_lanes turn waiting_time""",
     "Entrant": "id zone time lane speed length vehicle_class expected_time",
     "LaneOption": "lane queue_length lane_changes distance",
     "Barrier": "name value drift gain class_k drift_rate",
@@ -43,6 +43,7 @@ SETTINGS = """
     slack_weight guard noise position_noise speed_noise slot_lane_choice slot_reordering
     slot_revision slot_max_passes delay loss loss_burst blackouts sensor_gap_error
     sensor_speed_error trigger trigger_position trigger_speed trigger_timeout
+    departure_jitter bottleneck metering_gain metering_max_queue
 """
 CHOICES = {
     "junction": "zipper priority",
@@ -61,7 +62,7 @@ STUDY = "--seeds --first-seed --jobs --scheduler"
 FLAGS = {
     "run": RUN,
     "compare": f"""{RUN} {STUDY} --controllers --alphas --drivers --demand-scales --penetrations
-        --delays --losses --triggers --hindsight --vary --reference""",
+        --delays --losses --triggers --hindsight --vary --reference --method""",
     "paper": f"{STUDY} --quick --duration --out --overwrite",
     "inspect": f"{ROAD} --json --draw --overwrite",
     "report": "--hindsight --start",
@@ -102,12 +103,12 @@ def test_the_names_for_stepping_studies_and_learning_stay():
 
     stepping = "step run_until close time done settings vehicles result"
     assert public(ocbf_traci.Simulation) == set(stepping.split())
-    assert public(ocbf_traci.Comparison) == {"runs", "summary", "out", "figure", "table"}
+    assert public(ocbf_traci.Comparison) == {"runs", "summary", "out", "figure", "table", "zones"}
     learning = "OBSERVATION_NAMES MergeEnv Padded ParallelMergeEnv observe parallel_env"
     assert set(envs.__all__) == set(learning.split())
     options = {flag[2:].replace("-", "_") for flag in FLAGS["compare"].split()}
     taken = {*inspect.signature(ocbf_traci.compare).parameters, *ocbf_traci.Settings.model_fields}
-    assert options - taken == {"set", "zone"}
+    assert options - taken == {"set", "zone", "method"}
 
 
 def test_the_names_of_settings_scenarios_and_drivers_stay():

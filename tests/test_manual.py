@@ -203,7 +203,7 @@ def test_scripts(page):
 def test_the_guides_options_for_a_coordinator_compare_it_with_none(capsys):
     options = [span for span in spans(DOCS / "beat-ocbf.md") if "coordinator=" in span]
     run_product(["compare", "--controllers", "ocbf", *" ".join(options).split()])
-    verdict = r"(?m)^.*ocbf \(coordinator = (mine:soonest_first|none)\).*may be chance"
+    verdict = r"against ocbf, ocbf \+ mine:soonest_first .*may be chance"
     assert re.search(verdict, capsys.readouterr().out)
 
 

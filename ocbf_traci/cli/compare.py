@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ocbf_traci.cli.options import add_run_options, settings_from
+from ocbf_traci.cli.options import add_run_options, parse_assignment, settings_from
 from ocbf_traci.cli.status import stop_gently_on_signals
 from ocbf_traci.errors import InputError
 from ocbf_traci.study import DEFAULT_SEEDS, SHORT_FORMS
@@ -45,6 +45,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="values to try for any setting, or for params.NAME of your own code",
     )
     group.add_argument(
+        "--method",
+        nargs="+",
+        action="append",
+        metavar=("NAME", "KEY=VALUE"),
+        help="a row with settings of its own, such as: Mine controller=slot headway=1.2",
+    )
+    group.add_argument(
         "--reference",
         nargs="+",
         metavar="LABEL",
@@ -70,14 +77,18 @@ def add_study_options(parser: argparse.ArgumentParser, default_seeds: int) -> No
 def main(args: argparse.Namespace) -> int:
     from ocbf_traci.study.batch import Question
     from ocbf_traci.study.plan import axes_in, plan_comparison
-    from ocbf_traci.study.sweep import checked_sweep
+    from ocbf_traci.study.sweep import checked_methods, checked_sweep
 
     seed = {} if args.first_seed is None else {"seed": args.first_seed}
     load = partial(settings_from, args, **seed)
     asked = [(key, values) for name, key in SHORT_FORMS.items() if (values := getattr(args, name))]
     base, sweep = checked_sweep(load, [*asked, *map(_varied, args.vary or ())])
     seeds = DEFAULT_SEEDS if args.seeds is None else args.seeds
-    cases = plan_comparison(base, sweep, seeds, load, named=bool(args.controller))
+    given = {name: dict(map(parse_assignment, own)) for name, *own in args.method or ()}
+    if len(given) < len(args.method or ()) or any("=" in name for name in given):
+        raise InputError("Start each --method with a name of its own: --method Mine headway=1.2.")
+    methods = checked_methods(given, base, load)
+    cases = plan_comparison(base, sweep, seeds, load, named=bool(args.controller), methods=methods)
     reference = " ".join(args.reference) if args.reference else None
     question = Question(
         "compare", base, cases, command_line(), args.hindsight, axes_in(sweep), reference

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from ocbf_traci.report.charts import Mark
+from ocbf_traci.report.maps import name_places
 from ocbf_traci.results.files import replacing
 from ocbf_traci.road.describe import shape_from
 from ocbf_traci.road.model import XY
@@ -23,12 +26,10 @@ def draw_road(road: Mapping[str, Any], path: Path) -> None:
     points = [point for zone in road["zones"] for point in zone["points"]]
     close_up = len(road["zones"]) == 1 and bool(points)
     figure = Figure(figsize=(12, 5.5), layout="constrained")
-    whole, *rest = figure.subplots(1, 1 + close_up, squeeze=False)[0]
+    whole, beside = figure.subplots(1, 2, width_ratios=[1, 1] if close_up else [3, 1])
+    rest = [beside] * close_up
     for axes in (whole, *rest):
         _draw(axes, road, points)
-    for zone in road["zones"] if len(road["zones"]) <= _MOST_LABELS else ():
-        left, _, right, top = zone["bounds"]
-        _name(whole, f"{zone['id']} ({zone['kind']})", (left + right) / 2, top)
     if points:
         whole.legend(loc="lower right")
     for axes in rest:
@@ -38,9 +39,27 @@ def draw_road(road: Mapping[str, Any], path: Path) -> None:
         axes.set_ylim(min(ys) - _CLOSE_UP_MARGIN_M, max(ys) + _CLOSE_UP_MARGIN_M)
         for point in points if len(points) <= _MOST_LABELS else ():
             _name(axes, point["name"], point["x"], point["y"])
+    zones = sorted(road["zones"], key=lambda zone: -sum(way["lanes"] for way in zone["approaches"]))
+    if close_up:
+        whole.set_title(f"{zones[0]['name']} (zone {zones[0]['id']})", parse_math=False)
+    else:
+        marks = [Mark(_middle(zone), zone["name"], f"zone {zone['id']}") for zone in zones]
+        lanes = [
+            {"name": each["street"], "lanes": 1, "shape": each["shape"]} for each in road["lanes"]
+        ]
+        name_places(whole, beside, marks, lanes)
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as part:
         figure.savefig(part, format=path.suffix[1:].lower(), dpi=150)
+
+
+def _middle(zone: Mapping[str, Any]) -> XY:
+    left, bottom, right, top = zone["bounds"]
+    points = [(point["x"], point["y"]) for point in zone["points"]] or [
+        (left, bottom),
+        (right, top),
+    ]
+    return fmean(x for x, _ in points), fmean(y for _, y in points)
 
 
 def _draw(axes: Any, road: Mapping[str, Any], points: list[dict[str, Any]]) -> None:

@@ -21,7 +21,7 @@ _VALUE_OPTIONS = (
     (
         "--controller",
         "NAME",
-        "ocbf (default), cbf, slot, cacc, feasible, steady, human or MODULE:NAME",
+        "ocbf (default), cbf, slot, cacc, feasible, uncoordinated, steady, human or MODULE:NAME",
     ),
     ("--coordinator", "MODULE:NAME", "your own coordinator for each zone"),
     ("--alpha", "WEIGHT", "weight of time against energy, from 0 to below 1 (0.25)"),
@@ -34,7 +34,7 @@ _VALUE_OPTIONS = (
     ("--backend", "NAME", "libsumo (default) or traci"),
     ("--arrivals", "FILE", "replay measured arrivals from a CSV file: time, lane, speed"),
     ("--penetration", "SHARE", "share of vehicles that are CAVs (1)"),
-    ("--metering", "LAW", "meter the on-ramps, for human or steady: none (default) or alinea"),
+    ("--metering", "LAW", "meter the on-ramps, for a baseline: none (default) or alinea"),
     ("--delay", "SECONDS", "age of a message when it arrives (0)"),
     ("--loss", "SHARE", "share of messages lost (0)"),
     ("--trigger", "WHEN", "solve and send at every step (time, default) or on an event (event)"),
@@ -118,7 +118,7 @@ def settings_from(args: argparse.Namespace, **overrides: Any) -> "Settings":
         sys.path.append(str(Path.cwd()))
     values = {key: value for key in _KEYS if (value := getattr(args, key)) is not None}
     for assignment in args.set or ():
-        key, value = _parse_assignment(assignment)
+        key, value = parse_assignment(assignment)
         if key in _KEYS and getattr(args, key) is not None:
             raise InputError(f"{key} is given both by its own option and by --set. Remove one.")
         values[key] = value
@@ -141,7 +141,7 @@ def new_folder(*words: str) -> Path:
     return folder
 
 
-def _parse_assignment(assignment: str) -> tuple[str, Any]:
+def parse_assignment(assignment: str) -> tuple[str, Any]:
     """Lists and tables are written as in TOML. Other values stay text, which Settings converts."""
     key, equals, text = (part.strip() for part in assignment.partition("="))
     if not equals or not key:

@@ -12,11 +12,11 @@ from ocbf_traci.cli.options import add_run_options, new_folder, settings_from
 from ocbf_traci.cli.status import stop_gently_on_signals
 from ocbf_traci.errors import RunError
 from ocbf_traci.report.wording import (
+    computing_time,
     consumption,
-    headway_causes,
-    inside_headway,
     percent,
     who_drove,
+    whose_headways,
 )
 
 if TYPE_CHECKING:
@@ -71,6 +71,8 @@ def _run(settings: "Settings", out: Path, overwrite: bool) -> int:
     print(_title(settings, summary["complete"]))
     for name, value in _rows(summary, settings):
         print(f"  {name:<14}{value}")
+    for line in computing_time(settings.own_code, run.computing()):
+        print(line)
     print(f"Report: {out / 'report.html'}")
     return 0
 
@@ -139,7 +141,7 @@ def _rows(summary: Mapping[str, Any], settings: "Settings") -> list[tuple[str, s
     if queue := summary["discharge"]:
         flow = shown(summary["discharge_vph"], "vehicles/h out of a standing queue", 0)
         lane = f" ({summary['discharge_per_lane_vph']:.0f} a lane)" if queue["lanes"] > 1 else ""
-        rows.append(("Discharge", flow + lane))
+        rows.append(("Discharge", f"{flow}{lane} at {queue['name']}"))
     if (trip := summary["trip"])["vehicles"]:
         whole = f"{trip['time_s']:.2f} s and {consumption(trip, 2)}"
         whole += ", from the wish to depart to arrival"
@@ -149,9 +151,8 @@ def _rows(summary: Mapping[str, Any], settings: "Settings") -> list[tuple[str, s
         collisions += f" ({who_drove(safety['collisions'], safety['controlled_collisions'])})"
     rows.append(("Safety", f"{collisions}, {safety['teleports']} teleports"))
     if counts["steps"]:
-        rows.append(("Headway", inside_headway(safety, settings.headway)))
-    if safety["headway_inside"] and settings.is_controlled:
-        rows.append(("", headway_causes(safety)))
+        first, *rest = whose_headways(summary["by_kind"], settings.headway)
+        rows += [("Headway", first), *(("", line) for line in rest)]
     if counts["controlled"]:
         rows.append(
             (

@@ -7,6 +7,7 @@ import importlib.util
 import inspect
 import math
 import sys
+import time
 import traceback
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -17,6 +18,7 @@ from ocbf_traci.control.paper.ocbf import Ocbf
 from ocbf_traci.errors import InputError, RunError
 from ocbf_traci.own_code import BASELINES, OwnCode
 from ocbf_traci.own_code import BUILT_IN as BUILT_IN
+from ocbf_traci.records import Stopwatch
 from ocbf_traci.settings import Settings
 
 
@@ -100,8 +102,11 @@ def _import(name: str) -> ModuleType:
 class UserCode:
     """A user's function, or an instance of their class, with its failures explained."""
 
-    def __init__(self, name: str, params: Mapping[str, object]) -> None:
+    def __init__(
+        self, name: str, params: Mapping[str, object], stopwatch: Stopwatch | None = None
+    ) -> None:
         self.name = name
+        self._stopwatch = None  # making an instance is not timed
         self.function = found = load(name)
         if taken := _taken(found, params):
             self.function = functools.partial(found, **taken)
@@ -111,12 +116,17 @@ class UserCode:
             self.function = self()
         elif isinstance(self.function, Ocbf):  # it holds one vehicle's optimum
             self.function = copy.deepcopy(self.function)
+        self._stopwatch = stopwatch
 
     def __call__(self, *arguments: object) -> Any:
+        started = time.perf_counter()
         try:
-            return self.function(*arguments)
+            answer = self.function(*arguments)
         except Exception as error:
             raise failure_of(self.name, error) from error
+        if self._stopwatch:
+            self._stopwatch.add(time.perf_counter() - started)
+        return answer
 
     def number(self, *arguments: object) -> float:
         return finite(self.name, self(*arguments))

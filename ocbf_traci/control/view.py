@@ -4,10 +4,12 @@ The same objects are updated at every step: copy the numbers that you want to ke
 Distances are in metres, speeds in m/s and accelerations in m/s².
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
+from ocbf_traci.records import BarrierRecord
 from ocbf_traci.settings import Settings
 
 LANE_CHANGE = "lane change"  # the name of the paper's M_i,1
@@ -106,6 +108,7 @@ class View:
         self.settings = _DEFAULTS  # the run's
         self.plan: Plan | None = None
         self._find_constraints: Callable[[], list[ConstraintReading]] = list
+        self._barrier_records: dict[str, BarrierRecord] = defaultdict(BarrierRecord)  # the run's
 
     @property
     def constraints(self) -> list[ConstraintReading]:

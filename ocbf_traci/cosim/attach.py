@@ -12,6 +12,7 @@ from ocbf_traci.cosim.loop import Cosimulation
 from ocbf_traci.errors import InputError
 from ocbf_traci.results.log import Log, LogRows, require_log
 from ocbf_traci.results.summary import summarise
+from ocbf_traci.results.zones import flat
 from ocbf_traci.road.zones import find_zones, lead_into
 from ocbf_traci.scenario.driven import changes, read_driven
 from ocbf_traci.scenario.load import attached_settings
@@ -133,6 +134,11 @@ class Attachment:
     def vehicles(self) -> list[dict[str, Any]]:
         """The rows so far, as in vehicles.csv."""
         return list(self._control.latest.results()[0])
+
+    @property
+    def zones(self) -> list[dict[str, Any]]:
+        """The rows so far, as in zones.csv."""
+        return list(map(flat, self.summary["zones"]))
 
     @property
     def steps(self) -> list[dict[str, Any]]:

@@ -21,6 +21,11 @@ COPIED = (
     "Accel",
     "EmergencyDecel",
     "Decel",
+    "EmissionClass",
+    "Mass",
+    "ShapeClass",
+    "Color",
+    "MaxSpeedLat",
 )
 SHORTEST_TIME_GAP_S = 0.3
 
@@ -67,11 +72,8 @@ class Backlog:
         self._api.setSpeedFactor(name, factor)
 
     def _stand_in_for(self, own: str) -> str:
-        types, settings, stand_in = self._sumo.vehicletype, self._settings, own + STAND_IN
-        if stand_in not in types.getIDList():
-            types.copy(KRAUSS_TYPE, stand_in)
-        for key in COPIED:
-            getattr(types, "set" + key)(stand_in, getattr(types, "get" + key)(own))
+        types, settings = self._sumo.vehicletype, self._settings
+        stand_in = krauss_stand_in(self._sumo, own, own + STAND_IN)
         # SUMO's time gap starts after the leader's body and minGap. A headway includes them.
         spacing = types.getLength(own) + types.getMinGap(own) - settings.standstill_gap
         time_gap = settings.headway - spacing / min(types.getMaxSpeed(own), settings.v_max)
@@ -79,3 +81,13 @@ class Backlog:
             stand_in, max(time_gap, SHORTEST_TIME_GAP_S, self._sumo.simulation.getDeltaT())
         )
         return stand_in
+
+
+def krauss_stand_in(sumo: Any, own: str, name: str) -> str:
+    """Make a vType with the body and the engine of another, and SUMO's default driver."""
+    types = sumo.vehicletype
+    if name not in types.getIDList():
+        types.copy(KRAUSS_TYPE, name)
+    for key in COPIED:
+        getattr(types, "set" + key)(name, getattr(types, "get" + key)(own))
+    return name

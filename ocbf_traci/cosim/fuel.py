@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ocbf_traci.cosim import options
 from ocbf_traci.cosim.backend import quick_call
@@ -45,6 +45,13 @@ def _ml_per_unit(emission_class: str, volumetric: bool) -> float:
     return unit_mg / density_mg_per_ml(emission_class)
 
 
+class Consumed(NamedTuple):
+    """What a vehicle has used, in ml or Wh, and what it has emitted."""
+
+    used: float = 0.0
+    co2_mg: float = 0.0
+
+
 @dataclass(slots=True)
 class Meter:
     """One vehicle's consumption. For an electric one, Wh take the place of ml."""
@@ -54,6 +61,8 @@ class Meter:
     is_electric: bool
     rate: float  # ml/s
     used: float  # ml
+    co2_rate: float  # mg/s
+    co2: float  # mg
 
 
 class FuelMeter:
@@ -62,34 +71,40 @@ class FuelMeter:
     def __init__(self, sumo: Any) -> None:
         self.meters: dict[str, Meter] = {}
         self.reading: Callable[[str], float] = quick_call(sumo, "getFuelConsumption")
+        self.co2_reading: Callable[[str], float] = quick_call(sumo, "getCO2Emission")
         self._api = sumo.vehicle
         self._power = quick_call(sumo, "getElectricityConsumption")
         self._volumetric = options.is_on(sumo.simulation.getOption, "emissions.volumetric-fuel")
         self._step_s: float = sumo.simulation.getDeltaT()
 
-    def start(self, name: str, used: float) -> Meter:
+    def start(self, name: str, so_far: Consumed) -> Meter:
         emission_class = self._api.getEmissionClass(name)
         read, scale = self.reading, _ml_per_unit(emission_class, self._volumetric)
         rate = self._api.getFuelConsumption(name) * scale
         if not rate and (_ELECTRIC.search(emission_class.casefold()) or self._drawn(name)):
             read, scale, rate = self._drawn, 1.0, self._drawn(name)
         # A vehicle is first seen before it has moved, so that reading is taken off again.
-        meter = Meter(read, scale, read is not self.reading, rate, used - rate * self._step_s)
+        co2_rate = self._api.getCO2Emission(name)
+        used, co2 = so_far.used - rate * self._step_s, so_far.co2_mg - co2_rate * self._step_s
+        meter = Meter(read, scale, read is not self.reading, rate, used, co2_rate, co2)
         self.meters[name] = meter
         return meter
 
     def read(self, names: Iterable[str], elapsed_s: float) -> None:
-        meters = self.meters
+        meters, co2_reading = self.meters, self.co2_reading
         for name in names:
             meter = meters[name]
             meter.rate = rate = meter.read(name) * meter.scale
             meter.used += rate * elapsed_s
+            meter.co2_rate = rate = co2_reading(name)
+            meter.co2 += rate * elapsed_s
 
-    def stop(self, name: str) -> float:
+    def stop(self, name: str) -> Consumed:
         """All that it used. Its last step cannot be read, and is taken to be as the one before."""
         meter = self.meters.pop(name)
         used = meter.used + meter.rate * self._step_s
-        return used if meter.is_electric else max(0.0, used)
+        co2_mg = max(0.0, meter.co2 + meter.co2_rate * self._step_s)
+        return Consumed(used if meter.is_electric else max(0.0, used), co2_mg)
 
     def _drawn(self, name: str) -> float:
         """Wh/s. A power map gives NaN outside its range."""

@@ -12,6 +12,7 @@ from ocbf_traci.cosim.backlog import Backlog
 from ocbf_traci.cosim.commands import Commands
 from ocbf_traci.cosim.ending import Ending
 from ocbf_traci.cosim.hazards import Hazards
+from ocbf_traci.cosim.holds import Holds
 from ocbf_traci.cosim.inserter import Inserter
 from ocbf_traci.cosim.itineraries import Itineraries
 from ocbf_traci.cosim.observer import Events, Observer
@@ -22,6 +23,7 @@ from ocbf_traci.cosim.steady import Steady
 from ocbf_traci.cosim.stepping import Stepping
 from ocbf_traci.cosim.trace import Trace
 from ocbf_traci.cosim.turns import Turns
+from ocbf_traci.cosim.uncoordinated import Uncoordinated
 from ocbf_traci.cosim.vehicle_records import Chooser, VehicleRecords
 from ocbf_traci.errors import RunError
 from ocbf_traci.fleet.cav import Shared
@@ -31,7 +33,7 @@ from ocbf_traci.own.coordinator import coordinator_for
 from ocbf_traci.records import Arrival, Timetable, Totals
 from ocbf_traci.results.log import Log
 from ocbf_traci.results.measure import measure
-from ocbf_traci.results.notices import MESOSCOPIC
+from ocbf_traci.results.notices import MESOSCOPIC, short_approach_notices
 from ocbf_traci.results.vehicle_table import VehicleTable
 from ocbf_traci.road.describe import short_approaches
 from ocbf_traci.road.model import Lane, Network
@@ -44,6 +46,7 @@ from ocbf_traci.traffic.vehicle import Vehicle, queues_on
 
 MS_PER_S = 1000.0  # SUMO's clock counts whole milliseconds
 PACKING_PERIOD_S = 60.0
+_BASELINES: dict[str, type[Steady]] = {"steady": Steady, "uncoordinated": Uncoordinated}
 
 
 class Cosimulation:
@@ -102,14 +105,12 @@ class Cosimulation:
         self._itineraries = itineraries = Itineraries(
             sumo, network, zones, observer, commands, wishes, own_files
         )
-        records.fuel.reading = observer.fuel
+        records.fuel.reading, records.fuel.co2_reading = observer.fuel, observer.co2
         self._scene = scene = Scene(
             queues, Sweeps(network), observer.vehicles, itineraries.turns_of
         )
         self._limits = limits = LimitsTable(settings, physics)
-        self._passages = Passages(
-            itineraries, scene, observer, records, settings, limits, physics.step
-        )
+        self._passages = Passages(itineraries, scene, records, settings, limits, physics.step)
         shared = Shared(settings, scene, records.totals, scripted)
         coordinators = functools.partial(coordinator_for, network, scene, settings, records.totals)
         self.fleet = Fleet(network, zones, shared, limits, itineraries, commands, coordinators)
@@ -119,11 +120,14 @@ class Cosimulation:
         self._stepping = Stepping(physics)
         self._lights = Lights(sumo, queues if settings.is_controlled else ())
         self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
-        self._inserter = self._backlog = self.hazards = self._steady = None
-        if own_files and drives_everywhere:
+        self._inserter = self._backlog = self.hazards = self._steady = self._holds = None
+        if settings.is_controlled:
+            from_s = records.totals.begin_s + settings.warmup
+            self._holds = Holds(scene, self.fleet.in_zones, records.totals, from_s)
+        if own_files and settings.keeps_headways and settings.is_everywhere and not is_mesoscopic:
             self._backlog = Backlog(sumo, records, settings)
-        if settings.controller == "steady" and not is_mesoscopic:
-            self._steady = Steady(sumo, settings, observer.vehicles, self._authority.may_take)
+        if (baseline := _BASELINES.get(settings.controller)) and not is_mesoscopic:
+            self._steady = baseline(sumo, settings, observer.vehicles, self._authority.may_take)
         if arrivals is None:
             parts = (observer, commands, itineraries, limits, self.fleet)
             self.hazards = Hazards(sumo, network, zones, queues, *parts, lateral, scripted)
@@ -134,8 +138,8 @@ class Cosimulation:
             )
         self._ending = Ending(sumo, timetable) if timetable else None
         self._trace, self.log = trace, log
-        for zone in zones:
-            records.totals.warnings += short_approaches(network, zone, settings.v_max)
+        short = [note for zone in zones for note in short_approaches(network, zone, settings.v_max)]
+        records.totals.warnings += short_approach_notices(short)
         # SUMO's outputs give a state the time of the step that made it, and so does this.
         self.time_s: float = sumo.simulation.getTime() - physics.step
         self.stalled_s = 0.0
@@ -402,6 +406,8 @@ class Cosimulation:
             self._packed = now
             self._passages.measure_closed()
             self._records.pack_finished()
+        if self._holds:
+            self._holds.sample(now)
         self._itineraries.review()
         self.fleet.review()
         if self._backlog:

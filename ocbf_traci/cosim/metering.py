@@ -13,12 +13,14 @@ from typing import Any, NamedTuple
 from ocbf_traci.cosim.backend import refusal_of
 from ocbf_traci.road.ramps import Ramp
 from ocbf_traci.scenario.loops import loop_id, period_s
+from ocbf_traci.settings import Settings
 
-GAIN_VPH = 70.0  # for each per cent of occupancy
 LEAST_VPH = 200.0
 MOST_VPH = 1800.0  # in each lane; at this rate the meter is dark
 NEVER = 100.0  # %: a target that leaves the meter dark
 BRAKING_MPS2 = 2.5
+QUEUED_MPS = 3.0
+LAST_PLACE_M = 15.0  # a queue that ends this near the ramp's start fills it
 _SMOOTHED = 3  # readings in a mean, in the search for the peak of flow
 _PEAK_SHARE = 0.95  # of the greatest flow
 _JAM_SHARE = 0.7  # of the free speed
@@ -33,6 +35,7 @@ class Reading(NamedTuple):
     speed_mps: float | None  # where the occupancy is measured
     ramp_vph: float  # what the meter let through
     rate_vph: float  # what it allows in the next period
+    overridden_s: float = 0.0  # for which it was open, because its queue was too long
 
 
 def peak_occupancy(readings: Sequence[Reading]) -> float:
@@ -53,11 +56,13 @@ def peak_occupancy(readings: Sequence[Reading]) -> float:
 class Meter:
     """Call ``step`` after each of SUMO's steps."""
 
-    def __init__(self, sumo: Any, ramp: Ramp, target_pct: float) -> None:
+    def __init__(self, sumo: Any, ramp: Ramp, target_pct: float, settings: Settings) -> None:
         self.ramp = ramp
         self.target_pct = target_pct
         self.readings: list[Reading] = []
         self._sumo = sumo
+        self._gain_vph, self._max_queue_m = settings.metering_gain, settings.metering_max_queue
+        self._overridden_s = 0.0  # in this period
         self._refusal = refusal_of(sumo)
         self._step_s: float = sumo.simulation.getDeltaT()
         self._period_s = period_s(self._step_s)
@@ -78,12 +83,14 @@ class Meter:
             self._set_rate()
         self._greens = min(self._greens, self.ramp.lanes) + self._rate_vph * self._step_s / 3600
         api, held = self._sumo.vehicle, set()
+        is_overridden = self._rate_vph < self._most_vph and self._is_queue_too_long()
+        self._overridden_s += self._step_s * is_overridden
         for distance_m, name in sorted(self._first_in_each_lane()):
             speed, stopping = api.getSpeed(name), self._stopping_speed(distance_m)
             if name not in self._held and stopping > speed + BRAKING_MPS2 * self._step_s:
                 continue  # too far off to brake for the meter
             too_late = name not in self._held and speed**2 > 2 * api.getDecel(name) * distance_m
-            if self._rate_vph >= self._most_vph:
+            if is_overridden or self._rate_vph >= self._most_vph:
                 self._pass(name)
             elif self._greens >= 1 or too_late or distance_m < 0:
                 self._greens -= 1
@@ -109,6 +116,20 @@ class Meter:
     def _pass(self, name: str) -> None:
         self._let_go.add(name)
         self._passed += 1
+
+    def _is_queue_too_long(self) -> bool:
+        """Whether it is past its limit, or has filled the ramp."""
+        if self._max_queue_m is None:
+            return False
+        api = self._sumo.vehicle
+        for lane in self.ramp.storage:
+            for name in self._sumo.lane.getLastStepVehicleIDs(lane):
+                # One that is speeding up has only just been let onto the ramp.
+                if api.getSpeed(name) < QUEUED_MPS and api.getAcceleration(name) < 0:
+                    queue_m = api.getDrivingDistance(name, *self.ramp.line) + api.getLength(name)
+                    if queue_m > min(self._max_queue_m, self.ramp.storage_m - LAST_PLACE_M):
+                        return True
+        return False
 
     def _first_in_each_lane(self) -> list[tuple[float, str]]:
         """Of those not let go, each with its distance to the line: negative once it is past."""
@@ -141,7 +162,7 @@ class Meter:
         if occupancy > self.target_pct and not self._has_held:
             # A rate that holds nobody back would take minutes to come down to the ramp's flow.
             rate = min(rate, passed_vph)
-        rate += GAIN_VPH * (self.target_pct - occupancy)
+        rate += self._gain_vph * (self.target_pct - occupancy)
         self._rate_vph, self._passed = min(max(rate, LEAST_VPH), self._most_vph), 0
         self._has_held = False
         self.readings.append(
@@ -152,5 +173,7 @@ class Meter:
                 round(fmean(speeds), 2) if speeds else None,
                 passed_vph,
                 round(self._rate_vph, 1),
+                round(self._overridden_s, 3),
             )
         )
+        self._overridden_s = 0.0

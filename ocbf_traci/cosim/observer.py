@@ -107,6 +107,8 @@ class Observer:
                 vehicle.moved_at = now
                 if x < vehicle.keeps_lane_to:  # one that stands may have parked off the road
                     continue
+            else:
+                vehicle.stood_steps += 1
             if lane_of(name) != vehicle.lane_id:
                 moved.append(vehicle)
         if moved:

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from math import inf
 
 from ocbf_traci.cosim.itineraries import Itineraries
-from ocbf_traci.cosim.observer import Observer
 from ocbf_traci.cosim.vehicle_records import VehicleRecords
 from ocbf_traci.records import VehicleRecord
 from ocbf_traci.results.measure import SAMPLE, Passage, measure
@@ -29,7 +28,6 @@ class Passages:
         self,
         itineraries: Itineraries,
         scene: Scene,
-        observer: Observer,
         records: VehicleRecords,
         settings: Settings,
         limits: LimitsTable,
@@ -40,7 +38,6 @@ class Passages:
         self._itineraries = itineraries
         self._zones = itineraries.zones
         self._scene = scene
-        self._observer = observer
         self._records = records
         self._settings = settings
         self._limits = limits
@@ -132,6 +129,7 @@ class Passages:
         seen_before = x <= start
         start = start if seen_before else vehicle.x
         trip = Trip(vehicle, zone, start, entry_time=now, entry_speed=vehicle.v)
+        trip.stood_before = vehicle.stood_steps
         trip.follow(path, self._scene.queues)
         traversal = Traversal(vehicle, trip, self._limits.of(trip))
         spacing = self._spacings.pop(vehicle, None) or self._short_gaps.at_takeover(vehicle)
@@ -148,11 +146,11 @@ class Passages:
 
     def sample(self, passages: Iterable[tuple[Traversal, Passage]], now: float) -> list[Traversal]:
         """Record each vehicle's state. Gives those whose trips through their zones are over."""
-        meters, co2, pack = self._records.fuel.meters, self._observer.co2, SAMPLE.pack
+        meters, pack = self._records.fuel.meters, SAMPLE.pack
         over, has_platoons = [], self._short_gaps.has_platoons
         for traversal, passage in passages:
             vehicle, trip, spacing = traversal.vehicle, traversal.trip, passage.spacing
-            x, leader, name = vehicle.x, trip.leader, vehicle.id
+            x, leader, meter = vehicle.x, trip.leader, meters[vehicle.id]
             if (
                 leader is not spacing.leader
                 or spacing.excuse
@@ -167,8 +165,8 @@ class Passages:
                 leader.v if leader else 0.0,
                 leader.vtype.length if leader else 0.0,
                 spacing.excuse,
-                meters[name].rate,
-                co2(name),
+                meter.rate,
+                meter.co2_rate,
                 spacing.headway,
             )
             if x >= trip.end:

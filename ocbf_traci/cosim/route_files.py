@@ -80,6 +80,13 @@ class RouteFileAttributes:
         # SUMO renames the type of a vehicle whose parameters were set singly.
         return self._types.get(name.partition("@")[0], self._plain)
 
+    def model_of(self, name: str) -> str:
+        """A vType's model of car following. Only this needs every file to have been read."""
+        while self._skipped:
+            if "arFollow" in read_text(path := self._skipped.pop()):
+                self._note_all(path)
+        return self.of_type(name).model
+
     def arrival(self, vehicle: str) -> ArrivalWishes | None:
         if not (self._vehicles or self._flows):
             return None

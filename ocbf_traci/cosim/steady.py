@@ -34,7 +34,7 @@ SEEKS_GAP = constants.LCA_URGENT | constants.LCA_COOPERATIVE  # the changes that
 
 
 @dataclass(slots=True)
-class _Driver:
+class CalmedDriver:
     """A calmed driver."""
 
     own_factor: float  # the speed factor that it gets back
@@ -67,14 +67,14 @@ class Steady:
         self._speed_mode = quick_call(sumo, "getSpeedMode")
         self._lane_change_state = quick_call(sumo, "getLaneChangeState")
         self._slow_down = quick_call(sumo, "slowDown")
-        self._calmed: dict[str, _Driver] = {}
+        self._calmed: dict[str, CalmedDriver] = {}
 
     def calm(self, name: str) -> None:
         if name in self._calmed:
             self._calmed[name].until = inf
         else:
             factor = self._api.getSpeedFactor(name)
-            self._calmed[name] = _Driver(factor, factor)
+            self._calmed[name] = CalmedDriver(factor, factor)
 
     def calm_until(self, name: str, place: float) -> None:
         """Give a driver its habits back once its odometer reads ``place``, in metres."""
@@ -88,20 +88,24 @@ class Steady:
         for name, driver in tuple(self._calmed.items()):
             vehicle = self._vehicles[name]
             if vehicle.x >= driver.until < inf:  # x is infinite once it is out of sight
-                self._give_factor_back(name, driver)
-                self.forget(name)
+                if self._is_ready_to_leave(vehicle):
+                    self._give_back(name, driver)
+                    self.forget(name)
             elif self._may_take(vehicle):
                 self._drive(vehicle, driver)
             else:
-                self._give_factor_back(name, driver)
+                self._give_back(name, driver)
                 driver.is_told = False
 
     def restore_all(self) -> None:
         for name in self._calmed.keys() & set(self._api.getIDList()):
-            self._give_factor_back(name, self._calmed[name])
+            self._give_back(name, self._calmed[name])
         self._calmed.clear()
 
-    def _drive(self, vehicle: Vehicle, driver: _Driver) -> None:
+    def _is_ready_to_leave(self, vehicle: Vehicle) -> bool:
+        return True
+
+    def _drive(self, vehicle: Vehicle, driver: CalmedDriver) -> None:
         name = vehicle.id
         speed = self._speed(name)
         # A desired speed that fell at once would make the driver brake hard.
@@ -126,12 +130,12 @@ class Steady:
             # Only as a stand-in: a factor below 1 also lowers the limits of the bends ahead.
             self._set_factor(name, driver, driver.factor * cap / allowed)
 
-    def _set_factor(self, name: str, driver: _Driver, factor: float) -> None:
+    def _set_factor(self, name: str, driver: CalmedDriver, factor: float) -> None:
         if factor != driver.factor:
             driver.factor = factor
             self._api.setSpeedFactor(name, factor)
 
-    def _give_factor_back(self, name: str, driver: _Driver) -> None:
+    def _give_back(self, name: str, driver: CalmedDriver) -> None:
         factor = self._api.getSpeedFactor(name)
         if factor != driver.factor:  # a script has set it since, and that stands
             driver.own_factor = driver.factor = factor

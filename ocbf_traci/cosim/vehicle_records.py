@@ -9,16 +9,17 @@ from typing import Any
 
 from ocbf_traci.cosim.backend import mixed_versions, sumo_version
 from ocbf_traci.cosim.devices import has_device
-from ocbf_traci.cosim.fuel import FuelMeter
+from ocbf_traci.cosim.fuel import Consumed, FuelMeter
 from ocbf_traci.cosim.incidents import Collisions, Removals, Teleports
 from ocbf_traci.cosim.route_files import NO_FILES, RouteFileAttributes
-from ocbf_traci.records import Arrival, Totals, VehicleRecord
+from ocbf_traci.records import Arrival, Totals, VehicleRecord, ZoneTotals
 from ocbf_traci.results.capacity import Loading
 from ocbf_traci.results.notices import why_no_zone
 from ocbf_traci.results.vehicle_table import VehicleTable
 from ocbf_traci.road.model import Network
+from ocbf_traci.road.names import centre_of
 from ocbf_traci.road.network import NOT_MOTORS
-from ocbf_traci.road.zones import Zone
+from ocbf_traci.road.zones import Zone, bottleneck_among
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle, VehicleType
 
@@ -55,6 +56,12 @@ class VehicleRecords:
         self.by_id: dict[str, VehicleRecord] = {}
         self.table = VehicleTable()
         self.totals = Totals(no_zone="" if zones else why_no_zone(network))
+        self.totals.bottleneck = bottleneck_among(zones, settings.bottleneck) if zones else None
+        for zone in zones:
+            centre = centre_of(network, zone.junctions)
+            self.totals.zones[zone.id] = ZoneTotals(zone.name, zone.kind, centre)
+            edges = (network.edges[name] for name in zone.starts)
+            self.totals.streets |= {edge.id: edge.name for edge in edges if edge.name}
         self.totals.begin_s = sumo.simulation.getTime()
         self.totals.sumo_version = sumo_version(sumo)
         self.fuel = FuelMeter(sumo)
@@ -70,7 +77,7 @@ class VehicleRecords:
         self._is_cav = chooser or functools.partial(is_cav, settings)
         self._loading = Loading(network, zones, settings)
         self._on_road: dict[str, Vehicle] = {}
-        self._away: dict[str, float] = {}  # teleporting or jumping, with what they used so far
+        self._away: dict[str, Consumed] = {}  # teleporting or jumping, with what they used so far
         self._news_s: float | None = None  # when SUMO was last asked about the step
         self._teleported_s: dict[str, float] = {}  # when each last was
         self._arrived_early: set[str] = set()  # in the first half of a step
@@ -106,7 +113,7 @@ class VehicleRecords:
             )
         self._removals.watch(name)
         record.status, record.length_m = "unfinished", vtype.length
-        record.electric = int(self.fuel.start(name, self._away.pop(name, 0.0)).is_electric)
+        record.electric = int(self.fuel.start(name, self._away.pop(name, Consumed())).is_electric)
         self._on_road[name] = Vehicle(name, record.number, vtype, automated=record.kind == "cav")
         return self._on_road[name]
 
@@ -124,11 +131,11 @@ class VehicleRecords:
             return
         self.note_incidents()
         del self._on_road[name]
-        used, route = self.fuel.stop(name), self._removals.forget(name)
+        consumed, route = self.fuel.stop(name), self._removals.forget(name)
         if name not in (*self._arrived_early, *self._sumo.simulation.getArrivedIDList()):
             api = self._sumo.vehicle
             if name in (*api.getTeleportingIDList(), *api.getIDList()):
-                self._away[name] = used
+                self._away[name] = consumed
             else:  # by a TraCI client, between two steps
                 record.status = "removed"
         elif (
@@ -140,8 +147,9 @@ class VehicleRecords:
         else:
             assert record.arrival_s is not None
             record.status = "finished"
-            record.trip_fuel_ml = 0.0 if record.electric else used
-            record.trip_electricity_wh = used if record.electric else None
+            record.trip_fuel_ml = 0.0 if record.electric else consumed.used
+            record.trip_electricity_wh = consumed.used if record.electric else None
+            record.trip_co2_g = consumed.co2_mg / 1000
             record.trip_time_s = round(self.now - record.arrival_s, CLOCK_DIGITS)
             self.finished += 1
 

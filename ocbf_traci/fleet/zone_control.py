@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from math import inf
+from time import perf_counter
 from typing import Any
 
 from ocbf_traci.control.paper.ocbf import Cbf, Ocbf
@@ -19,6 +20,7 @@ from ocbf_traci.safety.traversal import Traversal
 from ocbf_traci.step.constraints import Constraint, Follow, RegainGap, SpeedCap, StopAt, cause_of
 
 ROUNDING_MPS = 1e-6
+TIMED_EVERY = 20  # vehicles, under a built-in controller: to time all would slow a run
 CONTROLLERS = {"ocbf": Ocbf, "cbf": Cbf, "slot": Slot}
 
 Controller = Callable[[View], Any]
@@ -39,6 +41,9 @@ class ZoneControl:
         self.controller: Controller = (
             CONTROLLERS[name]() if name in BUILT_IN else UserCode(name, settings.params).function
         )
+        self.view_builder.view._barrier_records = shared.totals.barriers
+        is_timed = name not in BUILT_IN or cav.vehicle.number % TIMED_EVERY == 0
+        self._stopwatch = shared.totals.computing["controller"] if is_timed else None
         self.asked = 0.0  # by the controller in the last step, m/s²
         self.binding = ""  # what set the last acceleration
         self._totals = shared.totals
@@ -68,6 +73,7 @@ class ZoneControl:
         if trigger and not trigger.fires(view):
             u = trigger.held
         else:
+            started = perf_counter() if self._stopwatch else 0.0
             try:
                 if isinstance(controller, Ocbf):
                     u = controller.__call__(view)  # by name, which is quicker
@@ -79,6 +85,8 @@ class ZoneControl:
                     u, self.binding = controller(view), ""
             except Exception as error:
                 raise failure_of(self._name, error) from error
+            if self._stopwatch:
+                self._stopwatch.add(perf_counter() - started)
             if type(u) is not float or u - u != 0.0:
                 u = finite(self._name, u)
             if trigger:

@@ -61,7 +61,9 @@ class OwnPolicies(OrderPolicy, LanePolicy, Planner):
         self._queue = queue
         self._scene = queue.scene
         self._usual = usual
-        self._code = UserCode(settings.coordinator or "", settings.params)
+        self._code = UserCode(
+            settings.coordinator or "", settings.params, totals.computing["coordinator"]
+        )
         self._headway = settings.headway
         self._totals = totals
         self._usual_priorities: dict[QueueEntry, float] = {}

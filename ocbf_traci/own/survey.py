@@ -30,6 +30,7 @@ class Approach:
     def shown(self, now: float, free: Profile, leader: QueueEntry | None) -> ZoneVehicle:
         entry, vehicle = self.entry, self.entry.vehicle
         earliest = max(now, quickest(entry.traversal, now).passing(self.point)[0])
+        stood = vehicle.stood_steps - entry.trip.stood_before
         return ZoneVehicle(
             id=vehicle.id,
             kind="human" if entry.is_human else "cav",
@@ -45,6 +46,8 @@ class Approach:
             conflicts=tuple(each.entry.vehicle.id for each in self.rivals),
             exit_lane=entry.exit.id,
             exit_lanes=tuple(self.options) or (entry.exit.id,),
+            turn=next((link.turn for link in self.links if link.turn != "straight"), "straight"),
+            waiting_time=round(stood * entry.traversal.limits.safe_set.step, 3),
         )
 
 

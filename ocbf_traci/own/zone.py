@@ -25,6 +25,8 @@ class ZoneVehicle:
     conflicts: tuple[str, ...]  # ids of those from other lanes that it crosses or merges with
     exit_lane: str  # on which it is to leave the zone
     exit_lanes: tuple[str, ...]  # those that it can be given now
+    turn: str = "straight"  # at the point: straight, left, right or back
+    waiting_time: float = 0.0  # for which it has stood in this zone, in all, s
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,11 +10,6 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MOST_POINTS = 300
 
 TIME_AXIS = "Simulated time (s)"
-TRIP_TIME = "Whole trip (s)"
-TRIP_FUEL = "Trip fuel (ml)"
-TRAVEL_TIME = "Travel time (s)"
-ENERGY = "Energy (m²/s³)"
-OBJECTIVE = "Objective (m²/s³)"
 
 
 @dataclass(frozen=True)
@@ -25,7 +20,7 @@ class Series:
     x: Sequence[float]
     y: Sequence[float]
     style: int = 0  # picks the colour and the marker
-    kind: Literal["curve", "line", "marks", "steps", "level"] = "curve"
+    kind: Literal["curve", "line", "marks", "steps", "level", "bars"] = "curve"
     dashed: bool = False
     x_error: Sequence[float] = ()
     y_error: Sequence[float] = ()
@@ -56,6 +51,29 @@ class Chart:
     title: str
     caption: str
     panels: list[Panel] = field(default_factory=list)
+    shares_y: bool = False
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A place on a map. Its weight is negative for a gain."""
+
+    xy: tuple[float, float]
+    name: str
+    text: str
+    weight: float = 0.0
+    is_sure: bool = True
+
+
+@dataclass(frozen=True)
+class ZoneMap:
+    """Marks on a network's roads, as map.json has them."""
+
+    name: str
+    title: str
+    caption: str
+    roads: Sequence[Mapping[str, Any]]
+    marks: Sequence[Mark]
 
 
 def running_mean(

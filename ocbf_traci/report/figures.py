@@ -6,15 +6,17 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib.style
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from ocbf_traci.report.charts import PALETTE, Chart, Panel, Series
+from ocbf_traci.report.charts import PALETTE, Chart, Panel, Series, ZoneMap
 from ocbf_traci.results.files import write_atomic
 
 WIDTH_IN = 7.0  # a journal's full text width
@@ -66,11 +68,14 @@ def shorten(label: str) -> str:
     return label if len(label) <= _LONGEST_LABEL else "…" + label[1 - _LONGEST_LABEL :]
 
 
-def panel_grid(count: int, columns: int, row_in: float, extra_in: float = 0) -> list[Axes]:
+def panel_grid(
+    count: int, columns: int, row_in: float, extra_in: float = 0, **grid: Any
+) -> list[Axes]:
     """`count` axes on a new figure."""
     rows = math.ceil(count / columns)
     figure = _ShownFigure(figsize=(WIDTH_IN, rows * row_in + extra_in), layout="constrained")
-    return [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    places = figure.add_gridspec(rows, columns, **grid)
+    return [figure.add_subplot(places[index]) for index in range(count)]
 
 
 def save_figure(figure: Figure, name: str, folder: Path) -> bytes:
@@ -108,6 +113,27 @@ def _draw_series(axes: Axes, series: Series) -> Artist:
         marker=_MARKERS[series.style % len(_MARKERS)],
         markerfacecolor="white" if series.dashed else colour,
     )[0]
+
+
+def _draw_bars(axes: Axes, panel: Panel) -> dict[str, Artist]:
+    """Each series has a bar in each category. One that is within its interval is pale."""
+    width, drawn = 0.8 / len(panel.series), dict[str, Artist]()
+    for place, series in enumerate(panel.series):
+        colour = PALETTE[series.style % len(PALETTE)]
+        xs = [x - 0.4 + (place + 0.5) * width for x in series.x]
+        look = {"elinewidth": 0.7, "capsize": 1.5, "capthick": 0.7}
+        bars = axes.bar(xs, series.y, 0.9 * width, yerr=series.y_error, color=colour, error_kw=look)
+        for bar, y, error in zip(bars, series.y, series.y_error, strict=True):
+            bar.set_alpha(1 if abs(y) > error else 0.3)
+        if len(panel.series) == 1:
+            axes.bar_label(bars, [f"{y:+z.1f}" for y in series.y], padding=2, fontsize=7)
+        drawn[series.label] = Patch(color=colour)
+    axes.axhline(0, color="black", linewidth=0.7)
+    axes.use_sticky_edges = False
+    axes.margins(y=0.15)
+    axes.set(ylabel=panel.y_label, title=panel.title)
+    axes.set_xticks(range(len(panel.x_names)), panel.x_names, fontsize=6.5)
+    return drawn
 
 
 def _draw_intervals(axes: Axes, panel: Panel) -> None:
@@ -178,13 +204,17 @@ def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Artist]:
     return drawn
 
 
-def save_chart(chart: Chart, folder: Path) -> bytes:
+def save_chart(chart: Chart | ZoneMap, folder: Path) -> bytes:
     """Save a chart's figure, and return its PNG."""
     with house_style():
         return save_figure(draw_chart(chart), chart.name, folder)
 
 
-def draw_chart(chart: Chart) -> Figure:
+def draw_chart(chart: Chart | ZoneMap) -> Figure:
+    if isinstance(chart, ZoneMap):
+        from ocbf_traci.report.maps import draw_zone_map
+
+        return draw_zone_map(chart)
     labels = {series.label for panel in chart.panels for series in panel.series}
     legend_rows = math.ceil(
         len(labels) / (_LEGEND_LETTERS // (max(map(len, map(shorten, labels))) + 8))
@@ -196,7 +226,10 @@ def draw_chart(chart: Chart) -> Figure:
         grid = panel_grid(count, 2 if count == 4 else min(count, 3), 2.4, legend_in)
         drawn: dict[str, Artist] = {}
         for axes, panel in zip(grid, chart.panels, strict=True):
-            drawn |= _draw_panel(axes, panel)
+            drawn |= (_draw_bars if panel.series[0].kind == "bars" else _draw_panel)(axes, panel)
+        lows, highs = zip(*(axes.get_ylim() for axes in grid), strict=True)
+        for axes in grid if chart.shares_y else ():
+            axes.set_ylim(min(lows), max(highs))
         figure = figure_of(grid[0])
         if legend_in:
             names = [shorten(label) for label in drawn]

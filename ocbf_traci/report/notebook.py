@@ -1,8 +1,8 @@
 """A report's main table and its figures, for Python and for notebooks."""
 
+import csv
 import gzip
 import io
-import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,23 +10,23 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ocbf_traci.comparison.study import read_study
 from ocbf_traci.errors import InputError
 from ocbf_traci.report.excerpt import Excerpt, read_excerpt
+from ocbf_traci.report.latex import to_latex
 from ocbf_traci.report.run.findings import run_alerts
 from ocbf_traci.report.run.tables import run_tables
-from ocbf_traci.report.run.write import run_charts
+from ocbf_traci.report.run.write import run_charts, title_of
+from ocbf_traci.report.study.alerts import warnings_of
 from ocbf_traci.report.study.charts import chart_against, study_charts
-from ocbf_traci.report.study.data import read_study
-from ocbf_traci.report.study.findings import headlines, study_alerts
 from ocbf_traci.report.study.tables import study_tables, table_of
-from ocbf_traci.report.tables import Table, to_latex
-from ocbf_traci.report.wording import counted
+from ocbf_traci.report.study.write import opening_of
+from ocbf_traci.report.tables import Table
+from ocbf_traci.report.wording import computing_time, counted
 from ocbf_traci.results.files import StoredRun
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_NARROWEST_COLUMN = 8
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,10 @@ class Sheet:
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
     def text(self) -> str:
-        return "\n".join([self.title, *(_lines(self.table) if self.table else ()), *self.notes])
+        return "\n".join([self.title, *([self.table.text()] if self.table else ()), *self.notes])
 
     def latex(self) -> str:
-        """The table as a booktabs tabular."""
+        """The table as booktabs tabulars that fit a page."""
         return to_latex(self.table) if self.table else ""
 
     def __repr__(self) -> str:
@@ -65,31 +65,17 @@ class Sheet:
         return self.html()
 
 
-def _lines(table: Table) -> list[str]:
-    """Headings wrap between words, so that a column is no wider than its cells need."""
-    rows, headings, widths = table.text_rows(), [], []
-    for index, column in enumerate(table.columns):
-        width = max(_NARROWEST_COLUMN, *(len(row[index]) for row in rows))
-        headings.append(textwrap.wrap(column.heading, width, break_long_words=False))
-        widths.append(max(width, *map(len, headings[-1])))
-    depth = max(map(len, headings))
-    head = zip(*([""] * (depth - len(words)) + words for words in headings), strict=True)
-    return [
-        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
-        for first, *rest in (*head, *rows)
-    ]
-
-
 def run_sheet(run: StoredRun) -> Sheet:
     settings, summary = run.settings, run.summary
-    who = settings.controller
-    if who == "human":
-        who = f"Human drivers ({Path(settings.driver).name})"
-    title = f"{who} on {settings.scenario}, α = {settings.alpha:g}, seed {settings.seed}"
+    title = f"{title_of(settings)}, α = {settings.alpha:g}, seed {settings.seed}"
     counts = summary["vehicles"]
     outcome = f"{counts['finished']:,} of {counted(counts['demanded'], 'vehicle')} finished, with "
     outcome += f"{counted(summary['safety']['collisions'], 'collision')}."
-    return Sheet(title, run_tables(run, None)[0], [outcome, *run_alerts(run)])
+    return Sheet(
+        title,
+        run_tables(run, None)[0],
+        [outcome, *computing_time(run.settings.own_code, run.computing), *run_alerts(run)],
+    )
 
 
 def run_figure(
@@ -117,16 +103,13 @@ def run_figure(
 class StudyDisplay:
     """What a study shows. It is read at once, because the folder may be temporary."""
 
-    def __init__(self, folder: Path, warnings: list[str]) -> None:
+    def __init__(self, folder: Path) -> None:
         self._study = study = read_study(folder)
         self._tables = {table.name: table for table in study_tables(study)}
         table = next(iter(self._tables.values()), None)
-        seeds = len(study.manifest["seeds"])
-        title = f"Comparison on {study.settings['scenario']}, {counted(seeds, 'seed')}"
-        legend = "Lower is better." + (" ± gives a 95% interval." if seeds > 1 else "")
-        notes = [f"{legend} {table.note}".strip()] if table else []
-        notes += headlines(study)
-        self.sheet = Sheet(title, table, [*notes, *study_alerts(study), *warnings])
+        top, notes = opening_of(study), [table.note] if table and table.note else []
+        notes += [*top.alerts, *top.findings, *warnings_of(study)]
+        self.sheet = Sheet(f"{top.title} · {top.subtitle}", table, notes)
         self._charts = study_charts(study)
 
     def figure(self, name: str, measures: Sequence[str]) -> "Figure":
@@ -162,23 +145,9 @@ def _draw(drawers: Mapping[str, Callable[[], "Figure"]], name: str) -> "Figure":
 
 
 def _excerpt_of(trace: str, start_s: float) -> Excerpt | None:
-    def time_s(row: str) -> float:
-        return float(row.partition(",")[0])
-
-    lines = _records(trace)
-    rows = [row for row in lines[1:] if time_s(row) >= start_s]
-    if not rows:
+    header, *rows = list(csv.reader(io.StringIO(trace, newline=""))) or [[]]
+    if not (rows := [row for row in rows if float(row[0]) >= start_s]):
         return None
-    packed = gzip.compress("".join([lines[0], *rows]).encode(), compresslevel=0)
-    return Excerpt(packed, time_s(rows[0]), time_s(rows[-1]), whole=False)
-
-
-def _records(text: str) -> list[str]:
-    """The rows of CSV text. A user's name for a point may hold a line break, inside quotes."""
-    rows: list[str] = []
-    for line in io.StringIO(text, newline="\n"):
-        if rows and rows[-1].count('"') % 2:
-            rows[-1] += line
-        else:
-            rows.append(line)
-    return rows
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows([header, *rows])
+    packed = gzip.compress(text.getvalue().encode(), compresslevel=0)
+    return Excerpt(packed, float(rows[0][0]), float(rows[-1][0]), whole=False)

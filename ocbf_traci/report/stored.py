@@ -1,22 +1,13 @@
 """What only the reports need from a stored run or study."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ocbf_traci.errors import InputError
 from ocbf_traci.records import TRACE_PERIOD_S
 from ocbf_traci.results.files import read_versioned
 from ocbf_traci.settings import Settings
-
-
-def require_keys(found: Mapping[str, Any], keys: Iterable[str], path: Path) -> None:
-    """Refuse a file that was edited, or saved again by a spreadsheet in its own way."""
-    if missing := [key for key in keys if key not in found]:
-        raise InputError(
-            f"{path} has no {missing[0]!r}, so it was changed after it was written. Restore it, "
-            "or give the command that wrote it again."
-        )
 
 
 def top_speed(road: Mapping[str, Any], v_max: float) -> float:
@@ -27,6 +18,14 @@ def top_speed(road: Mapping[str, Any], v_max: float) -> float:
 def sample_period_s(settings: Settings) -> float:
     """The time between a trace's samples, which is a whole number of steps."""
     return max(1, round(TRACE_PERIOD_S / settings.step)) * settings.step
+
+
+def busiest_first(road: Mapping[str, Any], summary: Mapping[str, Any]) -> dict[str, Any]:
+    """The road, with its zones in the order of their traffic."""
+    vehicles = Counter[str]()
+    for approach in summary.get("by_approach", {}).values():
+        vehicles[approach["zone"]] += approach["vehicles"]
+    return {**road, "zones": sorted(road["zones"], key=lambda zone: -vehicles[zone["id"]])}
 
 
 def read_road(folder: Path) -> dict[str, Any]:

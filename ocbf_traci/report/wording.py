@@ -22,18 +22,6 @@ HEADWAY_CAUSES = {
 }
 
 
-def objective_note(normalisation: str) -> str:
-    """How the measures are defined."""
-    scale = "u_max²" if normalisation == "table" else "max(u_max², u_min²)"
-    return (
-        "Travel time T and energy E = ∫½u²dt run from a zone's start to its end, and are measured "
-        f"alike for every driver. The objective is α·({scale}/2)·T + (1 − α)·E; lower is better. "
-        "The objective with wait adds to T the time spent waiting to enter. A vehicle is inside "
-        "the headway when its gap is more than 1 cm under φv + δ. That is a violation if its own "
-        "driving took it there."
-    )
-
-
 def counted(number: float, noun: str) -> str:
     """'no collision', '1 collision', '2 collisions'."""
     return f"no {noun}" if not number else f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
@@ -60,6 +48,27 @@ def headway_causes(safety: Mapping[str, Any]) -> str:
         for key, cause in HEADWAY_CAUSES.items()
         if safety.get(key) or key == "headway_violations"
     )
+
+
+def whose_headways(kinds: Mapping[str, Any], headway_s: float) -> list[str]:
+    """A line for the CAVs and one for the humans, from a summary's `by_kind`."""
+    lines = []
+    for kind, name in (("cav", "CAVs"), ("human", "Humans")):
+        if safety := kinds.get(kind, {}).get("safety"):
+            causes = f" ({headway_causes(safety)})" if safety["headway_inside"] else ""
+            lines.append(
+                f"{name}: " * (len(kinds) > 1) + inside_headway(safety, headway_s) + causes
+            )
+    return lines
+
+
+def computing_time(own_code: Mapping[str, str], times: Mapping[str, Any]) -> list[str]:
+    """Only for a run with a user's code: it differs from one run to the next."""
+    calls = [
+        f"{each['mean_ms']:.3f} ms for a call of the {key} ({each['longest_ms']:.1f} ms at most)"
+        for key, each in times.items()
+    ]
+    return [f"Computing time: {listed(calls)}."] if own_code and calls else []
 
 
 def consumption(means: Mapping[str, Any], decimals: int) -> str:

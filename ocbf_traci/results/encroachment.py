@@ -32,19 +32,23 @@ def note_encroachments(course: DrivenPath, record: VehicleRecord, totals: Totals
             occupation = Occupation(record, enter_s, leave_s if known else None)
             for foe in totals.occupations.get((other, own), ()):
                 if enter_s < (foe.leave_s or foe.enter_s) + LONGEST_S and foe.record is not record:
-                    _meet(occupation, foe)
+                    _meet(occupation, foe, crosses=not conflict.merges)
             if (own, other) not in totals.occupations:
                 totals.occupations[own, other] = deque(maxlen=REMEMBERED)
             totals.occupations[own, other].append(occupation)
 
 
-def _meet(one: Occupation, other: Occupation) -> None:
+def _meet(one: Occupation, other: Occupation, crosses: bool) -> None:
     first, second = (one, other) if one.enter_s < other.enter_s else (other, one)
     if first.leave_s is not None:
         time_s = max(0.0, second.enter_s - first.leave_s)
         for record in (one.record, other.record) if time_s < LONGEST_S else ():
             if record.min_pet_s is None or time_s < record.min_pet_s:
                 record.min_pet_s = time_s
+            if crosses and (
+                record.min_crossing_pet_s is None or time_s < record.min_crossing_pet_s
+            ):
+                record.min_crossing_pet_s = time_s
 
 
 def _key(link: Link) -> tuple[int, int]:

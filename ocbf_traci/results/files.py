@@ -8,7 +8,7 @@ import re
 import tomllib
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +21,17 @@ from ocbf_traci.settings import Settings
 from ocbf_traci.textfile import read_text
 
 FORMAT = 1
-VEHICLE_COLUMNS = tuple(field.name for field in fields(VehicleRecord))
+VEHICLE_COLUMNS = tuple(each.name for each in fields(VehicleRecord))
 LOG_FILES = ("steps.csv", "constraints.csv")
 TRACE_FILE = "trace.csv.gz"
 PAGE_FILE = "report.html"
+ZONES_FILE = "zones.csv"
+MAP_FILE = "map.json"  # of a study
+COMPUTING_FILE = "computing.json"
 PART_SUFFIX = ".part"
 
-_NAME_COLUMNS = ("id", "origin", "exit", "run")  # text, even if it looks like a number
+# These are text, even if it looks like a number.
+_NAME_COLUMNS = ("id", "origin", "exit", "run", "zone", "name", "label", "method")
 # A spreadsheet runs text that starts with one of these as a formula; an apostrophe stops it.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 _PLAIN_CELLS = frozenset((float, int, type(None)))
@@ -42,6 +46,7 @@ class StoredRun:
     vehicles: Iterable[dict[str, Any]]  # can be gone through again
     settings: Settings
     folder: Path
+    computing: dict[str, Any] = field(default_factory=dict)  # as `computing_times` gives it
 
 
 def read_run(folder: Path) -> StoredRun:
@@ -51,7 +56,27 @@ def read_run(folder: Path) -> StoredRun:
         raise InputError(f"{folder} has no summary.json. Name the --out folder of a run.")
     summary = read_versioned(path)
     settings = read_settings(folder / "config.toml")
-    return StoredRun(summary, read_csv(folder / "vehicles.csv"), settings, folder)
+    computing = read_computing(folder)
+    return StoredRun(summary, read_csv(folder / "vehicles.csv"), settings, folder, computing)
+
+
+def read_computing(folder: Path) -> dict[str, Any]:
+    """An earlier release kept none."""
+    path = folder / COMPUTING_FILE
+    return read_versioned(path)["times"] if path.is_file() else {}
+
+
+def write_computing(folder: Path, times: Mapping[str, Any]) -> None:
+    if times:
+        write_json(folder / COMPUTING_FILE, {"format": FORMAT, "times": times})
+
+
+def has_zones(folder: Path) -> bool:
+    """Whether a run wrote zones.csv there. If not, a file with that name is the user's."""
+    try:
+        return "zones" in read_versioned(folder / "summary.json")
+    except InputError:
+        return False
 
 
 def read_versioned(path: Path) -> dict[str, Any]:
@@ -62,6 +87,15 @@ def read_versioned(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}, line {error.lineno}: {error.msg}. Repeat the run.") from None
     check_format(content.get("format") if isinstance(content, dict) else None, path)
     return content
+
+
+def require_keys(found: Mapping[str, Any], keys: Iterable[str], path: Path) -> None:
+    """Refuse a file that was edited, or saved again by a spreadsheet in its own way."""
+    if missing := [key for key in keys if key not in found]:
+        raise InputError(
+            f"{path} has no {missing[0]!r}, so it was changed after it was written. Restore it, "
+            "or give the command that wrote it again."
+        )
 
 
 def check_format(found: object, path: Path) -> None:

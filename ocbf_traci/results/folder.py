@@ -11,16 +11,19 @@ from pathlib import Path
 
 from ocbf_traci.errors import InputError
 from ocbf_traci.results.files import (
+    COMPUTING_FILE,
     LOG_FILES,
     PAGE_FILE,
     PART_SUFFIX,
     TRACE_FILE,
+    ZONES_FILE,
     has_log,
+    has_zones,
     write_atomic,
 )
 
 RESULT_FILES = ("summary.json", "vehicles.csv", "config.toml")  # a study keeps these of each run
-RUN_FILES = (*RESULT_FILES, "road.json", TRACE_FILE, PAGE_FILE)
+RUN_FILES = (*RESULT_FILES, "road.json", ZONES_FILE, COMPUTING_FILE, TRACE_FILE, PAGE_FILE)
 EARLIER_PREFIX = "earlier-result-"  # where a result waits until its replacement has started
 _HEAD_BYTES = 1 << 16
 LISTING = ".written"  # in sumo/: the files there that the run made
@@ -86,6 +89,11 @@ class RunFolder:
     def _earlier_result(self, overwrite: bool, inputs: Iterable[Path]) -> list[Path]:
         names = (*RUN_FILES, *LOG_FILES) if has_log(self.path) else self._names
         files = [self.path / name for name in names if os.path.lexists(self.path / name)]
+        if (self.path / ZONES_FILE) in files and not has_zones(self.path):
+            raise InputError(
+                f"No run wrote {self.path / ZONES_FILE}, and this one would replace it. Rename "
+                "it, or choose another --out folder."
+            )
         if (self.sumo / LISTING).is_file():
             files += [*listed_files(self.sumo), self.sumo / LISTING]
         elif self.sumo.exists() and (not self.sumo.is_dir() or any(self.sumo.iterdir())):

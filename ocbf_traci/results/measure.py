@@ -10,12 +10,13 @@ from struct import Struct
 import numpy as np
 
 from ocbf_traci.control.paper.optimal import empty_road
-from ocbf_traci.records import HEADWAY_BIN_S, HEADWAY_BINS, Approach, Exits, Totals, VehicleRecord
-from ocbf_traci.results.discharge import CRAWLING_SHARE
+from ocbf_traci.records import HEADWAY_BIN_S, HEADWAY_BINS, Approach, Totals, VehicleRecord
+from ocbf_traci.results.discharge import CRAWLING_SHARE, is_held_up
 from ocbf_traci.results.driven_path import DrivenPath
 from ocbf_traci.results.encroachment import note_encroachments
 from ocbf_traci.results.flow import note_flow
 from ocbf_traci.results.short_gaps import OWN_DOING, TOLERANCE_M, Spacing, note_excuse
+from ocbf_traci.results.zones import queue_length_m
 from ocbf_traci.road.model import Lane
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import STANDING_MPS
@@ -92,7 +93,8 @@ def measure(
     record.fuel_ml = (record.fuel_ml or 0.0) + (0.0 if record.electric else used)
     if record.electric:
         record.electricity_wh = (record.electricity_wh or 0.0) + used
-    record.co2_g = (record.co2_g or 0.0) + float(seconds @ co2[1:]) / 1000
+    co2_g = float(seconds @ co2[1:]) / 1000
+    record.co2_g = (record.co2_g or 0.0) + co2_g
     record.rms_jerk_mps3 = (jerk_squared / max(record.travel_time_s, step)) ** 0.5
     record.min_acceleration_mps2 = _least(record.min_acceleration_mps2, u)
     modelled_ml = float(seconds @ model_fuel_mlps(speed[1:] - u * (step / 2), u))
@@ -102,18 +104,26 @@ def measure(
     course = DrivenPath(passage.first_time, step, x, speed, passage.lanes)
     free_s = course.free_time_s(passage.start, end, passage.top_speed)
     wait_s = (record.entry_wait_s or 0.0) if record.zones == 1 else 0.0
-    _delay(passage, time_s - free_s, wait_s, settings, record, totals)
+    zone, free_mps = totals.zones[passage.zone], (end - passage.start) / free_s if free_s else 0.0
+    crawling = int(np.count_nonzero(speed < CRAWLING_SHARE * free_mps))
+    record.delay_s = (record.delay_s or 0.0) + time_s - free_s
+    if record.arrival_s is None or record.arrival_s >= totals.begin_s + settings.warmup:
+        _note_delay(passage, time_s - free_s, wait_s, totals)
+        zone.fuel_ml += 0.0 if record.electric else used
+        zone.electricity_wh += used if record.electric else 0.0
+        zone.co2_g += co2_g
+        if crawling:
+            line = zone_end if zone_end < inf else end
+            queue_m = queue_length_m(course, columns, line, free_mps, record.length_m or 0.0)
+            zone.max_queue_m = max(zone.max_queue_m, queue_m)
     note_flow(course, passage.start, zone_end, totals)
     if end == zone_end or zone_end == inf:  # it is over, so it is not measured again
         note_encroachments(course, record, totals)
-    if end == zone_end and free_s > 0:
-        crawling = speed < CRAWLING_SHARE * (end - passage.start) / free_s
-        if passage.zone not in totals.exits:
-            totals.exits[passage.zone] = Exits()
-        exits = totals.exits[passage.zone]
-        exits.times_s.append(record.exit_s)
-        exits.held_s.append(wait_s + step * int(np.count_nonzero(crawling)))
-        exits.lanes.append(course.lane_at(end).number)
+    if end == zone_end and free_mps > 0:
+        queued_s = wait_s if is_held_up(time_s, free_s, free_mps, entry_speed) else 0.0
+        zone.exits.times_s.append(record.exit_s)
+        zone.exits.held_s.append(queued_s + step * crawling)
+        zone.exits.lanes.append(course.lane_at(end).number)
 
 
 def model_fuel_mlps(v: np.ndarray, u: np.ndarray) -> np.ndarray:
@@ -123,24 +133,16 @@ def model_fuel_mlps(v: np.ndarray, u: np.ndarray) -> np.ndarray:
     return np.where(u < -ROUNDING_MPS2, 0.0, rate)
 
 
-def _delay(
-    passage: Passage,
-    delay_s: float,
-    wait_s: float,
-    settings: Settings,
-    record: VehicleRecord,
-    totals: Totals,
-) -> None:
-    record.delay_s = (record.delay_s or 0.0) + delay_s
-    if record.arrival_s is not None and record.arrival_s < totals.begin_s + settings.warmup:
-        return
+def _note_delay(passage: Passage, delay_s: float, wait_s: float, totals: Totals) -> None:
     lane = passage.lanes[0][0]
     edge = lane.link.source.edge if lane.link else lane.edge
-    approach = totals.approaches.setdefault(edge, Approach(passage.zone))
-    approach.vehicles += 1
-    approach.delay_s += delay_s
+    if (approach := totals.approaches.get(edge)) is None:
+        approach = totals.approaches[edge] = Approach(passage.zone, totals.streets.get(edge, ""))
     approach.max_delay_s = max(approach.max_delay_s, delay_s)
-    approach.entry_wait_s += wait_s
+    for sums in (approach, totals.zones[passage.zone]):
+        sums.vehicles += 1
+        sums.delay_s += delay_s
+        sums.entry_wait_s += wait_s
 
 
 def _margins(

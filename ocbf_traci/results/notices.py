@@ -13,7 +13,9 @@ MESOSCOPIC = (
     f"{NOTHING_CONTROLLED} or measured in a zone: the option mesosim moves vehicles as queues, "
     "with no lanes or speeds to follow. Only whole trips are measured. Remove it to measure zones."
 )
-_MOST_JUNCTIONS_NAMED = 3
+LONG_ENTRY_WAIT_S = 15.0
+PAPERS_BARRIERS = ("v_max", "v_min", "rear_end", "merge")
+_MOST_NAMED = 3
 
 
 def why_no_zone(network: Network) -> str:
@@ -134,9 +136,56 @@ def study_overloads(summary: Iterable[Mapping[str, Any]], headway_s: float) -> l
 
 
 def _some(names: list[str]) -> str:
-    more = len(names) - _MOST_JUNCTIONS_NAMED
-    shown = ", ".join(names[:_MOST_JUNCTIONS_NAMED]) + (f" and {more} more" if more > 0 else "")
+    more = len(names) - _MOST_NAMED
+    shown = ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
     return f"junction{'s' * (len(names) > 1)} {shown}"
+
+
+def short_approach_notices(notes: list[str]) -> list[str]:
+    more = f" Such approaches in all: {len(notes)}. `inspect` lists them." if notes[1:] else ""
+    return [notes[0] + more] if notes else []
+
+
+def entry_queue_notices(mean_wait_s: float | None) -> list[str]:
+    """For a run in which no zone had a queue."""
+    if (mean_wait_s or 0.0) < LONG_ENTRY_WAIT_S:
+        return []
+    return [
+        f"Vehicles waited {mean_wait_s:.0f} s to enter the network, but no zone had a queue. So "
+        "the entry limits the flow, and no capacity is given. In route files, departLane="
+        '"best" and departSpeed="max" let more in.'
+    ]
+
+
+def own_code_notices(
+    settings: Settings, barriers: Mapping[str, Mapping[str, float]], overruled: Mapping[str, int]
+) -> list[str]:
+    """What a user's code asked for, and did not get."""
+    notices = []
+    if unused := [key for key in settings.own_code if not settings.is_controlled]:
+        notices.append(
+            f"The {' and the '.join(unused)} had no effect: under {settings.controller}, SUMO's "
+            "drivers have every vehicle. Choose a controller such as ocbf or slot."
+        )
+    if broken := [
+        f"{name} in {each['share_below_zero']:.1%} of its steps, down to {each['min_value']:.3g}"
+        for name, each in barriers.items()
+        if each["share_below_zero"] and name.partition(":")[0] not in PAPERS_BARRIERS
+    ]:
+        more = len(broken) - _MOST_NAMED
+        shown = "; ".join(broken[:_MOST_NAMED]) + (f"; and {more} more" if more > 0 else "")
+        notices.append(
+            f"Barriers of your controller that fell below zero: {shown}. A barrier holds only if "
+            "it starts at or above zero, and the QP has a solution."
+        )
+    if overruled:
+        commonest = sorted(overruled.items(), key=lambda each: (-each[1], each[0]))
+        notices.append(
+            f"Requests of the coordinator that were overruled: {sum(overruled.values()):,} "
+            f"({', '.join(f'{reason}: {count:,}' for reason, count in commonest)}). "
+            "docs/own-code.md explains each reason."
+        )
+    return notices
 
 
 def drivers_headway_notice(drivers_s: float, headway_s: float) -> str:

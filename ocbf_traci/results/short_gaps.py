@@ -28,7 +28,7 @@ class ShortGaps:
     """Keeps each CAV's ``Spacing`` up to date."""
 
     def __init__(self, settings: Settings, step: float) -> None:
-        self.has_platoons = settings.is_controlled and settings.platoon_headway is not None
+        self.has_platoons = settings.keeps_headways and settings.platoon_headway is not None
         self._settings = settings
         self._is_everywhere = settings.is_everywhere
         self._reaction_s = step + settings.lag
@@ -46,6 +46,9 @@ class ShortGaps:
         is_new, spacing.leader = leader is not spacing.leader, leader
         if not (vehicle.automated and self._settings.is_controlled):
             spacing.excuse = OWN_DOING
+            if self.has_platoons and vehicle.automated and leader:
+                settings = self._settings
+                spacing.headway = settings.least_headway if leader.automated else settings.headway
             return
         if leader is None:  # SUMO's driver may still change lane into a short gap
             spacing.excuse = OWN_DOING if vehicle.driver.sets_speed else HANDED_OVER

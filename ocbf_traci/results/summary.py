@@ -4,6 +4,7 @@ import copy
 import functools
 import math
 import platform
+import zlib
 from dataclasses import asdict, fields
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
@@ -12,24 +13,30 @@ import numpy as np
 
 from ocbf_traci import __version__
 from ocbf_traci.records import HEADWAY_BIN_S, Approach, Totals
-from ocbf_traci.results.discharge import discharge
 from ocbf_traci.results.files import FORMAT
 from ocbf_traci.results.flow import flow_density
+from ocbf_traci.results.measures import (
+    CRITICAL_DRAC_MPS2,
+    CRITICAL_PET_S,
+    CRITICAL_TTC_S,
+    HARD_BRAKING_MPS2,
+)
 from ocbf_traci.results.notices import (
     deadlock_notice,
     drivers_headway_notice,
     edge_overload_notice,
+    entry_queue_notices,
     handover_notice,
     long_step_notice,
+    own_code_notices,
     removal_notice,
     teleport_notice,
     why_no_cav,
 )
 from ocbf_traci.results.vehicle_table import Selection, VehicleTable
+from ocbf_traci.results.zones import zone_rows
 from ocbf_traci.settings import Settings
 
-HARD_BRAKING_MPS2 = -3.0
-CRITICAL_TTC_S, CRITICAL_DRAC_MPS2, CRITICAL_PET_S = 3.0, 3.0, 2.0  # as in SUMO's SSM device
 _MEANS = (
     *("travel_time_s", "entry_wait_s", "energy", "objective", "objective_with_wait"),
     *("empty_road_objective", "fuel_ml", "co2_g", "rms_jerk_mps3", "delay_s", "model_fuel_ml"),
@@ -49,7 +56,8 @@ _NOT_CONTROL = (
     *("end_s", "steps", "network_steps", *_INCIDENTS),
     *("headway_histogram", "warnings", "no_zone", "overload", "sumo_version", "handover_reasons"),
     *("drivers_headway_s", "open_road_m", "left_to_sumo_m"),
-    *("begin_s", "approaches", "exits", "stretches", "occupations"),
+    *("begin_s", "approaches", "stretches", "occupations"),
+    *("zones", "bottleneck", "streets", "barriers", "computing"),
 )
 
 
@@ -86,11 +94,21 @@ def summarise(
     if totals.handover_reasons.keys() - {"script"}:  # attach has a notice of its own for those
         warnings.append(handover_notice(totals.handover_reasons))
     last_arrival_s = max(vehicles.known("arrival_s").tolist(), default=math.inf)
-    queue = discharge(totals.exits, start_s, last_arrival_s)
-    discharge_vph = 3600 * queue["vehicles"] / queue["time_s"] if queue else 0.0
-    if queue and not settings.is_everywhere and totals.drivers_headway_s > settings.least_headway:
+    zones = zone_rows(totals, start_s, last_arrival_s)
+    queued = [zone for zone in zones if zone["discharge_vph"]]
+    queued = [zone for zone in queued if totals.bottleneck in (None, zone["zone"])]
+    worst = max(queued, key=lambda zone: zone["queued_s"], default=None)
+    if worst and not settings.is_everywhere and totals.drivers_headway_s > settings.least_headway:
         warnings.append(drivers_headway_notice(totals.drivers_headway_s, settings.least_headway))
-    if settings.is_controlled and settings.step > settings.least_headway:
+    if not any(zone["discharge_vph"] for zone in zones) and counts["measured"]:
+        warnings += entry_queue_notices(whole["mean"]["entry_wait_s"])
+    barriers = {
+        name: {"min_value": float(each.least), "share_below_zero": each.below_zero / each.steps}
+        for name, each in sorted(totals.barriers.items())
+        if each.steps
+    }
+    warnings += own_code_notices(settings, barriers, totals.overruled)
+    if settings.keeps_headways and settings.step > settings.least_headway:
         warnings.append(long_step_notice(settings.step, settings.least_headway))
     control = (each.name for each in fields(totals) if each.name not in _NOT_CONTROL)
     return {
@@ -103,23 +121,50 @@ def summarise(
         "mean": whole["mean"],
         "p95": whole["p95"],
         "throughput_vph": _throughput(vehicles, start_s, last_arrival_s),
-        "discharge_vph": discharge_vph if queue else None,
-        "discharge_per_lane_vph": discharge_vph / queue["lanes"] if queue else None,
-        "discharge": queue,
+        **_discharge(worst),
         "overload": asdict(overload) if overload else None,
         "safety": incidents | whole["safety"],
         "control": {key: copy.copy(getattr(totals, key)) for key in control},
+        "barriers": barriers,
         "handover_reasons": dict(sorted(totals.handover_reasons.items())),
         "open_road": _open_road(totals),
         "headways": {"bin_s": HEADWAY_BIN_S, "counts": list(totals.headway_histogram)},
         "flow_density": flow_density(totals),
+        "zones": zones,
         "by_approach": {edge: _approach(each) for edge, each in sorted(totals.approaches.items())},
         "by_origin": _groups(vehicles, "origin", start_s),
         "by_kind": _groups(vehicles, "kind", start_s),
         "warnings": warnings + totals.warnings,
         "end_s": totals.end_s,
+        "arrivals_checksum": arrivals_checksum(vehicles.known("arrival_s").tolist()),
         "versions": versions() | ({"sumo": totals.sumo_version} if totals.sumo_version else {}),
         "wall_time_s": wall_time_s,
+    }
+
+
+def arrivals_checksum(times_s: list[float]) -> int:
+    """The same for runs whose vehicles wished to depart at the same times."""
+    return zlib.crc32(np.sort(np.array(times_s, dtype="<f8")).round(2).tobytes())
+
+
+def _discharge(zone: dict[str, Any] | None) -> dict[str, Any]:
+    if zone is None:
+        return dict.fromkeys(("discharge_vph", "discharge_per_lane_vph", "discharge"))
+    flow_vph, lanes, time_s = (zone[f"discharge_{key}"] for key in ("vph", "lanes", "s"))
+    queue = {"lanes": lanes, "vehicles": round(flow_vph * time_s / 3600), "time_s": time_s}
+    return {
+        "discharge_vph": flow_vph,
+        "discharge_per_lane_vph": flow_vph / lanes,
+        "discharge": {"zone": zone["zone"], "name": zone["name"], **queue},
+    }
+
+
+def computing_times(totals: Totals) -> dict[str, dict[str, float]]:
+    """By the setting that names the code. They are no part of the summary, which repeats."""
+    return {
+        key: {"mean_ms": 1000 * each.total_s / each.calls, "longest_ms": 1000 * each.longest_s}
+        for key, each in totals.computing.items()
+        if each.calls
     }
 
 
@@ -208,6 +253,7 @@ def _group(vehicles: Selection, start_s: float) -> dict[str, Any]:
             "vehicles": len(trips),
             "time_s": _mean(trips.known("trip_time_s")),
             "fuel_ml": _mean(trips.known("trip_fuel_ml")),
+            "co2_g": _mean(trips.known("trip_co2_g")),
             "electricity_wh": _over_all(trips, "trip_electricity_wh"),
         },
         "mean": mean,
@@ -227,7 +273,7 @@ def _group(vehicles: Selection, start_s: float) -> dict[str, Any]:
             "min_pet_s": _least(pet),
             "critical_ttc": _count(ttc < CRITICAL_TTC_S),
             "critical_drac": _count(drac > CRITICAL_DRAC_MPS2),
-            "critical_pet": _count(pet < CRITICAL_PET_S),
+            "critical_pet": _count(vehicles.known("min_crossing_pet_s") < CRITICAL_PET_S),
             "hard_braking_share": _mean(
                 vehicles.known("min_acceleration_mps2") < HARD_BRAKING_MPS2
             ),

@@ -28,11 +28,32 @@ def describe(network: Network, zones: list[Zone], settings: Settings) -> dict[st
         "ending_shared_lanes": sorted(
             name for name, junction in network.junctions.items() if junction.ends_shared_lane
         ),
-        "lanes": [_lane(lane, owners, starts, settings) for lane in lanes_in_sight(network, zones)],
+        "lanes": [
+            _lane(lane, owners, starts, settings) | {"street": _street(network, lane)}
+            for lane in lanes_in_sight(network, zones)
+        ],
         "zones": [
             _zone(network, zone, settings) for zone in counting(zones, "Describing", "zones")
         ],
     }
+
+
+def streets(network: Network) -> dict[str, Any]:
+    """Every road that cars may use as one line, for a map."""
+    roads = [
+        {"name": edge.name, "lanes": len(lanes), "shape": _rounded(lanes[len(lanes) // 2].shape, 1)}
+        for edge in network.edges.values()
+        if (lanes := motor_lanes(edge))
+    ]
+    return {"format": FORMAT, "roads": roads}
+
+
+def _street(network: Network, lane: Lane) -> str:
+    return "" if lane.internal else network.edges[lane.edge].name
+
+
+def _rounded(shape: Sequence[XY], digits: int) -> list[list[float]]:
+    return [[round(x, digits), round(y, digits)] for x, y in shape]
 
 
 def _lane(
@@ -51,7 +72,7 @@ def _lane(
         "zone": owners.get(lane.link.source.edge if lane.link else lane.edge),
         "zone_from_m": starts.get(lane.edge, 0.0),
         "next": [each.number for each in lane.onward],
-        "shape": [[round(x, 2), round(y, 2)] for x, y in lane.shape],
+        "shape": _rounded(lane.shape, 2),
     }
 
 
@@ -93,6 +114,7 @@ def _zone(network: Network, zone: Zone, settings: Settings) -> dict[str, Any]:
     xs, ys = zip(*corners, strict=True)
     return {
         "id": zone.id,
+        "name": zone.name,
         "kind": zone.kind,
         "junctions": zone.junctions,
         "bounds": [min(xs), min(ys), max(xs), max(ys)],

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ocbf_traci.road.describe import short_approaches
 from ocbf_traci.road.model import Network
+from ocbf_traci.road.names import street_names
 from ocbf_traci.road.zones import Zone, approaches, motor_lanes, outline_zones, usable_length
 
 SCREEN_LINES, SCREEN_COLUMNS = 24, 100
@@ -33,6 +34,7 @@ def detail(network: Network, zones: Sequence[Zone], v_max: float, points: bool =
         )
         lines += [
             f"{zone.id}: {zone.kind}",
+            *[f"  Streets          {zone.name}"] * bool(street_names(network, zone.junctions)),
             f"  Junctions        {', '.join(zone.junctions)}",
             f"  Approaches       {', '.join(ways)}",
             f"  Usable length    {usable_length(network, zone):.0f} m",

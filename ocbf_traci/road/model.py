@@ -88,7 +88,7 @@ class Link:
     junction: str
     state: str  # SUMO's right of way: M has it, m gives way, Z is a zipper
     visibility: float  # how far before the line SUMO's drivers react to a zipper
-    turns_round: bool
+    turn: str  # straight, left, right or back
     classes: frozenset[str] = field(repr=False)
     foes: list[Link] = field(default_factory=list, repr=False)
     yields_to: set[Link] = field(default_factory=set, repr=False)  # by SUMO's right of way
@@ -101,8 +101,10 @@ class Link:
     light: str = ""  # what that shows now, as SUMO's letter; empty if it is not known
     amber_s: float = inf  # the shortest warning that its signal gives of red
     length: float = field(init=False)
+    turns_round: bool = field(init=False)
 
     def __post_init__(self) -> None:
+        self.turns_round = self.turn == "back"
         self.length = sum((lane.length for lane in self.via), 0.0)
 
     @property
@@ -125,6 +127,7 @@ class Edge:
     end: str
     lanes: list[Lane]
     type: str = ""
+    name: str = ""  # of its street
     twin: str = ""  # the edge that runs the other way on the same lanes
 
     @property

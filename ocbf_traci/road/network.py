@@ -21,6 +21,7 @@ from ocbf_traci.textfile import read_text
 Attributes = dict[str, str]
 
 ZIPPER_VISIBILITY_M = 100.0  # SUMO's default
+_TURNS = {"l": "left", "r": "right", "t": "back"}
 _MEGABYTE = 1_000_000
 _SIGNALS = ("traffic_light", "rail_signal", "rail_crossing")
 # Lanes that only these may use carry nothing that the controller drives.
@@ -170,6 +171,7 @@ class _Reader:
         else:
             self._edges[name] = edge = Edge(name, attributes["from"], attributes["to"], [])
             edge.type = attributes.get("type", "")
+            edge.name = " ".join(attributes.get("name", "").split())
             edge.twin = attributes.get("bidi", "")
             self._junction_named(edge.start)
             self._junction_named(edge.end).incoming.append(edge)
@@ -255,7 +257,7 @@ class _Reader:
             junction=junction.id,
             state=connection["state"],
             visibility=ZIPPER_VISIBILITY_M,
-            turns_round=connection["dir"] in ("t", "T"),
+            turn=_TURNS.get(connection["dir"].lower(), "straight"),
             classes=classes,
         )
         if "tl" in connection:

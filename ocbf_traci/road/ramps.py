@@ -22,6 +22,7 @@ class Ramp:
     line: tuple[str, float]  # where the meter holds vehicles
     lanes: int  # side by side there
     storage: tuple[str, ...]  # the lanes on which they come to it
+    storage_m: float  # their length, up to the line
     occupancy_at: tuple[tuple[str, float], ...]  # on the main road, where a jam shows first
     flow_at: tuple[tuple[str, float], ...]  # across the road, after the ramp has joined
 
@@ -86,6 +87,7 @@ def _ramp(network: Network, side: Edge, main: Edge, onward: Edge) -> Ramp | None
         line=(edges[0].id, edges[0].length - back_m),
         lanes=len(motor_lanes(edges[0])),
         storage=tuple(lane.id for lane in storage),
+        storage_m=sum(edge.length for edge in edges) - back_m,
         occupancy_at=tuple(occupancy_at),
         flow_at=tuple((lane.id, after_m) for lane in motor_lanes(onward)),
     )

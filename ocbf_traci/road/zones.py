@@ -1,11 +1,12 @@
 """Find the places of a network that can be controlled, and the road that each one owns."""
 
 import heapq
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ocbf_traci.errors import InputError
 from ocbf_traci.road.model import Edge, Junction, Lane, Network, Point
+from ocbf_traci.road.names import told_apart, zone_name
 from ocbf_traci.road.network import NOT_MOTORS
 from ocbf_traci.terminal import counting
 
@@ -28,6 +29,7 @@ class Zone:
     reach: dict[str, float] = field(default_factory=dict)  # by edge: from there to the junction
     points: list[Point] = field(default_factory=list)
     is_group: bool = False  # a path can meet others at more than one junction
+    name: str = ""  # for readers: its streets, if they have names
 
 
 OPEN_ROAD = Zone("", "open road", [])  # stands for all the road that no zone owns
@@ -86,7 +88,21 @@ def outline_zones(network: Network, length_m: float, only: Iterable[str] = ()) -
                 frontier.append((0.0, edge.id, len(zones), length_m + section))
         zones.append(zone)
     _grow_upstream(network, zones, frontier, kinds)
+    names = [zone_name(network, zone.id, zone.kind, zone.junctions) for zone in zones]
+    for zone, name in zip(zones, told_apart(names), strict=True):
+        zone.name = name
     return _choose(network, zones, list(only))
+
+
+def bottleneck_among(zones: Sequence[Zone], wanted: str | None) -> str | None:
+    """The id of the zone that has this junction, or this name."""
+    found = [zone.id for zone in zones if wanted in (*zone.junctions, zone.name)]
+    if wanted and not found:
+        raise InputError(
+            f"bottleneck = {wanted!r} is in no zone of this run. Name a junction that `inspect` "
+            f"lists, such as {', '.join(zone.id for zone in zones[:5])}."
+        )
+    return found[0] if found else None
 
 
 def sight_m(lane: Lane) -> float:

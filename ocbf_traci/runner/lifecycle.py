@@ -17,11 +17,16 @@ from ocbf_traci.cosim.options import refuse_unsafe
 from ocbf_traci.cosim.vehicle_records import Chooser, is_cav
 from ocbf_traci.results import files
 from ocbf_traci.results.log import Log
-from ocbf_traci.results.notices import edge_overload_notice, long_step_notice, signals_as_asked
+from ocbf_traci.results.notices import (
+    edge_overload_notice,
+    long_step_notice,
+    own_code_notices,
+    signals_as_asked,
+)
 from ocbf_traci.road.describe import describe
 from ocbf_traci.road.zones import find_geometry
 from ocbf_traci.runner.recording import Recording
-from ocbf_traci.runner.result import Result, with_trace_and_log
+from ocbf_traci.runner.result import Result, with_details
 from ocbf_traci.runner.saving import Saver
 from ocbf_traci.scenario.foresight import foreseen_overload
 from ocbf_traci.scenario.prepare import LOG, plainly_named, prepare, zones_to_control
@@ -116,8 +121,9 @@ class Run:
         """Those of its summary that can be given at the start."""
         settings, headway_s = self.settings, self.settings.least_headway
         found = list(self._plan.warnings)
-        if settings.is_controlled and settings.step > headway_s:
+        if settings.keeps_headways and settings.step > headway_s:
             found.append(long_step_notice(settings.step, headway_s))
+        found += own_code_notices(settings, {}, {})
         if overload := foreseen_overload(self._plan, self._zones, settings):
             found.append(edge_overload_notice(overload, headway_s))
         return found
@@ -182,7 +188,10 @@ class Run:
         """What has been measured so far."""
         result = self._saver.result()
         log = self.engine.log.so_far() if self.engine.log else None
-        return with_trace_and_log(result, self._road, self._recording.opening(), log)
+        return with_details(result, self._road, self._recording.opening(), log, self.computing())
+
+    def computing(self) -> dict[str, dict[str, float]]:
+        return self._saver.computing()
 
     def _prepare(self, drawable: bool) -> None:
         settings, folder, out = self.settings, self._saver.folder, self._saver.stored_in
@@ -241,7 +250,8 @@ class Run:
         if not self._zones and settings.signals in ("fixed", "actuated"):
             self.engine.records.totals.no_zone = signals_as_asked(settings.signals)
         self._meters = [
-            Meter(sumo, ramp, target) for ramp, target in zip(plan.ramps, targets, strict=True)
+            Meter(sumo, ramp, target, settings)
+            for ramp, target in zip(plan.ramps, targets, strict=True)
         ]
         if settings.gui:
             gui.show_zones(sumo, self._road)

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.results.files import StoredRun
+from ocbf_traci.results.files import LOG_FILES, StoredRun, read_run
 from ocbf_traci.results.log import LogRows, require_log
+from ocbf_traci.results.zones import flat
 from ocbf_traci.settings import Settings
 
 if TYPE_CHECKING:
@@ -23,6 +24,16 @@ class Result:
     vehicles: list[dict[str, Any]] = field(repr=False)
     settings: Settings = field(repr=False)
     out: Path | None
+
+    @property
+    def zones(self) -> list[dict[str, Any]]:
+        """A row for each zone, as in zones.csv."""
+        return [flat(zone) for zone in self.summary.get("zones", ())]
+
+    @property
+    def computing(self) -> dict[str, dict[str, float]]:
+        """For the controller and your coordinator: `mean_ms` and `longest_ms` of a call."""
+        return dict(vars(self).get("_computing", {}))
 
     @cached_property
     def steps(self) -> list[dict[str, Any]]:
@@ -84,12 +95,22 @@ class Result:
         return vehicle_figure(steps, rows)
 
     def _as_stored(self) -> StoredRun:
-        return StoredRun(self.summary, self.vehicles, self.settings, self.out or Path())
+        return StoredRun(
+            self.summary, self.vehicles, self.settings, self.out or Path(), self.computing
+        )
 
 
-def with_trace_and_log(
-    result: Result, road: dict[str, Any], trace: str, log: LogRows | None
+def with_details(
+    result: Result, road: dict[str, Any], trace: str, log: LogRows | None, computing: dict[str, Any]
 ) -> Result:
-    """Add what figures are drawn from. It is no field, so `==` and `asdict` leave it out."""
-    vars(result).update(_road_and_trace=(road, trace), _log=log)
+    """Add what figures are drawn from. These are no fields, so `==` leaves them out."""
+    vars(result).update(_road_and_trace=(road, trace), _log=log, _computing=computing)
     return result
+
+
+def read_result(folder: Path) -> Result:
+    """A stored run, with its log if it kept one."""
+    run, logs = read_run(folder), [folder / name for name in LOG_FILES]
+    log = LogRows(*map(Path.read_bytes, logs)) if all(map(Path.is_file, logs)) else None
+    result = Result(run.summary, list(run.vehicles), run.settings, folder)
+    return with_details(result, {"lanes": [], "zones": []}, "", log, run.computing)

@@ -13,8 +13,9 @@ from ocbf_traci.cosim.metering import NEVER, Meter
 from ocbf_traci.errors import OcbfError, RunError
 from ocbf_traci.results import files
 from ocbf_traci.results.folder import RunFolder
-from ocbf_traci.results.summary import summarise
+from ocbf_traci.results.summary import computing_times, summarise
 from ocbf_traci.results.vehicle_table import VehicleTable
+from ocbf_traci.results.zones import ZONE_COLUMNS, flat
 from ocbf_traci.runner.result import Result
 from ocbf_traci.scenario.load import input_files
 from ocbf_traci.scenario.prepare import LOG, Plan
@@ -97,7 +98,8 @@ class Saver:
         if self._final and report:
             from ocbf_traci.report.run import write_run_page
 
-            write_run_page(folder.path, files.StoredRun(*self._final, self._settings, folder.path))
+            stored = files.StoredRun(*self._final, self._settings, folder.path, self.computing())
+            write_run_page(folder.path, stored)
 
     def watch(self, engine: Cosimulation, meters: Sequence[Meter]) -> None:
         self._engine, self._meters = engine, meters
@@ -110,6 +112,9 @@ class Saver:
     def measured(self) -> Measured:
         final, self._final = self._final, None  # each caller has its own summary
         return final or self._measure()
+
+    def computing(self) -> dict[str, dict[str, float]]:
+        return computing_times(self._engine.records.totals) if self._engine else {}
 
     def result(self) -> Result:
         summary, table = self.measured()
@@ -125,6 +130,9 @@ class Saver:
             self._final = None if self._ended is None else measured
             files.write_csv(folder.path / "vehicles.csv", table, files.VEHICLE_COLUMNS)
             files.write_json(folder.path / "summary.json", summary)
+            zones = map(flat, summary["zones"])
+            files.write_csv(folder.path / files.ZONES_FILE, zones, ZONE_COLUMNS)
+            files.write_computing(folder.path, self.computing())
         if not folder.kept:
             folder.keep()
 

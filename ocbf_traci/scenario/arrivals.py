@@ -4,11 +4,13 @@ import heapq
 import random
 from collections.abc import Iterator
 from itertools import count, pairwise
+from math import inf
 from pathlib import Path
 
 from ocbf_traci.errors import InputError
 from ocbf_traci.records import Arrival
 from ocbf_traci.road.model import Network
+from ocbf_traci.scenario.jitter import shifted
 from ocbf_traci.scenario.measured import read_measured
 from ocbf_traci.settings import Settings, Stream
 
@@ -59,11 +61,14 @@ class Demand:
                 f"{settings.duration:g} s. Count the times from 0, or raise duration."
             )
         generator = random.Random(f"routes {settings.seed}")
-        return [
-            Arrival(name, time_s, lane, speed, self._route(streams[lane], generator))
+        end_s = settings.duration or inf
+        arrivals = (
+            Arrival(name, shifted(settings, name, time_s, 0, end_s), lane, speed, route)
             for name, time_s, lane, speed in rows
-            if settings.duration is None or time_s < settings.duration
-        ]
+            if time_s < end_s
+            for route in [self._route(streams[lane], generator)]
+        )
+        return sorted(arrivals, key=lambda arrival: arrival.time_s)
 
     def _route(self, stream: Stream, generator: random.Random) -> str:
         [route] = generator.choices(list(stream.routes), list(stream.routes.values()))

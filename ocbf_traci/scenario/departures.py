@@ -17,6 +17,7 @@ _FLOWS = ("flow", "personFlow", "containerFlow")
 _BEYOND_TRACI = ("container", "containerFlow")  # so only the file can end them
 _HOURLY = ("vehsPerHour", "perHour", "personsPerHour", "containersPerHour")
 _RATES = ("period", "probability", *_HOURLY)
+FLOW_TIMES = ("begin", "end", "number", *_RATES)
 _DEFAULT_FLOW_S = 24 * 3600.0  # how long SUMO lets a flow without an end run
 _CLOCK_DIGITS = 3  # SUMO counts whole milliseconds
 
@@ -138,7 +139,7 @@ class Departures:
     def _flow(self, flow: ET.Element, start_s: float, cuts: Cuts) -> tuple[float, float]:
         """Give a flow an end no later than ours. Returns its number of vehicles and its end."""
         self._default_end(flow, start_s)
-        period_s = _period(flow)
+        period_s = period_of(flow)
         number = _read(flow, flow.attrib["number"]) if "number" in flow.attrib else None
         if "end" in flow.attrib:
             end_s = _read(flow, flow.attrib["end"])
@@ -150,7 +151,7 @@ class Departures:
                 period_s = max(1, round(1000 * (end_s - start_s)) // number) / 1000  # as SUMO does
                 ended["period"] = str(period_s)
             # A random flow of so many vehicles may run out before the cut, and must then too.
-            if flow.tag == "personFlow" or (_is_random(flow) and number):
+            if flow.tag == "personFlow" or (is_random(flow) and number):
                 cuts[flow] = ended
             else:
                 flow.attrib = ended
@@ -196,11 +197,11 @@ def _ends_by_number(flow: ET.Element) -> bool:
     return "number" in flow.attrib and any(key in flow.attrib for key in _RATES)
 
 
-def _is_random(flow: ET.Element) -> bool:
+def is_random(flow: ET.Element) -> bool:
     return "probability" in flow.attrib or flow.get("period", "").startswith("exp(")
 
 
-def _period(flow: ET.Element) -> float | None:
+def period_of(flow: ET.Element) -> float | None:
     """The mean time between a flow's vehicles, if it states a rate."""
     text = flow.get("period", "")
     if text.startswith("exp("):

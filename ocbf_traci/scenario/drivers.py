@@ -45,12 +45,14 @@ def vehicle_types(settings: Settings) -> list[ET.Element]:
         "maxSpeed": settings.v_max,
         "emissionClass": human.get("emissionClass"),
     }
-    if settings.controller == "steady":  # a driver does not use all that the car can do
+    if not (settings.is_controlled or settings.controller == "human"):
+        # A driver does not use all that the car can do.
         cav |= {
             "accel": min(settings.u_max, DRIVERS_ACCELERATION),
             "decel": min(-settings.u_min, DRIVERS_BRAKING),
         }
-    elif settings.is_everywhere:  # or SUMO would not let it in at its headway
+    if settings.is_everywhere and settings.controller != "steady":
+        # Or SUMO would not let it in at its headway.
         cav["tau"] = max(settings.step, min(1.0, settings.least_headway / 2))
     return [human, ET.Element("vType", {key: str(value) for key, value in cav.items()})]
 

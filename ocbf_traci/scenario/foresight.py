@@ -42,6 +42,7 @@ def _wishes(plan: Plan) -> Iterator[Wish]:
         for root in roots
         for tag in ("route", "vType")
         for each in root.iter(tag)
+        if "id" in each.attrib  # a vehicle's own route has none
     }
     departures = Departures(plan.begin_s, plan.timetable.cut_s, None)
     owed = 0.5  # scaling adds or drops whole vehicles

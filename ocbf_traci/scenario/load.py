@@ -14,7 +14,7 @@ from ocbf_traci.scenario.own import referenced_files
 from ocbf_traci.scenario.shipped import DRIVERS, SCENARIO_FOLDER, SCENARIOS
 from ocbf_traci.scenario.sumocfg import Sumocfg, locate
 from ocbf_traci.scenario.validation import suggestion, validate
-from ocbf_traci.settings import MAX_DURATION_S, OWN_DRIVERS, PATH_KEYS, Settings
+from ocbf_traci.settings import MAX_DURATION_S, METERING_KEYS, OWN_DRIVERS, PATH_KEYS, Settings
 from ocbf_traci.textfile import read_text
 
 DEFAULT_DURATION_S = 600.0
@@ -30,11 +30,11 @@ _RUN_ONLY = (
     *("scenario", "junction", "sumocfg", "nodes", "edges", "connections", "turn_acceleration"),
     *("routes", "streams", "arrivals", "entry_speed", "demand_scale", "duration", "step"),
     *("drain_limit", "stall_limit", "backend", "gui", "gui_speed", "fcd", "fcd_format"),
-    *("driver", "driver_headway", "out"),
+    *("driver", "driver_headway", "departure_jitter", "out"),
 )
 _BEFORE_THE_START = {
     **dict.fromkeys(("signals", "signals_at"), "another network or other signal programs"),
-    **dict.fromkeys(("metering", "metering_occupancy"), "induction loops"),
+    **dict.fromkeys(METERING_KEYS, "induction loops"),
 }
 
 

@@ -6,7 +6,9 @@ from pathlib import Path, PureWindowsPath
 
 from ocbf_traci.errors import InputError
 from ocbf_traci.scenario.departures import Departures, apply_cuts
+from ocbf_traci.scenario.jitter import shift_departures
 from ocbf_traci.scenario.sumocfg import Sumocfg, fill_in, locate
+from ocbf_traci.scenario.validation import MAX_VEHICLES
 from ocbf_traci.scenario.xmlfile import read_xml, write_xml
 from ocbf_traci.settings import Settings
 
@@ -25,8 +27,10 @@ class Copies:
         folder: Path,
         departures: Departures,
         taken: set[str],
+        settings: Settings,
         edit: Callable[[ET.Element], None] | None = None,
     ) -> None:
+        self._settings = settings
         self._edit = edit
         self._folder = folder
         self._departures = departures
@@ -48,6 +52,9 @@ class Copies:
                 cuts = self._departures.trim_calibrator(root)
             else:
                 cuts = self._departures.trim(root, ordered=routes)
+                # A demand past the limit is refused, once all of it is counted.
+                if self._settings.departure_jitter and self._departures.count <= MAX_VEHICLES:
+                    shift_departures(root, self._departures, self._settings)
         except ValueError as error:
             raise InputError(f"{path}: {error}.") from None
         if self._edit:

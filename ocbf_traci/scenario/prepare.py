@@ -14,7 +14,7 @@ from ocbf_traci.errors import InputError
 from ocbf_traci.records import Timetable
 from ocbf_traci.road.model import Network
 from ocbf_traci.road.ramps import Ramp
-from ocbf_traci.road.zones import Zone, outline_zones
+from ocbf_traci.road.zones import Zone, bottleneck_among, outline_zones
 from ocbf_traci.scenario.arrivals import Demand
 from ocbf_traci.scenario.departures import Departures
 from ocbf_traci.scenario.driven import changes, read_driven
@@ -165,7 +165,10 @@ def zones_to_control(network: Network, settings: Settings) -> list[Zone]:
     names = [name for name in settings.zones if name not in staying]
     if settings.zones and not names:
         return []
-    return outline_zones(network, settings.zone_length, names)
+    zones = outline_zones(network, settings.zone_length, names)
+    if zones:
+        bottleneck_among(zones, settings.bottleneck)
+    return zones
 
 
 def prepare(settings: Settings, folder: Path, road: Road | None = None) -> Plan:
@@ -238,7 +241,7 @@ def _add_own_traffic(plan: Plan, settings: Settings, signals: SignalChange | Non
     )
     has_own_fcd = config and config.options.get("fcd-output", "NUL") not in DISCARDED
     taken = _OUR_FILES if has_own_fcd else _OUR_FILES | _FCD_FILES
-    copies = Copies(plan.folder, departures, taken, signals.edit if signals else None)
+    copies = Copies(plan.folder, departures, taken, settings, signals.edit if signals else None)
     routes = config.files("route-files") if config else map(Path, settings.routes)
     plan.inputs["route-files"] = [copies.copy(path, routes=True) for path in routes]
     if config:
@@ -254,6 +257,8 @@ def _add_own_traffic(plan: Plan, settings: Settings, signals: SignalChange | Non
             "A route file is not sorted by departure time. This run keeps every vehicle, but plain "
             "sumo drops those that are out of order. Sort the file for the two to agree."
         )
+    if settings.departure_jitter:  # which leaves them out of order
+        plan.options["route-steps"] = "0"
     plan.for_replay = copies.for_replay
     plan.timetable = Timetable(departures.end_s, departures.due_s, tuple(departures.late_persons))
     plan.end_s = max(departures.last_s, plan.begin_s)

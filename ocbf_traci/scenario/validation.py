@@ -81,7 +81,8 @@ def _traffic_conflict(settings: Settings) -> tuple[str, str] | None:
     if settings.metering != "none" and settings.is_controlled:
         return "metering", (
             f"metering = {settings.metering} is a baseline for SUMO's drivers, and the CAVs of "
-            f"{settings.controller} would not stop at the meter. Use --controller human or steady."
+            f"{settings.controller} would not stop at the meter. Use --controller human, steady or "
+            "uncoordinated."
         )
     return _own_traffic_conflict(settings) if settings.own_traffic else _demand_conflict(settings)
 
@@ -128,6 +129,11 @@ def _demand_conflict(settings: Settings) -> tuple[str, str] | None:
         if settings.demand_scale != 1:
             return "demand_scale", "demand_scale cannot scale measured arrivals. Leave it out."
         return None
+    if settings.departure_jitter:
+        return "departure_jitter", (
+            "departure_jitter shifts the departures of route files or measured arrivals. These "
+            "arrivals are drawn anew for each seed already, so leave it out."
+        )
     if settings.duration is None:
         return "duration", "duration is missing. Say for how many seconds vehicles arrive."
     for stream in settings.streams:

@@ -2,38 +2,44 @@
 
 import json
 import tempfile
-from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
+from ocbf_traci.comparison.axes import STANDING, concerns, set_by_method, swept_axes
+from ocbf_traci.comparison.reference import read_reference
+from ocbf_traci.comparison.summary import summary_rows
 from ocbf_traci.cosim.options import refuse_unsafe
 from ocbf_traci.errors import InputError
-from ocbf_traci.report.study.axes import COST, STANDING, TRIP, concerns, swept_axes
-from ocbf_traci.report.study.data import read_study
-from ocbf_traci.report.study.findings import overloads
-from ocbf_traci.results.files import write_csv
+from ocbf_traci.results.files import MAP_FILE, write_csv, write_json
 from ocbf_traci.results.folder import LISTING, held
-from ocbf_traci.results.notices import NOTHING_CONTROLLED, OVERLOADED
+from ocbf_traci.results.measures import COST, TRIP
+from ocbf_traci.results.zones import ZONE_COLUMNS, flat
+from ocbf_traci.road.describe import streets
 from ocbf_traci.scenario.prepare import CONFIG, ROUTES, prepare, zones_to_control
 from ocbf_traci.scenario.shipped import DRIVERS
 from ocbf_traci.settings import Settings
 from ocbf_traci.study.cluster import check_address, run_on_cluster
 from ocbf_traci.study.inputs import Inputs, digest, versions
-from ocbf_traci.study.paper import published
+from ocbf_traci.study.metrics import Metrics, add_metrics, check_metrics
 from ocbf_traci.study.plan import Case, longest_first
 from ocbf_traci.study.process import Job, Outcome, available_cores, run_locally
-from ocbf_traci.study.reference import read_reference
-from ocbf_traci.study.rows import Row, run_row
-from ocbf_traci.study.statistics import summary_rows
+from ocbf_traci.study.rows import Row, match_bottlenecks, run_row
 from ocbf_traci.study.store import StudyFolder
 from ocbf_traci.study.trips import match_trips
 
 MAX_JOBS = 1024
-MAX_WARNINGS = 5
+
+
+class Tables(NamedTuple):
+    """The rows of a study's three files."""
+
+    runs: list[Row]
+    summary: list[Row]
+    zones: list[Row]
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,7 @@ class Question:
     hindsight: bool = False
     axes: Sequence[str] = STANDING  # the settings that have a column
     reference: str | None = None
+    metrics: Metrics = field(default_factory=dict)
 
 
 def processes_for(jobs: int | None, scheduler: str | None) -> int:
@@ -58,15 +65,15 @@ def processes_for(jobs: int | None, scheduler: str | None) -> int:
     return jobs or available_cores()
 
 
-def _check_files(settings: Settings) -> set[str]:
-    """Find bad input before a folder is made, or cleared. Gives the files made for SUMO to read."""
+def _check_files(settings: Settings) -> tuple[set[str], dict[str, Any]]:
+    """Find bad input before a folder is made or cleared. Gives SUMO's input files, and a map."""
     with tempfile.TemporaryDirectory(prefix="ocbf-study-") as folder:
         plan = prepare(settings, Path(folder))
         if settings.is_controlled:
             refuse_unsafe(plan.option)
         zones_to_control(plan.network, settings)
         made = {path.name for path in Path(folder).iterdir()}
-    return made | {CONFIG, ROUTES, "view.xml", LISTING}
+    return made | {CONFIG, ROUTES, "view.xml", LISTING}, streets(plan.network)
 
 
 def _deciding_measure(question: Question) -> str:
@@ -87,7 +94,9 @@ class Study:
         keys = [case.keys for case in question.cases]
         swept = swept_axes(keys, question.axes)
         chosen = question.reference
-        self._reference = read_reference(chosen, keys, question.axes) if chosen else None
+        if chosen:
+            read_reference(chosen, keys, question.axes)
+        check_metrics(question.metrics, keys[0])
         self.failures: dict[str, str] = {}
         self.pending: list[str] = []
         self._inputs = Inputs()
@@ -107,6 +116,8 @@ class Study:
                 "axes": swept,
                 "columns": list(question.axes),
                 "reference": chosen,
+                "ranked_by": _deciding_measure(question),
+                "metrics": list(question.metrics),
                 "alphas": alphas,
                 "hindsight": question.hindsight,
                 "versions": versions(),
@@ -118,7 +129,10 @@ class Study:
         )
         # Runs differ in their files only by the user's drivers and what concerns humans, and
         # the baselines refuse no option.
-        roads = [key for key in question.axes if key not in STANDING and concerns(key, "human")]
+        others = dict.fromkeys(
+            [*question.axes, *(key for row in keys for key in set_by_method(row))]
+        )
+        roads = [key for key in others if key not in STANDING and concerns(key, "human")]
         samples = {
             (
                 case.settings.is_controlled,
@@ -127,7 +141,9 @@ class Study:
             ): case.settings
             for case in question.cases
         }
-        self._prepared = tuple(set().union(*map(_check_files, samples.values())))
+        prepared, maps = zip(*map(_check_files, samples.values()), strict=True)
+        self._prepared = tuple(set().union(*prepared))
+        self._map = maps[0] if all(each == maps[0] for each in maps) else {**maps[0], "roads": []}
 
     @property
     def finished(self) -> int:
@@ -177,48 +193,34 @@ class Study:
                     for module in ("scipy.special", "ocbf_traci.report.figures"):
                         import_module(module)
 
-    def rows(self) -> list[Row]:
-        """The rows of runs.csv, from the stored runs alone."""
-        folder = self.folder
-        rows = [
-            run_row(
-                case,
-                folder.summary(case.run),
-                folder.run_folder(case.run),
-                self.failures.get(case.run, ""),
-            )
-            for case in self.question.cases
+    def write_tables(self) -> Tables:
+        """Write runs.csv, summary.csv and zones.csv, from the stored runs alone."""
+        folder, cases = self.folder, self.question.cases
+        summaries = {run: folder.summary(run) for run in self.runs}
+        runs = [
+            run_row(c, summaries[c.run], folder.run_folder(c.run), self.failures.get(c.run, ""))
+            for c in cases
         ]
-        match_trips(rows, folder.run_folder)
-        return rows
-
-    def write_tables(self) -> list[Row]:
-        """Write runs.csv and summary.csv, and return the summary."""
-        folder, rows = self.folder, self.rows()
-        ranked_by = _deciding_measure(self.question)
-        summary = summary_rows(rows, ranked_by, self.question.axes, self._reference)
-        if self.question.kind == "paper":
-            summary = [row | published(row) for row in summary]
-        write_csv(folder.path / "runs.csv", rows)
-        write_csv(folder.path / "summary.csv", summary)
-        simulated = sorted({row["sumo_version"] for row in rows} - {None})
+        match_trips(runs, folder.run_folder)
+        match_bottlenecks(runs, summaries)
+        failed_metrics = add_metrics(runs, self.question.metrics, folder.run_folder)
+        zones = [
+            {"run": case.run, **case.keys, "seed": case.settings.seed, **flat(zone)}
+            for case in cases
+            for zone in (summaries[case.run] or {}).get("zones", ())
+        ]
+        tables = Tables(runs, summary_rows(folder.manifest, runs), zones)
+        for name, rows in tables._asdict().items():
+            write_csv(folder.path / f"{name}.csv", rows, None if rows else ZONE_COLUMNS)
+        write_json(folder.path / MAP_FILE, self._map)
+        simulated = sorted({row["sumo_version"] for row in runs} - {None})
         folder.update(
             versions=versions() | ({"sumo": " and ".join(simulated)} if simulated else {}),
             complete=not self.pending and not self.failures,
             failures=[{"run": run, "error": why} for run, why in sorted(self.failures.items())],
+            failed_metrics=failed_metrics,
         )
-        return summary
-
-    def warnings(self) -> list[str]:
-        """What runs say about the scenario: a warning of one run alone stays in its summary."""
-        summaries = filter(None, map(self.folder.summary, self.runs))
-        texts = (text for summary in summaries for text in summary["warnings"])
-        # The study says this once for all runs. A signal that is compared with is no mistake.
-        known = (OVERLOADED, *[NOTHING_CONTROLLED] * ("signals" in self.folder.manifest["axes"]))
-        counts = Counter(text for text in texts if not text.startswith(known))
-        seeds = len(self.folder.manifest["seeds"])
-        usual = [text for text, count in counts.most_common(MAX_WARNINGS) if count >= seeds]
-        return overloads(read_study(self.folder.path)) + usual
+        return tables
 
     def draw(self) -> None:
         from ocbf_traci.report.study import write_study_report

@@ -16,8 +16,9 @@ from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.settings import Settings
 from ocbf_traci.study import DEFAULT_SEEDS, SHORT_FORMS
 from ocbf_traci.study.batch import Question, Study, processes_for
+from ocbf_traci.study.metrics import Metrics
 from ocbf_traci.study.plan import axes_in, plan_comparison
-from ocbf_traci.study.sweep import checked_sweep
+from ocbf_traci.study.sweep import checked_methods, checked_sweep
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,12 +30,13 @@ Controller = str | Callable[..., Any]
 
 @dataclass(frozen=True)
 class Comparison:
-    """What a study measured: the rows of runs.csv and of summary.csv, and where they are."""
+    """The rows of a study's runs.csv, summary.csv and zones.csv, and where they are."""
 
     runs: list[dict[str, Any]] = field(repr=False)
     summary: list[dict[str, Any]] = field(repr=False)
     out: Path | None
     _display: "StudyDisplay" = field(repr=False, compare=False)
+    zones: list[dict[str, Any]] = field(repr=False, default_factory=list)
 
     def figure(self, name: str = "time-energy", measures: Sequence[str] = ()) -> "Figure":
         """A figure of the study's report, by the name of its file, or of a setting that it varies.
@@ -72,6 +74,8 @@ def compare(
     delays: Iterable[float] = (),
     losses: Iterable[float] = (),
     triggers: Iterable[str] = (),
+    methods: Mapping[str, Mapping[str, Any]] | None = None,
+    metrics: Metrics | None = None,
     vary: Mapping[str, Iterable[Any]] | None = None,
     reference: Controller | None = None,
     seeds: int = DEFAULT_SEEDS,
@@ -84,8 +88,9 @@ def compare(
 ) -> Comparison:
     """Run every combination over several seeds. The keywords are the command's options.
 
-    Files are written only if `out` names a folder. Raises InputError, or RunError if every run
-    fails. If only some fail, it warns, and their rows say why.
+    `methods` names sets of settings, and `metrics` names functions of a run's result. Files are
+    written only if `out` names a folder. Raises InputError, or RunError if every run fails.
+    If only some fail, it warns, and their rows say why.
     """
     seeds = _count("seeds", seeds)
     processes = processes_for(None if jobs is None else _count("jobs", jobs), scheduler)
@@ -103,16 +108,32 @@ def compare(
         return load_settings(**{"scenario": scenario, **settings, **changes})
 
     base, sweep = checked_sweep(load, asked)
-    cases = plan_comparison(base, sweep, seeds, load, named="controller" in settings)
+    own = checked_methods({} if methods is None else methods, base, load)
+    cases = plan_comparison(base, sweep, seeds, load, named="controller" in settings, methods=own)
     chosen = None if reference is None else _label_of(reference, sweep.get("controller", ()))
     given: dict[str, Any] = {name: sweep[key] for name, key in SHORT_FORMS.items() if key in sweep}
     others = {key: values for key, values in sweep.items() if key not in SHORT_FORMS.values()}
-    extras = {"vary": others, "reference": chosen, "seeds": seeds, "hindsight": hindsight}
+    extras = {
+        "methods": own,
+        "vary": others,
+        "reference": chosen,
+        "seeds": seeds,
+        "hindsight": hindsight,
+    }
     given |= {key: value for key, value in extras.items() if value}
     given |= {key: getattr(base, key, value) for key, value in settings.items()}
     words = [repr(str(scenario or base.scenario)), *(f"{k}={v!r}" for k, v in given.items())]
     call = f"ocbf_traci.compare({', '.join(words)})"
-    question = Question("compare", base, cases, call, hindsight, axes_in(sweep), chosen)
+    question = Question(
+        "compare",
+        base,
+        cases,
+        call,
+        hindsight,
+        axes_in(sweep),
+        chosen,
+        {} if metrics is None else metrics,
+    )
     with contextlib.ExitStack() as stack:
         place = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="ocbf-study-"))
         folder = Path(place).expanduser().absolute()
@@ -138,7 +159,7 @@ def _carry_out(study: Study, processes: int, scheduler: str | None, *, stored: b
             study.write_tables()
             error.add_note(f"The finished runs are in {study.folder.path}; the same call resumes.")
         raise
-    summary = study.write_tables()
+    tables = study.write_tables()
     if study.failures:
         run, why = min(study.failures.items())
         news = f"{len(study.failures)} of {len(study.runs)} runs failed. The first, {run}: {why}"
@@ -149,8 +170,10 @@ def _carry_out(study: Study, processes: int, scheduler: str | None, *, stored: b
 
     if stored:
         study.draw()
-    display = StudyDisplay(study.folder.path, study.warnings())
-    return Comparison(study.rows(), summary, study.folder.path if stored else None, display)
+    for news in study.folder.manifest["failed_metrics"]:
+        warnings.warn(news, stacklevel=3)
+    out, display = study.folder.path if stored else None, StudyDisplay(study.folder.path)
+    return Comparison(tables.runs, tables.summary, out, display, tables.zones)
 
 
 def _listed(values: object) -> list[Any]:

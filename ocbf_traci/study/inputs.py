@@ -21,7 +21,7 @@ from ocbf_traci.scenario.shipped import DRIVER_FOLDER, SCENARIO_FOLDER
 from ocbf_traci.settings import PATH_KEYS, Settings
 
 _PACKAGE = Path(ocbf_traci.__file__).parent
-_WITHOUT_EFFECT_ON_RUNS = ("cli", "report", "study")
+_WITHOUT_EFFECT_ON_RUNS = ("cli", "comparison", "report", "study")
 
 
 @dataclass(frozen=True)

@@ -3,19 +3,19 @@
 import hashlib
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+from ocbf_traci.comparison.axes import STANDING, concerns
 from ocbf_traci.control import plugins
 from ocbf_traci.errors import InputError
-from ocbf_traci.own_code import BUILT_IN, CODE_KEYS
-from ocbf_traci.report.study.axes import STANDING, concerns
+from ocbf_traci.own_code import CODE_KEYS, UNCONTROLLED
 from ocbf_traci.scenario.load import revise
-from ocbf_traci.settings import MIN_DRIVER_HEADWAY_S, Settings
-from ocbf_traci.study.sweep import Loader, Sweep, cell, cells_of, setting_of, with_values
+from ocbf_traci.settings import METERING_KEYS, MIN_DRIVER_HEADWAY_S, Settings
+from ocbf_traci.study.sweep import Loader, Methods, Sweep, cell, cells_of, setting_of, with_values
 
 MAX_ROWS = 50_000
 # The shipped drivers with the lowest objective on the paper's merge: as they come, and among
@@ -23,6 +23,8 @@ MAX_ROWS = 50_000
 STRONGEST_DRIVERS = ("w99", "eidm")
 STRONGEST_HELD_DRIVER = "acc"
 CALIBRATED_DRIVER = "i24"  # the only one that was fitted to a real motorway
+_USUAL = ("ocbf", "cbf", "slot", "steady", "human")
+_METHOD = "method-"  # starts the names of its runs
 _LONGEST_NAME = 100
 # What the baselines run with, so that one run of theirs serves every controller's settings.
 _NO_CONTROL = {
@@ -47,28 +49,46 @@ class Case:
 
 
 def plan_comparison(
-    base: Settings, sweep: Sweep, seeds: int, load: Loader, *, named: bool
+    base: Settings,
+    sweep: Sweep,
+    seeds: int,
+    load: Loader,
+    *,
+    named: bool,
+    methods: Methods | None = None,
 ) -> list[Case]:
-    """With no controllers to sweep: the `named` one and the baselines, or else every built-in."""
+    """With no controllers or methods: the `named` one and two baselines, or else the usual five."""
     if base.gui:
         raise InputError("A study runs headless. Leave out --gui, or watch one run with `run`.")
-    if not sweep.get("controller"):
-        alone = named or base.controller != BUILT_IN[0]
-        usual = (base.controller, "steady", "human") if alone else BUILT_IN
+    if not (sweep.get("controller") or methods):
+        alone = named or base.controller != _USUAL[0]
+        usual = (base.controller, "steady", "human") if alone else _USUAL
         sweep = {**sweep, "controller": usual[-1:] if usual[0] == "human" else usual}
-    return plan_cases(base, sweep, seeds, load)
+    return plan_cases(base, sweep, seeds, load, methods)
 
 
-def plan_cases(base: Settings, sweep: Sweep, seeds: int, load: Loader | None = None) -> list[Case]:
+def plan_cases(
+    base: Settings,
+    sweep: Sweep,
+    seeds: int,
+    load: Loader | None = None,
+    methods: Methods | None = None,
+) -> list[Case]:
     """Every combination, for `seeds` seeds counted from the base settings' own."""
     if seeds < 1:
         raise InputError(f"--seeds is {seeds}; give the number of seeds to run, 1 or more")
     _check_size(math.prod(len(set(map(repr, axis))) or 1 for axis in sweep.values()), seeds)
-    planner = _Planner(base, sweep, load)
+    planner = _Planner(base, sweep, load, methods or {})
     combinations: dict[tuple[Any, ...], Case] = {}
     for case in planner.cases():
         if combinations.setdefault(tuple(case.keys.values()), case) != case:
             raise InputError(f"two driver files are named {case.keys['driver']!r}; rename one")
+    kinds = {
+        (case.keys["label"], "method_sets" in case.keys and case.stem.startswith(_METHOD))
+        for case in combinations.values()
+    }
+    if twice := [label for label, is_method in kinds if is_method and (label, False) in kinds]:
+        raise InputError(f"A method and a controller are both named {twice[0]}. Rename the method.")
     _check_size(len(combinations), seeds)
     revise(base, seed=base.seed + seeds - 1)
     return [
@@ -106,9 +126,11 @@ def _check_size(combinations: int, seeds: int) -> None:
 class _Planner:
     """Expands a sweep into a study's cases, for the human baselines and each controller."""
 
-    def __init__(self, base: Settings, sweep: Sweep, load: Loader | None) -> None:
-        self._base, self._load = base, load
-        self._controllers = sweep["controller"]
+    def __init__(self, base: Settings, sweep: Sweep, load: Loader | None, methods: Methods) -> None:
+        self._base, self._load, self._methods = base, load, methods
+        self._controllers = sweep.get("controller", ())
+        set_by_some = (key for each in methods.values() for key in each if key != "controller")
+        self._set_by_methods = list(dict.fromkeys(set_by_some))
         self._drivers = sweep.get("driver", ())
         self._sweep = {key: list(sweep[key]) for key in axes_in(sweep) if sweep.get(key)}
         self._others = [key for key in self._sweep if key not in STANDING]
@@ -120,6 +142,9 @@ class _Planner:
         self._unused = {key for key in self._others if key.startswith("params.")}
 
     def cases(self) -> Iterator[Case]:
+        for name, own in self._methods.items():
+            for values in self._combinations(own["controller"], but=own):
+                yield self._method_case(name, self._without_others_params({**values, **own}))
         for name in self._controllers:
             controller = revise(self._base, controller=name).controller  # in its usual letter case
             yield from self._humans() if controller == "human" else self._cavs(controller)
@@ -129,13 +154,24 @@ class _Planner:
                 "your controller with --controllers MODULE:NAME, or correct the parameter's name."
             )
 
-    def _combinations(self, controller: str) -> Iterator[dict[str, Any]]:
-        axes = {key: values for key, values in self._sweep.items() if concerns(key, controller)}
+    def _combinations(self, controller: str, but: Container[str] = ()) -> Iterator[dict[str, Any]]:
+        axes = {k: v for k, v in self._sweep.items() if concerns(k, controller) and k not in but}
         for values in product(*axes.values()):
             combination = dict(zip(axes, values, strict=True))
             if combination.get("metering") == "none":
-                combination.pop("metering_occupancy", None)
+                combination = {k: v for k, v in combination.items() if k not in METERING_KEYS[1:]}
             yield combination
+
+    def _method_case(self, name: str, values: dict[str, Any]) -> Case:
+        own = [key for key in self._methods[name] if key != "controller"]
+        case = self._case(values.pop("controller"), values, "", own)
+        label = name + (
+            ""
+            if values.get("metering", "none") == "none" or "metering" in own
+            else f" + {values['metering']}"
+        )
+        keys = case.keys | {"label": label, "method": name, "method_sets": " ".join(own)}
+        return Case(keys, case.settings, _shortened(f"{_METHOD}{_slug(name)}_{case.stem}"))
 
     def _humans(self) -> Iterator[Case]:
         found = []
@@ -162,16 +198,17 @@ class _Planner:
         drivers = dict.fromkeys(self._drivers if self._mixed else ())
         for driver in drivers or [None]:
             for values in self._combinations(controller):
-                values = self._without_others_params(controller, values)
+                values = self._without_others_params(values | {"controller": controller})
+                del values["controller"]
                 words = f" among {Path(driver).name}" if driver and len(drivers) > 1 else ""
                 yield self._case(controller, values | ({"driver": driver} if driver else {}), words)
 
-    def _without_others_params(self, controller: str, values: dict[str, Any]) -> dict[str, Any]:
+    def _without_others_params(self, values: dict[str, Any]) -> dict[str, Any]:
         """A controller runs once for all values of a parameter that is another's."""
-        params = [key for key in values if key.startswith("params.")]
+        params = [key for key in values if key.startswith("params.") and key in self._sweep]
         if not params:
             return values
-        bare = self._settings(controller, values).model_copy(update={"params": {}})
+        bare = self._settings(values["controller"], values).model_copy(update={"params": {}})
         plugins.check(bare)
         taken = {key for key in params if _takes(bare, key, values[key])}
         self._unused -= taken
@@ -179,11 +216,13 @@ class _Planner:
 
     def _settings(self, controller: str, values: Mapping[str, Any]) -> Settings:
         changes = {key: value for key, value in values.items() if concerns(key, controller)}
-        if controller in ("human", "steady"):
+        if controller in UNCONTROLLED:
             changes |= _NO_CONTROL | ({"penetration": 1.0} if controller == "human" else {})
         return with_values(self._base, changes | {"controller": controller}, self._load)
 
-    def _case(self, controller: str, values: dict[str, Any], words: str) -> Case:
+    def _case(
+        self, controller: str, values: dict[str, Any], words: str, own: Container[str] = ()
+    ) -> Case:
         settings = self._settings(controller, values)
         driver, human = Path(settings.driver).name, controller == "human"
         words += "" if settings.metering == "none" else f" + {settings.metering}"
@@ -194,8 +233,12 @@ class _Planner:
             "junction": settings.junction,
             **{key: getattr(settings, key) for key in STANDING},
             **({"penetration": 0.0} if human else {}),
-            **{key: self._cell(key, values) for key in self._others},
+            **{key: self._cell(key, values) for key in self._others if key not in own},
         }
+        if self._methods:  # every row shows what it has of the settings that a method sets
+            held = (key for key in self._set_by_methods if key not in keys)
+            keys |= {key: cell(setting_of(settings, key)) for key in held}
+            keys |= {"method": keys["label"], "method_sets": ""}
         if settings.penetration == 0:  # every controller's curve starts with the humans' run
             settings = self._settings("human", values)
         elif settings.penetration == 1 and "driver" in values and not human:
@@ -225,17 +268,18 @@ class _Planner:
                 value = cell(values[key])
                 value = str(value).lower() if isinstance(value, bool) else value
                 parts.append(_slug(f"{key}-{value}", keep=r"[a-z0-9_.-]+"))
-        stem = "_".join([*parts, f"d{settings.demand_scale}"])
-        return (
-            stem
-            if len(stem) <= _LONGEST_NAME
-            else f"{stem[: _LONGEST_NAME - 13]}-{_short_hash(stem, 12)}"
-        )
+        return _shortened("_".join([*parts, f"d{settings.demand_scale}"]))
+
+
+def _shortened(stem: str) -> str:
+    if len(stem) <= _LONGEST_NAME:
+        return stem
+    return f"{stem[: _LONGEST_NAME - 13]}-{_short_hash(stem, 12)}"
 
 
 def _takes(settings: Settings, key: str, value: Any) -> bool:
     """Whether the user's code in these settings has a keyword for a parameter."""
-    if not any(getattr(settings, name) not in (None, *BUILT_IN) for name in CODE_KEYS):
+    if not settings.own_code:
         return False
     try:
         plugins.check(revise(settings, **{key: value}))

@@ -42,6 +42,7 @@ class Outcome:
     bad_input: bool = False
     summary: dict[str, Any] = field(default_factory=dict)
     vehicles: list[dict[str, Any]] = field(default_factory=list)
+    computing: dict[str, Any] = field(default_factory=dict)
     outputs: dict[str, bytes] = field(default_factory=dict)  # what SUMO wrote, by file name
     log: dict[str, bytes] = field(default_factory=dict)  # by file name
 

@@ -1,53 +1,20 @@
 """A run's row of runs.csv."""
 
 import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 from ocbf_traci.control.paper.optimal import empty_road
 from ocbf_traci.results.files import read_csv
+from ocbf_traci.results.measures import CAPACITY, MEASURES, look_up
 from ocbf_traci.settings import Settings
 from ocbf_traci.study.plan import Case
+from ocbf_traci.study.sweep import ROAD_KEYS
 
 Row = dict[str, Any]
-
-
-def _under(group: str, *names: str) -> dict[str, tuple[str, ...]]:
-    return {name: (group, name) for name in names}
-
-
-_SCORES = ("objective", "objective_with_wait", "empty_road_objective", "objective_ratio")
-# Each measure, and where summary.json keeps it.
-MEASURE_PATHS: dict[str, tuple[str, ...]] = {
-    **_under("vehicles", "demanded", "entered", "finished", "unfinished", "never_entered"),
-    **_under("mean", "travel_time_s"),
-    "travel_time_p95_s": ("p95", "travel_time_s"),
-    **_under("mean", "entry_wait_s"),
-    "entry_wait_p95_s": ("p95", "entry_wait_s"),
-    **_under("mean", "energy", *_SCORES, "fuel_ml", "co2_g"),
-    "throughput_vph": ("throughput_vph",),
-    **_under("mean", "rms_jerk_mps3"),
-    **_under("safety", "hard_braking_share", "min_ttc_s", "collisions", "cav_collisions"),
-    **_under("safety", "teleports", "headway_violations", "headway_violation_share"),
-    **_under("safety", "headway_inherited", "headway_cut_in", "min_headway_margin_m"),
-    **_under("control", "qps", "infeasible_qps", "guard_interventions", "messages"),
-    "cav_objective": ("by_kind", "cav", "mean", "objective"),
-    "human_objective": ("by_kind", "human", "mean", "objective"),
-    "hindsight_objective": ("hindsight", "objective"),
-    **{f"trip_{name}": ("trip", name) for name in ("vehicles", "time_s", "fuel_ml")},
-    "trips_left_out": ("trip", "left_out"),  # only a study can tell: see trips.py
-    **{f"overload_{name}": ("overload", name) for name in ("demand_vph", "capacity_vph")},
-    **_under("safety", "controlled_collisions"),
-    **_under("vehicles", "idle", "controlled", "removed"),
-    **_under("safety", "headway_inside", "headway_inside_share", "headway_inside_time_share"),
-    **_under("safety", "min_margin_m", "headway_handed_over", "max_drac_mps2", "min_pet_s"),
-    **_under("safety", "critical_ttc", "critical_drac", "critical_pet"),
-    **_under("mean", "delay_s", "electricity_wh", "model_fuel_ml"),
-    "delay_p95_s": ("p95", "delay_s"),
-    "trip_electricity_wh": ("trip", "electricity_wh"),
-    **{name: (name,) for name in ("discharge_vph", "discharge_per_lane_vph")},
-}
 
 
 def run_row(case: Case, summary: dict[str, Any] | None, folder: Path, error: str = "") -> Row:
@@ -55,22 +22,37 @@ def run_row(case: Case, summary: dict[str, Any] | None, folder: Path, error: str
     status = "failed" if error else "ok" if summary and summary["complete"] else "incomplete"
     row = {"run": case.run, **case.keys, "seed": case.settings.seed, "status": status}
     row["error"] = error or ("" if summary else "not run yet")
-    row |= {name: _look_up(summary, path) for name, path in MEASURE_PATHS.items()}
-    unmeasured = row["headway_inside"] == 0 and row["headway_inside_time_share"] is None
-    if row["entered"] and not unmeasured:  # headways are measured only in zones
-        row["headway_violation_share"] = row["headway_violations"] / row["entered"]
-        if row["headway_inside"] is not None:  # an earlier release did not count them
-            row["headway_inside_share"] = row["headway_inside"] / row["entered"]
+    row |= {key: measure.of(summary) for key, measure in MEASURES.items()}
+    if row["headway_inside"] == 0 and row["headway_inside_time_share"] is None:
+        row["headway_inside_share"] = row["headway_violation_share"] = None  # it had no zone
     if summary and row["objective"] is not None and row["alpha"] != case.settings.alpha:
         row |= _scores_at(row, case.settings, summary, folder)
-    row["sumo_version"] = _look_up(summary, ("versions", "sumo"))
+    row["sumo_version"] = look_up(summary, "versions.sumo")
+    row["arrivals_checksum"] = look_up(summary, "arrivals_checksum")
     return row
 
 
-def _look_up(value: Any, path: tuple[str, ...]) -> Any:
-    for key in path:
-        value = value.get(key) if value else None
-    return value
+def match_bottlenecks(rows: Sequence[Row], summaries: Mapping[str, Row | None]) -> None:
+    """Give every run on a road the discharge of one zone: the one that the settings name, or else
+    the one that had a queue in most runs."""
+    roads = defaultdict(list)
+    for row in rows:
+        roads[tuple(map(row.get, (*ROAD_KEYS, "bottleneck")))].append(row)
+    for group in roads.values():
+        runs = [summaries[row["run"]] or {} for row in group]
+        worst = Counter(run["discharge"]["zone"] for run in runs if run.get("discharge"))
+        queues = [
+            {z["zone"]: z for z in run.get("zones", ()) if z["discharge_vph"]} for run in runs
+        ]
+        name = max(worst, key=lambda z: (sum(z in each for each in queues), worst[z]), default=None)
+        found = [each[name] for each in queues if name in each]
+        for row, run, own in zip(group, runs, queues, strict=True):
+            row["discharge_zone"] = found[0]["name"] if found else name
+            if name in own:
+                row["discharge_vph"] = own[name]["discharge_vph"]
+                row[CAPACITY] = row["discharge_vph"] / max(z["discharge_lanes"] for z in found)
+            elif look_up(run, "discharge.zone") != name:
+                row["discharge_vph"] = row[CAPACITY] = None
 
 
 def _scores_at(row: Row, settings: Settings, summary: dict[str, Any], folder: Path) -> Row:
@@ -91,8 +73,7 @@ def _scores_at(row: Row, settings: Settings, summary: dict[str, Any], folder: Pa
         **{
             f"{kind}_objective": scored.objective(mean["travel_time_s"], mean["energy"])
             for kind, group in summary["by_kind"].items()
-            if f"{kind}_objective" in MEASURE_PATHS
-            and (mean := group["mean"])["energy"] is not None
+            if f"{kind}_objective" in MEASURES and (mean := group["mean"])["energy"] is not None
         },
         "hindsight_objective": None,
     }

@@ -7,18 +7,22 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ocbf_traci.comparison.axes import concerns
 from ocbf_traci.errors import InputError
-from ocbf_traci.report.study.axes import concerns
 from ocbf_traci.results.files import (
+    COMPUTING_FILE,
     FORMAT,
     LOG_FILES,
+    MAP_FILE,
     PAGE_FILE,
     VEHICLE_COLUMNS,
+    ZONES_FILE,
     check_format,
     has_log,
     read_toml,
     settings_text,
     write_atomic,
+    write_computing,
     write_csv,
     write_json,
 )
@@ -27,7 +31,8 @@ from ocbf_traci.settings import Settings
 from ocbf_traci.study.process import Outcome
 
 _TABLES = ("runs.csv", "summary.csv", PAGE_FILE)
-_STORED = (*RESULT_FILES, "sumo/fcd.xml", "sumo/fcd.csv")
+_BY_ZONE = (ZONES_FILE, MAP_FILE)  # an earlier release wrote neither
+_STORED = (*RESULT_FILES, COMPUTING_FILE, "sumo/fcd.xml", "sumo/fcd.csv")
 _REMEDY = "choose another --out, or add --overwrite to replace it"
 
 
@@ -90,6 +95,7 @@ class StudyFolder:
             write_atomic(folder / "sumo" / name, content)
         for name, content in outcome.log.items():
             write_atomic(folder / name, content)
+        write_computing(folder, outcome.computing)
         write_json(folder / "summary.json", outcome.summary)
 
     def _earlier(self, overwrite: bool) -> dict[str, Any]:
@@ -141,6 +147,7 @@ class StudyFolder:
         logged = [run for run in new_runs if self._runs[run].log]
         taken += [self.run_folder(run) / name for run in logged for name in LOG_FILES]
         taken += [path for run in new_runs for path in self.run_folder(run).glob("sumo/*")]
+        taken += [self.path / name for name in _BY_ZONE if "ranked_by" not in earlier]
         if not earlier:
             taken += [self.path / name for name in _TABLES]
             taken += [*self.path.glob("figures/*"), *self.path.glob("tables/*")]
@@ -185,6 +192,7 @@ class StudyFolder:
         for listing in filter(Path.is_file, (folder / "sumo" / LISTING for folder in runs)):
             files += [*listed_files(listing.parent), listing]
         files += [self.path / name for name in (*_TABLES, *earlier.get("drawn", ()))]
+        files += [self.path / name for name in _BY_ZONE if "ranked_by" in earlier]
         for file in files:
             if file.resolve().is_relative_to(self.path.resolve()):
                 file.unlink(missing_ok=True)

@@ -7,17 +7,18 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
+from ocbf_traci.comparison.axes import concerns
 from ocbf_traci.errors import InputError
 from ocbf_traci.own_code import CODE_KEYS, OwnCode
-from ocbf_traci.report.study.axes import concerns
 from ocbf_traci.scenario.load import revise
 from ocbf_traci.settings import PATH_KEYS, Settings
 
 Sweep = Mapping[str, Sequence[Any]]  # by setting; one that is left out keeps the base's value
+Methods = Mapping[str, Mapping[str, Any]]  # by name, each with the settings that make it
 Loader = Callable[..., Settings]  # the user's settings, loaded again with some others on top
 
 # These bring defaults of their own, so the settings are loaded anew for each value.
-_ROADS = ("scenario", "sumocfg", "net", "routes", "nodes", "arrivals")
+ROAD_KEYS = ("scenario", "sumocfg", "net", "routes", "nodes", "arrivals")
 _DEEPEST = 4
 _FIXED = {
     "seed": "Give --seeds N and --first-seed SEED.",
@@ -38,7 +39,7 @@ def checked_sweep(
         if not values:
             raise InputError(f"{key} has no values to try. Give some, such as {key}=A,B.")
         raw.setdefault(key, []).extend(_unset(key, value) for value in values)
-    road = {key: values[0] for key, values in raw.items() if key in _ROADS}
+    road = {key: values[0] for key, values in raw.items() if key in ROAD_KEYS}
     base = load(**road, metering="none")
     if (law := _metering(load, road)) != "none":  # its rows stand beside those without a meter
         raw.setdefault("metering", ["none", law])
@@ -53,8 +54,38 @@ def checked_sweep(
     return base, sweep
 
 
+def checked_methods(given: object, base: Settings, load: Loader) -> Methods:
+    """Each named method's settings, as the settings hold them."""
+    example = 'such as {"Mine": {"controller": "ocbf", "headway": 1.2}}'
+    if not isinstance(given, Mapping) or not all(isinstance(v, Mapping) for v in given.values()):
+        raise InputError(f"methods must give each name a dict of settings, {example}.")
+    methods = {}
+    for name, raw in given.items():
+        if not (isinstance(name, str) and name.strip() and name.isprintable()):
+            raise InputError(f"methods: {name!r} is no name. Give one line of text, {example}.")
+        if fixed := [key for key in raw if key in _FIXED or not isinstance(key, str)]:
+            raise InputError(f"The method {name} cannot set {fixed[0]!r}. Leave it out.")
+        values = {key: _unset(key, value) for key, value in raw.items()}
+        try:
+            own = with_values(base, values, load)
+        except InputError as error:
+            raise InputError(f"The method {name}: {error}") from None
+        if idle := [
+            key for key in values if key != "controller" and not concerns(key, own.controller)
+        ]:
+            raise InputError(
+                f"The method {name}: {idle[0]} has no effect under {own.controller}. Leave it out, "
+                "or name another controller."
+            )
+        checked = {
+            key: setting_of(own, key) for key in ("controller", *values) if key != "scenario"
+        }
+        methods[name] = values | checked
+    return methods
+
+
 def with_values(base: Settings, values: Mapping[str, Any], load: Loader | None) -> Settings:
-    roads = {key: value for key, value in values.items() if key in _ROADS}
+    roads = {key: value for key, value in values.items() if key in ROAD_KEYS}
     if roads and load:
         base = load(**roads, metering="none").model_copy(update={"seed": base.seed})
         values = {key: value for key, value in values.items() if key not in roads}

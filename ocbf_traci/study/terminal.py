@@ -1,5 +1,6 @@
 """Carry a study out from the command line, with progress on standard error."""
 
+import shutil
 import sys
 from contextlib import closing
 from pathlib import Path
@@ -7,11 +8,14 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from ocbf_traci.comparison.study import Study as StoredStudy
+from ocbf_traci.comparison.study import read_study
 from ocbf_traci.errors import OcbfError
-from ocbf_traci.report.study.data import read_study
-from ocbf_traci.report.study.findings import version_alerts
+from ocbf_traci.report.study.alerts import alerts_of, warnings_of
+from ocbf_traci.report.study.findings import conclude
+from ocbf_traci.report.study.tables import leading_tables, study_tables
+from ocbf_traci.report.tables import PIPE_WIDTH
 from ocbf_traci.study.batch import Question, Study, processes_for
-from ocbf_traci.study.table import print_summary
 
 
 def run_in_terminal(
@@ -35,16 +39,23 @@ def _carry_out(study: Study, processes: int, scheduler: str | None) -> int:
         raise
     study.write_tables()
     if len(study.failures) < len(study.runs):
-        stored = read_study(study.folder.path)
-        for warning in (*version_alerts(stored), *study.warnings()):
-            _say(f"Warning: {warning}")
-        print_summary(stored)
+        print_summary(read_study(study.folder.path))
         study.draw()
         print(f"Report: {study.folder.path / 'report.html'}")
     if study.failures:
         _say(f"{len(study.failures)} of {len(study.runs)} runs failed, as runs.csv records.")
         _say("The same command tries them again, and keeps the others.")
     return 1 if study.failures else 0
+
+
+def print_summary(study: StoredStudy) -> None:
+    """The report's first screen. The conclusion comes last, where the eye is."""
+    for warning in warnings_of(study):
+        _say(f"Warning: {warning}")
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else PIPE_WIDTH
+    for table in leading_tables(study, study_tables(study)):
+        print(table.title, table.text(width), table.note, sep="\n", end="\n\n")
+    print(*alerts_of(study), *conclude(study), sep="\n\n", end="\n\n")
 
 
 def _run_with_progress(study: Study, processes: int, scheduler: str | None) -> None:

@@ -8,11 +8,11 @@ from statistics import fmean
 from ocbf_traci.results.files import read_csv
 from ocbf_traci.study.rows import Row
 
-_MEANS = ("trip_time_s", "trip_fuel_ml", "trip_electricity_wh")
+_MEANS = ("trip_time_s", "trip_fuel_ml", "trip_co2_g", "trip_electricity_wh")
 # Runs that differ in one of these have other vehicles, or other trips under the same names.
 _DEMAND = (
     *("seed", "demand_scale", "duration", "warmup", "streams", "arrivals", "routes"),
-    *("scenario", "sumocfg", "net", "nodes"),
+    *("scenario", "sumocfg", "net", "nodes", "departure_jitter"),
 )
 
 

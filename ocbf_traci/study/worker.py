@@ -45,7 +45,7 @@ def _run(settings: Settings, with_hindsight: bool, folder: Path) -> dict[str, An
         from ocbf_traci.report.hindsight import hindsight
 
         summary = summary | {"hindsight": hindsight(folder)}
-    return {"summary": summary, "vehicles": result.vehicles}
+    return {"summary": summary, "vehicles": result.vehicles, "computing": result.computing}
 
 
 def _end_with_the_study(scratch: Path) -> None:

@@ -26,6 +26,7 @@ class Trip:
     origin: float = 0.0  # where the path starts
     end: float = inf
     leg: int = 0
+    stood_before: int = 0  # the vehicle's stood_steps when it entered
     legs: tuple[Leg, ...] = ()  # those not yet left behind
     links: list[tuple[Link, float]] = field(default_factory=list)  # theirs, with the stop lines
     upcoming: list[tuple[LaneQueue, float]] = field(default_factory=list)  # with their starts

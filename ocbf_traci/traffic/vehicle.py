@@ -115,6 +115,7 @@ class Vehicle:
     changed_lane_at: float = -inf  # when it last did, whoever drove it, s
     handed_over_at: float = -inf  # when the plugin last chose to leave it to SUMO's driver, s
     moved_at: float = 0.0  # when it was last seen moving, s
+    stood_steps: int = 0  # in which it was seen standing
     # Only where lane changes take time:
     offset: float = 0.0  # from its lane's centre, towards the lane of the next index
     trail: float = 0.0  # how far its rear lags behind that: it follows as the vehicle moves on

@@ -37,6 +37,16 @@ def test_a_users_files_show_an_overload(tmp_path, routes, settings, is_told):
         assert any(OVERLOADED in text for text in running.early_warnings()) == is_told
 
 
+def test_vehicles_with_routes_of_their_own_are_not_all_given_the_last_ones(tmp_path):
+    firsts = [route.split()[0] for route in (MAIN, SIDE)]
+    car = '<vehicle id="{0}" depart="{0}"><route edges="{1}"/></vehicle>'
+    config = write(
+        tmp_path, "".join(car.format(n, firsts[n % 2]) for n in range(120)), net_file=merge()
+    )
+    with Run(load_settings(sumocfg=config)) as running:
+        assert running.early_warnings() == []
+
+
 def test_the_command_warns_before_its_first_step_and_not_again(run_command):
     words = "--scenario single-lane --demand-scale 6 --duration 30 --set step=1 drain_limit=0"
     told = run_command(*words.split()).stderr

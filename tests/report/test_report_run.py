@@ -14,8 +14,9 @@ from browser import chromium, opened
 import ocbf_traci
 from ocbf_traci.cli.main import main
 from ocbf_traci.report.excerpt import read_excerpt
+from ocbf_traci.report.latex import latex_text, to_latex
 from ocbf_traci.report.run import write_run_page
-from ocbf_traci.report.tables import Column, Table, latex_text, to_latex
+from ocbf_traci.report.tables import Column, Table
 from ocbf_traci.report.wording import scenario_name
 from ocbf_traci.results.files import read_csv
 from ocbf_traci.scenario.load import load_settings
@@ -141,7 +142,9 @@ def test_the_command_saves_figures_and_tables_in_which_names_stay_text(run, copy
     assert origins["=1+1"]["Energy (m²/s³)"] == run.summary["by_origin"]["=1+1"]["mean"]["energy"]
     assert "\n'=1+1," in (copy / "tables/by-origin.csv").read_text(encoding="utf-8")
     latex = (copy / "tables/by-origin.tex").read_text(encoding="utf-8")
-    assert r"\&\texttt{\char34}\$\textbackslash{}nope\{\$\_\% & 10 &" in latex
+    assert r"\&\texttt{\char34}\$\textbackslash{}nope\{\$\_\% & 10 &" in latex.replace(
+        r"\allowbreak{}", ""
+    )
     assert latex.isascii()
 
 

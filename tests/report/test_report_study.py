@@ -1,6 +1,5 @@
 """A study's conclusion, figures and tables."""
 
-import re
 import shutil
 from dataclasses import replace
 from statistics import fmean
@@ -10,16 +9,16 @@ from browser import chromium, opened
 from in_process import leave_pdfs_empty, share_this_process
 
 from ocbf_traci.cli.main import main
+from ocbf_traci.comparison.study import read_study
 from ocbf_traci.errors import InputError
 from ocbf_traci.report.charts import Chart, Panel, Series
 from ocbf_traci.report.figures import _draw_panel, draw_chart, panel_grid
 from ocbf_traci.report.study import write_study_report
+from ocbf_traci.report.study.alerts import alerts_of
 from ocbf_traci.report.study.charts import study_charts
-from ocbf_traci.report.study.data import read_study
-from ocbf_traci.report.study.findings import conclude, study_alerts
+from ocbf_traci.report.study.findings import conclude
 from ocbf_traci.report.study.tables import study_tables
 from ocbf_traci.results.files import read_csv, read_run, write_csv
-from ocbf_traci.study.table import print_summary
 
 COST = "objective_with_wait"
 
@@ -41,8 +40,8 @@ def saved_row(study, table, index):
 
 
 def with_controller(study, **changes):
-    rows = [row | changes if row["controller"] == "ocbf" else row for row in study.rows]
-    return replace(study, rows=rows)
+    runs = [run | changes if run["controller"] == "ocbf" else run for run in study.runs]
+    return replace(study, runs=runs)
 
 
 def test_the_page_gives_the_conclusion_first_with_headways_and_the_junction_rule(study):
@@ -50,34 +49,13 @@ def test_the_page_gives_the_conclusion_first_with_headways_and_the_junction_rule
         assert page.locator("h2").first.inner_text() == "Conclusion"
         conclusion = page.inner_text("#conclusion")
         for row in study.slice():
-            assert f"{row[COST]:.2f} ({row['travel_time_s']:.1f} s" in conclusion
-        assert "zipper junction rule" in conclusion
-        assert "no vehicle came inside the 1.8 s headway" in conclusion
-        assert "% of vehicles came inside the 1.8 s headway" in conclusion
+            assert f"{row[COST]:.1f} m²/s³ under {row['label']}" in conclusion
+        assert "zipper junction rule" in page.inner_text("main")
+        assert "closer than a CAV's headway: 0% under ocbf and " in conclusion
         widths = [
             image.evaluate("image => image.naturalWidth") for image in page.locator("img").all()
         ]
         assert widths == [1400] * 5
-
-
-@pytest.mark.parametrize(
-    ("difference", "half_width", "verdict", "tally"),
-    [
-        (5.0, 1.0, "Humans win: the strongest baseline costs 5.00 ± 1.00 less", "humans win 2"),
-        (-5.0, 1.0, "beats the strongest human baseline by 5.00 ± 1.00", "controller wins 2"),
-        (
-            -5.0,
-            6.0,
-            "of the humans by 5.00 ± 6.00, which these seeds cannot",
-            "2 cannot be decided",
-        ),
-        (5.0, None, "Humans are ahead by 5.00, on one seed only", "lower mean cost in 2 of 2"),
-    ],
-)
-def test_the_verdict_follows_the_paired_difference(study, difference, half_width, verdict, tally):
-    changes = {f"{COST}_diff": difference, f"{COST}_diff_ci95": half_width}
-    text = " ".join(conclude(with_controller(study, **changes)))
-    assert verdict in text and tally in text
 
 
 def test_figures_show_the_stored_numbers(study):
@@ -93,31 +71,29 @@ def test_figures_show_the_stored_numbers(study):
 
 
 def test_a_stored_sweep_without_0_percent_is_drawn_from_its_humans(study):
-    def curve(rows):
-        charts = {chart.name: chart for chart in study_charts(replace(study, rows=rows))}
+    def curve(runs):
+        charts = {chart.name: chart for chart in study_charts(replace(study, runs=runs))}
         return charts["penetration"].panels[0].series[0]
 
-    stored = [row for row in study.rows if row["penetration"] or row["controller"] == "human"]
-    assert len(stored) < len(study.rows)
-    assert curve(stored) == curve(study.rows)
+    stored = [run for run in study.runs if run["penetration"] or run["controller"] == "human"]
+    assert len(stored) < len(study.runs)
+    assert curve(stored) == curve(study.runs)
 
 
 def test_mixed_traffic_is_given_for_cavs_humans_and_all(study):
     (mixed,) = (row for row in study.rows if row["penetration"] == 0.5)
     (saved,) = read_csv(study.folder / "tables/by-kind.csv")
-    assert saved["CAVs (m²/s³)"] == mixed["cav_objective"]
-    assert saved["Humans (m²/s³) ci95"] == mixed["human_objective_ci95"]
-    assert saved["All (m²/s³)"] == mixed["objective"]
+    assert saved["CAVs' objective (m²/s³)"] == mixed["cav_objective"]
+    assert saved["Humans' objective (m²/s³) ci95"] == mixed["human_objective_ci95"]
+    assert saved["Objective (m²/s³)"] == mixed["objective"]
 
 
-def test_the_headway_is_given_for_any_reason_with_its_time_and_the_worst_seeds_margin(
-    study, capsys
-):
+def test_the_headway_is_given_for_any_reason_with_its_time_and_the_worst_seeds_margin(study):
     [human] = [row for row in study.rows if row["controller"] == "human"]
-    runs = study.summaries_of(human)
+    runs = study.summaries_of(human).values()
     margins_m = [run["safety"]["min_margin_m"] for run in runs]
     assert min(margins_m) < max(margins_m) < 0
-    shown = saved_row(study, "results", -1)
+    shown = saved_row(study, "headway", -1)
     assert shown["Least margin (m)"] == min(margins_m)
     time_shares = [run["safety"]["headway_inside_time_share"] for run in runs]
     assert shown["Time inside it (%)"] == pytest.approx(100 * fmean(time_shares))
@@ -128,16 +104,9 @@ def test_the_headway_is_given_for_any_reason_with_its_time_and_the_worst_seeds_m
         run["by_approach"]["road"]["max_delay_s"] for run in runs
     )
 
-    inherited = {
-        "headway_inside_share": 0.4,
-        "headway_inside_time_share": 0.07,
-        "least_margin_m": -9,
-    }
-    changed = with_controller(study, **inherited)
-    text = "40% of vehicles came inside the 1.8 s headway (0% by their own driving), for 7% of the"
-    assert f"{text} time, with a least margin of -9.00 m" in " ".join(conclude(changed))
-    print_summary(changed)
-    assert re.search(r"ocbf +1 +40% +7% +-9\.00 +0%", capsys.readouterr().out)
+    [mixed] = [row for row in study.rows if row["penetration"] == 0.5]
+    whose = saved_row(study, "headway", study.rows.index(mixed))
+    assert whose["Headway violations by CAVs"] == 0 < whose["Headway violations by humans"]
 
 
 def test_one_collision_among_the_seeds_is_not_rounded_away(study):
@@ -152,20 +121,18 @@ def test_one_collision_among_the_seeds_is_not_rounded_away(study):
 def test_flags_and_failures_are_said_at_the_top(study):
     failure = {"run": "ocbf_s1", "error": "SUMO crashed"}
     broken = replace(study, manifest=study.manifest | {"complete": False, "failures": [failure]})
-    broken = with_controller(broken, flag="vehicles that never entered: 7")
-    alerts = " ".join(study_alerts(broken))
-    assert all(words in alerts for words in ("incomplete", "SUMO crashed", "never entered: 7"))
+    broken = with_controller(broken, never_entered=4)
+    alerts = " ".join(alerts_of(broken))
+    assert all(words in alerts for words in ("incomplete", "SUMO crashed", "never entered: 8"))
     assert study_tables(broken)[0].rows[0][0] == "ocbf !"
-    assert study_alerts(study) == []
+    assert alerts_of(study) == []
 
 
 def test_a_paper_study_stands_beside_the_published_values(study):
-    published = {"published_travel_time_s": 16.16, "published_objective": 40.0, "objective": 50.0}
-    paper = with_controller(
-        replace(study, manifest=study.manifest | {"kind": "paper"}), **published
-    )
+    paper = replace(study, manifest=study.manifest | {"kind": "paper"})
+    paper = with_controller(paper, objective=1.25 * 38.3694)
     assert "25.0% above it at α = 0.25" in conclude(paper)[0]
-    assert {"16.16", "40.00", "25.0"} <= set(study_tables(paper)[0].text_rows()[0])
+    assert {"16.16", "38.37", "25.0"} <= set(study_tables(paper)[0].text_rows()[0])
     assert {"running-mean-time", "running-mean-energy"} <= {c.name for c in study_charts(paper)}
 
 
@@ -185,17 +152,10 @@ def test_a_hostile_label_stays_text(study, tmp_path):
     assert r"\$\textbackslash{}nope\{\$" in (folder / "tables/results.tex").read_text("utf-8")
 
 
-def test_the_strongest_baseline_is_the_one_that_the_differences_use(study):
-    [human] = [row for row in study.slice() if row["controller"] == "human"]
-    lucky = human | {"label": "human lucky", "case": "lucky", COST: 1.0, "flag": "failed runs: 1"}
-    text = " ".join(conclude(replace(study, rows=[*study.rows, lucky])))
-    assert "The strongest baseline is human krauss" in text
-
-
 def test_tables_that_are_missing_or_were_saved_again_are_named(study, tmp_path):
-    path = shutil.copytree(study.folder, tmp_path / "copy") / "summary.csv"
+    path = shutil.copytree(study.folder, tmp_path / "copy") / "runs.csv"
     path.write_bytes(path.read_bytes().replace(b",", b";"))
-    with pytest.raises(InputError, match=r"summary\.csv has no 'label'.*Restore it"):
+    with pytest.raises(InputError, match=r"runs\.csv has no 'label'.*Restore it"):
         write_study_report(path.parent)
     path.unlink()
     with pytest.raises(InputError, match="command again to finish it"):
@@ -220,8 +180,6 @@ def test_the_name_of_a_vertical_line_stays_inside_the_axes_and_above_the_data():
 
 
 def test_the_note_on_differences_needs_something_to_differ_from(study):
-    alone = [
-        row | {"reference_case": row["case"]} for row in study.rows if row["controller"] == "ocbf"
-    ]
+    alone = [run for run in study.runs if run["controller"] == "ocbf"]
     assert "paired by seed" in study_tables(study)[0].note
-    assert "paired by seed" not in study_tables(replace(study, rows=alone))[0].note
+    assert "paired by seed" not in study_tables(replace(study, runs=alone))[0].note

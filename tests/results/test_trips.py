@@ -20,6 +20,10 @@ def whole_time_s(trip):
     return float(trip.get("duration")) + float(trip.get("departDelay"))
 
 
+def co2_mg(trip):
+    return float(trip.find("emissions").get("CO2_abs"))
+
+
 def fuel_mg(trip):
     return float(trip.find("emissions").get("fuel_abs"))
 
@@ -35,6 +39,7 @@ def test_trips_agree_with_tripinfo_and_an_overload_has_both_numbers(tmp_path, co
         "vehicles": 70,
         "time_s": pytest.approx(fmean(map(whole_time_s, trips.values()))),
         "fuel_ml": pytest.approx(fmean(map(fuel_mg, trips.values())) / 742, rel=0.01),
+        "co2_g": pytest.approx(fmean(map(co2_mg, trips.values())) / 1000, rel=0.01),
         "electricity_wh": None,
     }
     overload = result.summary["overload"]

@@ -267,7 +267,7 @@ def test_what_was_overruled_is_listed_by_reason(tmp_path):
     summary = summarise(VehicleTable(), totals, Settings())
     rows = run_tables(StoredRun(summary, [], Settings(), tmp_path), None)[-1].rows
     assert summary["control"]["overruled"] == {"too_early": 3}
-    for row in (["overruled: too early", 3], ["cycles broken", 2], ["jerk exceeded", 1]):
+    for row in (["Requests overruled: too early", 3], ["Cycles broken", 2], ["Jerk exceeded", 1]):
         assert row in rows
 
 
@@ -281,6 +281,6 @@ def test_the_share_left_to_sumo_is_shown_only_above_zero(tmp_path, driven_m, lef
     if left_m:
         assert "12.5%" in line
         assert "12.5%" in table.note
-        assert ["open road left to SUMO (m)", left_m] in table.rows
+        assert ["Open road left to SUMO (m)", left_m] in table.rows
     else:
         assert line == table.note == ""

@@ -79,8 +79,24 @@ def test_a_ramp_is_told_from_a_road_of_as_many_lanes(tmp_path, scenario):
 
 @pytest.mark.parametrize(
     ("scenario", "controller", "told"),
-    [("intersection", "human", "has no on-ramp"), ("corridor", "slot", "human or steady")],
+    [
+        ("intersection", "human", "has no on-ramp"),
+        ("corridor", "slot", "human, steady or uncoordinated"),
+    ],
 )
 def test_metering_is_refused_where_it_cannot_work(scenario, controller, told):
     with pytest.raises(ocbf_traci.InputError, match=told):
         ocbf_traci.run(scenario, controller=controller, metering="alinea")
+
+
+def test_the_gain_is_a_setting_and_a_long_queue_opens_the_meter(jam):
+    given = {"zones": "join1", "metering": "alinea", "metering_occupancy": 5, "duration": 240}
+    result, strict = run(jam, metering_gain=20, **given)
+    readings = result.summary["meters"][0]["readings"]
+    for before, now in pairwise(readings[4:8]):
+        rate = before["rate_vph"] + 20 * (5 - now["occupancy_pct"])
+        assert now["rate_vph"] == pytest.approx(max(200, rate), abs=1)
+    assert not any(each["overridden_s"] for each in readings)
+    result, opened = run(jam, metering_gain=20, metering_max_queue=60, **given)
+    assert any(each["overridden_s"] for each in result.summary["meters"][0]["readings"])
+    assert mean_s(opened, "ramp") < 0.7 * mean_s(strict, "ramp")

@@ -2,13 +2,10 @@
 
 from pathlib import Path
 
-from ocbf_traci.report.study.axes import TRIP
-from ocbf_traci.report.study.data import Study
+from ocbf_traci.comparison.study import Study
+from ocbf_traci.results.measures import MEASURES, TRIP
 from ocbf_traci.scenario.load import load_settings
 from ocbf_traci.study.plan import axes_in, plan_comparison
-from ocbf_traci.study.reference import read_reference
-from ocbf_traci.study.rows import MEASURE_PATHS
-from ocbf_traci.study.statistics import summary_rows
 from ocbf_traci.study.sweep import checked_sweep
 
 
@@ -27,16 +24,19 @@ def study_with(measures, vary, reference=None, **settings):
     base, cases, axes = planned(vary, 3, **settings)
     runs = []
     for case in cases:
-        own, seed = measures(case.keys), case.settings.seed
+        own = measures(case.keys | {"seed": (seed := case.settings.seed)})
         own = own if isinstance(own, dict) else {TRIP: own}
         runs.append(
             case.keys
-            | dict.fromkeys(MEASURE_PATHS, 0)
+            | dict.fromkeys(MEASURES, 0)
             | {"run": case.run, "seed": seed, "status": "ok", "controlled": 1}
             | own
             | {TRIP: own.get(TRIP, 1) * (0.99 + seed / 100)}
         )
-    chosen = read_reference(reference, runs, axes) if reference else None
-    manifest = {"kind": "compare", "columns": axes, "reference": reference}
-    manifest["settings"] = base.model_dump(mode="json")
-    return Study(Path(), manifest, summary_rows(runs, TRIP, axes, chosen), runs)
+    return study_of(runs, base, columns=axes, reference=reference, ranked_by=TRIP)
+
+
+def study_of(runs, base, **manifest):
+    usual = {"kind": "compare", "complete": True, "failures": [], "hindsight": False}
+    usual["seeds"] = sorted({run["seed"] for run in runs})
+    return Study(Path(), usual | {"settings": base.model_dump(mode="json")} | manifest, runs)

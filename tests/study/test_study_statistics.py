@@ -1,28 +1,33 @@
 """A study's plan and its statistics, which need no simulation."""
 
-from pathlib import Path
-
 import pytest
+from planned import study_of
 from scipy import stats
 
+from ocbf_traci.comparison.axes import STANDING, swept_axes
+from ocbf_traci.comparison.paper import published
 from ocbf_traci.errors import InputError
-from ocbf_traci.report.study.axes import STANDING, swept_axes
-from ocbf_traci.report.study.data import Study
+from ocbf_traci.results.measures import COST, MEASURES
 from ocbf_traci.scenario.load import load_settings
-from ocbf_traci.study.paper import paper_cases, published
+from ocbf_traci.study.paper import paper_cases
 from ocbf_traci.study.plan import plan_cases
-from ocbf_traci.study.rows import MEASURE_PATHS
-from ocbf_traci.study.statistics import summary_rows
-from ocbf_traci.study.table import print_summary
+from ocbf_traci.study.terminal import print_summary
 
 
 def sweep_of(*controllers, **values):
     return {"controller": controllers or ["ocbf"], **values}
 
 
-def print_rows(rows):
-    manifest = {"kind": "compare", "settings": load_settings().model_dump(mode="json")}
-    print_summary(Study(Path(), manifest, summary_rows(rows), rows))
+def studied(runs):
+    return study_of(runs, load_settings(), columns=STANDING, ranked_by=COST)
+
+
+def summary_rows(runs):
+    return studied(runs).rows
+
+
+def print_rows(runs):
+    print_summary(studied(runs))
 
 
 def rows_with(scores, **changes):
@@ -30,8 +35,8 @@ def rows_with(scores, **changes):
     sweep = sweep_of("ocbf", "human", driver=["krauss", "idm"])
     return [
         case.keys
-        | dict.fromkeys(MEASURE_PATHS, 0)
-        | {"seed": case.settings.seed, "status": "ok", "controlled": 1}
+        | dict.fromkeys(MEASURES, 0)
+        | {"run": case.run, "seed": case.settings.seed, "status": "ok", "controlled": 1}
         | {"objective_with_wait": scores[case.keys["label"]][case.settings.seed]}
         | changes.get(case.keys["driver"], {})
         for case in plan_cases(load_settings(), sweep, 3)
@@ -102,8 +107,7 @@ def test_differences_are_paired_with_the_best_humans():
 def test_the_table_says_where_humans_win(capsys):
     print_rows(rows_with(SCORES))
     said = capsys.readouterr().out
-    assert "Humans win: human idm beats ocbf by 2.33" in said
-    assert "zipper" in said
+    assert "Humans win: human idm beats ocbf by 2.3" in said
 
 
 def test_means_that_leave_vehicles_out_are_flagged_and_are_not_the_reference():

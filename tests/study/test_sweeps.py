@@ -11,14 +11,14 @@ from planned import planned, study_with
 
 import ocbf_traci
 from ocbf_traci.cli.main import main
+from ocbf_traci.comparison.study import read_study
 from ocbf_traci.errors import InputError
+from ocbf_traci.report.study.alerts import alerts_of
 from ocbf_traci.report.study.charts import study_charts
-from ocbf_traci.report.study.data import read_study
-from ocbf_traci.report.study.findings import conclude, study_alerts
-from ocbf_traci.report.study.tables import study_tables
+from ocbf_traci.report.study.findings import conclude
 from ocbf_traci.study.batch import Study
 from ocbf_traci.study.inputs import versions
-from ocbf_traci.study.table import print_summary
+from ocbf_traci.study.terminal import print_summary
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format1"
 
@@ -96,8 +96,9 @@ def test_a_gain_is_split_at_the_same_share_driver_and_headway(capsys):
         assert row["automation_diff"] == pytest.approx(-12 * row["penetration"])
         assert row["control_diff"] == pytest.approx(-4 * row["penetration"])
         assert row["reference_case"] == f"human krauss headway={row['headway']}"
-    assert all("So 25% of the gain is the control's" in text for text in said(study, capsys))
-    assert "From control" in [column.heading for column in study_tables(study)[0].columns]
+    for text in said(study, capsys):
+        assert "against steady among idm, slot among idm lowers trip time by 4.0" in text
+        assert "includes the headway, because steady keeps its driver's time gap" in text
 
 
 def test_no_winner_is_named_where_nothing_was_controlled(capsys):
@@ -124,7 +125,7 @@ def test_the_reference_is_a_row_a_value_or_both(reference, expected):
     study = study_with(lambda row: 10 * row["headway"] + len(row["label"]), vary, reference)
     assert [row["reference_case"] for row in study.rows] == expected
     for row in study.rows:
-        difference = row["trip_time_s"] - study.reference_of(row)["trip_time_s"]
+        difference = row["trip_time_s"] - (study.reference_of(row) or row)["trip_time_s"]
         assert (row["trip_time_s_diff"] or 0) == pytest.approx(difference)
 
 
@@ -136,17 +137,17 @@ def test_metered_baselines_stand_beside_the_others(capsys):
     assert [row["label"] for row in study.rows] == list(times)
     assert study.rows[0]["control_diff"] == pytest.approx(-20)
     for text in said(study, capsys):
-        assert "Against ramp metering (steady + alinea), slot saves 10.00" in text
-        assert "(steady + alinea against steady) saves 10.00" in text
+        assert "against steady + alinea, slot lowers trip time by 10.0" in text
+        assert "against steady, steady + alinea lowers trip time by 10.0" in text
 
 
 @pytest.mark.parametrize(
     ("off", "stuck", "answer"),
     [
-        ([90, 45, 30, 20], None, "pays from 50% CAVs on: there it saves 10.00"),
+        ([90, 45, 30, 20], None, "pays from 50% CAVs on. At 25% CAVs, against actuated"),
         ([90, 35, 50, 20], None, "pays at 100% CAVs"),
         ([90, 45, 30, 20], 0.5, "pays at 100% CAVs"),
-        ([90, 80, 70, 45], None, "does not clearly pay even at 100% CAVs: it loses 5.00"),
+        ([90, 80, 70, 45], None, "does not clearly pay even at 100% CAVs. At 100% CAVs"),
     ],
 )
 def test_no_signal_pays_from_the_share_above_which_it_always_beats_the_best_signal(
@@ -187,7 +188,7 @@ def test_capacity_is_drawn_for_each_headway_beside_its_limit_and_the_manuals_fac
         ("3600 / 1.2 s", [], [3000]),
     ]
     assert [line.y[-1] for line in factors.series] == pytest.approx([5 / 3, 2, 1.33])
-    answer = "2.00 times the 1,500 at 0% and 100% of what 1.2 s allows"
+    answer = "2.00 times the 1,500 at 0%, and 100% of what 1.2 s allows"
     assert all(answer in text for text in said(study, capsys))
 
 
@@ -201,7 +202,7 @@ def test_an_electric_fleet_is_given_in_watt_hours():
     study = study_with(measures, {"controller": ["slot", "human"], "driver": ["idm"]})
     [panel] = next(chart for chart in study_charts(study) if chart.name == "fuel-time").panels
     assert (panel.y_label, panel.series[0].y) == ("Trip electricity (Wh)", [89])
-    assert "It uses 89.0 Wh of electricity, against 90.0 Wh" in " ".join(conclude(study))
+    assert "89.0 Wh under slot and 90.0 Wh under human idm" in " ".join(conclude(study))
 
 
 def test_a_parameter_reaches_the_code_and_has_a_column_and_a_figure(monkeypatch):
@@ -275,4 +276,4 @@ def test_an_earlier_releases_study_is_resumed_and_says_so(tmp_path):
         runs = ocbf_traci.compare(**given, duration=3).runs
         assert [run["energy"] for run in runs[:3]] == [run["energy"] for run in stored[:3]]
         assert runs[3]["status"] == "ok"
-        assert "3 of 4 runs were made by an earlier release" in study_alerts(read_study(out))[-1]
+        assert "3 of 4 runs were made by an earlier release" in alerts_of(read_study(out))[-1]

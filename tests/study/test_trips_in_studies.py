@@ -7,7 +7,7 @@ from in_process import share_this_process
 from own_traffic import RAMP, ROAD, write
 
 from ocbf_traci.cli.main import main
-from ocbf_traci.report.study.data import read_study
+from ocbf_traci.comparison.study import read_study
 from ocbf_traci.report.study.findings import conclude
 from ocbf_traci.results.files import read_run, write_csv
 from ocbf_traci.study.batch import Study
@@ -29,18 +29,18 @@ def test_whole_trips_lead_the_tables_and_the_conclusions(tmp_path, monkeypatch, 
     words = ("--sumocfg", config, "--controller", "ocbf")
     done = run_command("compare", *words, "--seeds", 1, "--jobs", 1, "--out", "study")
     study = read_study(tmp_path / "study")
-    times = [read_run(study.folders_of(row)[0]).summary["trip"]["time_s"] for row in study.rows]
-    [line, *_] = [line for line in done.out.splitlines() if line.startswith(" ocbf")]
+    folders = [folder for row in study.rows for folder in study.folders_of(row).values()]
+    times = [read_run(folder).summary["trip"]["time_s"] for folder in folders]
+    [line, *_] = [line for line in done.out.splitlines() if line.startswith("ocbf")]
     assert line.split()[1:3] == [f"{times[0]:.2f}", f"{times[0] - times[2]:+.2f}"]
-    automation, control = times[1] - times[2], times[0] - times[1]
-    assert line.split()[3:] == [f"{automation:+.2f}", f"{control:+.2f}"]
     conclusion = conclude(study)
     for text in (done.out, " ".join(conclusion)):
-        assert re.search(rf"\(steady against human own\) \w+ {abs(automation):.2f} s a trip", text)
-        assert re.search(rf"\(ocbf against steady\) \w+ {abs(control):.2f} s a trip", text)
+        assert re.search(
+            rf"against steady, ocbf \w+ trip time by {abs(times[0] - times[1]):.1f} s", text
+        )
     assert f"{times[0]:.1f} s under ocbf" in conclusion[0]
     assert f"{times[2]:.1f} s under human own" in conclusion[0]
-    assert all("at most 2,000" in text for text in (done.err, " ".join(conclusion)))
+    assert all("at most 2,000" in text for text in (done.err, done.out))
 
     done = run_command(*words, "--out", "run")
     assert done.out.splitlines()[1].split()[:3] == ["Whole", "trip", f"{times[0]:.2f}"]

@@ -108,6 +108,10 @@ class Ocbf:
         rows, barriers, usual, lag = [], self.barriers(view), self.class_k, view.lag
         try:
             for name, value, drift, gain, class_k, drift_rate in barriers:
+                record = self._records[str(name)]
+                record.steps += 1
+                if -inf < value < record.noted_below:
+                    record.note(float(value))
                 if lag:  # the relative degree is one higher, so the row is that of b + lag·db/dt
                     value += lag * (drift + gain * view.acceleration)
                     drift += lag * drift_rate
@@ -129,11 +133,19 @@ class Ocbf:
         speed, leader, resistance = view.speed, view.leader, view.resistance
         low, low_name = view.u_min - resistance, "u_min"
         high, name = view.u_max - resistance, "u_max"
-        if (above := speed - self._v_min) < self._out_of_reach:
+        above, below = speed - self._v_min, view.speed_limit - speed
+        slowest, fastest, behind = self._usual_records
+        slowest.steps += 1
+        fastest.steps += 1
+        if above < slowest.noted_below:
+            slowest.note(above)
+        if below < fastest.noted_below:
+            fastest.note(below)
+        if above < self._out_of_reach:
             bound = -(self._at_once(above) if self._gentle else self.class_k(above))
             if bound > low:
                 low, low_name = bound, "v_min"
-        if (below := view.speed_limit - speed) < self._out_of_reach:
+        if below < self._out_of_reach:
             bound = self.class_k(below)
             if bound < high:
                 high, name = bound, "v_max"
@@ -141,6 +153,9 @@ class Ocbf:
             if (headway := leader.headway) <= 0.0:
                 return None
             value = leader.gap - headway * speed - view.standstill_gap
+            behind.steps += 1
+            if value < behind.noted_below:
+                behind.note(value)
             bound = leader.speed - speed + self.class_k(value)
             if bound < high * headway:
                 high, name = bound / headway, "rear_end"
@@ -149,6 +164,10 @@ class Ocbf:
                 its_name, value, drift, gain, is_flat, _ = fields
                 if gain >= 0.0:
                     return None
+                record = self._records[its_name]
+                record.steps += 1
+                if value < record.noted_below:
+                    record.note(value)
                 bound = drift if is_flat else drift + self.class_k(value)
                 if bound < high * -gain:
                     high, name = bound / -gain, its_name
@@ -183,6 +202,8 @@ class Ocbf:
         self._rate = min(settings.clf_rate, 1 / held_s)
         self._gain = settings.class_k_gain * (min(gain, 1 / held_s) or 1.0)
         self._v_min = settings.v_min
+        self._records = records = view._barrier_records
+        self._usual_records = records["v_min"], records["v_max"], records["rear_end"]
         self._solve = solver_named(settings.solver)
         methods = [getattr(each, "__func__", None) for each in (self.barriers, self.class_k)]
         self._is_usual = methods == _OWN_METHODS and settings.solver == "exact" and not view.lag

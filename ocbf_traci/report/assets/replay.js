@@ -34,7 +34,7 @@ class Replay {
     this.used = new Set();
     for (const { samples } of frames) for (const sample of samples) this.used.add(sample.lane);
     Object.assign(byId("scrub"), { min: this.start, max: this.end });
-    byId("zone").append(...data.zones.map((zone) => element("option", `${zone.id} (${zone.kind})`)));
+    byId("zone").append(...data.zones.map((zone) => element("option", zone.name ?? `${zone.id} (${zone.kind})`)));
     byId("speed-scale").style.background = `linear-gradient(to right, ${VIRIDIS})`;
     legend(byId("road-legend"), ROAD_LEGEND);
     legend(byId("profile-legend"), ROAD_LEGEND.slice(0, 3));

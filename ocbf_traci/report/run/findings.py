@@ -2,19 +2,25 @@
 
 from collections.abc import Mapping
 
+from ocbf_traci.records import HOLDS
 from ocbf_traci.report.wording import (
+    computing_time,
     consumption,
     counted,
     headway_causes,
-    inside_headway,
     junction_rule,
     listed,
     percent,
     relative,
     who_drove,
+    whose_headways,
 )
 from ocbf_traci.results.files import StoredRun
 
+_BASELINES = {
+    "steady": "a CAV's speed, without dawdling",
+    "uncoordinated": "a CAV's speed and headways, without dawdling",
+}
 _FLAGS = (
     ("status", "never_entered", "never entered and cannot be in the means"),
     ("status", "unfinished", "did not finish and cannot be in the means"),
@@ -78,34 +84,35 @@ def _cost(run: StoredRun, hindsight: Mapping[str, float] | None) -> list[str]:
 def _discharge(run: StoredRun) -> str:
     if not (queue := run.summary.get("discharge")):
         return ""
-    lane = f"{run.summary['discharge_per_lane_vph']:,.0f} on each of {queue['lanes']} lanes, "
+    lane = f", {run.summary['discharge_per_lane_vph']:,.0f} on each of {queue['lanes']} lanes"
     return (
-        f"While a queue stood, zone {queue['zone']} let out {run.summary['discharge_vph']:,.0f} "
-        f"vehicles/h, {lane if queue['lanes'] > 1 else ''}measured over {queue['time_s']:,.0f} s."
+        f"Over {queue['time_s']:,.0f} s in which a queue stood, {queue.get('name', queue['zone'])} "
+        f"let out {run.summary['discharge_vph']:,.0f} vehicles/h{lane * (queue['lanes'] > 1)}."
     )
 
 
+def _worst_zone(run: StoredRun) -> str:
+    zones = [zone for zone in run.summary.get("zones", ()) if zone["vehicles"]]
+    if len(zones) < 2:
+        return ""
+    zone = max(zones, key=lambda zone: zone["vehicles"] * zone["delay_s"])
+    text = f"Most time was lost at {zone['name']}: {zone['delay_s']:.1f} s for each of "
+    text += f"{zone['vehicles']:,} vehicles, with a queue of up to {zone['max_queue_m']:.0f} m."
+    return text + (f" CAVs lost it mostly {HOLDS[zone['held_by']]}." if zone["held_by"] else "")
+
+
 def _safety(run: StoredRun) -> str:
-    safety, entered = run.summary["safety"], run.summary["vehicles"]["entered"]
-    violations, controlled = safety["headway_violations"], run.settings.is_controlled
+    safety, controlled = run.summary["safety"], run.settings.is_controlled
     text = f"The run had {counted(safety['collisions'], 'collision')}"
     if safety["cav_collisions"] and "controlled_collisions" in safety and controlled:
         text += f" ({who_drove(safety['collisions'], safety['controlled_collisions'])})"
     if "headway_inside" in safety:
-        text += f", and {inside_headway(safety, run.settings.headway)}."
-        if safety["headway_inside"] and controlled:
-            text += f" The causes: {headway_causes(safety)}."
-        return text
+        lines = whose_headways(run.summary["by_kind"], run.settings.headway)
+        return (". " if lines[1:] else ", and ").join([text, *lines]) + "."
     # An older run counted the causes only.
-    text += f", and {counted(violations, 'vehicle')}"
-    if violations and entered:
-        text += f" ({percent(violations / entered)})"
-    text += f" broke the {run.settings.headway:g} s headway."
-    if inherited := safety["headway_inherited"]:
-        text += f" Apart from that, {counted(inherited, 'CAV')} arrived already inside it."
-    if cut_in := safety["headway_cut_in"]:
-        text += f" Humans cut in on {counted(cut_in, 'CAV')}."
-    return text
+    return (
+        f"{text}. Vehicles inside the {run.settings.headway:g} s headway: {headway_causes(safety)}."
+    )
 
 
 def _drivers(run: StoredRun) -> list[str]:
@@ -113,32 +120,20 @@ def _drivers(run: StoredRun) -> list[str]:
     sentences = []
     settings = run.settings.model_dump()
     rule = junction_rule(settings, [settings["junction"]] if settings["junction"] else [])
-    if run.settings.controller == "steady":
+    if run.settings.controller in _BASELINES:
         sentences.append(
             f"Nobody was controlled. SUMO's drivers had every vehicle, under {rule}, and drove "
-            "the CAVs at a CAV's desired speed and without dawdling."
+            f"the CAVs at {_BASELINES[run.settings.controller]}."
         )
     elif "human" in kinds:
         sentences.append(f"Humans drove under {rule}.")
-    if len(kinds) > 1:
-        for kind, name in (("cav", "CAVs"), ("human", "Humans")):
-            mean, safety = kinds[kind]["mean"], kinds[kind]["safety"]
-            if mean["objective"] is not None:
-                close = counted(safety["headway_violations"], "headway violation")
-                if "headway_inside" in safety:
-                    close = inside_headway(safety, run.settings.headway)
-                sentences.append(
-                    f"{name} had an objective of {mean['objective']:.2f}, with {close}."
-                )
     if control["decisions"]:
         share = percent(control["guard_interventions"] / control["decisions"])
         sentences.append(f"The guard overruled {share} of the controller's decisions.")
     if control["qps"]:
         share = percent(control["infeasible_qps"] / control["qps"])
         sentences.append(f"Of its QPs, {share} had no solution.")
-    if overruled := control.get("overruled"):
-        reasons = ", ".join(f"{name.replace('_', ' ')}: {n:,}" for name, n in overruled.items())
-        sentences.append(f"Answers of the coordinator were overruled ({reasons}).")
+    sentences += computing_time(run.settings.own_code, run.computing)
     return [" ".join(sentences)] if sentences else []
 
 
@@ -147,4 +142,8 @@ def run_findings(run: StoredRun, hindsight: Mapping[str, float] | None) -> list[
     costs = [" ".join(_cost(run, hindsight)), _trips(run)]
     if run.settings.own_files:
         costs.reverse()
-    return [*filter(None, [*costs, _discharge(run)]), _safety(run), *_drivers(run)]
+    return [
+        *filter(None, [*costs, _discharge(run), _worst_zone(run)]),
+        _safety(run),
+        *_drivers(run),
+    ]

@@ -57,6 +57,9 @@ def _follow(first: Lane, lanes: Mapping[int, Lane], covered: set[int]) -> Road:
         last = last if lane["internal"] else lane
         lane = _straight_on(lane, lanes)
     road.title = f"Lane {_name(first)}" + ("" if last is first else f" to {last['id']}")
+    if street := first.get("street"):
+        onward = f" to {last['street']}" if last["street"] not in ("", street) else ""
+        road.title = f"{street}, lane {first['index'] + 1}{onward}"
     return road
 
 

@@ -24,7 +24,7 @@ from ocbf_traci.report.figures import (
     shorten,
 )
 from ocbf_traci.report.run.roads import Road, zone_roads
-from ocbf_traci.report.stored import sample_period_s, top_speed
+from ocbf_traci.report.stored import busiest_first, sample_period_s, top_speed
 from ocbf_traci.report.tracks import Floats, Track, read_tracks
 from ocbf_traci.results.files import StoredRun
 
@@ -75,7 +75,9 @@ def _time_spaces(
     period_s = sample_period_s(run.settings)
     pairs = np.concatenate([_segments(track, start_s, period_s) for track in tracks.values()])
     used = set(pairs[:, 0, 3])
-    driven = (each for each in zone_roads(road) if used.intersection(each.own))
+    driven = (
+        each for each in zone_roads(busiest_first(road, run.summary)) if used.intersection(each.own)
+    )
     sheets = []
     for _, group in groupby(driven, key=lambda each: each.zone):
         roads, step = list(group), _ROADS_IN_A_FIGURE

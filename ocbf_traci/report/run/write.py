@@ -14,10 +14,12 @@ from ocbf_traci.report.page import Opening, write_page
 from ocbf_traci.report.run.findings import run_alerts, run_findings
 from ocbf_traci.report.run.roads import zone_roads
 from ocbf_traci.report.run.tables import run_tables
-from ocbf_traci.report.stored import read_road, require_keys, sample_period_s, top_speed
+from ocbf_traci.report.stored import busiest_first, read_road, sample_period_s, top_speed
 from ocbf_traci.report.tables import save_tables
-from ocbf_traci.report.wording import counted, listed, objective_note, scenario_name
-from ocbf_traci.results.files import StoredRun, read_run
+from ocbf_traci.report.wording import counted, listed, scenario_name
+from ocbf_traci.results.files import StoredRun, read_run, require_keys
+from ocbf_traci.results.measures import MEASURES
+from ocbf_traci.settings import Settings
 
 _REPLAY_COLUMNS = ("number", "id", "kind", "length_m", "travel_time_s", "energy")
 _SUMMARY_PARTS = ("vehicles", "mean", "safety", "control", "headways", "by_origin", "by_kind")
@@ -27,8 +29,12 @@ _AFTER_EXIT_S = 60.0  # a vehicle can still be in the trace for a while after it
 def run_charts(run: StoredRun) -> list[Chart]:
     made = []
     panels = [
-        Panel(charts.TIME_AXIS, label, [Series("", *charts.running_mean(run.vehicles, measure))])
-        for measure, label in (("travel_time_s", charts.TRAVEL_TIME), ("energy", charts.ENERGY))
+        Panel(
+            charts.TIME_AXIS,
+            MEASURES[key].heading,
+            [Series("", *charts.running_mean(run.vehicles, key))],
+        )
+        for key in ("travel_time_s", "energy")
     ]
     if panels[0].series[0].x:
         caption = "Means over all vehicles that had left by each time, those of a warm-up too."
@@ -64,15 +70,17 @@ def _span(excerpt: Excerpt, period_s: float) -> str:
     )
 
 
+def title_of(settings: Settings) -> str:
+    who = settings.controller
+    if not settings.is_controlled:
+        who = f"{who.capitalize()} drivers ({Path(settings.driver).name})"
+    return f"{who} on {scenario_name(settings.model_dump())}"
+
+
 def _opening(
     run: StoredRun, road: Mapping[str, Any], hindsight: Mapping[str, float] | None
 ) -> Opening:
     settings = run.settings
-    who = settings.controller
-    if who == "human":
-        who = f"Human drivers ({Path(settings.driver).name})"
-    elif who == "steady":
-        who = f"Steady drivers ({Path(settings.driver).name})"
     facts = [
         f"α = {settings.alpha:g}",
         f"demand × {settings.demand_scale:g}",
@@ -88,16 +96,14 @@ def _opening(
             "event-triggered": settings.trigger == "event",
         }
         facts += [fact for fact, applies in optional.items() if applies]
-    notes = [objective_note(settings.normalisation)]
+    notes = []
     if len(road["zones"]) > 1:
         facts.append(counted(len(road["zones"]), "zone"))
         notes.append("A vehicle's measures add up over the zones that it passed.")
     if road["signalised"]:
         notes.append(f"Signalised junctions were left to SUMO: {listed(road['signalised'])}.")
-    if settings.warmup:
-        notes.append(f"Vehicles that arrived before {settings.warmup:g} s are not in the means.")
-    title = f"{who} on {scenario_name(settings.model_dump())}"
-    return Opening(title, " · ".join(facts), run_alerts(run), run_findings(run, hindsight), notes)
+    alerts, findings = run_alerts(run), run_findings(run, hindsight)
+    return Opening(title_of(settings), " · ".join(facts), alerts, findings, notes)
 
 
 def _write_page(
@@ -106,7 +112,7 @@ def _write_page(
     excerpt: Excerpt | None,
     hindsight: Mapping[str, float] | None,
 ) -> Path:
-    settings = run.settings
+    settings, road = run.settings, busiest_first(road, run.summary)
     data = {
         "lanes": road["lanes"],
         "zones": road["zones"],

@@ -3,23 +3,26 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from ocbf_traci.comparison.axes import is_baseline, phrase
+from ocbf_traci.comparison.study import Study
 from ocbf_traci.errors import InputError
 from ocbf_traci.report import charts
-from ocbf_traci.report.charts import Chart, Panel, Series
-from ocbf_traci.report.study.axes import TRIP, is_baseline, phrase
+from ocbf_traci.report.charts import Chart, Panel, Series, ZoneMap
 from ocbf_traci.report.study.capacity import capacity_chart
-from ocbf_traci.report.study.data import Study
-from ocbf_traci.report.study.headways import headway_keys
-from ocbf_traci.report.study.lines import BARS, lines, only_flags
-from ocbf_traci.report.study.measures import MEASURES, chosen
+from ocbf_traci.report.study.gains import gains_chart
+from ocbf_traci.report.study.lines import BARS, headway_keys, lines, reading
 from ocbf_traci.report.study.sweeps import sweep_chart, sweep_charts
+from ocbf_traci.report.study.zones import zone_maps
 from ocbf_traci.results.files import read_run
+from ocbf_traci.results.measures import MEASURES, TRIP
+
+LEADING = ("signals", "capacity", "gains", "zones")  # the figures that go with the conclusion
 
 
 def _scatter(study: Study, x: str, y: str, *free: str) -> Panel:
-    across, up = MEASURES[x], MEASURES[y]
-    series = lines(study, study.slice(*free), "alpha", across.of, up.of)
-    return Panel(across.heading, up.heading, series if free else list(map(only_flags, series)))
+    across, up = reading(study, x), reading(study, y)
+    series = lines(study, study.slice(*free), "alpha", across, up, named=bool(free))
+    return Panel(MEASURES[x].heading, MEASURES[y].heading, series)
 
 
 def _trade_offs(study: Study) -> Chart:
@@ -54,12 +57,10 @@ def _running_means(study: Study) -> Iterator[Chart]:
     styles = dict(study.styles)
     for demand in demands:
         title = phrase("demand_scale", demand).capitalize() if paper else ""
-        panels["travel_time_s"].append(
-            Panel(charts.TIME_AXIS, charts.TRAVEL_TIME, [], title, log_y=True)
-        )
-        panels["energy"].append(Panel(charts.TIME_AXIS, charts.ENERGY, [], title, log_y=True))
+        for key, own in panels.items():
+            own.append(Panel(charts.TIME_AXIS, MEASURES[key].heading, [], title, log_y=True))
         for row in study.slice(*["alpha"] * paper, demand_scale=demand):
-            label, folders = row["label"], study.folders_of(row)
+            label, folders = study.who(row), list(study.folders_of(row).values())
             at_base = row["alpha"] == study.base["alpha"]
             if not folders or row["objective"] is None or (is_baseline(row) and not at_base):
                 continue
@@ -87,11 +88,11 @@ def _running_means(study: Study) -> Iterator[Chart]:
 def _headways(study: Study) -> Iterator[Chart]:
     series = []
     for row in study.slice():
-        seeds = [summary["headways"] for summary in study.summaries_of(row)]
+        seeds = [summary["headways"] for summary in study.summaries_of(row).values()]
         counts = [sum(bins) for bins in zip(*(each["counts"] for each in seeds), strict=True)]
         if any(counts):
-            style = study.styles[row["label"]]
-            steps = charts.headway_series(row["label"], counts, seeds[0]["bin_s"], style)
+            who = study.who(row)
+            steps = charts.headway_series(who, counts, seeds[0]["bin_s"], study.styles[who])
             series.append(replace(steps, dashed=is_baseline(row)))
     if series:
         yield charts.headway_chart(
@@ -99,14 +100,17 @@ def _headways(study: Study) -> Iterator[Chart]:
         )
 
 
-def study_charts(study: Study) -> list[Chart]:
-    """Every figure that the study has data for, those of its swept settings first."""
+def study_charts(study: Study) -> list[Chart | ZoneMap]:
+    """Every figure that the study has data for, the leading ones first."""
     if not study.measured:
         return []
-    made = [*capacity_chart(study), *sweep_charts(study), _trade_offs(study), _fuel_and_time(study)]
-    made.sort(key=lambda chart: chart.name != "signals")
-    made += [*_running_means(study), *_headways(study)]
-    return [chart for chart in map(_without_empty_panels, made) if chart.panels]
+    made = [*capacity_chart(study), *sweep_charts(study), *gains_chart(study), _trade_offs(study)]
+    made += [_fuel_and_time(study), *_running_means(study), *_headways(study)]
+    drawn: list[Chart | ZoneMap] = [
+        *(chart for chart in map(_without_empty_panels, made) if chart.panels),
+        *zone_maps(study),
+    ]
+    return sorted(drawn, key=lambda chart: (*LEADING, chart.name).index(chart.name))
 
 
 def chart_against(study: Study, axis: str, measures: Sequence[str]) -> Chart:
@@ -114,7 +118,7 @@ def chart_against(study: Study, axis: str, measures: Sequence[str]) -> Chart:
     if axis not in study.swept:
         remedy = f"Name one of {', '.join(study.swept)}." if study.swept else "Give it `vary`."
         raise InputError(f"This study does not vary {axis!r}, so it has no such figure. {remedy}")
-    chart = _without_empty_panels(sweep_chart(study, axis, chosen(study, measures)))
+    chart = _without_empty_panels(sweep_chart(study, axis, measures))
     if not chart.panels:
         raise InputError(f"No run has a value for {', '.join(measures) or 'this figure'}.")
     if measures:  # it is for a paper, where a cut interval would mislead

@@ -1,95 +1,114 @@
-"""Sentences on how much of a difference comes from automation, and how much from control."""
+"""How a gain splits into automation, headway and control: in words, as a table and as a figure."""
 
-from ocbf_traci.report.study.axes import TRIP, Row, has_cavs, is_baseline, is_metered, is_steady
-from ocbf_traci.report.study.data import Study, estimate
-from ocbf_traci.report.tables import Estimate
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
-STEADY_NOTE = (
-    "steady is automation without control: SUMO's driver at a CAV's desired speed, without "
-    "dawdling. Its difference from humans is what automation alone gains, and a controller's "
-    "difference from steady is what control adds."
-)
-_NO_STEADY = (
-    "A CAV also gains by holding the speed limit and not dawdling. Add steady to the controllers "
-    "to tell that from what control adds."
-)
+from ocbf_traci.comparison.axes import CONTROLLED, UNCOORDINATED, Row, level_of, value_text
+from ocbf_traci.comparison.study import Study
+from ocbf_traci.comparison.summary import PARTS
+from ocbf_traci.report.charts import Chart, Panel, Series
+from ocbf_traci.report.study.verdicts import caveat, effect, nothing_controlled
+from ocbf_traci.report.tables import Cell, Column, Table
+from ocbf_traci.report.wording import listed
+from ocbf_traci.results.measures import CAPACITY, MEASURES, TRIP
 
-
-def steady_note(study: Study) -> str:
-    """What `steady` is, or that it is missing from a comparison with humans."""
-    controllers = {row["controller"] for row in study.rows}
-    if "steady" in controllers:
-        return STEADY_NOTE
-    return _NO_STEADY if "human" in controllers and len(controllers) > 1 else ""
+TOTAL = "in all"
 
 
-def nothing_controlled(row: Row) -> bool:
-    """Whether a row with CAVs had no work for them, as on a road without a zone."""
-    if not has_cavs(row) or row["demanded"] is None:
-        return False
-    if is_steady(row) or row.get("controlled") is None:  # an older study has no such count
-        return row["cav_objective"] is None
-    return not row["controlled"]
+def controlled_rows(study: Study, *free: str) -> list[Row]:
+    rows = study.slice(*free)
+    return [row for row in rows if level_of(row) == CONTROLLED and not nothing_controlled(row)]
 
 
-def no_winner(name: str) -> str:
-    return (
-        f"Nothing was controlled under {name}, so no winner is named: any difference from humans "
-        "comes from the CAVs' vehicle type."
-    )
+def links(study: Study, row: Row) -> dict[str, tuple[Row, Row]]:
+    """Each step from the humans to a row, by what it adds: the row after it, and the one before."""
+    steps = pairwise(study.chain(row))
+    return {listed(PARTS[level_of(old) : level_of(new)]): (new, old) for old, new in steps}
 
 
-def is_clear(difference: Estimate) -> bool:
-    """One seed has no interval, and counts as it stands."""
-    return abs(difference.value) > (difference.half_width or 0)
+def main_measures(study: Study, row: Row) -> list[str]:
+    """Those of time, consumption and capacity that a row has."""
+    keys = (study.ranked_by, TRIP, "trip_fuel_ml", "trip_electricity_wh", "trip_co2_g", CAPACITY)
+    return [key for key in dict.fromkeys(keys) if row.get(key)]
 
 
-def amount(study: Study, difference: Estimate) -> str:
-    """The size of a difference in the deciding measure, without its sign."""
-    spread = "" if difference.half_width is None else f" ± {difference.half_width:.2f}"
-    unit = " s a trip" if study.ranked_by == TRIP else ""
-    return f"{abs(difference.value):.2f}{spread}{unit}"
+def split_findings(study: Study, rows: Sequence[Row], keys: Sequence[str]) -> Iterator[str]:
+    """A sentence for each step. Rows share the steps between their baselines."""
+    steps = {
+        new["case"]: (part, new, old)
+        for row in rows
+        for part, (new, old) in links(study, row).items()
+    }
+    for part, new, old in sorted(steps.values(), key=lambda step: level_of(step[1])):
+        subject = f"{part.capitalize()}: against {study.who(old)}, {study.who(new)}"
+        if sentence := effect(study, subject, new, old, keys):
+            yield sentence + caveat(study, new) * (level_of(new) == CONTROLLED)
 
 
-def effect(study: Study, difference: Estimate) -> str:
-    """'saves 4.20 ± 0.50 s a trip', with any doubt."""
-    if not difference.value and not difference.half_width:
-        return "changes nothing"
-    text = f"{'saves' if difference.value < 0 else 'loses'} {amount(study, difference)}"
-    return text if is_clear(difference) else f"{text} (which may be chance)"
-
-
-def split_of(study: Study, row: Row) -> list[str]:
-    """For steady, what automation alone does. For a controller, what it adds to that."""
-    if nothing_controlled(row):
-        return []
-    automation, control = (estimate(row, f"{part}_diff") for part in ("automation", "control"))
-    sentences = []
-    humans = study.against(row, "automation")
-    if automation and humans and is_steady(row) and not is_metered(row):
-        against = f"steady against {humans['label']}"
-        sentences.append(f"Automation alone ({against}) {effect(study, automation)}.")
-    if control and (automation or row["control_against"] != row["reference_case"]):
-        sentences.append(f"Control ({row['controller']} against steady) {effect(study, control)}.")
-    if automation and control and (total := automation.value + control.value) < 0:
-        if control.value >= 0:
-            sentences.append("So none of the gain is the control's.")
-        elif not is_clear(control):
-            sentences.append("So none of the gain is clearly the control's.")
+def missing_baseline(study: Study, rows: Sequence[Row]) -> Iterator[str]:
+    if unfair := [row for row in rows if UNCOORDINATED not in map(level_of, study.chain(row))]:
+        if any(row["control_against"] for row in unfair):
+            text = "steady keeps its driver's time gap, and not a CAV's"
         else:
-            share = "all" if automation.value >= 0 else f"{control.value / total:.0%}"
-            sentences.append(f"So {share} of the gain is the control's.")
-    return sentences + _metering(study, row)
+            text = "a CAV also differs from a human in its headway, and in holding the speed limit"
+        yield (
+            f"Not all is control: what is said of {listed([study.who(row) for row in unfair])} "
+            f"includes the headway, because {text}. Add uncoordinated, at the same settings, to "
+            "tell them apart."
+        )
 
 
-def _metering(study: Study, row: Row) -> list[str]:
-    difference, other = estimate(row, "metering_diff"), study.against(row, "metering")
-    if difference is None or other is None:
-        return []
-    if is_baseline(row):
-        return [
-            f"Ramp metering ({row['label']} against {other['label']}) {effect(study, difference)}."
-        ]
-    return [
-        f"Against ramp metering ({other['label']}), {row['label']} {effect(study, difference)}."
-    ]
+def _steps(study: Study, row: Row) -> dict[str, tuple[Row, Row]]:
+    found = links(study, row)
+    return found | {TOTAL: (row, study.chain(row)[0])} if len(found) > 1 else found
+
+
+def gains_table(study: Study) -> Table:
+    rows = [row for row in controlled_rows(study, "penetration") if row["control_against"]]
+    steps = [_steps(study, row) for row in rows]
+    parts = sorted(
+        {part for each in steps for part in each}, key=lambda p: (p == TOTAL, "control" in p, p)
+    )
+    cells: list[list[Cell]] = []
+    decimals = []
+    for row, own in zip(rows, steps, strict=True):
+        first = study.chain(row)[0]
+        share = value_text(100 * row["penetration"]) if "penetration" in study.swept else None
+        for key in main_measures(study, row):
+            changes = (study.difference(*own[part], key) if part in own else None for part in parts)
+            cells.append(
+                [study.who(row), share, MEASURES[key].heading, study.mean(first, key), *changes]
+            )
+            decimals.append(min(1, MEASURES[key].decimals))
+    starts = listed(list(dict.fromkeys(study.who(study.chain(row)[0]) for row in rows)) or [""])
+    columns = [Column("Driver"), Column("CAVs (%)"), Column("Measure"), Column("At the start", 1)]
+    columns += [Column(part.capitalize(), 1) for part in parts]
+    note = f"Changes from {starts}, one step at a time, at {study.case('penetration')}."
+    title = "Where the change comes from"
+    return Table("gains", title, columns, cells, note, decimals).without_empty_columns()
+
+
+def _bars(study: Study, row: Row, key: str, names: Sequence[str]) -> Iterator[Series]:
+    """A figure that only some seeds have is left to the table, which can mark it."""
+    xs, ys, errors = [], [], []
+    for part, (new, old) in _steps(study, row).items():
+        change = study.difference(new, old, key)
+        if change is None or change.seeds or not old[key]:
+            return
+        xs.append(names.index(part))
+        ys.append(100 * change.value / old[key])
+        errors.append(100 * (change.half_width or 0) / old[key])
+    yield Series(study.who(row), xs, ys, study.styles[study.who(row)], "bars", y_error=errors)
+
+
+def gains_chart(study: Study) -> Iterator[Chart]:
+    rows = [row for row in controlled_rows(study) if row["control_against"]]
+    names = list(dict.fromkeys(part for row in rows for part in _steps(study, row)))
+    labels = [name.capitalize().replace(" and ", "\nand ") for name in names]
+    panels = []
+    for key in main_measures(study, rows[0]) if rows else ():
+        series = [each for row in rows for each in _bars(study, row, key, names)]
+        title = MEASURES[key].name.capitalize()
+        panels += [Panel("", "Change (%)", series, title, labels)] * (key != "trip_co2_g")
+    caption = f"At {study.case()}. A bar is pale if its change is within its 95% interval."
+    yield Chart("gains", "Where the change comes from", caption, panels)

@@ -2,65 +2,83 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import takewhile
 
-from ocbf_traci.report.study.axes import Row, is_baseline, is_partial, phrase
-from ocbf_traci.report.study.data import Study, estimate
-from ocbf_traci.report.study.gains import amount, effect, is_clear
+from ocbf_traci.comparison.axes import Row, is_baseline, is_partial, phrase
+from ocbf_traci.comparison.study import Study
+from ocbf_traci.report.charts import Chart, Panel, Series
+from ocbf_traci.report.study.lines import BARS, against
+from ocbf_traci.report.study.verdicts import caveat, effect
+from ocbf_traci.results.measures import MEASURES, TRIP
 
 
 def without_signals(study: Study) -> dict[str, list[Row]]:
-    """Each label's rows with the signals off that have a signal to compare with, by share."""
+    """Each driver's rows with the signals off that have a signal to compare with, by share."""
     rows = defaultdict(list)
     for row in sorted(study.slice("signals", "penetration"), key=lambda row: row["penetration"]):
         if row.get("no_signal_diff") is not None:
-            rows[row["label"]].append(row)
-    controlled = {label: own for label, own in rows.items() if not is_baseline(own[0])}
-    return controlled or dict(rows)
+            rows[study.who(row)].append(row)
+    return dict(rows)
 
 
-def first_that_pays(rows: list[Row]) -> Row | None:
+def _first_that_pays(study: Study, rows: list[Row]) -> Row | None:
     """The lowest share at and above which trips are clearly quicker without the signal."""
 
     def pays(row: Row) -> bool:
-        difference = estimate(row, "no_signal_diff")
+        change = study.mean(row, "no_signal_diff")
         # Trips that never ended are not in a mean, so a deadlock would look like a gain.
         whole = not (is_partial(row) or row["teleports"])
-        return whole and difference is not None and difference.value < 0 and is_clear(difference)
+        return whole and change is not None and change.value < 0 and change.is_clear
 
-    paying = list(takewhile(pays, reversed(rows)))
-    return paying[-1] if paying else None
+    return next(reversed(list(takewhile(pays, reversed(rows)))), None)
 
 
 def signal_findings(study: Study) -> Iterator[str]:
-    for label, rows in without_signals(study).items():
-        first = first_that_pays(rows)
+    found = without_signals(study)
+    controlled = {name: rows for name, rows in found.items() if not is_baseline(rows[0])}
+    for name, rows in (controlled or found).items():
+        first = _first_that_pays(study, rows)
+        text = f"Signals: under {name}, doing without the signal "
         if first is None:
-            text = f"Under {label}, doing without the signal does not clearly pay"
-            text += f" even at {_share(rows[-1])}" if len(rows) > 1 else ""
-            text += f": it {_against_signal(study, rows[-1])}."
+            text += f"does not clearly pay{f' even at {_share(rows[-1])}' if rows[1:] else ''}."
         else:
-            where = f"from {_share(first)} on" if first is not rows[-1] else f"at {_share(first)}"
-            text = f"Under {label}, doing without the signal pays {where}"
-            text += f": there it {_against_signal(study, first)}."
-            if place := rows.index(first):
-                below = rows[place - 1]
-                text += f" At {_share(below)} it {_against_signal(study, below)}."
-            if first is not rows[-1] and (top := estimate(rows[-1], "no_signal_diff")):
-                text += f" At {_share(rows[-1])} it saves {amount(study, top)}."
-        doubt = " This rests on one seed." if rows[-1]["no_signal_diff_ci95"] is None else ""
-        yield (
-            f"{text} That is against the best signal at the same share, in whole trips, with the "
-            f"wait to enter.{doubt}"
-        )
+            text += (
+                f"pays at {_share(first)}."
+                if first is rows[-1]
+                else f"pays from {_share(first)} on."
+            )
+        place = rows.index(first or rows[-1])
+        for row in (
+            row for i, row in enumerate(rows) if i in (place - bool(first), place, len(rows) - 1)
+        ):
+            signal = study.against(row, "no_signal")
+            assert signal is not None
+            subject = f"At {_share(row)}, against {phrase('signals', signal['signals'])}, it"
+            text += f" {effect(study, subject, row, signal, [study.ranked_by])}{caveat(study, row)}"
+        yield text
 
 
 def _share(row: Row) -> str:
     return phrase("penetration", row["penetration"])
 
 
-def _against_signal(study: Study, row: Row) -> str:
-    difference, signal = estimate(row, "no_signal_diff"), study.against(row, "no_signal")
-    assert difference and signal
-    flag = f", but is flagged ({row['flag']})" if row["flag"] else ""
-    return f"{effect(study, difference)} against {phrase('signals', signal['signals'])}{flag}"
+def signals_chart(study: Study) -> Chart:
+    """For each driver, a line for each choice of signals, against the share of CAVs."""
+    panels = []
+    for name, unsignalled in without_signals(study).items():
+        series: list[Series] = []
+        for style, choice in enumerate(sorted(study.values["signals"], key=lambda v: v != "off")):
+            rows = [r for r in study.slice("penetration", signals=choice) if study.who(r) == name]
+            words = phrase("signals", choice).capitalize()
+            drawn = against(study, rows, "penetration", TRIP).series
+            series += [replace(each, label=words, style=style, dashed=style > 0) for each in drawn]
+        share = (_first_that_pays(study, unsignalled) or {}).get("penetration")
+        mark = None if share is None else (100 * share, f"Pays from {share:.0%}")
+        heading = MEASURES[TRIP].heading
+        panels.append(Panel("Share of CAVs (%)", heading, series, name, log_y=True, x_mark=mark))
+    caption = (
+        f"At {study.case('signals', 'penetration')}. From the vertical line on, if there is one, "
+        f"trips are clearly quicker without a signal than under the best one. {BARS}"
+    )
+    return Chart("signals", "With and without signals", caption, panels, shares_y=True)

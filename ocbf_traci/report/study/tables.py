@@ -1,199 +1,166 @@
 """The tables of a study."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import product
+from operator import itemgetter
 from statistics import fmean
+from typing import Any
 
-from ocbf_traci.report.charts import TRAVEL_TIME
-from ocbf_traci.report.study.axes import (
-    COST,
-    TRIP,
+from ocbf_traci.comparison.axes import (
     Row,
     axes_of,
     heading,
     is_baseline,
-    is_human,
     is_number,
-    is_steady,
+    level_of,
     value_text,
 )
-from ocbf_traci.report.study.data import Study
-from ocbf_traci.report.study.gains import steady_note
-from ocbf_traci.report.study.headways import HEADWAY_NOTE, INSIDE, OWN_DRIVING, headway_keys
-from ocbf_traci.report.study.measures import MEASURES, Measure, chosen
-from ocbf_traci.report.tables import Cell, Column, Table
+from ocbf_traci.comparison.study import Study
+from ocbf_traci.own_code import BUILT_IN, CODE_KEYS
+from ocbf_traci.report.study.gains import gains_table
+from ocbf_traci.report.study.lines import reading
+from ocbf_traci.report.study.zones import zones_table
+from ocbf_traci.report.tables import UNCLEAR, Cell, Column, Table
 from ocbf_traci.report.wording import HINDSIGHT_NOTE, excess_percent
-from ocbf_traci.results.summary import CRITICAL_DRAC_MPS2, CRITICAL_PET_S, CRITICAL_TTC_S
+from ocbf_traci.results.files import read_computing
+from ocbf_traci.results.measures import (
+    CAPACITY,
+    COST,
+    MEASURES,
+    PARTS_OF_A_SUMMARY,
+    TRIP,
+    entries_of,
+    look_up,
+)
 
 Field = tuple[Column, Callable[[Row], Cell]]
 
-
-def _field(measure: Measure) -> Field:
-    return Column(measure.heading, measure.decimals), measure.of
-
-
-def _measures(*keys: str) -> list[Field]:
-    return [_field(MEASURES[key]) for key in keys]
-
-
-def _renamed(key: str, words: str) -> Field:
-    return _field(MEASURES[key]._replace(heading=words))
-
-
-def _plain(key: str, heading: str) -> Field:
-    return Column(heading, 2), lambda row: row.get(key)
-
-
-def _above(key: str, heading: str) -> Field:
-    return Column(heading, 1), lambda row: excess_percent(row["objective"], row.get(key))
-
-
-_HEADWAY = _measures(*INSIDE, OWN_DRIVING)
-_SPLIT = _measures("automation_diff", "control_diff")
-_RESULTS = [
-    *_measures("travel_time_s", "entry_wait_s", "energy", "objective"),
-    _renamed(COST, "With wait (m²/s³)"),
-    *_measures(f"{COST}_diff"),
-]
-_PAPER = [
-    *_measures("travel_time_s"),
-    _plain("published_travel_time_s", "Published time (s)"),
-    *_measures("energy"),
-    _plain("published_energy", "Published energy (m²/s³)"),
-    *_measures("objective"),
-    _plain("published_objective", "Published objective (m²/s³)"),
-    _above("published_objective", "Above it by (%)"),
-    *_HEADWAY,
-]
-_YARDSTICKS = [
-    *_measures("objective", "empty_road_objective"),
-    _above("empty_road_objective", "Above the empty road (%)"),
-    *_measures("hindsight_objective"),
-]
-_COUNTS = {
-    "demanded": "Vehicles",
-    "unfinished": "Unfinished",
-    "never_entered": "Never entered",
-    "removed": "Taken off the road",
-    "collisions": "Collisions",
-    "cav_collisions": "With a CAV",
-    "controlled_collisions": "Under control",
-    "teleports": "Teleports",
-    "headway_inside": "Inside the headway",
-    "headway_violations": "Headway violations",
-    "headway_inherited": "Inherited",
-    "headway_cut_in": "Cut in on",
-    "headway_handed_over": "While handed over",
+_SAFETY = "hard_braking_share headway_inside_share collisions"
+# Each table's title and measures. The first two also get the user's metrics.
+_TABLES = {
+    "results": f"""Means for a vehicle, in the zones:
+        travel_time_s entry_wait_s energy objective {COST} {COST}_diff METRICS {_SAFETY}""",
+    "trips": f"""Whole trips, of the same vehicles: {TRIP} {TRIP}_diff trip_fuel_ml
+        trip_fuel_ml_diff trip_electricity_wh trip_co2_g METRICS {_SAFETY}""",
+    "headway": """Inside the headway, and why: headway_inside_share headway_inside_time_share
+        min_margin_m headway_violation_share cav_headway_violations human_headway_violations
+        headway_inherited headway_cut_in headway_handed_over min_headway_margin_m""",
+    "safety": """Safety, over all seeds together: demanded unfinished never_entered removed
+        collisions cav_collisions controlled_collisions teleports headway_violations""",
+    "near-misses": """Near misses, over all seeds together:
+        min_ttc_s critical_ttc max_drac_mps2 critical_drac min_pet_s critical_pet""",
+    "traffic": f"""Traffic, fuel and comfort in the zones: delay_s travel_time_p95_s
+        entry_wait_p95_s throughput_vph {CAPACITY} fuel_ml electricity_wh co2_g rms_jerk_mps3""",
+    "by-kind": "Objective in mixed traffic: cav_objective human_objective objective",
+    "yardsticks": "The yardsticks: objective empty_road_objective hindsight_objective",
+    "control": """Computing and messages, over all seeds together:
+        qps infeasible_qps guard_interventions messages""",
+    "paper": f"Beside the paper's Table I: travel_time_s energy objective {_SAFETY}",
 }
-# The worst of all seeds, and the vehicles that passed the threshold of SUMO's SSM device.
-_NEAR_MISSES = (
-    ("min_ttc_s", min, "critical_ttc", f"Under {CRITICAL_TTC_S:g} s (vehicles)"),
-    ("min_pet_s", min, "critical_pet", f"Under {CRITICAL_PET_S:g} s (vehicles)"),
-    ("max_drac_mps2", max, "critical_drac", f"Over {CRITICAL_DRAC_MPS2:g} m/s² (vehicles)"),
+_PAPER_NOTE = (
+    "The paper gives one value for each row, at its stated demand; it is repeated beside every "
+    "demand here. Its human drivers are Vissim's."
 )
-_TRAFFIC = _measures(
-    *("delay_s", "travel_time_p95_s", "entry_wait_p95_s", "throughput_vph"),
-    *("discharge_per_lane_vph", "fuel_ml", "electricity_wh", "co2_g"),
-    *("rms_jerk_mps3", "hard_braking_share"),
-)
-_CONTROL = [
-    *_measures("qps", "infeasible_qps", "guard_interventions"),
-    _renamed("messages", "Messages"),
-]
-_KINDS = [
-    _renamed("cav_objective", "CAVs (m²/s³)"),
-    _renamed("human_objective", "Humans (m²/s³)"),
-    _renamed("objective", "All (m²/s³)"),
-]
 
 
-def _key_cell(row: Row, axis: str) -> Cell:
-    if not axes_of(row, [axis]):
-        return None
-    return row[axis] if is_number(row[axis]) else value_text(row[axis])
+def _mean(study: Study, key: str) -> Field:
+    return Column.of(study.measure(key)), reading(study, key)
+
+
+def _fields(study: Study, words: str) -> Iterator[Field]:
+    """Means, but for the counts and the extremes, which are of all seeds together."""
+    for key in words.split():
+        if key == "METRICS":
+            yield from (_mean(study, name) for name in study.manifest.get("metrics", ()))
+        elif key in MEASURES and MEASURES[key].over_seeds:
+            yield Column.of(MEASURES[key]), partial(_together, study, key)
+        else:
+            yield _mean(study, key)
+
+
+def _together(study: Study, key: str, row: Row) -> Cell:
+    return _over(MEASURES[key].over_seeds, study.by_seed(row, key).values())
+
+
+def _over(combine: Callable[[list[float]], float] | None, values: Iterable[Any]) -> float | None:
+    known = [each for each in values if each is not None]
+    return (combine or fmean)(known) if known else None
 
 
 def _label(row: Row) -> str:
     return f"{row['label']}{' !' if row['flag'] else ''}"
 
 
+def _names(study: Study, row: Row) -> Iterator[Cell]:
+    yield _label(row)
+    for axis in study.swept:
+        value = row[axis] if axes_of(row, [axis]) else None
+        yield value if value is None or is_number(value) else value_text(value)
+
+
 def _table(study: Study, name: str, title: str, fields: list[Field], rows: list[Row]) -> Table:
     columns = [Column("Driver"), *(Column(heading(axis)) for axis in study.swept)]
-    cells: list[list[Cell]] = [
-        [
-            _label(row),
-            *(_key_cell(row, axis) for axis in study.swept),
-            *(cell(row) for _, cell in fields),
-        ]
-        for row in rows
-    ]
-    columns += [column for column, _ in fields]
-    return Table(name, title, columns, cells).without_empty_columns()
+    cells = [[*_names(study, row), *(cell(row) for _, cell in fields)] for row in rows]
+    table = Table(name, title, columns + [c for c, _ in fields], cells).without_empty_columns()
+    references = ", ".join(dict.fromkeys(filter(None, (row["reference"] for row in rows))))
+    note = (
+        "Δ is the difference from the reference at the same settings "
+        f"({study.manifest.get('reference') or references}), paired by seed. {UNCLEAR} marks "
+        "one that is within its interval."
+    )
+    return replace(table, note=note * any(each.heading[0] == "Δ" for each in table.columns))
 
 
-def _over_seeds(
-    study: Study, column: Column, key: str, combine: Callable[[list[float]], float]
-) -> Field:
-    """Totals and worst cases, because a mean over seeds would round a rare fault away."""
-    return column, lambda row: combine(values) if (values := study.by_seed(row, key)) else None
+def _further_fields(study: Study, name: str) -> Iterator[Field]:
+    """Those of a table that are no measure of one run."""
+
+    def above(key: str, row: Row) -> Cell:
+        best, own = study.by_seed(row, key), study.by_seed(row, "objective")
+        if key.startswith("published"):
+            return excess_percent(row["objective"], row[key])
+        return excess_percent(sum(own[seed] for seed in best), sum(best.values()))
+
+    def computing(key: str, figure: str, row: Row) -> Cell:
+        times = map(read_computing, study.folders_of(row).values())
+        found = (look_up(each, f"{key}.{figure}_ms") for each in times)
+        return _over(fmean if figure == "mean" else max, found)
+
+    if name == "paper":
+        for key in ("travel_time_s", "energy", "objective"):
+            words = f"Published {MEASURES[key].heading.lower()}"
+            yield Column(words, 2), itemgetter(f"published_{key}")
+        yield Column("Above it (%)", 1), partial(above, "published_objective")
+    elif name == "yardsticks":
+        yield Column("Above the empty road (%)", 1), partial(above, "empty_road_objective")
+        yield Column("Above hindsight (%)", 1), partial(above, "hindsight_objective")
+    elif name == "control" and has_own_code(study):  # times differ from one day to the next
+        yield from _fields(study, "overruled")
+        for key, figure in product(("controller", "coordinator"), ("mean", "longest")):
+            words = f"Computing time of the {key}, {figure} (ms)"
+            yield Column(words, 3), partial(computing, key, figure)
 
 
-def _safety_fields(study: Study) -> list[Field]:
-    worst = (MEASURES[key] for key in ("min_headway_margin_m", "min_ttc_s"))
-    return [
-        *(_over_seeds(study, Column(words, 0), key, sum) for key, words in _COUNTS.items()),
-        *_measures(*INSIDE[1:]),
-        *(_over_seeds(study, Column(each.heading, 2), each.key, min) for each in worst),
-    ]
+def has_own_code(study: Study) -> bool:
+    named = (study.setting(key, row) for row in study.rows for key in CODE_KEYS)
+    return any(name not in (None, "none", *BUILT_IN) for name in named)
 
 
-def _near_miss_fields(study: Study) -> list[Field]:
-    return [
-        field
-        for key, worst, count, words in _NEAR_MISSES
-        for field in (
-            _over_seeds(study, Column(MEASURES[key].heading, 2), key, worst),
-            _over_seeds(study, Column(words, 0), count, sum),
-        )
-    ]
-
-
-def _by_approach(study: Study) -> Table:
-    rows: list[list[Cell]] = []
+def _by_part(study: Study, part: str) -> Table:
+    (title, kind, measures), rows = PARTS_OF_A_SUMMARY[part], list[list[Cell]]()
     for row in study.slice():
         groups = defaultdict(list)
-        for summary in study.summaries_of(row):
-            for edge, approach in summary.get("by_approach", {}).items():
-                groups[edge].append(approach)
-        for edge, seeds in sorted(groups.items()):
-            means = (fmean(each[key] for each in seeds) for key in ("vehicles", "delay_s"))
-            rows.append([_label(row), edge, *means, max(each["max_delay_s"] for each in seeds)])
-    columns = [Column("Driver"), Column("Approach"), Column("Vehicles in a run", 0)]
-    columns += [Column("Delay (s)", 1), Column("Longest delay (s)", 1)]
-    note = f"At {study.case()}. Means over seeds, and the longest delay of all seeds."
-    return Table("by-approach", "Delay by approach", columns, rows, note)
-
-
-def _by_origin(study: Study) -> Table:
-    measures = [
-        (part, key) for key in ("travel_time_s", "entry_wait_s") for part in ("mean", "p95")
-    ]
-    rows: list[list[Cell]] = []
-    for row in study.slice():
-        groups = defaultdict(list)
-        for summary in study.summaries_of(row):
-            for origin, group in summary["by_origin"].items():
-                if group["mean"]["travel_time_s"] is not None:
-                    groups[origin].append(group)
-        rows += [
-            [_label(row), origin, *(fmean(g[part][key] for g in seeds) for part, key in measures)]
-            for origin, seeds in sorted(groups.items())
-        ]
-    headings = (TRAVEL_TIME, "Travel time, p95 (s)", "Entry wait (s)", "Entry wait, p95 (s)")
-    columns = [Column("Driver"), Column("Lane"), *(Column(heading, 2) for heading in headings)]
-    note = f"At {study.case()}. Means over seeds."
-    return Table("by-origin", "By origin lane", columns, rows, note)
+        for summary in study.summaries_of(row).values():
+            for name, group in entries_of(summary, part).items():
+                groups[name].append(group)
+        for name, seeds in sorted(groups.items()):
+            values = (_over(each.over_seeds, map(each.shown, seeds)) for each in measures)
+            rows.append([_label(row), name, *values])
+    note = f"At {study.case()}. Means over seeds; a least or longest figure is that of all seeds."
+    columns = [Column("Driver"), Column(kind), *map(Column.of, measures)]
+    return Table(part.replace("_", "-"), title, columns, rows, note)
 
 
 def in_order(study: Study) -> list[Row]:
@@ -206,80 +173,41 @@ def in_order(study: Study) -> list[Row]:
         places = [study.values[axis].index(row[axis]) for axis in shared]
         if study.manifest["kind"] == "paper" and "demand_scale" in shared:
             places[0] *= -1  # the paper's own demand comes first
-        return *places, is_human(row), is_steady(row)
+        return *places, -level_of(row, by_name=True)
 
     return sorted(study.rows, key=place)
 
 
-def _results_note(study: Study) -> str:
-    headway = HEADWAY_NOTE if headway_keys(study) == INSIDE else ""
-    if not study.compares:
-        return headway
-    asked = study.manifest.get("reference")
-    references = ", ".join(dict.fromkeys(filter(None, (row["reference"] for row in study.rows))))
-    differences = (
-        "Differences are paired by seed, from the reference at the same settings "
-        f"({asked or references}), whose own cell is empty."
-    )
-    return " ".join(filter(None, (differences, steady_note(study), headway)))
-
-
 def table_of(study: Study, measures: Sequence[str]) -> Table:
     """The measures that a user chooses."""
-    fields = list(map(_field, chosen(study, measures)))
-    table = _table(study, "chosen", "Means over seeds", fields, in_order(study))
-    if any(column.heading.startswith("Δ") for column in table.columns):
-        return replace(table, note="Δ is the difference from the reference, paired by seed.")
-    return table
+    fields = [_mean(study, key) for key in measures]
+    return _table(study, "chosen", "Means over seeds", fields, in_order(study))
 
 
 def study_tables(study: Study) -> list[Table]:
     """The tables that have rows, the main one first."""
     if all(row[study.ranked_by] is None for row in study.rows):
         return []
-    rows = in_order(study)
-    controlled = [row for row in rows if not is_baseline(row)]
-    mixed = [row for row in rows if row["cav_objective"] and row["human_objective"]]
-    published = [row for row in rows if row.get("published_travel_time_s") is not None]
-    by_trips = study.ranked_by == TRIP
-    results = [*_RESULTS, *([] if by_trips else _SPLIT), *_HEADWAY]
-    paper_note = (
-        "The paper gives one value for each row, at its stated demand; it is repeated beside every "
-        "demand here. Its human drivers are Vissim's."
-    )
-    hindsight_note = (
-        f"{HINDSIGHT_NOTE} It is found only for a short run in one zone, in which every vehicle "
-        "finished and kept the headway."
-    )
-    yardsticks: list[Field] = [
-        *_YARDSTICKS,
-        (Column("Above hindsight (%)", 1), lambda row: study.hindsight_of(row)[1]),
-        (Column("Seeds with hindsight", 0), lambda row: study.hindsight_of(row)[0] or None),
-    ]
-    tables = [
-        replace(
-            _table(study, "paper", "Beside the paper's Table I", _PAPER, published), note=paper_note
-        ),
-        replace(
-            _table(study, "results", "Means for a vehicle", results, rows),
-            note=_results_note(study),
-        ),
-        replace(
-            _table(study, "yardsticks", "Distance from the yardsticks", yardsticks, rows),
-            note=hindsight_note if study.manifest.get("hindsight") else "",
-        ),
-        _table(study, "by-kind", "Objective in mixed traffic", _KINDS, mixed),
-        _table(study, "safety", "Safety, over all seeds together", _safety_fields(study), rows),
-        _table(study, "near-misses", "Near misses, over all seeds", _near_miss_fields(study), rows),
-        _table(study, "traffic", "Traffic, fuel and comfort", _TRAFFIC, rows),
-        _table(study, "control", "Computation and messages", _CONTROL, controlled),
-        _by_approach(study),
-        _by_origin(study),
-    ]
-    with_trips = [row for row in rows if row.get(TRIP) is not None]
-    fields = [*_measures(TRIP, f"{TRIP}_diff"), *(_SPLIT if by_trips else [])]
-    fields += [*_measures("trip_fuel_ml", "trip_electricity_wh", "trip_vehicles"), *_HEADWAY]
-    trips = _table(study, "trips", "Whole trips, of the same vehicles", fields, with_trips)
-    trips = replace(trips, note=_results_note(study))
-    tables.insert(0 if by_trips else 2, trips)
+    rows, made = in_order(study), {}
+    chosen = {
+        "paper": [row for row in rows if row.get("published_travel_time_s")],
+        "trips": [row for row in rows if row[TRIP] is not None],
+        "by-kind": [row for row in rows if row["cav_objective"] and row["human_objective"]],
+        "control": [row for row in rows if not is_baseline(row)],
+    }
+    notes = {"paper": _PAPER_NOTE, "yardsticks": HINDSIGHT_NOTE * study.manifest["hindsight"]}
+    for name, text in _TABLES.items():
+        title, _, words = text.partition(":")
+        fields = [*_fields(study, words), *_further_fields(study, name)]
+        table = _table(study, name, title, fields, chosen.get(name, rows))
+        made[name] = replace(table, note=notes.get(name, table.note))
+    tables = [made.pop("paper"), made.pop("trips" if study.ranked_by == TRIP else "results")]
+    tables += [gains_table(study), zones_table(study), *made.values()]
+    tables += [_by_part(study, part) for part in PARTS_OF_A_SUMMARY]
     return [table for table in tables if table.rows]
+
+
+def leading_tables(study: Study, tables: list[Table]) -> list[Table]:
+    """Those that go with the conclusion."""
+    names = ("gains", *["control"] * has_own_code(study))
+    return [table for table in tables if table is tables[0] or table.name in names]

@@ -6,16 +6,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ocbf_traci.errors import InputError
-from ocbf_traci.report.study.axes import (
+from ocbf_traci.comparison.axes import (
     Row,
     axes_of,
     has_cavs,
     is_human,
     is_number,
-    is_steady,
     value_text,
 )
+from ocbf_traci.errors import InputError
+from ocbf_traci.own_code import UNCONTROLLED
 from ocbf_traci.scenario.validation import suggestion
 
 
@@ -100,8 +100,9 @@ class Peers:
 def references(
     rows: Sequence[Row], best_humans: Sequence[Row], axes: Sequence[str], chosen: Reference | None
 ) -> list[Row | None]:
-    """By default the best humans at the same settings, or else steady, or the first controller."""
-    usual = "human" if best_humans else "steady" if any(map(is_steady, rows)) else ""
+    """By default the best humans at the same settings, or else a baseline, or the first row."""
+    controllers = {row["controller"] for row in rows}
+    usual = next((name for name in reversed(UNCONTROLLED) if name in controllers), "")
     chosen = chosen or Reference(usual)
     ordered = [*best_humans, *(row for row in rows if not is_human(row))]
     peers = Peers(filter(chosen.admits, ordered), [key for key in axes if key not in chosen.values])

@@ -3,17 +3,16 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ocbf_traci.own_code import CODE_KEYS
+from ocbf_traci.own_code import CODE_KEYS, UNCONTROLLED
+from ocbf_traci.settings import METERING_KEYS
 
 Row = Mapping[str, Any]
 
-COST = "objective_with_wait"  # the wait counts, so that holding vehicles back is no gain
-TRIP = "trip_time_s"  # for roads on which a queue can also stand outside the zones
+HUMANS, STEADY, UNCOORDINATED, CONTROLLED = range(4)  # each level has one more thing than the last
 # These have a column in every study. Any other setting has one where it is swept.
 STANDING = ("alpha", "noise", "demand_scale", "penetration", "delay", "loss", "trigger")
 
 # A setting that is in none of these lists may matter to anyone, so all run at each value.
-_FOR_BASELINES = ("metering", "metering_occupancy")
 _FOR_CAVS = ("penetration", "cav_types", "platoon_headway", "automated")
 _FOR_CONTROL = (
     *CODE_KEYS,
@@ -54,13 +53,16 @@ def is_human(row: Row) -> bool:
     return bool(row["controller"] == "human")
 
 
-def is_steady(row: Row) -> bool:
-    return bool(row["controller"] == "steady")
-
-
 def is_baseline(row: Row) -> bool:
     """SUMO's drivers have every vehicle."""
-    return is_human(row) or is_steady(row)
+    return row["controller"] in UNCONTROLLED
+
+
+def level_of(row: Row, by_name: bool = False) -> int:
+    """`by_name` takes a controller's row at 0% CAVs for the controller's."""
+    if not (by_name or has_cavs(row)):
+        return HUMANS
+    return UNCONTROLLED[::-1].index(row["controller"]) if is_baseline(row) else CONTROLLED
 
 
 def has_cavs(row: Row) -> bool:
@@ -80,14 +82,29 @@ def is_partial(row: Row) -> bool:
 def concerns(key: str, controller: str) -> bool:
     """Whether a setting can change the figures of a controller, or of a baseline."""
     setting = key.partition(".")[0]
-    if setting in (*_FOR_CONTROL, *_FOR_BASELINES):
-        return (controller in ("human", "steady")) == (setting in _FOR_BASELINES)
+    if setting in (*_FOR_CONTROL, *METERING_KEYS):
+        return (controller in UNCONTROLLED) == (setting in METERING_KEYS)
     return controller != "human" or setting not in _FOR_CAVS
 
 
 def axes_of(row: Row, axes: Iterable[str]) -> list[str]:
-    """Those of `axes` on which a row has a place."""
-    return [key for key in axes if row.get(key) is not None and concerns(key, row["controller"])]
+    """Those of `axes` on which a row has a place. A method has none on those that it sets."""
+    own = (key for key in axes if row.get(key) is not None and key not in set_by_method(row))
+    return [key for key in own if concerns(key, row["controller"])]
+
+
+def set_by_method(row: Row) -> list[str]:
+    return str(row.get("method_sets") or "").split()
+
+
+def are_alike(row: Row, baseline: Row) -> bool:
+    """Whether a baseline has what a method sets, as far as that can change its driving."""
+    keys = {*set_by_method(row), *set_by_method(baseline)} - {"alpha", "driver"}
+    if level_of(baseline) != UNCOORDINATED:
+        keys -= {"headway", "platoon_headway", "standstill_gap", "clearance"}
+    if level_of(baseline) == HUMANS:
+        keys -= set(_FOR_CAVS)
+    return all(row[key] == baseline[key] for key in keys if concerns(key, baseline["controller"]))
 
 
 def is_number(value: object) -> bool:

@@ -1,0 +1,1 @@
+"""What the runs of a study say: means, paired differences, and who wins."""
