@@ -49,7 +49,7 @@ HOLDS = {
     "person": "waiting for people on the road",
     "stop": "making a planned stop",
     "handed_over": "being left to SUMO's driver",
-    "pace": "driving gently, as their controller chose",
+    "pace": "changing speed gently, as their controller chose",
 }
 
 

@@ -57,7 +57,7 @@ def estimate(values: Sequence[float], seeds: int, same_arrivals: bool) -> Estima
     if not values:
         return None
     mean, half_width = interval(values)
-    if same_arrivals and max(values) - min(values) <= _ROUNDING * abs(mean):
+    if same_arrivals and mean and max(values) - min(values) <= _ROUNDING * abs(mean):
         half_width = None
     return Estimate(mean, half_width, (len(values), seeds) if len(values) < seeds else None)
 

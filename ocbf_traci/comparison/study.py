@@ -12,6 +12,8 @@ from ocbf_traci.comparison.axes import (
     STANDING,
     Row,
     axes_of,
+    has_cavs,
+    is_human,
     is_number,
     level_of,
     phrase,
@@ -121,6 +123,9 @@ class Study:
         """A row's label, with the user's code in which it differs from others of that label."""
         code = (row[axis] for axis in axes_of(row, self.swept) if axis in CODE_KEYS)
         return " + ".join([row["label"], *(str(name) for name in code if name != "none")])
+
+    def baseline_name(self, row: Row) -> str:
+        return self.who(row) if has_cavs(row) or is_human(row) else "the humans alone"
 
     def name(self, row: Row, beside: Row | None = None) -> str:
         """That, with whatever else sets it apart from the others, or from one other."""

@@ -53,7 +53,7 @@ def name_places(axes: Axes, key: Axes, marks: Sequence[Mark], roads: Roads) -> N
     taken: list[Bbox] = []
     for number, mark in enumerate(marks[:MOST_NUMBERED], 1):
         any(_write(axes, taken, str(number), mark.xy, offset, _NUMBER) for offset in _AROUND)
-        lines = [*textwrap.wrap(mark.name, _KEY_LETTERS, max_lines=2), shorten(mark.text)]
+        lines = [*textwrap.wrap(mark.name, _KEY_LETTERS, max_lines=2), mark.text[:_KEY_LETTERS]]
         top = 1 - (number - 1) / MOST_NUMBERED
         key.text(0, top, str(number), weight="bold", **_KEY)
         key.text(0.1, top, "\n".join(lines), **_KEY)

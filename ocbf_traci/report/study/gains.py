@@ -40,7 +40,7 @@ def split_findings(study: Study, rows: Sequence[Row], keys: Sequence[str]) -> It
         for part, (new, old) in links(study, row).items()
     }
     for part, new, old in sorted(steps.values(), key=lambda step: level_of(step[1])):
-        subject = f"{part.capitalize()}: against {study.who(old)}, {study.who(new)}"
+        subject = f"{part.capitalize()}: against {study.baseline_name(old)}, {study.who(new)}"
         if sentence := effect(study, subject, new, old, keys):
             yield sentence + caveat(study, new) * (level_of(new) == CONTROLLED)
 
@@ -80,7 +80,9 @@ def gains_table(study: Study) -> Table:
                 [study.who(row), share, MEASURES[key].heading, study.mean(first, key), *changes]
             )
             decimals.append(min(1, MEASURES[key].decimals))
-    starts = listed(list(dict.fromkeys(study.who(study.chain(row)[0]) for row in rows)) or [""])
+    starts = listed(
+        list(dict.fromkeys(study.baseline_name(study.chain(row)[0]) for row in rows)) or [""]
+    )
     columns = [Column("Driver"), Column("CAVs (%)"), Column("Measure"), Column("At the start", 1)]
     columns += [Column(part.capitalize(), 1) for part in parts]
     note = f"Changes from {starts}, one step at a time, at {study.case('penetration')}."
