@@ -55,57 +55,58 @@ HOLDS = {
 
 @dataclass(slots=True)
 class VehicleRecord:
-    """One row of vehicles.csv. Measures add up over the zones that the vehicle passed."""
+    """One row of vehicles.csv. Measures add up over the zones that the vehicle passed.
 
-    id: str
-    number: int
+    The manual's table is made from the comments.
+    """
+
+    id: str  # SUMO's
+    number: int  # its number in the trace
     kind: str  # cav or human
-    status: str = "never_entered"  # or unfinished, finished, removed, idle
+    status: str = "never_entered"  # finished, unfinished, never_entered, removed or idle
     origin: str = ""  # the lane on which it entered its first zone
     exit: str = ""  # the lane on which it left its last zone
-    length_m: float | None = None
-    arrival_s: float | None = None  # when it wanted to depart
-    entry_wait_s: float | None = None
-    entry_s: float | None = None
-    exit_s: float | None = None
-    entry_speed_mps: float | None = None
-    zones: int = 0
-    distance_m: float | None = None
-    travel_time_s: float | None = None
-    energy: float | None = None
-    objective: float | None = None
-    objective_with_wait: float | None = None
-    empty_road_objective: float | None = None
-    fuel_ml: float | None = None
-    co2_g: float | None = None
-    rms_jerk_mps3: float | None = None
-    min_acceleration_mps2: float | None = None
-    min_headway_s: float | None = None
-    min_headway_margin_m: float | None = None  # of its own making; see min_margin_m
-    min_ttc_s: float | None = None
-    lane_changes: int = 0
+    length_m: float | None = None  # of its body
+    arrival_s: float | None = None  # when it wished to depart
+    entry_wait_s: float | None = None  # how long it waited to enter the network
+    entry_s: float | None = None  # when it entered its first zone
+    exit_s: float | None = None  # when it left its last
+    entry_speed_mps: float | None = None  # as it entered its first zone
+    zones: int = 0  # how many it passed
+    distance_m: float | None = None  # driven in them
+    travel_time_s: float | None = None  # spent in them
+    energy: float | None = None  # ∫½u² dt of its acceleration u, m²/s³
+    objective: float | None = None  # α·(u_max²/2)·time + (1 − α)·energy
+    objective_with_wait: float | None = None  # its cost: the same, with the entry wait as time
+    empty_road_objective: float | None = None  # its least objective alone on the road
+    fuel_ml: float | None = None  # by SUMO's emission model
+    co2_g: float | None = None  # the same
+    rms_jerk_mps3: float | None = None  # a measure of comfort
+    min_acceleration_mps2: float | None = None  # its hardest braking
+    min_headway_s: float | None = None  # least time headway, front to front
+    min_headway_margin_m: float | None = None  # least margin by its own driving
+    min_ttc_s: float | None = None  # least time to collision with its leader
+    lane_changes: int = 0  # how many it made
     headway_violation: int = 0  # 1 if it went inside the headway by its own driving
     headway_inherited: int = 0  # 1 if a CAV was inside it when taken over
     headway_cut_in: int = 0  # 1 if a human moved in too close ahead of a CAV
-    collided: int = 0
+    collided: int = 0  # 1 if so
     controlled: int = 0  # 1 if the plugin ever drove it in a zone
-    # The whole trip, zones or not, from the wish to depart to the arrival. Empty until then.
-    trip_time_s: float | None = None
-    trip_fuel_ml: float | None = None
+    trip_time_s: float | None = None  # from the wish to depart to the arrival
+    trip_fuel_ml: float | None = None  # over the whole trip
     electric: int = 0  # 1 if its emission class draws electricity; its fuel is then 0
     electricity_wh: float | None = None  # less what braking gave back
-    trip_electricity_wh: float | None = None
-    teleports: int = 0
+    trip_electricity_wh: float | None = None  # over the whole trip
+    teleports: int = 0  # how often SUMO moved it out of a jam or a collision
     headway_handed_over: int = 0  # 1 if a CAV was inside the headway while SUMO's driver had it
-    # Inside the headway for any reason:
-    headway_inside: int = 0
-    headway_inside_s: float | None = None
-    min_margin_m: float | None = None
-    max_drac_mps2: float | None = None  # the deceleration needed not to hit its leader
-    min_pet_s: float | None = None  # post-encroachment time at a conflict point
-    delay_s: float | None = None  # the travel time less that at the speed limits
-    model_fuel_ml: float | None = None  # by the OCBF papers' polynomial
-    trip_co2_g: float | None = None
+    headway_inside: int = 0  # 1 if it was inside the headway for any reason
+    headway_inside_s: float | None = None  # for how long
+    min_margin_m: float | None = None  # least margin for any reason
+    max_drac_mps2: float | None = None  # greatest deceleration needed not to hit its leader
+    min_pet_s: float | None = None  # least post-encroachment time in a junction, if under 10 s
+    delay_s: float | None = None  # travel time less that at the speed limits
+    model_fuel_ml: float | None = None  # by the OCBF papers' polynomial (Kamal and others)
+    trip_co2_g: float | None = None  # over the whole trip
     min_crossing_pet_s: float | None = None  # as min_pet_s, but not at merges
 
 

@@ -39,7 +39,10 @@ class Stream(BaseModel):
 
 
 class Settings(BaseModel):
-    """A run's settings. The defaults are the paper's."""
+    """A run's settings. The defaults are the paper's.
+
+    The manual's tables are made from the fields, under the comments between them.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -54,14 +57,19 @@ class Settings(BaseModel):
     edges: str | None = Field(None, description="your plain edge file")
     connections: str | None = Field(None, description="your plain connection file")
     turn_acceleration: float = Field(
-        5.5, ge=0, le=20, description="sideways limit that slows turns, m/s²; 0 for none"
+        5.5,
+        ge=0,
+        le=20,
+        description="lateral limit that slows turns on plain files, m/s²; 0 for none",
     )
 
     # Signals and ramp meters
     signals: Literal["keep", "fixed", "actuated", "off"] = Field(
         "keep", description="what becomes of the traffic signals"
     )
-    signals_at: tuple[str, ...] = Field((), description="junctions whose signals change")
+    signals_at: tuple[str, ...] = Field(
+        (), description="junctions whose signals change; by default all"
+    )
     metering: Literal["none", "alinea"] = Field("none", description="ramp metering, as a baseline")
     metering_occupancy: float | None = Field(
         None, ge=1, le=60, description="ALINEA's target, %; none takes it from the peak of flow"
@@ -77,7 +85,9 @@ class Settings(BaseModel):
     routes: tuple[str, ...] = Field((), description="your SUMO route files")
     streams: tuple[Stream, ...] = Field((), description="Poisson arrivals, by lane")
     arrivals: str | None = Field(None, description="CSV file of measured arrivals")
-    entry_speed: tuple[Speed, Speed] = Field((15.0, 20.0), description="[least, greatest], m/s")
+    entry_speed: tuple[Speed, Speed] = Field(
+        (15.0, 20.0), description="[least, greatest] speed of an arrival, m/s"
+    )
     departure_jitter: float = Field(
         0.0, ge=0, le=3600, description="each seed shifts each listed departure by up to this, s"
     )
@@ -93,9 +103,11 @@ class Settings(BaseModel):
         14400.0, ge=0, le=MAX_DURATION_S, description="longest run after the last arrival, s"
     )
     stall_limit: float = Field(600.0, gt=0, description="longest time with nothing moving, s")
-    backend: Literal["libsumo", "traci"] = Field("libsumo", description="the GUI always uses traci")
+    backend: Literal["libsumo", "traci"] = Field(
+        "libsumo", description="how SUMO is run; the GUI needs traci"
+    )
     gui: bool = Field(False, description="show the run in sumo-gui")
-    gui_speed: float = Field(2.0, ge=0.01, description="simulated seconds to a real one, at most")
+    gui_speed: float = Field(2.0, ge=0.01, description="greatest speed-up over real time")
     fcd: bool = Field(False, description="write SUMO's trajectory file")
     fcd_format: Literal["xml", "csv"] = Field("xml", description="form of the trajectory file")
     log: bool = Field(False, description="keep each CAV's control and constraints at every step")
@@ -120,16 +132,18 @@ class Settings(BaseModel):
     lane_choice: Code | None = Field(None, description="MODULE:NAME of an exit-lane rule")
     penetration: float = Field(1.0, ge=0, le=1, description="share of vehicles that are CAVs")
     automated: Literal["zones", "everywhere"] | None = Field(
-        None, description="where a CAV is steady and has its headway; zones on your own files"
+        None,
+        description="where a CAV is automated; by default zones on your own files, else everywhere",
     )
     cav_types: tuple[str, ...] = Field((), description="only these vTypes can be CAVs")
     seed: int = Field(0, ge=-(2**31), lt=2**31, description="seed of everything random")
 
-    # Where
+    # The zones
     zones: tuple[str, ...] = Field((), description="junctions to control; none means all")
     zone_length: float = Field(400.0, ge=20, le=5000, description="longest approach, m")
     bottleneck: str | None = Field(
-        None, description="a junction of the zone whose capacity is given; none takes the worst"
+        None,
+        description="a junction of the zone whose capacity is reported; by default the most queued",
     )
     labels: dict[str, str] = Field({}, description="names for lanes, by lane id")
     points: dict[str, tuple[float, float]] = Field({}, description="names for points: x, y in m")
@@ -141,25 +155,35 @@ class Settings(BaseModel):
     )
 
     # Limits
-    headway: float = Field(1.8, ge=0, le=10, description="φ, s")
+    headway: float = Field(1.8, ge=0, le=10, description="time headway φ, front to front, s")
     platoon_headway: float | None = Field(
         None, ge=0, le=10, description="φ behind a CAV that it hears, s; by default the headway"
     )
-    standstill_gap: float = Field(0.0, ge=0, le=50, description="δ, front to front, m")
+    standstill_gap: float = Field(
+        0.0, ge=0, le=50, description="distance δ added to the headway, m"
+    )
     clearance: float = Field(1.0, ge=0.2, le=20, description="least room between bodies, m")
     v_min: float = Field(0.0, ge=0, description="least speed that the QP asks for, m/s")
     v_max: float = Field(30.0, ge=0.01, le=100, description="greatest speed, m/s")
-    u_min: float = Field(-5.886, ge=-15, le=-0.5, description="braking limit for controllers, m/s²")
+    u_min: float = Field(
+        -5.886,
+        ge=-15,
+        le=-0.5,
+        description="hardest braking that a controller may ask for; the guard can exceed it, m/s²",
+    )
     u_max: float = Field(3.924, ge=0.1, le=15, description="greatest acceleration, m/s²")
 
     # Real vehicles
     lag: float = Field(0.0, ge=0, le=2, description="time constant of the powertrain, s")
     jerk_limit: float | None = Field(
-        None, ge=0.5, le=100, description="except in an emergency, m/s³"
+        None, ge=0.5, le=100, description="greatest jerk except in an emergency, m/s³"
     )
-    resistance: bool = Field(False, description="the road and the air take from the control")
+    resistance: bool = Field(False, description="add rolling and air resistance")
     plant_error: float = Field(
-        0.0, ge=0, le=0.4, description="bound on a force that the controller does not know, m/s²"
+        0.0,
+        ge=0,
+        le=0.4,
+        description="bound on an acceleration error unknown to the controller, m/s²",
     )
 
     # The QP and the guard
@@ -168,22 +192,32 @@ class Settings(BaseModel):
         "auto", description="barriers' form; auto is cubic, gentle among humans, linear for slot"
     )
     class_k_gain: float = Field(1.0, gt=0, le=100, description="factor of the class-K function")
-    clf_rate: float = Field(10.0, gt=0, description="ε, 1/s")
+    clf_rate: float = Field(
+        10.0, gt=0, description="rate ε at which the reference speed is regained, 1/s"
+    )
     slack_weight: float = Field(1.0, gt=0, le=1e30, description="weight of the CLF's slack")
-    guard: bool = Field(True, description="keep every controller inside the safe set")
+    guard: bool = Field(True, description="let the guard overrule unsafe commands")
 
     # The paper's noise
     noise: bool = Field(False, description="disturb the CAVs' motion")
-    position_noise: float = Field(2.0, ge=0, le=5, description="bound of w1, m/s")
-    speed_noise: float = Field(0.05, ge=0, le=0.4, description="bound of w2, m/s²")
+    position_noise: float = Field(
+        2.0, ge=0, le=5, description="bound of w1, added to the speed, m/s"
+    )
+    speed_noise: float = Field(
+        0.05, ge=0, le=0.4, description="bound of w2, added to the control, m/s²"
+    )
 
     # The slot scheduler
-    slot_lane_choice: bool = Field(True, description="choose the exit lane by cost")
-    slot_reordering: bool = Field(True, description="let an arrival go before earlier ones")
-    slot_revision: bool = Field(
-        True, description="change earlier vehicles' lanes to lower the total cost"
+    slot_lane_choice: bool = Field(
+        True, description="choose the exit lane by total delay, and not the shortest queue"
     )
-    slot_max_passes: int = Field(3, ge=0, le=20, description="times a vehicle may be passed over")
+    slot_reordering: bool = Field(
+        True, description="let the vehicle that can be there sooner go first"
+    )
+    slot_revision: bool = Field(True, description="repeat the choice of lanes each second")
+    slot_max_passes: int = Field(
+        3, ge=0, le=20, description="later arrivals that may go before a vehicle"
+    )
 
     # The link
     delay: float = Field(0.0, ge=0, le=10, description="age of a message when it arrives, s")
@@ -194,9 +228,11 @@ class Settings(BaseModel):
     )
     sensor_gap_error: float = Field(0.0, ge=0, le=5, description="bound on a gap's error, m")
     sensor_speed_error: float = Field(0.0, ge=0, le=5, description="bound on a speed's error, m/s")
-    trigger: Literal["time", "event"] = Field("time", description="when to solve and to send")
-    trigger_position: float = Field(0.5, gt=0, description="bound around a predicted position, m")
-    trigger_speed: float = Field(0.04, gt=0, description="bound around a predicted speed, m/s")
+    trigger: Literal["time", "event"] = Field(
+        "time", description="solve and send at every step, or on events"
+    )
+    trigger_position: float = Field(0.5, gt=0, description="position error that is an event, m")
+    trigger_speed: float = Field(0.04, gt=0, description="speed error that is an event, m/s")
     trigger_timeout: float = Field(0.3, gt=0, le=5, description="longest time between events, s")
 
     @model_validator(mode="after")

@@ -379,8 +379,7 @@ class Cosimulation:
             else ()
         ):
             traversal.trip.follow(paths[0], self._queues)
-            if self._is_controlled:
-                self._authority.enter(traversal, paths)
+            self._authority.enter(traversal, paths)
         elif lane is None:
             self._authority.leave(traversal, completed=False)
             passages.close(traversal, inf)

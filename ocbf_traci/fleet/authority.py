@@ -109,6 +109,8 @@ class ControlAuthority:
         vehicle = traversal.vehicle
         if traversal.trip.path is not paths[0]:
             traversal.trip.follow(paths[0], self._scene.queues)
+        if not self._shared.settings.is_controlled:
+            return  # under a baseline, its passage is only measured
         if before := self._scene.open_road.pop(vehicle, None):
             _carry_on(before, traversal)
             self.handovers.pop(vehicle, None)

@@ -9,10 +9,23 @@ from ocbf_traci.results.discharge import CRAWLING_SHARE, discharge
 from ocbf_traci.results.driven_path import DrivenPath
 from ocbf_traci.traffic.vehicle import STANDING_MPS
 
-ZONE_COLUMNS = (
-    *("zone", "name", "vehicles", "delay_s", "max_queue_m", "discharge_vph", "fuel_ml", "co2_g"),
-    *("electricity_wh", "entry_wait_s", "discharge_lanes", "held_by", "kind", "x_m", "y_m"),
-)
+ZONE_COLUMNS = {
+    "zone": "its id, which is that of one of its junctions",
+    "name": "its kind and streets, or else its id",
+    "vehicles": "those that passed it",
+    "delay_s": "their mean travel time in it, less that at the speed limits",
+    "max_queue_m": "the longest queue before one of its stop lines",
+    "discharge_vph": "the flow out of a standing queue, if there was one",
+    "fuel_ml": "mean for a vehicle",
+    "co2_g": "the same",
+    "electricity_wh": "the same",
+    "entry_wait_s": "their mean wait to enter the network, if this was their first zone",
+    "discharge_lanes": "the lanes by which that queue left",
+    "held_by": "what cost the CAVs most time, if they were controlled",
+    "kind": "merge, intersection and so on",
+    "x_m": "its place in the network",
+    "y_m": "the same",
+}
 QUEUE_GAP_M, QUEUE_GAP_S = 10.0, 3.0  # a slow vehicle is in a queue with one that is so near
 AT_THE_LINE_M = 15.0
 

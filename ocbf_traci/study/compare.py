@@ -113,27 +113,14 @@ def compare(
     chosen = None if reference is None else _label_of(reference, sweep.get("controller", ()))
     given: dict[str, Any] = {name: sweep[key] for name, key in SHORT_FORMS.items() if key in sweep}
     others = {key: values for key, values in sweep.items() if key not in SHORT_FORMS.values()}
-    extras = {
-        "methods": own,
-        "vary": others,
-        "reference": chosen,
-        "seeds": seeds,
-        "hindsight": hindsight,
-    }
+    extras: dict[str, Any] = {"methods": own, "vary": others, "reference": chosen}
+    extras |= {"seeds": seeds, "hindsight": hindsight}
     given |= {key: value for key, value in extras.items() if value}
     given |= {key: getattr(base, key, value) for key, value in settings.items()}
     words = [repr(str(scenario or base.scenario)), *(f"{k}={v!r}" for k, v in given.items())]
     call = f"ocbf_traci.compare({', '.join(words)})"
-    question = Question(
-        "compare",
-        base,
-        cases,
-        call,
-        hindsight,
-        axes_in(sweep),
-        chosen,
-        {} if metrics is None else metrics,
-    )
+    metrics = {} if metrics is None else metrics
+    question = Question("compare", base, cases, call, hindsight, axes_in(sweep), chosen, metrics)
     with contextlib.ExitStack() as stack:
         place = out or stack.enter_context(tempfile.TemporaryDirectory(prefix="ocbf-study-"))
         folder = Path(place).expanduser().absolute()

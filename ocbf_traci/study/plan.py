@@ -19,7 +19,7 @@ from ocbf_traci.study.sweep import Loader, Methods, Sweep, cell, cells_of, setti
 
 MAX_ROWS = 50_000
 # The shipped drivers with the lowest objective on the paper's merge: as they come, and among
-# those that do keep the CAVs' headway when held to it. docs/studies.md ranks them.
+# those that do keep the CAVs' headway when held to it. docs/studies.md says how to rank them.
 STRONGEST_DRIVERS = ("w99", "eidm")
 STRONGEST_HELD_DRIVER = "acc"
 CALIBRATED_DRIVER = "i24"  # the only one that was fitted to a real motorway
@@ -83,11 +83,8 @@ def plan_cases(
     for case in planner.cases():
         if combinations.setdefault(tuple(case.keys.values()), case) != case:
             raise InputError(f"two driver files are named {case.keys['driver']!r}; rename one")
-    kinds = {
-        (case.keys["label"], "method_sets" in case.keys and case.stem.startswith(_METHOD))
-        for case in combinations.values()
-    }
-    if twice := [label for label, is_method in kinds if is_method and (label, False) in kinds]:
+    labels = {c.keys["label"] for c in combinations.values() if not c.stem.startswith(_METHOD)}
+    if twice := sorted(labels & set(methods or ())):
         raise InputError(f"A method and a controller are both named {twice[0]}. Rename the method.")
     _check_size(len(combinations), seeds)
     revise(base, seed=base.seed + seeds - 1)
@@ -165,11 +162,8 @@ class _Planner:
     def _method_case(self, name: str, values: dict[str, Any]) -> Case:
         own = [key for key in self._methods[name] if key != "controller"]
         case = self._case(values.pop("controller"), values, "", own)
-        label = name + (
-            ""
-            if values.get("metering", "none") == "none" or "metering" in own
-            else f" + {values['metering']}"
-        )
+        law = "none" if "metering" in own else values.get("metering", "none")
+        label = name if law == "none" else f"{name} + {law}"
         keys = case.keys | {"label": label, "method": name, "method_sets": " ".join(own)}
         return Case(keys, case.settings, _shortened(f"{_METHOD}{_slug(name)}_{case.stem}"))
 

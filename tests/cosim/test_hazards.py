@@ -113,6 +113,20 @@ def test_a_closed_lane_is_left_in_time(drive, by):
     assert summary["handover_reasons"] == {}
 
 
+@pytest.mark.parametrize("baseline", ["steady", "uncoordinated"])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda sumo: sumo.lane.setAllowed("j-k_2", ["bus"]),
+        lambda sumo: sumo.vehicle.setVehicleClass("v", "bus"),
+    ],
+    ids=["closure", "class"],
+)
+def test_a_new_path_puts_no_vehicle_of_a_baseline_under_control(drive, baseline, change):
+    summary, _ = drive("ramp", car("v", lane=1), at={8: change}, controller=baseline)
+    assert (summary["vehicles"]["finished"], summary["vehicles"]["controlled"]) == (1, 0)
+
+
 def test_a_closed_road_is_waited_at_and_the_run_says_so(drive):
     at = {
         8: lambda sumo: sumo.edge.setDisallowed("j-k", ["passenger"]),

@@ -43,10 +43,8 @@ def signal_findings(study: Study) -> Iterator[str]:
         if first is None:
             text += f"does not clearly pay{f' even at {_share(rows[-1])}' if rows[1:] else ''}."
         else:
-            text += (
-                f"pays at {_share(first)}."
-                if first is rows[-1]
-                else f"pays from {_share(first)} on."
+            text += ("pays at {}." if first is rows[-1] else "pays from {} on.").format(
+                _share(first)
             )
         place = rows.index(first or rows[-1])
         for row in (
