@@ -116,23 +116,26 @@ def _draw_series(axes: Axes, series: Series) -> Artist:
 
 
 def _draw_bars(axes: Axes, panel: Panel) -> dict[str, Artist]:
-    """Each series has a bar in each category. One that is within its interval is pale."""
+    """A bar for each series and category, lying down to leave room for the categories' names.
+    One that is within its interval is pale."""
     width, drawn = 0.8 / len(panel.series), dict[str, Artist]()
     for place, series in enumerate(panel.series):
         colour = PALETTE[series.style % len(PALETTE)]
-        xs = [x - 0.4 + (place + 0.5) * width for x in series.x]
+        at = [x - 0.4 + (place + 0.5) * width for x in series.x]
         look = {"elinewidth": 0.7, "capsize": 1.5, "capthick": 0.7}
-        bars = axes.bar(xs, series.y, 0.9 * width, yerr=series.y_error, color=colour, error_kw=look)
+        bars = axes.barh(at, series.y, 0.9 * width, xerr=series.y_error, error_kw=look)
         for bar, y, error in zip(bars, series.y, series.y_error, strict=True):
-            bar.set_alpha(1 if abs(y) > error else 0.3)
+            bar.set(facecolor=colour, alpha=1 if abs(y) > error else 0.3)
         if len(panel.series) == 1:
             axes.bar_label(bars, [f"{y:+z.1f}" for y in series.y], padding=2, fontsize=7)
         drawn[series.label] = Patch(color=colour)
-    axes.axhline(0, color="black", linewidth=0.7)
+    axes.axvline(0, color="black", linewidth=0.7)
     axes.use_sticky_edges = False
-    axes.margins(y=0.15)
-    axes.set(ylabel=panel.y_label, title=panel.title)
-    axes.set_xticks(range(len(panel.x_names)), panel.x_names, fontsize=6.5)
+    axes.margins(x=0.25)
+    axes.set(xlabel=panel.y_label, title=panel.title, ylim=(len(panel.x_names) - 0.5, -0.5))
+    axes.set_yticks(range(len(panel.x_names)), panel.x_names)
+    axes.tick_params(labelleft=bool((spec := axes.get_subplotspec()) and spec.is_first_col()))
+    axes.grid(False)
     return drawn
 
 

@@ -112,5 +112,8 @@ def gains_chart(study: Study) -> Iterator[Chart]:
         series = [each for row in rows for each in _bars(study, row, key, names)]
         title = MEASURES[key].name.capitalize()
         panels += [Panel("", "Change (%)", series, title, labels)] * (key != "trip_co2_g")
-    caption = f"At {study.case()}. A bar is pale if its change is within its 95% interval."
+    caption = (
+        f"At {study.case()}. Each step is a share of the value before it. A bar is pale if its "
+        "change is within its 95% interval."
+    )
     yield Chart("gains", "Where the change comes from", caption, panels)
