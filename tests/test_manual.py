@@ -5,6 +5,7 @@ process. Installing and starting a cluster cannot be done here, so they are pars
 """
 
 import contextlib
+import json
 import os
 import re
 import shutil
@@ -25,6 +26,7 @@ from ocbf_traci.safety import sources
 from ocbf_traci.scenario import load
 from ocbf_traci.scenario.roads import network_text
 from ocbf_traci.study import batch
+from testbed import manual_tables
 from testbed.generated_networks import generate
 from testbed.manual import PAGES, ROOT, SHORT, anchors, blocks, commands, links, shorten_runs, spans
 
@@ -62,6 +64,21 @@ def test_the_source_files_that_are_named_exist(page):
         for name in named
         if not ((ROOT / name).exists() or (ROOT / "ocbf_traci" / name).exists())
     ] == []
+
+
+@pytest.mark.parametrize("name", manual_tables.tables())
+def test_a_table_that_comes_from_the_code_is_up_to_date(name):
+    texts = [page.read_text(encoding="utf-8") for page in PAGES]
+    [text] = [text for text in texts if f"<!-- {name} -->" in text]
+    renewed = manual_tables.filled(text, name, manual_tables.tables()[name])
+    assert text == renewed, "run python -m testbed.manual_tables"
+
+
+def test_every_file_of_a_run_and_every_key_of_its_summary_is_explained(readers_files):
+    folder, page = readers_files / "a-run", DOCS / "outputs.md"
+    explained = {*spans(page), *(re.split(r"[./]", span)[0] for span in spans(page))}
+    names = {path.name for path in folder.iterdir() if not path.name.startswith(".")}
+    assert names | set(json.loads((folder / "summary.json").read_bytes())) <= explained
 
 
 def write_network(folder, name, nodes, edges):
@@ -150,7 +167,7 @@ def carry_out(words):
     match words:
         case ["ocbf-traci", *rest] | ["python", "run_cosim.py", *rest]:
             run_product(rest)
-        case ["python", "-m", "venv", _]:
+        case ["python", "-m", "venv", _] | ["python", "-m", "testbed.manual_tables"]:
             pass
         case ["python", "-m", module, *_] if module.startswith("benchmarks."):
             pass  # benchmarks/tests/test_documented_commands.py runs each of these
@@ -229,7 +246,8 @@ def test_options_in_the_text_exist_and_those_with_values_work(capsys):
     assert {span.split()[0] for span in found} <= known
     for span in sorted(found):
         if re.fullmatch(r"--(set \w+=[a-z\d.]+|co\w+ mine:\w+)", span):
-            run_product([*span.split(), "--out", "run", "--overwrite"])
+            road = ["--sumocfg", "mine.sumocfg"] * ("departure_jitter" in span)
+            run_product([*span.split(), *road, "--out", "run", "--overwrite"])
 
 
 def test_the_new_source_of_constraints_keeps_three_seconds_behind_a_bus(tmp_path, monkeypatch):

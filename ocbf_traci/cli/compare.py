@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _SWEEPS: dict[str, tuple[type, str, str]] = {
     "controllers": (str, "NAME", "who drives (default: ocbf cbf slot steady human)"),
     "alphas": (float, "ALPHA", "weights of time against energy"),
-    "drivers": (str, "DRIVER", "only these human drivers, in place of the fair baselines"),
+    "drivers": (str, "DRIVER", "only these human drivers, in place of the usual four"),
     "demand-scales": (float, "FACTOR", "factors on the demand"),
     "penetrations": (float, "SHARE", "shares of CAVs"),
     "delays": (float, "SECONDS", "message delays"),
