@@ -1,4 +1,4 @@
-"""Draw the README's picture of the paper's merge: four drivers on the same arrivals.
+"""Draw the picture of the paper's merge: the speed of each vehicle, under three drivers.
 
 python -m benchmarks.gallery
 """
@@ -10,46 +10,51 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from PIL import Image
 
 import ocbf_traci
 from benchmarks.results_runs import FIRST_SEED
+from ocbf_traci.report.charts import PALETTE
 from ocbf_traci.report.figures import house_style
+from ocbf_traci.results.measures import HARD_BRAKING_MPS2
 
 PICTURE = Path(__file__).resolve().parent.parent / "docs" / "images" / "merge.png"
-DRIVERS = {"human": "Humans", "steady": "steady", "ocbf": "ocbf", "slot": "slot"}
-FROM_S, TO_S, SAMPLE_S = 60, 150, 0.5
-SPEEDS_MPS, SHOWN_M = (10, 34), (0, 500)
+DRIVERS = ("uncoordinated", "ocbf", "slot")
+MERGE_M, SHOWN_M = 400, 500
 
 
-def trajectories(controller: str) -> list[np.ndarray]:
-    """For each vehicle, rows of time, place from west to east, and speed."""
+def profiles(controller: str) -> tuple[np.ndarray, float]:
+    """Each vehicle-step as two points of distance, speed and acceleration. And the share of
+    vehicles that braked hard."""
     rows = defaultdict(list)
-    with ocbf_traci.Simulation(controller=controller, duration=TO_S, seed=FIRST_SEED) as simulation:
-        for time_s in np.arange(0, TO_S + SAMPLE_S, SAMPLE_S):
-            simulation.run_until(float(time_s))
+    with ocbf_traci.Simulation(controller=controller, seed=FIRST_SEED) as simulation:
+        while not simulation.done:
+            simulation.step()
             for each in simulation.vehicles:
-                rows[each["id"]].append((simulation.time, each["x_m"], each["speed_mps"]))
-    return [np.array(track) for track in rows.values()]
+                track, speed = rows[each["id"]], each["speed_mps"]
+                driven_m = track[-1][0] + speed * simulation.settings.step if track else 0.0
+                track.append((driven_m, speed, each["acceleration_mps2"]))
+    steps = np.array([step for track in rows.values() for step in pairwise(track)])
+    return steps, simulation.result.summary["safety"]["hard_braking_share"]
 
 
 def draw() -> None:
-    figure = Figure(figsize=(9, 2.7), layout="constrained")
+    figure = Figure(figsize=(9, 2.8), layout="constrained")
     panels = figure.subplots(1, len(DRIVERS), sharey=True)
-    for axes, (controller, title) in zip(panels, DRIVERS.items(), strict=True):
-        steps = np.array([step for track in trajectories(controller) for step in pairwise(track)])
-        scale = Normalize(*SPEEDS_MPS)
-        lines = LineCollection(steps[:, :, :2], array=steps[:, 1, 2], norm=scale, cmap="viridis")
-        lines.set(linewidth=0.8, capstyle="round")
-        axes.add_collection(lines)
-        axes.grid(False)
-        axes.set(title=title, xlabel="Time (s)", xlim=(FROM_S, TO_S), ylim=SHOWN_M)
-    panels[0].set_ylabel("From west to east (m)")
-    figure.colorbar(lines, ax=panels, label="Speed (m/s)", pad=0.01, extend="both")
+    for axes, controller in zip(panels, DRIVERS, strict=True):
+        steps, share = profiles(controller)
+        is_hard = steps[:, 1, 2] < HARD_BRAKING_MPS2
+        for chosen, colour, alpha in ((~is_hard, PALETTE[0], 0.12), (is_hard, PALETTE[1], 0.7)):
+            lines = LineCollection(steps[chosen, :, :2], color=colour, alpha=alpha, linewidth=0.6)
+            axes.add_collection(lines)
+        axes.axvline(MERGE_M, color="#555555", linestyle="--", linewidth=0.8)
+        axes.text(MERGE_M + 6, 1, "merge")
+        axes.set_title(f"{controller}: {share:.0%} brake hard (orange)", fontsize=9)
+        axes.set(xlabel="Distance driven (m)", xlim=(0, SHOWN_M), ylim=(0, 32))
+    panels[0].set_ylabel("Speed of each vehicle (m/s)")
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=110)
+    figure.savefig(png, format="png", dpi=130)
     Image.open(png).convert("RGB").quantize(256).save(PICTURE, optimize=True)
 
 

@@ -14,6 +14,7 @@ from pathlib import Path
 from testbed.generated_networks import Plan, write_network, write_xml
 
 LANE_CAPACITY_VPH = 2000  # at a headway of 1.8 s
+DURATION_S = 600
 STEPS_S = (0.1, 0.2, 0.5, 1.0)
 
 
@@ -24,7 +25,6 @@ class Kind:
     beside_m: tuple[int, int] = (200, 300)  # length of the acceleration lane
     weave: bool = False  # the acceleration lane goes on to an off-ramp
     lorry_share: float = 0
-    duration_s: int = 300
     ramp_vph: int = 0  # by default a share of the demand
     lanes: tuple[int, ...] = (2, 2, 3)  # to draw from
 
@@ -39,7 +39,7 @@ KINDS = {
     "lorries": Kind(0.65, lorry_share=0.12),
     "overload": Kind(1.1),
     # More than calm drivers carry, and less than a headway of 1.2 s allows.
-    "jam": Kind(1.4, duration_s=600, ramp_vph=1400, lanes=(2,)),
+    "jam": Kind(1.4, ramp_vph=1400, lanes=(2,)),
 }
 
 
@@ -124,7 +124,7 @@ def _demand(kind: Kind, flows: dict) -> list:
         for vtype, share in (("car", 1 - kind.lorry_share), ("lorry", kind.lorry_share)):
             if share:
                 flow = {"id": f"{vtype}.{start}.{end}", "type": vtype, "from": start, "to": end}
-                flow |= {"end": kind.duration_s, "period": f"exp({share * vph / 3600:.5f})"}
+                flow |= {"end": DURATION_S, "period": f"exp({share * vph / 3600:.5f})"}
                 lane = "best" if "off" in end else "free"
                 items.append(("flow", flow | {"departLane": lane, "departSpeed": "avg"}))
     return items

@@ -9,11 +9,13 @@ from pathlib import Path
 from statistics import fmean
 
 from benchmarks.results_runs import Run, StudyRun
-from ocbf_traci.comparison.estimate import interval
+from ocbf_traci.comparison.estimate import Estimate, interval
+from ocbf_traci.report.tables import UNCLEAR
+from ocbf_traci.report.wording import percent
 
 Runs = Sequence[Run | StudyRun]
-COST, TRIP, HARD = "mean.objective_with_wait", "trip.time_s", "safety.hard_braking_share"
-FLOW = "discharge_per_lane_vph"
+COST, TRIP, FUEL = "mean.objective_with_wait", "trip.time_s", "trip.fuel_ml"
+HARD, FLOW = "safety.hard_braking_share", "discharge_per_lane_vph"
 NOT_MEASURED = "not measured"
 
 
@@ -52,12 +54,11 @@ def mean(runs: Runs, *keys: str, form: str = ".1f") -> Cell:
     return Cell(lambda got: ", ".join(format(fmean(values(got, k)), form) for k in keys), runs)
 
 
-def with_interval(runs: Runs, key: str = COST, form: str = ".1f") -> Cell:
+def with_interval(runs: Runs, key: str = COST, decimals: int = 1) -> Cell:
     def show(got: list[dict]) -> str:
         if None in (found := values(got, key)):
             return f"none in {found.count(None)} of {len(found)}"
-        middle, half = interval(found)
-        return format(middle, form) + ("" if half is None else f"±{half:{form}}")
+        return Estimate(*interval(found)).text(decimals).replace(" ", "")
 
     return Cell(show, runs)
 
@@ -66,10 +67,12 @@ def ratio(runs: Runs, others: Runs, key: str = TRIP) -> Cell:
     """The geometric mean of the ratios of runs to their partners in `others`."""
 
     def show(own: list[dict], other: list[dict]) -> str:
-        pairs = zip(values(own, key), values(other, key), strict=True)
-        middle, half = interval([log(a / b) for a, b in pairs])
-        # With a third run, the interval begins to say something.
-        return f"{exp(middle):.2f}" + (f"±{exp(middle) * half:.2f}" if len(own) > 2 else "")
+        pairs = list(zip(values(own, key), values(other, key), strict=True))
+        if lacking := sum(None in pair for pair in pairs):
+            return f"none in {lacking} of {len(pairs)}"
+        change = Estimate(*interval([log(a / b) for a, b in pairs]), is_difference=True)
+        text = Estimate(1, change.half_width).scaled(exp(change.value)).text(2)
+        return text.replace(" ", "") + UNCLEAR * change.is_within_interval
 
     return Cell(show, runs, others)
 
@@ -82,29 +85,37 @@ def inside_headway(runs: Runs) -> Cell:
 
 
 def incidents(summaries: Sequence[dict]) -> str:
-    """What went wrong in those of these runs in which the plugin drove."""
+    """What went wrong in the runs in which the plugin drove, and in the others."""
     driven = [summary for summary in summaries if summary["vehicles"]["controlled"]]
     if not driven:
         return ""
+    baselines = [summary for summary in summaries if not summary["vehicles"]["controlled"]]
     cavs = [summary["by_kind"]["cav"] for summary in driven]
-    whole = [summary for summary in driven if not summary.get("cut_short")]
-    unfinished = _total(whole, "vehicles.demanded") - _total(whole, "vehicles.finished")
     controlled = _total(driven, "safety.controlled_collisions")
     inside = _total(cavs, "safety.headway_inside")
     headways = "No CAV was ever inside its headway."
     if inside:
+        share = fmean(values(cavs, "safety.headway_inside_time_share"))
         headways = (
             f"Inside the headway: {inside:,} of {_total(cavs, 'vehicles.entered'):,} CAVs, for "
-            f"{fmean(values(cavs, 'safety.headway_inside_time_share')):.2%} of the time, by up to "
-            f"{-min(values(cavs, 'safety.min_margin_m')):.1f} m; "
+            f"{percent(share)} of the time, by up to "
+            f"{-min(values(cavs, 'safety.min_margin_m')):.2f} m; "
             f"{_total(cavs, 'safety.headway_violations')} by their own driving."
         )
-    return (
-        f"{len(driven)} runs, {_total(driven, 'vehicles.entered'):,} vehicles: "
-        f"{controlled} collisions under control, "
-        f"{_total(driven, 'safety.collisions') - controlled} others, "
-        f"{_total(driven, 'safety.teleports')} teleports, {unfinished} unfinished. {headways}"
-    )
+    text = f"Controlled: {_faults(driven, f' ({controlled} under control)')} {headways}"
+    return f"{text} Baselines: {_faults(baselines)}" if baselines else text
+
+
+def _faults(summaries: Sequence[dict], whose: str = "") -> str:
+    whole = [summary for summary in summaries if not summary.get("cut_short")]
+    counts = {
+        f"collisions{whose}": _total(summaries, "safety.collisions"),
+        "teleports": _total(summaries, "safety.teleports"),
+        "unfinished": _total(whole, "vehicles.demanded") - _total(whole, "vehicles.finished"),
+    }
+    faults = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+    vehicles = _total(summaries, "vehicles.entered")
+    return f"{vehicles:,} vehicles in {len(summaries)} runs, {faults or 'no incident'}."
 
 
 def _total(summaries: Sequence[dict], key: str) -> float:

@@ -12,17 +12,21 @@ from pathlib import Path
 
 import ocbf_traci
 from benchmarks import motorways
+from benchmarks.motorways import DURATION_S
 from ocbf_traci.results.files import read_csv, write_json
+from ocbf_traci.study import DEFAULT_SEEDS
+from testbed.generated_networks import generate
 
 ROOT = Path(ocbf_traci.__file__).parent.parent
 FIRST_SEED = 7000  # nothing was tuned on seeds from here on
 # A run that deadlocks ends soon, and shows as unfinished vehicles.
-LIMITS = {"stall_limit": 120, "drain_limit": 900}
+LIMITS = {"stall_limit": 120, "drain_limit": 1800}
+JUNCTIONS = ("t-junction", "crossing", "all-way-stop", "roundabout", "two-lane-roundabout", "grid")
 
 
 @dataclass(frozen=True)
 class Run:
-    """`road` is a shipped scenario or a kind of motorway, whose seed is its draw."""
+    """`road` is a shipped scenario, or a kind of motorway or junction whose seed is its draw."""
 
     road: str
     seed: int
@@ -52,12 +56,14 @@ class Run:
 
     def measure(self, folder: Path) -> None:
         started, settings = time.process_time(), LIMITS | json.loads(self.settings)
-        if self.road in motorways.KINDS:
-            with tempfile.TemporaryDirectory() as place:
-                config = motorways.write_motorway(Path(place), self.road, self.seed)
-                result = ocbf_traci.run(sumocfg=config, **settings)
-        else:
-            result = ocbf_traci.run(self.road, seed=self.seed, **settings)
+        with tempfile.TemporaryDirectory() as place:
+            if self.road in motorways.KINDS:
+                settings["sumocfg"] = motorways.write_motorway(Path(place), self.road, self.seed)
+            elif self.road in JUNCTIONS:
+                settings["sumocfg"] = generate(self.road, self.seed, Path(place), DURATION_S)
+            else:
+                settings["scenario"] = self.road
+            result = ocbf_traci.run(seed=self.seed, **settings)
         extra = {"run": str(self), "cpu_s": time.process_time() - started}
         extra["cut_short"] = settings["drain_limit"] < LIMITS["drain_limit"]
         write_json(self.file(folder), result.summary | extra)
@@ -65,14 +71,15 @@ class Run:
 
 @dataclass(frozen=True)
 class Study:
-    """A `compare` command of the README, whose figure `name` is shown there."""
+    """A `compare` command of the manual, whose figure `name` is shown beside it."""
 
     name: str
     options: str
-    seeds: int = 5  # the command's default
+    seeds: int = DEFAULT_SEEDS
 
     def __str__(self) -> str:
-        return f"python run_cosim.py compare {self.options} --first-seed {FIRST_SEED}"
+        seeds = "" if self.seeds == DEFAULT_SEEDS else f" --seeds {self.seeds}"
+        return f"python run_cosim.py compare {self.options}{seeds} --first-seed {FIRST_SEED}"
 
     def runs(self, **columns: object) -> list["StudyRun"]:
         """Those with these values in runs.csv."""
@@ -113,7 +120,12 @@ class StudyRun:
 
 @cache
 def _code_digest() -> str:
-    inputs = ("ocbf_traci/**/*.py", "sumo_net/*/*", "baseline/*.xml")
+    inputs = (
+        "ocbf_traci/**/*.py",
+        "sumo_net/*/*",
+        "baseline/*.xml",
+        "testbed/generated_networks.py",
+    )
     paths = [path for pattern in inputs for path in sorted(ROOT.glob(pattern))]
     texts = (path.read_bytes() for path in [*paths, Path(motorways.__file__)])
     return hashlib.sha256(b"".join(texts)).hexdigest()

@@ -118,11 +118,10 @@ def _start_up(arguments, patch):
 def _gallery(arguments, patch):
     assert arguments == []
     picture = Path("merge.png")
-    for name, value in {"PICTURE": picture, "FROM_S": 0, "TO_S": 10}.items():
-        patch.setattr(gallery, name, value)
+    patch.setattr(gallery, "PICTURE", picture)
     gallery.draw()
     with Image.open(picture) as image:
-        assert image.width > 3 * image.height  # four panels side by side
+        assert image.width > 3 * image.height  # three panels side by side
 
 
 _BENCHMARKS = {

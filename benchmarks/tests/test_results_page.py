@@ -4,8 +4,8 @@ import pytest
 
 from benchmarks import results
 from benchmarks.results_cells import NOT_MEASURED, TRIP, Table, ratio
-from benchmarks.results_tables import CAPACITY, SECTIONS, SIGNALS, runs
-from testbed.manual import ROOT, commands
+from benchmarks.results_tables import CAPACITY, GAINS, SECTIONS, SIGNALS, runs
+from testbed.manual import PAGES, commands
 
 
 def test_the_page_has_every_table_and_no_empty_cell():
@@ -14,9 +14,11 @@ def test_the_page_has_every_table_and_no_empty_cell():
     assert NOT_MEASURED not in page
 
 
-@pytest.mark.parametrize("study", [CAPACITY, SIGNALS], ids=lambda study: study.name)
-def test_the_readme_gives_the_command_that_drew_its_picture(study):
-    assert str(study).split() in commands(ROOT / "README.md")
+@pytest.mark.parametrize("study", [GAINS, CAPACITY, SIGNALS], ids=lambda study: study.name)
+def test_a_picture_has_the_command_that_drew_it(study):
+    pages = [page for page in PAGES if f"images/{study.name}.png" in page.read_text("utf-8")]
+    assert pages
+    assert all(str(study).split() in commands(page) for page in pages)
 
 
 def test_a_table_is_written_once_its_runs_are_kept(tmp_path, monkeypatch):
