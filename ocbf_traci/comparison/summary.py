@@ -153,7 +153,7 @@ def _have_same_arrivals(runs: Sequence[Row]) -> bool:
 
 
 def _flag(runs: Sequence[Row], ranked_by: str) -> str:
-    """Everything that a reader of the means must be told."""
+    """What went wrong in a row's own runs."""
     collisions, controlled = _total(runs, "collisions"), _total(runs, "controlled_collisions")
     counts = {"collisions": collisions}
     if has_cavs(runs[0]) and "controlled_collisions" in runs[0]:
@@ -162,7 +162,6 @@ def _flag(runs: Sequence[Row], ranked_by: str) -> str:
             "collisions with SUMO driving": collisions - controlled,
         }
     counts["teleports"] = _total(runs, "teleports")
-    counts["trips left out, as they did not end in another run"] = _total(runs, "trips_left_out")
     return "; ".join(
         [*_gaps(runs, ranked_by), *(f"{what}: {n}" for what, n in counts.items() if n)]
     )

@@ -27,6 +27,8 @@ def zone_name(network: Network, name: str, kind: str, junctions: Sequence[str]) 
         junctions = list(dict.fromkeys([*onward, *(edge.start for edge in edges)]))
         if streets := street_names(network, junctions):
             return f"{kind} near {streets[0]}"
+    if name == kind:
+        return f"the {kind}"
     return f"{kind} {name if len(name) <= _LONGEST_ID else name[: _LONGEST_ID - 1] + '…'}"
 
 

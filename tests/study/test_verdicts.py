@@ -112,6 +112,25 @@ def test_a_capacity_ratio_has_the_doubt_about_the_run_without_cavs():
     assert "2.17 ± 1.90 times the 1,500 at 0%, a change that is within its interval" in told(study)
 
 
+def test_a_share_at_which_the_queue_vanished_is_told_of_and_gets_no_empty_row():
+    def measures(row):
+        flow = 1000 + 100 * row["penetration"] if row["penetration"] < 1 else None
+        return {TRIP: 50, CAPACITY: flow}
+
+    study = study_with(measures, ALL | {"penetration": [0.5, 1]})
+    assert "At 100% some run had no queue there" in told(study)
+    study = study_with(
+        lambda row: {TRIP: 50, CAPACITY: 900 if row["controller"] == "slot" else None}, ALL
+    )
+    assert [row[1] for row in table(study, "gains").rows] == ["Trip time (s)"]
+
+
+def test_trips_that_did_not_end_in_another_run_are_told_of_once_and_flag_nobody():
+    study = study_with(lambda row: {TRIP: 50, "trips_left_out": 3}, ALL)
+    assert [row["flag"] for row in study.rows if row["flag"]] == []
+    assert sum("up to 3 from a run" in alert for alert in alerts_of(study)) == 1
+
+
 def test_every_run_has_the_capacity_of_the_same_zone():
     def summary(worst, **flows):
         zones = [

@@ -20,6 +20,11 @@ def alerts_of(study: Study) -> list[str]:
         alerts.append(f"{counted(len(failures), 'run')} failed: {listed(failures, '; ')}.")
     if flagged := [f"{study.name(row)} ({row['flag']})" for row in study.rows if row["flag"]]:
         alerts.append(f"Flagged, and marked ! in the tables: {listed(flagged)}.")
+    if left_out := max(run.get("trips_left_out") or 0 for run in study.runs):
+        alerts.append(
+            "A trip that did not end under one driver is left out of every driver's trip means, so "
+            f"that all are of the same vehicles. That takes up to {left_out:,} from a run."
+        )
     if any(row["same_arrivals"] for row in study.rows):
         alerts.append(
             "Every seed met the same arrivals, so an interval covers only the drivers' randomness, "

@@ -113,5 +113,7 @@ def capacity_findings(study: Study) -> Iterator[str]:
         dip = study.difference(least, low, CAPACITY)
         if least is not top and dip and dip.is_clear:
             text += f" It is least at {least['penetration']:.0%}: {least[CAPACITY]:,.0f}."
+        if (most := max(study.values["penetration"])) > top["penetration"]:
+            text += f" At {most:.0%} some run had no queue there; raise the demand to measure it."
         yield text
     yield from split_findings(study, list(tops.values()), [CAPACITY])

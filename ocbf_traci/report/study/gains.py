@@ -75,11 +75,11 @@ def gains_table(study: Study) -> Table:
         first = study.chain(row)[0]
         share = value_text(100 * row["penetration"]) if "penetration" in study.swept else None
         for key in main_measures(study, row):
-            changes = (study.difference(*own[part], key) if part in own else None for part in parts)
-            cells.append(
-                [study.who(row), share, MEASURES[key].heading, study.mean(first, key), *changes]
-            )
-            decimals.append(min(1, MEASURES[key].decimals))
+            changes = [study.difference(*own[part], key) if part in own else None for part in parts]
+            if any(changes):
+                start = study.mean(first, key)
+                cells.append([study.who(row), share, MEASURES[key].heading, start, *changes])
+                decimals.append(min(1, MEASURES[key].decimals))
     starts = listed(
         list(dict.fromkeys(study.baseline_name(study.chain(row)[0]) for row in rows)) or [""]
     )

@@ -140,7 +140,7 @@ def _further_fields(study: Study, name: str) -> Iterator[Field]:
         yield from _fields(study, "overruled")
         for key, figure in product(("controller", "coordinator"), ("mean", "longest")):
             words = f"Computing time of the {key}, {figure} (ms)"
-            yield Column(words, 3), partial(computing, key, figure)
+            yield Column(words, 4), partial(computing, key, figure)
 
 
 def has_own_code(study: Study) -> bool:
