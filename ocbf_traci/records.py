@@ -181,7 +181,7 @@ class BarrierRecord:
     def note(self, value: float) -> None:
         self.below_zero += value < -BARRIER_ROUNDING
         if value < self.least:
-            self.least, self.noted_below = value, max(value, 0.0)
+            self.least, self.noted_below = value, max(value, -BARRIER_ROUNDING)
 
 
 @dataclass(slots=True)

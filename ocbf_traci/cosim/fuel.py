@@ -94,10 +94,11 @@ class FuelMeter:
         meters, co2_reading = self.meters, self.co2_reading
         for name in names:
             meter = meters[name]
-            meter.rate = rate = meter.read(name) * meter.scale
+            rate = meter.read(name) * meter.scale
+            if rate != meter.rate:  # the same fuel gives the same CO₂, as in cruising or coasting
+                meter.rate, meter.co2_rate = rate, co2_reading(name)
             meter.used += rate * elapsed_s
-            meter.co2_rate = rate = co2_reading(name)
-            meter.co2 += rate * elapsed_s
+            meter.co2 += meter.co2_rate * elapsed_s
 
     def stop(self, name: str) -> Consumed:
         """All that it used. Its last step cannot be read, and is taken to be as the one before."""
