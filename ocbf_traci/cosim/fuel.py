@@ -94,7 +94,8 @@ class FuelMeter:
         meters, co2_reading = self.meters, self.co2_reading
         for name in names:
             meter = meters[name]
-            rate = meter.read(name) * meter.scale
+            read = meter.read  # quicker than a call through the attribute
+            rate = read(name) * meter.scale
             if rate != meter.rate:  # the same fuel gives the same CO₂, as in cruising or coasting
                 meter.rate, meter.co2_rate = rate, co2_reading(name)
             meter.used += rate * elapsed_s

@@ -164,10 +164,15 @@ def write_csv(
         rows = list(rows)
         columns = dict.fromkeys(key for row in rows for key in row)
     header = list(columns)
+    write_cells(path, header, ([cell_of(row.get(key)) for key in header] for row in rows))
+
+
+def write_cells(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    """The cells are written as they are, so text must have been through `cell_of`."""
     with replacing(path) as part, part.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
-        writer.writerows([cell_of(row.get(key)) for key in header] for row in rows)
+        writer.writerows(rows)
 
 
 def read_csv(path: Path) -> list[dict[str, Any]]:

@@ -4,13 +4,17 @@ from array import array
 from collections.abc import Iterable, Iterator, MutableSequence
 from dataclasses import dataclass, fields
 from math import isnan, nan
+from operator import attrgetter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ocbf_traci.records import VehicleRecord
+from ocbf_traci.results.files import VEHICLE_COLUMNS, cell_of, write_cells
 
 _WHOLE, _MEASURE = "i", "d"  # array's type codes. A measure that is missing is stored as NaN.
+_values_of = attrgetter(*VEHICLE_COLUMNS)
 
 
 class VehicleTable:
@@ -31,13 +35,20 @@ class VehicleTable:
         for cells in zip(*map(_cells, self._columns.values()), strict=True):
             yield dict(zip(self._columns, cells, strict=True))
 
+    def save(self, path: Path) -> None:
+        """Column by column, which is quicker than by way of the rows."""
+        columns = self._columns.values()
+        cells = (map(cell_of, each) if isinstance(each, list) else _cells(each) for each in columns)
+        write_cells(path, self._columns, zip(*cells, strict=True))
+
     def append(self, record: VehicleRecord) -> None:
-        for name, column in self._columns.items():
-            column.append(nan if (value := getattr(record, name)) is None else value)
+        for column, value in zip(self._columns.values(), _values_of(record), strict=True):
+            column.append(nan if value is None else value)
 
     def update(self, record: VehicleRecord) -> None:
-        for name, column in self._columns.items():
-            column[record.number] = nan if (value := getattr(record, name)) is None else value
+        number = record.number
+        for column, value in zip(self._columns.values(), _values_of(record), strict=True):
+            column[number] = nan if value is None else value
 
     def column(self, name: str) -> np.ndarray:
         """A copy, because an array cannot grow while something looks into it."""

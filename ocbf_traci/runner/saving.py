@@ -128,7 +128,7 @@ class Saver:
         if self._out:
             summary, table = measured = self._measure()
             self._final = None if self._ended is None else measured
-            files.write_csv(folder.path / "vehicles.csv", table, files.VEHICLE_COLUMNS)
+            table.save(folder.path / "vehicles.csv")
             files.write_json(folder.path / "summary.json", summary)
             zones = map(flat, summary["zones"])
             files.write_csv(folder.path / files.ZONES_FILE, zones, ZONE_COLUMNS)
