@@ -215,6 +215,12 @@ class Settings(BaseModel):
         True, description="let the vehicle that can be there sooner go first"
     )
     slot_revision: bool = Field(True, description="repeat the choice of lanes each second")
+    slot_pacing: bool = Field(
+        True, description="among humans, pace the flow to a bottleneck, and absorb waves"
+    )
+    slot_platoons: bool = Field(
+        True, description="among humans, let queues take turns in platoons behind CAVs"
+    )
     slot_max_passes: int = Field(
         3, ge=0, le=20, description="later arrivals that may go before a vehicle"
     )

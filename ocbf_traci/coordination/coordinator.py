@@ -41,8 +41,8 @@ FAVOURED_M = 20.0
 
 
 class Coordinator:
-    """Made of an order policy, a lane policy and a planner. Whatever they choose, the passing
-    order has no cycle, and asks nothing of a vehicle that it cannot do."""
+    """Made of policies for the order, the lanes and the flow, and a planner. Whatever they choose,
+    the passing order has no cycle, and asks nothing of a vehicle that it cannot do."""
 
     def __init__(
         self,
@@ -54,7 +54,7 @@ class Coordinator:
     ) -> None:
         self.queue = queue
         self.due_s = inf  # when it next has something to do
-        self._order_policy, self._lane_policy, self._planner = policies
+        self._order_policy, self._lane_policy, self._planner, self._flow_policy = policies
         self.poll_s = -inf if self._order_policy.is_asked_each_second else inf
         self._scene = queue.scene
         self._settings = settings
@@ -122,6 +122,8 @@ class Coordinator:
     def leave(self, traversal: Traversal, completed: bool) -> None:
         """A vehicle has reached the end of the zone, or else is gone from the middle of it."""
         queue, vehicle = self.queue, traversal.vehicle
+        if completed:
+            self._flow_policy.note_exit(traversal)
         if queue.humans.pop(vehicle, None) and completed:
             self._leaving += vehicle.came_by
         self._note_mix()
@@ -207,6 +209,7 @@ class Coordinator:
             self._lane_policy.revise()
         self._order_policy.prepare(is_review)
         if queue.affected:
+            self._flow_policy.review(may_lead=not self._order_policy.has_wishes)
             self._make_order()
         self._order_policy.note_order(self._lanes.ranks)
         if self._planner.needs_leaders_first and len(self._unbriefed) > 1:

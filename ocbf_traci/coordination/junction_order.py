@@ -121,7 +121,8 @@ class JunctionOrder(Precedence[Reservation]):
         previous = request.previous
         if previous is None or previous.is_placed or previous.wait_at == inf:
             entry, cause = request.entry, NO_ROOM if request.is_held else NO_TURN
-            entry.at_junctions.append(entry.traversal.stop_at(cause, request.wait_at))
+            wait_at = min(request.wait_at, entry.waits_at)
+            entry.at_junctions.append(entry.traversal.stop_at(cause, wait_at))
             if request.wait_at < inf:  # one who goes first may appear as its leader just beyond
                 safe_set = entry.traversal.limits.safe_set
                 line = max(request.wait_at, request.exit - safe_set.standstill_gap)
@@ -157,6 +158,8 @@ class JunctionOrder(Precedence[Reservation]):
         key, entry = self._time_or_priority(request), request.entry
         if entry.is_favoured:
             return -inf
+        if entry.due_s < inf:
+            return entry.due_s
         if request.ahead or request.previous or request.is_late or self.rules.by_priority:
             return key
         return key - entry.overdue_s(self._scene.now)
@@ -200,6 +203,8 @@ class JunctionOrder(Precedence[Reservation]):
             yield from self._filling_the_road(request, request.following)
 
     def keeps_its_place(self, earlier: Reservation, request: Reservation) -> bool:
+        if request.entry.due_s < inf:
+            return False
         protected = earlier.entry.passed_over >= self.rules.most_passes and not earlier.is_late
         return (protected or earlier.key < request.key + self.rules.tolerance_s) and self._meet(
             earlier, request
@@ -209,6 +214,8 @@ class JunctionOrder(Precedence[Reservation]):
         entry, lane, now = request.entry, request.links[0][0].source, self._scene.now
         traversal, queued = entry.traversal, self._queued.get(lane, 0)
         if traversal.stop < request.line or self._stops_for_a_signal(request):
+            return False
+        if entry.waits_at < request.line and self._can_hold(request):
             return False
         wait_s = max(request.soonest - now, queued * traversal.limits.safe_set.headway)
         is_far_back = queued >= LONGEST_QUEUE and wait_s > LONGEST_WAIT_S

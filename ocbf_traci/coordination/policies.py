@@ -1,6 +1,6 @@
-"""The three parts of a coordinator: an order policy, a lane policy and a planner.
+"""The parts of a coordinator: an order policy, a lane policy, a planner and a flow policy.
 
-The paper's method and the slot method each choose three, and a user's coordinator wraps those.
+The paper's method and the slot method each choose theirs, and a user's coordinator wraps those.
 """
 
 from abc import ABC, abstractmethod
@@ -115,6 +115,16 @@ class Planner:
         """The CAV has left, or follows another plan."""
 
 
+class FlowPolicy:
+    """Uses CAVs to lead the humans behind them, by pacing or holding them. This one does not."""
+
+    def review(self, may_lead: bool) -> None:
+        """Called before an order is made. It may not lead while a user's wishes stand."""
+
+    def note_exit(self, traversal: Traversal) -> None:
+        """Any vehicle has driven out of the zone."""
+
+
 class OrderByRule(OrderPolicy):
     """First come, first served, or by a user's order rule. That also replaces ``rules``."""
 
@@ -157,6 +167,7 @@ class Policies(NamedTuple):
     order: OrderPolicy
     lanes: LanePolicy
     planner: Planner
+    flow: FlowPolicy = FlowPolicy()
 
 
 def entrant_of(traversal: Traversal, now: float) -> Entrant:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from math import inf
+from typing import NamedTuple
 
 from ocbf_traci.control.profiles import Profile
 from ocbf_traci.coordination.precedence import Request
@@ -21,6 +22,14 @@ NEAR_M = 40.0  # waiting places, for a lane change too, are within this of a sto
 
 Duty = Constraint | Partner
 LaneRanks = Mapping[str, Mapping["QueueEntry", float]]  # the order of lane changes, by edge
+
+
+class Pace(NamedTuple):
+    """For the sake of the humans behind it, a CAV is to pass a place at this time and speed."""
+
+    place: float
+    time: float
+    speed: float
 
 
 class Reservation(Request):
@@ -63,6 +72,7 @@ class QueueEntry(Request):
             "at_junctions",
             "at_lane_changes",
             "change",
+            "due_s",
             "exit",
             "favoured_to",
             "is_human",
@@ -70,7 +80,7 @@ class QueueEntry(Request):
             "legs",
             "passed_over",
         ),
-        *("priority", "reservations", "spacing", "trip", "vehicle"),
+        *("pace", "priority", "reservations", "spacing", "trip", "vehicle", "waits_at"),
     )
 
     def __init__(self, traversal: Traversal, is_human: bool) -> None:
@@ -80,6 +90,10 @@ class QueueEntry(Request):
         self.priority = 0.0  # where the order is not by time, a lower one goes first
         self.passed_over = 0
         self.favoured_to = -inf  # short of here it goes first if it can, to undo a deadlock
+        # What a flow policy has decided:
+        self.due_s = inf  # when it is to leave the zone; if known, this sets its place in the order
+        self.pace: Pace | None = None
+        self.waits_at = inf  # for the turn of its platoon
         self.change: LaneChange | None = None
         self.exit = traversal.trip.path.exit
         self.legs = traversal.trip.legs  # as they were when the rest was worked out

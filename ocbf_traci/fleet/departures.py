@@ -39,10 +39,11 @@ class Departures:
             self.new.append(traversal.vehicle)
 
     def slow_for_obstacles(self, cav_of: Callable[[Vehicle], Cav | None]) -> None:
-        """SUMO puts a vehicle in without regard to bodies that lie across from other lanes. Call
-        it once those are known."""
-        for cav in map(cav_of, self.new) if self._shared.scene.has_obstacles else ():
-            if cav:
+        """SUMO puts a vehicle in without regard to bodies that lie across from other lanes, and
+        without insertionChecks even to its leader. Call it once those are known."""
+        for cav in filter(None, map(cav_of, self.new)):
+            self._slow_until(cav.vehicle, partial(_can_miss_its_leader, cav.traversal))
+            if self._shared.scene.has_obstacles:
                 self._slow_until(cav.vehicle, partial(self._needs_no_emergency, cav))
         self.new.clear()
 
@@ -103,3 +104,14 @@ class Departures:
             firmer += FIRMER
             traversal.reassess(self._limits.of(traversal.trip, firmer))
         return True
+
+
+def _can_miss_its_leader(traversal: Traversal) -> bool:
+    """With its hardest braking, whatever that one does."""
+    trip, limits = traversal.trip, traversal.limits
+    if (leader := trip.find_leader()) is None:
+        return True
+    room = trip.gap - leader.vtype.length
+    braking = max(leader.vtype.hardest_braking, limits.safe_set.hardest_braking)
+    own_m = traversal.vehicle.v**2 / (2 * limits.safe_set.hardest_braking)
+    return own_m <= max(0.0, room - limits.clearance) + leader.v**2 / (2 * braking)

@@ -43,7 +43,7 @@ def coordinator_for(
         policies = paper_policies(queue, is_symmetric, settings)
     if settings.coordinator:
         own = OwnPolicies(queue, policies, settings, totals)
-        policies = Policies(own, own, own)
+        policies = Policies(own, own, own, policies.flow)
     return Coordinator(network, queue, policies, settings, totals)
 
 

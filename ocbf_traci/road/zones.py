@@ -29,9 +29,11 @@ class Zone:
     reach: dict[str, float] = field(default_factory=dict)  # by edge: from there to the junction
     points: list[Point] = field(default_factory=list)
     is_group: bool = False  # a path can meet others at more than one junction
+    has_signal: bool = False  # that works, and at which the plugin drives
     name: str = ""  # for readers: its streets, if they have names
 
 
+RING = "ring"  # the kind of a closed road with no junction, on which each lap is a passage
 OPEN_ROAD = Zone("", "open road", [])  # stands for all the road that no zone owns
 
 
@@ -76,6 +78,7 @@ def outline_zones(network: Network, length_m: float, only: Iterable[str] = ()) -
         if len(cluster) > 1:
             zone.is_group = True
             zone.kind = "roundabout" if cluster[0] in in_rings else "group of junctions"
+        zone.has_signal = any(network.junctions[name].signalised for name in cluster)
         for name in cluster:
             for edge in network.junctions[name].incoming:
                 # The approach to a ramp or a weave is measured from where the roads join.
@@ -88,6 +91,7 @@ def outline_zones(network: Network, length_m: float, only: Iterable[str] = ()) -
                 frontier.append((0.0, edge.id, len(zones), length_m + section))
         zones.append(zone)
     _grow_upstream(network, zones, frontier, kinds)
+    zones += _rings(network, kinds)
     names = [zone_name(network, zone.id, zone.kind, zone.junctions) for zone in zones]
     for zone, name in zip(zones, told_apart(names), strict=True):
         zone.name = name
@@ -153,6 +157,26 @@ def _join_before(network: Network, edge: Edge, cores: dict[str, str]) -> tuple[s
 def _is_free(junction: Junction, cores: dict[str, str]) -> bool:
     """Whether an approach can run through a junction, because nobody gives way there."""
     return not (junction.id in cores or junction.left_to_sumo or junction.has_conflicts)
+
+
+def _rings(network: Network, cores: dict[str, str]) -> list[Zone]:
+    """The closed roads that nothing joins or leaves."""
+    following = {}
+    for edge in network.edges.values():
+        targets = {link.target.edge for link in edge.links if not link.turns_round}
+        if len(targets) == 1 and motor_lanes(edge) and _is_free(network.junctions[edge.end], cores):
+            following[edge.id] = network.edges[targets.pop()]
+    rings = []
+    for name in sorted(following):
+        edges = [network.edges[name]]
+        while edges[-1].id in following:
+            edges.append(following.pop(edges[-1].id))
+        if len(edges) > 1 and edges.pop() is edges[0]:
+            zone = Zone(edges[0].start, RING, [edge.start for edge in edges])
+            zone.starts = {edge.id: 0.0 for edge in edges}
+            zone.reach = dict.fromkeys(zone.starts, sum(edge.length for edge in edges))
+            rings.append(zone)
+    return rings
 
 
 def _clusters(network: Network, cores: dict[str, str]) -> list[list[str]]:

@@ -30,9 +30,8 @@ SWEPT_M = 1.0  # an overlap that begins further before the line is a long body's
 SHOWING_M = 0.5  # a CAV edges this far past its line, to be seen
 WAITING_M = 15.0  # one who stands further from its line waits for something else
 ALL_WAY_STOP, ALL_WAY_WAIT_S = "w", 1.0  # SUMO's name for such a link, and its drivers' halt there
-# At a zipper a CAV goes before a human if it will be this far ahead after this time...
+# At a zipper a CAV goes before a human if it will be this far ahead after this time.
 ZIPPER_LEAD_M, ZIPPER_LOOK_S = 1.0, 1.5
-CLEAR_BY_S = 5.0  # ...and clear of it, this long before the line.
 LONGEST_FORECAST_S = 6.0
 
 
@@ -260,14 +259,13 @@ def _heeds_in_time(meeting: Encounter, at_line: float, speed: float) -> bool:
 
 def _is_ahead_at_a_zipper(meeting: Encounter) -> bool:
     """A driver falls in behind whoever is ahead, so that is the order that it can read. Some only
-    match the CAV's speed, side by side, and do not brake for it until it is in the junction."""
+    match the CAV's speed, side by side, and do not brake for it until it is in the junction. To
+    give way to such a one would stop them both."""
     cav, human, lead = meeting.cav, meeting.human, meeting.lead
     to_line, its_past_line = max(0.0, meeting.line - cav.x), meeting.its_past_line
     if its_past_line > 0:  # it has taken its turn
         return lead >= human_need(human, human.v, cav.v, cav.vtype.length)
-    share = min(1.0, max(0.0, 2 - to_line / max(cav.v, STANDING_MPS) / CLEAR_BY_S))
-    ahead = lead + ZIPPER_LOOK_S * (cav.v - human.v) - share * cav.vtype.length
-    if meeting.can_wait and ahead < ZIPPER_LEAD_M - share * cav.vtype.length * (cav.v < CREEP_MPS):
+    if meeting.can_wait and lead + ZIPPER_LOOK_S * (cav.v - human.v) < ZIPPER_LEAD_M:
         return False
     if -its_past_line > meeting.its_link.visibility:
         return True

@@ -95,6 +95,17 @@ class TrajectoryPlanner:
         )
         return plan
 
+    def paced(
+        self, plan: PlannedTrajectory, place: float, time: float, speed: float
+    ) -> PlannedTrajectory:
+        """A plan that loses its time early, so as to pass a place at speed and no sooner."""
+        if plan.passing(place)[0] >= time - ON_TIME_S and place > self.x:
+            return plan
+        fastest = max(self.limits[0][1], self.speed)
+        plan = self._arc(place, time - self.now, fastest, min(speed, fastest)) or plan
+        plan.is_whole = False
+        return plan
+
     def _goal(self, place: float) -> tuple[float, float, float]:
         """Where the arc ends: at the place, or where the limit changes well before it. With it
         come the highest speed on the way, and at the end."""

@@ -1,9 +1,12 @@
 """The slot coordinator: it gives each vehicle a lane, and a time wherever it meets others."""
 
+from math import inf
+
 from ocbf_traci.coordination.policies import (
     BY_TIME,
     FIRST_IN_FIRST_OUT,
     Entrant,
+    FlowPolicy,
     LanesByRule,
     OrderByRule,
     OrderPolicy,
@@ -14,8 +17,13 @@ from ocbf_traci.coordination.queue import ZoneQueue
 from ocbf_traci.coordination.queue_entry import QueueEntry
 from ocbf_traci.coordination.slot import tuning
 from ocbf_traci.coordination.slot.lanes import CheapestLane
+from ocbf_traci.coordination.slot.pacing import Pacer
+from ocbf_traci.coordination.slot.platoons import Platoons
 from ocbf_traci.coordination.slot.slots import SlotPlanner
+from ocbf_traci.coordination.slot.waves import absorb_waves
 from ocbf_traci.records import Totals
+from ocbf_traci.road.zones import RING
+from ocbf_traci.safety.traversal import Traversal
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import ROUNDING_S
 
@@ -44,7 +52,47 @@ def slot_policies(
             order.rules = order.rules._replace(most_passes=float(settings.slot_max_passes))
     by_cost = settings.slot_lane_choice and not settings.lane_choice
     lanes = CheapestLane(queue, settings, totals) if by_cost else LanesByRule(queue, settings)
-    return Policies(order, lanes, SlotPlanner(queue, settings, totals))
+    planner = SlotPlanner(queue, settings, totals)
+    if settings.order or not settings.slot_reordering:  # leading would change that order
+        return Policies(order, lanes, planner)
+    return Policies(order, lanes, planner, LeadingHumans(queue, settings))
+
+
+class LeadingHumans(FlowPolicy):
+    """Waves are absorbed on a ring, and a bottleneck is paced. Where a queue has formed all the
+    same, or at a crossing, platoons take turns."""
+
+    def __init__(self, queue: ZoneQueue, settings: Settings) -> None:
+        zone, paces = queue.zone, settings.slot_pacing
+        self._queue = queue
+        self._is_leading = False
+        self._absorbs_waves = paces and zone.kind == RING
+        # In a group of junctions, or at a signal, a CAV that held back would be in others' way.
+        # Where lanes only run side by side, the humans would overtake it.
+        is_plain = bool(zone.points) and not (zone.is_group or zone.has_signal)
+        self._pacer = Pacer(queue) if paces and is_plain and zone.kind != "intersection" else None
+        self._platoons = Platoons(queue) if settings.slot_platoons and is_plain else None
+
+    def note_exit(self, traversal: Traversal) -> None:
+        if self._pacer and self._is_leading:
+            self._pacer.note_exit(traversal)
+
+    def review(self, may_lead: bool) -> None:
+        queue, platoons, was_leading = self._queue, self._platoons, self._is_leading
+        self._is_leading = may_lead and bool(queue.humans)
+        if platoons and self._is_leading:
+            platoons.review()
+        elif platoons and was_leading:
+            platoons.stop()
+        for entry in queue.cavs if was_leading or self._is_leading else ():
+            entry.due_s, entry.pace = inf, None
+            entry.waits_at = platoons.waiting.get(entry, inf) if platoons else inf
+        if not self._is_leading or (platoons and platoons.is_taking_turns):
+            return
+        if self._absorbs_waves:
+            absorb_waves(queue)
+        elif self._pacer:
+            self._pacer.review()
 
 
 class SettledOnArrival(OrderPolicy):

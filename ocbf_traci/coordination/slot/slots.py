@@ -73,7 +73,8 @@ class SlotPlanner(Planner):
     def plan(self, entry: QueueEntry, duties: Duties) -> Duties:
         traversal, vehicle, self._now = entry.traversal, entry.vehicle, self._scene.now
         moment = tuning.NEAREST_GOAL_S * max(vehicle.v, QUEUE_MERGING_MPS)
-        if _can_plan(entry) and not self._closes_up(entry):
+        traversal.assignment.is_paced = entry.pace is not None
+        if entry.pace or (_can_plan(entry) and not self._closes_up(entry)):
             if self._now >= traversal.due_s:
                 sense(traversal, self._scene)
             self._reserve(entry, _partners_due(entry, duties), moment)
@@ -103,7 +104,7 @@ class SlotPlanner(Planner):
         for each in ahead:
             its = slots.get(each.follow.leader)
             grounds.add((each.follow.leader, each.follow.cause, its.announced if its else None))
-        if old and old.way == way and self._still_holds(vehicle, old, grounds):
+        if old and old.way == way and not entry.pace and self._still_holds(vehicle, old, grounds):
             return
         plan = self._plan(entry, ahead, moment, old.plan if old else None)
         entry.traversal.assignment.plan = plan
@@ -147,6 +148,8 @@ class SlotPlanner(Planner):
         x, end = entry.vehicle.x, _horizon(entry)
         planner = planner_for(entry.traversal, self._now, self._time_weight)
         plan = planner.unhindered()
+        if entry.pace:
+            plan = planner.paced(plan, *entry.pace)
         needs: list[tuple[float, Partner]] = []  # each with a place where it must be behind it
         for each in ahead:
             if each.follow.cause == LEADER:
