@@ -21,6 +21,8 @@ from ocbf_traci.traffic.vehicle import Vehicle
 class CheapestLane(LanePolicy):
     """Gives a CAV the exit lane that costs all the least time, and revises that as others come."""
 
+    run_up = tuning.RUN_UP_SHARE
+
     def __init__(self, queue: ZoneQueue, settings: Settings, totals: Totals) -> None:
         self._queue = queue
         self._revises = settings.slot_revision
