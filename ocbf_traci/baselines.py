@@ -1,5 +1,6 @@
-"""Two controllers to compare with, written as a user's would be: with the public names alone."""
+"""Controllers to compare with, written as a user's would be: with the public names alone."""
 
+from collections import deque
 from math import inf
 from numbers import Real
 
@@ -8,6 +9,8 @@ from ocbf_traci import Barrier, Neighbour, Ocbf, RunError, View
 CRUISE_RATE = 0.4  # 1/s
 # The comfort limits of an adaptive cruise control at speed, m/s².
 CRUISE_ACCELERATION, CRUISE_BRAKING = 2.0, 3.5
+WAVE_S = 38.0
+CATCHING_UP_MPS = 0.3
 
 
 class Cacc:
@@ -70,6 +73,81 @@ class Feasible(Ocbf):
         drift = ahead.acceleration - slope * v * view.u_min
         rate = min(self.rate, 1 / view.step)
         return Barrier(f"feasible:{name}", value, drift, -1 - 2 * slope * v, lambda b: rate * b)
+
+
+class FollowerStopper:
+    """The FollowerStopper of Stern and others, "Dissipation of stop-and-go waves via control of
+    autonomous vehicles" (2018). It holds a desired speed, and gives that up only in a short gap.
+
+    In their trial a person chose that speed. By default it is just over the leader's mean.
+    """
+
+    GAPS_M = (4.5, 5.25, 6.0)  # at which it stops, follows, and is free again...
+    DECELS = (1.5, 1.0, 0.5)  # ...each with room to lose its closing speed at this rate, m/s²
+
+    def __init__(self, desired_speed: float | None = None) -> None:
+        if desired_speed is not None:
+            _require_positive(desired_speed=desired_speed)
+        self.desired_speed = desired_speed  # m/s
+        self._ahead = _RunningMean()
+
+    def __call__(self, view: View) -> float:
+        leader = view.leader
+        mean = self._ahead.add(leader.speed if leader else view.speed_limit, view.step)
+        command = desired = min(self.desired_speed or mean + CATCHING_UP_MPS, view.speed_limit)
+        if leader:
+            gap, closing = leader.gap - leader.length, max(0.0, view.speed - leader.speed)
+            stop, follow, free = (
+                least + closing**2 / (2 * decel)
+                for least, decel in zip(self.GAPS_M, self.DECELS, strict=True)
+            )
+            following = min(leader.speed, desired)
+            command = following * _share((gap - stop) / (follow - stop))
+            command += (desired - following) * _share((gap - follow) / (free - follow))
+        return (command - view.speed) / view.step
+
+
+class PiSaturation:
+    """The PI controller with saturation of the same paper. It drives at its own mean speed, and up
+    to 1 m/s faster in a long gap. It was made for a ring, so it is slow to set off from rest."""
+
+    SHORT_GAP_M, LONG_GAP_M, BLENDED_M = 7.0, 30.0, 2.0
+    FASTER_MPS = 1.0
+    SAFE_GAP_M, SAFE_GAP_S = 4.0, 2.0
+
+    def __init__(self) -> None:
+        self._own = _RunningMean()
+        self._command: float | None = None
+
+    def __call__(self, view: View) -> float:
+        leader, speed = view.leader, view.speed
+        gap, ahead = (leader.gap - leader.length, leader.speed) if leader else (inf, speed)
+        long = _share((gap - self.SHORT_GAP_M) / (self.LONG_GAP_M - self.SHORT_GAP_M))
+        target = self._own.add(speed, view.step) + long * self.FASTER_MPS
+        safe_gap = max(self.SAFE_GAP_S * (ahead - speed), self.SAFE_GAP_M)
+        alpha = _share((gap - safe_gap) / self.BLENDED_M)
+        beta, before = 1 - alpha / 2, speed if self._command is None else self._command
+        self._command = beta * (alpha * target + (1 - alpha) * ahead) + (1 - beta) * before
+        return (self._command - speed) / view.step
+
+
+class _RunningMean:
+    """Of a speed, over about the time that a wave takes."""
+
+    def __init__(self) -> None:
+        self._speeds: deque[float] = deque()
+        self._sum = 0.0
+
+    def add(self, speed: float, step_s: float) -> float:
+        self._speeds.append(speed)
+        self._sum += speed
+        if len(self._speeds) * step_s > WAVE_S:
+            self._sum -= self._speeds.popleft()
+        return self._sum / len(self._speeds)
+
+
+def _share(value: float) -> float:
+    return min(1.0, max(0.0, value))
 
 
 def _require_positive(**params: object) -> None:

@@ -10,7 +10,12 @@ CODE_KEYS = ("controller", "coordinator", "order", "lane_choice")
 UNCONTROLLED = ("uncoordinated", "steady", "human")
 BUILT_IN = ("ocbf", "cbf", "slot", *UNCONTROLLED)
 # Controllers that are shipped, and are loaded as a user's are.
-BASELINES = {"cacc": "ocbf_traci.baselines:Cacc", "feasible": "ocbf_traci.baselines:Feasible"}
+BASELINES = {
+    "cacc": "ocbf_traci.baselines:Cacc",
+    "feasible": "ocbf_traci.baselines:Feasible",
+    "follower-stopper": "ocbf_traci.baselines:FollowerStopper",
+    "pi-saturation": "ocbf_traci.baselines:PiSaturation",
+}
 CONTROLLERS = (*BUILT_IN, *BASELINES)
 
 

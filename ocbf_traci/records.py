@@ -49,6 +49,7 @@ HOLDS = {
     "person": "waiting for people on the road",
     "stop": "making a planned stop",
     "handed_over": "being left to SUMO's driver",
+    "leading": "holding back the human drivers behind them, to keep the traffic flowing",
     "pace": "changing speed gently, as their controller chose",
 }
 
@@ -210,6 +211,14 @@ class Stretch:
 
 
 @dataclass(slots=True)
+class Speeds:
+    """The mean speed of the vehicles in the zones, sampled each second and summed by period."""
+
+    sums_mps: "array[float]" = field(default_factory=lambda: array("d"))
+    samples: "array[int]" = field(default_factory=lambda: array("i"))
+
+
+@dataclass(slots=True)
 class Totals:
     """Counts over a whole run."""
 
@@ -253,6 +262,7 @@ class Totals:
     barriers: dict[str, BarrierRecord] = field(default_factory=lambda: defaultdict(BarrierRecord))
     # By the setting that names the code.
     computing: dict[str, Stopwatch] = field(default_factory=lambda: defaultdict(Stopwatch))
+    speeds: Speeds = field(default_factory=Speeds)
     stretches: dict[tuple[str, int], Stretch] = field(default_factory=dict)  # by edge and part
     # The latest on each link, which is known by the numbers of the lanes that it joins.
     occupations: dict[tuple[object, object], deque[Occupation]] = field(default_factory=dict)
@@ -276,3 +286,4 @@ class Arrival:
     lane: str  # SUMO's lane id
     speed_mps: float
     route: str  # id of a route that SUMO has loaded
+    position_m: float | None = None  # on a circuit, it stands here from the start instead

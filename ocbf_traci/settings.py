@@ -26,7 +26,7 @@ Code = Annotated[str, WrapValidator(_name_or_code)]
 
 
 class Stream(BaseModel):
-    """Poisson arrivals at the start of one lane."""
+    """Arrivals at the start of one lane."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -36,6 +36,8 @@ class Stream(BaseModel):
         min_length=1, description="share of each route, by its edge ids separated by spaces"
     )
     entry_speed: tuple[Speed, Speed] | None = Field(None, description="[least, greatest], m/s")
+    timing: Literal["poisson", "even"] | None = Field(None, description="by default poisson")
+    humans_only: bool | None = Field(None, description="none of its vehicles is a CAV")
 
 
 class Settings(BaseModel):
@@ -83,7 +85,12 @@ class Settings(BaseModel):
 
     # The demand
     routes: tuple[str, ...] = Field((), description="your SUMO route files")
-    streams: tuple[Stream, ...] = Field((), description="Poisson arrivals, by lane")
+    streams: tuple[Stream, ...] = Field((), description="arrivals, by lane")
+    circuit: str | None = Field(
+        None, description="edges of a closed route, on which cars start at rest and drive laps"
+    )
+    circuit_vehicles: int = Field(20, ge=1, le=10_000, description="cars on the circuit")
+    circuit_gap: float = Field(0.0, ge=0, description="part of the circuit that starts empty, m")
     arrivals: str | None = Field(None, description="CSV file of measured arrivals")
     entry_speed: tuple[Speed, Speed] = Field(
         (15.0, 20.0), description="[least, greatest] speed of an arrival, m/s"
@@ -314,7 +321,9 @@ class Settings(BaseModel):
     @property
     def is_mixed(self) -> bool:
         """Whether some of the cars are left to human drivers."""
-        return self.penetration < 1 or bool(self.cav_types)
+        if self.penetration < 1 or self.cav_types:
+            return True
+        return any(stream.humans_only for stream in self.streams)
 
     @property
     def own_road(self) -> bool:

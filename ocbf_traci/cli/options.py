@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ocbf_traci.errors import InputError
+from ocbf_traci.own_code import CONTROLLERS
 from ocbf_traci.scenario.shipped import DRIVERS, SCENARIOS
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ _VALUE_OPTIONS = (
     (
         "--controller",
         "NAME",
-        "ocbf (default), cbf, slot, cacc, feasible, uncoordinated, steady, human or MODULE:NAME",
+        f"{', '.join(CONTROLLERS)} or MODULE:NAME (ocbf)",
     ),
     ("--coordinator", "MODULE:NAME", "your own coordinator for each zone"),
     ("--alpha", "WEIGHT", "weight of time against energy, from 0 to below 1 (0.25)"),

@@ -83,6 +83,8 @@ class Holds:
         vehicle, assignment = traversal.vehicle, traversal.assignment
         if (control := self._controls.get(vehicle)) is None:
             return "handed_over"
+        if assignment.is_leading:
+            return "leading"
         held_by = control.cav.held_by
         kind, _, place = (cause_of(held_by) if held_by else control.binding).partition(":")
         if cause := _HOLDS.get(place if place == "lane change" else kind):

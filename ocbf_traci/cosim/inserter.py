@@ -53,10 +53,13 @@ class Inserter:
     def admit(self, now: float) -> None:
         """Add the vehicles that are to be on the road after the coming step."""
         while self._next and self._next.time_s <= now + self._safe_set.step + ROUNDING_S:
-            queue = self._waiting.setdefault(self._network.lanes[self._next.lane], deque())
-            queue.append((self._next, self._announce(self._next)))
-            self._has_humans |= queue[-1][1] == "human"
-            self._next = next(self._coming, None)
+            arrival, self._next = self._next, next(self._coming, None)
+            lane, vehicle_type = self._network.lanes[arrival.lane], self._announce(arrival)
+            self._has_humans |= vehicle_type == "human"
+            if arrival.position_m is None:
+                self._waiting.setdefault(lane, deque()).append((arrival, vehicle_type))
+            else:
+                self._add(lane, arrival, vehicle_type)
         for lane, waiting in self._waiting.items():
             if waiting and lane not in self._adding and self._is_clear(lane, waiting[0][0]):
                 arrival, vehicle_type = self._adding[lane] = waiting.popleft()
@@ -65,16 +68,19 @@ class Inserter:
                         arrival.speed_mps, self._longest_m + self._clearance
                     )
                     self._queues[lane].entering_m = room_m
-                self._api.add(
-                    arrival.id,
-                    arrival.route,
-                    typeID=vehicle_type,
-                    departLane=str(lane.index),
-                    departPos="0",
-                    departSpeed=repr(arrival.speed_mps),
-                )
+                self._add(lane, arrival, vehicle_type)
         if self._has_humans and (self._held or self._adding):
             self._hold_humans()
+
+    def _add(self, lane: Lane, arrival: Arrival, vehicle_type: str) -> None:
+        self._api.add(
+            arrival.id,
+            arrival.route,
+            typeID=vehicle_type,
+            departLane=str(lane.index),
+            departPos=repr(arrival.position_m or 0),
+            departSpeed=repr(arrival.speed_mps),
+        )
 
     def _is_clear(self, lane: Lane, arrival: Arrival) -> bool:
         for queue, start in self._in_view(lane, 0.0):

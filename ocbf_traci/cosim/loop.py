@@ -34,6 +34,7 @@ from ocbf_traci.records import Arrival, Timetable, Totals
 from ocbf_traci.results.log import Log
 from ocbf_traci.results.measure import measure
 from ocbf_traci.results.notices import MESOSCOPIC, short_approach_notices
+from ocbf_traci.results.timeline import note_speeds
 from ocbf_traci.results.vehicle_table import VehicleTable
 from ocbf_traci.road.describe import short_approaches
 from ocbf_traci.road.model import Lane, Network
@@ -405,6 +406,7 @@ class Cosimulation:
             self._packed = now
             self._passages.measure_closed()
             self._records.pack_finished()
+        note_speeds([each.v for each in self._scene.traversals], now, self._records.totals)
         if self._holds:
             self._holds.sample(now)
         self._itineraries.review()

@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import hashlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -20,6 +19,7 @@ from ocbf_traci.road.model import Network
 from ocbf_traci.road.names import centre_of
 from ocbf_traci.road.network import NOT_MOTORS
 from ocbf_traci.road.zones import Zone, bottleneck_among
+from ocbf_traci.scenario.arrivals import is_cav
 from ocbf_traci.settings import Settings
 from ocbf_traci.traffic.vehicle import Vehicle, VehicleType
 
@@ -28,14 +28,6 @@ ANSWERABLE_S = 60.0  # for a collision, after a handover that the plugin chose
 CLOCK_DIGITS = 3  # SUMO counts whole milliseconds
 
 Chooser = Callable[[str], bool]  # asked once for each vehicle that could be a CAV, by its id
-
-
-def is_cav(settings: Settings, vehicle_id: str) -> bool:
-    """A seeded draw for each id. A CAV at one penetration is a CAV at every higher one."""
-    if settings.controller == "human":
-        return False
-    digest = hashlib.blake2b(f"{settings.seed}:{vehicle_id}".encode(), digest_size=6).digest()
-    return int.from_bytes(digest) / 2**48 < settings.penetration
 
 
 class VehicleRecords:

@@ -87,7 +87,9 @@ class Episodes:
         self._lanes = lanes_in_sight(plan.network, zones) if render_mode else []
         self._picture: Picture | None = None
         self.mean_vehicles = plan.own_vehicles
-        if plan.demand and settings.arrivals:
+        if settings.circuit:  # a lap may pass one zone several times
+            self.most_laps *= len(settings.circuit.split())
+        if plan.demand and (settings.arrivals or settings.circuit):
             self.mean_vehicles = sum(1 for _ in plan.demand)
         elif plan.demand:
             rate_vph = sum(stream.rate_vph for stream in settings.streams) * settings.demand_scale

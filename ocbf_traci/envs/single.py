@@ -8,12 +8,13 @@ from typing import Any
 import gymnasium
 from gymnasium.utils import EzPickle
 
-from ocbf_traci.cosim.vehicle_records import Chooser, is_cav
+from ocbf_traci.cosim.vehicle_records import Chooser
 from ocbf_traci.envs.driver import PolicyDriver, acceleration_of
 from ocbf_traci.envs.episodes import NOT_RUNNING, RENDER_MODES, SEEDS, Episodes, seconds
 from ocbf_traci.envs.observation import Observation, observation_space, observe
 from ocbf_traci.errors import InputError, RunError
 from ocbf_traci.runner.result import Result
+from ocbf_traci.scenario.arrivals import is_cav
 from ocbf_traci.settings import Settings
 
 # How many vehicles go before the agent. Fewer would leave the merge empty; more slow the reset.
@@ -118,7 +119,7 @@ class _AgentChooser:
         self._ahead = ahead
         self._usual = usual
         self._chosen: str | None = None
-        self._counting = not episodes.settings.warmup
+        self._counting = not episodes.settings.warmup or bool(episodes.settings.circuit)
 
     def __call__(self, name: str) -> bool:
         if self._counting and self._chosen is None and self._may_reach_a_zone(name):
@@ -134,10 +135,14 @@ class _AgentChooser:
         engine, vehicle = run.engine, None
         counts_from_s = engine.time_s + settings.warmup
         while run.running:
-            self._counting = engine.time_s >= counts_from_s
+            self._counting = engine.time_s >= counts_from_s or bool(settings.circuit)
             before, vehicle = vehicle, engine.vehicles.get(self._chosen or "")
-            if vehicle in engine.fleet.in_zones:
-                return PolicyDriver(engine.fleet.in_zones[vehicle], run)
+            control = engine.fleet.in_zones.get(vehicle) if vehicle else None
+            # On a circuit all are there from the start, so the warm-up is spent on earlier laps.
+            if control and (
+                not settings.circuit or control.traversal.trip.entry_time >= counts_from_s
+            ):
+                return PolicyDriver(control, run)
             if before and not vehicle:  # it left without being taken over
                 self._chosen = None
             self._episodes.advance()

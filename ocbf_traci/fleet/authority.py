@@ -414,7 +414,7 @@ class ControlAuthority:
         traversal: Traversal | None = None,
         handover: Handover | None = None,
     ) -> None:
-        was, before = vehicle.driver, self.cav_of(vehicle)
+        was, before, control = vehicle.driver, self.cav_of(vehicle), self.in_zones.get(vehicle)
         for table in (self.in_zones, self.on_open_road, self.handovers, self._shared.board):
             table.pop(vehicle, None)
         self._cavs = None
@@ -437,7 +437,7 @@ class ControlAuthority:
             if not was.sets_speed:
                 traversal.is_regaining = True
             if driver is Driver.IN_ZONE:
-                self.in_zones[vehicle] = ZoneControl(traversal, self._shared)
+                self.in_zones[vehicle] = ZoneControl(traversal, self._shared, control)
                 cav = self.in_zones[vehicle].cav
             else:
                 cav = self.on_open_road[vehicle] = Cav(traversal, self._shared)

@@ -14,6 +14,7 @@ from ocbf_traci.fleet.cav import Cav, Shared, greatest_acceleration
 from ocbf_traci.fleet.radio import Radio
 from ocbf_traci.fleet.trigger import Trigger
 from ocbf_traci.fleet.view_builder import ViewBuilder
+from ocbf_traci.road.zones import RING
 from ocbf_traci.safety.giving_way import HUMAN
 from ocbf_traci.safety.sources.obstacles import PERSON
 from ocbf_traci.safety.traversal import Traversal
@@ -29,7 +30,8 @@ Controller = Callable[[View], Any]
 class ZoneControl:
     """Connects one CAV to its controller, for one passage through a zone."""
 
-    def __init__(self, traversal: Traversal, shared: Shared) -> None:
+    def __init__(self, traversal: Traversal, shared: Shared, before: "ZoneControl | None") -> None:
+        """``before`` is that of a passage that has just ended."""
         settings, scene, name = shared.settings, shared.scene, shared.settings.controller
         self.traversal = traversal
         self.radio = None
@@ -38,9 +40,14 @@ class ZoneControl:
         self.cav = cav = Cav(traversal, shared, self.radio)
         cav.is_guarded = settings.guard
         self.view_builder = ViewBuilder(traversal, scene, self.radio, cav.perception, settings)
-        self.controller: Controller = (
-            CONTROLLERS[name]() if name in BUILT_IN else UserCode(name, settings.params).function
-        )
+        self._made: Controller
+        if name in BUILT_IN:
+            self._made = CONTROLLERS[name]()
+        elif before and traversal.trip.zone.kind == RING and not isinstance(before._made, Ocbf):
+            self._made = before._made  # it remembers its earlier laps; an optimum is for one lap
+        else:
+            self._made = UserCode(name, settings.params).function
+        self.controller = self._made  # a learning environment puts its own here
         self.view_builder.view._barrier_records = shared.totals.barriers
         is_timed = name not in BUILT_IN or cav.vehicle.number % TIMED_EVERY == 0
         self._stopwatch = shared.totals.computing["controller"] if is_timed else None

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ocbf_traci.records import Overload
 from ocbf_traci.road.model import Lane, Network
-from ocbf_traci.road.zones import Zone, motor_lanes
+from ocbf_traci.road.zones import RING, Zone, motor_lanes
 from ocbf_traci.settings import Settings
 
 PEAK_PERIODS_S = (900.0, 300.0)  # tried in turn, if the demand fits over the whole of its time
@@ -21,6 +21,8 @@ class Loading:
 
     def __init__(self, network: Network, zones: Sequence[Zone], settings: Settings) -> None:
         self._settings = settings
+        # On a closed road, no more vehicles can come than have passed.
+        zones = [zone for zone in zones if zone.kind != RING and not settings.circuit]
         owned = [network.edges[name] for zone in zones for name in zone.starts]
         self._lanes: dict[str, set[Lane]] = defaultdict(set)
         for edge in owned:

@@ -1,5 +1,6 @@
 """Sentences that say why a run's figures are missing, or could not have been better."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -13,7 +14,8 @@ MESOSCOPIC = (
     f"{NOTHING_CONTROLLED} or measured in a zone: the option mesosim moves vehicles as queues, "
     "with no lanes or speeds to follow. Only whole trips are measured. Remove it to measure zones."
 )
-LONG_ENTRY_WAIT_S = 15.0
+LONG_ENTRY_WAIT_S, NOTICEABLE_ENTRY_WAIT_S = 15.0, 5.0
+NOTICEABLE_SHARE = 1.05  # of the headway
 PAPERS_BARRIERS = ("v_max", "v_min", "rear_end", "merge")
 _MOST_NAMED = 3
 
@@ -200,3 +202,17 @@ def long_step_notice(step_s: float, headway_s: float) -> str:
         f"The step of {step_s:g} s is longer than the headway of {headway_s:g} s. CAVs stay safe, "
         f"but the road carries less than it could. Use a step of {headway_s / 2:g} s or less."
     )
+
+
+def entry_step_notices(settings: Settings, mean_wait_s: float | None) -> list[str]:
+    """SUMO lets vehicles in only at whole steps, which rounds their headway up."""
+    step_s, headway_s = settings.step, settings.least_headway
+    entry_s = step_s * math.ceil(headway_s / step_s - 1e-9)
+    if (mean_wait_s or 0.0) < NOTICEABLE_ENTRY_WAIT_S or entry_s < NOTICEABLE_SHARE * headway_s:
+        return []
+    return [
+        f"At a step of {step_s:g} s, CAVs enter a lane {entry_s:g} s apart and not {headway_s:g} s"
+        f", so a lane admits about {round(3600 / entry_s, -1):,.0f} vehicles/h in place of "
+        f"{round(3600 / headway_s, -1):,.0f}, and vehicles waited {mean_wait_s:.0f} s to enter. "
+        "Use a step that divides the headway."
+    ]

@@ -26,6 +26,7 @@ from ocbf_traci.results.notices import (
     drivers_headway_notice,
     edge_overload_notice,
     entry_queue_notices,
+    entry_step_notices,
     handover_notice,
     long_step_notice,
     own_code_notices,
@@ -33,6 +34,7 @@ from ocbf_traci.results.notices import (
     teleport_notice,
     why_no_cav,
 )
+from ocbf_traci.results.timeline import timeline
 from ocbf_traci.results.vehicle_table import Selection, VehicleTable
 from ocbf_traci.results.zones import zone_rows
 from ocbf_traci.settings import Settings
@@ -56,7 +58,7 @@ _NOT_CONTROL = (
     *("end_s", "steps", "network_steps", *_INCIDENTS),
     *("headway_histogram", "warnings", "no_zone", "overload", "sumo_version", "handover_reasons"),
     *("drivers_headway_s", "open_road_m", "left_to_sumo_m"),
-    *("begin_s", "approaches", "stretches", "occupations"),
+    *("begin_s", "approaches", "stretches", "occupations", "speeds"),
     *("zones", "bottleneck", "streets", "barriers", "computing"),
 )
 
@@ -110,6 +112,8 @@ def summarise(
     warnings += own_code_notices(settings, barriers, totals.overruled)
     if settings.keeps_headways and settings.step > settings.least_headway:
         warnings.append(long_step_notice(settings.step, settings.least_headway))
+    elif settings.keeps_headways and settings.is_everywhere and not settings.is_mixed:
+        warnings += entry_step_notices(settings, whole["mean"]["entry_wait_s"])
     control = (each.name for each in fields(totals) if each.name not in _NOT_CONTROL)
     return {
         "format": FORMAT,
@@ -130,6 +134,7 @@ def summarise(
         "open_road": _open_road(totals),
         "headways": {"bin_s": HEADWAY_BIN_S, "counts": list(totals.headway_histogram)},
         "flow_density": flow_density(totals),
+        "timeline": timeline(vehicles, totals),
         "zones": zones,
         "by_approach": {edge: _approach(each) for edge, each in sorted(totals.approaches.items())},
         "by_origin": _groups(vehicles, "origin", start_s),

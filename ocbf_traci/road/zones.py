@@ -92,7 +92,10 @@ def outline_zones(network: Network, length_m: float, only: Iterable[str] = ()) -
         zones.append(zone)
     _grow_upstream(network, zones, frontier, kinds)
     zones += _rings(network, kinds)
-    names = [zone_name(network, zone.id, zone.kind, zone.junctions) for zone in zones]
+    names = [
+        zone_name(network, RING if zone.kind == RING else zone.id, zone.kind, zone.junctions)
+        for zone in zones
+    ]
     for zone, name in zip(zones, told_apart(names), strict=True):
         zone.name = name
     return _choose(network, zones, list(only))

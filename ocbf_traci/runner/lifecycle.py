@@ -14,7 +14,7 @@ from ocbf_traci.cosim.backend import libsumo_is_busy, quick_call
 from ocbf_traci.cosim.loop import Cosimulation
 from ocbf_traci.cosim.metering import NEVER, Meter, peak_occupancy
 from ocbf_traci.cosim.options import refuse_unsafe
-from ocbf_traci.cosim.vehicle_records import Chooser, is_cav
+from ocbf_traci.cosim.vehicle_records import Chooser
 from ocbf_traci.results import files
 from ocbf_traci.results.log import Log
 from ocbf_traci.results.notices import (
@@ -28,6 +28,7 @@ from ocbf_traci.road.zones import find_geometry
 from ocbf_traci.runner.recording import Recording
 from ocbf_traci.runner.result import Result, with_details
 from ocbf_traci.runner.saving import Saver
+from ocbf_traci.scenario.arrivals import is_cav
 from ocbf_traci.scenario.foresight import foreseen_overload
 from ocbf_traci.scenario.prepare import LOG, plainly_named, prepare, zones_to_control
 from ocbf_traci.settings import Settings

@@ -96,7 +96,7 @@ class Assignment:
     change: LaneChange | None = None
     duties: Duties = NO_DUTIES  # replaced only when they change
     plan: PlannedTrajectory | None = None
-    is_paced: bool = False  # that plan is for the sake of the humans behind it
+    is_leading: bool = False  # it is paced or held, for the sake of the humans behind it
     ranks: dict[Link, int] = field(default_factory=dict)  # its place in the passing order at each
     delay: tuple[float, float] | None = None  # expected of that place: seconds, and by where
     after_cavs: float = -inf  # when the CAVs before it let it past its next stop line, s

@@ -1,5 +1,6 @@
 """Seeded arrivals. They depend on the demand and the seed, never on who drives."""
 
+import hashlib
 import heapq
 import random
 from collections.abc import Iterator
@@ -10,9 +11,27 @@ from pathlib import Path
 from ocbf_traci.errors import InputError
 from ocbf_traci.records import Arrival
 from ocbf_traci.road.model import Network
+from ocbf_traci.scenario import circuit
 from ocbf_traci.scenario.jitter import shifted
 from ocbf_traci.scenario.measured import read_measured
 from ocbf_traci.settings import Settings, Stream
+
+
+def is_cav(settings: Settings, vehicle_id: str) -> bool:
+    """A seeded draw for each id. A CAV at one penetration is a CAV at every higher one."""
+    if settings.controller == "human":
+        return False
+    if settings.circuit and vehicle_id.startswith(circuit.PREFIX):
+        return circuit.is_automated(settings, vehicle_id)
+    for number, stream in enumerate(settings.streams):
+        if stream.humans_only and vehicle_id.startswith(_prefix(number)):
+            return False
+    digest = hashlib.blake2b(f"{settings.seed}:{vehicle_id}".encode(), digest_size=6).digest()
+    return int.from_bytes(digest) / 2**48 < settings.penetration
+
+
+def _prefix(stream: int) -> str:
+    return f"s{stream + 1}."
 
 
 class Demand:
@@ -22,18 +41,24 @@ class Demand:
         for stream in settings.streams:
             _check_stream(stream, settings, network)
         self._settings = settings
-        edges = dict.fromkeys(route for stream in settings.streams for route in stream.routes)
+        starts = circuit.starts_of(settings, network) if settings.circuit else []
+        routes = [route for stream in settings.streams for route in stream.routes]
+        edges = dict.fromkeys([*routes, *(start.route for start in starts)])
         self.route_ids = {route: f"route{number}" for number, route in enumerate(edges)}
+        self._placed = [
+            Arrival(name, 0.0, lane, 0.0, self.route_ids[route], position_m)
+            for name, lane, position_m, route in starts
+        ]
         self._measured = self._replay(Path(settings.arrivals)) if settings.arrivals else None
         self.end_s = settings.duration or (self._measured[-1].time_s if self._measured else 0.0)
 
     def __iter__(self) -> Iterator[Arrival]:
         if self._measured is not None:
             return iter(self._measured)
-        streams = (self._poisson(number) for number in range(len(self._settings.streams)))
-        return heapq.merge(*streams, key=lambda arrival: arrival.time_s)
+        streams = (self._drawn(number) for number in range(len(self._settings.streams)))
+        return heapq.merge(self._placed, *streams, key=lambda arrival: arrival.time_s)
 
-    def _poisson(self, number: int) -> Iterator[Arrival]:
+    def _drawn(self, number: int) -> Iterator[Arrival]:
         settings = self._settings
         stream = settings.streams[number]
         rate_per_s = stream.rate_vph * settings.demand_scale / 3600
@@ -43,12 +68,15 @@ class Demand:
         speeds = stream.entry_speed or settings.entry_speed
         time_s = 0.0
         for index in count():
-            time_s += generator.expovariate(rate_per_s)
+            if stream.timing == "even":
+                time_s = index / rate_per_s
+            else:
+                time_s += generator.expovariate(rate_per_s)
             if time_s >= self.end_s:
                 return
             speed = min(round(generator.uniform(*speeds), 3), speeds[1])
             route = self._route(stream, generator)
-            yield Arrival(f"s{number + 1}.{index}", round(time_s, 3), stream.lane, speed, route)
+            yield Arrival(f"{_prefix(number)}{index}", round(time_s, 3), stream.lane, speed, route)
 
     def _replay(self, path: Path) -> list[Arrival]:
         settings = self._settings

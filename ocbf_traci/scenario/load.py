@@ -31,6 +31,7 @@ _RUN_ONLY = (
     *("routes", "streams", "arrivals", "entry_speed", "demand_scale", "duration", "step"),
     *("drain_limit", "stall_limit", "backend", "gui", "gui_speed", "fcd", "fcd_format"),
     *("driver", "driver_headway", "departure_jitter", "out"),
+    *("circuit", "circuit_vehicles", "circuit_gap"),
 )
 _BEFORE_THE_START = {
     **dict.fromkeys(("signals", "signals_at"), "another network or other signal programs"),
@@ -202,7 +203,7 @@ def _with_defaults(values: dict[str, Any], sources: Mapping[str, str]) -> dict[s
         values = values | {"scenario": name}
         defaults = read_toml(SCENARIO_FOLDER / name / "scenario.toml")
     if values.get("sumocfg") or values.get("routes"):
-        defaults |= {"driver": OWN_DRIVERS, "streams": (), "seed": SUMO_SEED}
+        defaults |= {"driver": OWN_DRIVERS, "streams": (), "circuit": None, "seed": SUMO_SEED}
         if values.get("sumocfg") or values.get("net"):
             defaults["v_max"] = NO_SPEED_LIMIT
     elif not values.get("arrivals"):

@@ -110,7 +110,8 @@ class Plan:
                 file.write(
                     f'    <vehicle id={quoteattr(arrival.id)} route="{arrival.route}" '
                     f'type="{"cav" if is_cav(arrival.id) else "human"}" depart="{arrival.time_s}" '
-                    f'departLane="{self.network.lanes[arrival.lane].index}" departPos="0" '
+                    f'departLane="{self.network.lanes[arrival.lane].index}" '
+                    f'departPos="{arrival.position_m or 0}" '
                     f'departSpeed="{arrival.speed_mps}"/>\n'
                 )
             file.write("</routes>\n")

@@ -110,6 +110,7 @@ def _own_traffic_conflict(settings: Settings) -> tuple[str, str] | None:
         "driver_headway": settings.driver_headway,
         "streams": settings.streams,
         "arrivals": settings.arrivals,
+        "circuit": settings.circuit,
     }
     for key, value in given.items():
         if value:
@@ -121,11 +122,16 @@ def _own_traffic_conflict(settings: Settings) -> tuple[str, str] | None:
 
 
 def _demand_conflict(settings: Settings) -> tuple[str, str] | None:
-    if not settings.streams:
+    if not (settings.streams or (settings.circuit or "").strip()):
         return "streams", "There is no demand. Give --routes FILE, or [[streams]] in a scenario."
     if settings.driver == OWN_DRIVERS:
         return "driver", "driver = own needs your own route files. Name a driver, such as w99."
     if settings.arrivals:
+        if settings.circuit or any(stream.humans_only for stream in settings.streams):
+            return "arrivals", (
+                "Measured arrivals cannot be used with a circuit, or a stream that is humans_only. "
+                "Choose another scenario."
+            )
         if settings.demand_scale != 1:
             return "demand_scale", "demand_scale cannot scale measured arrivals. Leave it out."
         return None

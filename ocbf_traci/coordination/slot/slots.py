@@ -73,7 +73,7 @@ class SlotPlanner(Planner):
     def plan(self, entry: QueueEntry, duties: Duties) -> Duties:
         traversal, vehicle, self._now = entry.traversal, entry.vehicle, self._scene.now
         moment = tuning.NEAREST_GOAL_S * max(vehicle.v, QUEUE_MERGING_MPS)
-        traversal.assignment.is_paced = entry.pace is not None
+        traversal.assignment.is_leading = entry.pace is not None or entry.waits_at < inf
         if entry.pace or (_can_plan(entry) and not self._closes_up(entry)):
             if self._now >= traversal.due_s:
                 sense(traversal, self._scene)

@@ -1,0 +1,8 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<nodes>
+    <node id="centre" x="0" y="0" type="priority"/>
+    <node id="north" x="0" y="30"/>
+    <node id="east" x="30" y="0"/>
+    <node id="west" x="-30" y="0"/>
+    <node id="south" x="0" y="-30"/>
+</nodes>
