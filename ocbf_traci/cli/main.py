@@ -16,6 +16,7 @@ COMMANDS = {
     "run": "run one simulation (the default command)",
     "compare": "run every combination of settings over several seeds, and report",
     "paper": "the paper's Table I and its two figures, beside the published values",
+    "benchmark": "the published benchmarks of mixed traffic, beside the published figures",
     "inspect": "list the places in a network that can be controlled",
     "report": "draw a run's or a study's report again",
 }

@@ -28,15 +28,17 @@ def main(args: argparse.Namespace) -> int:
     folder: Path = args.folder
     if not 0 <= args.start < math.inf:
         raise InputError(f"--start is {args.start:g}. Give a time of 0 s or later.")
-    if (folder / "study.json").is_file():
+    is_benchmark = (folder / "benchmark.json").is_file()
+    if is_benchmark or (folder / "study.json").is_file():
         if args.hindsight or args.start:
             raise InputError(
                 f"{folder} holds a study, and --hindsight and --start are for a single run. "
                 "Leave them out, or give the folder of a run."
             )
+        from ocbf_traci.report.benchmark import write_benchmark_report
         from ocbf_traci.report.study import write_study_report
 
-        page = write_study_report(folder)[0]
+        page = write_benchmark_report(folder) if is_benchmark else write_study_report(folder)[0]
     elif (folder / "summary.json").is_file():
         from ocbf_traci.report.run import write_run_report
 
@@ -44,7 +46,7 @@ def main(args: argparse.Namespace) -> int:
     else:
         raise InputError(
             f"{folder} is not a folder with summary.json or study.json in it. "
-            "Give the --out folder of run, compare or paper."
+            "Give the --out folder of run, compare, paper or benchmark."
         )
     print(f"Wrote {page}, with figures and tables in folders beside it.")
     return 0

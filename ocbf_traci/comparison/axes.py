@@ -18,6 +18,7 @@ _FOR_CONTROL = (
     *CODE_KEYS,
     *("params", "solver", "class_k", "class_k_gain", "clf_rate", "slack_weight", "guard", "v_min"),
     *("slot_lane_choice", "slot_reordering", "slot_revision", "slot_max_passes"),
+    *("slot_pacing", "slot_platoons"),
     *("noise", "position_noise", "speed_noise", "sensor_gap_error", "sensor_speed_error"),
     *("log", "lag", "jerk_limit", "resistance", "plant_error"),
     *("delay", "loss", "loss_burst", "blackouts"),

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 from math import ceil
+from random import Random
 from typing import NamedTuple
 
 from ocbf_traci.errors import InputError
@@ -10,8 +11,9 @@ from ocbf_traci.scenario.drivers import LENGTH_M, MIN_GAP_M
 from ocbf_traci.settings import Settings
 
 PREFIX = "circuit."  # of the cars' ids
-TIME_GAP_S = 1.0  # of the even flow by which the laps are counted
+TIME_GAP_S = 1.0  # between bodies, in the even flow by which the laps are counted
 SLOWEST_MPS = 1.0
+SHIFT_M = 2.0  # at most, by which the seed sets a car back
 MOST_EDGES = 1_000_000  # in all routes together
 
 
@@ -29,7 +31,7 @@ def count_of(settings: Settings) -> int:
 
 
 def starts_of(settings: Settings, network: Network) -> list[Start]:
-    """Evenly spaced, in the right-hand lane. All drive the same number of laps: as many as would
+    """About evenly spaced, in the right-hand lane. All drive the same number of laps: as many as would
     fill the duration in an even flow. So a quicker method has shorter trips."""
     edges, count = _edges(settings.circuit or "", network), count_of(settings)
     lap_m, least_m = sum(edge.length for edge in edges), LENGTH_M + MIN_GAP_M
@@ -39,13 +41,15 @@ def starts_of(settings: Settings, network: Network) -> list[Start]:
             f"{count} cars need {count * least_m:.0f} m, and the circuit has {lap_m:.0f} m with a "
             f"circuit_gap of {settings.circuit_gap:g}. Lower circuit_vehicles or demand_scale."
         )
-    speed_mps = min(settings.v_max, max(SLOWEST_MPS, (lap_m / count - least_m) / TIME_GAP_S))
+    speed_mps = min(settings.v_max, max(SLOWEST_MPS, (lap_m / count - LENGTH_M) / TIME_GAP_S))
     laps = ceil((settings.duration or 0.0) * speed_mps / lap_m)
     if laps * len(edges) * min(count, len(edges)) > MOST_EDGES:
         raise InputError(f"{laps:,} laps of the circuit are too many. Lower duration.")
     starts, index, start_m = [], 0, 0.0
+    random = Random(f"circuit {settings.seed}")
     for number in range(count):
         place_m = LENGTH_M + number * spacing_m
+        place_m -= random.uniform(0.0, min(SHIFT_M, spacing_m - least_m))
         while place_m > start_m + edges[index].length:
             index, start_m = index + 1, start_m + edges[index].length
         # Its first edge once more, or the last lap would end short of where it began.

@@ -14,7 +14,7 @@ from ocbf_traci.errors import OcbfError
 from ocbf_traci.report.study.alerts import alerts_of, warnings_of
 from ocbf_traci.report.study.findings import conclude
 from ocbf_traci.report.study.tables import leading_tables, study_tables
-from ocbf_traci.report.tables import PIPE_WIDTH
+from ocbf_traci.report.tables import PIPE_WIDTH, Table
 from ocbf_traci.study.batch import Question, Study, processes_for
 
 
@@ -28,7 +28,8 @@ def run_in_terminal(
         return _carry_out(study, processes, scheduler)
 
 
-def _carry_out(study: Study, processes: int, scheduler: str | None) -> int:
+def run_and_tabulate(study: Study, processes: int, scheduler: str | None) -> None:
+    """For a study whose folder is held."""
     try:
         _run_with_progress(study, processes, scheduler)
     except (KeyboardInterrupt, OcbfError):
@@ -38,6 +39,10 @@ def _carry_out(study: Study, processes: int, scheduler: str | None) -> int:
             _say("The same command resumes the study.")
         raise
     study.write_tables()
+
+
+def _carry_out(study: Study, processes: int, scheduler: str | None) -> int:
+    run_and_tabulate(study, processes, scheduler)
     if len(study.failures) < len(study.runs):
         print_summary(read_study(study.folder.path))
         study.draw()
@@ -52,10 +57,14 @@ def print_summary(study: StoredStudy) -> None:
     """The report's first screen. The conclusion comes last, where the eye is."""
     for warning in warnings_of(study):
         _say(f"Warning: {warning}")
-    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else PIPE_WIDTH
     for table in leading_tables(study, study_tables(study)):
-        print(table.title, table.text(width), table.note, sep="\n", end="\n\n")
+        print_table(table)
     print(*alerts_of(study), *conclude(study), sep="\n\n", end="\n\n")
+
+
+def print_table(table: Table) -> None:
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else PIPE_WIDTH
+    print(table.title, table.text(width), table.note, sep="\n", end="\n\n")
 
 
 def _run_with_progress(study: Study, processes: int, scheduler: str | None) -> None:

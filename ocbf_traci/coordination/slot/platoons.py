@@ -6,6 +6,8 @@ the CAVs can see. The humans ahead of a lane's first CAV go by their own rules.
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
+from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
@@ -75,7 +77,7 @@ class Platoons:
         served = [each for lane, each in streams.items() if lane in self._served]
         waiting = [each for each in streams.values() if self._must_wait(each.link)]
         is_closing = bool(waiting) and now > self._began_s + TURN_S
-        has_closed = is_closing and not any(_is_open(each, waiting) for each in served)
+        has_closed = is_closing and not any(map(_is_open, served))
         has_run_dry = not any(each.is_coming for each in served)
         if self._served and (has_closed or has_run_dry or now > self._began_s + LONGEST_TURN_S):
             self._serve(streams, waiting)
@@ -129,12 +131,28 @@ class Platoons:
         before, self.waiting = self.waiting, {}
         for lane, stream in streams.items():
             for to_line, entry, link in stream.comers:
-                if entry.is_human:
-                    continue
-                if self._must_wait(link) or (is_closing and lane in self._served):
+                if not entry.is_human and (
+                    self._must_wait(link) or (is_closing and lane in self._served)
+                ):
                     place = before.get(entry) or _waiting_place(entry, entry.vehicle.x + to_line)
                     if place is not None:
                         self.waiting[entry] = place
+        if is_closing:
+            self._close_together(
+                [each for lane, each in streams.items() if lane in self._served], before
+            )
+
+    def _close_together(self, served: list[_Stream], before: Mapping[QueueEntry, float]) -> None:
+        """The turn lasts until its last lane is closed, and till then the others stay open."""
+        gates = [
+            [each for each in stream.comers if each.entry in self.waiting] for stream in served
+        ]
+        last_m = max([each[0].to_line for each in gates if each], default=0.0)
+        for each in gates:
+            for gate, following in pairwise(each):
+                if following.to_line > last_m or gate.entry in before:
+                    break
+                del self.waiting[gate.entry]
 
 
 def _queued(comers: list[_Comer]) -> int:
@@ -160,13 +178,13 @@ def _most_in_need(streams: dict[Lane, _Stream]) -> _Stream | None:
     return max(long, key=lambda each: each.queued, default=None)
 
 
-def _is_open(stream: _Stream, waiting: list[_Stream]) -> bool:
+def _is_open(stream: _Stream) -> bool:
     """Whether a lane whose turn is over has still to pass some that would hinder the next."""
-    for to_line, entry, link in stream.comers if stream.is_coming else ():
+    for to_line, entry, _ in stream.comers if stream.is_coming else ():
         if entry.waits_at < inf:
             return False
         if to_line > RUN_UP_M or entry.vehicle.v < QUEUED_MPS / 2:
-            return link.state == "Z" or any(link in each.link.yields_to for each in waiting)
+            return True
     return False
 
 
