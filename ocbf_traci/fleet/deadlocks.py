@@ -245,6 +245,13 @@ class Deadlocks:
                 overlap = scene.sweeps.overlap(link, human.vtype.size, foe, other.vtype.size)
                 if its_link is not foe or overlap is None or past_line > overlap.leave:
                     continue
+                point = overlap.conflict
+                if (
+                    point
+                    and point.merges
+                    and other.x - line - point.other_at < past_line - point.at
+                ):
+                    continue  # it is behind the driver
                 if overlap.other_enter < other.x - line < overlap.other_leave:
                     return other
         return None

@@ -107,7 +107,7 @@ def _goes_first_by_rule(meeting: Encounter, now: float) -> bool | None:
         return True
     if inside and past_line > 0:
         return meeting.lead > 0 or not meeting.merges or stood > 0
-    if stood > PATIENCE_S and _noses_into_its_lane(meeting):
+    if stood > PATIENCE_S and _waits_for_the_cav(meeting):
         return True
     if meeting.its_link.light and _stops_for_its_signal(meeting):
         return True
@@ -174,14 +174,17 @@ def _slack_m(meeting: Encounter) -> float:
     return SAMPLE_M if meeting.its_past_line <= meeting.its_last_line else SIDE_ROOM_M
 
 
-def _noses_into_its_lane(meeting: Encounter) -> bool:
-    """A driver waits for a body that is in its lane at all, though it might pass that."""
+def _waits_for_the_cav(meeting: Encounter) -> bool:
+    """Whoever came first, a standing driver waits for a CAV in the junction that is a length ahead
+    of it at a merge, or whose nose is in its lane at all."""
     conflict, past_line = meeting.overlap.conflict, meeting.cav.x - meeting.line
-    if conflict is None or conflict.merges or not meeting.link.via:
+    if conflict is None or past_line <= 0.0 or not meeting.link.via:
         return False
+    if conflict.merges:
+        return meeting.lead > meeting.cav.vtype.length
     if meeting.its_past_line > conflict.other_at - meeting.link.source.width / 2:
         return False  # it is as far in itself, and may go on
-    return past_line > max(0.0, conflict.at - meeting.its_link.source.width / 2)
+    return past_line > conflict.at - meeting.its_link.source.width / 2
 
 
 def _stops_for_its_signal(meeting: Encounter) -> bool:

@@ -31,8 +31,8 @@ def count_of(settings: Settings) -> int:
 
 
 def starts_of(settings: Settings, network: Network) -> list[Start]:
-    """About evenly spaced, in the right-hand lane. All drive the same number of laps: as many as would
-    fill the duration in an even flow. So a quicker method has shorter trips."""
+    """About evenly spaced, in the right-hand lane. All drive the same number of laps, so a quicker
+    method has shorter trips. That is as many as would fill the duration in an even flow."""
     edges, count = _edges(settings.circuit or "", network), count_of(settings)
     lap_m, least_m = sum(edge.length for edge in edges), LENGTH_M + MIN_GAP_M
     spacing_m = (lap_m - settings.circuit_gap) / count

@@ -153,7 +153,8 @@ class SlotPlanner(Planner):
         needs: list[tuple[float, Partner]] = []  # each with a place where it must be behind it
         for each in ahead:
             if each.follow.cause == LEADER:
-                needs += self._behind_leaders(entry, each)
+                # A pace allows for the leader already, and knows better when it will move.
+                needs += () if entry.pace else self._behind_leaders(entry, each)
             elif each.place == LANE_CHANGE:
                 # One that is overdue still gets a moment, and the barrier insists meanwhile.
                 needs.append((max(each.point, x + moment), each))

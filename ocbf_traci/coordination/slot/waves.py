@@ -7,9 +7,9 @@ from ocbf_traci.coordination.queue_entry import Pace, QueueEntry
 
 WAVELENGTH_M = 300.0  # the mean is taken over about one wave
 RESERVE_S = 4.0  # of gap, for each m/s by which the speeds ahead spread
-SPARE_M = 1.0
+SPARE_M = 2.0
 # In this time it makes up a gap that is too long. Any quicker, and it would pass the wave on.
-CLOSING_S = 20.0
+CLOSING_S = 30.0
 STEADY_S = 4.0  # over which it takes up that speed
 
 
