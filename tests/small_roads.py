@@ -73,6 +73,18 @@ def zipper():
 
 
 @functools.cache
+def long_zipper():
+    """Two roads of equal length, which run side by side for most of a long junction."""
+    plan = Plan()
+    for name, x, y in (("a", -400, 20), ("b", -400, -20), ("k", 300, 0), ("c", 600, 0)):
+        plan.node(name, x, y)
+    plan.node("j", 0, 0, "zipper")
+    for start, end in ("aj", "bj", "jk", "kc"):
+        plan.edge(start, end, 1, 25)
+    return built(plan)
+
+
+@functools.cache
 def crossroads(rule="priority", lanes=1, *options):
     """The roads from n, e, s and w meet at x. East and west have the right of way."""
     plan = Plan(options=list(options))

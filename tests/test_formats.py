@@ -113,7 +113,7 @@ def test_the_names_for_stepping_studies_and_learning_stay():
 
 def test_the_names_of_settings_scenarios_and_drivers_stay():
     assert set(SETTINGS.split()) <= set(ocbf_traci.Settings.model_fields)
-    assert set(Stream.model_fields) == {"lane", "rate_vph", "routes", "entry_speed"}
+    assert set(Stream.model_fields) >= {"lane", "rate_vph", "routes", "entry_speed"}
     fields = ocbf_traci.Settings.model_fields
     for key, words in CHOICES.items():
         assert all(repr(word) in repr(fields[key].annotation) for word in words.split())

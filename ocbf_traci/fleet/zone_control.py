@@ -30,7 +30,9 @@ Controller = Callable[[View], Any]
 class ZoneControl:
     """Connects one CAV to its controller, for one passage through a zone."""
 
-    def __init__(self, traversal: Traversal, shared: Shared, before: "ZoneControl | None") -> None:
+    def __init__(
+        self, traversal: Traversal, shared: Shared, before: "ZoneControl | None" = None
+    ) -> None:
         """``before`` is that of a passage that has just ended."""
         settings, scene, name = shared.settings, shared.scene, shared.settings.controller
         self.traversal = traversal

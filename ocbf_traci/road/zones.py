@@ -29,6 +29,7 @@ class Zone:
     reach: dict[str, float] = field(default_factory=dict)  # by edge: from there to the junction
     points: list[Point] = field(default_factory=list)
     is_group: bool = False  # a path can meet others at more than one junction
+    has_zipper: bool = False
     has_signal: bool = False  # that works, and at which the plugin drives
     name: str = ""  # for readers: its streets, if they have names
 
@@ -78,6 +79,8 @@ def outline_zones(network: Network, length_m: float, only: Iterable[str] = ()) -
         if len(cluster) > 1:
             zone.is_group = True
             zone.kind = "roundabout" if cluster[0] in in_rings else "group of junctions"
+        links = (link for name in cluster for link in network.junctions[name].links)
+        zone.has_zipper = any(link.state == "Z" for link in links)
         zone.has_signal = any(network.junctions[name].signalised for name in cluster)
         for name in cluster:
             for edge in network.junctions[name].incoming:

@@ -30,8 +30,9 @@ SWEPT_M = 1.0  # an overlap that begins further before the line is a long body's
 SHOWING_M = 0.5  # a CAV edges this far past its line, to be seen
 WAITING_M = 15.0  # one who stands further from its line waits for something else
 ALL_WAY_STOP, ALL_WAY_WAIT_S = "w", 1.0  # SUMO's name for such a link, and its drivers' halt there
-# At a zipper a CAV goes before a human if it will be this far ahead after this time.
+# At a zipper a CAV goes before a human if it will be this far ahead after this time...
 ZIPPER_LEAD_M, ZIPPER_LOOK_S = 1.0, 1.5
+CLEAR_BY_S = 5.0  # ...and, if it has still to pass, clear of it this long before the line.
 LONGEST_FORECAST_S = 6.0
 
 
@@ -280,7 +281,9 @@ def _is_ahead_at_a_zipper(meeting: Encounter) -> bool:
     to_line, its_past_line = max(0.0, meeting.line - cav.x), meeting.its_past_line
     if its_past_line > 0:  # it has taken its turn
         return lead >= human_need(human, human.v, cav.v, cav.vtype.length)
-    if meeting.can_wait and lead + ZIPPER_LOOK_S * (cav.v - human.v) < ZIPPER_LEAD_M:
+    share = min(1.0, max(0.0, 2 - to_line / max(cav.v, STANDING_MPS) / CLEAR_BY_S))
+    to_pass_m = share * cav.vtype.length if lead < 0.0 and cav.v >= CREEP_MPS else 0.0
+    if meeting.can_wait and lead + ZIPPER_LOOK_S * (cav.v - human.v) < ZIPPER_LEAD_M + to_pass_m:
         return False
     if -its_past_line > meeting.its_link.visibility:
         return True

@@ -3,7 +3,20 @@
 from itertools import cycle, pairwise
 
 import pytest
-from small_roads import CALM, EAST, MAIN, SIDE, built, car, crossroads, drive, merge, parked, zipper
+from small_roads import (
+    CALM,
+    EAST,
+    MAIN,
+    SIDE,
+    built,
+    car,
+    crossroads,
+    drive,
+    long_zipper,
+    merge,
+    parked,
+    zipper,
+)
 from staged import CAR, Stage
 
 import ocbf_traci
@@ -115,3 +128,42 @@ def test_a_human_who_stands_just_inside_a_crossing_is_not_passed(beyond_m, goes)
         cav.vehicle, link, line, False, overlap, human.vehicle, its_link, at, False, 1, 0, 5.0
     )
     assert goes_first(meeting, cav.unhindered(5.0), 0.0, 5.0) == goes
+
+
+def standing(net, way, its_way, past_line, its_past_line):
+    """A CAV and a driver who came into the junction first, and has stood for five seconds."""
+    stage = Stage(net)
+    cav, human = stage.put(way, 0, 0), stage.put(its_way, 0, 0, human=True)
+    (link, line), its_link = cav.trip.links[0], human.trip.links[0][0]
+    overlap = stage.sweeps.overlap(link, CAR.size, its_link, CAR.size)
+    cav.vehicle.x = line + past_line(overlap)
+    its = (human.vehicle, its_link, its_past_line(overlap), False, 1, 0, 5.0, True)
+    meeting = Encounter(cav.vehicle, link, line, False, overlap, *its)
+    return goes_first(meeting, cav.unhindered(5.0), 0.0, 5.0)
+
+
+@pytest.mark.parametrize(("its_short_m", "goes"), [(3.0, True), (1.5, False)])
+def test_a_driver_waits_for_a_cav_whose_nose_is_in_its_lane_unless_it_is_as_far_in(
+    its_short_m, goes
+):
+    def nose(overlap):
+        return overlap.conflict.at - 1.5
+
+    def its_nose(overlap):
+        return overlap.conflict.other_at - its_short_m
+
+    assert standing(crossroads(), EAST, "s-x x-n", nose, its_nose) == goes
+
+
+def test_a_driver_who_stands_a_length_behind_a_cav_at_a_merge_waits_for_it():
+    assert standing(long_zipper(), MAIN, SIDE, lambda overlap: overlap.enter, lambda _: 1.0)
+
+
+@pytest.mark.parametrize("ahead_m", [4.5, 5.5])
+def test_a_cav_does_not_give_way_to_a_driver_who_keeps_pace_just_behind_it(ahead_m):
+    """W99 matches the speed of a car beside it, so the two would stop together."""
+    types = TYPES.replace('id="human"', 'id="human" carFollowModel="W99"')
+    routes = car("v", SIDE, type="cav", departPos=300 + ahead_m) + car(
+        "h", type="human", departPos=300
+    )
+    assert slowest(mixed(long_zipper(), routes, types=types, controller="slot", step=0.1)) > 12

@@ -149,3 +149,12 @@ def test_a_run_says_when_the_step_or_the_drivers_headway_holds_the_flow_down():
     said = warnings(step=0.5)
     assert "longer than the headway" not in said
     assert "automated=everywhere" not in said
+
+
+@pytest.mark.parametrize(("step", "is_warned"), [(1.0, True), (0.6, False)])
+def test_a_long_step_costs_a_merge_no_capacity_and_its_cost_at_the_entry_is_told(step, is_warned):
+    given = {"controller": "slot", "headway": 1.2, "demand_scale": 3, "duration": 240}
+    summary = ocbf_traci.run("single-lane", step=step, drain_limit=0, **given).summary
+    assert summary["discharge_vph"] > 0.97 * 3600 / 1.2
+    said = " ".join(summary["warnings"])
+    assert ("enter a lane 2 s apart" in said and "1,800 vehicles/h" in said) == is_warned

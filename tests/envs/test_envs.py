@@ -186,8 +186,10 @@ def test_an_agent_that_is_taken_off_the_road_is_truncated_and_told_why(tmp_path,
 
 
 def test_an_agent_is_told_of_its_collision(tmp_path):
-    routes = f"""<trip id="a" depart="0" departPos="320" departSpeed="0" {ROAD}/>
-        <trip id="b" depart="0" departPos="300" departSpeed="28" insertionChecks="none" {ROAD}/>"""
+    routes = f"""<vType id="rash" vClass="emergency"/>
+        <trip id="a" depart="0" departPos="320" departSpeed="0" {ROAD}/>
+        <trip id="b" type="rash" depart="0" departPos="300" departSpeed="28"
+            insertionChecks="none" {ROAD}/>"""
     env = parallel_env(sumocfg=write(tmp_path, routes, step_length=0.1), hold=2)
     _, infos = env.reset(seed=0)
     assert not infos["cav_0"]["collided"]
@@ -195,7 +197,7 @@ def test_an_agent_is_told_of_its_collision(tmp_path):
     env.close()
     assert [(each["collided"], each["controlled_collisions"]) for each in infos.values()] == [
         (True, 1)
-    ] * 2
+    ]
 
 
 def test_every_lap_is_an_agent(tmp_path):

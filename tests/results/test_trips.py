@@ -100,8 +100,9 @@ def test_a_planned_jump_is_no_teleport_but_a_jam_makes_one(tmp_path):
 @pytest.mark.parametrize(("position_m", "controlled"), [(10, 0), (300, 1)])
 def test_a_collision_is_the_controllers_only_where_it_drove(tmp_path, position_m, controlled):
     start = f'{ROAD} insertionChecks="none"'
-    routes = f"""<trip id="a" depart="0" departPos="{position_m + 20}" departSpeed="0" {start}/>
-        <trip id="b" depart="0" departPos="{position_m}" departSpeed="28" {start}/>"""
+    routes = '<vType id="rash" vClass="emergency"/>'  # which is never a CAV
+    routes += f"""<trip id="a" depart="0" departPos="{position_m + 20}" departSpeed="0" {start}/>
+        <trip id="b" depart="0" departPos="{position_m}" departSpeed="28" {start} type="rash"/>"""
     config = write(tmp_path, routes, step_length=0.1)
     safety = run(config, "ocbf", zone_length=150)[0].summary["safety"]
     assert safety["cav_collisions"] == 1
@@ -128,3 +129,11 @@ def test_a_run_with_nothing_to_control_says_why(tmp_path, capsys):
     chosen = ocbf_traci.run(sumocfg=config, signals="actuated").summary["warnings"]
     assert "with actuated signals" in " ".join(chosen)
     assert "--signals off" not in " ".join(chosen)
+
+
+def test_a_cav_that_departs_unchecked_and_too_fast_for_its_leader_is_slowed(tmp_path):
+    start = f'{ROAD} insertionChecks="none"'
+    routes = f"""<trip id="a" depart="0" departPos="320" departSpeed="0" {start}/>
+        <trip id="b" depart="0" departPos="300" departSpeed="28" {start}/>"""
+    summary = run(write(tmp_path, routes, step_length=0.1), "ocbf")[0].summary
+    assert (summary["safety"]["collisions"], summary["control"]["entry_speed_cuts"]) == (0, 1)

@@ -27,6 +27,7 @@ QUEUED_HEADWAY_S, LONGEST_QUEUED_S = 2.4, 6.0
 REMEMBERED = 20  # headways of each sort
 CLEARING_MARGIN = 1.2  # on a queue's time: to come too early is to start the next one
 SEEN_BEYOND = 4  # vehicles
+IN_A_QUEUE_M = 25.0  # front to front
 
 
 @dataclass(slots=True)
@@ -88,6 +89,7 @@ class Pacer:
     ) -> None:
         time, is_queue, is_led = discharge.last_s, discharge.was_queued, False
         flowing_s, queued_s = discharge.flowing_headway_s, discharge.queued_headway_s
+        lane, is_merging = _lane_in(entries[0]), False
         for entry in entries:
             vehicle, top = entry.vehicle, entry.traversal.limits.top_speed
             free, speed = self._queue.free(entry).passing(entry.trip.end)
@@ -98,11 +100,13 @@ class Pacer:
             headway = CLEARING_MARGIN * queued_s if is_queue else flowing_s
             if not (is_queue or entry.is_human):
                 headway = entry.headway_s(entry.spacing, speed)
-            is_delayed = time + headway > free
+            is_delayed, lane_before, lane = time + headway > free, lane, _lane_in(entry)
+            # To follow a slower vehicle in one lane is no bottleneck.
+            is_merging = is_delayed and (is_merging or is_queue or lane is not lane_before)
             entry.due_s = time = max(free, time + headway)
             reach = _speed_after_run_up(entry)
             has_run_up = reach > WORTH_PACING_SHARE * top
-            if is_delayed and has_run_up and is_free and not entry.is_human:
+            if is_merging and has_run_up and is_free and _can_hang_back(entry):
                 entry.pace = Pace(entry.trip.end, time, min(reach, PASSING_SHARE * top))
                 is_queue, is_led = False, True
             elif not is_led:
@@ -115,9 +119,7 @@ class Pacer:
         vehicle, leader = entry.vehicle, entry.trip.leader
         if leader in stalled:
             return True
-        is_first = leader is None or entry.trip.gap > 2 * (
-            leader.vtype.length + vehicle.vtype.length
-        )
+        is_first = leader not in self._queue.entries or entry.trip.gap > IN_A_QUEUE_M
         has_stood = self._queue.scene.now - vehicle.moved_at > WAITING_S
         return is_first and has_stood and entry not in self._paced
 
@@ -130,6 +132,16 @@ class Pacer:
 
 def _to_go(entry: QueueEntry) -> float:
     return entry.trip.end - entry.vehicle.x
+
+
+def _can_hang_back(entry: QueueEntry) -> bool:
+    """A CAV that could no longer wait for a driver counts on being first, so it must not slow."""
+    return not entry.is_human and entry.traversal.can_stop(entry.trip.next_line, gently=True)
+
+
+def _lane_in(entry: QueueEntry) -> Lane | None:
+    """By which it comes to the junction."""
+    return next((link.source for link, _ in entry.trip.links if link.conflicts), None)
 
 
 def _speed_after_run_up(entry: QueueEntry) -> float:

@@ -98,11 +98,12 @@ class TrajectoryPlanner:
     def paced(
         self, plan: PlannedTrajectory, place: float, time: float, speed: float
     ) -> PlannedTrajectory:
-        """A plan that loses its time early, so as to pass a place at speed and no sooner."""
+        """A plan that loses its time early, to pass a place no sooner and no slower than this."""
         if plan.passing(place)[0] >= time - ON_TIME_S and place > self.x:
             return plan
         fastest = max(self.limits[0][1], self.speed)
-        plan = self._arc(place, time - self.now, fastest, min(speed, fastest)) or plan
+        speed = max(min(speed, fastest), self._end_speed(place, time - self.now, fastest))
+        plan = self._arc(place, time - self.now, fastest, speed) or plan
         plan.is_whole = False
         return plan
 

@@ -6,7 +6,7 @@ the CAVs can see. The humans ahead of a lane's first CAV go by their own rules.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Container
 from itertools import pairwise
 from math import inf
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from typing import NamedTuple
 from ocbf_traci.coordination.queue import ZoneQueue
 from ocbf_traci.coordination.queue_entry import QueueEntry
 from ocbf_traci.road.model import Lane, Link
+from ocbf_traci.safety.drivers import WAITING_S
 from ocbf_traci.step.constraints import LINE_MARGIN_M
 
 QUEUED_MPS = 4.0
@@ -57,28 +58,32 @@ class Platoons:
         self._served: dict[Lane, Link] = {}
         self._began_s = 0.0
         self._last_served_s: dict[Lane, float] = {}
-        self.waiting: dict[QueueEntry, float] = {}  # the CAVs, each with its place
+        self._waiting: list[QueueEntry] = []
 
     @property
     def is_taking_turns(self) -> bool:
         return bool(self._served)
 
     def stop(self) -> None:
-        self._served, self.waiting = {}, {}
+        self._served = {}
+        self._hold({}, is_closing=False)
 
-    def review(self) -> None:
+    def review(self, is_paced: bool) -> None:
+        """While CAVs pace a zipper, which passes more than turns do, none begin there."""
         now = self._queue.scene.now
         if not self._served and not self._has_many_standing():
             return
         streams = self._streams()
-        if not self._served and (first := _most_in_need(streams)):
+        if not self._served and (first := _most_in_need(streams, is_paced)):
             self._last_served_s = {first.link.source: -inf}
             self._serve(streams, [first])
         served = [each for lane, each in streams.items() if lane in self._served]
         waiting = [each for each in streams.values() if self._must_wait(each.link)]
         is_closing = bool(waiting) and now > self._began_s + TURN_S
         has_closed = is_closing and not any(map(_is_open, served))
-        has_run_dry = not any(each.is_coming for each in served)
+        coming = [each.comers[0].entry.vehicle for each in served if each.is_coming]
+        moved_s = max([self._began_s, *(each.moved_at for each in coming)])
+        has_run_dry = not coming or now > moved_s + WAITING_S  # or is blocked
         if self._served and (has_closed or has_run_dry or now > self._began_s + LONGEST_TURN_S):
             self._serve(streams, waiting)
             is_closing = False
@@ -128,31 +133,33 @@ class Platoons:
 
     def _hold(self, streams: dict[Lane, _Stream], is_closing: bool) -> None:
         """In each lane that has no turn, the CAVs that can still stop gently do so."""
-        before, self.waiting = self.waiting, {}
-        for lane, stream in streams.items():
-            for to_line, entry, link in stream.comers:
-                if not entry.is_human and (
-                    self._must_wait(link) or (is_closing and lane in self._served)
-                ):
-                    place = before.get(entry) or _waiting_place(entry, entry.vehicle.x + to_line)
-                    if place is not None:
-                        self.waiting[entry] = place
+        before = {entry: entry.waits_at for entry in self._waiting}
+        for entry in before:
+            entry.waits_at = inf
+        cavs = [
+            each for stream in streams.values() for each in stream.comers if not each.entry.is_human
+        ]
+        for to_line, entry, link in cavs:
+            if self._must_wait(link) or (is_closing and link.source in self._served):
+                entry.waits_at = before.get(entry) or _waiting_place(
+                    entry, entry.vehicle.x + to_line
+                )
         if is_closing:
-            self._close_together(
+            _close_together(
                 [each for lane, each in streams.items() if lane in self._served], before
             )
+        self._waiting = [each.entry for each in cavs if each.entry.waits_at < inf]
 
-    def _close_together(self, served: list[_Stream], before: Mapping[QueueEntry, float]) -> None:
-        """The turn lasts until its last lane is closed, and till then the others stay open."""
-        gates = [
-            [each for each in stream.comers if each.entry in self.waiting] for stream in served
-        ]
-        last_m = max([each[0].to_line for each in gates if each], default=0.0)
-        for each in gates:
-            for gate, following in pairwise(each):
-                if following.to_line > last_m or gate.entry in before:
-                    break
-                del self.waiting[gate.entry]
+
+def _close_together(served: list[_Stream], held: Container[QueueEntry]) -> None:
+    """A turn lasts until its last lane is closed, and till then the others stay open."""
+    gates = [[each for each in stream.comers if each.entry.waits_at < inf] for stream in served]
+    last_m = max([each[0].to_line for each in gates if each], default=0.0)
+    for each in gates:
+        for gate, following in pairwise(each):
+            if following.to_line > last_m or gate.entry in held:
+                break
+            gate.entry.waits_at = inf
 
 
 def _queued(comers: list[_Comer]) -> int:
@@ -165,13 +172,13 @@ def _queued(comers: list[_Comer]) -> int:
     return len(comers)
 
 
-def _most_in_need(streams: dict[Lane, _Stream]) -> _Stream | None:
+def _most_in_need(streams: dict[Lane, _Stream], is_paced: bool) -> _Stream | None:
     """The longest queue that turns would help: on a minor road, or beside another at a zipper."""
 
     def would_gain(stream: _Stream) -> bool:
         rivals = [streams.get(each.other.source) for each in stream.link.conflicts]
         if stream.link.state == "Z":
-            return any(each and each.queued >= LONG_QUEUE for each in rivals)
+            return not is_paced and any(each and each.queued >= LONG_QUEUE for each in rivals)
         return any(each and each.link in stream.link.yields_to for each in rivals)
 
     long = [each for each in streams.values() if each.queued >= LONG_QUEUE and would_gain(each)]
@@ -188,10 +195,10 @@ def _is_open(stream: _Stream) -> bool:
     return False
 
 
-def _waiting_place(entry: QueueEntry, line: float) -> float | None:
-    """Short of its line by a run-up, or as far short as it can stop."""
+def _waiting_place(entry: QueueEntry, line: float) -> float:
+    """Short of its line by a run-up, or as far short as it can stop. Infinite if it cannot."""
     traversal, line = entry.traversal, min(line - LINE_MARGIN_M, entry.wait_at)
     for place in (line - RUN_UP_M, line - RUN_UP_M / 2, line):
         if traversal.can_stop(place + LINE_MARGIN_M / 2, gently=True):
             return place
-    return None
+    return inf

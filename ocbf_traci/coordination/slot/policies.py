@@ -59,8 +59,8 @@ def slot_policies(
 
 
 class LeadingHumans(FlowPolicy):
-    """Waves are absorbed on a ring, and a bottleneck is paced. Where a queue has formed all the
-    same, or at a crossing, platoons take turns."""
+    """Waves are absorbed on a ring, and a zipper is paced. Where that has no room, and at a
+    minor road, platoons take turns."""
 
     def __init__(self, queue: ZoneQueue, settings: Settings) -> None:
         zone, paces = queue.zone, settings.slot_pacing
@@ -70,7 +70,8 @@ class LeadingHumans(FlowPolicy):
         # In a group of junctions, or at a signal, a CAV that held back would be in others' way.
         # Where lanes only run side by side, the humans would overtake it.
         is_plain = bool(zone.points) and not (zone.is_group or zone.has_signal)
-        self._pacer = Pacer(queue) if paces and is_plain and zone.kind != "intersection" else None
+        # Only at a zipper do drivers merge in the order in which they come.
+        self._pacer = Pacer(queue) if paces and is_plain and zone.has_zipper else None
         self._platoons = Platoons(queue) if settings.slot_platoons and is_plain else None
 
     def note_exit(self, traversal: Traversal) -> None:
@@ -80,19 +81,29 @@ class LeadingHumans(FlowPolicy):
     def review(self, may_lead: bool) -> None:
         queue, platoons, was_leading = self._queue, self._platoons, self._is_leading
         self._is_leading = may_lead and bool(queue.humans)
-        if platoons and self._is_leading:
-            platoons.review()
-        elif platoons and was_leading:
-            platoons.stop()
-        for entry in queue.cavs if was_leading or self._is_leading else ():
-            entry.due_s, entry.pace = inf, None
-            entry.waits_at = platoons.waiting.get(entry, inf) if platoons else inf
-        if not self._is_leading or (platoons and platoons.is_taking_turns):
+        if not self._is_leading:
+            if was_leading:
+                self._stand_down()
             return
         if self._absorbs_waves:
+            self._forget_paces()
             absorb_waves(queue)
-        elif self._pacer:
+        elif self._pacer and not (platoons and platoons.is_taking_turns):
+            self._forget_paces()
             self._pacer.review()
+        if platoons:
+            platoons.review(is_paced=any(each.pace for each in queue.cavs))
+            if platoons.is_taking_turns:
+                self._forget_paces()
+
+    def _forget_paces(self) -> None:
+        for entry in self._queue.cavs:
+            entry.due_s, entry.pace = inf, None
+
+    def _stand_down(self) -> None:
+        self._forget_paces()
+        if self._platoons:
+            self._platoons.stop()
 
 
 class SettledOnArrival(OrderPolicy):
