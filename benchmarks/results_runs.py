@@ -13,6 +13,8 @@ from pathlib import Path
 import ocbf_traci
 from benchmarks import motorways
 from benchmarks.motorways import DURATION_S
+from ocbf_traci.comparison.benchmarks import BENCHMARKS
+from ocbf_traci.comparison.scores import score_of
 from ocbf_traci.results.files import read_csv, write_json
 from ocbf_traci.study import DEFAULT_SEEDS
 from testbed.generated_networks import generate
@@ -21,6 +23,7 @@ ROOT = Path(ocbf_traci.__file__).parent.parent
 FIRST_SEED = 7000  # nothing was tuned on seeds from here on
 # A run that deadlocks ends soon, and shows as unfinished vehicles.
 LIMITS = {"stall_limit": 120, "drain_limit": 1800}
+PUBLISHED = "benchmark-"  # before the name of a published benchmark
 JUNCTIONS = ("t-junction", "crossing", "all-way-stop", "roundabout", "two-lane-roundabout", "grid")
 
 
@@ -57,7 +60,9 @@ class Run:
     def measure(self, folder: Path) -> None:
         started, settings = time.process_time(), LIMITS | json.loads(self.settings)
         with tempfile.TemporaryDirectory() as place:
-            if self.road in motorways.KINDS:
+            if self.road.startswith(PUBLISHED):
+                settings["scenario"] = self.road.removeprefix(PUBLISHED)
+            elif self.road in motorways.KINDS:
                 settings["sumocfg"] = motorways.write_motorway(Path(place), self.road, self.seed)
             elif self.road in JUNCTIONS:
                 settings["sumocfg"] = generate(self.road, self.seed, Path(place), DURATION_S)
@@ -66,6 +71,8 @@ class Run:
             result = ocbf_traci.run(seed=self.seed, **settings)
         extra = {"run": str(self), "cpu_s": time.process_time() - started}
         extra["cut_short"] = settings["drain_limit"] < LIMITS["drain_limit"]
+        if self.road.startswith(PUBLISHED):
+            extra["score"] = score_of(result.summary, BENCHMARKS[settings["scenario"]])
         write_json(self.file(folder), result.summary | extra)
 
 

@@ -17,8 +17,10 @@ from benchmarks.results_cells import (
     ratio,
     with_interval,
 )
-from benchmarks.results_runs import FIRST_SEED, JUNCTIONS, Run, Study
+from benchmarks.results_runs import FIRST_SEED, JUNCTIONS, PUBLISHED, Run, Study
+from ocbf_traci.comparison.benchmarks import BENCHMARKS, SPEED
 from ocbf_traci.comparison.paper import published
+from ocbf_traci.study.benchmark import USUAL
 from ocbf_traci.study.paper import ALPHAS
 
 Row = list[str | Cell]
@@ -210,6 +212,50 @@ def mixed() -> list[Table]:
     return [Table(["Trip", *STEPS[:2], STEPS[-1], "In all", "Cost in all"], rows)]
 
 
+def leading() -> list[Table]:
+    def row(label: str, road: str, **settings: object) -> Row:
+        settings["step"] = 0.25
+        fair, *slot = (
+            runs(road, name, penetration=0.3, **settings, **more)
+            for name, more in (
+                ("uncoordinated", {}),
+                ("slot", {"slot_pacing": False, "slot_platoons": False}),
+                ("slot", {}),
+            )
+        )
+        humans = runs(road, "human", **settings)
+        return [label, *(with_interval(each, TRIP, 0) for each in (humans, fair, *slot))]
+
+    rows = [
+        row("`merge`, demand × 1.2, IDM", "merge", driver="idm", demand_scale=1.2),
+        row("`single-lane`, × 1.3, Krauss", "single-lane", driver="krauss", demand_scale=1.3),
+        row("`merge` with priority, W99", "merge", junction="priority"),
+    ]
+    header = ["Trip, s", "`human`", "`uncoordinated`", "`slot`, not leading", "`slot`"]
+    return [Table(header, rows)]
+
+
+def benchmarks() -> list[Table]:
+    def row(name: str) -> Row:
+        its = BENCHMARKS[name]
+
+        def group(controller: str) -> list[Run]:
+            params = {"desired_speed": its.desired_speed_mps} if controller == USUAL[0] else {}
+            return runs(PUBLISHED + name, controller, drain_limit=0, stall_limit=1e6, params=params)
+
+        unit, decimals = ("m/s", 2) if its.measure == SPEED else ("vehicles/h", 0)
+        humans, best = group("human"), max(its.published, key=lambda each: each.value)
+        return [
+            f"`{name}`, {unit}",
+            with_interval(humans, "score", decimals),
+            *(ratio(group(each), humans, "score") for each in ("uncoordinated", *USUAL)),
+            f"{best.value / its.published[0].value:.2f}" + " †" * bool(best.doubt),
+        ]
+
+    header = ["", "Humans", *(f"`{name}`" for name in ("uncoordinated", *USUAL)), "Published"]
+    return [Table(header, [row(name) for name in BENCHMARKS])]
+
+
 def vehicles() -> list[Table]:
     def row(label: str, road: str, **settings: object) -> Row:
         ideal = runs(road, "slot", **settings)
@@ -230,6 +276,6 @@ SECTIONS = {
     each.__name__: each()
     for each in (
         *(intersection, junctions, signals, capacity, headways, merges, paper),
-        *(motorways, jam, mixed, vehicles),
+        *(motorways, jam, mixed, leading, benchmarks, vehicles),
     )
 }

@@ -76,8 +76,8 @@ class Feasible(Ocbf):
 
 
 class FollowerStopper:
-    """The FollowerStopper of Stern and others, "Dissipation of stop-and-go waves via control of
-    autonomous vehicles" (2018). It holds a desired speed, and gives that up only in a short gap.
+    """The FollowerStopper of Stern and others (2018). It holds a desired speed, and gives that up
+    only in a short gap.
 
     In their trial a person chose that speed. By default it is just over the leader's mean.
     """

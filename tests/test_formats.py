@@ -44,6 +44,7 @@ SETTINGS = """
     slot_revision slot_max_passes delay loss loss_burst blackouts sensor_gap_error
     sensor_speed_error trigger trigger_position trigger_speed trigger_timeout
     departure_jitter bottleneck metering_gain metering_max_queue
+    circuit circuit_vehicles circuit_gap slot_pacing slot_platoons
 """
 CHOICES = {
     "junction": "zipper priority",
@@ -64,6 +65,7 @@ FLAGS = {
     "compare": f"""{RUN} {STUDY} --controllers --alphas --drivers --demand-scales --penetrations
         --delays --losses --triggers --hindsight --vary --reference --method""",
     "paper": f"{STUDY} --quick --duration --out --overwrite",
+    "benchmark": f"{STUDY} --controllers --set --out --overwrite",
     "inspect": f"{ROAD} --json --draw --overwrite",
     "report": "--hindsight --start",
 }
@@ -118,6 +120,7 @@ def test_the_names_of_settings_scenarios_and_drivers_stay():
     for key, words in CHOICES.items():
         assert all(repr(word) in repr(fields[key].annotation) for word in words.split())
     assert {"merge", "single-lane", "intersection", "corridor"} <= set(SCENARIOS)
+    assert {"ring", "figure-eight", "ramp", "bottleneck", "crossing"} <= set(SCENARIOS)
     assert {"w99", "wiedemann", "krauss", "idm", "eidm", "acc", "cacc", "i24"} <= set(DRIVERS)
 
 

@@ -139,7 +139,7 @@ def run_product(words):
         with pytest.raises(SystemExit, match="0"):
             main(words)
     else:
-        is_study = words[:1] in (["compare"], ["paper"])
+        is_study = words[:1] in (["compare"], ["paper"], ["benchmark"])
         assert main(words + ["--seeds", "1"] * is_study) == 0, words
 
 

@@ -122,6 +122,10 @@ def _gallery(arguments, patch):
     gallery.draw()
     with Image.open(picture) as image:
         assert image.width > 3 * image.height  # three panels side by side
+    patch.setattr(gallery, "WAVES", picture)
+    gallery.draw_waves()
+    with Image.open(picture) as image:
+        assert image.width < 3 * image.height  # two, one above the other
 
 
 _BENCHMARKS = {

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 SPEED, OUTFLOW = "mean_speed_mps", "outflow_vph"  # keys of a summary's timeline
 _YAN = "Yan, Kreidieh, Vinitsky, Bayen and Wu, arXiv:2208.00268"
-_VINITSKY = "Vinitsky and others, Conference on Robot Learning 2018"
+_VINITSKY = "Vinitsky and others, 2018, for Flow"
 
 
 class Published(NamedTuple):

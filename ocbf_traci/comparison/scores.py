@@ -76,11 +76,16 @@ def _read_road(folder: Path, name: str) -> Road:
         summary = read_versioned(folder / "runs" / row["run"] / "summary.json")
         scores.collisions += summary["safety"]["collisions"]
         scores.cav_collisions += summary["safety"]["cav_collisions"]
-        timeline = _while_full(summary["timeline"], benchmark)
-        values = timeline[benchmark.measure]
-        if scored := values[int(len(values) * benchmark.settling_share) :]:
-            scores.values[row["seed"]], scores.timelines[row["seed"]] = fmean(scored), timeline
+        if (score := score_of(summary, benchmark)) is not None:
+            scores.values[row["seed"]] = score
+            scores.timelines[row["seed"]] = _while_full(summary["timeline"], benchmark)
     return Road(name, benchmark, study["settings"] | study["versions"], dict(methods), failures)
+
+
+def score_of(summary: dict[str, Any], benchmark: Benchmark) -> float | None:
+    """None if the run is shorter than one period of its timeline."""
+    values = _while_full(summary["timeline"], benchmark)[benchmark.measure]
+    return fmean(values[int(len(values) * benchmark.settling_share) :]) if values else None
 
 
 def _while_full(timeline: dict[str, Any], benchmark: Benchmark) -> dict[str, Any]:

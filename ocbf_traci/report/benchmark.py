@@ -37,9 +37,9 @@ def table_of(road: Road) -> Table:
         label = f"published: {each.method} {UNCONFIRMED * bool(each.doubt)}".strip()
         rows.append([label, each.value, gain if gain.value else None, None, None, None, None])
     doubts = dict.fromkeys(each.doubt for each in benchmark.published if each.doubt)
-    end_s, share = road.settings["duration"], road.settings["penetration"]
+    end_s, percent = road.settings["duration"], 100 * road.settings["penetration"]
     note = (
-        f"{share:.0%} CAVs, scored from {benchmark.settling_share * end_s:g} to {end_s:g} s. "
+        f"{percent:.3g}% CAVs, scored from {benchmark.settling_share * end_s:g} to {end_s:g} s. "
         f"Published by {benchmark.source}. "
         + "".join(f"{UNCONFIRMED} Unconfirmed: {doubt}. " for doubt in doubts)
         + benchmark.differences
@@ -67,14 +67,13 @@ def finding_of(road: Road) -> str:
         and all(one.is_clear and one.value > 0 for one in (gain, control))
     }
     name, best = _SCORES[road.benchmark.measure][0], _best_published(road)
-    parts = [
-        f"{method} by {gain.text(0)}%"
-        + (", but it collided" * bool(road.methods[method].cav_collisions))
-        for method, gain in sorted(gains.items(), key=lambda each: -each[1].value)
-    ]
-    found = f"the {name} over the humans' is raised under {'; under '.join(parts)}"
+    parts: list[str] = []
+    for method, gain in sorted(gains.items(), key=lambda each: -each[1].value):
+        fault = ", but it collided" * bool(road.methods[method].cav_collisions)
+        parts.append(f"{method} {'' if parts else f'raises the {name} '}by {gain.text(0)}%{fault}")
+    found = f"against the humans, {'; '.join(parts)}"
     if not gains:
-        found = f"no controller raises the {name} beyond chance"
+        found = f"no controller clearly raises the {name} over both baselines"
         if humans and humans.seeds == 1:
             found = "one seed gives no interval, so it shows no clear gain"
     doubt = ", unconfirmed" * bool(best.doubt)

@@ -86,4 +86,7 @@ def test_a_gain_must_be_clear_against_the_same_cavs_without_control():
         "rash": scores(1400, 1415, 1385, cav_collisions=1),
     }
     finding = finding_of(Road("ramp", BENCHMARKS["ramp"], {}, methods, []))
-    assert "rash by 40 ± 1%, but it collided" in finding and "automation" not in finding
+    assert (
+        "rash raises the flow out by 40 ± 1%, but it collided" in finding
+        and "automation" not in finding
+    )
