@@ -136,7 +136,9 @@ def _rows(summary: Mapping[str, Any], settings: "Settings") -> list[tuple[str, s
                 f"{shown(mean['empty_road_objective'])} on an empty road){in_zones}",
             ),
             ("Consumption" if counts["electric"] else "Fuel", _used(mean) + in_zones),
-            ("Throughput", shown(summary["throughput_vph"], "vehicles/h", 0)),
+            ("Throughput", shown(summary["throughput_vph"], "vehicles/h", 0))
+            if summary["throughput_vph"]
+            else ("Mean speed", shown(mean["speed_mps"], "m/s")),
         ]
     if queue := summary["discharge"]:
         flow = shown(summary["discharge_vph"], "vehicles/h out of a standing queue", 0)

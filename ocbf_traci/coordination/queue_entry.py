@@ -30,6 +30,7 @@ class Pace(NamedTuple):
     place: float
     time: float
     speed: float
+    may_be_faster: bool = False
 
 
 class Reservation(Request):

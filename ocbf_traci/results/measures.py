@@ -155,6 +155,7 @@ _ALL = (
         for path in [f"by_kind.{kind}.safety.headway_violations"]
     ),
     _count("control", "overruled", "requests overruled"),
+    _mean("speed_mps", "mean speed", "m/s"),
 )
 MEASURES = {measure.key: measure for measure in _ALL}
 ZONE_MEASURES = (

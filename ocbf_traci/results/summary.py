@@ -124,7 +124,10 @@ def summarise(
         "trip": whole["trip"],
         "mean": whole["mean"],
         "p95": whole["p95"],
-        "throughput_vph": _throughput(vehicles, start_s, last_arrival_s),
+        # Cars leave a circuit only because their laps are done.
+        "throughput_vph": None
+        if settings.circuit
+        else _throughput(vehicles, start_s, last_arrival_s),
         **_discharge(worst),
         "overload": asdict(overload) if overload else None,
         "safety": incidents | whole["safety"],
@@ -239,6 +242,8 @@ def _group(vehicles: Selection, start_s: float) -> dict[str, Any]:
     measured = trips.where(~np.isnan(trips["travel_time_s"]))
     mean = {key: _mean(measured.known(key)) for key in _MEANS}
     mean["electricity_wh"] = _over_all(measured, "electricity_wh")
+    time_s = _sum(measured.known("travel_time_s"))
+    mean["speed_mps"] = _sum(measured.known("distance_m")) / time_s if time_s else None
     best, objective = mean["empty_road_objective"], mean["objective"]
     mean["objective_ratio"] = objective / best if best and objective is not None else None
     inside_s = _sum(vehicles.known("headway_inside_s"))

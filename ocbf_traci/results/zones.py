@@ -7,6 +7,7 @@ import numpy as np
 from ocbf_traci.records import Totals
 from ocbf_traci.results.discharge import CRAWLING_SHARE, discharge
 from ocbf_traci.results.driven_path import DrivenPath
+from ocbf_traci.road.zones import RING
 from ocbf_traci.traffic.vehicle import STANDING_MPS
 
 ZONE_COLUMNS = {
@@ -53,7 +54,7 @@ def zone_rows(totals: Totals, start_s: float, last_arrival_s: float) -> list[dic
     """A row for each zone, with means for a vehicle. `held_s` is a mean for one of all kinds."""
     rows = []
     for name, zone in totals.zones.items():
-        queue = discharge(zone.exits, start_s, last_arrival_s)
+        queue = None if zone.kind == RING else discharge(zone.exits, start_s, last_arrival_s)
 
         def mean(total: float, vehicles: int = zone.vehicles) -> float | None:
             return total / vehicles if vehicles else None

@@ -36,7 +36,7 @@ def detail(network: Network, zones: Sequence[Zone], v_max: float, points: bool =
             f"{zone.id}: {zone.kind}",
             *[f"  Streets          {zone.name}"] * bool(street_names(network, zone.junctions)),
             f"  Junctions        {', '.join(zone.junctions)}",
-            f"  Approaches       {', '.join(ways)}",
+            f"  Approaches       {', '.join(ways) or 'none: the road is closed'}",
             f"  Usable length    {usable_length(network, zone):.0f} m",
             f"  Conflict points  {len(zone.points)}",
         ]

@@ -326,8 +326,9 @@ def approaches_are_alike(network: Network, zone: Zone) -> bool:
 
 
 def usable_length(network: Network, zone: Zone) -> float:
-    """The length of its shortest approach, m."""
-    return min((zone.reach[edge.id] for edge in approaches(network, zone)), default=0.0)
+    """The length of its shortest approach, or of the way round a closed road, m."""
+    lengths = (zone.reach[edge.id] for edge in approaches(network, zone))
+    return min(lengths, default=max(zone.reach.values(), default=0.0))
 
 
 def downstream_first(network: Network, zones: Iterable[Zone]) -> list[Zone]:

@@ -36,6 +36,12 @@ def test_one_cav_ends_the_waves_of_a_ring():
     assert settled(shipped("ring", slot_pacing=False), "mean_speed_mps") < 1.15 * humans
 
 
+@pytest.mark.parametrize("given", [{"penetration": 0.5}, {"driver": "krauss"}], ids=str)
+def test_absorbing_waves_does_not_slow_a_ring_that_has_none(given):
+    led, unled = (shipped("ring", slot_pacing=each, **given) for each in (True, False))
+    assert settled(led, "mean_speed_mps") > 0.95 * settled(unled, "mean_speed_mps")
+
+
 @pytest.mark.parametrize(
     ("scenario", "policy"),
     [("ramp", "slot_pacing"), ("bottleneck", "slot_platoons"), ("crossing", "slot_platoons")],

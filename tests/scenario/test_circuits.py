@@ -35,6 +35,8 @@ def test_all_cars_start_at_rest_and_drive_the_same_laps(scenario, cars, lap_m):
     result = simulation.result
     assert result.summary["complete"] and result.summary["warnings"] == []
     assert result.summary["vehicles"]["controlled"] == 1
+    assert result.summary["throughput_vph"] is None and 3 < result.summary["mean"]["speed_mps"] < 8
+    assert result.summary["discharge"] is None or scenario != "ring"
     laps = {int(row["distance_m"] / lap_m + 0.1) for row in result.vehicles}
     assert len(laps) == 1 and min(laps) >= 2
 

@@ -107,7 +107,9 @@ class Pacer:
             reach = _speed_after_run_up(entry)
             has_run_up = reach > WORTH_PACING_SHARE * top
             if is_merging and has_run_up and is_free and _can_hang_back(entry):
-                entry.pace = Pace(entry.trip.end, time, min(reach, PASSING_SHARE * top))
+                entry.pace = Pace(
+                    entry.trip.end, time, min(reach, PASSING_SHARE * top), may_be_faster=True
+                )
                 is_queue, is_led = False, True
             elif not is_led:
                 is_slow = vehicle.v < QUEUED_SHARE * top and not has_run_up

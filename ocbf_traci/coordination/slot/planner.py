@@ -96,14 +96,15 @@ class TrajectoryPlanner:
         return plan
 
     def paced(
-        self, plan: PlannedTrajectory, place: float, time: float, speed: float
+        self, plan: PlannedTrajectory, place: float, time: float, speed: float, may_be_faster: bool
     ) -> PlannedTrajectory:
-        """A plan that loses its time early, to pass a place no sooner and no slower than this."""
+        """A plan that loses its time early, so as to pass a place no sooner, and at a speed."""
         if plan.passing(place)[0] >= time - ON_TIME_S and place > self.x:
             return plan
         fastest = max(self.limits[0][1], self.speed)
-        speed = max(min(speed, fastest), self._end_speed(place, time - self.now, fastest))
-        plan = self._arc(place, time - self.now, fastest, speed) or plan
+        if may_be_faster:
+            speed = max(speed, self._end_speed(place, time - self.now, fastest))
+        plan = self._arc(place, time - self.now, fastest, min(speed, fastest)) or plan
         plan.is_whole = False
         return plan
 

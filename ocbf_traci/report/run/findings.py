@@ -69,6 +69,8 @@ def _cost(run: StoredRun, hindsight: Mapping[str, float] | None) -> list[str]:
         f"{mean['energy']:.2f} m²/s³ of energy{where}, after waiting "
         f"{mean['entry_wait_s']:.2f} s to enter."
     ]
+    if run.settings.circuit:
+        sentences.append(f"Their mean speed was {mean['speed_mps']:.2f} m/s.")
     cost = f"The objective at α = {run.settings.alpha:g} is {mean['objective']:.2f}"
     cost += f" ({mean['objective_with_wait']:.2f} with the wait)"
     if (empty := mean["empty_road_objective"]) is not None:
