@@ -22,7 +22,7 @@ class Benchmark(NamedTuple):
     source: str
     published: tuple[Published, ...]
     differences: str
-    desired_speed_mps: float  # FollowerStopper's best of a few, on seeds 200 and 201
+    desired_speed_mps: float  # FollowerStopper's best of a few, on seeds that are not reported
     settling_share: float = 0.5  # of the run, before it is scored
 
 
