@@ -16,6 +16,7 @@ from ocbf_traci.traffic.vehicle import Vehicle
 
 FIRMER = 0.2  # m/s², the steps in which braking is raised
 SPEED_CUT_MPS = 0.5
+NOTICING_S = 0.25  # in a gap that it was given, the guard waits to see the leader brake hard
 
 
 class Departures:
@@ -113,5 +114,6 @@ def _can_miss_its_leader(traversal: Traversal) -> bool:
         return True
     room = trip.gap - leader.vtype.length
     braking = max(leader.vtype.hardest_braking, limits.safe_set.hardest_braking)
-    own_m = traversal.vehicle.v**2 / (2 * limits.safe_set.hardest_braking)
+    speed = traversal.vehicle.v
+    own_m = speed * NOTICING_S + speed**2 / (2 * limits.safe_set.hardest_braking)
     return own_m <= max(0.0, room - limits.clearance) + leader.v**2 / (2 * braking)

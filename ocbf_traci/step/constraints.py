@@ -89,10 +89,11 @@ def _bodies_apart(
     safe_set: SafeSet, speed: float, wanted: float, gap: float, min_gap: float, leader: Vehicle
 ) -> float:
     """SUMO's driver left this gap, counting on the leader to brake no harder than its decel. So
-    emergency braking waits until ordinary braking will no longer do."""
+    emergency braking waits until ordinary braking will no longer do. A leader that is
+    seen to brake harder is taken to go on so."""
     step, vtype, next_speed = safe_set.step, leader.vtype, leader.announced_speed
     if next_speed < 0.0:
-        next_speed = max(0.0, leader.v - vtype.braking * step)
+        next_speed = max(0.0, leader.v - max(vtype.braking * step, leader.last_v - leader.v))
     safe = safe_set.limit(wanted, speed, gap, leader.v, next_speed, vtype, min_gap, 0.0)
     ordinary = min(wanted, speed - safe_set.braking * step)
     if safe >= ordinary:

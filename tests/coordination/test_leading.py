@@ -132,3 +132,13 @@ def test_cavs_start_no_breakdown_on_the_papers_merge(share, seed):
 def test_slot_does_not_dip_and_race_when_time_is_nearly_free():
     summary = ocbf_traci.run(controller="slot", alpha=0.01, seed=203, duration=300).summary
     assert summary["mean"]["objective"] < 3.2
+
+
+def test_a_zipper_with_room_for_pacing_takes_no_turns():
+    """Both queues stand for a while, so that nobody is paced. Turns would then never end."""
+    routes = "".join(parked(f"h{way[0]}", way, 378, 40, type="human") for way in (MAIN, SIDE))
+    routes += "".join(
+        car(f"v{k}", (MAIN, SIDE)[k % 2], 1 + 2 * k, type="human" if k % 3 else "cav")
+        for k in range(30)
+    )
+    assert slot(zipper(), routes).seen == slot(zipper(), routes, slot_platoons=False).seen

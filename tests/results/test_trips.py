@@ -137,3 +137,14 @@ def test_a_cav_that_departs_unchecked_and_too_fast_for_its_leader_is_slowed(tmp_
         <trip id="b" depart="0" departPos="300" departSpeed="28" {start}/>"""
     summary = run(write(tmp_path, routes, step_length=0.1), "ocbf")[0].summary
     assert (summary["safety"]["collisions"], summary["control"]["entry_speed_cuts"]) == (0, 1)
+
+
+def test_a_cav_that_departs_unchecked_just_behind_a_driver_who_brakes_fully_misses_it(tmp_path):
+    start = f'{ROAD} insertionChecks="none"'
+    routes = f"""<vType id="cav" decel="1.5" emergencyDecel="9"/>
+        <vType id="human" carFollowModel="IDM" decel="1.5" emergencyDecel="9" speedDev="0"/>
+        <trip id="a" type="human" depart="0" departPos="346" departSpeed="0" {start}/>
+        <trip id="b" type="human" depart="0" departPos="300" departSpeed="27" {start}/>
+        <trip id="c" type="cav" depart="0" departPos="291.6" departSpeed="27" {start}/>"""
+    config = write(tmp_path, routes, step_length=0.1)
+    assert run(config, "slot", cav_types=["cav"])[0].summary["safety"]["cav_collisions"] == 0

@@ -1,5 +1,6 @@
 """Each kind of constraint gives one speed, whatever the others give, and keeps its promise."""
 
+from dataclasses import replace
 from itertools import permutations
 from math import inf
 from random import Random
@@ -263,3 +264,16 @@ def test_nobody_waits_for_the_announcement_of_one_that_is_behind_it():
     assert announcer_of(GiveWay(ahead, stop), 0.0) is ahead.leader
     assert announcer_of(GiveWay(behind, stop), 0.0) is None
     assert announcer_of(OpenGap(ahead, 100.0), 0.0) is None
+
+
+def test_a_short_gap_is_enough_behind_a_leader_that_keeps_braking_fully():
+    safe_set = SafeSet(headway=1.2, standstill_gap=0, braking=1.5, hardest_braking=9, step=0.1)
+    leader, x, speed = vehicle(8.4, 29.0), 0.0, 27.5
+    leader.vtype = replace(CAR, braking=1.5)
+    constraint = RegainGap(following(leader, headway=1.2))
+    while speed:
+        later = max(0.0, speed - 0.9, guard(safe_set, x, speed, speed, [constraint])[0])
+        leader.last_v, leader.v = leader.v, max(0.0, leader.v - 0.9)
+        leader.x += safe_set.travel(leader.last_v, leader.v)
+        x, speed = x + safe_set.travel(speed, later), later if later > 0.01 else 0.0
+    assert leader.x - x > BODY_M - 0.2

@@ -75,6 +75,13 @@ class Pacer:
         is_queued = vehicle.v < QUEUED_SHARE * traversal.limits.top_speed
         discharge.note(self._queue.scene.now, is_queued, not vehicle.driver.sets_speed)
 
+    @property
+    def has_room(self) -> bool:
+        """Whether the zone is long enough for a run-up, and for a queue before that."""
+        top = max([each.traversal.limits.top_speed for each in self._queue.cavs], default=0.0)
+        run_up_m = (WORTH_PACING_SHARE * top) ** 2 / (2 * RUN_UP)
+        return max(self._queue.zone.reach.values()) >= 2 * run_up_m
+
     def review(self) -> None:
         by_exit: dict[Lane, list[QueueEntry]] = defaultdict(list)
         for entry in sorted(self._queue.entries.values(), key=_to_go):
@@ -107,9 +114,8 @@ class Pacer:
             reach = _speed_after_run_up(entry)
             has_run_up = reach > WORTH_PACING_SHARE * top
             if is_merging and has_run_up and is_free and _can_hang_back(entry):
-                entry.pace = Pace(
-                    entry.trip.end, time, min(reach, PASSING_SHARE * top), may_be_faster=True
-                )
+                speed = min(reach, PASSING_SHARE * top)
+                entry.pace = Pace(entry.trip.end, time, speed, may_be_faster=True)
                 is_queue, is_led = False, True
             elif not is_led:
                 is_slow = vehicle.v < QUEUED_SHARE * top and not has_run_up

@@ -68,13 +68,12 @@ class Platoons:
         self._served = {}
         self._hold({}, is_closing=False)
 
-    def review(self, is_paced: bool) -> None:
-        """While CAVs pace a zipper, which passes more than turns do, none begin there."""
+    def review(self) -> None:
         now = self._queue.scene.now
         if not self._served and not self._has_many_standing():
             return
         streams = self._streams()
-        if not self._served and (first := _most_in_need(streams, is_paced)):
+        if not self._served and (first := _most_in_need(streams)):
             self._last_served_s = {first.link.source: -inf}
             self._serve(streams, [first])
         served = [each for lane, each in streams.items() if lane in self._served]
@@ -172,13 +171,13 @@ def _queued(comers: list[_Comer]) -> int:
     return len(comers)
 
 
-def _most_in_need(streams: dict[Lane, _Stream], is_paced: bool) -> _Stream | None:
+def _most_in_need(streams: dict[Lane, _Stream]) -> _Stream | None:
     """The longest queue that turns would help: on a minor road, or beside another at a zipper."""
 
     def would_gain(stream: _Stream) -> bool:
         rivals = [streams.get(each.other.source) for each in stream.link.conflicts]
         if stream.link.state == "Z":
-            return not is_paced and any(each and each.queued >= LONG_QUEUE for each in rivals)
+            return any(each and each.queued >= LONG_QUEUE for each in rivals)
         return any(each and each.link in stream.link.yields_to for each in rivals)
 
     long = [each for each in streams.values() if each.queued >= LONG_QUEUE and would_gain(each)]

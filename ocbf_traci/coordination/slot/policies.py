@@ -91,8 +91,9 @@ class LeadingHumans(FlowPolicy):
         elif self._pacer and not (platoons and platoons.is_taking_turns):
             self._forget_paces()
             self._pacer.review()
-        if platoons:
-            platoons.review(is_paced=any(each.pace for each in queue.cavs))
+        # Pacing passes more than turns do.
+        if platoons and (platoons.is_taking_turns or not (self._pacer and self._pacer.has_room)):
+            platoons.review()
             if platoons.is_taking_turns:
                 self._forget_paces()
 
