@@ -21,10 +21,10 @@ from ocbf_traci.traffic.vehicle import Vehicle
 class CheapestLane(LanePolicy):
     """Gives a CAV the exit lane that costs all the least time, and revises that as others come."""
 
-    run_up = tuning.RUN_UP_SHARE
-
     def __init__(self, queue: ZoneQueue, settings: Settings, totals: Totals) -> None:
         self._queue = queue
+        leisure = 1 - tuning.haste(queue.time_weight)
+        self.run_up += leisure * (tuning.LONGEST_RUN_UP_SHARE - self.run_up)
         self._revises = settings.slot_revision
         self._totals = totals
         self._is_choice_open = False  # some CAV is far enough back to take another lane

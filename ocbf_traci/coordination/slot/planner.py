@@ -126,7 +126,7 @@ class TrajectoryPlanner:
         reward = (
             tuning.SPEED_REWARD
             if goal >= self.end - tuning.AT_THE_END_M
-            else min(tuning.EARLY_SPEED_REWARD, tuning.EARLY_REWARD_SHARE * self.time_weight)
+            else tuning.EARLY_SPEED_REWARD * tuning.haste(self.time_weight)
         )
         duration = max(duration, SHORTEST_ARC_S)
         cheapest = 1.5 * (goal - self.x) / duration - 0.5 * self.speed
