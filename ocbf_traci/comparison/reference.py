@@ -100,7 +100,8 @@ class Peers:
 def references(
     rows: Sequence[Row], best_humans: Sequence[Row], axes: Sequence[str], chosen: Reference | None
 ) -> list[Row | None]:
-    """By default the best humans at the same settings, or else a baseline, or the first row."""
+    """By default the best humans at the same settings, or else a baseline, or the first row.
+    Mixed traffic is compared with its own humans, or their model would count as a gain."""
     controllers = {row["controller"] for row in rows}
     usual = next((name for name in reversed(UNCONTROLLED) if name in controllers), "")
     chosen = chosen or Reference(usual)
@@ -111,13 +112,14 @@ def references(
         found = peers.of(row)
         if not chosen.who and chosen.values.keys() & set(axes):
             found = [other for other in found if other["label"] == row["label"]]
-        return min(
-            found,
-            key=lambda other: (
-                not is_human(other)
-                and 1 + (other["driver"] != row["driver"]) + (not has_cavs(other))
-            ),
-            default=None,
-        )
+        is_mixed = not is_human(row) and row["penetration"] < 1
+
+        def rank(other: Row) -> tuple[bool, int]:
+            differs = other["driver"] != row["driver"]
+            if is_human(other):
+                return False, is_mixed and differs
+            return True, differs + (not has_cavs(other))
+
+        return min(found, key=rank, default=None)
 
     return list(map(reference, rows))

@@ -70,7 +70,7 @@ def finding_of(road: Road) -> str:
     parts: list[str] = []
     for method, gain in sorted(gains.items(), key=lambda each: -each[1].value):
         fault = ", but it collided" * bool(road.methods[method].cav_collisions)
-        parts.append(f"{method} {'' if parts else f'raises the {name} '}by {gain.text(0)}%{fault}")
+        parts.append(f"{method} {'' if parts else f'raises the {name} '}by {gain.text(1)}%{fault}")
     found = f"against the humans, {'; '.join(parts)}"
     if not gains:
         found = f"no controller clearly raises the {name} over both baselines"

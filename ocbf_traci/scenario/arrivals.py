@@ -3,7 +3,7 @@
 import hashlib
 import heapq
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count, pairwise
 from math import inf
 from pathlib import Path
@@ -28,6 +28,10 @@ def is_cav(settings: Settings, vehicle_id: str) -> bool:
             return False
     digest = hashlib.blake2b(f"{settings.seed}:{vehicle_id}".encode(), digest_size=6).digest()
     return int.from_bytes(digest) / 2**48 < settings.penetration
+
+
+def _time_of(arrival: Arrival) -> float:
+    return arrival.time_s
 
 
 def _prefix(stream: int) -> str:
@@ -55,8 +59,12 @@ class Demand:
     def __iter__(self) -> Iterator[Arrival]:
         if self._measured is not None:
             return iter(self._measured)
-        streams = (self._drawn(number) for number in range(len(self._settings.streams)))
-        return heapq.merge(self._placed, *streams, key=lambda arrival: arrival.time_s)
+        streams: list[Iterable[Arrival]] = list(
+            map(self._drawn, range(len(self._settings.streams)))
+        )
+        if self._settings.departure_jitter:
+            streams = [sorted(stream, key=_time_of) for stream in streams]
+        return heapq.merge(self._placed, *streams, key=_time_of)
 
     def _drawn(self, number: int) -> Iterator[Arrival]:
         settings = self._settings
@@ -76,7 +84,10 @@ class Demand:
                 return
             speed = min(round(generator.uniform(*speeds), 3), speeds[1])
             route = self._route(stream, generator)
-            yield Arrival(f"{_prefix(number)}{index}", round(time_s, 3), stream.lane, speed, route)
+            name = f"{_prefix(number)}{index}"
+            if stream.timing == "even":
+                time_s = shifted(settings, name, time_s, 0, self.end_s)
+            yield Arrival(name, round(time_s, 3), stream.lane, speed, route)
 
     def _replay(self, path: Path) -> list[Arrival]:
         settings = self._settings
@@ -96,7 +107,7 @@ class Demand:
             if time_s < end_s
             for route in [self._route(streams[lane], generator)]
         )
-        return sorted(arrivals, key=lambda arrival: arrival.time_s)
+        return sorted(arrivals, key=_time_of)
 
     def _route(self, stream: Stream, generator: random.Random) -> str:
         [route] = generator.choices(list(stream.routes), list(stream.routes.values()))

@@ -1,5 +1,6 @@
 """Cars that start at rest on a closed route, and drive laps of it."""
 
+from functools import lru_cache
 from itertools import pairwise
 from math import ceil
 from random import Random
@@ -63,8 +64,13 @@ def is_automated(settings: Settings, vehicle_id: str) -> bool:
     """Exactly the run's share is, spread round the circuit. A CAV at one share is a CAV at every
     higher one: the cars are ranked by their numbers' bits in reverse."""
     count = count_of(settings)
-    ranked = sorted(range(count), key=lambda number: f"{number:020b}"[::-1])
-    return int(vehicle_id.removeprefix(PREFIX)) in ranked[: round(settings.penetration * count)]
+    rank = _ranked(count).index(int(vehicle_id.removeprefix(PREFIX)))
+    return rank < round(settings.penetration * count)
+
+
+@lru_cache(maxsize=1)
+def _ranked(count: int) -> list[int]:
+    return sorted(range(count), key=lambda number: f"{number:020b}"[::-1])
 
 
 def _edges(circuit: str, network: Network) -> list[Edge]:

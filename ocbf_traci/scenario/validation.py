@@ -135,10 +135,10 @@ def _demand_conflict(settings: Settings) -> tuple[str, str] | None:
         if settings.demand_scale != 1:
             return "demand_scale", "demand_scale cannot scale measured arrivals. Leave it out."
         return None
-    if settings.departure_jitter:
+    if settings.departure_jitter and not any(each.timing == "even" for each in settings.streams):
         return "departure_jitter", (
-            "departure_jitter shifts the departures of route files or measured arrivals. These "
-            "arrivals are drawn anew for each seed already, so leave it out."
+            "departure_jitter shifts route files, measured arrivals and even streams. These "
+            "starts are drawn anew for each seed already, so leave it out."
         )
     if settings.duration is None:
         return "duration", "duration is missing. Say for how many seconds vehicles arrive."

@@ -37,6 +37,16 @@ def test_measured_arrivals_move_too(tmp_path):
     assert not {5, 15} & set(times_s)
 
 
+def test_an_even_stream_moves_too():
+    def wishes(**given):
+        result = ocbf_traci.run("ramp", controller="human", duration=20, **given)
+        return {row["id"]: row["arrival_s"] for row in result.vehicles}
+
+    even, shifted = wishes(), wishes(departure_jitter=5)
+    assert shifted == pytest.approx(even, abs=5)
+    assert all(shifted[name] != time_s for name, time_s in even.items())
+
+
 def test_it_is_refused_where_arrivals_are_drawn_anew_anyway():
     with pytest.raises(ocbf_traci.InputError, match="drawn anew for each seed"):
         ocbf_traci.run(departure_jitter=2)

@@ -87,6 +87,6 @@ def test_a_gain_must_be_clear_against_the_same_cavs_without_control():
     }
     finding = finding_of(Road("ramp", BENCHMARKS["ramp"], {}, methods, []))
     assert (
-        "rash raises the flow out by 40 ± 1%, but it collided" in finding
+        "rash raises the flow out by 40.0 ± 1.2%, but it collided" in finding
         and "automation" not in finding
     )

@@ -95,7 +95,8 @@ def test_a_gain_is_split_at_the_same_share_driver_and_headway(capsys):
     for row in rows:
         assert row["automation_diff"] == pytest.approx(-12 * row["penetration"])
         assert row["control_diff"] == pytest.approx(-4 * row["penetration"])
-        assert row["reference_case"] == f"human krauss headway={row['headway']}"
+        driver = "krauss" if row["penetration"] == 1 else row["driver"]
+        assert row["reference_case"] == f"human {driver} headway={row['headway']}"
     for text in said(study, capsys):
         assert "against steady among idm, slot among idm lowers trip time by 4.0" in text
         assert "includes the headway, because steady keeps its driver's time gap" in text

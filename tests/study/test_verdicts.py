@@ -168,6 +168,17 @@ def test_seeds_that_are_copies_give_no_interval_and_no_winner(tmp_path, monkeypa
     assert jitter_s or " beats " not in str(study)
 
 
+def test_mixed_traffic_is_compared_with_its_own_humans():
+    def trip_s(keys):
+        return 50 if keys["label"] == "human idm" else 60
+
+    vary = {"controller": ["slot", "human"], "driver": ["w99", "idm"], "penetration": [0.3, 1]}
+    rows = [row for row in study_with(trip_s, vary).rows if row["controller"] == "slot"]
+    found = {(row["driver"], row["penetration"]): row["reference"] for row in rows}
+    assert found["w99", 0.3] == "human w99"
+    assert {name for (_, share), name in found.items() if share == 1} == {"human idm"}
+
+
 def test_an_interval_is_not_rounded_to_nothing():
     assert Estimate(6.4, 0.003).text(2) == "6.40 ± 0.003"
 

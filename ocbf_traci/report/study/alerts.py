@@ -26,10 +26,11 @@ def alerts_of(study: Study) -> list[str]:
             f"that all are of the same vehicles. That takes up to {left_out:,} from a run."
         )
     if any(row["same_arrivals"] for row in study.rows):
+        remedy = " To vary the arrivals, add --set departure_jitter=10."
         alerts.append(
             "Every seed met the same arrivals, so an interval covers only the drivers' randomness, "
-            "and another day's traffic can give another answer. To vary the arrivals, add "
-            "--set departure_jitter=10."
+            "and another day's traffic can give another answer."
+            + ("" if settings.get("circuit") else remedy)
         )
     if off := [
         study.name(r) for r in study.rows if not (is_baseline(r) or study.setting("guard", r))
