@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 from ocbf_traci.cosim.commands import NO_LANE_CHANGES
@@ -10,6 +11,14 @@ from ocbf_traci.road.model import Lane, Network
 from ocbf_traci.road.zones import SIGHT_M
 from ocbf_traci.step.safe_set import SafeSet
 from ocbf_traci.traffic.vehicle import ROUNDING_S, LaneQueue, Queues, Vehicle
+
+ARRIVALS_AT_ONCE = 64
+
+
+def _drawn_ahead(arrivals: Iterator[Arrival]) -> Iterator[Arrival]:
+    """Many together, while the code that draws them is in the processor's cache."""
+    while batch := list(islice(arrivals, ARRIVALS_AT_ONCE)):
+        yield from batch
 
 
 class Inserter:
@@ -33,7 +42,7 @@ class Inserter:
         self._clearance = clearance
         self._longest_m: float = max(map(sumo.vehicletype.getLength, ("human", "cav")))
         self._announce = announce
-        self._coming = iter(arrivals)
+        self._coming = _drawn_ahead(iter(arrivals))
         self._next = next(self._coming, None)
         self._waiting: dict[Lane, deque[tuple[Arrival, str]]] = {}
         self._adding: dict[Lane, tuple[Arrival, str]] = {}  # given to SUMO, and not yet seen

@@ -98,7 +98,14 @@ class Cosimulation:
         lateral = options.lateral(option)
         wishes = files if settings.is_controlled else NO_FILES
         self._observer = observer = Observer(
-            sumo, queues, subscribe, records.identify, lateral, wishes, settings.resistance
+            sumo,
+            queues,
+            subscribe,
+            records.identify,
+            lateral,
+            wishes,
+            settings.resistance,
+            has_fixed_types=not (own_files or scripted),
         )
         self._commands = commands = Commands(
             sumo, settings, physics.step, paint, own_files, scripted, records.note_controlled

@@ -53,7 +53,10 @@ class Observer:
         lateral: Lateral,
         wishes: RouteFileAttributes,
         resists: bool = False,
+        has_fixed_types: bool = False,
     ) -> None:
+        """``has_fixed_types`` says that every vehicle departs just as its vType is."""
+        self._fixed_types: dict[str, VehicleType] | None = {} if has_fixed_types else None
         self._resists = resists
         self._type_api = sumo.vehicletype
         self._wishes = wishes
@@ -163,11 +166,18 @@ class Observer:
         api = self._api
         for name in ids:
             if name not in self.vehicles:
-                self.vehicles[name] = self._identify(name, self._vtype(name))
+                self.vehicles[name] = self._identify(name, self._first_vtype(name))
                 events.appeared.append(self.vehicles[name])
                 if self._subscribe:
                     api.subscribe(name, (SPEED, LANE, DISTANCE, FUEL, CO2, ROUTE))
         return events
+
+    def _first_vtype(self, name: str) -> VehicleType:
+        if self._fixed_types is None:
+            return self._vtype(name)
+        if (kind := self._type_of(name)) not in self._fixed_types:
+            self._fixed_types[kind] = self._vtype(name)
+        return self._fixed_types[kind]
 
     def _vtype(self, name: str) -> VehicleType:
         api = self._api

@@ -244,7 +244,6 @@ class VehicleRecords:
         return not is_urgent and self._is_cav(name)
 
     def _record(self, name: str, automated: bool) -> VehicleRecord:
-        record = VehicleRecord(name, len(self.table), "cav" if automated else "human")
-        self.table.append(record)
+        record = VehicleRecord(name, self.table.add_row(), "cav" if automated else "human")
         self.by_id[name] = record
         return record

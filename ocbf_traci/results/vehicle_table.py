@@ -25,11 +25,12 @@ class VehicleTable:
             each.name: [] if each.type is str else array(_WHOLE if each.type is int else _MEASURE)
             for each in fields(VehicleRecord)
         }
+        self._rows = 0
         for record in records:
-            self.append(record)
+            self._write(self.add_row(), record)
 
     def __len__(self) -> int:
-        return len(self._columns["id"])
+        return self._rows
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         for cells in zip(*map(_cells, self._columns.values()), strict=True):
@@ -41,12 +42,18 @@ class VehicleTable:
         cells = (map(cell_of, each) if isinstance(each, list) else _cells(each) for each in columns)
         write_cells(path, self._columns, zip(*cells, strict=True))
 
-    def append(self, record: VehicleRecord) -> None:
-        for column, value in zip(self._columns.values(), _values_of(record), strict=True):
-            column.append(nan if value is None else value)
+    def add_row(self) -> int:
+        """Gives its number. It must be updated before the table is read."""
+        self._rows += 1
+        return self._rows - 1
 
     def update(self, record: VehicleRecord) -> None:
-        number = record.number
+        self._write(record.number, record)
+
+    def _write(self, number: int, record: VehicleRecord) -> None:
+        if missing := self._rows - len(self._columns["id"]):
+            for column in self._columns.values():
+                column.extend([0] * missing)
         for column, value in zip(self._columns.values(), _values_of(record), strict=True):
             column[number] = nan if value is None else value
 

@@ -24,7 +24,7 @@ from ocbf_traci.settings import Settings
 # Results are saved this often, so that a crash of the whole process loses little...
 _SAVE_PERIOD_S = 2.0
 # ...but less often in a long run, so that saving takes at most this share of its time.
-_SAVE_SHARE = 0.005
+_SAVE_SHARE = 0.002
 _STILL_GOING = "The run was still going when these results were taken."
 
 Measured = tuple[dict[str, Any], VehicleTable]  # the summary, and the vehicles

@@ -26,6 +26,8 @@ def is_cav(settings: Settings, vehicle_id: str) -> bool:
     for number, stream in enumerate(settings.streams):
         if stream.humans_only and vehicle_id.startswith(_prefix(number)):
             return False
+    if settings.penetration == 1:
+        return True
     digest = hashlib.blake2b(f"{settings.seed}:{vehicle_id}".encode(), digest_size=6).digest()
     return int.from_bytes(digest) / 2**48 < settings.penetration
 

@@ -37,17 +37,17 @@ class Follow(NamedTuple):
         self, safe_set: SafeSet, x: float, speed: float, wanted: float, reach: float
     ) -> float:
         leader, shift, min_gap, headway, _, max_decel, until, cleared = self
-        gap = leader.x + shift - x
         if leader.x >= cleared:
             if not headway:
                 return wanted
             min_gap = 0.0
-        if x >= until or gap > reach + headway * wanted + abs(min_gap):
+        gap = leader.x + shift - x
+        if x >= until or gap > reach + headway * wanted + (min_gap if min_gap > 0.0 else -min_gap):
             return wanted
         safe = safe_set.limit(
             wanted, speed, gap, leader.v, leader.announced_speed, leader.vtype, min_gap, headway
         )
-        if safe < (slowest := speed - max_decel * safe_set.step):
+        if safe < wanted and safe < (slowest := speed - max_decel * safe_set.step):
             safe = slowest
         return safe if safe < wanted else wanted
 
