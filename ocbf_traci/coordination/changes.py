@@ -235,7 +235,10 @@ def _required(
     spare_s += traversal.vehicle.vtype.change_s * (0.5 + later_changes)
     point = last - limits.safe_set.need_to_stop(speed) - spare_s * speed
     point, roll_m = max(earliest, point), max(0.0, min(roll_m, end - last))
-    return LaneChange(target, start, targets, lane, earliest, point, last, True, roll_m=roll_m)
+    spare_m = max(0.0, min(end, trip.origin + turn.deadline) - last - roll_m)
+    return LaneChange(
+        target, start, targets, lane, earliest, point, last, True, roll_m=roll_m, spare_m=spare_m
+    )
 
 
 def _leading_to(paths: tuple[Path, ...], target: Path) -> Path | None:

@@ -24,7 +24,7 @@ from ocbf_traci.safety.sources.signals import may_be_caught_by_red
 from ocbf_traci.safety.traversal import Assignment, Traversal
 from ocbf_traci.step.constraints import follow_of
 from ocbf_traci.traffic.trip import Trip
-from ocbf_traci.traffic.vehicle import Driver, Vehicle
+from ocbf_traci.traffic.vehicle import STANDING_MPS, Driver, Vehicle
 
 RETAKE_AFTER_M = 15.0
 WORTH_RETAKING_S = 2.0  # outside the zones, a CAV is not taken back for less
@@ -236,7 +236,8 @@ class ControlAuthority:
             if last == trip.halt and trip.signal:  # its driver has no lane to change
                 is_stopping = vehicle.v > CRAWL_MPS / 2 and traversal.can_stop(last)
                 reach = -inf if is_stopping else (vehicle.x + reach) / 2
-                reach += 0.0 if vehicle.v else LAST_HAND_BACK_M  # a slow powertrain stops short
+                if vehicle.v <= STANDING_MPS:  # noise or a slow powertrain has it stop short
+                    reach += LAST_HAND_BACK_M
             gentle = min(COMFORTABLE_BRAKING, HAND_BACK_SHARE * vehicle.vtype.braking)
             if reach >= last - LAST_HAND_BACK_M:
                 self._hand_over(traversal, "", RETAKE_AFTER_M)

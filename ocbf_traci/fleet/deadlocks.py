@@ -29,6 +29,7 @@ from ocbf_traci.traffic.vehicle import Vehicle
 
 TRY_S = 3.0  # for a cycle to come undone, before the next of its waits is given up
 LASTING_S = 60.0  # one that stands for this much longer counts as a deadlock
+STARVING_S = 120.0  # for which a CAV may stand while others pass it; SUMO teleports it at 300
 SETTING_OFF_MPS = 0.2
 QUEUED_M = 5.0  # a human with no more room than this beyond its own minGap is waiting in a queue
 CLOSING_UP_S = 10.0  # for which a CAV's controller is overruled
@@ -88,6 +89,18 @@ class Deadlocks:
             self._standstills |= dict.fromkeys(cycle, standstill)
             if now >= standstill.tried_s + TRY_S:
                 self._try_to_undo(standstill, cycle, graph)
+        for vehicle, wait in graph.waits.items():
+            if now > vehicle.moved_at + STARVING_S and now < wait[0].moved_at + WAITING_S:
+                self._end_starvation(vehicle, wait)
+
+    def _end_starvation(self, vehicle: Vehicle, wait: Wait) -> None:
+        """A stream can pass a CAV for ever, under a user's order or a controller's barrier."""
+        if (control := self._authority.in_zones.get(vehicle)) is None:
+            return
+        if wait[1] is Reason.CONTROLLER:
+            self.closing_up[control.cav] = self._scene.now + CLOSING_UP_S
+        elif wait[1] is Reason.GIVES_WAY and wait[0].driver.sets_speed:
+            self._coordinators[control.traversal.trip.zone].favour(control.traversal)
 
     def _try_to_undo(
         self, standstill: Standstill, cycle: list[Vehicle], graph: WaitGraph[Vehicle]
@@ -104,13 +117,16 @@ class Deadlocks:
         if cavs:
             cav = cavs[standstill.tries % len(cavs)]
             traversal, (other, reason) = cav.traversal, graph.waits[cav.vehicle]
-            self.closing_up[cav] = now + CLOSING_UP_S
+            self.closing_up[cav], change = now + CLOSING_UP_S, traversal.assignment.change
             if reason is Reason.GIVES_WAY and not other.driver.sets_speed:
                 rest = (each for each in cycle if each is not cav.vehicle)
                 if all(graph.waits[each][1] is Reason.IN_LINE for each in rest):
                     traversal.stuck |= {other}  # that driver is in line behind the CAV itself
                 else:
                     self._wave_on(other, graph)
+            elif reason is Reason.LANE_CHANGE and change and (change.spare_m or change.roll_m):
+                change.pull_ahead()
+                traversal.look_again()
             elif reason > Reason.CONTROLLER and cav.vehicle in self._authority.in_zones:
                 self._coordinators[traversal.trip.zone].favour(traversal)
         standstill.tried_s = now

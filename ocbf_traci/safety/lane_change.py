@@ -117,13 +117,13 @@ class GapCheck:
             return True  # SUMO would insert one across its rear
         if change.required and vehicle.x >= change.point:
             is_straightening = vehicle.is_slanted and vehicle.next_speed > STRAIGHTENING_MPS
-            return is_straightening or not self._can_roll(traversal, target)
+            return is_straightening or not self._can_roll(traversal, change, target)
         if vehicle.next_speed < min(ROLLING_MPS, lane.speed / 2):
             return True
         need = traversal.limits.safe_set.need(target.speed, vehicle.v, vehicle.vtype, 0.0)
         return not target.feeders and vehicle.position < need + longest
 
-    def _can_roll(self, traversal: Traversal, target: Lane) -> bool:
+    def _can_roll(self, traversal: Traversal, change: LaneChange, target: Lane) -> bool:
         """Whether it has the road to straighten up: in both lanes, and by its duties."""
         vehicle, queue = traversal.vehicle, self._queues[target]
         index, roll_m = queue.index_at(vehicle.position), ROLLING_LENGTHS * vehicle.vtype.length
@@ -133,7 +133,8 @@ class GapCheck:
                 room = other.position - other.vtype.length - vehicle.position
                 if 0.0 < room < roll_m - other.v * vehicle.vtype.change_s:
                     return False
-        if vehicle.next_speed >= ROLLING_MPS:
+        # One that has used up its road gets no more by waiting.
+        if vehicle.next_speed >= ROLLING_MPS or (has_waited and vehicle.x > change.last + NEARLY_M):
             return True
         duties, x = traversal.assignment.duties.constraints, vehicle.x + vehicle.vtype.length
         return guard(traversal.limits.safe_set, x, 0.0, STANDING_MPS, duties)[1] is None

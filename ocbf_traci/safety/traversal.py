@@ -38,11 +38,15 @@ class LaneChange:
     required: bool  # the vehicle stops at the end rather than go on in the wrong lane
     line: float = inf  # one that is not required is given up in time to stop here
     roll_m: float = 0.0  # one that takes time may go on for so far beyond the last place
+    spare_m: float = 0.0  # of the lane beyond that, left free for a driver to pull ahead in
     due_s: float = NEXT_STEP  # when its gap is next looked at
 
     def pull_ahead(self) -> None:
-        """Use the road that was kept to roll on, to get clear of a vehicle alongside."""
-        self.last, self.roll_m = self.last + self.roll_m, 0.0
+        """Get clear of a vehicle alongside: on the spare road, or else on that kept to roll on."""
+        if self.spare_m:
+            self.last, self.spare_m = self.last + self.spare_m, 0.0
+        else:
+            self.last, self.roll_m = self.last + self.roll_m, 0.0
 
 
 class Partner(NamedTuple):

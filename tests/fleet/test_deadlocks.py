@@ -2,13 +2,13 @@
 
 from types import SimpleNamespace
 
-from small_roads import EAST, MAIN, NORTH, WEST, crossroads, merge
+from small_roads import EAST, MAIN, NORTH, WEST, crossroads, merge, weave
 from staged import Stage, lines
 
 from ocbf_traci.coordination.junction_order import NO_ROOM, NO_TURN
 from ocbf_traci.coordination.waits import Reason
 from ocbf_traci.fleet.cav import Shared
-from ocbf_traci.fleet.deadlocks import LASTING_S, TRY_S, WAITING_S, Deadlocks
+from ocbf_traci.fleet.deadlocks import LASTING_S, STARVING_S, TRY_S, WAITING_S, Deadlocks
 from ocbf_traci.fleet.zone_control import ZoneControl
 from ocbf_traci.safety.drivers import STUCK_S
 from ocbf_traci.safety.traversal import Duties, Partner
@@ -48,7 +48,7 @@ class Standstill:
         control.cav.set_speed_limits(traversal.speed_limits())
         return traversal
 
-    def wait(self, seconds, coordinated=False):
+    def wait(self, seconds, coordinated=False, in_the_way=(), moving=()):
         """Unless it is `coordinated`, each keeps the duties that it has."""
         scene = self.stage.scene
         for _ in range(seconds):
@@ -56,10 +56,12 @@ class Standstill:
                 self.stage.review(later_s=1)
             else:
                 scene.now += 1
+            for vehicle in moving:
+                vehicle.moved_at = scene.now
             for control in self.in_zones.values():
                 control.traversal.trip.leader = control.traversal.trip.find_leader()
                 control.control(scene.now)
-            self.deadlocks.review({})
+            self.deadlocks.review(dict(in_the_way))
 
     def waits(self):
         return self.deadlocks.graph({}).waits
@@ -160,6 +162,39 @@ def test_a_cycle_in_which_one_has_just_moved_is_left_alone():
     assert road.given_up == []
     road.wait(1)
     assert len(road.given_up) == 1
+
+
+def test_a_cav_that_a_stream_has_passed_for_two_minutes_goes_next():
+    road = Standstill(Stage(crossroads()))
+    starved, passing = road.cav(EAST, 1), road.cav(NORTH, 60)
+    give_way(starved, passing)
+    entry = road.stage.coordinator.queue.entries[starved.vehicle]
+    road.wait(round(STARVING_S), moving=[passing.vehicle])
+    assert not entry.is_favoured
+    road.wait(1, moving=[passing.vehicle])
+    assert entry.is_favoured
+
+
+def test_a_cav_that_a_barrier_has_held_for_two_minutes_closes_up():
+    road = Standstill(Stage(crossroads()))
+    passing, advised = road.cav(EAST, 1), road.cav(NORTH, 30)
+    partner = Partner(behind(advised, passing, 25.0), advised.vehicle.x + 35, "x", seen_from=0.0)
+    advised.assignment.duties = Duties(partners=(partner,))
+    road.wait(1)
+    advised.vehicle.x += 25
+    road.wait(round(STARVING_S) - 1, moving=[passing.vehicle])
+    assert road.given_up == []
+    road.wait(1, moving=[passing.vehicle])
+    assert road.given_up == [advised.vehicle]
+
+
+def test_a_cav_pulls_ahead_of_a_driver_who_stands_beside_it_and_does_not():
+    road = Standstill(Stage(weave(), penetration=0.5))
+    cav, human = road.cav("j-k k-c", 18), road.stage.put("j-k k-d", 20, 0.0, lane=1, human=True)
+    change = cav.assignment.change
+    assert change.last == cav.vehicle.x
+    road.wait(LONG_S, in_the_way={cav.vehicle: human.vehicle})
+    assert cav.vehicle.x + 2 * cav.vehicle.vtype.length < change.last < cav.vehicle.x + 18
 
 
 def test_a_plain_queue_is_no_deadlock():

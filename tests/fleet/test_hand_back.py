@@ -111,3 +111,15 @@ def test_a_cav_keeps_its_lane_for_some_seconds_after_its_hand_back(tmp_path):
     beyond = np.array([rows.lanes[lane].startswith("j-k") for lane in rows.lane])
     # It is handed back after 70 m, and drives at 25 m/s.
     assert 135 < rows.position[beyond & rows.changed_lane][0] < 200
+
+
+def test_a_cav_that_noise_stops_short_of_a_red_light_is_handed_back_there():
+    """Its speed only approaches zero there. At a green on which it gives way, it would stay."""
+    phases = '<phase duration="90" state="r"/><phase duration="999" state="g"/>'
+    phases += '<phase duration="2" state="y"/>'
+    lights = f'<tlLogic id="k" type="static" programID="test">{phases}</tlLogic>'
+    routes = '<vType id="weak" decel="1.5" sigma="0"/>' + car("v", type="weak", departSpeed=10)
+    road = merge(14, after_m=72, then="signal")
+    run = drive(road, routes, additional=lights, step=1, noise=True, controller="slot")
+    waiting = run.seen["v"][85]
+    assert (waiting.lane, waiting.commanded) == ("j-k_0", False)

@@ -12,8 +12,9 @@ from ocbf_traci.coordination.queue_entry import PATIENCE_S
 from ocbf_traci.cosim import options
 from ocbf_traci.cosim.observer import Observer
 from ocbf_traci.cosim.route_files import NO_FILES
-from ocbf_traci.safety.lane_change import GapCheck
+from ocbf_traci.safety.lane_change import WAITING_TO_ROLL_S, GapCheck
 from ocbf_traci.safety.sources import in_lane
+from ocbf_traci.safety.traversal import Duties
 from ocbf_traci.step.constraints import cause_of, follow_of
 from ocbf_traci.traffic.vehicle import Shadow, Vehicle
 
@@ -39,6 +40,18 @@ def greatest_slant(net, routes, option):
 def test_a_cav_rolls_as_it_changes_lane_from_a_standstill(option):
     routes = car("v", RIGHT_TURN, departLane=1, departPos=-12, departSpeed=0)
     assert greatest_slant(crossroads("priority", 2), routes, option) < 17
+
+
+def test_a_cav_that_has_rolled_to_the_end_of_its_lane_still_changes():
+    stage = Stage(crossroads("priority", 2))
+    cav = stage.put(RIGHT_TURN, 30, 0.0, lane=1, vtype=replace(CAR, change_s=2.0))
+    change, vehicle = cav.assignment.change, cav.vehicle
+    vehicle.x += 27
+    cav.assignment.duties = Duties((cav.stop_at("no turn", vehicle.x + 2),))
+    gaps = GapCheck(stage.network, stage.scene, knows_commands=True)
+    assert gaps.target(cav, change) is None
+    stage.scene.now += WAITING_TO_ROLL_S + 1
+    assert gaps.target(cav, change).index == 0
 
 
 @pytest.mark.parametrize("option", SLOW_CHANGES)
