@@ -20,7 +20,7 @@ _HOLDS = {
     **dict.fromkeys(("merge", "crossing", "sweep", "same way", "no turn", "passing time"), "turn"),
     **dict.fromkeys(("lane change", "lane end", "room to join", "between lanes"), "lane_change"),
     **dict.fromkeys(("two lanes", "passing"), "lane_change"),
-    **dict.fromkeys(("no room", "after the zone"), "beyond"),
+    **dict.fromkeys(("no room", "after the zone", "standing body"), "beyond"),
     **{name: name for name in ("human", "signal", "person", "stop")},
 }
 

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Iterable
 from itertools import pairwise
-from math import floor, inf
+from math import cos, floor, inf, radians, sin
 from typing import Any
 
 from ocbf_traci.cosim.backend import quick_call
@@ -12,6 +12,7 @@ from ocbf_traci.cosim.observer import Observer
 from ocbf_traci.cosim.route_files import ArrivalWishes, RouteFileAttributes
 from ocbf_traci.cosim.steering import STEERING_STOP_S
 from ocbf_traci.fleet.ports import Stop
+from ocbf_traci.road.bodies import Body
 from ocbf_traci.road.model import Lane, Link, Network
 from ocbf_traci.road.paths import Destination, Path, PathFinder
 from ocbf_traci.road.zones import OPEN_ROAD, Zone
@@ -118,6 +119,12 @@ class Itineraries:
     def forget_paths(self) -> None:
         for finder in self._finders.values():
             finder.forget()
+
+    def body_of(self, vehicle: Vehicle) -> Body:
+        """As SUMO draws it."""
+        (x, y), angle = self._api.getPosition(vehicle.id), radians(self._api.getAngle(vehicle.id))
+        east, north, half = sin(angle), cos(angle), vehicle.vtype.length / 2
+        return Body(x - half * east, y - half * north, east, north, half, vehicle.vtype.width / 2)
 
     def turns_of(self, vehicle: Vehicle) -> dict[str, str]:
         if vehicle not in self._turns:

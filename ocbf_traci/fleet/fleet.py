@@ -16,6 +16,7 @@ from ocbf_traci.safety.control_limits import LimitsTable
 from ocbf_traci.safety.lane_change import GapCheck
 from ocbf_traci.safety.sources import ahead
 from ocbf_traci.safety.sources.signals import is_too_near_to_stop
+from ocbf_traci.safety.sources.standing import StandingBodies
 from ocbf_traci.safety.traversal import Traversal
 from ocbf_traci.step.constraints import announcer_of
 from ocbf_traci.step.guard import guard
@@ -53,6 +54,7 @@ class Fleet:
         self._commands = commands
         gaps = GapCheck(network, scene, shared.settings.has_perfect_link)
         self._changer = LaneChanger(gaps, scene, commands)
+        self._standing = StandingBodies(network, scene, itineraries.body_of)
         self._deadlocks = Deadlocks(
             scene, self.authority, self.coordinators, itineraries, commands, shared.totals
         )
@@ -137,6 +139,7 @@ class Fleet:
         """Once a second."""
         authority = self.authority
         self._let_through(list(self._passing_amber))
+        self._standing.review(cav.traversal for cav in authority.cavs)
         self._deadlocks.review(self._changer.in_the_way)
         for traversal in self._changing:
             if self._changer.refused(traversal):

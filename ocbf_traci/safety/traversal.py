@@ -131,6 +131,7 @@ class Traversal:
     speeds_beside: tuple[float, Mapping[Vehicle, float]] = (-inf, {})  # of humans, with the time
     # The humans at each of its links, and when to look for others.
     oncoming: dict[Link, tuple[float, Sequence[Oncoming]]] = field(default_factory=dict)
+    blocked_by: tuple[Constraint, ...] = ()  # standing bodies in its way, on other lanes
     came_first: set[Vehicle] = field(default_factory=set)  # humans in a junction before it
     # To undo a deadlock: humans told that it will wait, and those who did not move even so.
     waved_on: Set[Vehicle] = frozenset()

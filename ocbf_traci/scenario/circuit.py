@@ -64,13 +64,14 @@ def is_automated(settings: Settings, vehicle_id: str) -> bool:
     """Exactly the run's share is, spread round the circuit. A CAV at one share is a CAV at every
     higher one: the cars are ranked by their numbers' bits in reverse."""
     count = count_of(settings)
-    rank = _ranked(count).index(int(vehicle_id.removeprefix(PREFIX)))
+    rank = _ranks(count)[int(vehicle_id.removeprefix(PREFIX))]
     return rank < round(settings.penetration * count)
 
 
 @lru_cache(maxsize=1)
-def _ranked(count: int) -> list[int]:
-    return sorted(range(count), key=lambda number: f"{number:020b}"[::-1])
+def _ranks(count: int) -> dict[int, int]:
+    ranked = sorted(range(count), key=lambda number: f"{number:020b}"[::-1])
+    return {number: rank for rank, number in enumerate(ranked)}
 
 
 def _edges(circuit: str, network: Network) -> list[Edge]:

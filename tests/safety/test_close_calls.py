@@ -10,6 +10,7 @@ from small_roads import (
     MAIN,
     NORTH,
     SIDE,
+    WEST,
     built,
     car,
     crossroads,
@@ -258,3 +259,17 @@ def test_a_cav_leaves_room_for_one_that_turns_round_on_the_open_road(tmp_path, k
     plan.connect("a-b", "b-a", [(0, 0)])
     vehicles = [(0, "a-b b-a", kind), *((k, "a-b b-a", "cav") for k in (1, 2, 3))]
     judged(tmp_path, built(plan), vehicles, automated="everywhere", headway=0.6, ends_anywhere=True)
+
+
+def test_a_cav_waits_for_a_body_that_reaches_back_from_the_next_junction():
+    """A street crosses two carriageways, with no room between them."""
+    plan = Plan()
+    for name, x, y in (("n", 0, 100), ("x", 0, 0), ("y", 0, -5), ("s", 0, -100)):
+        plan.node(name, x, y)
+    for name, x, y in (("e", 150, 0), ("w", -150, 0), ("p", -150, -5), ("q", 150, -5)):
+        plan.node(name, x, y)
+    for start, end in ("nx", "xy", "ys", "ex", "xw", "py", "yq"):
+        plan.edge(start, end, 1, 14, 1 + (start in "ep" or end in "wq"))
+    routes = '<vType id="human"/>' + parked("h", "x-y y-s", 0.1, 30, type="human")
+    run = drive(built(plan), routes + car("v", WEST), cav_types=["DEFAULT_VEHTYPE"])
+    assert 30 < run.on("x-w")[0].time < 40

@@ -24,7 +24,9 @@ class CheapestLane(LanePolicy):
     def __init__(self, queue: ZoneQueue, settings: Settings, totals: Totals) -> None:
         self._queue = queue
         leisure = 1 - tuning.haste(queue.time_weight)
-        self.run_up += leisure * (tuning.LONGEST_RUN_UP_SHARE - self.run_up)
+        self.run_up = LanePolicy.run_up + leisure * (
+            tuning.LONGEST_RUN_UP_SHARE - LanePolicy.run_up
+        )
         self._revises = settings.slot_revision
         self._totals = totals
         self._is_choice_open = False  # some CAV is far enough back to take another lane

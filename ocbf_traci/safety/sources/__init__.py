@@ -5,7 +5,7 @@ are also asked when the CAV has a new lane or a new leader, and every few second
 list it here: the guard, the view, the log and the search for deadlocks need no change.
 """
 
-from ocbf_traci.safety.sources import ahead, humans, lines, obstacles, passing, signals
+from ocbf_traci.safety.sources import ahead, humans, lines, obstacles, passing, signals, standing
 from ocbf_traci.safety.traversal import (
     NO_LANES,
     NOTHING,
@@ -23,6 +23,7 @@ SOURCES = (
     lines.lines,
     signals.signals,
     obstacles.obstacles,
+    standing.standing_bodies,
     passing.humans_beside,
 )
 
