@@ -4,7 +4,7 @@ import libsumo
 import numpy as np
 import pytest
 from judged import run_safely
-from small_roads import CALM, built, car, drive, merge, merge_plan, parked
+from small_roads import CALM, MAIN, SIDE, built, car, drive, merge, merge_plan, parked
 
 from testbed.faults import read_evidence
 
@@ -46,6 +46,15 @@ def test_in_a_platoon_that_is_closer_than_its_driver_would_be(driver):
     cars = "".join(car(f"v{k}", depart=k, type="own", departSpeed=5) for k in range(4))
     ours = drive(merge(), own_type(driver) + cars, headway=0.6, controller="slot")
     assert max(ours.braking(name) for name in ours.seen) <= DECEL
+
+
+def test_at_sumos_default_step_a_full_lane_is_handed_back_at_speed():
+    cars = "".join(
+        car(f"v{k}", MAIN if k % 2 else SIDE, 1.8 * k, type="own", departSpeed=14)
+        for k in range(40)
+    )
+    ours = drive(merge(14), own_type("Krauss") + cars, step=1, controller="slot")
+    assert min(each.speed for name in ours.seen for each in ours.on("j-k", name)[3:]) > 11
 
 
 @EVERY_DRIVER

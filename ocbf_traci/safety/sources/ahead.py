@@ -176,7 +176,10 @@ def behind(traversal: Traversal, scene: Scene, follow: Follow, is_short: bool) -
     if aside and vehicle.is_yet_to_cut_in(other, aside):
         follow = follow._replace(max_decel=traversal.limits.safe_set.braking)
     parts = _in_a_bend(traversal, follow)
-    found = [RegainGap(each) if is_short else each for each in parts]
+    # Past its zone it owes no headway. One that was kept against a leader's full braking would be
+    # longer by a step, and so make a bottleneck of the place where leaders are handed back.
+    tolerance_m = -inf if traversal.is_released else WHOLE_WITHIN_M
+    found = [RegainGap(each, tolerance_m) if is_short else each for each in parts]
     for _, its_link, its_line, _ in other.came_by if other.queue is not vehicle.queue else ():
         if other.x - its_line - its_link.length < follow.min_gap:
             # Its rear is still on another link, where it is a partner at a merge and not a leader.
