@@ -72,6 +72,9 @@ class Settings(BaseModel):
     signals_at: tuple[str, ...] = Field(
         (), description="junctions whose signals change; by default all"
     )
+    signal_approach: bool = Field(
+        True, description="control CAVs up to and through signals that keep working"
+    )
     metering: Literal["none", "alinea"] = Field("none", description="ramp metering, as a baseline")
     metering_occupancy: float | None = Field(
         None, ge=1, le=60, description="ALINEA's target, %; none takes it from the peak of flow"

@@ -122,7 +122,10 @@ class JunctionOrder(Precedence[Reservation]):
         if previous is None or previous.is_placed or previous.wait_at == inf:
             entry, cause = request.entry, NO_ROOM if request.is_held else NO_TURN
             wait_at = min(request.wait_at, entry.waits_at)
-            entry.at_junctions.append(entry.traversal.stop_at(cause, wait_at))
+            stop = entry.traversal.stop_at(cause, wait_at)
+            if (signal := entry.trip.next_signal) and signal[0].is_closed:
+                stop = stop._replace(early_decel=0.0)  # how gently it slows is the signal's matter
+            entry.at_junctions.append(stop)
             if request.wait_at < inf:  # one who goes first may appear as its leader just beyond
                 safe_set = entry.traversal.limits.safe_set
                 line = max(request.wait_at, request.exit - safe_set.standstill_gap)
@@ -276,12 +279,11 @@ class JunctionOrder(Precedence[Reservation]):
             time = self._zone_queue.forecaster.passing(leader, its_line)[0] + self._headway_s(
                 request, leader
             )
-            if leader.x < its_line and (
-                leader.v <= STANDING_MPS or (link.yields_to and link.state != "Z")
-            ):
+            is_standing = leader.v <= STANDING_MPS and not link.signal  # for no known time
+            if leader.x < its_line and (is_standing or link.gives_way):
                 return max(soonest, time) + BEHIND_A_HUMAN_S
             soonest = max(soonest, time)
-        if link.yields_to and link.state != "Z" and soonest < scene.now + LOOK_AHEAD_S:
+        if link.gives_way and soonest < scene.now + LOOK_AHEAD_S:
             meetings = encounters(entry.traversal, scene, link, line, is_estimate=True)
             return free + first_gap(meetings, entry.free(scene.now), soonest - free, scene.now)[1]
         return soonest

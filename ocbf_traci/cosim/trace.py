@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Protocol
 
+from ocbf_traci.cosim.lights import Switch
 from ocbf_traci.fleet.zone_control import ZoneControl
 from ocbf_traci.records import AFTER_ZONE_M, TRACE_COLUMNS, TRACE_PERIOD_S
 from ocbf_traci.results.measure import Passage
@@ -31,6 +32,7 @@ class Trace:
     """Writes a row for each vehicle in or near a zone, twice a second."""
 
     def __init__(self, file: Sink, settings: Settings, step: float) -> None:
+        self.switches: list[Switch] = []
         self._file = file
         self._settings = settings
         self._step = step

@@ -127,7 +127,7 @@ class Road(NamedTuple):
 def write_road(settings: Settings, folder: Path) -> Road:
     """Put the run's network in `folder` and read it."""
     road = _write_road(settings, folder)
-    if settings.is_everywhere:
+    if settings.signal_approach:
         road.network.drive_at_signals()
     return road
 

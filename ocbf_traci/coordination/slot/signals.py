@@ -1,0 +1,49 @@
+"""A plan that reaches a signal on green, and at speed."""
+
+from ocbf_traci.control.slot.arcs import PlannedTrajectory
+from ocbf_traci.coordination.slot import tuning
+from ocbf_traci.coordination.slot.planner import TrajectoryPlanner
+from ocbf_traci.road.model import Link
+from ocbf_traci.safety.traversal import Traversal
+from ocbf_traci.step.constraints import LINE_MARGIN_M
+
+
+def on_green(
+    traversal: Traversal,
+    planner: TrajectoryPlanner,
+    plan: PlannedTrajectory,
+    link: Link,
+    line: float,
+) -> PlannedTrajectory | None:
+    """The guard keeps a CAV able to stop until the light is green, so that is where the plan aims:
+    at a braking distance from the line, as the green begins. None if it cannot wait so long."""
+    safe_set = traversal.limits.safe_set
+    if not traversal.can_stop(line):
+        return plan
+
+    def gate(speed: float) -> float:
+        stopping = safe_set.stopping_distance(speed) + safe_set.lag * speed
+        return line - LINE_MARGIN_M - stopping - tuning.MARGIN_M
+
+    speed = plan.passing(gate(plan.passing(line)[1]))[1]
+    committed = max(planner.now, plan.passing(gate(speed))[0])
+    opens = link.outlook.next_green(committed)
+    if opens == committed:
+        return None if link.is_closed and committed == planner.now else plan
+    wait_s = opens - planner.now
+    for _ in range(2):  # the gate depends on the speed there
+        speed = planner.flying_speed(gate(speed), wait_s)
+    return planner.arriving(gate(speed), wait_s, speed)
+
+
+def blocks_the_road_behind(traversal: Traversal, plan: PlannedTrajectory, line: float) -> bool:
+    """Whether a plan crawls so near to another junction that the queue behind it would reach that."""
+    vehicle, queue = traversal.vehicle, traversal.vehicle.queue
+    if queue is None or all(link.turns_round for link in queue.lane.feeders):
+        return False
+    mean_speed = (line - vehicle.x) / max(plan.passing(line)[0] - plan.start_time, 0.1)
+    if mean_speed >= tuning.CRAWLING_MPS:
+        return False
+    behind = queue.vehicles[queue.vehicles.index(vehicle) + 1 :]
+    needed_m = sum(each.vtype.length + each.vtype.min_gap for each in (vehicle, *behind))
+    return vehicle.position < needed_m + tuning.ROOM_BEHIND_M
