@@ -68,7 +68,9 @@ class Forecaster:
             trip, free = traversal.trip, self.of(vehicle).free
             is_in_line = trip.leader and vehicle.x + trip.gap <= signal[1]
             ahead = self.at_a_signal(trip.leader) if trip.leader and is_in_line else None
-            self._queued[vehicle] = through_the_signal(traversal, free, ahead, *signal)
+            self._queued[vehicle] = through_the_signal(
+                traversal, free, ahead, *signal, self._scene.now
+            )
         return self._queued[vehicle]
 
     def of(self, vehicle: Vehicle) -> Forecast:

@@ -10,6 +10,7 @@ from ocbf_traci.step.laws import SPEEDING_UP
 
 # A queue sets off one by one, this much apart beyond a driver's own time gap.
 STARTING_S = 0.15
+DOUBT_S, DOUBT_SHARE = 1.0, 0.1  # of a forecast: this much, and this share of the time to go
 
 
 class Motion(Protocol):
@@ -37,8 +38,16 @@ class Queued(NamedTuple):
         return None if self.head_stands_at is None else self.head_stands_at - self.shift
 
 
+def green_to_take(link: Link, time: float, now: float) -> float:
+    """When the light lets a vehicle go that is expected at a time. A green that it may just miss
+    counts as made: to give one up by mistake costs a whole cycle, and to try in vain only a stop."""
+    doubt_s = min(time - now, DOUBT_S + DOUBT_SHARE * (time - now))
+    opens = link.outlook.next_green(time - doubt_s)
+    return opens if opens > time else time
+
+
 def through_the_signal(
-    traversal: Traversal, free: Motion, ahead: Queued | None, link: Link, line: float
+    traversal: Traversal, free: Motion, ahead: Queued | None, link: Link, line: float, now: float
 ) -> Queued:
     """``ahead`` is its leader's motion, if that one has still to pass the same line."""
     vehicle, leader = traversal.vehicle, traversal.trip.leader
@@ -52,8 +61,8 @@ def through_the_signal(
             motion = behind
     time, speed = motion.passing(line)
     committed = time - speed / (2 * vehicle.vtype.braking)  # from then on it could not stop
-    opens = link.outlook.next_green(committed)
-    if opens == committed or not traversal.can_stop(line):
+    opens = green_to_take(link, committed, now)
+    if opens <= committed or not traversal.can_stop(line):
         return motion
     place = max(vehicle.x, line - SHORT_OF_A_SIGNAL_M)
     rate = min(SPEEDING_UP, vehicle.vtype.acceleration)

@@ -9,7 +9,7 @@ from ocbf_traci.coordination.queue_entry import LaneRanks, QueueEntry, Reservati
 from ocbf_traci.coordination.right_of_way import RightOfWay
 from ocbf_traci.coordination.room import Room, last_beyond
 from ocbf_traci.coordination.waits import Reason
-from ocbf_traci.road.model import Lane
+from ocbf_traci.road.model import Lane, Link
 from ocbf_traci.road.sweeps import AFTER_THE_EXIT_M
 from ocbf_traci.road.zones import SIGHT_M
 from ocbf_traci.safety.giving_way import can_keep, give_way
@@ -20,6 +20,7 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 NO_TURN, NO_ROOM = "no turn", "no room"
 # A vehicle further back than this in a queue gets no place yet, which keeps a jam cheap.
 LONGEST_QUEUE, LONGEST_WAIT_S = 8, 25.0
+OPENING_S = 8.0  # before a green
 BEHIND_A_HUMAN_S = 8.0  # expected to be lost behind one who stands, or has to give way
 
 
@@ -174,6 +175,9 @@ class JunctionOrder(Precedence[Reservation]):
             return entry.priority
         free, request.speed = entry.free(now).passing(request.line)
         soonest = free + (request.previous.delay if request.previous else 0.0)
+        for link, _ in request.links if entry.trip.zone.has_signal else ():
+            if link.is_closed and soonest < (opens_s := self._opens_s(link)) < inf:
+                soonest = opens_s
         if request.ahead and request.ahead.is_placed:
             soonest = max(
                 soonest, request.ahead.time + self._headway_s(request, request.ahead.entry.vehicle)
@@ -305,8 +309,16 @@ class JunctionOrder(Precedence[Reservation]):
         for link, _ in request.links:
             if link.signal:
                 can_stop = request.entry.traversal.can_stop(request.line)
-                return link.is_closed and can_stop and not self._is_bound(request)
+                is_closed = link.is_closed and self._opens_s(link) == inf
+                return is_closed and can_stop and not self._is_bound(request)
         return False
+
+    def _opens_s(self, link: Link) -> float:
+        """When a red light turns green, if that is certain and so soon that its CAVs need their
+        places now, to arrive at speed. An order by priority would put them before a green one's."""
+        outlook = link.outlook
+        is_soon = outlook.is_fixed and outlook.latest_green < self._scene.now + OPENING_S
+        return outlook.latest_green if is_soon and not self.rules.by_priority else inf
 
     def _is_bound(self, request: Reservation) -> bool:
         """Over an imperfect link, a vehicle that is on its way might not hear of a change."""

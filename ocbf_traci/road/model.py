@@ -126,6 +126,12 @@ class Link:
         return bool(self.yields_to) and self.state != "Z" and self.light != "G"
 
     @property
+    def waiting_place_m(self) -> float:
+        """How far past its line a permitted turn waits for its gap. From there it can still turn
+        when the green has ended, and others can pass it."""
+        return self.via[0].length if self.light == "g" and len(self.via) > 1 else 0.0
+
+    @property
     def is_closed(self) -> bool:
         """Whether its signal stops all who can stop: at red, amber or both."""
         return self.light in ("r", "y", "Y", "u")

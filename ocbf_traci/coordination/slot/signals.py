@@ -1,6 +1,7 @@
 """A plan that reaches a signal on green, and at speed."""
 
 from ocbf_traci.control.slot.arcs import PlannedTrajectory
+from ocbf_traci.coordination.greens import green_to_take
 from ocbf_traci.coordination.slot import tuning
 from ocbf_traci.coordination.slot.planner import TrajectoryPlanner
 from ocbf_traci.road.model import Link
@@ -27,9 +28,11 @@ def on_green(
 
     speed = plan.passing(gate(plan.passing(line)[1]))[1]
     committed = max(planner.now, plan.passing(gate(speed))[0])
-    opens = link.outlook.next_green(committed)
+    opens = green_to_take(link, committed, planner.now)
     if opens == committed:
-        return None if link.is_closed and committed == planner.now else plan
+        # Its guard is to slow it early, if it may have to stop after all.
+        is_sure = link.outlook.next_green(committed) == committed
+        return plan if is_sure or line - planner.x > 2 * traversal.limits.horizon else None
     wait_s = opens - planner.now
     for _ in range(2):  # the gate depends on the speed there
         speed = planner.flying_speed(gate(speed), wait_s)
@@ -39,6 +42,10 @@ def on_green(
 def blocks_the_road_behind(traversal: Traversal, plan: PlannedTrajectory, line: float) -> bool:
     """Whether a plan crawls so near to another junction that the queue behind it would reach that."""
     vehicle, queue = traversal.vehicle, traversal.vehicle.queue
+    for link, at in traversal.trip.links:
+        is_on_the_way = link.conflicts and at < line and vehicle.x < at + link.length
+        if is_on_the_way and plan.passing(max(at, vehicle.x))[1] < tuning.CRAWLING_MPS / 2:
+            return True  # it would stand in that junction
     if queue is None or all(link.turns_round for link in queue.lane.feeders):
         return False
     mean_speed = (line - vehicle.x) / max(plan.passing(line)[0] - plan.start_time, 0.1)
