@@ -40,7 +40,7 @@ class Queued(NamedTuple):
 
 def green_to_take(link: Link, time: float, now: float) -> float:
     """When the light lets a vehicle go that is expected at a time. A green that it may just miss
-    counts as made: to give one up by mistake costs a whole cycle, and to try in vain only a stop."""
+    counts as made: to give one up by mistake costs a whole cycle, and to try in vain a stop."""
     doubt_s = min(time - now, DOUBT_S + DOUBT_SHARE * (time - now))
     opens = link.outlook.next_green(time - doubt_s)
     return opens if opens > time else time

@@ -116,7 +116,7 @@ class _Signal:
     def _began_s(self, now: float) -> float:
         """Of the present phase. It errs late by up to a step."""
         spent_s: float = self._api.getSpentDuration(self._name)
-        return now + self._step - spent_s
+        return now - spent_s
 
     def _show(self, state: str, now: float) -> None:
         """A script may give less warning of red than any program, and may then do so again."""

@@ -309,8 +309,8 @@ class Cosimulation:
 
     def _read_lights(self, now: float, events: Events | None) -> None:
         switched = self._lights.read(now)
-        if self._trace:
-            self._trace.switches += self._lights.switches
+        if self._trace and self._lights.switches:
+            self._trace.note_switches(self._lights.switches)
         for vehicle, link in events.passed if events else ():
             self._records.by_id[vehicle.id].red_light_violations += link.is_red
         if switched and self._is_controlled:

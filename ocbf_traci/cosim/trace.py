@@ -1,6 +1,6 @@
 """Stream a thinned record of every vehicle's motion, from which the report is drawn."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Protocol
 
@@ -32,7 +32,9 @@ class Trace:
     """Writes a row for each vehicle in or near a zone, twice a second."""
 
     def __init__(self, file: Sink, settings: Settings, step: float) -> None:
-        self.switches: list[Switch] = []
+        self.phases: dict[
+            str, list[tuple[float, str]]
+        ] = {}  # each signal's states, with their starts
         self._file = file
         self._settings = settings
         self._step = step
@@ -56,6 +58,10 @@ class Trace:
             if len(self._forms) >= ROWS_AT_ONCE:
                 self.flush()
         self._count += 1
+
+    def note_switches(self, switches: Iterable[Switch]) -> None:
+        for time_s, signal, state in switches if self._file.wanted else ():
+            self.phases.setdefault(signal, []).append((time_s, state))
 
     def flush(self) -> None:
         text = "".join(self._forms) % tuple(self._values)

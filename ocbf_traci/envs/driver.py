@@ -76,7 +76,13 @@ class PolicyDriver:
             return self._view
         position = self._view.zone_length - (self._trip.end - self._x)
         return replace(
-            self._view, time=now, position=position, speed=self._speed, leader=None, merges=[]
+            self._view,
+            time=now,
+            position=position,
+            speed=self._speed,
+            leader=None,
+            merges=[],
+            signal=None,
         )
 
     def info(self) -> dict[str, Any]:

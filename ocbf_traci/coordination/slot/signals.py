@@ -40,7 +40,7 @@ def on_green(
 
 
 def blocks_the_road_behind(traversal: Traversal, plan: PlannedTrajectory, line: float) -> bool:
-    """Whether a plan crawls so near to another junction that the queue behind it would reach that."""
+    """Whether a plan crawls in another junction, or so near that its queue would reach one."""
     vehicle, queue = traversal.vehicle, traversal.vehicle.queue
     for link, at in traversal.trip.links:
         is_on_the_way = link.conflicts and at < line and vehicle.x < at + link.length
