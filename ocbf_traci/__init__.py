@@ -8,7 +8,7 @@ from ocbf_traci.errors import InputError, OcbfError, RunError
 if TYPE_CHECKING:
     from ocbf_traci.control.barrier import Barrier
     from ocbf_traci.control.paper.ocbf import Ocbf
-    from ocbf_traci.control.view import Neighbour, Signal, View
+    from ocbf_traci.control.view import Neighbour, View
     from ocbf_traci.coordination.policies import Entrant, LaneOption
     from ocbf_traci.cosim.attach import attach
     from ocbf_traci.own.zone import Schedule, ZoneVehicle, ZoneView
@@ -32,7 +32,6 @@ __all__ = [
     "RunError",
     "Schedule",
     "Settings",
-    "Signal",
     "Simulation",
     "View",
     "ZoneVehicle",
@@ -52,7 +51,6 @@ _HOMES = {
     "Neighbour": "control.view",
     "Result": "runner.result",
     "Settings": "settings",
-    "Signal": "control.view",
     "Simulation": "runner.simulation",
     "View": "control.view",
     "Schedule": "own.zone",

@@ -8,9 +8,7 @@ from typing import Any, Self
 CODE_KEYS = ("controller", "coordinator", "order", "lane_choice")
 # Under these, SUMO's drivers have every vehicle. Each takes one more thing from a controller.
 UNCONTROLLED = ("uncoordinated", "steady", "human")
-GLOSA = "glosa"  # SUMO's drivers too, with its speed advice at signals
-BY_SUMO = (*UNCONTROLLED, GLOSA)
-BUILT_IN = ("ocbf", "cbf", "slot", *BY_SUMO)
+BUILT_IN = ("ocbf", "cbf", "slot", *UNCONTROLLED)
 # Controllers that are shipped, and are loaded as a user's are.
 BASELINES = {
     "cacc": "ocbf_traci.baselines:Cacc",

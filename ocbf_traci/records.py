@@ -109,7 +109,6 @@ class VehicleRecord:
     model_fuel_ml: float | None = None  # by the OCBF papers' polynomial (Kamal and others)
     trip_co2_g: float | None = None  # over the whole trip
     min_crossing_pet_s: float | None = None  # as min_pet_s, but not at merges
-    red_light_violations: int = 0  # signals in or near a zone that it passed on red
 
 
 @dataclass(frozen=True, slots=True)

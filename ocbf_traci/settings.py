@@ -4,14 +4,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, WrapValidator, model_validator
 
-from ocbf_traci.own_code import BUILT_IN, BY_SUMO, CODE_KEYS, CONTROLLERS, OwnCode
+from ocbf_traci.own_code import BUILT_IN, CODE_KEYS, CONTROLLERS, UNCONTROLLED, OwnCode
 
 MAX_DURATION_S = 7 * 24 * 3600.0
 # Settings whose values are absolute paths. `driver` is one when it is not a driver's name.
-PATH_KEYS = (
-    *("sumocfg", "net", "osm", "routes", "nodes", "edges", "connections"),
-    *("arrivals", "counts", "driver"),
-)
+PATH_KEYS = ("sumocfg", "net", "routes", "nodes", "edges", "connections", "arrivals", "driver")
 METERING_KEYS = ("metering", "metering_occupancy", "metering_gain", "metering_max_queue")
 OWN_DRIVERS = "own"
 MIN_DRIVER_HEADWAY_S = 0.5
@@ -58,8 +55,6 @@ class Settings(BaseModel):
     )
     sumocfg: str | None = Field(None, description="your SUMO configuration")
     net: str | None = Field(None, description="your SUMO network")
-    osm: str | None = Field(None, description="your OpenStreetMap file: .osm, .osm.xml or .osm.gz")
-    left_hand: bool = Field(False, description="on that map, traffic keeps to the left")
     nodes: str | None = Field(None, description="your plain node file")
     edges: str | None = Field(None, description="your plain edge file")
     connections: str | None = Field(None, description="your plain connection file")
@@ -77,9 +72,6 @@ class Settings(BaseModel):
     signals_at: tuple[str, ...] = Field(
         (), description="junctions whose signals change; by default all"
     )
-    signal_approach: bool = Field(
-        True, description="control CAVs up to and through signals that keep working"
-    )
     metering: Literal["none", "alinea"] = Field("none", description="ramp metering, as a baseline")
     metering_occupancy: float | None = Field(
         None, ge=1, le=60, description="ALINEA's target, %; none takes it from the peak of flow"
@@ -93,15 +85,6 @@ class Settings(BaseModel):
 
     # The demand
     routes: tuple[str, ...] = Field((), description="your SUMO route files")
-    trips_vph: float | None = Field(
-        None,
-        gt=0,
-        le=100_000,
-        description="random trips an hour on a map; by default 6 for each lane-km",
-    )
-    counts: str | None = Field(
-        None, description="CSV file of measured counts, to fit a map's trips to"
-    )
     streams: tuple[Stream, ...] = Field((), description="arrivals, by lane")
     circuit: str | None = Field(
         None, description="edges of a closed route, on which cars start at rest and drive laps"
@@ -289,13 +272,13 @@ class Settings(BaseModel):
 
     @property
     def own_traffic(self) -> bool:
-        """Whether route files supply the vehicles and their drivers: the user's, or a map's."""
-        return bool(self.sumocfg or self.routes or self.osm)
+        """Whether the user's route files supply the vehicles and their drivers."""
+        return bool(self.sumocfg or self.routes)
 
     @property
     def is_controlled(self) -> bool:
         """Whether the plugin commands the CAVs. Under the baselines, SUMO's drivers have them."""
-        return self.controller not in BY_SUMO
+        return self.controller not in UNCONTROLLED
 
     @property
     def keeps_headways(self) -> bool:
@@ -345,7 +328,7 @@ class Settings(BaseModel):
     @property
     def own_road(self) -> bool:
         """Whether the user's files give the road, in place of a shipped scenario's."""
-        return bool(self.sumocfg or self.net or self.nodes or self.osm)
+        return bool(self.sumocfg or self.net or self.nodes)
 
     @property
     def own_files(self) -> bool:

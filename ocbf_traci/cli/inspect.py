@@ -83,7 +83,7 @@ def _choices(network: "Network", path: Path, settings: "Settings") -> dict[str, 
     if settings.signals != "keep" or settings.zones or not (optional or network.signalised):
         return {}
     now = off = lit = controlled_junctions(network, {})
-    if optional and not settings.signal_approach:
+    if optional and not settings.is_everywhere:
         lit = controlled_junctions(
             network, {each.attrib["id"]: True for each in read_xml(optional)}
         )

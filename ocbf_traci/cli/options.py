@@ -34,8 +34,6 @@ _VALUE_OPTIONS = (
     ("--solver", "NAME", "QP solver: exact (default), ecos or clarabel"),
     ("--backend", "NAME", "libsumo (default) or traci"),
     ("--arrivals", "FILE", "replay measured arrivals from a CSV file: time, lane, speed"),
-    ("--trips-vph", "N", "random trips an hour on a map (6 for each km of lane)"),
-    ("--counts", "FILE", "fit a map's trips to a CSV file of counts: edge, count"),
     ("--penetration", "SHARE", "share of vehicles that are CAVs (1)"),
     ("--metering", "LAW", "meter the on-ramps, for a baseline: none (default) or alinea"),
     ("--delay", "SECONDS", "age of a message when it arrives (0)"),
@@ -48,7 +46,7 @@ _SWITCHES = (
     ("--fcd", "write SUMO's trajectory file, sumo/fcd.xml"),
     ("--log", "write each CAV's steps to steps.csv and constraints.csv"),
 )
-ROAD_KEYS = ("scenario", "sumocfg", "net", "osm", "zones", "zone_length", "signals", "signals_at")
+ROAD_KEYS = ("scenario", "sumocfg", "net", "zones", "zone_length", "signals", "signals_at")
 _KEYS = (
     *ROAD_KEYS,
     "routes",
@@ -69,7 +67,6 @@ def add_road_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--sumocfg", metavar="FILE", help="your own SUMO configuration")
     group.add_argument("--net", metavar="FILE", help="your own SUMO network")
-    group.add_argument("--osm", metavar="FILE", help="an OpenStreetMap file to import")
     group.add_argument(
         "--zone",
         dest="zones",

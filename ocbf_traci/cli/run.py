@@ -151,10 +151,7 @@ def _rows(summary: Mapping[str, Any], settings: "Settings") -> list[tuple[str, s
     collisions = f"{safety['collisions']} collisions"
     if safety["collisions"] and settings.is_controlled:
         collisions += f" ({who_drove(safety['collisions'], safety['controlled_collisions'])})"
-    incidents = f"{collisions}, {safety['teleports']} teleports"
-    if run_red := safety["red_light_violations"]:
-        incidents += f", {run_red} red lights run"
-    rows.append(("Safety", incidents))
+    rows.append(("Safety", f"{collisions}, {safety['teleports']} teleports"))
     if counts["steps"]:
         first, *rest = whose_headways(summary["by_kind"], settings.headway)
         rows += [("Headway", first), *(("", line) for line in rest)]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ocbf_traci.own_code import BY_SUMO, CODE_KEYS, GLOSA, UNCONTROLLED
+from ocbf_traci.own_code import CODE_KEYS, UNCONTROLLED
 from ocbf_traci.settings import METERING_KEYS
 
 Row = Mapping[str, Any]
@@ -54,19 +54,14 @@ def is_human(row: Row) -> bool:
     return bool(row["controller"] == "human")
 
 
-def is_advised(row: Row) -> bool:
-    """Human drivers with speed advice: a rival to control, and no step on the way to it."""
-    return bool(row["controller"] == GLOSA)
-
-
 def is_baseline(row: Row) -> bool:
     """SUMO's drivers have every vehicle."""
-    return row["controller"] in BY_SUMO
+    return row["controller"] in UNCONTROLLED
 
 
 def level_of(row: Row, by_name: bool = False) -> int:
     """`by_name` takes a controller's row at 0% CAVs for the controller's."""
-    if not (by_name or has_cavs(row)) or is_advised(row):
+    if not (by_name or has_cavs(row)):
         return HUMANS
     return UNCONTROLLED[::-1].index(row["controller"]) if is_baseline(row) else CONTROLLED
 
@@ -89,7 +84,7 @@ def concerns(key: str, controller: str) -> bool:
     """Whether a setting can change the figures of a controller, or of a baseline."""
     setting = key.partition(".")[0]
     if setting in (*_FOR_CONTROL, *METERING_KEYS):
-        return (controller in BY_SUMO) == (setting in METERING_KEYS)
+        return (controller in UNCONTROLLED) == (setting in METERING_KEYS)
     return controller != "human" or setting not in _FOR_CAVS
 
 

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from ocbf_traci.records import BarrierRecord
-from ocbf_traci.road.timing import UNKNOWN
 from ocbf_traci.settings import Settings
 
 LANE_CHANGE = "lane change"  # the name of the paper's M_i,1
@@ -81,25 +80,6 @@ class Neighbour:
 
 
 @dataclass(eq=False)
-class Signal:
-    """The next traffic light in the zone. Its times are simulated time, in seconds."""
-
-    id: str
-    distance: float  # to its stop line
-    state: str  # green, amber or red
-    earliest_change: float
-    latest_change: float  # the same for a fixed program; infinite if it is not known
-    latest_green: float  # by when it will next turn green
-
-    def __post_init__(self) -> None:
-        self._outlook = UNKNOWN
-
-    def next_green(self, time: float) -> float:
-        """The first moment, from a time on, at which it may be green."""
-        return self._outlook.next_green(time)
-
-
-@dataclass(eq=False)
 class View:
     """One vehicle, at one step, in one zone."""
 
@@ -122,7 +102,6 @@ class View:
     lane: str = ""  # SUMO's id
     lag: float = 0.0  # of its powertrain, s
     resistance: float = 0.0  # what the road and the air now take of the control
-    signal: Signal | None = None
 
     def __post_init__(self) -> None:
         # These are no fields, so that dataclasses.asdict(view) stays plain data.

@@ -5,7 +5,6 @@ from math import inf
 from typing import NamedTuple
 
 from ocbf_traci.control.profiles import Acceleration, Profile
-from ocbf_traci.coordination.greens import Queued, through_the_signal
 from ocbf_traci.coordination.queue_entry import DISCHARGE_MPS, HUMAN_HEADWAY_S
 from ocbf_traci.safety.traversal import Scene, Traversal
 from ocbf_traci.traffic.vehicle import Vehicle
@@ -36,42 +35,21 @@ class Forecaster:
         self._scene = scene
         self._traversals: Mapping[Vehicle, Traversal] = scene.traversals
         self._made: dict[Vehicle, Forecast] = {}
-        self._queued: dict[Vehicle, Queued | None] = {}
         self._trends: dict[Vehicle, tuple[float, float, float]] = {}  # a time, the speed, the trend
 
     def review(self) -> None:
         self._trends = {each: seen for each, seen in self._trends.items() if each in self._made}
         self._made.clear()
-        self._queued.clear()
 
     def passing(self, vehicle: Vehicle, place: float) -> tuple[float, float]:
         """The time and the speed at a place."""
         traversal = self._traversals.get(vehicle)
         if traversal and traversal.assignment.plan:
             return traversal.assignment.plan.passing(place)
-        if traversal and traversal.trip.zone.has_signal and (queued := self.at_a_signal(vehicle)):
-            return queued.passing(place)
         forecast = self.of(vehicle)
         if traversal and traversal.assignment.delay:
             forecast = Forecast(forecast.free, *traversal.assignment.delay)
         return forecast.passing(place)
-
-    def at_a_signal(self, vehicle: Vehicle) -> Queued | None:
-        """Its motion, if it has a signal ahead in its zone."""
-        traversal = self._traversals.get(vehicle)
-        if traversal is None or (signal := traversal.trip.next_signal) is None:
-            return None
-        if plan := traversal.assignment.plan:
-            return Queued(plan, plan)
-        if vehicle not in self._queued:
-            self._queued[vehicle] = None  # in case its leaders form a ring
-            trip, free = traversal.trip, self.of(vehicle).free
-            is_in_line = trip.leader and vehicle.x + trip.gap <= signal[1]
-            ahead = self.at_a_signal(trip.leader) if trip.leader and is_in_line else None
-            self._queued[vehicle] = through_the_signal(
-                traversal, free, ahead, *signal, self._scene.now
-            )
-        return self._queued[vehicle]
 
     def of(self, vehicle: Vehicle) -> Forecast:
         line: dict[Vehicle, None] = {}  # it depends on those ahead of it

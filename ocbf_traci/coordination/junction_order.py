@@ -9,7 +9,7 @@ from ocbf_traci.coordination.queue_entry import LaneRanks, QueueEntry, Reservati
 from ocbf_traci.coordination.right_of_way import RightOfWay
 from ocbf_traci.coordination.room import Room, last_beyond
 from ocbf_traci.coordination.waits import Reason
-from ocbf_traci.road.model import Lane, Link
+from ocbf_traci.road.model import Lane
 from ocbf_traci.road.sweeps import AFTER_THE_EXIT_M
 from ocbf_traci.road.zones import SIGHT_M
 from ocbf_traci.safety.giving_way import can_keep, give_way
@@ -20,7 +20,6 @@ from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 NO_TURN, NO_ROOM = "no turn", "no room"
 # A vehicle further back than this in a queue gets no place yet, which keeps a jam cheap.
 LONGEST_QUEUE, LONGEST_WAIT_S = 8, 25.0
-OPENING_S = 8.0  # before a green
 BEHIND_A_HUMAN_S = 8.0  # expected to be lost behind one who stands, or has to give way
 
 
@@ -123,10 +122,7 @@ class JunctionOrder(Precedence[Reservation]):
         if previous is None or previous.is_placed or previous.wait_at == inf:
             entry, cause = request.entry, NO_ROOM if request.is_held else NO_TURN
             wait_at = min(request.wait_at, entry.waits_at)
-            stop = entry.traversal.stop_at(cause, wait_at)
-            if (signal := entry.trip.next_signal) and signal[0].is_closed:
-                stop = stop._replace(early_decel=0.0)  # how gently it slows is the signal's matter
-            entry.at_junctions.append(stop)
+            entry.at_junctions.append(entry.traversal.stop_at(cause, wait_at))
             if request.wait_at < inf:  # one who goes first may appear as its leader just beyond
                 safe_set = entry.traversal.limits.safe_set
                 line = max(request.wait_at, request.exit - safe_set.standstill_gap)
@@ -175,9 +171,6 @@ class JunctionOrder(Precedence[Reservation]):
             return entry.priority
         free, request.speed = entry.free(now).passing(request.line)
         soonest = free + (request.previous.delay if request.previous else 0.0)
-        for link, _ in request.links if entry.trip.zone.has_signal else ():
-            if link.is_closed and soonest < (opens_s := self._opens_s(link)) < inf:
-                soonest = opens_s
         if request.ahead and request.ahead.is_placed:
             soonest = max(
                 soonest, request.ahead.time + self._headway_s(request, request.ahead.entry.vehicle)
@@ -283,11 +276,12 @@ class JunctionOrder(Precedence[Reservation]):
             time = self._zone_queue.forecaster.passing(leader, its_line)[0] + self._headway_s(
                 request, leader
             )
-            is_standing = leader.v <= STANDING_MPS and not link.signal  # for no known time
-            if leader.x < its_line and (is_standing or link.gives_way):
+            if leader.x < its_line and (
+                leader.v <= STANDING_MPS or (link.yields_to and link.state != "Z")
+            ):
                 return max(soonest, time) + BEHIND_A_HUMAN_S
             soonest = max(soonest, time)
-        if link.gives_way and soonest < scene.now + LOOK_AHEAD_S:
+        if link.yields_to and link.state != "Z" and soonest < scene.now + LOOK_AHEAD_S:
             meetings = encounters(entry.traversal, scene, link, line, is_estimate=True)
             return free + first_gap(meetings, entry.free(scene.now), soonest - free, scene.now)[1]
         return soonest
@@ -309,16 +303,8 @@ class JunctionOrder(Precedence[Reservation]):
         for link, _ in request.links:
             if link.signal:
                 can_stop = request.entry.traversal.can_stop(request.line)
-                is_closed = link.is_closed and self._opens_s(link) == inf
-                return is_closed and can_stop and not self._is_bound(request)
+                return link.is_closed and can_stop and not self._is_bound(request)
         return False
-
-    def _opens_s(self, link: Link) -> float:
-        """When a red light turns green, if that is certain and so soon that its CAVs need their
-        places now, to arrive at speed. An order by priority would put them before a green one's."""
-        outlook = link.outlook
-        is_soon = outlook.is_fixed and outlook.latest_green < self._scene.now + OPENING_S
-        return outlook.latest_green if is_soon and not self.rules.by_priority else inf
 
     def _is_bound(self, request: Reservation) -> bool:
         """Over an imperfect link, a vehicle that is on its way might not hear of a change."""

@@ -68,7 +68,7 @@ class _Control:
             plugins.check(settings)
             with set_up_progress():
                 network = read_driven(path, made)
-                if settings.signal_approach:
+                if settings.is_everywhere:
                     network.drive_at_signals()
                 self.zones = find_zones(network, settings.zone_length, settings.zones)
             self.settings, self._network, self._network_file = settings, network, file

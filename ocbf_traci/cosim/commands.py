@@ -62,7 +62,6 @@ class Commands:
         shared: bool,
         scripted: bool,
         taken: Callable[[Vehicle], None],
-        drives_at_signals: bool = False,
     ) -> None:
         """``taken`` is told of each CAV that is taken over in a zone."""
         self.steering = Steering(sumo, step, shared)
@@ -73,7 +72,7 @@ class Commands:
         self._silence = Sl2015Silencer(sumo).silence
         self._set_speed = quick_call(sumo, "setSpeed")
         self._taken = taken
-        self._drives_at_signals = drives_at_signals or settings.is_everywhere
+        self._drives_at_signals = settings.is_everywhere
         self._shared = shared  # someone else may send commands too
         self._keeps_lanes = not (scripted or lateral.takes_time)
         self._colours: dict[Lane, int] | None = {} if paint else None

@@ -21,7 +21,6 @@ _HOLDS = {
     **dict.fromkeys(("lane change", "lane end", "room to join", "between lanes"), "lane_change"),
     **dict.fromkeys(("two lanes", "passing"), "lane_change"),
     **dict.fromkeys(("no room", "after the zone", "standing body"), "beyond"),
-    "red_light": "signal",
     **{name: name for name in ("human", "signal", "person", "stop")},
 }
 

@@ -4,9 +4,11 @@ TraCI lists a removed vehicle as arrived, and a planned jump as a teleport.
 """
 
 import math
+import xml.etree.ElementTree as ET
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
+from pathlib import Path
 from typing import Any
 
 from ocbf_traci.cosim import options
@@ -15,6 +17,7 @@ from ocbf_traci.cosim.route_files import RouteFileAttributes
 from ocbf_traci.road.model import Network
 from ocbf_traci.road.zones import Zone
 from ocbf_traci.scenario.xmlfile import seconds
+from ocbf_traci.textfile import read_text
 from ocbf_traci.traffic.vehicle import STANDING_MPS, Vehicle
 
 TOUCHING_M = 0.001
@@ -185,7 +188,8 @@ class Removals:
 
 def _vaporizers(files: str) -> Iterator[tuple[str, float, float]]:
     """Each one's edge, begin and end. TraCI does not tell them."""
-    for root in options.additional_with(files, "vaporizer"):
-        for each in root.iter("vaporizer"):
-            end = seconds(each.attrib["end"]) if "end" in each.attrib else math.inf
-            yield each.attrib["id"], seconds(each.get("begin", "0")), end
+    for path in (Path(name.strip()) for name in files.split(",")):
+        if path.is_file() and "<vaporizer" in (text := read_text(path)):
+            for each in ET.fromstring(text).iter("vaporizer"):
+                end = seconds(each.attrib["end"]) if "end" in each.attrib else math.inf
+                yield each.attrib["id"], seconds(each.get("begin", "0")), end

@@ -15,9 +15,9 @@ from ocbf_traci.cosim.hazards import Hazards
 from ocbf_traci.cosim.holds import Holds
 from ocbf_traci.cosim.inserter import Inserter
 from ocbf_traci.cosim.itineraries import Itineraries
-from ocbf_traci.cosim.lights import Lights
 from ocbf_traci.cosim.observer import Events, Observer
 from ocbf_traci.cosim.passages import Passages
+from ocbf_traci.cosim.road_state import Lights
 from ocbf_traci.cosim.route_files import NO_FILES, RouteFileAttributes
 from ocbf_traci.cosim.steady import Steady
 from ocbf_traci.cosim.stepping import Stepping
@@ -108,14 +108,7 @@ class Cosimulation:
             has_fixed_types=not (own_files or scripted),
         )
         self._commands = commands = Commands(
-            sumo,
-            settings,
-            physics.step,
-            paint,
-            own_files,
-            scripted,
-            records.note_controlled,
-            drives_at_signals=any(zone.has_signal for zone in zones),
+            sumo, settings, physics.step, paint, own_files, scripted, records.note_controlled
         )
         self._itineraries = itineraries = Itineraries(
             sumo, network, zones, observer, commands, wishes, own_files
@@ -133,7 +126,7 @@ class Cosimulation:
         self._is_controlled = settings.is_controlled
         self._turns = Turns(sumo, network, commands, self._authority.may_take)
         self._stepping = Stepping(physics)
-        self._lights = Lights(sumo, queues, scripted)
+        self._lights = Lights(sumo, queues if settings.is_controlled else ())
         self._teleporting = quick_call(sumo, "getStartingTeleportNumber", "simulation")
         self._inserter = self._backlog = self.hazards = self._steady = self._holds = None
         if settings.is_controlled:
@@ -301,20 +294,12 @@ class Cosimulation:
         self._records.note_incidents()
         if events:
             self._follow(events)
-        if self._is_controlled and self._stepping.has_changed(self._observer.vehicles.values()):
-            for each in (*self._scene.traversals.values(), *self._scene.open_road.values()):
-                each.reassess(self._limits.of(each.trip))
-        if self._lights.signals:
-            self._read_lights(now, events)
-
-    def _read_lights(self, now: float, events: Events | None) -> None:
-        switched = self._lights.read(now)
-        if self._trace and self._lights.switches:
-            self._trace.note_switches(self._lights.switches)
-        for vehicle, link in events.passed if events else ():
-            self._records.by_id[vehicle.id].red_light_violations += link.is_red
-        if switched and self._is_controlled:
-            self.fleet.note_lights(switched)
+        if self._is_controlled:
+            if self._stepping.has_changed(self._observer.vehicles.values()):
+                for each in (*self._scene.traversals.values(), *self._scene.open_road.values()):
+                    each.reassess(self._limits.of(each.trip))
+            if switched := self._lights.read():
+                self.fleet.note_lights(switched)
 
     def _lose_the_teleported(self) -> None:
         """One that is put down at once would otherwise seem to have driven there."""

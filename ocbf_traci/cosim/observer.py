@@ -10,7 +10,7 @@ from ocbf_traci.cosim.backend import quick_call
 from ocbf_traci.cosim.options import Lateral
 from ocbf_traci.cosim.route_files import RouteFileAttributes, TypeWishes
 from ocbf_traci.errors import InputError
-from ocbf_traci.road.model import LANE_WIDTH_M, Lane, Link
+from ocbf_traci.road.model import LANE_WIDTH_M, Lane
 from ocbf_traci.road.network import NOT_MOTORS
 from ocbf_traci.road.sweeps import CAR, reach_after_m, size_of
 from ocbf_traci.traffic.vehicle import (
@@ -39,7 +39,6 @@ class Events:
     appeared: list[Vehicle] = field(default_factory=list)
     vanished: list[Vehicle] = field(default_factory=list)
     moved: list[tuple[Vehicle, Lane | None]] = field(default_factory=list)  # with the lane it left
-    passed: list[tuple[Vehicle, Link]] = field(default_factory=list)  # the stop line of each link
 
 
 class Observer:
@@ -120,7 +119,7 @@ class Observer:
             # All leave their old lanes first, so that each new lane is sorted by fresh positions.
             events.moved = [(vehicle, self._lift(vehicle)) for vehicle in moved]
             for vehicle, left in events.moved:
-                self._put_down(vehicle, left, now, events)
+                self._put_down(vehicle, left, now)
         if self._climbers:
             self._read_slopes()
         return events
@@ -249,7 +248,7 @@ class Observer:
         queue.remove(vehicle)
         return queue.lane
 
-    def _put_down(self, vehicle: Vehicle, left: Lane | None, now: float, events: Events) -> None:
+    def _put_down(self, vehicle: Vehicle, left: Lane | None, now: float) -> None:
         vehicle.lane_id = self.lane(vehicle.id)
         queue: LaneQueue | None = self._queues.get(vehicle.lane_id)
         if queue and self._is_wrong_way(vehicle, queue.lane):
@@ -279,7 +278,6 @@ class Observer:
                 (each for each in passed.links if each.target is following), None
             )
             if link and not passed.internal and passed.id in self._queues:
-                events.passed.append((vehicle, link))
                 behind = self._queues[passed.id]
                 clear_at = line + link.length + vehicle.vtype.size[0]
                 clear_at += reach_after_m(self._longest_m)

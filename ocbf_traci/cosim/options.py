@@ -1,14 +1,11 @@
 """SUMO's options that matter to control, and those that cannot be made safe."""
 
-import xml.etree.ElementTree as ET
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ocbf_traci.errors import InputError
 from ocbf_traci.scenario.sumocfg import is_true
 from ocbf_traci.scenario.xmlfile import seconds
-from ocbf_traci.textfile import read_text
 
 Options = Callable[[str], str]  # gives an option's value as text, or "" if it is not set
 
@@ -52,10 +49,3 @@ def refuse_unsafe(get: Options) -> None:
         raise InputError(
             "The option mesosim moves vehicles as queues, so their speeds cannot be set. Remove it."
         )
-
-
-def additional_with(files: str, tag: str) -> Iterator[ET.Element]:
-    """Those of SUMO's additional files that have an element, for what TraCI does not tell."""
-    for path in (Path(name.strip()) for name in files.split(",")):
-        if path.is_file() and f"<{tag}" in (text := read_text(path)):
-            yield ET.fromstring(text)

@@ -1,17 +1,20 @@
-"""Keep the road model's limits and permissions as SUMO has them now."""
+"""Keep the road model's limits, permissions and signals as SUMO has them now."""
 
-from collections.abc import Collection, Iterator
+import xml.etree.ElementTree as ET
+from collections.abc import Collection, Iterable, Iterator
 from itertools import cycle, islice
-from math import ceil
+from math import ceil, inf
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ocbf_traci.cosim.backend import quick_call
-from ocbf_traci.cosim.options import additional_with
-from ocbf_traci.road.model import Lane, Network
+from ocbf_traci.road.model import Lane, Link, Network
 from ocbf_traci.road.network import limit_classes, permit
+from ocbf_traci.textfile import read_text
 
 CLOSURE_PERIOD_S = 0.5  # each lane is polled this often: SUMO does not announce closures
 LEFT, RIGHT = 1, -1
+AMBER = "y"
 
 
 class RoadNews(NamedTuple):
@@ -99,8 +102,51 @@ def _internal_neighbours(lane: Lane) -> list[Lane]:
 
 def _restrictions(files: str) -> Iterator[tuple[str, dict[str, float]]]:
     """The limits by class that additional files give to types of edge. TraCI does not tell them."""
-    for kind in (
-        each for root in additional_with(files, "restriction") for each in root.iter("type")
-    ):
-        rules = (each.attrib for each in kind.iter("restriction"))
-        yield kind.get("id", ""), {rule["vClass"]: float(rule["speed"]) for rule in rules}
+    for path in (Path(name.strip()) for name in files.split(",")):
+        if path.is_file() and "<restriction" in (text := read_text(path)):
+            for kind in ET.fromstring(text).iter("type"):
+                rules = (each.attrib for each in kind.iter("restriction"))
+                yield kind.get("id", ""), {rule["vClass"]: float(rule["speed"]) for rule in rules}
+
+
+def _is_go(state: str, index: int) -> bool:
+    return state[index : index + 1] in ("G", "g")
+
+
+class Lights:
+    """Reads the signals on some lanes, and tells each of their links its light."""
+
+    def __init__(self, sumo: Any, lanes: Iterable[Lane]) -> None:
+        self._read = quick_call(sumo, "getRedYellowGreenState", "trafficlight")
+        self._links: dict[str, list[tuple[Link, int]]] = {}
+        self._shown: dict[str, str] = {}
+        known = set(sumo.trafficlight.getIDList())
+        for link in (link for lane in lanes for link in lane.links):
+            link.light = ""  # the road model outlives a reset
+            if link.signal and link.signal[0] in known:
+                self._links.setdefault(link.signal[0], []).append((link, link.signal[1]))
+        for name, links in self._links.items():
+            programs = sumo.trafficlight.getAllProgramLogics(name)
+            phases = [phase for program in programs for phase in program.phases]
+            for link, index in links:
+                ambers = (
+                    each.duration for each in phases if each.state[index : index + 1] == AMBER
+                )
+                link.amber_s = min(ambers, default=inf)
+                shared = [each.state for each in phases if each.state[index : index + 1] == "g"]
+                link.yields_inside = {
+                    foe
+                    for foe in link.yields_to
+                    if foe.signal and any(_is_go(state, foe.signal[1]) for state in shared)
+                }
+
+    def read(self) -> set[str]:
+        """Gives the junctions whose lights have changed."""
+        changed = set()
+        for name, links in self._links.items():
+            if (state := self._read(name)) != self._shown.get(name):
+                self._shown[name] = state
+                for link, index in links:
+                    link.light = state[index : index + 1]
+                    changed.add(link.junction)
+        return changed

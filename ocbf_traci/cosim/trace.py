@@ -1,10 +1,9 @@
 """Stream a thinned record of every vehicle's motion, from which the report is drawn."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cache
 from typing import Protocol
 
-from ocbf_traci.cosim.lights import Switch
 from ocbf_traci.fleet.zone_control import ZoneControl
 from ocbf_traci.records import AFTER_ZONE_M, TRACE_COLUMNS, TRACE_PERIOD_S
 from ocbf_traci.results.measure import Passage
@@ -32,9 +31,6 @@ class Trace:
     """Writes a row for each vehicle in or near a zone, twice a second."""
 
     def __init__(self, file: Sink, settings: Settings, step: float) -> None:
-        self.phases: dict[
-            str, list[tuple[float, str]]
-        ] = {}  # each signal's states, with their starts
         self._file = file
         self._settings = settings
         self._step = step
@@ -58,10 +54,6 @@ class Trace:
             if len(self._forms) >= ROWS_AT_ONCE:
                 self.flush()
         self._count += 1
-
-    def note_switches(self, switches: Iterable[Switch]) -> None:
-        for time_s, signal, state in switches if self._file.wanted else ():
-            self.phases.setdefault(signal, []).append((time_s, state))
 
     def flush(self) -> None:
         text = "".join(self._forms) % tuple(self._values)

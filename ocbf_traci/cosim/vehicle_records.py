@@ -11,7 +11,6 @@ from ocbf_traci.cosim.devices import has_device
 from ocbf_traci.cosim.fuel import Consumed, FuelMeter
 from ocbf_traci.cosim.incidents import Collisions, Removals, Teleports
 from ocbf_traci.cosim.route_files import NO_FILES, RouteFileAttributes
-from ocbf_traci.own_code import GLOSA
 from ocbf_traci.records import Arrival, Totals, VehicleRecord, ZoneTotals
 from ocbf_traci.results.capacity import Loading
 from ocbf_traci.results.notices import why_no_zone
@@ -239,8 +238,6 @@ class VehicleRecords:
         if vehicle_class in NOT_MOTORS:
             return False
         types, api = self._settings.cav_types, self._sumo.vehicle
-        if self._settings.controller == GLOSA:  # SUMO has drawn who gets one
-            return has_device(api, name, GLOSA)
         if types:  # SUMO renames the type of a vehicle whose parameters were set singly
             return api.getTypeID(name).partition("@")[0] in types and self._is_cav(name)
         is_urgent = vehicle_class == "emergency" or has_device(api, name, "bluelight")

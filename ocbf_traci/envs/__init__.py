@@ -12,20 +12,12 @@ except ModuleNotFoundError as error:
         name=error.name,
     ) from None
 
-from ocbf_traci.envs.observation import OBSERVATION_NAMES, SIGNAL_NAMES, observe
+from ocbf_traci.envs.observation import OBSERVATION_NAMES, observe
 from ocbf_traci.envs.padded import Padded
 from ocbf_traci.envs.parallel import ParallelMergeEnv
 from ocbf_traci.envs.single import MergeEnv
 
-__all__ = [
-    "OBSERVATION_NAMES",
-    "SIGNAL_NAMES",
-    "MergeEnv",
-    "Padded",
-    "ParallelMergeEnv",
-    "observe",
-    "parallel_env",
-]
+__all__ = ["OBSERVATION_NAMES", "MergeEnv", "Padded", "ParallelMergeEnv", "observe", "parallel_env"]
 
 parallel_env = ParallelMergeEnv  # PettingZoo's usual name
 

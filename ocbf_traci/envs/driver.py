@@ -76,13 +76,7 @@ class PolicyDriver:
             return self._view
         position = self._view.zone_length - (self._trip.end - self._x)
         return replace(
-            self._view,
-            time=now,
-            position=position,
-            speed=self._speed,
-            leader=None,
-            merges=[],
-            signal=None,
+            self._view, time=now, position=position, speed=self._speed, leader=None, merges=[]
         )
 
     def info(self) -> dict[str, Any]:

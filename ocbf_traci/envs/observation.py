@@ -9,7 +9,6 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from ocbf_traci.control.view import View
-from ocbf_traci.road.timing import AMBER, GREEN
 
 Observation = NDArray[np.float32]
 
@@ -37,48 +36,29 @@ _RANGES = {
         for name, limits in _MERGE.items()
     },
 }
-_FLAG, _WAIT = (0.0, 1.0), (0.0, _MOST_S)
-_SIGNAL = {
-    "signal_present": _FLAG,
-    "signal_distance": _DISTANCE,
-    "signal_green": _FLAG,
-    "signal_amber": _FLAG,
-    "signal_earliest_change": _WAIT,
-    "signal_latest_change": _WAIT,
-}
-OBSERVATION_NAMES, SIGNAL_NAMES = tuple(_RANGES), tuple(_SIGNAL)
-# The lowest and the highest values, without the signal's and with them.
-_BOUNDS = [
-    np.array(list(ranges.values()), dtype=np.float32).T.copy()
-    for ranges in (_RANGES, _RANGES | _SIGNAL)
-]
+OBSERVATION_NAMES = tuple(_RANGES)
+_LOW, _HIGH = np.array(list(_RANGES.values()), dtype=np.float32).T.copy()
 _NO_LEADER = (0.0,) * len(_LEADER)
 _GAP = attrgetter("gap")
 
 
-def observation_space(see_signal: bool = False) -> "Box[Any]":
-    low, high = _BOUNDS[bool(see_signal)]
-    return Box(low, high, dtype=np.float32)
+def observation_space() -> "Box[Any]":
+    return Box(_LOW, _HIGH, dtype=np.float32)
 
 
-def observe(view: View, see_signal: bool = False) -> Observation:
+def observe(view: View) -> Observation:
     """What the environments show of a view. With it, a trained policy can be a controller."""
-    observation: Observation = observe_all([view], see_signal)[0]
+    observation: Observation = observe_all([view])[0]
     return observation
 
 
-def observe_all(views: Iterable[View], see_signal: bool = False) -> Observation:
+def observe_all(views: Iterable[View]) -> Observation:
     """A row for each view. Making one array for all is much quicker than one for each."""
-    views, (low, high) = list(views), _BOUNDS[bool(see_signal)]
-    table = np.zeros((len(views), len(low)), dtype=np.float32)
-    for index, view in enumerate(views):
-        values = _values(view)
+    rows = [_values(view) for view in views]
+    table = np.zeros((len(rows), len(_RANGES)), dtype=np.float32)
+    for index, values in enumerate(rows):
         table[index, : len(values)] = values
-        if see_signal and (signal := view.signal):
-            waits = (signal.earliest_change - view.time, signal.latest_change - view.time)
-            colours = (signal.state == GREEN, signal.state == AMBER)
-            table[index, len(_RANGES) :] = (1.0, signal.distance, *colours, *waits)
-    np.minimum(np.maximum(table, low, out=table), high, out=table)
+    np.minimum(np.maximum(table, _LOW, out=table), _HIGH, out=table)
     return table
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pettingzoo.utils import BaseParallelWrapper
 
-from ocbf_traci.envs.observation import Observation
+from ocbf_traci.envs.observation import OBSERVATION_NAMES, Observation
 from ocbf_traci.envs.parallel import Infos
 
 
@@ -44,8 +44,7 @@ class Padded(BaseParallelWrapper):  # type: ignore[misc]
         self, observations: dict[str, Observation], infos: Infos
     ) -> tuple[dict[str, Observation], Infos]:
         everyone, active = self.env.possible_agents, set(self.env.agents)
-        shape = self.env.observation_space(everyone[0]).shape
-        zeros = np.zeros((len(everyone), *shape), np.float32)
+        zeros = np.zeros((len(everyone), len(OBSERVATION_NAMES)), np.float32)
         return (
             dict(zip(everyone, zeros, strict=True)) | observations,
             {agent: infos.get(agent, {}) | {"active": agent in active} for agent in everyone},

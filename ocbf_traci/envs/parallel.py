@@ -41,18 +41,11 @@ class ParallelMergeEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
         *,
         hold: float = 0.5,
         max_agents: int | None = None,
-        see_signal: bool = False,
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
         EzPickle.__init__(
-            self,
-            scenario,
-            hold=hold,
-            max_agents=max_agents,
-            see_signal=see_signal,
-            render_mode=render_mode,
-            **settings,
+            self, scenario, hold=hold, max_agents=max_agents, render_mode=render_mode, **settings
         )
         self._episodes = episodes = Episodes(scenario, hold, render_mode, settings)
         if not episodes.settings.is_controlled or not episodes.settings.penetration:
@@ -69,8 +62,7 @@ class ParallelMergeEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
         self.render_mode = render_mode
         self.possible_agents = [f"cav_{number}" for number in range(most)]
         self.agents: list[str] = []
-        self.observation_spaces = dict.fromkeys(self.possible_agents, observation_space(see_signal))
-        self._sees_signal = see_signal
+        self.observation_spaces = dict.fromkeys(self.possible_agents, observation_space())
         self.action_spaces = dict.fromkeys(self.possible_agents, episodes.action_space)
         self._random = seeding.np_random()[0]
         self._drivers: dict[str, PolicyDriver] = {}
@@ -181,5 +173,5 @@ class ParallelMergeEnv(ParallelEnv, EzPickle):  # type: ignore[misc]
         self._newcomers.clear()
 
     def _observations(self) -> dict[str, Observation]:
-        rows = observe_all([each.view() for each in self._drivers.values()], self._sees_signal)
+        rows = observe_all(driver.view() for driver in self._drivers.values())
         return dict(zip(self._drivers, rows, strict=True))

@@ -37,18 +37,11 @@ class MergeEnv(gymnasium.Env[Observation, Any], EzPickle):
         *,
         hold: float = 0.5,
         time_limit: float = 120.0,
-        see_signal: bool = False,
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
         EzPickle.__init__(
-            self,
-            scenario,
-            hold=hold,
-            time_limit=time_limit,
-            see_signal=see_signal,
-            render_mode=render_mode,
-            **settings,
+            self, scenario, hold=hold, time_limit=time_limit, render_mode=render_mode, **settings
         )
         self.render_mode = render_mode
         self._episodes = episodes = Episodes(scenario, hold, render_mode, settings)
@@ -60,8 +53,7 @@ class MergeEnv(gymnasium.Env[Observation, Any], EzPickle):
         self._steps = 0
         self._driver: PolicyDriver | None = None
         self.action_space = episodes.action_space
-        self.observation_space = observation_space(see_signal)
-        self._observe = functools.partial(observe, see_signal=see_signal)
+        self.observation_space = observation_space()
 
     @property
     def result(self) -> Result:
@@ -81,9 +73,7 @@ class MergeEnv(gymnasium.Env[Observation, Any], EzPickle):
             chooser = _AgentChooser(self._episodes, ahead, self._usual_draw(seed))
             self._driver = driver = chooser.wait(self._settings, seed)
             if driver:
-                return self._observe(driver.view()), driver.info() | self._episodes.incidents(
-                    driver
-                )
+                return observe(driver.view()), driver.info() | self._episodes.incidents(driver)
             if not min(ahead, chooser.seen):
                 raise InputError(
                     f"With seed {seed}, no vehicle could be taken over in a zone. Raise duration "
@@ -107,7 +97,7 @@ class MergeEnv(gymnasium.Env[Observation, Any], EzPickle):
         terminated = episodes.has_passed(driver)
         truncated = self._driver is None and not terminated
         info |= episodes.incidents(driver)
-        return self._observe(driver.view()), reward, terminated, truncated, info
+        return observe(driver.view()), reward, terminated, truncated, info
 
     def render(self) -> Any:
         """With render_mode="rgb_array", the road from above, with the agent in orange."""

@@ -118,11 +118,7 @@ class Fleet:
 
     def note_lights(self, junctions: Set[str]) -> None:
         """The signals of these junctions have switched."""
-        for cav in self.authority.cavs:
-            trip = cav.traversal.trip
-            halts = (halt.link.junction for halt in trip.path.halts if halt.link)
-            if not junctions.isdisjoint((*trip.zone.junctions, *halts)):
-                cav.traversal.look_again()
+        self.look_again()
         for zone, coordinator in self.coordinators.items():
             if coordinator.queue.cavs and not junctions.isdisjoint(zone.junctions):
                 coordinator.review_all()

@@ -9,14 +9,12 @@ from ocbf_traci.control.view import (
     LANE_CHANGE,
     Neighbour,
     Plan,
-    Signal,
     Trajectory,
     View,
 )
 from ocbf_traci.fleet.perception import Perception
 from ocbf_traci.fleet.radio import Radio
 from ocbf_traci.fleet.view_details import ViewDetails
-from ocbf_traci.road.timing import colour_of
 from ocbf_traci.safety.traversal import Duties, Scene, Traversal
 from ocbf_traci.settings import Settings
 from ocbf_traci.step.constraints import Constraint, Follow
@@ -64,7 +62,6 @@ class ViewBuilder:
         self._start, self._step = vehicle.x, limits.safe_set.step
         self._errors = (settings.sensor_gap_error, settings.sensor_speed_error)
         self._sensor = Random(f"{settings.seed}:sensor:{vehicle.id}") if any(self._errors) else None
-        self._has_signal = traversal.trip.zone.has_signal
         self._plan: Trajectory | None = None
         self._leader: Vehicle | None = None
         self._ahead: Neighbour | None = None
@@ -126,20 +123,7 @@ class ViewBuilder:
             view.merges = self._merges_in_view(x, now)
         elif view.merges:
             view.merges = []
-        if self._has_signal:
-            view.signal = self._signal_in_view(x, now)
         return view
-
-    def _signal_in_view(self, x: float, now: float) -> Signal | None:
-        if (found := self._traversal.trip.next_signal) is None:
-            return None
-        link, line = found
-        assert link.signal is not None
-        seen = self.view.signal or Signal("", 0.0, "", now, inf, inf)
-        seen._outlook = earliest, latest, _, seen.latest_green, _ = link.outlook
-        seen.id, seen.distance, seen.state = link.signal[0], line - x, colour_of(link.light)
-        seen.earliest_change, seen.latest_change = max(now, earliest), max(now, latest)
-        return seen
 
     @property
     def partners(self) -> str:

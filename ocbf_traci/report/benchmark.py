@@ -7,7 +7,7 @@ from statistics import fmean
 from ocbf_traci.comparison.benchmarks import COMMON_DIFFERENCES, OUTFLOW, SPEED, Published
 from ocbf_traci.comparison.estimate import Estimate
 from ocbf_traci.comparison.scores import HUMAN, UNCOORDINATED, Road, read_benchmark
-from ocbf_traci.own_code import BY_SUMO
+from ocbf_traci.own_code import UNCONTROLLED
 from ocbf_traci.report.charts import TIME_AXIS, Chart, Panel, Series
 from ocbf_traci.report.page import Opening, write_page
 from ocbf_traci.report.tables import Cell, Column, Table, save_tables
@@ -26,7 +26,7 @@ def table_of(road: Road) -> Table:
     rows: list[list[Cell]] = [
         [
             *(method, each.score, each.gain_over(methods.get(HUMAN))),
-            None if method in BY_SUMO else each.gain_over(methods.get(UNCOORDINATED)),
+            None if method in UNCONTROLLED else each.gain_over(methods.get(UNCOORDINATED)),
             each.backlog if benchmark.measure == OUTFLOW else None,
             *(each.collisions, each.cav_collisions),
         ]
@@ -61,7 +61,7 @@ def finding_of(road: Road) -> str:
     gains = {
         method: gain
         for method, each in road.methods.items()
-        if method not in BY_SUMO
+        if method not in UNCONTROLLED
         and (gain := each.gain_over(humans))
         and (control := each.gain_over(fair))
         and all(one.is_clear and one.value > 0 for one in (gain, control))
@@ -123,7 +123,7 @@ def _timeline_chart(roads: list[Road]) -> Chart:
                 )
                 means = [fmean(period) for period in periods]
                 ends_s = [runs[0]["period_s"] * (index + 1) for index in range(len(means))]
-                series.append(Series(method, ends_s, means, style, dashed=method in BY_SUMO))
+                series.append(Series(method, ends_s, means, style, dashed=method in UNCONTROLLED))
         if series:
             label = "Mean speed (m/s)" if is_closed else "Cars waiting to enter"
             panels.append(Panel(TIME_AXIS, label, series, road.name))

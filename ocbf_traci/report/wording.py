@@ -107,34 +107,16 @@ def relative(value: float, yardstick: float) -> str:
     return f"{abs(value / yardstick - 1):.1%} {side}" if yardstick else f"{abs(value):.2f} {side}"
 
 
-def _own_road(settings: Mapping[str, Any]) -> str:
-    return str(settings.get("sumocfg") or settings.get("net") or settings.get("osm") or "")
-
-
-def map_credits(settings: Mapping[str, Any]) -> list[str]:
-    credit = "Map data © OpenStreetMap contributors, under the Open Database License"
-    return [f"{credit} (openstreetmap.org/copyright)."] if settings.get("osm") else []
-
-
-def demand_caveats(settings: Mapping[str, Any]) -> list[str]:
-    if not settings.get("osm") or settings.get("routes"):
-        return []
-    trips = "The trips are random, and no measured demand. To fit them to counts, set counts."
-    if settings.get("counts"):
-        trips = "The trips are fitted to counts. Elsewhere on the map they are no measured demand."
-    return [f"{trips} SUMO guessed the signals' programs."]
-
-
 def scenario_name(settings: Mapping[str, Any]) -> str:
     """The scenario's name, or the user's whole file name if it is only called after that."""
-    own_file = PureWindowsPath(_own_road(settings)).name
+    own_file = PureWindowsPath(settings.get("sumocfg") or settings.get("net") or "").name
     name = str(settings["scenario"])
     return own_file if own_file.partition(".")[0] == name else name
 
 
 def junction_rule(settings: Mapping[str, Any], rules: Sequence[str]) -> str:
     """The rule under which human drivers merge."""
-    if _own_road(settings) or not rules:
+    if settings.get("sumocfg") or settings.get("net") or not rules:
         return "the network's own junction rules"
     rule = f"the {listed(rules)} junction rule{'s' if len(rules) > 1 else ''}"
     if (signals := settings.get("signals")) in ("fixed", "actuated"):

@@ -156,7 +156,6 @@ _ALL = (
     ),
     _count("control", "overruled", "requests overruled"),
     _mean("speed_mps", "mean speed", "m/s"),
-    _count("safety", "red_light_violations", "red lights run"),
 )
 MEASURES = {measure.key: measure for measure in _ALL}
 ZONE_MEASURES = (

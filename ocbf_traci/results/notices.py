@@ -16,7 +16,7 @@ MESOSCOPIC = (
 )
 LONG_ENTRY_WAIT_S, NOTICEABLE_ENTRY_WAIT_S = 15.0, 5.0
 NOTICEABLE_SHARE = 1.05  # of the headway
-PAPERS_BARRIERS = ("v_max", "v_min", "rear_end", "merge", "red_light")
+PAPERS_BARRIERS = ("v_max", "v_min", "rear_end", "merge")
 _MOST_NAMED = 3
 
 
@@ -47,7 +47,9 @@ def why_no_zone(network: Network) -> str:
         "build the network without its crossings." if crossings else "give each direction a lane."
     )
     if signals:
-        remedy = "keep signal_approach on, or run with --signals off, which removes the signals."
+        remedy = (
+            "run with --signals off, which removes the signals, or with --set automated=everywhere."
+        )
     return (
         f"{NOTHING_CONTROLLED}: wherever roads meet there is {' or '.join(causes)}, and such "
         f"junctions are left to SUMO. To control one, {remedy}"

@@ -270,7 +270,6 @@ def _group(vehicles: Selection, start_s: float) -> dict[str, Any]:
         "p95": {key: _p95(measured.known(key)) for key in _TAILS},
         "safety": {
             "collided_vehicles": _count(vehicles["collided"]),
-            "red_light_violations": int(_sum(vehicles.known("red_light_violations"))),
             "headway_inside": _count(vehicles["headway_inside"]),
             "headway_inside_time_share": inside_s / zone_s if zone_s else None,
             "min_margin_m": _least(vehicles.known("min_margin_m")),

@@ -72,9 +72,6 @@ def _lane(
         "zone": owners.get(lane.link.source.edge if lane.link else lane.edge),
         "zone_from_m": starts.get(lane.edge, 0.0),
         "next": [each.number for each in lane.onward],
-        "lights": [
-            [(*link.via, link.target)[0].number, *link.signal] for link in lane.links if link.signal
-        ],
         "shape": _rounded(lane.shape, 2),
     }
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from math import inf
 
-from ocbf_traci.road.timing import UNKNOWN, Outlook, Timing
-
 XY = tuple[float, float]
 LANE_WIDTH_M = 3.2  # SUMO's default
 
@@ -100,9 +98,7 @@ class Link:
     is_driven_at_its_signal: bool = False  # by the plugin, as part of a zone
     # Of those that it yields to, the ones that have green with it. It waits for them at red too.
     yields_inside: set[Link] = field(default_factory=set, repr=False)
-    light: str = ""  # what that shows for the coming step, as SUMO's letter; empty if not known
-    is_red: bool = False  # it was, in the step that SUMO has just made
-    timing: Timing | None = field(default=None, repr=False)
+    light: str = ""  # what that shows now, as SUMO's letter; empty if it is not known
     amber_s: float = inf  # the shortest warning that its signal gives of red
     length: float = field(init=False)
     turns_round: bool = field(init=False)
@@ -115,21 +111,6 @@ class Link:
     def is_green(self) -> bool:
         """Whether its signal gives it the right of way."""
         return self.light == "G"
-
-    @property
-    def outlook(self) -> Outlook:
-        return self.timing.outlook(self.signal[1]) if self.timing and self.signal else UNKNOWN
-
-    @property
-    def gives_way(self) -> bool:
-        """Whether SUMO's drivers look for a gap here."""
-        return bool(self.yields_to) and self.state != "Z" and self.light != "G"
-
-    @property
-    def waiting_place_m(self) -> float:
-        """How far past its line a permitted turn waits for its gap. From there it can still turn
-        when the green has ended, and others can pass it."""
-        return self.via[0].length if self.light == "g" and len(self.via) > 1 else 0.0
 
     @property
     def is_closed(self) -> bool:
@@ -204,10 +185,10 @@ class Network:
         return sorted(name for name, junction in self.junctions.items() if junction.signalised)
 
     def drive_at_signals(self) -> None:
-        """Let junctions with traffic lights be zones."""
+        """Let junctions with traffic lights be zones, if ways meet there."""
         for junction in self.junctions.values():
             is_barred = junction.guards_rails or junction.has_footways or junction.ends_shared_lane
-            if junction.signalised and not is_barred:
+            if junction.signalised and junction.has_conflicts and not is_barred:
                 junction.is_driven_at_its_signal = True
                 for link in junction.links:
                     link.is_driven_at_its_signal = True

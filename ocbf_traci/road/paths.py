@@ -253,8 +253,7 @@ class Route:
             link = min(
                 self._links(number, lane), key=lambda each: self._by(number, each), default=None
             )
-            is_ruled = link is None or link.foes or link.signal
-            if is_ruled or (link and self._network.junctions[link.junction].left_to_sumo):
+            if link is None or link.foes or self._network.junctions[link.junction].left_to_sumo:
                 halts.append(Halt(line, link, lane))
             if link is None or line > max(sight, end + sight_m(lane)):
                 break

@@ -133,8 +133,6 @@ def _kind(network: Network, junction: Junction) -> str | None:
         if len({link.source.edge for link in onward}) == 1:
             return "lane drop"
         return "merge" if len(targets) == 1 else "intersection"
-    if junction.signalised and any(link.signal for link in junction.links):
-        return "signal"
     for edge in roads:
         ways = [
             {link.target.edge for link in lane.links if not link.turns_round}

@@ -232,9 +232,6 @@ class Run:
         trace = self._recording.start(settings, sumo.simulation.getDeltaT())
         if trace:
             stack.callback(trace.flush)
-            self._road["phases"] = trace.phases
-        if out and plan.network.signalised:  # again, with what the signals showed
-            stack.callback(files.write_json, out / "road.json", self._road)
         log = Log(out) if settings.log else None
         if log:
             stack.callback(log.close)

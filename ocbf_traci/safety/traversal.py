@@ -101,7 +101,6 @@ class Assignment:
     duties: Duties = NO_DUTIES  # replaced only when they change
     plan: PlannedTrajectory | None = None
     is_leading: bool = False  # it is paced or held, for the sake of the humans behind it
-    aims_at_green: bool = False  # that plan does, so the guard need not slow it early for red
     ranks: dict[Link, int] = field(default_factory=dict)  # its place in the passing order at each
     delay: tuple[float, float] | None = None  # expected of that place: seconds, and by where
     after_cavs: float = -inf  # when the CAVs before it let it past its next stop line, s

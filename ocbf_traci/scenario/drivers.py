@@ -1,14 +1,11 @@
 """The two vehicle types of a generated scenario: `human` and `cav`."""
 
-import copy
 import math
 import re
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.own_code import GLOSA
-from ocbf_traci.scenario.glosa import equip
 from ocbf_traci.scenario.shipped import DRIVER_FOLDER, DRIVERS
 from ocbf_traci.scenario.xmlfile import read_xml
 from ocbf_traci.settings import Settings
@@ -33,11 +30,6 @@ def driver_file(settings: Settings) -> Path:
 def vehicle_types(settings: Settings) -> list[ET.Element]:
     """Both types. They share their top speed and their engine, so that results compare."""
     human = _human(settings)
-    if settings.controller == GLOSA:
-        advised = copy.deepcopy(human)
-        advised.set("id", "cav")
-        equip(advised, 1.0)
-        return [human, advised]
     cav = {
         "id": "cav",
         "vClass": "custom1",

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.own_code import CONTROLLERS, GLOSA, OwnCode
+from ocbf_traci.own_code import CONTROLLERS, OwnCode
 from ocbf_traci.results.files import read_toml
 from ocbf_traci.scenario.own import referenced_files
 from ocbf_traci.scenario.shipped import DRIVERS, SCENARIO_FOLDER, SCENARIOS
@@ -18,7 +18,6 @@ from ocbf_traci.settings import MAX_DURATION_S, METERING_KEYS, OWN_DRIVERS, PATH
 from ocbf_traci.textfile import read_text
 
 DEFAULT_DURATION_S = 600.0
-MAP_STEP_S = 0.5
 SUMO_SEED = 23423  # what plain `sumo` takes when it is given none
 NO_SPEED_LIMIT = 100.0  # m/s: above any lane's or vehicle's own
 
@@ -32,7 +31,7 @@ _RUN_ONLY = (
     *("routes", "streams", "arrivals", "entry_speed", "demand_scale", "duration", "step"),
     *("drain_limit", "stall_limit", "backend", "gui", "gui_speed", "fcd", "fcd_format"),
     *("driver", "driver_headway", "departure_jitter", "out"),
-    *("circuit", "circuit_vehicles", "circuit_gap", "osm", "left_hand", "trips_vph", "counts"),
+    *("circuit", "circuit_vehicles", "circuit_gap"),
 )
 _BEFORE_THE_START = {
     **dict.fromkeys(("signals", "signals_at"), "another network or other signal programs"),
@@ -59,11 +58,6 @@ def attached_settings(**overrides: Any) -> Settings:
             )
     overrides.setdefault("v_max", NO_SPEED_LIMIT)
     settings = load_road(driver=OWN_DRIVERS, **overrides)
-    if settings.controller == GLOSA:
-        raise InputError(
-            "controller = glosa does not apply to attach(): SUMO fits its devices as it loads the "
-            "vehicles. Start it with --device.glosa.probability, and attach the controller human."
-        )
     for key, needs in _BEFORE_THE_START.items():
         if getattr(settings, key) != Settings.model_fields[key].default:
             raise InputError(
@@ -119,7 +113,7 @@ def _as_in_toml(value: Any) -> Any:
 def input_files(settings: Settings) -> list[Path]:
     """Every file of the user's that a run reads."""
     names = [settings.sumocfg, settings.net, settings.nodes, settings.edges, settings.connections]
-    names += [settings.osm, settings.counts, settings.arrivals, *settings.routes]
+    names += [settings.arrivals, *settings.routes]
     if settings.driver not in (*DRIVERS, OWN_DRIVERS):
         names.append(settings.driver)
     files = [Path(name) for name in names if name]
@@ -133,10 +127,8 @@ def _scenario_file(scenario: str | Path) -> Path:
             f"The scenario {scenario} is neither a file nor one of {', '.join(SCENARIOS)}."
             + suggestion(str(scenario), SCENARIOS)
         )
-    if path.suffix.casefold() in (".sumocfg", ".xml", ".osm", ".gz"):
-        raise InputError(
-            f"{path} is not a TOML scenario. Give it to --sumocfg, --net, --osm or --routes."
-        )
+    if path.suffix.casefold() in (".sumocfg", ".xml"):
+        raise InputError(f"{path} is not a TOML scenario. Give it to --sumocfg, --net or --routes.")
     return path
 
 
@@ -197,7 +189,7 @@ def _tidy_value(key: str, value: Any, folder: Path) -> Any:
 
 
 def _with_defaults(values: dict[str, Any], sources: Mapping[str, str]) -> dict[str, Any]:
-    road = values.get("sumocfg") or values.get("net") or values.get("nodes") or values.get("osm")
+    road = values.get("sumocfg") or values.get("net") or values.get("nodes")
     if road:
         defaults: dict[str, Any] = {"scenario": Path(str(road)).name.split(".")[0]}
     else:
@@ -210,10 +202,7 @@ def _with_defaults(values: dict[str, Any], sources: Mapping[str, str]) -> dict[s
             )
         values = values | {"scenario": name}
         defaults = read_toml(SCENARIO_FOLDER / name / "scenario.toml")
-    if values.get("osm"):
-        defaults |= {"driver": OWN_DRIVERS, "v_max": NO_SPEED_LIMIT, "step": MAP_STEP_S}
-        defaults |= {} if values.get("routes") else {"duration": DEFAULT_DURATION_S}
-    elif values.get("sumocfg") or values.get("routes"):
+    if values.get("sumocfg") or values.get("routes"):
         defaults |= {"driver": OWN_DRIVERS, "streams": (), "circuit": None, "seed": SUMO_SEED}
         if values.get("sumocfg") or values.get("net"):
             defaults["v_max"] = NO_SPEED_LIMIT

@@ -5,9 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path, PureWindowsPath
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.own_code import GLOSA
 from ocbf_traci.scenario.departures import Departures, apply_cuts
-from ocbf_traci.scenario.glosa import equip_types
 from ocbf_traci.scenario.jitter import shift_departures
 from ocbf_traci.scenario.sumocfg import Sumocfg, fill_in, locate
 from ocbf_traci.scenario.validation import MAX_VEHICLES
@@ -61,8 +59,6 @@ class Copies:
             raise InputError(f"{path}: {error}.") from None
         if self._edit:
             self._edit(root)
-        if self._settings.controller == GLOSA:
-            equip_types(root, self._settings)
         for element, key in _outputs(root):
             element.set(key, self.output(element.attrib[key], path.parent))
         for element, key in _includes(root):

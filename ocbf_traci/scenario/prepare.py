@@ -11,7 +11,6 @@ from typing import NamedTuple
 from xml.sax.saxutils import quoteattr
 
 from ocbf_traci.errors import InputError
-from ocbf_traci.own_code import GLOSA
 from ocbf_traci.records import Timetable
 from ocbf_traci.road.model import Network
 from ocbf_traci.road.ramps import Ramp
@@ -20,9 +19,7 @@ from ocbf_traci.scenario.arrivals import Demand
 from ocbf_traci.scenario.departures import Departures
 from ocbf_traci.scenario.driven import changes, read_driven
 from ocbf_traci.scenario.drivers import vehicle_types
-from ocbf_traci.scenario.glosa import glosa_options
 from ocbf_traci.scenario.loops import LOOPS, READINGS, ramps_to_meter, write_loops
-from ocbf_traci.scenario.map_demand import trips_on
 from ocbf_traci.scenario.own import DISCARDED, Copies
 from ocbf_traci.scenario.roads import network_text
 from ocbf_traci.scenario.signals import SignalChange
@@ -46,7 +43,6 @@ _MEASURING = {
     "collision.mingap-factor": "0",
 }
 _OUR_DYNAMICS = {"step-method.ballistic": "true", "time-to-teleport": "-1"}
-_ON_A_MAP = {"tls.actuated.jam-threshold": "30"}  # as SUMO's wizard has it
 _FCD_OPTIONS = {
     "precision": "6",
     "fcd-output.attributes": "x,y,angle,speed,acceleration,lane,pos,odometer,type",
@@ -131,7 +127,7 @@ class Road(NamedTuple):
 def write_road(settings: Settings, folder: Path) -> Road:
     """Put the run's network in `folder` and read it."""
     road = _write_road(settings, folder)
-    if settings.signal_approach:
+    if settings.is_everywhere:
         road.network.drive_at_signals()
     return road
 
@@ -159,7 +155,7 @@ def _write_road(settings: Settings, folder: Path) -> Road:
         write_xml(path, net)
         return Road(read_driven(path, made) if settings.signals == "off" else network, signals)
     except InputError as error:
-        own_name = settings.net or settings.osm or settings.nodes or settings.scenario
+        own_name = settings.net or settings.nodes or settings.scenario
         raise InputError(str(error).replace(str(path), own_name)) from None
 
 
@@ -179,21 +175,14 @@ def zones_to_control(network: Network, settings: Settings) -> list[Zone]:
 def prepare(settings: Settings, folder: Path, road: Road | None = None) -> Plan:
     """Fill `folder` with what SUMO loads, but for a `road` that has been written already."""
     options = _MEASURING | {"step-length": str(settings.step), "seed": str(settings.seed)}
-    if settings.osm:
-        options |= _ON_A_MAP
-    elif not settings.sumocfg:
+    if not settings.sumocfg:
         options |= _OUR_DYNAMICS
     network, signals = road or write_road(settings, folder)
     plan = Plan(folder, network, options, {"net-file": [NETWORK]})
-    if settings.osm and not settings.routes:
-        with trips_on(folder / NETWORK, network, settings) as (trips, plan.warnings):
-            _add_own_traffic(plan, settings.model_copy(update={"routes": (str(trips),)}), signals)
-    elif settings.own_traffic:
+    if settings.own_traffic:
         _add_own_traffic(plan, settings, signals)
     else:
         _add_generated_traffic(plan, settings)
-    if settings.controller == GLOSA:
-        plan.options |= glosa_options(settings)
     if settings.metering != "none" and is_true(plan.option("mesosim")):
         raise InputError("metering: under mesosim, no vehicle can be held at a meter. Remove it.")
     if signals:

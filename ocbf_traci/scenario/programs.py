@@ -60,22 +60,10 @@ def refuse_missing_library(loader_text: str) -> None:
 
 def call(name: str, arguments: list[str], folder: Path) -> str | None:
     """Run one of SUMO's programs in a folder. Returns its error text if it fails."""
-    return _error_of(name, [program(name), *arguments], folder, environment())
-
-
-def call_tool(name: str, arguments: list[str], folder: Path) -> str | None:
-    """The same for one of its Python tools, which finds the router by these variables."""
-    variables = environment() | {"DUAROUTER_BINARY": program("duarouter"), "PYTHONUTF8": "1"}
-    command = [sys.executable, str(sumo_home() / "tools" / name), *arguments]
-    error = _error_of(name, command, folder, variables)
-    return error.splitlines()[-1] if error else None
-
-
-def _error_of(name: str, command: list[str], folder: Path, variables: dict[str, str]) -> str | None:
     done = subprocess.run(
-        command,
+        [program(name), *arguments],
         cwd=folder,
-        env=variables,
+        env=environment(),
         stdin=subprocess.DEVNULL,
         capture_output=True,
         encoding="utf-8",

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from ocbf_traci.errors import InputError
 from ocbf_traci.results.files import write_atomic
-from ocbf_traci.scenario.osm import import_options, map_text
 from ocbf_traci.scenario.programs import call
 from ocbf_traci.scenario.shipped import SCENARIO_FOLDER
 from ocbf_traci.scenario.xmlfile import read_xml, xml_text
@@ -21,15 +20,9 @@ _SUFFIXES = {"nodes": "nod", "edges": "edg", "connections": "con"}
 
 
 def network_text(settings: Settings) -> str:
-    """The network file of a run: the user's own in UTF-8, or one built from their other files."""
+    """The network file of a run: the user's own in UTF-8, or one built from plain files."""
     if settings.net:
         return _own_network(Path(settings.net))
-    if settings.osm:
-        texts, failure = (
-            {"osm-files": map_text(Path(settings.osm))},
-            f"netconvert cannot import {settings.osm}",
-        )
-        return convert(texts, import_options(settings.left_hand), failure)
     sources = _plain_files(settings)
     roots = {kind: read_xml(path, kind) for kind, path in sources.items()}
     zippers = [node for node in roots["nodes"] if node.get("type") == "zipper"]

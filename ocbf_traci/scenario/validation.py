@@ -90,29 +90,21 @@ def _traffic_conflict(settings: Settings) -> tuple[str, str] | None:
 def _road_conflict(settings: Settings) -> tuple[str, str] | None:
     if misplaced := sorted(settings.labels.keys() & Settings.model_fields.keys()):
         return "labels", f"{misplaced[0]} is under [labels]. Move it above the first [table]."
-    roads = [key for key in ("sumocfg", "net", "nodes", "osm") if getattr(settings, key)]
+    roads = [key for key in ("sumocfg", "net", "nodes") if getattr(settings, key)]
     if len(roads) > 1:
         return roads[1], f"{' and '.join(roads)} each give a road. Name only one of them."
     if bool(settings.nodes) != bool(settings.edges) or (
         settings.connections and not settings.nodes
     ):
         return "edges", "Plain files need both nodes and edges. Name them both."
-    if settings.junction and (settings.sumocfg or settings.net or settings.osm):
+    if settings.junction and (settings.sumocfg or settings.net):
         return "junction", "junction: your network has its own rules. Leave the option out."
     if settings.sumocfg and settings.routes:
         return "routes", "sumocfg names its own routes. Leave routes out, or use net with routes."
-    for key in ("left_hand", "trips_vph", "counts"):
-        if getattr(settings, key) and not settings.osm:
-            return key, f"{key} applies only to a map. Give --osm FILE, or leave it out."
-    demands = [key for key in ("routes", "trips_vph", "counts") if getattr(settings, key)]
-    if len(demands) > 1:
-        return demands[1], f"{' and '.join(demands)} each give the demand. Name only one of them."
     return None
 
 
 def _own_traffic_conflict(settings: Settings) -> tuple[str, str] | None:
-    if settings.osm and not settings.routes and settings.duration is None:
-        return "duration", "duration is missing. Say for how many seconds trips begin."
     given = {
         "driver": settings.driver != OWN_DRIVERS,
         "driver_headway": settings.driver_headway,

@@ -12,7 +12,7 @@ from typing import Any
 from ocbf_traci.comparison.axes import STANDING, concerns
 from ocbf_traci.control import plugins
 from ocbf_traci.errors import InputError
-from ocbf_traci.own_code import BY_SUMO, CODE_KEYS
+from ocbf_traci.own_code import CODE_KEYS, UNCONTROLLED
 from ocbf_traci.scenario.load import revise
 from ocbf_traci.settings import METERING_KEYS, MIN_DRIVER_HEADWAY_S, Settings
 from ocbf_traci.study.sweep import Loader, Methods, Sweep, cell, cells_of, setting_of, with_values
@@ -210,7 +210,7 @@ class _Planner:
 
     def _settings(self, controller: str, values: Mapping[str, Any]) -> Settings:
         changes = {key: value for key, value in values.items() if concerns(key, controller)}
-        if controller in BY_SUMO:
+        if controller in UNCONTROLLED:
             changes |= _NO_CONTROL | ({"penetration": 1.0} if controller == "human" else {})
         return with_values(self._base, changes | {"controller": controller}, self._load)
 

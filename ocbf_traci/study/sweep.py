@@ -18,7 +18,7 @@ Methods = Mapping[str, Mapping[str, Any]]  # by name, each with the settings tha
 Loader = Callable[..., Settings]  # the user's settings, loaded again with some others on top
 
 # These bring defaults of their own, so the settings are loaded anew for each value.
-ROAD_KEYS = ("scenario", "sumocfg", "net", "osm", "routes", "nodes", "arrivals")
+ROAD_KEYS = ("scenario", "sumocfg", "net", "routes", "nodes", "arrivals")
 _DEEPEST = 4
 _FIXED = {
     "seed": "Give --seeds N and --first-seed SEED.",

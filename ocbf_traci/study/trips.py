@@ -13,7 +13,6 @@ _MEANS = ("trip_time_s", "trip_fuel_ml", "trip_co2_g", "trip_electricity_wh")
 _DEMAND = (
     *("seed", "demand_scale", "duration", "warmup", "streams", "arrivals", "routes"),
     *("scenario", "sumocfg", "net", "nodes", "departure_jitter"),
-    *("osm", "left_hand", "trips_vph", "counts"),
 )
 
 

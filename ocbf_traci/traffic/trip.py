@@ -115,14 +115,6 @@ class Trip:
         return next((line for link, line in self.links if link.conflicts), inf)
 
     @property
-    def next_signal(self) -> tuple[Link, float] | None:
-        """The first link ahead in its zone that a signal rules, with the stop line."""
-        for link, line in self.links if self.zone.has_signal else ():
-            if link.signal and line >= self.vehicle.x:
-                return link, line
-        return None
-
-    @property
     def halt(self) -> float:
         """The first place after the zone at which it may have to stop."""
         return self.origin + self.path.halts[0].line if self.path.halts else inf

@@ -6,7 +6,6 @@ from typing import Self
 
 from ocbf_traci.control.barrier import Barrier, check_barriers
 from ocbf_traci.control.paper.optimal import Optimum, optimum
-from ocbf_traci.control.paper.signals import BRAKING, RED_LIGHT, arrival_on_green, red_light_barrier
 from ocbf_traci.control.qp import INFEASIBLE, Problem, Row, solver_named, unbounded
 from ocbf_traci.control.view import LANE_CHANGE, Neighbour, Plan, View
 from ocbf_traci.settings import Settings
@@ -60,8 +59,6 @@ class Ocbf:
         position feedback, or else the plan that a coordinator has given the vehicle."""
         if view.plan:
             return along(view.plan, view)
-        if view.signal and (u := arrival_on_green(view, view.signal)) is not None:
-            return u, view.speed
         if self._optimum is None:
             least, weight = min(LEAST_END_MPS, view.speed_limit), view.settings.time_weight
             self._optimum = optimum(view.zone_length, view.entry_speed, weight, least)
@@ -72,7 +69,7 @@ class Ocbf:
         return ratio * u, ratio * speed
 
     def barriers(self, view: View) -> list[Barrier]:
-        """v_max, v_min, rear_end, red_light, and merge:POINT for each partner."""
+        """v_max, v_min, rear_end, and merge:POINT for each partner."""
         speed, leader = view.speed, view.leader
         # The gentle gain would forbid the braking that the leader needs.
         at_once = self._at_once if self._gentle else None
@@ -84,9 +81,6 @@ class Ocbf:
             value = leader.gap - leader.headway * speed - view.standstill_gap
             drift, rate = leader.speed - speed, leader.acceleration - view.acceleration
             barriers.append(Barrier("rear_end", value, drift, -leader.headway, None, rate))
-        if view.signal and (red := red_light_barrier(view, view.signal)):
-            room, time = red
-            barriers.append(Barrier(RED_LIGHT, room, -time * BRAKING, -time))
         merges = [self._merge(view, partner) for partner in view.merges]
         return barriers + [Barrier(*fields) for fields in merges if fields]
 
@@ -165,14 +159,6 @@ class Ocbf:
             bound = leader.speed - speed + self.class_k(value)
             if bound < high * headway:
                 high, name = bound / headway, "rear_end"
-        if view.signal and (red := red_light_barrier(view, view.signal)):
-            room, time = red
-            record = self._records[RED_LIGHT]
-            record.steps += 1
-            if room < record.noted_below:
-                record.note(room)
-            if (bound := self.class_k(room) / time - BRAKING) < high:
-                high, name = bound, RED_LIGHT
         for partner in view.merges:
             if fields := self._merge(view, partner):
                 its_name, value, drift, gain, is_flat, _ = fields

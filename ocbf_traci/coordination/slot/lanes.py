@@ -72,8 +72,6 @@ class _Way(NamedTuple):
     links: list[Link]  # those that cross others
     foes: list[Link]  # and those others
     before_change: float  # the share of the road ahead that it spends in its present lane
-    signal_lane: Lane | None = None  # the one in which it queues for a signal
-    waiting_s: float = 0.0  # for a gap, at the head of that lane
 
 
 class LaneCosts:
@@ -118,13 +116,11 @@ class LaneCosts:
         left: dict[Lane | Link, float] = {}
         served: dict[Vehicle | None, tuple[float, float, float]] = {}
         for soonest, headway, vehicle, leader in self._rows:
-            lane, links, foes, share, signal_lane, waiting_s = ways[vehicle]
+            lane, links, foes, share = ways[vehicle]
             before = left.get(lane, -inf)
             for link in foes:
                 if link in left and left[link] > before:
                     before = left[link]
-            if signal_lane and left.get(signal_lane, -inf) > before:
-                before = left[signal_lane]
             if leader in served:  # until they part, it loses what its leader loses
                 its_soonest, its_delay, its_share = served[leader]
                 behind = its_soonest + (share if share < its_share else its_share) * its_delay
@@ -133,8 +129,6 @@ class LaneCosts:
             left[lane] = time = soonest if soonest > before + headway else before + headway
             for link in links:
                 left[link] = time
-            if signal_lane:
-                left[signal_lane] = time + waiting_s
             served[vehicle] = (soonest, time - soonest, share)
             total += time - soonest
         return total
@@ -147,14 +141,8 @@ def _way(entry: QueueEntry, path: Path, change: LaneChange | None) -> _Way:
             change.path,
             min(1.0, max(0.0, change.point - x) / max(entry.trip.end - x, 1.0)),
         )
-    signal_lane, waiting_s = None, 0.0
-    for leg in path.legs if entry.trip.zone.has_signal else ():
-        if leg.link and leg.link.signal:
-            signal_lane = leg.lane
-            waiting_s = tuning.PERMITTED_TURN_S if leg.link.yields_inside else 0.0
-            break
-    links, foes = [], []
-    if path.crossings:
-        links = [leg.link for leg in path.legs if leg.link and leg.link.conflicts]
-        foes = [each.other for link in links for each in link.conflicts if not each.merges]
-    return _Way(path.exit, links if foes else [], foes, share, signal_lane, waiting_s)
+    if not path.crossings:
+        return _Way(path.exit, [], [], share)
+    links = [leg.link for leg in path.legs if leg.link and leg.link.conflicts]
+    foes = [each.other for link in links for each in link.conflicts if not each.merges]
+    return _Way(path.exit, links if foes else [], foes, share)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import inf, sqrt
+from math import inf
 
 from ocbf_traci.control.paper.optimal import empty_road
 from ocbf_traci.control.profiles import Acceleration, Profile
@@ -107,20 +107,6 @@ class TrajectoryPlanner:
         plan = self._arc(place, time - self.now, fastest, min(speed, fastest)) or plan
         plan.is_whole = False
         return plan
-
-    def flying_speed(self, place: float, duration: float) -> float:
-        """For a start at a signal: the cheapest speed, or a higher one that wastes less green."""
-        top = min(self.limits[0][1], max(self.limits[-1][1], tuning.FLYING_MPS))
-        cheapest = 1.5 * (place - self.x) / max(duration, SHORTEST_ARC_S) - 0.5 * self.speed
-        run_up = sqrt(2 * tuning.RUN_UP * max(0.0, place - self.x) + self.speed**2 / 4)
-        return min(top, max(cheapest, min(tuning.FLYING_MPS, run_up)))
-
-    def arriving(self, place: float, duration: float, speed: float) -> PlannedTrajectory | None:
-        """One arc to a place, if there is a gentle one."""
-        if place <= self.x:
-            return None
-        plan = self._arc(place, duration, max(self.limits[0][1], self.speed), speed)
-        return plan if plan and plan.arc and self._harshness(plan.arc) <= 0 else None
 
     def _goal(self, place: float) -> tuple[float, float, float]:
         """Where the arc ends: at the place, or where the limit changes well before it. With it

@@ -15,11 +15,8 @@ from ocbf_traci.coordination.queue import ZoneQueue
 from ocbf_traci.coordination.queue_entry import QueueEntry
 from ocbf_traci.coordination.slot import tuning
 from ocbf_traci.coordination.slot.planner import TrajectoryPlanner, planner_for
-from ocbf_traci.coordination.slot.signals import blocks_the_road_behind, on_green
 from ocbf_traci.records import Totals
-from ocbf_traci.road.model import Link
 from ocbf_traci.road.paths import Path
-from ocbf_traci.road.timing import Outlook
 from ocbf_traci.safety.drivers import WAITING_S
 from ocbf_traci.safety.sources import sense
 from ocbf_traci.safety.sources.ahead import LEADER
@@ -46,7 +43,7 @@ class _Slot:
 
     plan: PlannedTrajectory
     announced: PlannedTrajectory  # as others know it: this is within OFF_PLAN_M of the plan
-    way: tuple[Path, LaneChange | None, Outlook | None]
+    way: tuple[Path, LaneChange | None]
     grounds: Grounds
     exit_time: float  # as last counted
 
@@ -68,9 +65,7 @@ class SlotPlanner(Planner):
 
     def is_settled(self, entry: QueueEntry) -> bool:
         slot = self._slots.get(entry.vehicle)
-        if slot is None or not slot.plan.is_whole or _rests_on_a_human(slot.grounds):
-            return False
-        return slot.way[2] is None or slot.way[2].is_fixed
+        return slot is not None and slot.plan.is_whole and not _rests_on_a_human(slot.grounds)
 
     def forget(self, entry: QueueEntry) -> None:
         self._slots.pop(entry.vehicle, None)
@@ -79,16 +74,13 @@ class SlotPlanner(Planner):
         traversal, vehicle, self._now = entry.traversal, entry.vehicle, self._scene.now
         moment = tuning.NEAREST_GOAL_S * max(vehicle.v, QUEUE_MERGING_MPS)
         traversal.assignment.is_leading = entry.pace is not None or entry.waits_at < inf
-        assignment, signal = traversal.assignment, entry.trip.next_signal
-        is_planned = bool(entry.pace) or (_can_plan(entry) and not self._closes_up(entry))
-        if is_planned and self._now >= traversal.due_s:
-            sense(traversal, self._scene)
-        if not (is_planned and self._reserve(entry, _partners_due(entry, duties), moment, signal)):
+        if entry.pace or (_can_plan(entry) and not self._closes_up(entry)):
+            if self._now >= traversal.due_s:
+                sense(traversal, self._scene)
+            self._reserve(entry, _partners_due(entry, duties), moment)
+        else:
             self.forget(entry)
-            assignment.plan = None
-        if assignment.aims_at_green != bool(signal and assignment.plan):
-            assignment.aims_at_green = not assignment.aims_at_green
-            traversal.look_again()
+            traversal.assignment.plan = None
         constraints, partners, _ = duties
         if entry.at_lane_changes:  # a barrier only insists on a gap when the change is due
             constraints = tuple([each for each in constraints if not isinstance(each, OpenGap)])
@@ -101,38 +93,20 @@ class SlotPlanner(Planner):
         vehicle, zone = entry.vehicle, entry.trip.zone
         if vehicle.v >= CLOSING_UP_MPS:
             return False
-        if zone.has_signal and vehicle in self._slots and (signal := entry.trip.next_signal):
-            return not signal[0].is_closed
         is_at_a_merge = not zone.is_group and zone.kind != "intersection"
         is_moving_up = self._now - vehicle.moved_at < WAITING_S
         return not (is_at_a_merge and self._settings.is_mixed and is_moving_up)
 
-    def _reserve(
-        self,
-        entry: QueueEntry,
-        ahead: list[Partner],
-        moment: float,
-        signal: tuple[Link, float] | None,
-    ) -> bool:
-        """False if no plan gets it through its signal without a stop in the queue."""
+    def _reserve(self, entry: QueueEntry, ahead: list[Partner], moment: float) -> None:
         slots, vehicle = self._slots, entry.vehicle
-        old, way = (
-            slots.get(vehicle),
-            (entry.trip.path, entry.change, signal[0].outlook if signal else None),
-        )
+        old, way = slots.get(vehicle), (entry.trip.path, entry.change)
         grounds: Grounds = set()
         for each in ahead:
             its = slots.get(each.follow.leader)
             grounds.add((each.follow.leader, each.follow.cause, its.announced if its else None))
         if old and old.way == way and not entry.pace and self._still_holds(vehicle, old, grounds):
-            return True
-        planner = planner_for(entry.traversal, self._now, self._time_weight)
-        plan = self._plan(entry, planner, ahead, moment, old.plan if old else None)
-        if signal:
-            timed = on_green(entry.traversal, planner, plan, *signal)
-            if timed is None or blocks_the_road_behind(entry.traversal, timed, signal[1]):
-                return False
-            plan = timed
+            return
+        plan = self._plan(entry, ahead, moment, old.plan if old else None)
         entry.traversal.assignment.plan = plan
         exit_time = plan.passing(entry.trip.end)[0]
         if old is None:
@@ -143,7 +117,6 @@ class SlotPlanner(Planner):
             exit_time = old.exit_time
         announced = old.announced if old and self._are_alike(old.announced, plan) else plan
         slots[vehicle] = _Slot(plan, announced, way, grounds, exit_time)
-        return True
 
     def _are_alike(self, one: PlannedTrajectory, other: PlannedTrajectory) -> bool:
         return (
@@ -170,14 +143,10 @@ class SlotPlanner(Planner):
         return abs(position - vehicle.x) < OFF_PLAN_M and abs(speed - vehicle.v) < OFF_PLAN_MPS
 
     def _plan(
-        self,
-        entry: QueueEntry,
-        planner: TrajectoryPlanner,
-        ahead: list[Partner],
-        moment: float,
-        old: PlannedTrajectory | None,
+        self, entry: QueueEntry, ahead: list[Partner], moment: float, old: PlannedTrajectory | None
     ) -> PlannedTrajectory:
         x, end = entry.vehicle.x, _horizon(entry)
+        planner = planner_for(entry.traversal, self._now, self._time_weight)
         plan = planner.unhindered()
         if entry.pace:
             plan = planner.paced(plan, *entry.pace)
@@ -222,9 +191,6 @@ class SlotPlanner(Planner):
                     until = min(until, line)
                     break
         yield until, leader
-        queued = self._forecaster.at_a_signal(follow.leader) if entry.trip.zone.has_signal else None
-        if queued and (stands_at := queued.stands_at) is not None:
-            yield min(until, stands_at + follow.shift - follow.min_gap), leader
         if entry.vehicle.x < (line := entry.trip.next_line) < until - tuning.AT_THE_END_M:
             yield line, leader
 
@@ -303,10 +269,7 @@ def _rests_on_a_human(grounds: Grounds) -> bool:
 def _can_plan(entry: QueueEntry) -> bool:
     """Nobody can foresee when a human will find a gap, and planning for a guess misses gaps."""
     first = entry.reservations[0] if entry.reservations else None
-    if first is None or (first.is_placed and not first.is_late):
-        return True
-    signal = entry.trip.next_signal  # at red nobody has a place, but the wait is known
-    return signal is not None and signal[0].is_closed and signal[1] <= first.exit
+    return first is None or (first.is_placed and not first.is_late)
 
 
 def _partners_due(entry: QueueEntry, duties: Duties) -> list[Partner]:

@@ -16,13 +16,6 @@ CLOSING_MPS = 2.0  # over its partner's speed, at a slot: a brisk exit, against 
 NEAREST_GOAL_S = 1.5  # a nearer change of limit would make a harsh arc
 EARLY_SHARE = 2.0  # time lost on a slow road, against its share by length, spares the fast one
 
-# At a signal:
-FLYING_MPS = 6.0  # as the green begins: fuel and room for a run-up, against green that is lost
-RUN_UP = 0.5  # m/s², the mean acceleration that it may take to get there
-CRAWLING_MPS = 5.0  # a slower approach holds up a junction that the queue behind it reaches
-PERMITTED_TURN_S = 10.0  # for which one who waits for a gap is expected to block its lane
-ROOM_BEHIND_M = 40.0  # for those that have yet to come out of that junction
-
 # In seconds of travel time. A change of lane must gain more than these cost.
 CROSSING_COST_S = 0.3  # for each link that a path crosses
 CHANGE_COST_S = 0.3

@@ -35,7 +35,7 @@ function drawTracks(canvas, frame, samples, { x, y, joined, colour, opacity, cho
 /** A road is a lane and the straightest way on from it: see run/roads.py. */
 function drawTimeSpace(roads, samples, span, chosen, pick) {
   canvases(byId("time-space"), roads.length).forEach((canvas, i) => {
-    const { title, starts_m: starts, zone_end_m: end, spells } = roads[i];
+    const { title, starts_m: starts, zone_end_m: end } = roads[i];
     const placed = (sample) => ({ ...sample, along: starts[sample.lane.number] + sample.position });
     const onRoad = samples
       .filter((sample) => sample.lane.number in starts)
@@ -48,9 +48,6 @@ function drawTimeSpace(roads, samples, span, chosen, pick) {
       title,
     });
     frame.level(end);
-    for (const [place, from, to, colour, width] of spells) {
-      stroke(frame.pen, [frame.at(from, place), frame.at(to, place)], colour, 1.5 * width);
-    }
     drawTracks(canvas, frame, onRoad, {
       x: "time",
       y: "along",

@@ -7,7 +7,6 @@ from ocbf_traci.report.wording import (
     computing_time,
     consumption,
     counted,
-    demand_caveats,
     headway_causes,
     junction_rule,
     listed,
@@ -19,7 +18,6 @@ from ocbf_traci.report.wording import (
 from ocbf_traci.results.files import StoredRun
 
 _BASELINES = {
-    "glosa": "the speeds that its glosa device advised before signals",
     "steady": "a CAV's speed, without dawdling",
     "uncoordinated": "a CAV's speed and headways, without dawdling",
 }
@@ -45,9 +43,6 @@ def run_alerts(run: StoredRun) -> list[str]:
             alerts.append(f"{counted(len(ids), 'vehicle')} {what}: {listed(ids)}.")
     if teleports := summary["safety"]["teleports"]:
         alerts.append(f"SUMO made {counted(teleports, 'teleport')}.")
-    if run_red := summary["safety"].get("red_light_violations"):  # an older run has no count
-        alerts.append(f"Vehicles passed {counted(run_red, 'red light')}.")
-    alerts += demand_caveats(run.settings.model_dump())
     if not run.settings.guard and run.settings.is_controlled:
         alerts.append("The safety guard was switched off.")
     return alerts + list(summary["warnings"])

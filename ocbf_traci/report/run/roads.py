@@ -21,7 +21,6 @@ class Road:
     starts_m: dict[int, float] = field(default_factory=dict)  # by the lanes' numbers
     own: list[int] = field(default_factory=list)  # those of the zone that no earlier road has
     zone_end_m: float = 0.0
-    lights: list[tuple[float, str, int]] = field(default_factory=list)  # place, signal and number
 
 
 def zone_roads(road: Mapping[str, Any]) -> list[Road]:
@@ -56,8 +55,7 @@ def _follow(first: Lane, lanes: Mapping[int, Lane], covered: set[int]) -> Road:
                 covered.add(lane["number"])
                 road.own.append(lane["number"])
         last = last if lane["internal"] else lane
-        lights, lane = lane.get("lights", ()), _straight_on(lane, lanes)
-        road.lights += [(start_m, *light) for to, *light in lights if lane and to == lane["number"]]
+        lane = _straight_on(lane, lanes)
     road.title = f"Lane {_name(first)}" + ("" if last is first else f" to {last['id']}")
     if street := first.get("street"):
         onward = f" to {last['street']}" if last["street"] not in ("", street) else ""

@@ -28,7 +28,7 @@ _CAUSES = "headway_inherited headway_cut_in headway_handed_over min_headway_marg
 _FURTHER = "fuel_ml model_fuel_ml electricity_wh co2_g rms_jerk_mps3 hard_braking_share"
 _NEAR_MISSES = "min_ttc_s critical_ttc max_drac_mps2 critical_drac min_pet_s critical_pet"
 _COUNTS = f"""throughput_vph discharge_vph {CAPACITY} collisions cav_collisions
-    controlled_collisions teleports red_light_violations"""
+    controlled_collisions teleports"""
 
 
 def _table(name: str, title: str, kind: str, measures: Sequence[Measure], groups: Group) -> Table:

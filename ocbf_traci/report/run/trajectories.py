@@ -23,7 +23,6 @@ from ocbf_traci.report.figures import (
     save_figure,
     shorten,
 )
-from ocbf_traci.report.run.phases import spells
 from ocbf_traci.report.run.roads import Road, zone_roads
 from ocbf_traci.report.stored import busiest_first, sample_period_s, top_speed
 from ocbf_traci.report.tracks import Floats, Track, read_tracks
@@ -44,9 +43,7 @@ def _segments(track: Track, start_s: float, period_s: float) -> Floats:
     return np.stack([values[:-1][kept], values[1:][kept]], axis=1)
 
 
-def _time_space(
-    roads: list[Road], phases: Mapping[str, Any], pairs: Floats, top_mps: float
-) -> Figure:
+def _time_space(roads: list[Road], pairs: Floats, top_mps: float) -> Figure:
     """`pairs` has the columns time, position, speed and lane."""
     grid = panel_grid(len(roads), min(2, len(roads)), 1.9, 0.2)
     scale = Normalize(0, top_mps)
@@ -62,12 +59,9 @@ def _time_space(
         lines.set(linewidth=0.8, capstyle="round")
         axes.add_collection(lines)
         axes.axhline(road.zone_end_m, color="#555555", linestyle=":", linewidth=0.7)
-        span = pairs[:, :, 0].min(), pairs[:, :, 0].max()
-        for place_m, from_s, to_s, colour, width in spells(road, phases, *span):
-            axes.hlines(place_m, from_s, to_s, colour, linewidth=width, zorder=1)
         axes.grid(False)
         axes.set(xlabel=TIME_AXIS, ylabel="Along the road (m)", title=shorten(road.title))
-        axes.set_xlim(*span)
+        axes.set_xlim(pairs[:, :, 0].min(), pairs[:, :, 0].max())
         goes_on = max(road.starts_m.values()) >= road.zone_end_m
         axes.set_ylim(0, road.zone_end_m + AFTER_ZONE_M * goes_on)
     figure = figure_of(grid[0])
@@ -91,10 +85,7 @@ def _time_spaces(
     # Files are numbered, because a zone's id need not be a legal file name.
     for number, sheet in enumerate(sheets, 1):
         top_mps = top_speed(road, run.settings.v_max)
-        yield (
-            f"time-space-{number}",
-            partial(_time_space, sheet, road.get("phases", {}), pairs, top_mps),
-        )
+        yield f"time-space-{number}", partial(_time_space, sheet, pairs, top_mps)
 
 
 def _profiles(run: StoredRun, top_mps: float, tracks: dict[int, Track], start_s: float) -> Figure:

@@ -12,12 +12,11 @@ from ocbf_traci.report.charts import Chart, Panel, Series
 from ocbf_traci.report.excerpt import Excerpt, read_excerpt
 from ocbf_traci.report.page import Opening, write_page
 from ocbf_traci.report.run.findings import run_alerts, run_findings
-from ocbf_traci.report.run.phases import spells
 from ocbf_traci.report.run.roads import zone_roads
 from ocbf_traci.report.run.tables import run_tables
 from ocbf_traci.report.stored import busiest_first, read_road, sample_period_s, top_speed
 from ocbf_traci.report.tables import save_tables
-from ocbf_traci.report.wording import counted, listed, map_credits, scenario_name
+from ocbf_traci.report.wording import counted, listed, scenario_name
 from ocbf_traci.results.files import StoredRun, read_run, require_keys
 from ocbf_traci.results.measures import MEASURES
 from ocbf_traci.settings import Settings
@@ -97,13 +96,12 @@ def _opening(
             "event-triggered": settings.trigger == "event",
         }
         facts += [fact for fact, applies in optional.items() if applies]
-    notes = map_credits(settings.model_dump())
+    notes = []
     if len(road["zones"]) > 1:
         facts.append(counted(len(road["zones"]), "zone"))
         notes.append("A vehicle's measures add up over the zones that it passed.")
-    in_zones = {name for zone in road["zones"] for name in zone["junctions"]}
-    if left := [name for name in road["signalised"] if name not in in_zones]:
-        notes.append(f"Signalised junctions were left to SUMO: {listed(left)}.")
+    if road["signalised"]:
+        notes.append(f"Signalised junctions were left to SUMO: {listed(road['signalised'])}.")
     alerts, findings = run_alerts(run), run_findings(run, hindsight)
     return Opening(title_of(settings), " · ".join(facts), alerts, findings, notes)
 
@@ -115,14 +113,10 @@ def _write_page(
     hindsight: Mapping[str, float] | None,
 ) -> Path:
     settings, road = run.settings, busiest_first(road, run.summary)
-    span = (excerpt.start_s, excerpt.end_s) if excerpt else (0.0, 0.0)
     data = {
         "lanes": road["lanes"],
         "zones": road["zones"],
-        "roads": [
-            asdict(each) | {"spells": list(spells(each, road.get("phases", {}), *span))}
-            for each in zone_roads(road)
-        ],
+        "roads": [asdict(each) for each in zone_roads(road)],
         "vehicle_columns": _REPLAY_COLUMNS,
         "vehicles": _vehicles_shown(run, excerpt) if excerpt else [],
         "charts": [asdict(chart) for chart in run_charts(run)],

@@ -6,15 +6,14 @@ from collections import defaultdict
 from ocbf_traci.comparison.axes import is_baseline, set_by_method
 from ocbf_traci.comparison.study import Study
 from ocbf_traci.own_code import CODE_KEYS
-from ocbf_traci.report.wording import counted, demand_caveats, listed
+from ocbf_traci.report.wording import counted, listed
 from ocbf_traci.results.notices import NOTHING_CONTROLLED, OVERLOADED, study_overloads
 
 _KIND_LETTERS = 32  # warnings that begin alike, but for their numbers, are of one kind
 
 
 def alerts_of(study: Study) -> list[str]:
-    manifest, settings = study.manifest, study.settings
-    alerts = demand_caveats(settings)
+    manifest, settings, alerts = study.manifest, study.settings, []
     if not manifest["complete"]:
         alerts.append("This study is incomplete. Run its command again to finish it.")
     if failures := [f"{each['run']} ({each['error']})" for each in manifest["failures"]]:
@@ -26,12 +25,6 @@ def alerts_of(study: Study) -> list[str]:
             "A trip that did not end under one driver is left out of every driver's trip means, so "
             f"that all are of the same vehicles. That takes up to {left_out:,} from a run."
         )
-    if red := [
-        study.name(row)
-        for row in study.rows
-        if any(run.get("red_light_violations") for run in study.runs_of(row))
-    ]:
-        alerts.append(f"Vehicles passed red lights under {listed(red)}.")
     if any(row["same_arrivals"] for row in study.rows):
         remedy = " To vary the arrivals, add --set departure_jitter=10."
         alerts.append(

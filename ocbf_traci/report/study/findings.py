@@ -3,14 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from ocbf_traci.comparison.axes import (
-    CONTROLLED,
-    is_advised,
-    is_baseline,
-    is_human,
-    level_of,
-    phrase,
-)
+from ocbf_traci.comparison.axes import CONTROLLED, is_baseline, is_human, level_of, phrase
 from ocbf_traci.comparison.study import Study
 from ocbf_traci.report.study.capacity import capacity_findings
 from ocbf_traci.report.study.gains import (
@@ -51,7 +44,7 @@ def _base_case(study: Study) -> Iterator[str]:
     yield from (winner(study, rows, key) for key in keys)
     for row in rows:
         other = study.reference_of(row)
-        is_asked = level_of(row) == CONTROLLED or is_advised(row) or study.manifest.get("reference")
+        is_asked = level_of(row) == CONTROLLED or study.manifest.get("reference")
         if other and is_asked and other is not study.against(row, "control"):
             subject = f"In all: against {study.name(other, row)}, {study.who(row)}"
             yield effect(study, subject, row, other, keys) + caveat(study, row)

@@ -11,7 +11,7 @@ from ocbf_traci.report.study.charts import LEADING, study_charts
 from ocbf_traci.report.study.findings import conclude
 from ocbf_traci.report.study.tables import leading_tables, study_tables
 from ocbf_traci.report.tables import save_tables
-from ocbf_traci.report.wording import counted, junction_rule, map_credits, scenario_name
+from ocbf_traci.report.wording import counted, junction_rule, scenario_name
 
 
 def opening_of(study: Study) -> Opening:
@@ -25,7 +25,7 @@ def opening_of(study: Study) -> Opening:
         facts += [phrase(key, *values)] if len(values) == 1 else []
     facts += ["± gives a 95% interval"] * (len(study.manifest["seeds"]) > 1)
     rules = sorted({row["junction"] for row in study.rows if is_human(row) and row["junction"]})
-    notes = [f"Humans drive under {junction_rule(settings, rules)}.", *map_credits(settings)]
+    notes = [f"Humans drive under {junction_rule(settings, rules)}."]
     return Opening(title, " · ".join(facts), alerts_of(study), conclude(study), notes)
 
 

@@ -120,20 +120,13 @@ def encounters(
     if not oncoming:
         return []
     vehicle, safe_set, found = traversal.vehicle, traversal.limits.safe_set, []
-    inside_m = (
-        link.via[0].length
-        if link.signal and vehicle.x > line and link.via[1:]
-        else link.waiting_place_m
-    )
-    can_wait, step, euler_s = traversal.can_stop(line + inside_m), safe_set.step, safe_set.euler_s
+    can_wait, step, euler_s = traversal.can_stop(line), safe_set.step, safe_set.euler_s
     for human, its_link, its_line, overlap in oncoming:
         past_line = human.x - its_line
         if past_line < overlap.other_leave and vehicle.x < line + overlap.leave:
             waits_inside = past_line > 0 and human.v <= STANDING_MPS
             is_about_to_go = waits_inside and is_being_passed(scene, its_link)
-            can_stop = can_wait and (
-                overlap.enter >= inside_m or traversal.can_stop(line + overlap.enter)
-            )
+            can_stop = can_wait and (overlap.enter >= 0 or traversal.can_stop(line + overlap.enter))
             if past_line > 0 and vehicle.x <= line:
                 traversal.came_first.add(human)
             came_first = past_line > 0 and human in traversal.came_first
@@ -283,8 +276,6 @@ def _queue_delay(traversal: Traversal, motion: Profile, line: float, now: float)
 def _waiting_place(traversal: Traversal, scene: Scene, link: Link, line: float) -> float:
     """Where it is in nobody's way, if it can still stop there. With no room between two
     junctions, that is before the first."""
-    if link.waiting_place_m and not _has_a_turner_inside(traversal, line):
-        return line + link.waiting_place_m - LINE_MARGIN_M
     vtype, place = traversal.vehicle.vtype, line - link.source.stop_offset - LINE_MARGIN_M
     clear = inf
     for each, at in reversed(traversal.trip.links):
@@ -297,13 +288,6 @@ def _waiting_place(traversal: Traversal, scene: Scene, link: Link, line: float) 
             break
         place = clear
     return place
-
-
-def _has_a_turner_inside(traversal: Traversal, line: float) -> bool:
-    """A second one would stand in the way of the cross traffic."""
-    trip, leader = traversal.trip, traversal.trip.leader
-    is_inside = leader and leader.queue and leader.queue.lane.internal
-    return bool(is_inside and traversal.vehicle.x < line < traversal.vehicle.x + trip.gap)
 
 
 def _give_way_to(

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from ocbf_traci.safety.sources.signals import SIGNAL, cannot_beat_red, red_may_catch
+from ocbf_traci.safety.sources.signals import SIGNAL, red_may_catch
 from ocbf_traci.safety.traversal import NEXT_STEP, NOTHING, Finding, Scene, Traversal
 from ocbf_traci.step.constraints import LINE_MARGIN_M, StopAt
 
@@ -30,7 +30,7 @@ def lines(traversal: Traversal, scene: Scene) -> Finding:
         line += trip.origin
         must_stop = link is None or link.signal is None or link.is_driven_at_its_signal
         if link and not must_stop and traversal.can_stop(line):  # or else it passes on amber
-            must_stop = not link.is_green or cannot_beat_red(traversal, link, scene.now)
+            must_stop = not link.is_green or red_may_catch(traversal, link, traversal.vehicle.v)
             is_near = line - traversal.vehicle.x < 2 * traversal.limits.horizon
             if link.is_green and is_near and red_may_catch(traversal, link):
                 due_s = NEXT_STEP

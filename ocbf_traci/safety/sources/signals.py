@@ -8,33 +8,26 @@ from ocbf_traci.step.constraints import LINE_MARGIN_M, StopAt
 from ocbf_traci.step.laws import QUEUE_GAP_M
 
 SIGNAL = "signal"
-ALWAYS_PASSES_MPS = 4.0  # or a signal that gives no warning could never be passed
+ALWAYS_PASSES_MPS = 4.0  # however short the amber is
 
 
 def signals(traversal: Traversal, scene: Scene) -> Finding:
     """Those in its zone."""
     vehicle, limits, due_s = traversal.vehicle, traversal.limits, inf
-    for link, line in traversal.trip.links if traversal.trip.zone.has_signal else ():
+    for link, line in traversal.trip.links if limits.is_everywhere else ():
         if link.signal is None or line < vehicle.x:
             continue
         if link.is_closed and traversal.can_stop(line):
-            stops = [stop_for_a_signal(traversal, line - LINE_MARGIN_M)]
-            if not traversal.assignment.aims_at_green:
-                stops += _behind_the_queue(traversal, line)
+            stops = [traversal.stop_at(SIGNAL, line - LINE_MARGIN_M)]
+            stops += _behind_the_queue(traversal, line)
             return Finding(stops, (), min(due_s, scene.next_review_s))
         if link.is_closed or red_may_catch(traversal, link):
             is_near = line - vehicle.x < 2 * limits.horizon
             due_s = min(due_s, NEXT_STEP if is_near else scene.next_review_s)
-            if cannot_beat_red(traversal, link, scene.now) and traversal.can_stop(line):
+            if red_may_catch(traversal, link, vehicle.v) and traversal.can_stop(line):
                 stop = StopAt(line - LINE_MARGIN_M, SIGNAL, 0.0, limits.safe_set.braking)
                 return Finding([stop], (), due_s)
     return Finding((), (), due_s) if due_s < inf else NOTHING
-
-
-def stop_for_a_signal(traversal: Traversal, line: float) -> StopAt:
-    if traversal.assignment.aims_at_green:
-        return StopAt(line, SIGNAL, 0.0, traversal.limits.safe_set.braking)
-    return traversal.stop_at(SIGNAL, line)
 
 
 def is_too_near_to_stop(traversal: Traversal) -> bool:
@@ -52,28 +45,16 @@ def may_be_caught_by_red(traversal: Traversal) -> bool:
     return red_may_catch(traversal, link)
 
 
-def red_may_catch(traversal: Traversal, link: Link) -> bool:
-    """Whether its amber is so short that, at the highest speed that the CAV may have, it could be
-    too near to stop and yet too far to pass before red."""
-    speed = max(traversal.vehicle.v, min(traversal.limits.top_speed, link.source.speed))
-    return _warning_needed_s(traversal, link, speed) > link.amber_s
-
-
-def cannot_beat_red(traversal: Traversal, link: Link, now: float) -> bool:
-    """Whether red could come before it is past the line, if it gave up stopping now."""
-    speed, warning_s, outlook = traversal.vehicle.v, link.amber_s, link.outlook
-    # A script may switch at any time. But with no amber at all, the program is all there is.
-    if link.timing and (link.timing.is_certain or not warning_s):
-        warning_s = max(warning_s, outlook.earliest_red - now)
-    if speed <= ALWAYS_PASSES_MPS and (link.amber_s or not outlook.is_fixed):
+def red_may_catch(traversal: Traversal, link: Link, speed: float | None = None) -> bool:
+    """Whether it could be too near to stop for amber, yet too far to pass before red: at some
+    speed, or else at the highest that it may have."""
+    if speed is None:
+        speed = max(traversal.vehicle.v, min(traversal.limits.top_speed, link.source.speed))
+    if speed <= ALWAYS_PASSES_MPS:
         return False
-    return _warning_needed_s(traversal, link, speed) > warning_s
-
-
-def _warning_needed_s(traversal: Traversal, link: Link, speed: float) -> float:
     safe_set, at_the_line = traversal.limits.safe_set, (*link.via, link.target)[0].speed
-    passing_s = 2 * safe_set.stopping_distance(speed) / max(speed + min(speed, at_the_line), 0.1)
-    return passing_s + safe_set.step + safe_set.lag
+    passing_s = 2 * safe_set.stopping_distance(speed) / (speed + min(speed, at_the_line))
+    return passing_s > link.amber_s - safe_set.step - safe_set.lag
 
 
 def _behind_the_queue(traversal: Traversal, line: float) -> list[StopAt]:
